@@ -1,0 +1,40 @@
+PYTHON ?= python3
+CORES ?= 4
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode
+
+.PHONY: run test lint setup benchmark lock schemas
+
+run: setup
+	$(BIN)/snakemake --cores $(CORES)
+
+test: setup
+	$(BIN)/pytest --numprocesses 2
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: setup
+	$(BIN)/python benchmarks/workflow_speed.py
+
+setup: .venv/ready
+
+# heyoka is installed only where it has a wheel: building it takes hours and a C++ toolchain.
+.venv/ready: requirements.lock pyproject.toml
+	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or newer is needed: make PYTHON=python3.11')"
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(INSTALL) --constraint requirements.lock --editable ".[dev]"
+	$(INSTALL) --constraint requirements.lock --only-binary heyoka heyoka \
+		|| echo "heyoka has no wheel for this system, so time courses will run on lsoda."
+	touch $@
+
+lock:
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --only-binary heyoka \
+		--no-annotate --custom-compile-command "make lock" --output-file requirements.lock pyproject.toml
+
+schemas: setup
+	$(BIN)/python -m arboflow.schemas workflow/schemas
