@@ -1,0 +1,1 @@
+"""Users' expressions as a graph: parsed, differentiated, evaluated and typeset."""

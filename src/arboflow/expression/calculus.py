@@ -1,0 +1,136 @@
+"""Exact derivatives, and the places where they jump."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from arboflow.expression.graph import (
+    ONE,
+    ZERO,
+    Expr,
+    build,
+    dependents,
+    number,
+    substitute,
+    walk,
+)
+
+# Tests which side of a kink a point is on, without moving anything else.
+_JUST_ABOVE_ZERO = number(1e-100)
+# Beyond these arguments the function is flat, or has taken over, to about 1e-13.
+_SATURATION = {"exp": 30.0, "tanh": 15.0}
+
+
+def jacobian(
+    rows: Sequence[Expr], symbols: Sequence[str], at_zero: Sequence[str] = ()
+) -> list[dict[str, Expr]]:
+    """For each row, its derivatives that are not plainly 0, by one backward sweep.
+
+    They are taken where the symbols `at_zero` are 0, approached from above.
+    """
+    nodes = walk(rows)
+    varying = dependents(rows, symbols)
+    at = near = {expr: expr for expr in nodes}
+    if at_zero:
+        at = dict(zip(nodes, substitute(nodes, dict.fromkeys(at_zero, ZERO)), strict=True))
+        kinked = [expr for expr in nodes if kinks(expr)]
+        sides = [arg for expr in kinked for arg in expr.args]
+        moved = substitute(sides, dict.fromkeys(at_zero, _JUST_ABOVE_ZERO))
+        near = dict(zip(sides, moved, strict=True))
+    result = []
+    for row in rows:
+        derivatives: dict[str, Expr] = {}
+        inflow: dict[Expr, list[Expr]] = {row: [ONE]}
+        for expr in reversed(walk([row], lambda expr: expr not in varying)):
+            if expr not in varying or expr not in inflow:
+                continue
+            weight = build("add", *inflow.pop(expr))
+            if weight is ZERO:
+                continue
+            if expr.op == "symbol":
+                derivatives[expr.name] = weight
+                continue
+            for arg, share in zip(expr.args, _shares(expr, weight, at, near), strict=True):
+                inflow.setdefault(arg, []).append(share)
+        result.append(derivatives)
+    return result
+
+
+def _shares(
+    expr: Expr, weight: Expr, at: Mapping[Expr, Expr], near: Mapping[Expr, Expr]
+) -> list[Expr]:
+    """`weight` times the derivative of `expr` by each of its arguments."""
+    own, a, b = at[expr], at[expr.args[0]], at[expr.args[-1]]
+    match expr.op:
+        case "add":
+            return [weight] * len(expr.args)
+        case "neg":
+            return [-weight]
+        case "mul":
+            return [weight * b, weight * a]
+        case "div":
+            return [weight / b, -(weight * own / b)]
+        case "pow":
+            return [weight * b * build("pow", a, b - ONE), weight * build("xlogy", own, a)]
+        case "xlogy":
+            return [weight * build("log", b), weight * a / b]
+        case "exp":
+            return [weight * own]
+        case "log":
+            return [weight / a]
+        case "sqrt":
+            return [weight / (number(2) * own)]
+        case "sin":
+            return [weight * build("cos", a)]
+        case "cos":
+            return [-(weight * build("sin", a))]
+        case "tanh":
+            return [weight * (ONE - own * own)]
+    return _kinked_shares(expr.op, weight, [near[arg] for arg in expr.args])
+
+
+def _kinked_shares(op: str, weight: Expr, args: list[Expr]) -> list[Expr]:
+    # The weight goes inside `select`: outside, an infinite one times 0 would be NaN.
+    def either(test: Expr) -> list[Expr]:
+        return [build("select", test, weight, ZERO), build("select", test, ZERO, weight)]
+
+    def edge(x: Expr, low: Expr, high: Expr, slope: Expr) -> list[Expr]:
+        part, rate = (x - low) / (high - low), slope / (high - low)
+        inside = build("min", x - low, high - x)
+        return [build("select", inside, r, ZERO) for r in (rate, rate * (part - ONE), -rate * part)]
+
+    match op:
+        case "abs":
+            return [build("select", args[0], weight, -weight)]
+        case "max":
+            return either(args[0] - args[1])
+        case "min":
+            return either(args[1] - args[0])
+        case "select":
+            return [ZERO, *either(args[0])]
+        case "rising" | "falling":
+            return edge(args[0], args[1], args[2], weight if op == "rising" else -weight)
+    up, down = edge(args[0], args[1], args[2], weight), edge(args[0], args[3], args[4], -weight)
+    return [up[0] + down[0], *up[1:], *down[1:]]
+
+
+def kinks(expr: Expr) -> list[tuple[Expr, Expr]]:
+    """The pairs of values at whose crossing this one node is not smooth."""
+    if expr.op in ("abs", "select"):
+        return [(expr.args[0], ZERO)]
+    if expr.op in ("min", "max", "rising", "falling", "trapezoid"):
+        return [(expr.args[0], other) for other in expr.args[1:]]
+    return []
+
+
+def landmarks(roots: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
+    """Every kink under `roots`, and where each exp or tanh stops being flat; inner ones first.
+
+    A narrow smooth pulse is as easy to step over as a square one.
+    """
+    pairs = []
+    for expr in walk(roots):
+        pairs += kinks(expr)
+        if expr.op in _SATURATION:
+            pairs += [(expr.args[0], number(side * _SATURATION[expr.op])) for side in (-1, 1)]
+    return list(dict.fromkeys(pairs))

@@ -1,0 +1,158 @@
+"""Expressions as a graph in which equal subexpressions are one object.
+
+Inlining a definition therefore copies nothing, and every pass costs one visit per node. Passes
+are loops, not recursion, because a long product is a deep graph.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from weakref import WeakValueDictionary
+
+from arboflow.expression.operations import SCALAR
+
+TIME = "t"
+
+
+class Expr:
+    """One node. Make it with `number`, `symbol`, `node` or `build`, and compare it with `is`."""
+
+    __slots__ = ("__weakref__", "args", "name", "op", "value")
+
+    def __init__(self, op: str, args: tuple[Expr, ...] = (), value: float = 0, name: str = ""):
+        self.op, self.args, self.value, self.name = op, args, value, name
+
+    def __add__(self, other: Expr) -> Expr:
+        return build("add", self, other)
+
+    def __sub__(self, other: Expr) -> Expr:
+        return build("add", self, -other)
+
+    def __mul__(self, other: Expr) -> Expr:
+        return build("mul", self, other)
+
+    def __truediv__(self, other: Expr) -> Expr:
+        return build("div", self, other)
+
+    def __neg__(self) -> Expr:
+        return build("neg", self)
+
+
+_NODES: WeakValueDictionary[tuple[object, ...], Expr] = WeakValueDictionary()
+
+
+def number(value: float) -> Expr:
+    value = float(value) + 0.0  # -0.0 and 0.0 are one node
+    return _NODES.setdefault(("number", repr(value)), Expr("number", value=value))
+
+
+def symbol(name: str) -> Expr:
+    return _NODES.setdefault(("symbol", name), Expr("symbol", name=name))
+
+
+def node(op: str, *args: Expr) -> Expr:
+    """`op` applied to `args`, exactly as written."""
+    return _NODES.setdefault((op, *map(id, args)), Expr(op, args))
+
+
+ZERO, ONE = number(0), number(1)
+
+
+def build(op: str, *args: Expr) -> Expr:
+    """`op` applied to `args`, with constants folded and zeros and ones dropped."""
+    if all(arg.op == "number" for arg in args):
+        return number(SCALAR[op](*(arg.value for arg in args)))
+    first, last = args[0], args[-1]
+    if op == "add":
+        args = tuple(arg for arg in args if arg is not ZERO)
+        if len(args) == 1:
+            return args[0]
+    elif op == "mul" and (ZERO in args or ONE in args):
+        return ZERO if ZERO in args else last if first is ONE else first
+    elif op == "neg" and first.op == "neg":
+        return first.args[0]
+    elif op in ("div", "pow") and last is ONE:
+        return first
+    elif op == "div" and first is ZERO:
+        return ZERO
+    elif op == "pow" and last is ZERO:
+        return ONE
+    elif op == "select" and args[1] is last:
+        return last
+    elif op == "select" and first.op == "number" and not math.isnan(first.value):
+        return args[1] if first.value > 0 else last
+    return node(op, *args)
+
+
+def walk(roots: Iterable[Expr], leaf: Callable[[Expr], bool] | None = None) -> list[Expr]:
+    """Every node under `roots` once, after its arguments. A `leaf` is not entered."""
+    order: list[Expr] = []
+    seen: set[Expr] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        expr, entered = stack.pop()
+        if entered:
+            order.append(expr)
+        elif expr not in seen:
+            seen.add(expr)
+            stack.append((expr, True))
+            if leaf is None or not leaf(expr):
+                stack.extend((arg, False) for arg in reversed(expr.args) if arg not in seen)
+    return order
+
+
+def names(roots: Iterable[Expr]) -> list[str]:
+    """The symbols under `roots`, in order of first use."""
+    return [expr.name for expr in walk(roots) if expr.op == "symbol"]
+
+
+def dependents(roots: Iterable[Expr], symbols: Iterable[str]) -> set[Expr]:
+    """The nodes under `roots` that use one of `symbols`."""
+    found = {symbol(name) for name in symbols}
+    for expr in walk(roots):
+        if not found.isdisjoint(expr.args):
+            found.add(expr)
+    return found
+
+
+def replace(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    """`roots` with nodes swapped for others, and simplified as by `build`."""
+    new: dict[Expr, Expr] = {}
+    for expr in walk(roots, replacements.__contains__):
+        if expr in replacements:
+            new[expr] = replacements[expr]
+        else:
+            new[expr] = build(expr.op, *(new[arg] for arg in expr.args)) if expr.args else expr
+    return [new[root] for root in roots]
+
+
+def substitute(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+    """`roots` with symbols swapped for expressions."""
+    return replace(roots, {symbol(name): values[name] for name in names(roots) if name in values})
+
+
+def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
+    """The value of each root. What is undefined is NaN or infinite, never an exception."""
+    known: dict[Expr, float] = {}
+    for expr in walk(roots):
+        if expr.args:
+            known[expr] = SCALAR[expr.op](*[known[arg] for arg in expr.args])
+        else:
+            known[expr] = float(values[expr.name]) if expr.op == "symbol" else expr.value
+    return [known[root] for root in roots]
+
+
+def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
+    """Each root's size if no terms cancelled. Its rounding error is about 1e-16 of that."""
+    size: dict[Expr, Expr] = {}
+    for expr in walk(roots, lambda expr: expr.op not in ("add", "mul", "div", "neg")):
+        if expr.op in ("add", "mul"):
+            size[expr] = build(expr.op, *(size[arg] for arg in expr.args))
+        elif expr.op == "neg":
+            size[expr] = size[expr.args[0]]
+        elif expr.op == "div":
+            size[expr] = size[expr.args[0]] / build("abs", expr.args[1])
+        else:
+            size[expr] = build("abs", expr)
+    return [size[root] for root in roots]

@@ -1,0 +1,151 @@
+"""Names and expressions as mathematics that both pdflatex and matplotlib read."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+from arboflow.errors import Mistake
+from arboflow.expression.graph import Expr, walk
+from arboflow.expression.identifiers import plain_digits
+
+GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩϵϕϑϱς",
+        "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "
+        "tau upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi "
+        "Omega epsilon phi vartheta varrho varsigma".split(),
+        strict=True,
+    )
+)
+# Commands that only set a symbol, with the number of arguments that each takes.
+_COMMANDS = {
+    **dict.fromkeys([*GREEK.values(), "ell", "infty", "prime", "ast", "star", "dagger"], 0),
+    **dict.fromkeys(["max", "min", "cdot", "times", "circ", "to", "partial", "pm", ","], 0),
+    **dict.fromkeys(["mathrm", "mathit", "mathbf", "mathcal", "mathsf", "text"], 1),
+    **dict.fromkeys(["bar", "hat", "tilde", "dot", "ddot", "vec", "overline", "sqrt"], 1),
+    **dict.fromkeys(["widehat", "widetilde"], 1),
+    "frac": 2,
+}
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+
+
+def name_latex(name: str) -> str:
+    """The usual typesetting of a name: `beta_mh` has a Greek letter and a subscript."""
+    head, *rest = [part for part in plain_digits(name).split("_") if part] or ["_"]
+    if match := re.fullmatch(r"(\D+)(\d+)", head):
+        head, rest = match[1], [match[2], *rest]
+    if len(head) > 1 and head not in GREEK.values() and any(len(part) > 3 for part in rest):
+        return _word(name)
+    below = ",".join(
+        part if re.fullmatch(r"[A-Za-z]{0,2}\d*", part) else _word(part) for part in rest
+    )
+    return _word(head) + (f"_{{{below}}}" if rest else "")
+
+
+def _word(word: str) -> str:
+    if word in GREEK.values() or word in GREEK:
+        return f"\\{GREEK.get(word, word)}"
+    letters = "".join(map(_letter, word))
+    return letters if len(word) == 1 and word.isascii() else f"\\mathrm{{{letters}}}"
+
+
+def _letter(letter: str) -> str:
+    if letter in GREEK:
+        return f"{{\\{GREEK[letter]}}}"
+    if letter == "_":
+        return r"\_"
+    bare = unicodedata.normalize("NFKD", letter)[0]
+    return bare if bare.isascii() and bare.isalnum() else f"[{ord(letter):04X}]"
+
+
+def checked_latex(text: str) -> str:
+    """A user's own symbol, without its dollar signs, if it can only set a symbol."""
+    text = "".join(f"\\{GREEK[c]} " if c in GREEK else c for c in text.strip().strip("$"))
+    tokens = re.findall(r"\\[A-Za-z]+|\\.|\S", text)
+    for token in tokens:
+        if not re.fullmatch(r"[A-Za-z0-9{}_^'*+\-,./|()]", token) and (
+            token[0] != "\\" or token[1:] not in _COMMANDS
+        ):
+            fix = r"Use letters, Greek, _ and ^, accents such as \bar and fonts such as \mathrm."
+            raise Mistake(f"{token} is not allowed in a symbol", fix, word=token)
+    rest = tokens[::-1]
+    if not 0 < len(tokens) <= 200 or not _sequence(rest) or rest:
+        raise Mistake(f"'{text}' is not a well-formed symbol", "Check its braces, _ and ^.")
+    return re.sub(r"\\text\b", r"\\mathrm", text.strip())  # \text would need amsmath
+
+
+def _sequence(rest: list[str]) -> bool:
+    scripts: set[str] = set()
+    while rest and rest[-1] != "}":
+        if rest[-1] in ("_", "^"):
+            if rest[-1] in scripts:
+                return False
+            scripts.add(rest.pop())
+        else:
+            scripts.clear()
+        if not _argument(rest):
+            return False
+    return True
+
+
+def _argument(rest: list[str]) -> bool:
+    token = rest.pop() if rest else "}"
+    if token == "{":
+        return _sequence(rest) and bool(rest) and rest.pop() == "}"
+    needed = _COMMANDS.get(token[1:], 0)
+    return token not in ("}", "_", "^") and all(
+        rest[-1:] == ["{"] and _argument(rest) for _ in range(needed)
+    )
+
+
+def number_latex(value: float, digits: int = 12) -> str:
+    text = f"{value:.0f}" if value == round(value) and abs(value) < 1e7 else f"{value:.{digits}g}"
+    mantissa, _, exponent = text.partition("e")
+    if not exponent:
+        return mantissa
+    power = f"10^{{{int(exponent)}}}"
+    return power if mantissa == "1" else rf"{mantissa} \times {power}"
+
+
+def latex(root: Expr, symbols: Mapping[str, str]) -> str:
+    """`root` in the order it was written. `symbols` overrides the typesetting of names."""
+    done: dict[Expr, tuple[str, int]] = {}
+
+    def part(expr: Expr, binding: int) -> str:
+        text, own = done[expr]
+        return text if own >= binding else rf"\left({text}\right)"
+
+    for expr in walk([root]):
+        args = expr.args
+        if expr.op == "number":
+            text = number_latex(expr.value)
+            done[expr] = text, _SUM if expr.value < 0 else _PRODUCT if "^" in text else _ATOM
+        elif expr.op == "symbol":
+            text = symbols.get(expr.name) or name_latex(expr.name)
+            done[expr] = text, _POWER if "^" in text or "'" in text else _ATOM
+        elif expr.op == "add":
+            rest = [
+                f" - {part(arg.args[0], _PRODUCT)}"
+                if arg.op == "neg"
+                else f" + {part(arg, _PRODUCT)}"
+                for arg in args[1:]
+            ]
+            done[expr] = part(args[0], _SUM) + "".join(rest), _SUM
+        elif expr.op == "neg":
+            done[expr] = f"-{part(args[0], _PRODUCT)}", _SUM
+        elif expr.op == "mul":
+            signed = done[args[0]][0].startswith("-") and args[0].op != "add"
+            left, right = part(args[0], _SUM if signed else _PRODUCT), part(args[1], _PRODUCT)
+            joint = r" \cdot " if right[0].isdigit() else r"\,"
+            done[expr] = left + joint + right, _SUM if signed else _PRODUCT
+        elif expr.op == "div":
+            done[expr] = rf"\frac{{{part(args[0], _SUM)}}}{{{part(args[1], _SUM)}}}", _POWER
+        elif expr.op == "pow":
+            done[expr] = f"{part(args[0], _ATOM)}^{{{part(args[1], _SUM)}}}", _POWER
+        else:
+            inner = ", ".join(part(arg, _SUM) for arg in args)
+            forms = {"sqrt": rf"\sqrt{{{inner}}}", "abs": rf"\left|{inner}\right|"}
+            done[expr] = forms.get(expr.op, rf"\mathrm{{{expr.op}}}\left({inner}\right)"), _POWER
+    return done[root][0]

@@ -1,0 +1,1 @@
+"""Membership shapes and fuzzy integrals. Nothing here knows epidemiology."""
