@@ -1,0 +1,1 @@
+"""YAML to typed, checked values, with mistakes traced to their file and line."""

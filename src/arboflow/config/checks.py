@@ -1,0 +1,199 @@
+"""What a model and a study must satisfy beyond their types."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from arboflow import limits
+from arboflow.config.model_file import ModelFile
+from arboflow.config.scope import Scope, in_order
+from arboflow.config.setup import Variant
+from arboflow.config.study import StudyConfig
+from arboflow.config.study_file import BASELINE, Change, Scenario, StudyFile
+from arboflow.config.timeline import count_jumps
+from arboflow.errors import Keys, Mistake, listed, suggest
+from arboflow.expression.graph import evaluate
+from arboflow.expression.parser import parse
+
+PARAMETER = ("parameter", "helper value")
+
+
+def check_model(model: ModelFile) -> Scope:
+    """The model's names, if it is sound."""
+    for section, limit in (("states", limits.STATES), ("parameters", limits.PARAMETERS)):
+        count = len(getattr(model, section))
+        limits.enforce(count, limit, section, "Make the model smaller.", ("model", section))
+    scope = Scope()
+    for kind in ("state", "parameter", "definition"):
+        for name in getattr(model, kind + "s"):
+            scope.declare(name, kind, ("model", kind + "s", name))
+    for name in in_order(model.definitions, lambda name: ("model", "definitions", name)):
+        scope.define(name, model.definitions[name], ("model", "definitions", name))
+    for i, state in enumerate(model.infected):
+        scope.require(state, ("state",), ("model", "infected", i), " in 'infected'")
+    for section in ("equations", "new_infections", "disease_free"):
+        for state, text in getattr(model, section).items():
+            keys = ("model", section, state)
+            scope.require(state, ("state",), keys, f" in '{section}'")
+            scope.check(text, "constants" if section == "disease_free" else "states", keys)
+    for state in model.states:
+        if state not in model.equations:
+            fix = f"Add '{state}: ...' to 'equations'. A constant state has the equation 0."
+            raise Mistake(
+                f"the state '{state}' has no equation", fix, ("model", "states", state), state
+            )
+    for state in model.new_infections:
+        if state not in model.infected:
+            keys = ("model", "new_infections", state)
+            cause = f"'{state}' has new infections but is not among the infected states"
+            raise Mistake(cause, "Add it to 'infected'.", keys, state)
+    _check_disease_free(model, model.disease_free, "model")
+    return scope
+
+
+def _check_disease_free(model: ModelFile, texts: dict[str, str], document: str) -> None:
+    for state in model.infected:
+        if state in texts and parse(texts[state]).tokens != ("0.0",):
+            cause = f"'{state}' is infected, so it is 0 at the disease-free state"
+            raise Mistake(cause, "Remove it here.", (document, "disease_free", state), state)
+
+
+def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mistake]]:
+    """The two files as one config, with the warnings that they earn."""
+    scope = check_model(model)
+    keys: Keys = ("study",)
+    fix = "Use fewer, or split the study."
+    limits.enforce(
+        len(file.parameters), limits.PARAMETERS, "parameters", fix, (*keys, "parameters")
+    )
+    limits.enforce(len(file.scenarios), limits.SCENARIOS, "scenarios", fix, (*keys, "scenarios"))
+    helpers = [name for name in file.parameters if name not in model.parameters]
+    for name in helpers:
+        scope.declare(name, "helper value", (*keys, "parameters", name))
+    _require_every_parameter(model, file, helpers)
+    _check_values(scope, file, keys, "")
+    for state, entry in file.disease_free.items():
+        scope.require(state, ("state",), (*keys, "disease_free", state), " in 'disease_free'")
+        scope.check(entry.value, "constants", (*keys, "disease_free", state, "value"))
+    _check_disease_free(model, {state: v.value for state, v in file.disease_free.items()}, "study")
+    for name, scenario in file.scenarios.items():
+        here = (*keys, "scenarios", name)
+        if not name:
+            raise Mistake("a scenario has no name", "Name it.", here)
+        if name == BASELINE and scenario.model_fields_set - {"title"}:
+            fix = "Put its values at the top of the study, or give this scenario another name."
+            raise Mistake(
+                "'baseline' is the study itself, and can have only a title", fix, here, name
+            )
+        _check_values(scope, scenario, here, f" in scenario '{name}'")
+    config = StudyConfig(model, file, scope)
+    warnings: dict[tuple[Keys, str], Mistake] = {}
+    for variant in config.whole.scenarios:
+        values = _check_numbers(config, variant)
+        for warning in _check_changes(config, variant, values):
+            warnings.setdefault((warning.keys, warning.cause), warning)
+    return config, list(warnings.values())
+
+
+def _require_every_parameter(model: ModelFile, file: StudyFile, helpers: list[str]) -> None:
+    missing = [name for name in model.parameters if name not in file.parameters]
+    if not missing:
+        return
+    used = {name for entry in file.parameters.values() for name in parse(entry.value).names}
+    for name in helpers:
+        if name not in used and (fix := suggest(name, missing, " ").strip()):
+            cause = f"unknown parameter '{name}', while {listed(missing)} has no value"
+            raise Mistake(cause, fix, ("study", "parameters", name), name)
+    cause = f"no value is given for {listed(missing)}"
+    raise Mistake(cause, "Give every parameter of the model a value.", ("study", "parameters"))
+
+
+def _check_values(scope: Scope, part: StudyFile | Scenario, keys: Keys, place: str) -> None:
+    for name, entry in part.parameters.items():
+        scope.require(name, PARAMETER, (*keys, "parameters", name), place)
+        scope.check(entry.value, "parameters", (*keys, "parameters", name, "value"))
+    for name, factor in part.scale.items() if isinstance(part, Scenario) else ():
+        scope.require(name, PARAMETER, (*keys, "scale", name), place)
+        scope.check(factor, "parameters", (*keys, "scale", name))
+    for state, entry in (part.initial or {}).items():
+        scope.require(state, ("state",), (*keys, "initial", state), place or " in 'initial'")
+        scope.check(entry.value, "time", (*keys, "initial", state, "value"))
+    for i, change in enumerate(part.changes):
+        _check_change(scope, change, (*keys, "changes", i), place)
+
+
+def _check_change(scope: Scope, change: Change, keys: Keys, place: str) -> None:
+    if change.parameter in scope.of_kind("helper value"):
+        cause = f"'{change.parameter}' is a helper value, and a change to it would reach nothing"
+        fix = "Change the model's parameters that follow it."
+        raise Mistake(cause, fix, (*keys, "parameter"), change.parameter or "")
+    kind = "state" if change.state else "parameter"
+    scope.require(getattr(change, kind), (kind,), (*keys, kind), place)
+    places: dict[str, Keys] = {
+        "start": ("at",) if change.state else ("during", 0),
+        "end": ("during", 1),
+        "amount": (change.action,),
+    }
+    for role, text in change.expressions.items():
+        scope.check(text, "constants", (*keys, *places.get(role, (role,))))
+
+
+def _check_numbers(config: StudyConfig, variant: Variant) -> dict[str, float]:
+    """A scenario's parameter values, if they and all that follows from them are numbers."""
+    setup, scenario = config.whole, config.scenarios[variant.name]
+
+    def keys(name: str) -> Keys:
+        for section in ("scale", "parameters", "initial"):
+            if name in getattr(scenario, section):
+                return ("study", "scenarios", variant.name, section, name)
+        return ("study", "initial" if name in setup.states else "parameters", name)
+
+    def require_number(name: str, value: float, where: Keys) -> None:
+        if not math.isfinite(value):
+            place = "" if variant.name == BASELINE else f" in scenario '{variant.name}'"
+            fix = (
+                "Look for a division by 0, the root or log of a negative number, an overflow, "
+                "or the corners of a membership function out of order."
+            )
+            raise Mistake(f"'{name}' is not a finite number{place}", fix, where)
+
+    order = in_order({**setup.parameters, **variant.parameters}, keys)
+    values = setup.values(variant)
+    for name in order:
+        require_number(name, values[name], keys(name))
+    initial = setup.initial_exprs(variant) or {}
+    for state, value in zip(initial, evaluate([*initial.values()], values), strict=True):
+        require_number(state, value, keys(state))
+    for state, text in setup.disease_free.items():
+        document = "study" if state in config.file.disease_free else "model"
+        require_number(state, setup.value(text, values), (document, "disease_free", state))
+    return values
+
+
+def _check_changes(
+    config: StudyConfig, variant: Variant, values: dict[str, float]
+) -> Iterator[Mistake]:
+    """Raise what is wrong with a scenario's changes, and yield what is only doubtful."""
+    setup, shared = config.whole, len(config.file.changes)
+    timed = [setup.timed(change, values) for change in variant.changes]
+    for i, entry in enumerate(timed):
+        own = ("study", "scenarios", variant.name, "changes", i - shared)
+        keys = ("study", "changes", i) if i < shared else own
+        try:
+            acts = setup.time is None or bool(entry.repeats(setup.time))
+            if setup.time and (entry.every or i == len(timed) - 1):
+                count_jumps(timed[: i + 1], setup.time)
+        except Mistake as mistake:
+            raise Mistake(mistake.cause, mistake.fix, keys) from None
+        if not acts or entry.end == entry.start:
+            yield Mistake("this change never acts within the time span", "Check its times.", keys)
+        name = entry.change.parameter
+        if name and entry.amount < 0 <= values[name]:
+            yield Mistake(f"this change makes '{name}' negative", "Check its amount.", keys)
+        followers = setup.followers(variant, name) if name else []
+        if followers := [other for other in followers if other in config.model.parameters]:
+            cause = f"{listed(followers)} is derived from '{name}', but does not follow this change"
+            yield Mistake(
+                cause, "If it should, give it a change too, or make it a definition.", keys
+            )

@@ -1,0 +1,196 @@
+"""The building blocks of every config type, and how a failed one is reported."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+
+from arboflow.errors import Keys, Mistake, suggest
+from arboflow.expression.graph import evaluate
+from arboflow.expression.identifiers import is_name, normal
+from arboflow.expression.parser import parse
+
+
+class Invalid(ValueError):
+    """Carries a `Mistake` through pydantic, which adds the keys that lead to it."""
+
+    def __init__(self, cause: str, fix: str, keys: Keys = (), word: str = "") -> None:
+        super().__init__(cause)
+        self.mistake = Mistake(cause, fix, keys, word)
+
+
+class Section(BaseModel):
+    """A mapping in config. Unknown keys are refused, and a key left empty takes its default."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=False
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if data is None:
+            return {}
+        if not isinstance(data, dict):
+            return data
+        known = [info.alias or name for name, info in cls.model_fields.items()]
+        for key in data:
+            if key not in known:
+                fix = suggest(str(key), known)
+                if re.search(r":\S", str(key)):
+                    fix = "Put a space after the colon."
+                raise Invalid(f"unknown key '{key}'", fix, (key,), key)
+        return {key: value for key, value in data.items() if value is not None}
+
+
+def _text(value: Any) -> Any:
+    """Numbers from Python or from --config arrive as numbers, and from a file as text."""
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _expression(value: Any) -> Any:
+    value = _text(value)
+    if isinstance(value, str):
+        try:
+            parse(value)
+        except Mistake as mistake:
+            raise Invalid(mistake.cause, mistake.fix, word=mistake.word) from None
+        return value.strip()
+    if value is None:
+        raise Invalid("a value is missing here", "Give a number or an expression.")
+    fix = "Give one number or expression. Group with round brackets only."
+    raise Invalid("a list or a mapping stands where a value belongs", fix)
+
+
+def _number(value: Any) -> float:
+    parsed = parse(_expression(value))
+    for name in parsed.names:
+        if name != "pi":
+            fix = "Give a number, such as 100, 1/3 or 10*365."
+            raise Invalid(f"'{name}' cannot be used here", fix, word=name)
+    (result,) = evaluate([parsed.expr], {"pi": math.pi})
+    if not math.isfinite(result):
+        raise Invalid(f"{value} is not a finite number", "Check for a division by zero.")
+    return result
+
+
+def _whole(value: Any) -> int:
+    number = _number(value)
+    if number != round(number):
+        raise Invalid(f"{value} is not a whole number", "Round it.")
+    return round(number)
+
+
+def _name(text: str) -> str:
+    name = normal(text).strip()
+    if not is_name(name):
+        fix = "Use letters, digits and _, and start with a letter."
+        if ":" in name:
+            fix = "Put a space after the colon."
+        raise Invalid(f"'{name}' is not a valid name", fix, word=name)
+    return name
+
+
+def _file_name(name: str) -> str:
+    devices = r"(?i)con|prn|aux|nul|com\d|lpt\d"
+    if not re.fullmatch(r"\w([\w +-]{0,78}[\w+-])?", name) or re.fullmatch(devices, name):
+        fix = "Use up to 80 letters, digits, spaces, _, + and -."
+        raise Invalid(f"'{name}' cannot name a file on every system", fix, word=name)
+    return name
+
+
+def _assumption(value: Any) -> Any:
+    word = str(value).casefold()
+    return None if word in ("false", "no") else "" if word in ("true", "yes") else _text(value)
+
+
+def one_or_many(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def distinct(items: list[str]) -> list[str]:
+    seen: set[str] = set()
+    for i, item in enumerate(items):
+        if item in seen:
+            raise Invalid(f"'{item}' is listed twice", "Keep one of the two.", (i,))
+        seen.add(item)
+    return items
+
+
+def _schema(*types: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": list(types)})
+
+
+_LIST_SCHEMA = WithJsonSchema(
+    {"type": ["array", "string"], "items": {"type": ["string", "number"]}}
+)
+
+Text = Annotated[str, BeforeValidator(_text), _schema("string", "number")]
+Label = Annotated[Text, AfterValidator(lambda text: normal(text).strip())]
+FileName = Annotated[Label, AfterValidator(_file_name)]
+Name = Annotated[str, AfterValidator(_name)]
+Expression = Annotated[str, BeforeValidator(_expression), _schema("string", "number")]
+Number = Annotated[float, BeforeValidator(_number), _schema("string", "number")]
+Whole = Annotated[int, BeforeValidator(_whole), _schema("string", "integer")]
+Assumption = Annotated[
+    str | None, BeforeValidator(_assumption), _schema("string", "boolean", "null")
+]
+Names = Annotated[list[Name], BeforeValidator(one_or_many), AfterValidator(distinct), _LIST_SCHEMA]
+Labels = Annotated[
+    list[Label], BeforeValidator(one_or_many), AfterValidator(distinct), _LIST_SCHEMA
+]
+Expressions = Annotated[
+    list[Expression], BeforeValidator(one_or_many), AfterValidator(distinct), _LIST_SCHEMA
+]
+
+S = TypeVar("S", bound=BaseModel)
+
+_EXPECTED = {
+    "dict_type": "a mapping of 'key: value' lines",
+    "model_type": "a mapping of 'key: value' lines",
+    "list_type": "a list, such as [a, b]",
+    "tuple_type": "a list, such as [0, 1]",
+    "string_type": "text",
+    "bool_parsing": "true or false",
+    "bool_type": "true or false",
+}
+
+
+def validated(kind: type[S], data: Any, keys: Keys) -> S:
+    """`data`, which stands at `keys`, as a `kind`; or the first `Mistake` in it."""
+    try:
+        return kind.model_validate(data)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    here = (*keys, *(key for key in problem["loc"] if key != "[key]"))
+    inner = problem.get("ctx", {}).get("error")
+    if isinstance(inner, Invalid):
+        mistake = inner.mistake
+        raise Mistake(mistake.cause, mistake.fix, (*here, *mistake.keys), mistake.word)
+    name = next((f"'{key}'" for key in here[:0:-1] if isinstance(key, str)), "the file")
+    if problem["type"] == "missing" and isinstance(here[-1], str):
+        raise Mistake(f"{name} is missing or empty", f"Add {name}, with its value.", here)
+    if problem["type"] == "missing":
+        raise Mistake(f"{name} has too few items", "Add the missing one.", here)
+    if problem["type"] == "literal_error":
+        choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+        given = str(problem["input"])[:60]
+        raise Mistake(f"{name} cannot be '{given}'", suggest(given, choices), here)
+    if problem["type"] in _EXPECTED:
+        fix = "Check the indentation, and put a space after each ':'."
+        if problem["type"] == "string_type":
+            fix = "Put text that holds ': ', '[' or '{' in quotes."
+        raise Mistake(f"{name} must be {_EXPECTED[problem['type']]}", fix, here)
+    reason = re.sub(r"^\w+ should | after validation", "", problem["msg"])
+    raise Mistake(f"{name} must {reason}", "Change it to fit.", here)

@@ -1,0 +1,109 @@
+"""What a computation reads of a study: no titles, no comments, nothing that it does not use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from arboflow.config.scope import in_order
+from arboflow.config.settings import Engine
+from arboflow.config.study_file import Change, Time
+from arboflow.config.timeline import Timed
+from arboflow.expression.graph import TIME, Expr, evaluate, names, number, substitute, symbol
+from arboflow.expression.parser import parse
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One scenario: the values that replace the study's, and all its changes."""
+
+    name: str
+    parameters: dict[str, str] = field(default_factory=dict)
+    initial: dict[str, str] = field(default_factory=dict)
+    changes: list[Change] = field(default_factory=list)
+    has_changes: bool = False  # also where they were left out as not needed
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Every expression here is checked, canonical text."""
+
+    states: list[str]
+    equations: dict[str, str]
+    definitions: dict[str, str]
+    parameters: dict[str, str]
+    scenarios: list[Variant]
+    infected: list[str] = field(default_factory=list)
+    new_infections: dict[str, str] = field(default_factory=dict)
+    disease_free: dict[str, str] = field(default_factory=dict)
+    initial: dict[str, str] | None = None
+    start: float = 0.0
+    time: Time | None = None
+    engine: Engine = "auto"
+
+    def to_json(self) -> dict[str, Any]:
+        data = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        data["time"] = self.time and self.time.model_dump(exclude={"assumed"})
+        data["scenarios"] = [
+            {**vars(variant), "changes": [c.model_dump(exclude_none=True) for c in variant.changes]}
+            for variant in self.scenarios
+        ]
+        return data
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Setup:
+        scenarios = [
+            Variant(
+                **{**variant, "changes": [Change.model_validate(c) for c in variant["changes"]]}
+            )
+            for variant in data["scenarios"]
+        ]
+        time = data["time"] and Time.model_validate(data["time"])
+        return cls(**{**data, "scenarios": scenarios, "time": time})
+
+    @cached_property
+    def _inlined(self) -> dict[str, Expr]:
+        declared = {*self.states, *self.parameters, *self.definitions}
+        inlined = {} if "pi" in declared else {"pi": number(math.pi)}
+        for name in in_order(self.definitions):
+            (inlined[name],) = substitute([parse(self.definitions[name]).expr], inlined)
+        return inlined
+
+    def expr(self, text: str) -> Expr:
+        """`text` in terms of states, parameters and t."""
+        return substitute([parse(text).expr], self._inlined)[0]
+
+    def followed(self, variant: Variant, free: Mapping[str, Expr] | None = None) -> dict[str, Expr]:
+        """Each parameter in terms of the `free` ones, which are set directly."""
+        texts = {**self.parameters, **variant.parameters}
+        resolved = dict(free or {})
+        for name in in_order(texts):
+            if name not in resolved:
+                (resolved[name],) = substitute([self.expr(texts[name])], resolved)
+        return {name: resolved[name] for name in texts}
+
+    def values(self, variant: Variant) -> dict[str, float]:
+        return {name: expr.value for name, expr in self.followed(variant).items()}
+
+    def value(self, text: str, values: Mapping[str, float]) -> float:
+        return evaluate([self.expr(text)], values)[0]
+
+    def initial_exprs(self, variant: Variant) -> dict[str, Expr] | None:
+        """Each state's initial value in terms of parameters, if the study gives any."""
+        if self.initial is None and not variant.initial:
+            return None
+        texts = {**(self.initial or {}), **variant.initial}
+        exprs = [self.expr(texts.get(state, "0")) for state in self.states]
+        return dict(zip(self.states, substitute(exprs, {TIME: number(self.start)}), strict=True))
+
+    def timed(self, change: Change, values: Mapping[str, float]) -> Timed:
+        numbers = {role: self.value(text, values) for role, text in change.expressions.items()}
+        return Timed(change, **numbers)
+
+    def followers(self, variant: Variant, name: str) -> list[str]:
+        """The parameters whose values follow `name`."""
+        followed = self.followed(variant, {name: symbol(name)})
+        return [other for other, expr in followed.items() if other != name and names([expr])]

@@ -1,0 +1,141 @@
+"""config/studies/NAME.yaml."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from arboflow.config.fields import (
+    Assumption,
+    Expression,
+    FileName,
+    Invalid,
+    Label,
+    Name,
+    Number,
+    Section,
+    Text,
+)
+from arboflow.config.model_file import Described
+
+BASELINE = "baseline"
+
+
+class Labelled(Described):
+    """A value, with where it comes from."""
+
+    value: Expression
+    source: Text = Field("", description="Where the value was taken from.")
+    assumed: Assumption = Field(None, description="Why, if the source does not give the value.")
+
+
+Value = Annotated[
+    Labelled,
+    BeforeValidator(
+        lambda data: data if isinstance(data, dict) else {"value": "" if data is None else data},
+        json_schema_input_type=Labelled | str | float,
+    ),
+]
+
+
+def _open_end(value: Any) -> Any:
+    return None if value in ("null", "Null", "NULL", "~", ".inf") else value
+
+
+class Change(Section):
+    """A parameter changed during an interval, or a state changed at a moment."""
+
+    parameter: Name | None = None
+    during: tuple[Expression, Annotated[Expression | None, BeforeValidator(_open_end)]] | None = (
+        Field(None, description="[start, end]: start <= t < end. An end of null never comes.")
+    )
+    state: Name | None = None
+    at: Expression | None = None
+    set: Expression | None = None
+    multiply: Expression | None = None
+    add: Expression | None = Field(None, description="For a state only.")
+    every: Expression | None = Field(None, description="Repeats the change at this interval.")
+    until: Expression | None = Field(None, description="The last time at which a repeat starts.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.parameter is None) == (self.state is None):
+            fix = "Write {parameter: p, during: [a, b], ...} or {state: X, at: a, ...}."
+            raise Invalid("a change names either a parameter or a state", fix)
+        subject, timing, others = (
+            ("state", "at", ["during"]) if self.state else ("parameter", "during", ["at", "add"])
+        )
+        actions = ["set", "multiply", "add"] if self.state else ["set", "multiply"]
+        fix = f"Give '{timing}', and one of {', '.join(actions)}."
+        for key in others:
+            if getattr(self, key) is not None:
+                raise Invalid(f"a change to a {subject} cannot have '{key}'", fix, (key,), key)
+        if getattr(self, timing) is None or sum(getattr(self, k) is not None for k in actions) != 1:
+            raise Invalid(f"this change to a {subject} needs one time and one action", fix)
+        if self.until is not None and self.every is None:
+            fix = "Add 'every', or remove 'until'."
+            raise Invalid("'until' ends a repeat, and there is none", fix, ("until",), "until")
+        return self
+
+    @property
+    def action(self) -> str:
+        return next(key for key in ("set", "multiply", "add") if getattr(self, key) is not None)
+
+    @property
+    def expressions(self) -> dict[str, str]:
+        """The times and the amount that were given."""
+        start, end = self.during or (self.at, None)
+        given = {"start": start, "end": end, "every": self.every, "until": self.until}
+        given["amount"] = getattr(self, self.action)
+        return {role: text for role, text in given.items() if text is not None}
+
+
+class Time(Section):
+    """The output times."""
+
+    start: Number = 0.0
+    end: Number
+    step: Number = Field(1.0, gt=0)
+    assumed: Assumption = None
+
+    @model_validator(mode="after")
+    def _forward(self) -> Self:
+        if self.end <= self.start:
+            raise Invalid("time ends before it starts", "Make 'end' exceed 'start'.", ("end",))
+        return self
+
+
+class Scenario(Section):
+    """What differs from the baseline."""
+
+    title: Text = Field("", description="For legends and tables. Default: the scenario's name.")
+    parameters: dict[Name, Value] = {}
+    scale: dict[Name, Expression] = Field({}, description="Factors, applied after 'parameters'.")
+    initial: dict[Name, Value] = {}
+    changes: list[Change] = []
+    assumed: Assumption = None
+
+
+class Source(Section):
+    citation: Text = ""
+    doi: Text = ""
+
+
+class StudyFile(Section):
+    """Values for a model, and what to compute from them."""
+
+    title: Text = ""
+    model: Label = Field(description="A file in config/models/, without its ending.")
+    optional: bool = Field(False, description="Built only when 'studies' names it.")
+    source: Source | None = None
+    notes: Text = Field("", description="What a reader of the results should know.")
+    parameters: dict[Name, Value] = {}
+    initial: dict[Name, Value] | None = Field(None, description="A state left out starts at 0.")
+    disease_free: dict[Name, Value] = Field({}, description="Merged into the model's.")
+    time: Time | None = None
+    changes: list[Change] = Field([], description="They hold in every scenario.")
+    scenarios: dict[Label, Scenario] = {}
+    # Each analysis and figure is checked by the layer that knows its options.
+    analyses: dict[FileName, Any] = {}
+    figures: dict[FileName, Any] = {}
