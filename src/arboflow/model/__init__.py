@@ -1,0 +1,1 @@
+"""What follows from the equations without integrating them: the disease-free state and R0."""

@@ -1,0 +1,265 @@
+"""The disease-free state: given, solved for, or fixed by a conserved total."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from arboflow.config.setup import Setup, Variant
+from arboflow.errors import Mistake, listed
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import (
+    ZERO,
+    Expr,
+    build,
+    evaluate,
+    magnitudes,
+    names,
+    number,
+    substitute,
+    symbol,
+)
+from arboflow.model.blocks import blocks
+from arboflow.model.conserved import ConservedTotals, echelon
+from arboflow.model.populations import Populations, populations
+from arboflow.model.rest_points import Block
+
+# Each conserved total, by the state that it fixes: the weight of every state that is solved for.
+Totals = tuple[tuple[str, tuple[tuple[str, float], ...]], ...]
+
+
+class Unsettled(Mistake):
+    """The equations and `initial` do not single out one disease-free state."""
+
+    def __init__(self, cause: str, states: list[str], also: str = "") -> None:
+        fix = f"Give {listed(states)} under 'disease_free', in the study or the model{also}."
+        super().__init__(cause, fix)
+
+
+@dataclass
+class DiseaseFree:
+    values: dict[str, float]  # NaN for a count that never stops growing
+    # What holds at this state, for derivatives and closed forms: the equations that are 0,
+    # in the order they were solved, and the expressions for the other symbols in them.
+    blocks: list[Block]
+    known: dict[str, Expr]
+    totals: Totals
+    notes: list[str] = field(default_factory=list)
+
+
+class DiseaseFreeSolver:
+    """`relevant` are the states on which R0 depends."""
+
+    def __init__(self, setup: Setup, relevant: list[str]) -> None:
+        self._setup, self._relevant = setup, relevant
+        equations = [setup.expr(setup.equations[state]) for state in setup.states]
+        zeros = dict.fromkeys(setup.infected, ZERO)
+        self.rates = dict(zip(setup.states, substitute(equations, zeros), strict=True))
+        self._given = {
+            s: setup.expr(text) for s, text in setup.disease_free.items() if s not in zeros
+        }
+        used = {*names(equations), *relevant, *self._given}
+        uninfected = [state for state in setup.states if state not in zeros]
+        # A running count, of deaths say, has no rest value, and nothing waits on it.
+        self._tallies = [s for s in uninfected if s not in used and self.rates[s] is not ZERO]
+        self._kept = [state for state in uninfected if state not in self._tallies]
+        self._unknown = [state for state in self._kept if state not in self._given]
+        rates = [self.rates[state] for state in uninfected]
+        self._parameters = [name for name in names(rates) if name in setup.parameters]
+        self._conserved = ConservedTotals(
+            [self.rates[state] for state in self._kept], self._kept, self._parameters
+        )
+        self._totals = lru_cache(maxsize=8)(self._find_totals)
+        self._blocks = lru_cache(maxsize=8)(self._split)
+        self._initials: dict[str, dict[str, Expr] | None] = {}
+        self._last: tuple[str, list[str], list[float], DiseaseFree] | None = None
+
+    def solve(self, variant: Variant, values: Mapping[str, float]) -> DiseaseFree:
+        # Most parameters that are swept, such as transmission rates, leave this state alone.
+        if self._last and self._last[0] == variant.name:
+            _, read, old, result = self._last
+            if [values[name] for name in read] == old:
+                return result
+        if variant.name not in self._initials:
+            self._initials = {variant.name: self._setup.initial_exprs(variant)}
+        initial = self._initials[variant.name]
+        result = self._solve(initial, values)
+        read = [*self._parameters, *names([*self._given.values(), *(initial or {}).values()])]
+        self._last = variant.name, read, [values[name] for name in read], result
+        return result
+
+    @cached_property
+    def _populations(self) -> Populations:
+        return populations(self._setup)
+
+    def _find_totals(self, values: tuple[float, ...]) -> Totals:
+        weights = self._conserved.weights(values) if self._unknown else np.empty((0, 0))
+        if not len(weights):
+            return ()
+        position = {state: i for i, state in enumerate(self._kept)}
+        preferred = sorted(self._unknown, key=lambda s: s not in self._populations.susceptible)
+        rows = echelon(weights, [position[state] for state in preferred])
+        return tuple(
+            (self._kept[pivot], tuple((self._kept[i], float(row[i])) for i in np.flatnonzero(row)))
+            for pivot, row in rows.items()
+        )
+
+    def _split(self, totals: Totals) -> list[Block]:
+        equations = {state: self.rates[state] for state in self._unknown}
+        for pivot, weights in totals:
+            held = [number(w) * symbol(state) for state, w in weights if state in equations]
+            equations[pivot] = build("add", *held) - symbol(_size_of(pivot))
+        position = {state: i for i, state in enumerate(equations)}
+        uses = np.zeros((len(position), len(position)), dtype=bool)
+        for state, equation in equations.items():
+            uses[position[state], [position[n] for n in names([equation]) if n in position]] = True
+        pivots = [pivot for pivot, _ in totals]
+        groups = [[self._unknown[i] for i in group] for group in blocks(uses)] if position else []
+        return [Block({state: equations[state] for state in group}, pivots) for group in groups]
+
+    def _solve(self, initial: dict[str, Expr] | None, values: Mapping[str, float]) -> DiseaseFree:
+        totals = self._totals(tuple(values[name] for name in self._parameters))
+        result = DiseaseFree({}, self._blocks(totals), dict(self._given), totals)
+        placed = self._placed(totals, initial, values, result.notes) if totals else {}
+        for pivot, weights in totals:
+            held = [number(w) * placed[state] for state, w in weights if state in placed]
+            result.known[_size_of(pivot)] = build("add", *held)
+        known = {**values, **_evaluated(result.known, values)}
+        start = _evaluated(initial | placed, values) if initial else None
+        self._solve_blocks(result, known, start)
+        known |= dict.fromkeys(self._setup.infected, 0.0)
+        restless = self._moving(list(self._given), known)
+        if restless:
+            result.notes.append(
+                f"The given disease-free state is not at rest in {listed(restless)}; "
+                "R0 is computed there all the same."
+            )
+        result.values = {state: known.get(state, math.nan) for state in self._setup.states}
+        result.values |= self._tally_values(known, _evaluated(initial or {}, values))
+        return result
+
+    def _solve_blocks(
+        self, result: DiseaseFree, known: dict[str, float], start: dict[str, float] | None
+    ) -> None:
+        reached: dict[str, float] | None = None
+        for block in result.blocks:
+            guess = np.array([start[state] for state in block.unknowns]) if start else None
+            points = block.stable_points(known, guess)
+            if len(points) > 1 and start:
+                reached = reached or self._reached(known, start)
+                end = np.array([reached[state] for state in block.unknowns])
+                near = [
+                    p for p in points if np.abs(p - end).max() <= 1e-4 * max(map(np.max, points))
+                ]
+                if len(near) == 1:
+                    result.notes.append(
+                        f"Several disease-free states are stable in {listed(block.unknowns)}; "
+                        "R0 uses the one reached from the initial values."
+                    )
+                    points = near
+            if len(points) != 1:
+                found = (
+                    "several stable rest states" if points else "no stable, non-negative rest state"
+                )
+                also = ", or give 'initial'" if points and not start else ""
+                cause = f"without disease, the equations of {listed(block.unknowns)} have {found}"
+                raise Unsettled(cause, block.unknowns, also)
+            known.update(zip(block.unknowns, points[0].tolist(), strict=True))
+
+    def _reached(self, known: Mapping[str, float], start: dict[str, float]) -> dict[str, float]:
+        whole = Block({state: self.rates[state] for state in self._unknown})
+        end: Array = whole.reached(np.array([start[state] for state in self._unknown]), known)
+        return dict(zip(self._unknown, end.tolist(), strict=True))
+
+    def _placed(
+        self,
+        totals: Totals,
+        initial: dict[str, Expr] | None,
+        values: Mapping[str, float],
+        notes: list[str],
+    ) -> dict[str, Expr]:
+        """A state without disease that has the right totals: each population is susceptible."""
+        columns: dict[str, dict[str, float]] = {}
+        for pivot, weights in totals:
+            for state, weight in weights:
+                columns.setdefault(state, {})[pivot] = weight
+        placed: dict[str, Expr] = {}
+        for group in self._populations.groups:
+            held = [state for state in group if state in columns and state not in self._given]
+            susceptible = [state for state in group if state in self._populations.susceptible]
+            placed |= dict.fromkeys((s for s in group if s in self._unknown and held), ZERO)
+            # A population with births of its own sets its own size.
+            if not held or not any(state in columns for state in susceptible):
+                continue
+            takers = [state for state in susceptible if state not in self._given]
+            if initial is None and takers:
+                cause = f"the total of {listed(group)} is conserved, and nothing gives its size"
+                raise Unsettled(cause, takers, ", or give 'initial'")
+            takers = takers or held
+            remainder = self._remainder(group, initial, values, notes) if initial else ZERO
+            if remainder is not ZERO and any(
+                columns.get(s) != columns.get(takers[0]) for s in takers
+            ):
+                cause = (
+                    f"the total of {listed(group)} is conserved, and could rest in {listed(takers)}"
+                )
+                raise Unsettled(cause, takers)
+            placed[takers[0]] = remainder
+        for state in columns:
+            if state not in placed and state not in self._given:
+                if initial is None and state in self._relevant:
+                    cause = f"without disease {state} is conserved, and nothing gives its size"
+                    raise Unsettled(cause, [state], ", or give 'initial'")
+                placed[state] = initial[state] if initial else ZERO
+                if state in self._relevant and self._changes_with_disease(state):
+                    notes.append(f"{state} is taken at its initial value.")
+        return placed
+
+    def _changes_with_disease(self, state: str) -> bool:
+        return self._setup.expr(self._setup.equations[state]) is not self.rates[state]
+
+    def _remainder(
+        self,
+        group: list[str],
+        initial: dict[str, Expr],
+        values: Mapping[str, float],
+        notes: list[str],
+    ) -> Expr:
+        total = build("add", *(initial[state] for state in group))
+        given = [state for state in group if state in self._given]
+        remainder = total - build("add", *(self._given[state] for state in given))
+        size, left = evaluate([total, remainder], values)
+        if left < -1e-12 * size:
+            notes.append(f"The disease-free value of {listed(given)} exceeds the initial total.")
+        return remainder if left > 1e-12 * size else ZERO
+
+    def _moving(self, states: list[str], known: Mapping[str, float]) -> list[str]:
+        rates = [self.rates[state] for state in states]
+        pairs = zip(states, evaluate(rates, known), evaluate(magnitudes(rates), known), strict=True)
+        return [state for state, rate, size in pairs if not abs(rate) <= 1e-9 * size]
+
+    def _tally_values(
+        self, known: Mapping[str, float], initial: dict[str, float]
+    ) -> dict[str, float]:
+        """Of counts that have stopped: 0, unless the whole population has ended in one."""
+        moving = self._moving(self._tallies, known)
+        stopped = {state: 0.0 for state in self._tallies if state not in moving}
+        for group in self._populations.groups if stopped else ():
+            sinks = [state for state in group if state in stopped]
+            if not any(known.get(state) for state in group):
+                total = sum(initial[state] for state in group) if initial else math.nan
+                fed = self._moving(sinks, {**known, **initial})
+                stopped |= dict.fromkeys(fed, total if len(fed) == 1 else math.nan)
+        return stopped
+
+
+def _size_of(pivot: str) -> str:
+    return f"total of {pivot}"  # no user's name has a space
+
+
+def _evaluated(exprs: Mapping[str, Expr], values: Mapping[str, float]) -> dict[str, float]:
+    return dict(zip(exprs, evaluate(list(exprs.values()), values), strict=True))

@@ -1,0 +1,175 @@
+"""R0 as the spectral radius of FV⁻¹ (van den Driessche and Watmough 2002)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from arboflow.config.setup import Setup, Variant
+from arboflow.errors import Mistake, listed
+from arboflow.expression.calculus import jacobian
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import TIME, ZERO, Expr, evaluate, magnitudes, names, substitute
+from arboflow.model.blocks import blocks
+from arboflow.model.disease_free import DiseaseFree, DiseaseFreeSolver
+from arboflow.model.populations import foreign_new_infections
+
+Entries = dict[tuple[int, int], Expr]
+
+
+@dataclass
+class Threshold:
+    """R0 for one set of parameters; NaN where a note says why there is none."""
+
+    r0: float = math.nan
+    notes: list[str] = field(default_factory=list)
+    disease_free: DiseaseFree | None = None
+    f: Array = field(default_factory=lambda: np.empty((0, 0)))
+    v: Array = field(default_factory=lambda: np.empty((0, 0)))
+    tied: bool = False  # two groups of infected states, such as strains, share the greatest R0
+
+    @property
+    def note(self) -> str:
+        return " ".join(self.notes)
+
+
+class NextGeneration:
+    """F and V of one model, in terms of parameters and uninfected states."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        infected = setup.infected
+        rates = [setup.expr(setup.equations[state]) for state in infected]
+        new = [setup.expr(setup.new_infections.get(state, "0")) for state in infected]
+        self._uses_time = TIME in names([*map(setup.expr, setup.equations.values()), *new])
+        self.f = _entries(jacobian(new, infected, at_zero=infected), infected)
+        # V comes from the equation without its new infections. Where they are a term of it,
+        # taking that term out keeps a large F from rounding a small V.
+        transitions = [_without(part, rate) for part, rate in zip(new, rates, strict=True)]
+        self.v = _entries(jacobian(transitions, infected, at_zero=infected), infected)
+        entries = [*self.f.values(), *self.v.values()]
+        self._inputs = names(entries)
+        self._function = Compiled([*entries, *magnitudes(entries)], self._inputs)
+        self._cells = [
+            tuple(np.array(list(e), dtype=int).reshape(-1, 2).T) for e in (self.f, self.v)
+        ]
+        relevant = [name for name in self._inputs if name in setup.states]
+        self.solver = DiseaseFreeSolver(setup, relevant)
+        sources = substitute([*rates, *new], dict.fromkeys(infected, ZERO))
+        self._sources = [
+            pair for pair in zip(infected * 2, sources, strict=True) if pair[1] is not ZERO
+        ]
+        self._foreign = foreign_new_infections(setup)
+
+    def at(self, variant: Variant, parameters: Sequence[float]) -> Threshold:
+        """R0 at `parameters`, which are in the order of `setup.parameters`."""
+        values = dict(zip(self.setup.parameters, parameters, strict=True))
+        if self._uses_time:
+            return Threshold(notes=["The equations use t, so there is no single R0."])
+        if undefined := [name for name, value in values.items() if not math.isfinite(value)]:
+            return Threshold(notes=[f"{listed(undefined)} is not a finite number."])
+        if imported := self._imported(values):
+            why = (
+                f"Infection is imported into {listed(imported)}, so there is no disease-free state."
+            )
+            return Threshold(notes=[why])
+        state = self.solver.solve(variant, values)
+        result = Threshold(notes=list(state.notes), disease_free=state)
+        self._fill(result, values | state.values)
+        if self._foreign:
+            result.notes.append(
+                f"The new infections of {listed(self._foreign)} do not appear as written "
+                "in the equation: check them."
+            )
+        if variant.has_changes:
+            result.notes.append("The scenario's changes are left out of R0.")
+        return result
+
+    def _imported(self, values: Mapping[str, float]) -> list[str]:
+        if not self._sources:
+            return []
+        exprs = [expr for _, expr in self._sources]
+        point = {**values, **{s: 0.1 + 0.1 / (i + 1) for i, s in enumerate(self.setup.states)}}
+        found = zip(
+            self._sources, evaluate(exprs, point), evaluate(magnitudes(exprs), point), strict=True
+        )
+        return list({state: 0 for (state, _), rate, size in found if abs(rate) > 1e-13 * size})
+
+    def _fill(self, result: Threshold, known: Mapping[str, float]) -> None:
+        both = np.array(self._function([known[name] for name in self._inputs])).reshape(2, -1)
+        if not np.isfinite(both[0]).all():
+            result.notes.append(
+                "F or V is undefined at the disease-free state: a term there is 0/0, "
+                "or has an infinite slope."
+            )
+            return
+        entries = np.where(np.abs(both[0]) > 1e-14 * both[1], both[0], 0.0)
+        infected = self.setup.infected
+        f, v = result.f, result.v = np.zeros((2, len(infected), len(infected)))
+        f[self._cells[0]], v[self._cells[1]] = entries[: len(self.f)], entries[len(self.f) :]
+        if (f < 0).any():
+            row, column = np.argwhere(f < 0)[0]
+            raise Mistake(
+                f"F has a negative entry, {f[row, column]:.6g}: the new infections of "
+                f"{infected[row]} fall as {infected[column]} rises",
+                "Keep only new infections here, with a plus sign, and check the parameters' signs.",
+                ("model", "new_infections", infected[row]),
+            )
+        groups = _groups(((f != 0) | (v != 0)).tobytes(), len(infected))
+        cells = [np.ix_(group, group) for group in groups]
+        for group, cell in zip(groups, cells, strict=True):
+            if why := _v_problem(v[cell], [infected[i] for i in group]):
+                result.notes.append(why)
+                return
+        radii = sorted(
+            float(np.abs(np.linalg.eigvals(np.linalg.solve(v[cell], f[cell]))).max())
+            for cell in cells
+        )
+        result.r0 = radii[-1]
+        result.tied = len(radii) > 1 and radii[-2] >= radii[-1] * (1 - 1e-11)
+        if (v - np.diag(np.diag(v)) > 0).any():
+            result.notes.append(
+                "V has a positive entry off its diagonal, so R0 = 1 may not be a threshold."
+            )
+
+
+def _entries(rows: list[dict[str, Expr]], infected: list[str]) -> Entries:
+    position = {state: i for i, state in enumerate(infected)}
+    return {
+        (i, position[state]): slope for i, row in enumerate(rows) for state, slope in row.items()
+    }
+
+
+def _without(new: Expr, rate: Expr) -> Expr:
+    """new - rate."""
+    terms, result = list(rate.args) if rate.op == "add" else [rate], ZERO
+    for part in new.args if new.op == "add" and new not in terms else [new]:
+        if part in terms:
+            terms.remove(part)
+        else:
+            result += part
+    for term in terms:
+        result -= term
+    return result
+
+
+@lru_cache(maxsize=16)
+def _groups(pattern: bytes, size: int) -> list[list[int]]:
+    """Each group's R0 is a simple eigenvalue, and so is accurate even where two groups tie."""
+    return blocks(np.frombuffer(pattern, dtype=bool).reshape(size, size))
+
+
+def _v_problem(v: Array, states: list[str]) -> str:
+    diagonal = np.abs(np.diag(v))
+    # Rates may differ by many orders of magnitude without making V singular.
+    eigenvalues = np.linalg.eigvals(v / np.where(diagonal > 0, diagonal, 1))
+    if np.abs(eigenvalues).min() < 1e-13:
+        stuck = [state for state, rate in zip(states, diagonal, strict=True) if not rate] or states
+        return f"V is singular: infection never leaves {listed(stuck)}."
+    if eigenvalues.real.min() < 0:
+        return f"Infection in {listed(states)} grows without new infections: check new_infections."
+    return ""

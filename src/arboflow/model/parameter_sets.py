@@ -1,0 +1,24 @@
+"""Sets of parameter values in which a few are set directly and the rest follow."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from arboflow.config.setup import Setup, Variant
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import symbol
+
+
+class ParameterSets:
+    """A scenario's parameters, in the order of `setup.parameters`, as the `free` ones vary."""
+
+    def __init__(self, setup: Setup, variant: Variant, free: Sequence[str] = ()) -> None:
+        self.exprs = setup.followed(variant, {name: symbol(name) for name in free})
+        self._function = Compiled(list(self.exprs.values()), free)
+
+    def at(self, *point: float) -> list[float]:
+        return self._function(point)
+
+    def batch(self, points: Array) -> Array:
+        """One set for each row of `points`."""
+        return self._function.over(list(points.T), (len(points),)).T

@@ -1,0 +1,187 @@
+"""Normalised sensitivity indices of R0, as exact derivatives.
+
+With Fv = R0·Vv and w the matching left vector, dR0 = wᵀ(dF - R0·dV)v / wᵀVv. The disease-free
+state's own movement enters through the adjoint of the equations that fix it. So one backward
+sweep gives every index, whatever the number of parameters.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from arboflow.config.scope import in_order
+from arboflow.config.setup import Variant
+from arboflow.errors import Mistake
+from arboflow.expression.calculus import jacobian, kinks
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import (
+    ZERO,
+    Expr,
+    build,
+    evaluate,
+    magnitudes,
+    names,
+    number,
+    substitute,
+    symbol,
+    walk,
+)
+from arboflow.model.disease_free import DiseaseFree
+from arboflow.model.next_generation import NextGeneration, Threshold
+
+_BESIDE = 1e-7  # how far either side of a possible kink the slope is compared
+_ROUNDING = 1e-14
+
+
+class _NoIndices(Exception):
+    """Why no parameter has an index."""
+
+
+def r0_indices(model: NextGeneration, variant: Variant) -> dict[str, tuple[float, str]]:
+    """Each parameter's index, or NaN, with a note."""
+    setup = model.setup
+    texts = {**setup.parameters, **variant.parameters}
+    # Each parameter carries a factor of 1. The slope in that factor is p·∂/∂p, with all that
+    # follows p following it.
+    scaled: dict[str, Expr] = {}
+    for name in in_order(texts):
+        scaled[name] = substitute([setup.expr(texts[name])], scaled)[0] * symbol(_factor(name))
+    scaled = {name: scaled[name] for name in texts}
+    try:
+        here = _Slopes(model, variant, scaled, {})
+    except _NoIndices as why:
+        return dict.fromkeys(texts, (math.nan, str(why)))
+    result = {}
+    suspects, unbalancing = here.near_kinks(), here.unbalancing()
+    for name, index in here.indices.items():
+        notes = list(here.threshold.notes)
+        if name in suspects and math.isnan(index := _across_kink(model, variant, scaled, name)):
+            notes.append("R0 has a kink here, so its slope differs on the two sides.")
+        elif not math.isfinite(index):
+            index = math.nan
+            notes.append("R0 has no finite derivative here.")
+        elif name in unbalancing:
+            notes.append("A change in it would end a conserved total; the index holds that fixed.")
+        result[name] = (0.0 if abs(index) < _ROUNDING else index, " ".join(notes))
+    return result
+
+
+def _factor(name: str) -> str:
+    return f"factor of {name}"
+
+
+def _across_kink(
+    model: NextGeneration, variant: Variant, scaled: dict[str, Expr], name: str
+) -> float:
+    """The index if it is the same just below and just above, else NaN."""
+    try:
+        below, above = (
+            _Slopes(model, variant, scaled, {name: 1 + side * _BESIDE}).indices[name]
+            for side in (-1, 1)
+        )
+    except (_NoIndices, Mistake):
+        return math.nan
+    return (
+        (below + above) / 2 if abs(above - below) <= 1e-5 * abs(above + below) + 1e-12 else math.nan
+    )
+
+
+class _Slopes:
+    """The indices at one point."""
+
+    def __init__(
+        self,
+        model: NextGeneration,
+        variant: Variant,
+        scaled: dict[str, Expr],
+        moved: dict[str, float],
+    ) -> None:
+        self._model, self._scaled = model, scaled
+        self._point = {_factor(name): moved.get(name, 1.0) for name in scaled}
+        self.threshold = model.at(variant, evaluate(list(scaled.values()), self._point))
+        if math.isnan(self.threshold.r0) or self.threshold.disease_free is None:
+            raise _NoIndices(self.threshold.note)
+        if self.threshold.r0 == 0:
+            raise _NoIndices("R0 is 0, so it has no relative change.")
+        if self.threshold.tied:
+            raise _NoIndices("Two strains or groups tie for R0, so it has no derivative.")
+        self._state: DiseaseFree = self.threshold.disease_free
+        self._point |= self._state.values
+        self._unknown = [state for block in self._state.blocks for state in block.unknowns]
+        self._at_rest = self._inlined([e for block in self._state.blocks for e in block.equations])
+        (change,) = self._inlined([_relative_change(model, self.threshold)])
+        self._scalar = change - self._through_state(change)
+        self.indices = self._by_parameter(self._scalar)
+
+    def _inlined(self, exprs: list[Expr]) -> list[Expr]:
+        return substitute(substitute(exprs, self._state.known), self._scaled)
+
+    def _matrix(self, rows: list[Expr], columns: list[str]) -> Array:
+        position = {name: i for i, name in enumerate(columns)}
+        slopes = jacobian(rows, columns)
+        values = evaluate([slope for row in slopes for slope in row.values()], self._point)
+        matrix = np.zeros((len(rows), len(columns)))
+        cells = [(i, position[name]) for i, row in enumerate(slopes) for name in row]
+        matrix[[i for i, _ in cells], [j for _, j in cells]] = values
+        return matrix
+
+    def _by_parameter(self, scalar: Expr) -> dict[str, float]:
+        row = self._matrix([scalar], [_factor(name) for name in self._scaled])[0]
+        return dict(zip(self._scaled, row.tolist(), strict=True))
+
+    def _through_state(self, change: Expr) -> Expr:
+        pull = self._matrix([change], self._unknown)[0]
+        if not pull.any():
+            return ZERO
+        for _, weights in self._state.totals:
+            if any(w not in (0, 1) and self._state.values[state] for state, w in weights):
+                raise _NoIndices("A conserved total's weights depend on the parameters.")
+        try:
+            adjoint = np.linalg.solve(self._matrix(self._at_rest, self._unknown).T, pull)
+        except np.linalg.LinAlgError:
+            raise _NoIndices("The disease-free state is at a threshold of its own.") from None
+        return build("add", *(number(a) * e for a, e in zip(adjoint, self._at_rest, strict=True)))
+
+    def near_kinks(self) -> set[str]:
+        """The parameters that can move the point off a kink on which it stands."""
+        gaps = [a - b for expr in walk([self._scalar]) for a, b in kinks(expr)]
+        values, sizes = evaluate(gaps, self._point), evaluate(magnitudes(gaps), self._point)
+        used = set(
+            names(g for g, x, s in zip(gaps, values, sizes, strict=True) if abs(x) <= 1e-12 * s)
+        )
+        if used.intersection(self._unknown):
+            used.update(names(self._at_rest))
+        return {name for name in self._scaled if _factor(name) in used}
+
+    def unbalancing(self) -> set[str]:
+        """The parameters on whose exact values a conserved total rests, as when births = deaths."""
+        found = set()
+        for _, weights in self._state.totals:
+            rates = [number(weight) * self._model.solver.rates[state] for state, weight in weights]
+            drift = self._inlined([build("add", *rates)])
+            (size,) = evaluate(magnitudes(drift), self._point)
+            found |= {n for n, x in self._by_parameter(drift[0]).items() if abs(x) > 1e-9 * size}
+        return found
+
+
+def _relative_change(model: NextGeneration, threshold: Threshold) -> Expr:
+    """An expression whose derivatives are those of log R0."""
+    from scipy.linalg import eig
+
+    eigenvalues, lefts, rights = eig(np.linalg.solve(threshold.v, threshold.f), left=True)
+    nearest = int(np.abs(eigenvalues - threshold.r0).argmin())
+    if abs(eigenvalues[nearest] - threshold.r0) > 1e-8 * threshold.r0:
+        raise _NoIndices("R0 is not a real eigenvalue of FV⁻¹.")
+    left, right = lefts[:, nearest].real, rights[:, nearest].real
+    left = np.linalg.solve(threshold.v.T, left) / (left @ right)
+    terms: list[Expr] = []
+    parts: list[tuple[Mapping[tuple[int, int], Expr], float]] = [
+        (model.f, 1 / threshold.r0),
+        (model.v, -1.0),
+    ]
+    for entries, weight in parts:
+        terms += [number(weight * left[i] * right[j]) * entry for (i, j), entry in entries.items()]
+    return build("add", *terms)

@@ -1,0 +1,60 @@
+"""R0 as a function of one parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from arboflow.config.setup import Variant
+from arboflow.expression.calculus import landmarks
+from arboflow.expression.compiled import Compiled
+from arboflow.expression.graph import Expr, names, substitute
+from arboflow.fuzzy.profile import Profile
+from arboflow.model.disease_free import Unsettled
+from arboflow.model.next_generation import NextGeneration
+from arboflow.model.parameter_sets import ParameterSets
+
+
+class R0Profile(Profile):
+    """`marks` are further points that must be looked at. `notes` gathers R0's, once each."""
+
+    def __init__(
+        self,
+        model: NextGeneration,
+        variant: Variant,
+        variable: str,
+        domain: tuple[float, float],
+        marks: Sequence[float],
+    ) -> None:
+        self._model, self._variant, self._variable = model, variant, variable
+        self.sets = ParameterSets(model.setup, variant, [variable])
+        self.notes: dict[str, str] = {}
+        self._unsettled: Unsettled | None = None
+        super().__init__(self._r0, *domain, [*marks, *self._features(domain)])
+        if self._unsettled and all(math.isnan(self(x)) for x in self.points):
+            raise self._unsettled
+
+    def _r0(self, x: float) -> float:
+        try:
+            found = self._model.at(self._variant, self.sets.at(x))
+            r0, notes = found.r0, found.notes
+        except Unsettled as unsettled:
+            self._unsettled = unsettled
+            r0, notes = math.nan, [str(unsettled)]
+        for note in notes:
+            place = f"R0 is undefined at {self._variable} = {x:.6g}, so what needs it is empty: "
+            self.notes.setdefault(note, place * math.isnan(r0) + note)
+        return r0
+
+    def _features(self, domain: tuple[float, float]) -> list[float]:
+        """Kinks and the edges of narrow bumps, read from the expressions so that none is missed."""
+        model = self._model
+        exprs: list[Expr] = [*model.f.values(), *model.v.values(), *model.solver.rates.values()]
+        exprs = [*self.sets.exprs.values(), *substitute(exprs, self.sets.exprs)]
+        found: list[float] = []
+        for a, b in landmarks(exprs):
+            if names([a - b]) == [self._variable]:
+                gap = Compiled([a - b], [self._variable])
+                profile = Profile(lambda x, gap=gap: gap([x])[0], *domain, found)  # type: ignore[misc]
+                found += [*profile.crossings(0.0), *(x for x in profile.turns if profile(x) == 0)]
+        return found

@@ -1,0 +1,122 @@
+"""The stable, non-negative rest points of one block of equations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from arboflow.expression.calculus import jacobian
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import Expr, magnitudes, names
+
+_NEWTON_STEPS = 100
+_FLOW_STEPS = 20_000
+
+
+class Block:
+    """`equations[x]` is x's rate of change or, for x in `totals`, the total that fixes x."""
+
+    def __init__(self, equations: Mapping[str, Expr], totals: Sequence[str] = ()) -> None:
+        self.unknowns, self.equations = list(equations), list(equations.values())
+        self._others = [name for name in names(self.equations) if name not in equations]
+        self._fixed = np.array([name in totals for name in equations])
+        position = {name: i for i, name in enumerate(equations)}
+        rows = jacobian(self.equations, self.unknowns)
+        slopes = [slope for row in rows for slope in row.values()]
+        self._rows = [i for i, row in enumerate(rows) for _ in row]
+        self._columns = [position[name] for row in rows for name in row]
+        self.linear = position.keys().isdisjoint(names(slopes))
+        outputs = [*self.equations, *magnitudes(self.equations), *slopes]
+        self._function = Compiled(outputs, [*self.unknowns, *self._others])
+
+    def stable_points(self, known: Mapping[str, float], guess: Array | None) -> list[Array]:
+        """Every one that a search from many starts finds."""
+        size = len(self.unknowns)
+        if self.linear:
+            return self.polished(np.zeros((1, size)), known)
+        random = np.random.default_rng(0)
+        count = 60 if size <= 30 else 6
+        mixed = 10 ** (random.uniform(-2, 9, (count, 1)) + random.uniform(-1, 1, (count, size)))
+        mixed[::2] *= random.random(mixed[::2].shape) < 0.6  # some species may be absent
+        even = np.outer([0, *np.geomspace(1e-6, 1e12, 10)], np.ones(size))
+        starts = np.vstack([even, mixed, *([] if guess is None else [guess])])
+        found = self.polished(starts, known)
+        if (not found or size > 4) and not self._fixed.any():
+            origins = [np.ones(size), *([] if guess is None else [guess])]
+            found = self.polished(
+                np.array(found + [self.reached(x, known) for x in origins]), known
+            )
+        return found
+
+    def polished(self, starts: Array, known: Mapping[str, float]) -> list[Array]:
+        """The distinct stable rest points that Newton's method reaches from `starts`."""
+        distinct: list[Array] = []
+        points = self._newton(starts, known)
+        while len(points):
+            distinct.append(points[0])
+            points = points[(np.abs(points - points[0]) > 1e-7 * points[0]).any(axis=1)]
+        growth = [self._growth(point, known) for point in distinct]
+        stable = [point for point, rate in zip(distinct, growth, strict=True) if rate < 0]
+        # At a threshold itself, such as a basic offspring number of exactly 1, nothing decays.
+        neutral = [point for point, rate in zip(distinct, growth, strict=True) if rate == 0]
+        return stable or (neutral if len(neutral) == 1 else [])
+
+    def reached(self, start: Array, known: Mapping[str, float]) -> Array:
+        """Where the equations lead from `start` in the long run."""
+        from scipy.integrate import LSODA
+
+        size, others = len(start), [known[name] for name in self._others]
+
+        def rates(_: float, x: Array) -> list[float]:
+            return self._function(np.maximum(x, 0).tolist() + others)[:size]
+
+        solver = LSODA(rates, 0, start, 1e12, rtol=1e-9, atol=1e-20 * (start.max() or 1))
+        for _ in range(_FLOW_STEPS):
+            if solver.status != "running" or not np.abs(solver.y).max() < 1e100:
+                break
+            solver.step()
+        return np.where(solver.y > 1e-18 * solver.y.max(), solver.y, 0)
+
+    def _evaluate(self, points: Array, known: Mapping[str, float]) -> tuple[Array, Array, Array]:
+        """For each point: the equations' values, their sizes and their Jacobian."""
+        size = len(self.unknowns)
+        inputs = [*points.T, *(known[name] for name in self._others)]
+        outputs = self._function.over(inputs, (len(points),)).T
+        matrices = np.zeros((len(points), size, size))
+        matrices[:, self._rows, self._columns] = outputs[:, 2 * size :]
+        return outputs[:, :size], outputs[:, size : 2 * size], matrices
+
+    def _newton(self, points: Array, known: Mapping[str, float]) -> Array:
+        """All starts at once, kept non-negative so that a boundary is reached exactly."""
+        roots = []
+        settled: Any = np.zeros(len(points), dtype=bool)
+        for _ in range(_NEWTON_STEPS):
+            values, sizes, matrices = self._evaluate(points, known)
+            with np.errstate(all="ignore"):
+                usable = np.isfinite(values).all(axis=1) & np.isfinite(matrices).all(axis=(1, 2))
+                at_rest = usable & (np.abs(values) <= 1e-10 * sizes).all(axis=1)
+                settled |= usable & ~values.any(axis=1)
+                roots.append(points[settled & at_rest])
+                usable &= ~settled
+                usable[usable] = np.linalg.slogdet(matrices[usable]).sign != 0
+                if not usable.any():
+                    break
+                old = points[usable]
+                points = old - np.linalg.solve(matrices[usable], values[usable, :, None])[..., 0]
+                points[points < 1e-13 * old] = 0
+                settled = (np.abs(points - old) <= 1e-9 * points).all(axis=1)
+        return np.concatenate(roots)
+
+    def _growth(self, point: Array, known: Mapping[str, float]) -> float:
+        """The greatest real part of an eigenvalue with totals held fixed; 0 if within rounding."""
+        matrix, fixed = self._evaluate(point[None], known)[2][0], self._fixed
+        if fixed.all():
+            return -1.0
+        reduced = matrix[~fixed][:, ~fixed] - matrix[~fixed][:, fixed] @ matrix[fixed][:, ~fixed]
+        eigenvalues = np.linalg.eigvals(reduced)
+        growth = float(eigenvalues.real.max())
+        if abs(growth) > 1e-14 * np.abs(eigenvalues).max():
+            return growth
+        return 1.0 if self.linear else 0.0  # a singular linear block has a continuum
