@@ -1,0 +1,1 @@
+"""Time courses. `solver.Solver` is the way in; each engine only takes smooth steps."""

@@ -1,0 +1,140 @@
+"""One time course: an engine restarted at every change and every kink."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from arboflow import limits
+from arboflow.config.timeline import Moment
+from arboflow.expression.compiled import Array
+from arboflow.solve import watch
+from arboflow.solve.engine import Engine, Stretch, Stuck
+from arboflow.solve.health import NEAR_UNDERFLOW, UNDERFLOW, Health
+from arboflow.solve.peaks import Peaks
+from arboflow.solve.steps import Steps, mean
+from arboflow.solve.system import System
+
+
+@dataclass
+class Course:
+    """What was asked of a time course, in the order of its `Request`. NaN is "not defined"."""
+
+    engine: str
+    curves: Array  # by output time and curve
+    peaks: Array
+    peak_times: Array
+    totals: Array
+    finals: Array
+    warnings: list[str] = field(default_factory=list)
+    hand_over: str = ""  # why the first engine did not finish
+
+
+class Tracer:
+    """Traces one course. `times` are the output times, of which the last is the end."""
+
+    def __init__(self, system: System, engine: Engine, times: Array) -> None:
+        self._system, self._engine, self._times = system, engine, times
+        self._curves = np.empty((len(times) if system.curves.size else 0, system.curves.size))
+        self._written = 0
+        self._peaks = Peaks(system.peak_rows.stop - system.peak_rows.start)
+        self._totals = np.zeros(system.total_rows.stop - system.total_rows.start)
+        self._health = Health(system)
+        self._kinks = 0
+
+    def trace(self, state: Array, values: Mapping[str, float], moments: Sequence[Moment]) -> Course:
+        system, end = self._system, float(self._times[-1])
+        position = {name: i for i, name in enumerate(system.states)}
+        for moment, until in zip(moments, [*(m.time for m in moments[1:]), end], strict=True):
+            state = state.copy()
+            for jump in moment.jumps:
+                i = position[jump.change.state or ""]
+                state[i] = jump.applied(state[i])
+            constants = system.constants(list({**values, **moment.parameters(values)}.values()))
+            state = self._between(moment.time, until, state, constants)
+        point = [end, *state.tolist(), *constants]
+        self._curves[self._written :] = system.curves(point)
+        peaks = self._peaks
+        return Course(
+            self._engine.name,
+            _defined(self._curves),
+            np.where(peaks.undefined, np.nan, peaks.value),
+            np.where(peaks.undefined, np.nan, peaks.time),
+            _defined(self._totals),
+            _defined(np.array(system.finals(point))),
+            self._health.warnings(),
+        )
+
+    def _between(self, time: float, until: float, state: Array, constants: list[float]) -> Array:
+        """From one change to the next."""
+        system, switches = self._system, len(self._system.switches)
+        if not np.isfinite(state).all():
+            raise Stuck("a state is not a finite number", time, state)
+        values, sizes = np.reshape(system.watched([time, *state.tolist(), *constants]), (2, -1))
+        self._peaks.restart(time, values[system.peak_rows], sizes[system.peak_rows])
+        self._health.see(np.array([[time]]), state[:, None, None])
+        sides, slack = np.where(values[:switches] < 0, -1.0, 1.0), np.full(switches, UNDERFLOW)
+        stalls = 0
+        while time < until:
+            stretch = Stretch(time, until - time, state, constants, sides.copy())
+            time, state, crossing = self._smooth(stretch, until, slack)
+            self._peaks.stop(time, time - stretch.start)
+            stalls = 0 if time > stretch.start else stalls + 1
+            if time > stretch.start:
+                slack[:] = UNDERFLOW
+            if crossing:
+                # Just after a crossing, rounding may still put the gap on its old side.
+                sides[crossing.switch] *= -1
+                slack[crossing.switch] = crossing.noise
+            self._kinks += crossing is not None
+            if self._kinks > limits.JUMPS or stalls > 4 * switches + 4:
+                reason = f"min, max or abs switches sides past the limit of {limits.JUMPS:,} times"
+                raise Stuck(reason, time, state)
+        return state
+
+    def _smooth(
+        self, stretch: Stretch, until: float, slack: Array
+    ) -> tuple[float, Array, watch.Crossing | None]:
+        """Up to the next kink, an underflow or `until`."""
+        system, switches = self._system, len(self._system.switches)
+        time, state = stretch.start, stretch.state
+        for run in self._engine.steps(stretch):
+            for steps, values, sizes in watch.resolved(system, stretch, run):
+                gaps = values[:switches] * stretch.sides[:, None, None]
+                crossing = watch.first_crossing(gaps, sizes[:switches], slack) if switches else None
+                if crossing:
+                    steps = steps.cut(crossing.step, crossing.share)
+                    values, sizes = watch.evaluated(system, stretch, steps)
+                if len(steps):
+                    time, state = min(stretch.start + steps.end, until), steps.last
+                    self._record(stretch, steps, time, values, sizes)
+                if crossing:
+                    return time, state, crossing
+            self._health.check_lost(stretch.point(run.end, state))
+            size = np.abs(state)
+            if ((size > 0) & (size < UNDERFLOW) & (size < np.abs(run.values[:, 0, 0]))).any():
+                self._health.lose(time, (size > 0) & (size < NEAR_UNDERFLOW))
+                return time, np.where(size < NEAR_UNDERFLOW, 0.0, state), None
+        return until, state, None
+
+    def _record(
+        self, stretch: Stretch, steps: Steps, end: float, values: Array, sizes: Array
+    ) -> None:
+        system = self._system
+        if len(self._peaks.value):
+            self._peaks.add(stretch.start, steps, values[system.peak_rows], sizes[system.peak_rows])
+        self._totals += mean(values[system.total_rows]) @ steps.width
+        self._health.see(stretch.start + steps.times, steps.values)
+        # A row at the very end of a stretch is left to the next, which starts after any jump.
+        stop = int(np.searchsorted(self._times, end - 1e-14 * abs(end)))
+        if len(self._curves) and stop > self._written:
+            times = self._times[self._written : stop]
+            inputs = [times, *steps.at(times - stretch.start), *stretch.constants]
+            self._curves[self._written : stop] = system.curves.over(inputs, times.shape).T
+            self._written = stop
+
+
+def _defined(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)

@@ -1,0 +1,63 @@
+"""What deserves a warning in a time course that was completed."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arboflow.errors import listed
+from arboflow.expression.compiled import Array
+from arboflow.solve.system import System
+
+# A state that sinks below the first is set to 0, with others below the second: floats end here.
+UNDERFLOW, NEAR_UNDERFLOW = 1e-280, 1e-250
+
+
+class Health:
+    """Notices states that go negative, and ones lost to underflow that should have returned."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        size = len(system.states)
+        self._largest, self._lowest = np.zeros(size), np.zeros(size)
+        self._negative_at, self._lost_at = np.full(size, np.inf), np.full(size, np.inf)
+        self._should_return = ""
+
+    def see(self, times: Array, values: Array) -> None:
+        lowest = values.min(axis=(1, 2))
+        self._largest = np.maximum(self._largest, np.abs(values).max(axis=(1, 2)))
+        self._lowest = np.minimum(self._lowest, lowest)
+        for i in np.flatnonzero((lowest < -self._noise) & np.isinf(self._negative_at)):
+            self._negative_at[i] = _first_below(times.ravel(), values[i].ravel(), -self._noise[i])
+
+    @property
+    def _noise(self) -> Array:
+        return 1e-9 * self._largest + 1e-15 * float(self._largest.max())
+
+    def lose(self, time: float, which: NDArray[np.bool_]) -> None:
+        self._lost_at[which] = time
+
+    def check_lost(self, point: list[float]) -> None:
+        lost = np.flatnonzero(np.isfinite(self._lost_at))
+        lost = lost[[point[1 + i] == 0 for i in lost]] if len(lost) else lost
+        if self._should_return or not len(lost):
+            return
+        if np.linalg.eigvals(self._system.jacobian(point)[np.ix_(lost, lost)]).real.max() > 0:
+            self._should_return = (
+                f"{listed(self._system.states[i] for i in lost)} fell below {UNDERFLOW:g} at "
+                f"t = {self._lost_at[lost].min():.6g} and is 0 from there. "
+                f"By t = {point[0]:.6g} it would be growing again, so a later return is missing."
+            )
+
+    def warnings(self) -> list[str]:
+        negative = [
+            f"{self._system.states[i]} goes negative near t = {self._negative_at[i]:.6g}, and "
+            f"reaches {self._lowest[i]:.3g}. Check the signs in its equation, and any changes."
+            for i in np.flatnonzero(np.isfinite(self._negative_at) & (self._lowest < -self._noise))
+        ]
+        return negative[:10] + [self._should_return] * bool(self._should_return)
+
+
+def _first_below(times: Array, values: Array, level: float) -> float:
+    i = int(np.argmax(values < level))
+    return float(np.interp(0.0, values[[i, i - 1]], times[[i, i - 1]]) if i else times[0])

@@ -1,0 +1,117 @@
+"""A run of solver steps, each held as its values at Chebyshev points.
+
+Both engines' steps are polynomials of degree 20 at most, so this form loses nothing. Rows,
+peaks, totals and kinks are all read from it, and so none depends on the output times.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from arboflow.expression.compiled import Array
+
+DEGREE = 20
+NODES: Array = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2  # on [0, 1]
+_TO_SERIES: Array = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, DEGREE)).T.astype(float)
+_MEAN: Array = _TO_SERIES @ [0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)]
+_DERIVATIVE: Array = chebyshev.chebder(np.eye(DEGREE + 1)).T.astype(float)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Times count from the last restart, which keeps tiny first steps exact."""
+
+    start: Array  # by step
+    width: Array
+    values: Array  # by state, step and node
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, steps: slice) -> Steps:
+        return Steps(self.start[steps], self.width[steps], self.values[:, steps])
+
+    @property
+    def times(self) -> Array:
+        return self.start[:, None] + self.width[:, None] * NODES
+
+    @property
+    def end(self) -> float:
+        return float(self.start[-1] + self.width[-1])
+
+    @property
+    def last(self) -> Array:
+        return self.values[:, -1, -1].copy()
+
+    def at(self, times: Array) -> Array:
+        """The states at `times`, by state and time."""
+        step = np.maximum(np.searchsorted(self.start, times, side="right") - 1, 0)
+        shares = np.clip((times - self.start[step]) / self.width[step], 0, 1)
+        result = np.empty((len(self.values), len(times)))
+        for k in np.unique(step):
+            result[:, step == k] = interpolate(self.values[:, k], shares[step == k])
+        return result
+
+    def cut(self, step: int, share: float) -> Steps:
+        """The steps up to `share` of the way through `step`."""
+        if share <= 0:
+            return self[:step]
+        width, values = self.width[: step + 1].copy(), self.values[:, : step + 1].copy()
+        width[step] *= share
+        values[:, step] = interpolate(values[:, step], share * NODES)
+        return Steps(self.start[: step + 1], width, values)
+
+    def halved(self, which: NDArray[np.bool_]) -> Steps:
+        source = np.repeat(np.arange(len(self)), 1 + which)
+        first = np.searchsorted(source, np.flatnonzero(which))
+        start, width = self.start[source], (self.width / (1 + which))[source]
+        values = self.values[:, source]
+        start[first + 1] += width[first]
+        values[:, first] = interpolate(self.values[:, which], NODES / 2)
+        values[:, first + 1] = interpolate(self.values[:, which], (1 + NODES) / 2)
+        return Steps(start, width, values)
+
+
+def series(values: Array) -> Array:
+    """Chebyshev coefficients of `values` less their first, so that a constant gives exact 0."""
+    return (values - values[..., :1]) @ _TO_SERIES
+
+
+def interpolate(values: Array, shares: Array) -> Array:
+    basis = np.cos(np.outer(np.arange(DEGREE + 1), np.arccos(2 * shares - 1)))
+    inside: Array = values[..., :1] + series(values) @ basis
+    return np.where(shares == 0, values[..., :1], np.where(shares == 1, values[..., -1:], inside))
+
+
+def mean(values: Array) -> Array:
+    return values @ _MEAN
+
+
+def may_turn(values: Array) -> NDArray[np.bool_]:
+    """False where the polynomial through `values` is surely monotone."""
+    slope = np.abs(series(values) @ _DERIVATIVE)
+    turning: NDArray[np.bool_] = slope[..., 0] < slope[..., 1:].sum(axis=-1)
+    return turning
+
+
+def upper_bound(values: Array) -> Array:
+    coefficients = series(values)
+    bound = values[..., 0] + coefficients[..., 0] + np.abs(coefficients[..., 1:]).sum(axis=-1)
+    return np.where(may_turn(values), bound, np.maximum(values[..., 0], values[..., -1]))
+
+
+def outline(values: Array) -> tuple[Array, Array]:
+    """One step's ends and turning points: how far through it they are, and their values."""
+    shares = np.array([0.0, 1.0])
+    if may_turn(values) and np.ptp(values) > 1e-14 * np.abs(values).max():
+        coefficients = series(values)
+        # Rounding noise in the last coefficients would move the roots more than dropping them.
+        significant = chebyshev.chebtrim(coefficients, 1e-15 * np.abs(values).max())
+        roots = chebyshev.chebroots(chebyshev.chebder(significant))
+        turns = (roots[np.abs(roots.imag) < 1e-9].real + 1) / 2
+        shares = np.array([0.0, *np.sort(turns[(turns > 0) & (turns < 1)]), 1.0])
+    return shares, interpolate(values, shares)

@@ -1,0 +1,101 @@
+"""The equations and the watched expressions, prepared once for any number of solves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arboflow.config.setup import Setup
+from arboflow.expression.calculus import jacobian, landmarks
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import (
+    TIME,
+    ZERO,
+    dependents,
+    magnitudes,
+    names,
+    replace,
+    symbol,
+    walk,
+)
+
+# Past this many entries, writing the Jacobian out costs more than differencing it.
+_MOST_JACOBIAN_ENTRIES = 20_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to keep of a time course, as expressions."""
+
+    curves: Sequence[str] = ()  # at each output time
+    peaks: Sequence[str] = ()
+    totals: Sequence[str] = ()
+    finals: Sequence[str] = ()
+
+
+class System:
+    """Functions here take t, then the states, then the `constants` of a parameter set."""
+
+    def __init__(self, setup: Setup, request: Request) -> None:
+        self.states = setup.states
+        equations = [setup.equations[state] for state in setup.states]
+        parts = [equations, request.peaks, request.totals, request.curves, request.finals]
+        roots = [setup.expr(text) for part in parts for text in part]
+        # What depends on parameters alone is worked out once, so a min or max there is no kink.
+        varying = dependents(roots, [TIME, *setup.states])
+        outermost = walk(roots, lambda expr: expr not in varying)
+        fixed = [expr for expr in outermost if expr not in varying and expr.op != "number"]
+        constants = [f"constant {i}" for i in range(len(fixed))]
+        self.constants = Compiled(fixed, list(setup.parameters))
+        self.inputs = [TIME, *setup.states, *constants]
+        exprs = iter(replace(roots, dict(zip(fixed, map(symbol, constants), strict=True))))
+        self.equations, peaks, totals, curves, finals = ([next(exprs) for _ in p] for p in parts)
+
+        self.rates = Compiled(self.equations, self.inputs)
+        self.curves = Compiled(curves, self.inputs)
+        self.finals = Compiled(finals, self.inputs)
+        self.switches = landmarks([*self.equations, *peaks, *totals])
+        watched = [*(a - b for a, b in self.switches), *peaks, *totals]
+        self.watched = Compiled([*watched, *magnitudes(watched)], self.inputs)
+        self.peak_rows = slice(len(self.switches), len(self.switches) + len(peaks))
+        self.total_rows = slice(self.peak_rows.stop, len(watched))
+        # A state is already a polynomial on each step; anything else must be checked to be one.
+        self.derived_rows = [i for i, expr in enumerate(watched) if expr.op != "symbol"]
+        phases = [expr.args[0] for expr in walk(self.equations) if expr.op in ("sin", "cos")]
+        speeds = [row.get(TIME, ZERO) for row in jacobian(phases, [TIME])]
+        self._speeds = Compiled(speeds, self.inputs)
+
+    def radian_time(self, point: list[float]) -> float:
+        """How long the fastest sine in the equations takes to turn one radian."""
+        fastest = max((abs(s) for s in self._speeds(point) if np.isfinite(s)), default=0.0)
+        return 1 / fastest if fastest else np.inf
+
+    @cached_property
+    def has_small_jacobian(self) -> bool:
+        states = set(self.states)
+        count = 0
+        for equation in self.equations:
+            count += len(states.intersection(names([equation])))
+            if count > _MOST_JACOBIAN_ENTRIES:
+                return False
+        return True
+
+    @cached_property
+    def _jacobian(self) -> tuple[Compiled, list[int], list[int]]:
+        rows = jacobian(self.equations, self.states)
+        position = {state: i for i, state in enumerate(self.states)}
+        return (
+            Compiled([slope for row in rows for slope in row.values()], self.inputs),
+            [i for i, row in enumerate(rows) for _ in row],
+            [position[state] for row in rows for state in row],
+        )
+
+    def jacobian(self, point: list[float]) -> Array:
+        """With 0 for an infinite slope, such as that of sqrt(I) at I = 0."""
+        function, rows, columns = self._jacobian
+        matrix = np.zeros((len(self.states), len(self.states)))
+        matrix[rows, columns] = function(point)
+        return np.nan_to_num(matrix, posinf=0.0, neginf=0.0)

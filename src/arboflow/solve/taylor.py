@@ -1,0 +1,154 @@
+"""The `taylor` engine: heyoka's Taylor method of order 20."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import reduce
+from operator import mul
+from typing import Any
+
+import heyoka
+import numpy as np
+
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import ZERO, Expr, walk
+from arboflow.solve.engine import STEPS_PER_RUN, Stretch, Stuck
+from arboflow.solve.steps import DEGREE, NODES, Steps
+from arboflow.solve.system import System
+
+_ORDERS = np.arange(DEGREE + 1)
+_NODE_POWERS = NODES ** _ORDERS[:, None]
+_TOLERANCE = 1e-11
+_TRIAL_STEPS = 2_000
+
+
+class Taylor:
+    """`budget` is the most steps that one stretch may take: the method crawls on stiff models.
+
+    heyoka measures error against the largest state. So each state is divided by its current
+    size before every run of steps, and each step is then checked state by state.
+    """
+
+    name = "taylor"
+
+    def __init__(self, system: System, budget: int) -> None:
+        self._system, self._budget = system, budget
+        size = len(system.states)
+        count = len(system.inputs) - 1 + len(system.switches)
+        # Without its disk cache, heyoka needs no writable home and parallel jobs share nothing.
+        cached = heyoka.llvm_state.get_diskcache_enabled()
+        heyoka.llvm_state.set_diskcache_enabled(False)
+        try:
+            self._integrator = heyoka.taylor_adaptive(
+                _equations(system), [0.0] * size, compact_mode=True
+            )
+        finally:
+            heyoka.llvm_state.set_diskcache_enabled(cached)
+        self._settings = np.zeros(count + 1)  # scales, start time, constants, sides
+
+    def steps(self, stretch: Stretch) -> Iterator[Steps]:
+        size = len(stretch.state)
+        self._settings[size:] = [stretch.start, *stretch.constants, *(stretch.sides > 0)]
+        elapsed, state, width, work = 0.0, stretch.state, 1e-9 * stretch.length, 0
+        longest = min(stretch.length, self._system.radian_time(stretch.point(0, state)))
+        while elapsed < stretch.length:
+            rates = np.array(self._system.rates(stretch.point(elapsed, state)))
+            scales = _scales(np.maximum(np.abs(state), np.abs(rates) * width * 1e-3))
+            run, reached, attempts = self._accurate_run(stretch, elapsed, state, scales, longest)
+            yield run
+            work += STEPS_PER_RUN * attempts
+            width, elapsed, state = float(run.width.mean()), reached, run.last
+            ahead = (stretch.length - elapsed) / width if work > _TRIAL_STEPS else 0
+            if work + ahead > self._budget and elapsed < stretch.length:
+                raise Stuck("the model is stiff", stretch.start + elapsed, state)
+
+    def _accurate_run(
+        self, stretch: Stretch, elapsed: float, state: Array, scales: Array, longest: float
+    ) -> tuple[Steps, float, int]:
+        """The steps up to the first that fails the check, their end, and the attempts it took."""
+        integrator, most = self._integrator, STEPS_PER_RUN
+        self._settings[: len(state)] = scales
+        integrator.pars[:] = self._settings[: len(integrator.pars)]
+        for attempt in range(1, 40):
+            integrator.time, integrator.state[:] = elapsed, state / scales
+            output = integrator.propagate_until(
+                stretch.length, max_steps=most, max_delta_t=longest, c_output=True
+            )[4]
+            if output is None:
+                break
+            times = np.array(output.times)
+            widths = np.diff(times)
+            terms = np.moveaxis(output.tcs * (widths[:, None] ** _ORDERS)[:, None], 0, 1)
+            values = terms @ _NODE_POWERS
+            # A step is right if its polynomial ends with the slope that the equations give there.
+            last = self._system.rates(stretch.point(times[-1], values[:, -1, -1] * scales))
+            slopes = np.column_stack([output.tcs[1:, :, 1].T, np.array(last) / scales])
+            errors = np.abs(terms @ _ORDERS - slopes * widths) / DEGREE
+            sizes = np.abs(values).max(axis=2) + 1e-300 / scales[:, None]
+            if attempt > 3:  # what shorter steps did not cure is rounding, in a state near 0
+                sizes = np.maximum(sizes, 1)
+            good = (errors <= _TOLERANCE * sizes).all(axis=0) & (widths > 0)
+            count = len(good) if good.all() else int(good.argmin())
+            if count:
+                run = Steps(
+                    times[:count], widths[:count], values[:, :count] * scales[:, None, None]
+                )
+                return run, float(times[count]), attempt
+            longest, most = widths[0] / 2, 1
+            if not longest > 0:
+                break
+        raise Stuck("a Taylor series does not exist there", stretch.start + elapsed, state)
+
+
+def _scales(sizes: Array) -> Array:
+    """Powers of two, which divide and multiply without rounding."""
+    usable = np.isfinite(sizes) & (sizes > 0)
+    sizes = np.where(usable, sizes, sizes[usable].min(initial=1.0))
+    return np.asarray(np.ldexp(1.0, np.frexp(np.maximum(sizes, 1e-290))[1] - 1))
+
+
+def _equations(system: System) -> list[tuple[Any, Any]]:
+    """The system in scaled states, with each kink frozen on the side that a parameter names."""
+    size, setting = len(system.states), heyoka.par
+    scaled = [heyoka.expression(f"x{i}") for i in range(size)]
+    inputs = [
+        heyoka.time + setting[size],
+        *(x * setting[i] for i, x in enumerate(scaled)),
+        *(setting[i] for i in range(size + 1, len(system.inputs))),
+    ]
+    named = dict(zip(system.inputs, inputs, strict=True))
+    side = {pair: setting[len(inputs) + i] for i, pair in enumerate(system.switches)}
+    done: dict[Expr, Any] = {}
+    for expr in walk(system.equations):
+        args = [done[arg] for arg in expr.args]
+        match expr.op:
+            case "number":
+                done[expr] = heyoka.expression(expr.value)
+            case "symbol":
+                done[expr] = named[expr.name]
+            case "add":
+                done[expr] = heyoka.sum(args)
+            case "neg":
+                done[expr] = -args[0]
+            case "mul":
+                done[expr] = args[0] * args[1]
+            case "div":
+                done[expr] = args[0] / args[1]
+            case "pow":
+                done[expr] = _power(args[0], args[1], expr.args[1])
+            case "abs":
+                done[expr] = (2.0 * side[expr.args[0], ZERO] - 1.0) * args[0]
+            case "min" | "max":
+                first = side[expr.args[0], expr.args[1]]
+                above, below = args if expr.op == "max" else args[::-1]
+                done[expr] = first * above + (1.0 - first) * below
+            case function:
+                done[expr] = getattr(heyoka, function)(args[0])
+    return [(x, done[system.equations[i]] / setting[i]) for i, x in enumerate(scaled)]
+
+
+def _power(base: Any, exponent: Any, written: Expr) -> Any:
+    # heyoka's own power divides by the base, which may be 0.
+    if written.op == "number" and written.value in range(2, 13):
+        return reduce(mul, [base] * int(written.value))
+    return base**exponent

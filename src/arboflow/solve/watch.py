@@ -1,0 +1,93 @@
+"""Following expressions along the solver's steps, up to the first kink."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from arboflow.expression.compiled import Array
+from arboflow.solve.engine import Stretch, Stuck
+from arboflow.solve.steps import Steps, interpolate, outline, series, upper_bound
+from arboflow.solve.system import System
+
+_TOLERANCE = 1e-11
+_LONGEST_RUN = 256
+_MOST_HALVINGS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Crossing:
+    switch: int
+    step: int
+    share: float
+    noise: float
+
+
+def evaluated(system: System, stretch: Stretch, steps: Steps) -> tuple[Array, Array]:
+    """The watched expressions at each node, and their sizes if nothing cancelled."""
+    inputs = [stretch.start + steps.times, *steps.values, *stretch.constants]
+    both = system.watched.over(inputs, steps.values.shape[1:])
+    return both[: len(both) // 2], both[len(both) // 2 :]
+
+
+def resolved(
+    system: System, stretch: Stretch, steps: Steps
+) -> Iterator[tuple[Steps, Array, Array]]:
+    """`steps`, halved until each watched expression is a polynomial on each; with `evaluated`.
+
+    The solver's steps suit the states. An expression in t may vary far faster than they do.
+    """
+    rows = system.derived_rows
+    shortest = 1e-9 * max(abs(stretch.start), stretch.length)
+    waiting, halvings = [(steps, np.full(len(steps), np.inf))], 0
+    while waiting:
+        steps, earlier = waiting.pop()
+        if len(steps) > _LONGEST_RUN:
+            half = len(steps) // 2
+            waiting += [(steps[half:], earlier[half:]), (steps[:half], earlier[:half])]
+            continue
+        values, sizes = evaluated(system, stretch, steps)
+        tails = np.abs(series(values[rows])[..., -3:]).max(axis=2) / sizes[rows].max(axis=2)
+        errors = np.nan_to_num(tails, posinf=0.0).max(axis=0, initial=0)
+        is_rounding = (errors < 1e-6) & (errors > earlier / 1.5)
+        rough = (errors > _TOLERANCE) & ~is_rounding & (steps.width > shortest)
+        if not rough.any():
+            yield steps, values, sizes
+            continue
+        halvings += int(rough.sum())
+        if halvings > _MOST_HALVINGS:
+            raise Stuck("an expression varies too fast", stretch.start + steps.end, steps.last)
+        waiting.append((steps.halved(rough), np.repeat(errors, 1 + rough)))
+
+
+def first_crossing(gaps: Array, sizes: Array, slack: Array) -> Crossing | None:
+    """Where a gap, positive so far, first turns negative by more than rounding and `slack`."""
+    noise = 10 * _TOLERANCE * sizes.max(axis=2) + slack[:, None]
+    possible = upper_bound(-gaps) > noise
+    for step in np.flatnonzero(possible.any(axis=0)):
+        found = []
+        for switch in np.flatnonzero(possible[:, step]):
+            share = _zero_before_fall(gaps[switch, step], noise[switch, step])
+            if share is not None:
+                found.append(Crossing(int(switch), int(step), share, float(noise[switch, step])))
+        if found:
+            return min(found, key=lambda crossing: crossing.share)
+    return None
+
+
+def _zero_before_fall(gap: Array, noise: float) -> float | None:
+    from scipy.optimize import brentq
+
+    def at(share: float) -> float:
+        return float(interpolate(gap, np.array([share]))[0])
+
+    shares, values = outline(gap)
+    if values.min() >= -noise:
+        return None
+    above = np.flatnonzero(values[: np.argmax(values < -noise)] > 0)
+    if not len(above):
+        return 0.0
+    low, high = shares[above[-1] : above[-1] + 2]
+    return float(brentq(at, low, high, xtol=1e-16, disp=False) if at(low) > 0 > at(high) else low)
