@@ -1,0 +1,7 @@
+"""`python -m arboflow`."""
+
+import sys
+
+from arboflow.cli import main
+
+sys.exit(main())

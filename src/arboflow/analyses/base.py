@@ -1,0 +1,104 @@
+"""What every kind of analysis provides."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from arboflow import limits
+from arboflow.config.fields import Assumption, Labels, Section
+from arboflow.config.settings import Engine
+from arboflow.config.setup import Setup, Variant
+from arboflow.config.study import Needs, StudyConfig
+from arboflow.config.study_file import BASELINE
+from arboflow.config.timeline import output_count
+from arboflow.errors import Keys, Mistake, suggest
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Tables = dict[str, "DataFrame"]
+Notes = list[tuple[str, str]]  # a scenario, and something to know about its results
+
+
+class Analysis(Section):
+    """A kind's options, with the methods that check and run them."""
+
+    kind: str = Field("", description="Default: the analysis's name.")
+    scenarios: Labels | None = Field(None, min_length=1, description="Default: all.")
+    assumed: Assumption = Field(None, description="Why, if the source does not give the options.")
+
+    def needs(self) -> Needs:
+        raise NotImplementedError
+
+    def table_names(self) -> list[str]:
+        """The tables that `run` returns."""
+        raise NotImplementedError
+
+    def printed(self) -> dict[str, str]:
+        """The tables that also come as LaTeX, with their captions."""
+        return {}
+
+    def check(self, config: StudyConfig, keys: Keys) -> None:
+        """Raise a `Mistake` where the options, which stand at `keys`, do not fit the study."""
+
+    def run(self, setup: Setup, notes: Notes) -> Tables:
+        raise NotImplementedError
+
+    def chosen(self, config: StudyConfig) -> list[str]:
+        """Its scenarios, in the study's order."""
+        return [name for name in config.scenarios if name in (self.scenarios or config.scenarios)]
+
+    def setup(self, config: StudyConfig, engine: Engine) -> Setup:
+        return config.setup(self.needs(), self.chosen(config), engine)
+
+    def check_all(self, config: StudyConfig, keys: Keys) -> None:
+        for i, name in enumerate(self.scenarios or ()):
+            if name not in config.scenarios:
+                fix = suggest(name, config.scenarios)
+                raise Mistake(f"unknown scenario '{name}'", fix, (*keys, "scenarios", i), name)
+        needs, model = self.needs(), config.model
+        if needs.r0 and not (model.infected and model.new_infections):
+            fix = f"Add 'infected' and 'new_infections' to the model '{config.file.model}'."
+            raise Mistake("R0 needs to know which states and terms are infection", fix, keys)
+        if needs.course and config.file.time is None:
+            raise Mistake("this analysis needs 'time'", "Add time: {end: 100, step: 1}.", keys)
+        own_initial = all(config.scenarios[name].initial for name in self.chosen(config))
+        if needs.course and config.file.initial is None and not own_initial:
+            raise Mistake("this analysis needs 'initial'", "Add the states' first values.", keys)
+        self.check(config, keys)
+
+    def results(self, setup: Setup) -> Tables:
+        """The tables of `run`, and `notes`."""
+        notes: Notes = []
+        tables = self.run(setup, notes)
+        return tables | {"notes": frame(["scenario", "note"], list(dict.fromkeys(notes)))}
+
+
+def frame(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> DataFrame:
+    from pandas import DataFrame
+
+    return DataFrame(list(rows), columns=list(columns))
+
+
+def enforce_rows(config: StudyConfig, courses: float, keys: Keys) -> None:
+    """Refuse a table that would hold `courses` time courses, if that is too long."""
+    assert config.file.time is not None
+    fix = "Use a longer time.step, or fewer scenarios or points."
+    limits.enforce(
+        courses * output_count(config.file.time), limits.ROWS, "rows in one table", fix, keys
+    )
+
+
+@contextmanager
+def within(variant: Variant) -> Iterator[None]:
+    """Say in which scenario a mistake came to light."""
+    try:
+        yield
+    except Mistake as mistake:
+        if variant.name != BASELINE:
+            mistake.cause += f" (in scenario '{variant.name}')"
+        raise

@@ -1,0 +1,168 @@
+"""`fuzzy_r0`: R0 for groups in which one parameter is a fuzzy number."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import Field, model_validator
+
+from arboflow.analyses.base import Analysis, Notes, Tables, frame, within
+from arboflow.config.checks import PARAMETER
+from arboflow.config.fields import Expression, Invalid, Label, Name, Section
+from arboflow.config.setup import Setup, Variant
+from arboflow.config.study import Needs, StudyConfig
+from arboflow.errors import Keys, Mistake
+from arboflow.expression.graph import names
+from arboflow.fuzzy.shapes import FuzzyNumber
+
+if TYPE_CHECKING:
+    from arboflow.model.r0_profile import R0Profile
+
+_COLUMNS = ["r0_centre", "fev", "r0_fuzzy", "saturated", "r0_rescaled", "r0_lower", "r0_upper"]
+
+
+class Shape(Section):
+    """A fuzzy number."""
+
+    triangular: tuple[Expression, Expression, Expression] | None = None
+    trapezoid: tuple[Expression, Expression, Expression, Expression] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.triangular is None) == (self.trapezoid is None):
+            fix = "Write {triangular: [a, b, c]} or {trapezoid: [a, b, c, d]}."
+            raise Invalid("a fuzzy number has one shape", fix)
+        return self
+
+    @property
+    def corners(self) -> Sequence[str]:
+        return (
+            (*self.triangular[:2], *self.triangular[1:])
+            if self.triangular
+            else self.trapezoid or ()
+        )
+
+
+class FuzzyR0(Analysis):
+    """The fuzzy R0, by the Sugeno integral."""
+
+    variable: Name = Field(description="The parameter that is fuzzy.")
+    domain: tuple[Expression, Expression] = Field(description="All values that it can take.")
+    scale: Expression | None = Field(None, description="Default: 1/(largest R0 on the domain).")
+    groups: dict[Label, Shape] = Field(min_length=1)
+
+    def needs(self) -> Needs:
+        corners = [text for shape in self.groups.values() for text in shape.corners]
+        texts = [self.variable, *self.domain, self.scale or "1", *corners]
+        return Needs(r0=True, expressions=texts, every_parameter=True)
+
+    def table_names(self) -> list[str]:
+        return ["fuzzy_r0", "memberships", "threshold"]
+
+    def printed(self) -> dict[str, str]:
+        return {"fuzzy_r0": "The fuzzy basic reproduction number of each group."}
+
+    def check(self, config: StudyConfig, keys: Keys) -> None:
+        config.scope.require(self.variable, PARAMETER, (*keys, "variable"))
+        scenarios = self.chosen(config)
+
+        def numbers(texts: Sequence[str], here: Keys) -> list[list[float]]:
+            for text in texts:
+                config.scope.check(text, "constants", here)
+            return config.numbers(texts, scenarios, here)
+
+        domains = numbers(self.domain, (*keys, "domain"))
+        if any(low >= high for low, high in domains):
+            raise Mistake("the domain is empty", "Write it as [low, high].", (*keys, "domain"))
+        if self.scale is not None:
+            if min(numbers([self.scale], (*keys, "scale")))[0] <= 0:
+                raise Mistake("the scale is not positive", "Try 1/(largest R0).", (*keys, "scale"))
+            if {self.variable, *self.followers(config)} & set(
+                names([config.whole.expr(self.scale)])
+            ):
+                cause = f"the scale follows '{self.variable}', so it is not one number"
+                raise Mistake(cause, "Use a value that does not.", (*keys, "scale"))
+        for name, shape in self.groups.items():
+            here = (*keys, "groups", name)
+            if name in ("", "R0", *self.followers(config)):
+                cause = (
+                    f"a group cannot be named '{name}', which is another curve of memberships.csv"
+                )
+                raise Mistake(cause, "Choose another name.", here, name)
+            for corners, (low, high) in zip(numbers(shape.corners, here), domains, strict=True):
+                if corners != sorted(corners):
+                    cause = f"the corners of '{name}' are out of order"
+                    raise Mistake(cause, "List them from least to greatest.", here)
+                if corners[1] < low or corners[2] > high:
+                    cause = f"the core of '{name}' lies outside the domain [{low:g}, {high:g}]"
+                    raise Mistake(cause, "Widen the domain, or move the group.", here)
+
+    def followers(self, config: StudyConfig) -> list[str]:
+        """The parameters that follow the variable in any scenario."""
+        setup, chosen = config.whole, self.chosen(config)
+        found = [setup.followers(v, self.variable) for v in setup.scenarios if v.name in chosen]
+        return list(dict.fromkeys(name for names in found for name in names))
+
+    def run(self, setup: Setup, notes: Notes) -> Tables:
+        from arboflow.model.next_generation import NextGeneration
+        from arboflow.model.r0_profile import R0Profile
+
+        model = NextGeneration(setup)
+        results, curves, thresholds = [], [], []
+        for variant in setup.scenarios:
+            values = setup.values(variant)
+            low, high = (setup.value(text, values) for text in self.domain)
+            groups = {
+                name: FuzzyNumber(*(setup.value(text, values) for text in shape.corners))
+                for name, shape in self.groups.items()
+            }
+            corners = [corner for group in groups.values() for corner in group.corners]
+            with within(variant):
+                r0 = R0Profile(model, variant, self.variable, (low, high), corners)
+                scale = setup.value(self.scale, values) if self.scale else None
+                results += [(variant.name, n, *_row(r0, g, scale)) for n, g in groups.items()]
+                thresholds += [(variant.name, x) for x in r0.crossings(1.0)]
+                curves += self._curves(setup, variant, r0, groups)
+            notes += [(variant.name, note) for note in r0.notes.values()]
+            notes += [
+                (
+                    variant.name,
+                    f"The group '{name}' reaches outside the domain, and is cut off there.",
+                )
+                for name, group in groups.items()
+                if group.low < low or group.high > high
+            ]
+        return {
+            "fuzzy_r0": frame(["scenario", "group", *_COLUMNS], results),
+            "memberships": frame(["scenario", "curve", "point", "value"], curves),
+            "threshold": frame(["scenario", "value"], thresholds),
+        }
+
+    def _curves(
+        self, setup: Setup, variant: Variant, r0: R0Profile, groups: dict[str, FuzzyNumber]
+    ) -> list[tuple[str, str, float, float]]:
+        points = r0.points
+        sets = [dict(zip(setup.parameters, r0.sets.at(x), strict=True)) for x in points]
+        curves = {name: [group.membership(x) for x in points] for name, group in groups.items()}
+        for name in setup.followers(variant, self.variable):
+            curves[name] = [values[name] for values in sets]
+        curves["R0"] = [r0(x) for x in points]
+        return [
+            (variant.name, name, x, y if math.isfinite(y) else math.nan)
+            for name, heights in curves.items()
+            for x, y in zip(points, heights, strict=True)
+        ]
+
+
+def _row(r0: R0Profile, group: FuzzyNumber, scale: float | None) -> tuple[Any, ...]:
+    from arboflow.fuzzy.integrals import choquet_bounds, possibilistic_sugeno
+
+    largest = r0.extremes(r0.points[0], r0.points[-1])[1]
+    natural = 1 / largest if largest else 1.0
+    scale = natural if scale is None else scale
+    fev = possibilistic_sugeno(r0, group, scale)
+    rescaled = possibilistic_sugeno(r0, group, natural) / natural
+    saturated = None if math.isnan(fev) else fev == 1
+    return r0(group.centre), fev, fev / scale, saturated, rescaled, *choquet_bounds(r0, group)

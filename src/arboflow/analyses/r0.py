@@ -1,0 +1,46 @@
+"""`r0`: the basic reproduction number, its disease-free state and its formula."""
+
+from __future__ import annotations
+
+import math
+
+from arboflow.analyses.base import Analysis, Notes, Tables, frame, within
+from arboflow.config.setup import Setup
+from arboflow.config.study import Needs
+
+# Scenarios nearly always share one formula. This bounds the algebra where they do not.
+_MOST_DERIVATIONS = 4
+
+
+class R0(Analysis):
+    """The basic reproduction number."""
+
+    def needs(self) -> Needs:
+        return Needs(r0=True)
+
+    def table_names(self) -> list[str]:
+        return ["r0", "disease_free", "formula"]
+
+    def printed(self) -> dict[str, str]:
+        return {"r0": "The basic reproduction number.", "disease_free": "The disease-free state."}
+
+    def run(self, setup: Setup, notes: Notes) -> Tables:
+        from arboflow.model.closed_form import Formulas
+        from arboflow.model.next_generation import NextGeneration
+
+        model = NextGeneration(setup)
+        formulas = Formulas(model, _MOST_DERIVATIONS)
+        numbers, states, closed = [], [], []
+        for variant in setup.scenarios:
+            with within(variant):
+                found = model.at(variant, list(setup.values(variant).values()))
+            numbers.append((variant.name, found.r0, found.note))
+            values = found.disease_free.values if found.disease_free else {}
+            states += [(variant.name, state, values.get(state, math.nan)) for state in setup.states]
+            closed.append((variant.name, *formulas.of(variant, found)))
+            notes += [(variant.name, note) for note in found.notes]
+        return {
+            "r0": frame(["scenario", "R0", "note"], numbers),
+            "disease_free": frame(["scenario", "state", "value"], states),
+            "formula": frame(["scenario", "formula", "note"], closed),
+        }

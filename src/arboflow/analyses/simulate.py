@@ -1,0 +1,77 @@
+"""`simulate`: time courses, with each variable's peak and final value."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from pydantic import Field
+
+from arboflow.analyses.base import Analysis, Notes, Tables, enforce_rows, frame, within
+from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
+from arboflow.config.fields import Expression, Label
+from arboflow.config.setup import Setup
+from arboflow.config.study import Needs, StudyConfig
+from arboflow.errors import Keys, Mistake
+
+_SUMMARY = ("peak", "peak_time", "final")
+
+
+class Simulate(Analysis):
+    """Time courses."""
+
+    outputs: dict[Label, Expression] = Field(
+        {}, description="Further columns, as name: expression."
+    )
+    of: Quantities = Field([], description="Quantities for quantities.csv, such as total(X).")
+
+    def needs(self) -> Needs:
+        return replace(needs_of(self.of, list(self.outputs.values())), course=True)
+
+    def table_names(self) -> list[str]:
+        return ["trajectories", "summary", "solver", *["quantities"] * bool(self.of)]
+
+    def printed(self) -> dict[str, str]:
+        quantities = {"quantities": "Quantities of the time courses."} if self.of else {}
+        return {"summary": "Peaks and final values.", **quantities}
+
+    def check(self, config: StudyConfig, keys: Keys) -> None:
+        for name, text in self.outputs.items():
+            if name in ("", "scenario", "time", "date", *config.model.states):
+                cause = f"an output cannot be named '{name}', which is a column already"
+                raise Mistake(cause, "Choose another name.", (*keys, "outputs", name), name)
+            config.scope.check(text, "states", (*keys, "outputs", name))
+        check_quantities(self.of, config, (*keys, "of"))
+        enforce_rows(config, len(self.chosen(config)), ("study", "time"))
+
+    def run(self, setup: Setup, notes: Notes) -> Tables:
+        import numpy as np
+        import pandas as pd
+
+        from arboflow.analyses.measure import Measurer
+
+        variables = {state: state for state in setup.states} | self.outputs
+        asked = {name: [f"{kind}({text})" for kind in _SUMMARY] for name, text in variables.items()}
+        wanted = [*self.of, *(text for texts in asked.values() for text in texts)]
+        measurer = Measurer(setup, wanted, list(variables.values()))
+        assert measurer.solver is not None
+        courses, summary, quantities = [], [], []
+        for variant in setup.scenarios:
+            with within(variant):
+                (found,) = measurer.measure(
+                    variant, np.array([list(setup.values(variant).values())])
+                )
+                if found.failure:
+                    raise found.failure
+            keys = pd.DataFrame({"scenario": variant.name, "time": measurer.solver.times})
+            courses.append(keys.join(pd.DataFrame(found.curves, columns=list(variables))))
+            for name, texts in asked.items():
+                summary.append((variant.name, name, *(found.values[text] for text in texts)))
+            quantities += [(variant.name, text, found.values[text]) for text in self.of]
+            notes += [(variant.name, note) for note in found.notes]
+        tables = {
+            "trajectories": pd.concat(courses, ignore_index=True),
+            "summary": frame(["scenario", "variable", *_SUMMARY], summary),
+            "solver": measurer.solver_table(),
+            "quantities": frame(["scenario", "quantity", "value"], quantities),
+        }
+        return {name: tables[name] for name in self.table_names()}

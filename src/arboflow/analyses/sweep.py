@@ -1,0 +1,182 @@
+"""`sweep`: quantities and curves over a full grid of parameter values."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from arboflow import limits
+from arboflow.analyses.base import Analysis, Notes, Tables, enforce_rows, within
+from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
+from arboflow.config.checks import PARAMETER
+from arboflow.config.fields import Expression, Expressions, Invalid, Name, Section, Whole
+from arboflow.config.setup import Setup, Variant
+from arboflow.config.study import Needs, StudyConfig
+from arboflow.errors import Keys, Mistake
+
+if TYPE_CHECKING:
+    from arboflow.analyses.measure import Measurer
+    from arboflow.expression.compiled import Array
+
+_BATCH = 1024
+
+
+class Axis(Section):
+    """The values that one parameter takes."""
+
+    values: list[Expression] | None = Field(None, min_length=1)
+    start: Expression | None = Field(None, alias="from")
+    to: Expression | None = None
+    points: Whole | None = Field(None, ge=2)
+    log: bool = Field(False, description="Space the points evenly in the logarithm.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = [part is not None for part in (self.start, self.to, self.points)]
+        if any(given) if self.values else not all(given):
+            fix = "Write [0.1, 0.2, 0.5], or {from: 0.1, to: 1, points: 10}."
+            raise Invalid("give a list of values, or all of 'from', 'to' and 'points'", fix)
+        return self
+
+    @property
+    def count(self) -> int:
+        return self.points or len(self.values or ())
+
+    @property
+    def expressions(self) -> list[str]:
+        return self.values or [self.start or "", self.to or ""]
+
+    def numbers(self, setup: Setup, values: Mapping[str, float]) -> list[float]:
+        import numpy as np
+
+        given = [setup.value(text, values) for text in self.expressions]
+        if self.values:
+            return given
+        spaced = (np.geomspace if self.log else np.linspace)(given[0], given[1], self.count)
+        return [float(f"{x:.15g}") for x in spaced]  # 0.3, not 0.30000000000000004
+
+
+def _axis(data: Any) -> Any:
+    if isinstance(data, dict):
+        return data
+    return {"values": [data] if isinstance(data, str | float | int) else data}
+
+
+Vary = dict[
+    Name, Annotated[Axis, BeforeValidator(_axis, json_schema_input_type=Axis | list[str | float])]
+]
+
+
+class Sweep(Analysis):
+    """Quantities and curves over a full grid of parameter values."""
+
+    vary: Vary = Field(min_length=1)
+    of: Quantities = Field([], description="Default: R0, unless there are curves.")
+    curves: Expressions = Field([], description="Expressions to keep at each output time.")
+
+    @property
+    def quantities(self) -> list[str]:
+        return self.of or ([] if self.curves else ["R0"])
+
+    def needs(self) -> Needs:
+        bounds = [text for axis in self.vary.values() for text in axis.expressions]
+        return needs_of(self.quantities, self.curves, [*self.vary, *bounds])
+
+    def table_names(self) -> list[str]:
+        return ["sweep", *["curves"] * bool(self.curves), *["solver"] * self.needs().course]
+
+    def check(self, config: StudyConfig, keys: Keys) -> None:
+        scenarios = self.chosen(config)
+        solves = len(scenarios) * math.prod(axis.count for axis in self.vary.values())
+        fix = "Use fewer points: the grid holds every combination."
+        limits.enforce(
+            min(solves, 10**16), limits.SOLVES, "solves in one analysis", fix, (*keys, "vary")
+        )
+        check_quantities(self.of, config, (*keys, "of"))
+        for i, text in enumerate(self.curves):
+            config.scope.check(text, "states", (*keys, "curves", i))
+            if text in self.vary:
+                raise Mistake(f"'{text}' is a column already", "Remove it.", (*keys, "curves", i))
+        if self.curves:
+            enforce_rows(config, solves, (*keys, "curves"))
+        for name, axis in self.vary.items():
+            here = (*keys, "vary", name)
+            config.scope.require(name, PARAMETER, here, " in 'vary'")
+            for text in axis.expressions:
+                config.scope.check(text, "constants", here)
+            for numbers in config.numbers(axis.expressions, scenarios, here):
+                if axis.log and min(numbers) <= 0:
+                    raise Mistake("a log scale needs positive values", "Start above 0.", here)
+
+    def run(self, setup: Setup, notes: Notes) -> Tables:
+        import numpy as np
+        import pandas as pd
+
+        from arboflow.analyses.measure import Measurer
+
+        measurer = Measurer(setup, self.quantities, self.curves)
+        times = measurer.solver.times if measurer.solver and self.curves else np.empty(0)
+        parts: dict[str, list[pd.DataFrame]] = {"sweep": [], "curves": []}
+        for variant in setup.scenarios:
+            own = setup.values(variant)
+            axes = [axis.numbers(setup, own) for axis in self.vary.values()]
+            grid = np.stack([a.ravel() for a in np.meshgrid(*axes, indexing="ij")], axis=1)
+            values = np.empty((len(grid), len(self.quantities)))
+            curves = np.full((len(grid), len(times), len(self.curves)), np.nan)
+            with within(variant):
+                found = self._fill(setup, variant, measurer, grid, values, curves)
+            notes += [(variant.name, note) for note in found]
+            keys = np.column_stack([np.repeat(grid, len(times), axis=0), np.tile(times, len(grid))])
+            for name, columns, data in (
+                ("sweep", self.quantities, [grid, values]),
+                (
+                    "curves",
+                    ["time", *self.curves],
+                    [keys, curves.reshape(len(keys), len(self.curves))],
+                ),
+            ):
+                parts[name].append(pd.DataFrame(np.hstack(data), columns=[*self.vary, *columns]))
+                parts[name][-1].insert(0, "scenario", variant.name)
+        tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+        tables["solver"] = measurer.solver_table()
+        return {name: tables[name] for name in self.table_names()}
+
+    def _fill(
+        self,
+        setup: Setup,
+        variant: Variant,
+        measurer: Measurer,
+        grid: Array,
+        values: Array,
+        curves: Array,
+    ) -> list[str]:
+        """Work through `grid`. A point that fails stays empty, and the notes count them."""
+        from arboflow.model.parameter_sets import ParameterSets
+
+        sets = ParameterSets(setup, variant, list(self.vary))
+        first: dict[str, str] = {}
+        counts: dict[str, int] = {}
+        failures = 0
+        for start in range(0, len(grid), _BATCH):
+            batch = sets.batch(grid[start : start + _BATCH])
+            for i, found in enumerate(measurer.measure(variant, batch), start):
+                values[i] = list(found.values.values())
+                if found.curves is not None and self.curves:
+                    curves[i] = found.curves
+                if found.failure:
+                    failures += 1
+                    found.notes.append(f"Left empty: {found.failure}")
+                    if failures == len(grid):
+                        raise found.failure
+                for note in found.notes:
+                    kind = re.sub(r"-?\b\d[\d.e+-]*", "", note)  # the same note at another time
+                    counts[kind] = counts.get(kind, 0) + 1
+                    first.setdefault(kind, f"first at {self._describe(grid[i].tolist())}: {note}")
+        return [f"At {counts[kind]} of {len(grid)} points, {text}" for kind, text in first.items()]
+
+    def _describe(self, point: Sequence[float]) -> str:
+        return ", ".join(f"{name} = {x:.6g}" for name, x in zip(self.vary, point, strict=True))

@@ -1,0 +1,111 @@
+"""Studies in a notebook: the workflow's tables as DataFrames, with no files written."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from arboflow.analyses.base import Analysis, Tables
+from arboflow.analyses.parameters import NEEDS, labels, parameter_tables
+from arboflow.config.settings import Engine
+from arboflow.errors import ArboflowError, ArboflowWarning, Keys, suggest
+from arboflow.project import LoadedStudy, Project, read_analysis
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Study:
+    """A checked study, made by `load_study`.
+
+    Each analysis returns its tables by the names of their CSV files. A method named after a kind
+    starts from the study's analysis of that name, if there is one; keywords replace its options.
+    """
+
+    def __init__(self, loaded: LoadedStudy, engine: Engine) -> None:
+        self._loaded, self._engine = loaded, engine
+
+    @property
+    def analyses(self) -> list[str]:
+        """The names that `run` takes."""
+        return list(self._loaded.analyses)
+
+    def parameters(self) -> DataFrame:
+        config = self._loaded.config
+        setup = config.setup(NEEDS, list(config.scenarios), self._engine)
+        return parameter_tables(setup, labels(config))["parameters"]
+
+    def run(self, analysis: str) -> Tables:
+        """One of the study's own analyses."""
+        if analysis not in self._loaded.analyses:
+            raise ArboflowError(
+                f"unknown analysis '{analysis}'\n  {suggest(analysis, self.analyses)}"
+            )
+        return self._results(self._loaded.analyses[analysis], ("study", "analyses", analysis))
+
+    def simulate(self, **options: Any) -> Tables:
+        return self._of_kind("simulate", options)
+
+    def r0(self, **options: Any) -> Tables:
+        return self._of_kind("r0", options)
+
+    def indices(self, **options: Any) -> Tables:
+        return self._of_kind("indices", options)
+
+    def sweep(self, **options: Any) -> Tables:
+        return self._of_kind("sweep", options)
+
+    def fuzzy_r0(self, **options: Any) -> Tables:
+        return self._of_kind("fuzzy_r0", options)
+
+    def _of_kind(self, kind: str, options: dict[str, Any]) -> Tables:
+        config, own = self._loaded.config, self._loaded.analyses.get(kind)
+        given = (config.file.analyses[kind] or {}) if own and own.kind == kind else {}
+        keys = (f"{kind}()",)
+        with self._loaded.sources.explaining(keys):
+            analysis = read_analysis(kind, {**given, **_plain(options), "kind": kind}, config, keys)
+        return self._results(analysis, keys)
+
+    def _results(self, analysis: Analysis, keys: Keys) -> Tables:
+        with self._loaded.sources.explaining(keys):
+            tables = analysis.results(analysis.setup(self._loaded.config, self._engine))
+        for scenario, note in tables["notes"].itertuples(index=False):
+            warnings.warn(f"{scenario}: {note}", ArboflowWarning, stacklevel=4)
+        return tables
+
+
+def load_study(path: str | os.PathLike[str], *, engine: Engine | None = None) -> Study:
+    """Read and check config/studies/NAME.yaml, with the model and settings of its project.
+
+    `engine` replaces the project's `solver.engine`.
+    """
+    file = Path(os.path.abspath(path))
+    if not file.is_file():
+        raise ArboflowError(
+            f"{path}: there is no such file\n  Give the path of a study's YAML file."
+        )
+    root = next(
+        (folder for folder in file.parents if (folder / "config" / "models").is_dir()), None
+    )
+    if root is None:
+        raise ArboflowError(
+            f"{path}: no config/models/ lies above this file\n"
+            "  Keep studies in config/studies/, and models in config/models/."
+        )
+    project = Project(root, {"solver": {"engine": engine}} if engine else {})
+    loaded = project.load_file(file)
+    for warning in loaded.warnings:
+        warnings.warn(warning, ArboflowWarning, stacklevel=2)
+    return Study(loaded, project.settings.solver.engine)
+
+
+def _plain(value: Any) -> Any:
+    """Python values as a YAML file would give them; arrays and ranges become lists."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_plain(item) for item in value]
+    return None if value is None else str(value)

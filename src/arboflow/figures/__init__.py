@@ -1,0 +1,1 @@
+"""Tables in, figures out. `layout` turns config into a plain description; `draw` draws that."""

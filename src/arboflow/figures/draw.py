@@ -1,0 +1,151 @@
+"""A `Layout` and its tables, as files."""
+
+from __future__ import annotations
+
+import io
+import math
+import string
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from pandas import DataFrame
+
+from arboflow.figures import style
+from arboflow.figures.bars import bar_rows, draw_bars
+from arboflow.figures.lines import draw_lines
+from arboflow.figures.maps import draw_heatmap, draw_surface
+from arboflow.figures.panel import Layout
+from arboflow.figures.traces import read
+
+_PAINTERS = {
+    "lines": draw_lines,
+    "bars": draw_bars,
+    "heatmap": draw_heatmap,
+    "surface": draw_surface,
+}
+_NO_DATES: dict[str, dict[str, Any]] = {
+    "png": {},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+}
+# Sizes in inches: a journal's column or page, and a line of text.
+_COLUMN, _PAGE, _LINE = 3.6, 7.2, 0.18
+_CM = 2.54
+
+
+@contextmanager
+def _house_style() -> Iterator[None]:
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()  # a user's matplotlibrc must not change the result
+        matplotlib.rcParams.update(style.SETTINGS)
+        yield
+
+
+def load_fonts() -> None:
+    """Load the fonts, the writers and the parser of mathematics, ahead of any figure."""
+    with _house_style():
+        figure = Figure(figsize=(1, 1))
+        figure.text(0, 0, r"x $\beta_h$")
+        for kind in _NO_DATES:
+            figure.savefig(io.BytesIO(), format=kind)
+
+
+def draw(layout: Layout, folder: Path, files: Mapping[str, Path], dpi: int) -> str:
+    """Write a file for each format, and return the caption."""
+    with _house_style():
+        figure, remarks = _figure(layout, [read(panel, folder) for panel in layout.panels], dpi)
+        # Laid out once, so that each format is the same whichever others are asked for.
+        ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
+        figure.set_layout_engine(None)
+        for kind, path in files.items():
+            figure.savefig(path, format=kind, dpi=dpi, metadata=_NO_DATES[kind])
+    return " ".join(filter(None, [layout.caption, *dict.fromkeys(remarks)]))
+
+
+def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, list[str]]:
+    panels, columns = layout.panels, layout.columns
+    heights = [
+        max(1.2, 0.65 + _LINE * bar_rows(panel, table))
+        if panel.plot == "bars"
+        else {"surface": 3.9, "heatmap": 2.9}.get(panel.plot, 2.5 if columns < 3 else 2.0)
+        for panel, table in zip(panels, tables, strict=True)
+    ]
+    rows = [
+        max(heights[i : i + columns]) + 0.15 * (len(panels) > 1)
+        for i in range(0, len(panels), columns)
+    ]
+    width = _PAGE if columns > 1 else _COLUMN * (1.0 if panels[0].plot == "lines" else 1.25)
+    width = layout.width / _CM if layout.width else width
+    figure = Figure(layout="constrained", dpi=dpi)
+    FigureCanvasAgg(figure)
+    grid = figure.add_gridspec(len(rows), columns, height_ratios=rows)
+    remarks = []
+    drawn = []
+    for i, (panel, table) in enumerate(zip(panels, tables, strict=True)):
+        axes = figure.add_subplot(grid[i], projection="3d" if panel.plot == "surface" else None)
+        if panel.plot != "surface":
+            axes.xaxis.set_major_formatter(style.PlainTicks())
+            axes.yaxis.set_major_formatter(style.PlainTicks())
+        remarks += _PAINTERS[panel.plot](axes, panel, table)
+        if panel.x_range:
+            axes.set_xlim(*panel.x_range)
+        if panel.y_range:
+            axes.set_ylim(*panel.y_range)
+        letter = f"({string.ascii_lowercase[i]}) " if 1 < len(panels) <= 26 else ""
+        axes.set_title(letter + panel.title, y=1.0)
+        drawn.append(axes)
+    if layout.title:
+        figure.suptitle(layout.title, wrap=True)
+    extra = _add_legends(figure, drawn, width, columns) + 0.25 * bool(layout.title)
+    figure.set_size_inches(width, layout.height / _CM if layout.height else sum(rows) + extra)
+    return figure, remarks
+
+
+def _add_legends(figure: Figure, drawn: list[Axes], width: float, columns: int) -> float:
+    """Put legends under the axes, clear of the data. Returns the height that they take."""
+    entries = [axes.get_legend_handles_labels() for axes in drawn]
+    if all(labels == entries[0][1] for _, labels in entries):
+        if not entries[0][1]:
+            return 0.0
+        across, down = _legend_shape(entries[0][1], width)
+        figure.legend(*entries[0], loc="outside lower center", ncols=across)
+        return 0.1 + _LINE * down
+    deepest = [0] * math.ceil(len(drawn) / columns)
+    for i, (axes, (handles, labels)) in enumerate(zip(drawn, entries, strict=True)):
+        if labels:
+            across, down = _legend_shape(labels, width / columns - 0.4)
+            below = axes.transAxes + matplotlib.transforms.ScaledTranslation(
+                0, -0.4, figure.dpi_scale_trans
+            )
+            axes.legend(
+                handles,
+                labels,
+                loc="upper center",
+                bbox_to_anchor=(0.5, 0),
+                bbox_transform=below,
+                ncols=across,
+            )
+            deepest[i // columns] = max(deepest[i // columns], down)
+    return sum(0.1 + _LINE * down for down in deepest if down)
+
+
+def _legend_shape(labels: list[str], width: float) -> tuple[int, int]:
+    from matplotlib.textpath import text_to_path
+
+    font = matplotlib.font_manager.FontProperties(size=style.SETTINGS["legend.fontsize"])
+    widest = max(
+        text_to_path.get_text_width_height_descent(
+            label, font, matplotlib.cbook.is_math_text(label)
+        )[0]
+        for label in labels
+    )
+    across = max(1, min(len(labels), int((width + 0.1) / (widest / 72 + 0.5))))
+    down = math.ceil(len(labels) / across)
+    return math.ceil(len(labels) / down), down

@@ -1,0 +1,38 @@
+"""A figure as plain data: all that drawing needs besides the tables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Panel:
+    plot: str
+    table: str  # its path
+    series: dict[str, str]  # what is drawn, with its label
+    scenarios: dict[str, str]  # likewise
+    axes: list[str]  # the column along x, then those that tell lines apart or run along y
+    axis_labels: list[str]
+    symbols: dict[str, str] = field(default_factory=dict)  # for those columns, or for categories
+    # In a long table: the column that names the series, and the one that holds the values.
+    long: list[str] = field(default_factory=list)
+    where: dict[str, float] = field(default_factory=dict)
+    value_label: str = ""
+    title: str = ""
+    reference: float | None = None  # a level to mark, such as R0 = 1
+    ranked: bool = False  # bars in order of size
+    flags: dict[str, str] = field(default_factory=dict)  # a series, and a column to mark it by
+    log_x: bool = False
+    log_y: bool = False
+    x_range: list[float] | None = None
+    y_range: list[float] | None = None
+
+
+@dataclass
+class Layout:
+    panels: list[Panel]
+    columns: int
+    title: str = ""
+    caption: str = ""
+    width: float | None = None
+    height: float | None = None

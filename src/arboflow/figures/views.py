@@ -1,0 +1,205 @@
+"""What can be drawn of each kind of analysis, and its default figures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import singledispatch
+
+from arboflow.analyses.base import Analysis
+from arboflow.analyses.fuzzy_r0 import FuzzyR0
+from arboflow.analyses.indices import Indices
+from arboflow.analyses.quantities import quantity
+from arboflow.analyses.r0 import R0
+from arboflow.analyses.simulate import Simulate
+from arboflow.analyses.sweep import Sweep
+from arboflow.labels import Labels
+
+_R0_LABEL = "Basic reproduction number, $R_0$"
+_LONGEST_AXIS_TEXT = 34
+
+
+@dataclass(frozen=True)
+class Series:
+    """Something that can be drawn. Series of different families never share an axis."""
+
+    label: str
+    axis_label: str
+    family: str = ""
+    family_label: str = ""
+    reference: float | None = None
+
+
+@dataclass(frozen=True)
+class View:
+    """One way to look at one table."""
+
+    table: str
+    plots: tuple[str, ...]  # the first is the default
+    series: dict[str, Series]
+    axes: dict[str, str]  # column and label; the first runs along x
+    caption: str
+    suffix: str = ""  # views with the same one share a default figure
+    panels: list[list[str]] | None = None  # of that figure; by default each series has its own
+    symbols: dict[str, str] = field(default_factory=dict)
+    long: tuple[str, ...] = ()
+    log_axes: tuple[str, ...] = ()
+    ranked: bool = False
+    x_range: tuple[float, float] | None = None  # on a log scale
+    flags: dict[str, str] = field(default_factory=dict)
+
+
+@singledispatch
+def views(analysis: Analysis, labels: Labels) -> list[View]:
+    raise NotImplementedError(f"{type(analysis).__name__} has no figure")
+
+
+@views.register
+def _simulate(analysis: Simulate, labels: Labels) -> list[View]:
+    series = {state: _series(state, labels) for state in labels.config.model.states}
+    for name in analysis.outputs:
+        label = labels.expression(name) if name in labels.config.scope else labels.text(name)
+        series[name] = Series(label, label)
+    found = [View("trajectories", ("lines",), series, _time_axis(labels), "Time courses.")]
+    if analysis.of:
+        quantities = {text: _quantity(text, labels) for text in analysis.of}
+        caption, long = "Quantities of the time courses.", ("quantity", "value")
+        found.append(
+            View("quantities", ("bars",), quantities, _SCENARIO, caption, "_quantities", long=long)
+        )
+    return found
+
+
+@views.register
+def _r0(_: R0, labels: Labels) -> list[View]:
+    caption = "The basic reproduction number. The dotted line is the threshold, 1."
+    return [View("r0", ("bars",), {"R0": _quantity("R0", labels)}, _SCENARIO, caption)]
+
+
+@views.register
+def _indices(analysis: Indices, labels: Labels) -> list[View]:
+    series = {}
+    for text in analysis.of:
+        label = labels.quantity(text)
+        axis_label = f"Sensitivity index of {label[0].lower()}{label[1:]}"
+        series[text] = Series(label, axis_label, family_label="Sensitivity index")
+    return [
+        View(
+            "indices",
+            ("bars",),
+            series,
+            {"parameter": ""},
+            "Normalised sensitivity indices, (dQ/dp)(p/Q).",
+            symbols={name: labels.expression(name) for name in labels.config.file.parameters},
+            long=("quantity", "index"),
+            ranked=True,
+        )
+    ]
+
+
+@views.register
+def _sweep(analysis: Sweep, labels: Labels) -> list[View]:
+    # The parameter with most values runs along x, unless there are two, which make a map.
+    counts = {name: axis.count for name, axis in analysis.vary.items()}
+    is_map = len(counts) == 2 and min(counts.values()) > 5
+    order = list(counts) if is_map else sorted(counts, key=lambda name: -counts[name])
+    axes = {name: _axis_label(name, labels) for name in order}
+    symbols = {name: labels.expression(name) for name in order}
+    logs = tuple(name for name, axis in analysis.vary.items() if axis.log)
+    varied, found = " and ".join(analysis.vary), []
+    if analysis.quantities:
+        maps = ("heatmap", "surface") * (len(counts) > 1)
+        plots = (*maps, "lines", "bars") if is_map else ("lines", "bars", *maps)
+        series = {text: _quantity(text, labels) for text in analysis.quantities}
+        caption = f"{', '.join(series)} against {varied}."
+        found.append(View("sweep", plots, series, axes, caption, symbols=symbols, log_axes=logs))
+    if analysis.curves:
+        series = {text: _series(text, labels) for text in analysis.curves}
+        caption, suffix = f"Time courses for each value of {varied}.", "_curves" * len(found)
+        axes = _time_axis(labels) | axes
+        found.append(
+            View("curves", ("lines",), series, axes, caption, suffix, None, symbols, log_axes=logs)
+        )
+    return found
+
+
+@views.register
+def _fuzzy_r0(analysis: FuzzyR0, labels: Labels) -> list[View]:
+    names = {
+        "r0_centre": "At the centre",
+        "r0_fuzzy": "Fuzzy (Sugeno)",
+        "r0_rescaled": "Fuzzy, rescaled",
+        "r0_lower": "Lower (Choquet)",
+        "r0_upper": "Upper (Choquet)",
+    }
+    numbers = {
+        name: Series(label, _R0_LABEL, "R0", _R0_LABEL, 1.0) for name, label in names.items()
+    }
+    numbers["fev"] = Series("FEV", "Fuzzy expected value")
+    groups = {name: labels.text(name) for name in analysis.groups}
+    curves = {
+        name: Series(label, f"Membership: {label}", "", "Membership")
+        for name, label in groups.items()
+    }
+    texts = [text for shape in analysis.groups.values() for text in shape.corners]
+    first = analysis.chosen(labels.config)[:1]
+    ((high, *corners),) = labels.config.numbers([analysis.domain[1], *texts], first, ())
+    spread = 0 < 1e3 * min(corners) < max(corners)
+    followers = analysis.followers(labels.config)
+    curves |= {name: _series(name, labels) for name in followers} | {"R0": _quantity("R0", labels)}
+    return [
+        View(
+            "fuzzy_r0",
+            ("bars",),
+            numbers,
+            {"group": ""},
+            "R0 of each group: at its centre, by the Sugeno integral, and its Choquet bounds.",
+            panels=[list(names)],
+            symbols=groups,
+            flags={"r0_fuzzy": "saturated", "fev": "saturated"},
+        ),
+        View(
+            "memberships",
+            ("lines",),
+            curves,
+            {"point": _axis_label(analysis.variable, labels)},
+            f"The groups, the parameters that follow {analysis.variable}, and R0.",
+            "_memberships",
+            [list(groups), *([name] for name in followers), ["R0"]],
+            long=("curve", "value"),
+            log_axes=("point",) * (spread),
+            x_range=(min(corners) / 3, high) if spread else None,
+        ),
+    ]
+
+
+_SCENARIO = {"scenario": ""}
+
+
+def _time_axis(labels: Labels) -> dict[str, str]:
+    return {"time": f"Time ({labels.config.model.time_unit}s)"}
+
+
+def _axis_label(text: str, labels: Labels) -> str:
+    """An expression, with its meaning and unit if it is a name that has them."""
+    described = labels.config.described(text) if text in labels.symbols else None
+    label = labels.expression(text)
+    if described and 0 < len(described.description) <= _LONGEST_AXIS_TEXT:
+        label = f"{labels.text(described.description)}, {label}"
+    return f"{label} ({labels.text(described.unit)})" if described and described.unit else label
+
+
+def _series(text: str, labels: Labels) -> Series:
+    state = labels.config.model.states.get(text)
+    group = state.group if state else ""
+    family_label = labels.text(group[:1].upper() + group[1:])
+    if state and state.unit and group:
+        family_label += f" ({labels.text(state.unit)})"
+    return Series(labels.expression(text), _axis_label(text, labels), group, family_label)
+
+
+def _quantity(text: str, labels: Labels) -> Series:
+    if text == "R0":
+        return Series("$R_0$", _R0_LABEL, "R0", reference=1.0)
+    label, kind = labels.quantity(text), quantity(text).kind
+    unit = f" ({labels.config.model.time_unit}s)" * (kind == "peak_time")
+    return Series(label, label + unit, kind)

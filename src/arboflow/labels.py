@@ -1,0 +1,89 @@
+"""How a study's names, quantities and assumptions are shown to a reader."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from arboflow.analyses.base import Analysis
+from arboflow.analyses.quantities import quantity
+from arboflow.config.study import StudyConfig
+from arboflow.errors import listed
+from arboflow.expression.identifiers import normal
+from arboflow.expression.latex import latex
+from arboflow.expression.parser import parse
+
+_QUANTITIES = {
+    "peak": "Peak {}",
+    "peak_time": "Time of peak {}",
+    "final": "Final {}",
+    "total": "Total {}",
+}
+_LONGEST_EXPRESSION = 120
+
+
+class Labels:
+    """Text with mathematics between dollar signs. `escape` makes users' text safe in it."""
+
+    def __init__(self, config: StudyConfig, escape: Callable[[str], str]) -> None:
+        self.config, self._escape = config, escape
+
+    @cached_property
+    def symbols(self) -> dict[str, str]:
+        names = (*self.config.model.states, *self.config.file.parameters)
+        return {name: self.config.described(name).latex for name in names}
+
+    def text(self, text: str) -> str:
+        """A user's text, in which a declared name in braces is typeset."""
+        parts = re.split(r"\{(\w+)\}", " ".join(text.split()))
+        result = ""
+        for i, part in enumerate(parts):
+            if i % 2 and (normal(part) in self.config.scope or part in ("R0", "t")):
+                result += self.expression(part)
+            else:
+                edges = (" " * part.startswith(" "), " " * (part.endswith(" ") and part != " "))
+                result += self._escape(f"{{{part}}}" if i % 2 else part.strip()).join(edges)
+        return result.replace("$$", "$ $") if len(parts) > 1 else result
+
+    def expression(self, text: str) -> str:
+        if len(text) > _LONGEST_EXPRESSION:
+            return self._escape(text[:40] + "...")
+        return f"${latex(parse(text).expr, self.symbols)}$"
+
+    def quantity(self, text: str) -> str:
+        if text == "R0":
+            return "$R_0$"
+        found = quantity(text)
+        return _QUANTITIES[found.kind].format(self.expression(found.argument))
+
+    def scenario(self, name: str) -> str:
+        return self.text(self.config.scenarios[name].title) or self._escape(name)
+
+
+def assumptions(config: StudyConfig, analyses: Sequence[tuple[Analysis, Sequence[str]]]) -> str:
+    """A sentence on the assumed values that results of these analyses and scenarios rest on."""
+    reasons: dict[str, dict[str, None]] = {}  # each reason, and what it is the reason for
+
+    def add(what: str, why: str | None) -> None:
+        if why is not None:
+            reasons.setdefault(why.rstrip("."), {})[what] = None
+
+    for analysis, scenarios in analyses:
+        needs = analysis.needs()
+        used = config.reached(replace(needs, every_parameter=False), scenarios, needs.course)
+        for name in scenarios:
+            for parameter, entry in config.labelled_parameters(name).items():
+                if parameter in used:
+                    add(parameter, entry.assumed)
+            for state, entry in config.labelled_initial(name).items() if needs.course else ():
+                add(f"the initial {state}", entry.assumed)
+            add(f"the scenario {name}", config.scenarios[name].assumed)
+        for state, entry in config.file.disease_free.items() if needs.r0 else ():
+            add(f"the disease-free {state}", entry.assumed)
+        if needs.course and config.file.time:
+            add("the time span", config.file.time.assumed)
+        add("the analysis's options", analysis.assumed)
+    parts = [listed(things) + f" ({why})" * bool(why) for why, things in reasons.items()]
+    return f"Assumed: {'; '.join(parts)}." if parts else ""

@@ -1,0 +1,161 @@
+"""A project folder, read and checked: its settings, studies, analyses and figures."""
+
+from __future__ import annotations
+
+import os
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from arboflow.analyses import KINDS, analysis_class
+from arboflow.analyses.base import Analysis
+from arboflow.config.checks import check_model, check_study
+from arboflow.config.document import Document
+from arboflow.config.fields import validated
+from arboflow.config.model_file import ModelFile
+from arboflow.config.settings import Settings
+from arboflow.config.sources import Sources
+from arboflow.config.study import StudyConfig
+from arboflow.config.study_file import StudyFile
+from arboflow.errors import ArboflowError, Keys, Mistake, suggest
+from arboflow.figures.layout import Layouts
+from arboflow.figures.panel import Layout
+
+_ENDINGS = (".yaml", ".yml")
+_COMMAND_LINE = "--config or --configfile"
+
+
+@dataclass(frozen=True)
+class LoadedStudy:
+    config: StudyConfig
+    analyses: dict[str, Analysis]
+    figures: dict[str, Layout]
+    sources: Sources
+    warnings: list[str]
+
+
+class Project:
+    """`overrides` are merged into config/config.yaml."""
+
+    def __init__(self, root: Path, overrides: Mapping[str, Any] | None = None) -> None:
+        self.root = root
+        if not (root / "config").is_dir():
+            raise ArboflowError(
+                f"{root.resolve()} has no config folder\n"
+                "  Run this in a project folder: one with config/models/ and config/studies/."
+            )
+        self._document = cache(self._read)
+        file = self._files("config").get("config")
+        document = self._document(file) if file else None
+        self._sources = Sources({"settings": document} if document else {})
+        self._overridden = "studies" in (overrides or {})
+        with self._sources.explaining():
+            data = document.data if document else None
+            self._own_settings = validated(Settings, data, ("settings",))
+            self.settings = validated(Settings, _merged(data, overrides or {}), (_COMMAND_LINE,))
+        self.studies, self.models = self._files("config/studies"), self._files("config/models")
+
+    def selected(self) -> list[str]:
+        """The studies to build."""
+        for i, name in enumerate(self.settings.studies or ()):
+            if name not in self.studies:
+                keys = (_COMMAND_LINE if self._overridden else "settings", "studies", i)
+                fix = suggest(
+                    name, self.studies, f"Add config/studies/{name}.yaml, or remove it here."
+                )
+                raise self._sources.explain(Mistake(f"unknown study '{name}'", fix, keys, name))
+        if self.settings.studies is not None:
+            return self.settings.studies
+        return [name for name, path in self.studies.items() if not self._is_optional(path)]
+
+    def resting(self) -> list[str]:
+        """The studies that only this run's overrides leave out. Their results are kept."""
+        if not self._overridden:
+            return []
+        usual, selected = self._own_settings.studies, self.selected()
+        return [name for name in (self.studies if usual is None else usual) if name not in selected]
+
+    def load(self, name: str) -> LoadedStudy:
+        if not re.fullmatch(r"[^{}\\%\x00-\x1f]*[^{}\\%\x00-\x1f. ]", name):
+            raise ArboflowError(
+                f"config/studies/{self.studies[name].name}:1: this cannot name a folder\n"
+                "  Rename the file, with no braces, % or backslash, and no dot or space at the end."
+            )
+        return self.load_file(self.studies[name])
+
+    def load_file(self, path: Path) -> LoadedStudy:
+        sources = Sources({"study": self._document(path)})
+        with sources.explaining():
+            file = validated(StudyFile, sources.documents["study"].data, ("study",))
+            models = self.models
+            if file.model not in models:
+                fix = suggest(file.model, models, f"Write it in config/models/{file.model}.yaml.")
+                raise Mistake(f"unknown model '{file.model}'", fix, ("study", "model"), file.model)
+            sources.documents["model"] = self._document(models[file.model])
+            model = validated(ModelFile, sources.documents["model"].data, ("model",))
+            config, warnings = check_study(model, file)
+            analyses: dict[str, Analysis] = {}
+            for name, options in file.analyses.items():
+                keys = ("study", "analyses", name)
+                if name.casefold() in ("figures", *map(str.casefold, analyses)):
+                    cause = f"an analysis cannot be named '{name}': that folder is taken"
+                    raise Mistake(cause, "Choose another name.", keys, name)
+                analyses[name] = read_analysis(name, options, config, keys)
+            figures = Layouts(config, analyses).all()
+        return LoadedStudy(
+            config, analyses, figures, sources, [str(sources.explain(w)) for w in warnings]
+        )
+
+    def check_model(self, name: str) -> None:
+        """Check a model by itself, as one that no study uses yet."""
+        document = self._document(self.models[name])
+        with Sources({"model": document}).explaining():
+            check_model(validated(ModelFile, document.data, ("model",)))
+
+    def _is_optional(self, path: Path) -> bool:
+        document = self._document(path)
+        flag = document.data.get("optional") if isinstance(document.data, dict) else None
+        with Sources({"study": document}).explaining():
+            return validated(StudyFile, {"model": "", "optional": flag}, ("study",)).optional
+
+    def _read(self, path: Path) -> Document:
+        return Document(path, Path(os.path.relpath(path, self.root)).as_posix())
+
+    def _files(self, folder: str) -> dict[str, Path]:
+        found: dict[str, Path] = {}
+        for path in sorted((self.root / folder).glob("[!.]*")):
+            if path.suffix.lower() in _ENDINGS:
+                name = unicodedata.normalize("NFC", path.stem)
+                if name in found:
+                    raise ArboflowError(
+                        f"{folder}/{path.name}:1: {found[name].name} has the same name\n"
+                        "  Keep one of the two."
+                    )
+                found[name] = path
+        return found
+
+
+def read_analysis(name: str, options: Any, config: StudyConfig, keys: Keys) -> Analysis:
+    """The analysis that `options` describe, checked against the study."""
+    options = {} if options is None else options
+    if not isinstance(options, dict):
+        fix = f"Write '{name}:' alone, or with options such as {{scenarios: [baseline]}}."
+        raise Mistake(f"the options of '{name}' must be a mapping", fix, keys)
+    kind = str(options.get("kind") or name)
+    if kind not in KINDS:
+        fix = suggest(kind, KINDS, f"Set 'kind' to one of {', '.join(KINDS)}.")
+        here = (*keys, "kind") if options.get("kind") else keys
+        raise Mistake(f"unknown kind of analysis '{kind}'", fix, here, kind)
+    analysis = validated(analysis_class(kind), {**options, "kind": kind}, keys)
+    analysis.check_all(config, keys)
+    return analysis
+
+
+def _merged(base: Any, overrides: Any) -> Any:
+    if not isinstance(base, dict) or not isinstance(overrides, Mapping):
+        return overrides
+    return base | {key: _merged(base.get(key), value) for key, value in overrides.items()}

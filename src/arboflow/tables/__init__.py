@@ -1,0 +1,1 @@
+"""Tables as files: CSV for programs, LaTeX for print."""

@@ -1,0 +1,47 @@
+"""Any text as LaTeX that pdflatex sets without packages, and never runs."""
+
+from __future__ import annotations
+
+import unicodedata
+
+from arboflow.expression.latex import GREEK
+
+_MATHS = {
+    "<": "<", ">": ">", "|": "|", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx",
+    "×": r"\times", "·": r"\cdot", "±": r"\pm", "−": "-", "→": r"\to", "∞": r"\infty",
+    "°": r"^\circ", "∂": r"\partial", "µ": r"\mu", "≫": r"\gg", "≪": r"\ll",
+    **{letter: "\\" + name for letter, name in GREEK.items()},
+    **{mark: f"{{}}^{{{plain}}}" for mark, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True)},
+    **{mark: f"{{}}_{digit}" for digit, mark in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+}  # fmt: skip
+_REPLACEMENTS = {
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+    **{mark: f"${maths}$" for mark, maths in _MATHS.items()},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "[": "{[}", "]": "{]}", "*": "{*}", '"': "''", "`": "{`}", "–": "--", "—": "---",
+    "‘": "`", "’": "'", "“": "``", "”": "''", "…": r"\dots{}", "ß": r"\ss{}", "ı": r"\i{}",
+    "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}",
+    "ł": r"\l{}", "Ł": r"\L{}", "¿": "?`", "¡": "!`", "§": r"\S{}",
+}  # fmt: skip
+_ACCENTS = {
+    "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u",
+    "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0323": "d",
+    "\u0327": "c",
+}  # fmt: skip
+
+
+def tex(text: str) -> str:
+    """A character that pdflatex has no font for is shown as its code point."""
+    return "".join(map(_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+
+
+def _character(character: str) -> str:
+    if character in _REPLACEMENTS:
+        return _REPLACEMENTS[character]
+    base, *accents = list(unicodedata.normalize("NFD", character))
+    if not (base.isascii() and base.isprintable()) or any(mark not in _ACCENTS for mark in accents):
+        return f"{{[U+{ord(character):04X}]}}"
+    result = _REPLACEMENTS.get(base, base)
+    for mark in accents:
+        result = f"\\{_ACCENTS[mark]}{{{result}}}"
+    return result
