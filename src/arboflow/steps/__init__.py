@@ -1,0 +1,1 @@
+"""The plan of jobs, and the entry point that runs one."""

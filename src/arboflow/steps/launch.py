@@ -1,0 +1,40 @@
+"""What every rule runs: `python launch.py run SPEC`, `specs ORDERS` or `tidy ORDERS`.
+
+It is run by path, so a job uses the very copy of arboflow that planned it, and nothing in the
+project folder can shadow a library.
+"""
+
+import os
+import sys
+
+
+def main(action: str, argument: str, *rest: str) -> int:
+    sys.path[0] = os.path.abspath(os.path.join(__file__, "..", "..", ".."))
+    # Threads would change the order of sums, and so the last digits, with the number of cores.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["MPLBACKEND"] = "agg"
+    from arboflow.steps import warm
+
+    if action == "run":
+        status = warm.request(argument)
+        return _run(argument) if status is None else status
+    if action == "serve":
+        warm.serve(int(argument), rest, _run)
+    else:
+        from arboflow.steps import ledger
+
+        ledger.carry_out(action, argument)
+    return 0
+
+
+def _run(spec: str) -> int:
+    from arboflow.steps.job import run
+
+    return run(spec)
+
+
+if __name__ == "__main__":
+    status = main(*sys.argv[1:])
+    sys.stderr.flush()
+    os._exit(status)  # unloading the libraries in good order would take a quarter of a second

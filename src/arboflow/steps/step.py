@@ -1,0 +1,52 @@
+"""One job of the workflow."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from arboflow.steps import ledger
+
+
+@dataclass(frozen=True)
+class Step:
+    """Its spec holds all that the outputs depend on, so an equal spec means equal outputs."""
+
+    rule: str
+    name: str  # the wildcard by which its rule knows it
+    task: str  # the module of steps/tasks that runs it
+    settings: dict[str, Any]
+    outputs: list[str]
+    inputs: dict[str, Step]  # each table that it reads, and the step that makes that
+    software: dict[str, str]
+    origin: dict[str, Any]  # the files and keys of config, for error messages
+
+    @property
+    def key(self) -> str:
+        study, _, rest = self.name.partition("/")
+        return f"{study}/{self.task}/{rest}".rstrip("/")
+
+    @property
+    def log(self) -> str:
+        return f"logs/{self.name}{'/parameters.csv' * (self.task == 'parameters')}.log"
+
+    @cached_property
+    def text(self) -> str:
+        spec = {
+            "task": self.task,
+            "name": self.name,
+            "settings": self.settings,
+            "inputs": {path: step.spec.stem for path, step in self.inputs.items()},
+            "outputs": self.outputs,
+            "log": self.log,
+            "software": self.software,
+            "origin": self.origin,
+        }
+        return json.dumps(spec) + "\n"
+
+    @cached_property
+    def spec(self) -> Path:
+        return ledger.spec_path(self.key, self.text)

@@ -1,0 +1,127 @@
+"""The steps of one study: parameter table, analyses, LaTeX tables and figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from arboflow.analyses import parameters
+from arboflow.analyses.base import Analysis
+from arboflow.config.settings import Settings
+from arboflow.errors import Keys
+from arboflow.labels import Labels, assumptions
+from arboflow.project import LoadedStudy
+from arboflow.steps.fingerprint import Fingerprints
+from arboflow.steps.step import Step
+from arboflow.tables.tex_text import tex
+
+
+class StudySteps:
+    def __init__(
+        self, name: str, study: LoadedStudy, settings: Settings, code: Fingerprints
+    ) -> None:
+        self._name, self._study, self._settings, self._code = name, study, settings, code
+        self._config, self._folder = study.config, f"results/{name}"
+        self._labels = Labels(study.config, tex)
+
+    def __iter__(self) -> Iterator[Step]:
+        table = self._parameters()
+        yield table
+        everything = list(self._config.scenarios)
+        captions = {"parameters": "Parameter values.", "initial": "Initial values."}
+        for name, caption in captions.items():
+            yield self._table(table, name, caption, self._cells(everything), brief=True)
+        makers: dict[str, Step] = {}
+        for name, analysis in self._study.analyses.items():
+            step = self._analysis(name, analysis)
+            makers |= dict.fromkeys(step.outputs, step)
+            yield step
+            yield from self._printed(name, analysis, step)
+        for name, layout in self._study.figures.items() if self._settings.figures.formats else ():
+            paths = [f"{self._folder}/{panel.table}" for panel in layout.panels]
+            kinds = [*sorted(self._settings.figures.formats), "txt"]
+            yield self._step(
+                "figure",
+                f"figures/{name}",
+                {
+                    "layout": asdict(layout),
+                    "folder": self._folder,
+                    "dpi": self._settings.figures.dpi,
+                },
+                [f"figures/{name}.{kind}" for kind in kinds],
+                {path: makers[path] for path in paths},
+                keys=("study", "figures", name),
+            )
+
+    def _step(
+        self,
+        task: str,
+        name: str,
+        settings: dict[str, Any],
+        outputs: list[str],
+        inputs: dict[str, Step] | None = None,
+        keys: Keys = ("study",),
+        kind: str = "",
+    ) -> Step:
+        modules = ["arboflow.steps.job", f"arboflow.steps.tasks.{task}"]
+        modules += [f"arboflow.analyses.{kind}"] * bool(kind)
+        files = {role: document.name for role, document in self._study.sources.documents.items()}
+        return Step(
+            kind or task,
+            f"{self._name}/{name}".rstrip("/"),
+            task,
+            settings,
+            [f"{self._folder}/{output}" for output in outputs],
+            inputs or {},
+            self._code.of(*modules),
+            {"files": files, "keys": keys},
+        )
+
+    def _parameters(self) -> Step:
+        setup = self._config.setup(parameters.NEEDS, list(self._config.scenarios), "auto")
+        settings = {"setup": setup.to_json(), "labels": parameters.labels(self._config)}
+        return self._step("parameters", "", settings, ["parameters.csv", "initial.csv"])
+
+    def _analysis(self, name: str, analysis: Analysis) -> Step:
+        settings = {
+            "options": analysis.model_dump(exclude={"scenarios", "assumed"}, by_alias=True),
+            "setup": analysis.setup(self._config, self._settings.solver.engine).to_json(),
+        }
+        outputs = [f"{name}/{table}.csv" for table in (*analysis.table_names(), "notes")]
+        keys = ("study", "analyses", name)
+        return self._step("analysis", name, settings, outputs, keys=keys, kind=analysis.kind)
+
+    def _printed(self, name: str, analysis: Analysis, step: Step) -> Iterator[Step]:
+        scenarios = analysis.chosen(self._config)
+        assumed = assumptions(self._config, [(analysis, scenarios)])
+        cells = self._cells(scenarios)
+        cells["quantity"] = {
+            text: self._labels.quantity(text) for text in getattr(analysis, "of", ())
+        }
+        for table, caption in analysis.printed().items():
+            yield self._table(step, f"{name}/{table}", f"{caption} {assumed}", cells)
+        if "formula" in analysis.table_names():
+            source = {f"{self._folder}/{name}/formula.csv": step}
+            for file, symbols in (("formula.txt", {}), ("formula.tex", self._labels.symbols)):
+                yield self._step(
+                    "table", f"{name}/{file}", {"symbols": symbols}, [f"{name}/{file}"], source
+                )
+
+    def _cells(self, scenarios: list[str]) -> dict[str, dict[str, str]]:
+        symbols = {name: f"${symbol}$" for name, symbol in self._labels.symbols.items()}
+        states = {name: symbols.pop(name) for name in self._config.model.states}
+        titles = {name: self._labels.scenario(name) for name in scenarios}
+        return {"scenario": titles, "parameter": symbols, "state": states, "variable": states}
+
+    def _table(
+        self,
+        maker: Step,
+        name: str,
+        caption: str,
+        cells: dict[str, dict[str, str]],
+        brief: bool = False,
+    ) -> Step:
+        settings = {"caption": tex(caption), "cells": cells, "brief": brief}
+        source = {f"{self._folder}/{name}.csv": maker}
+        return self._step("table", f"{name}.tex", settings, [f"{name}.tex"], source)

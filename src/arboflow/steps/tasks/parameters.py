@@ -1,0 +1,17 @@
+"""The `parameters` job."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from arboflow.analyses.parameters import parameter_tables
+from arboflow.config.setup import Setup
+from arboflow.tables.csv_writer import write_csv
+
+
+def run(settings: dict[str, Any], _: list[Path], drafts: dict[str, Path]) -> list[str]:
+    tables = parameter_tables(Setup.from_json(settings["setup"]), settings["labels"])
+    for name, draft in drafts.items():
+        write_csv(tables[Path(name).stem], draft)
+    return []
