@@ -1,0 +1,91 @@
+# yaml-language-server: $schema=../../workflow/schemas/study.schema.json
+title: Fuzzy SEIR-SEI dengue dynamics (Bhuju et al. 2020)
+model: seir_sei
+source:
+  citation: >-
+    Bhuju G, Phaijoo GR, Gurung DB (2020). Fuzzy approach analyzing SEIR-SEI dengue dynamics.
+    BioMed Research International, 1508613.
+  doi: 10.1155/2020/1508613
+notes: >-
+  Our copy of the paper has lost its displayed equations. The model and the membership functions
+  are rebuilt from its prose and from the scheme of Barros et al. that it cites.
+
+parameters:
+  # Table 1
+  mu_h: 1/(70*365)
+  nu_h: 0.5
+  N_h: 160000
+  mu_v: 0.02941
+  nu_v: 0.1428
+  b: 0.75
+  beta_v: 0.375
+  pi_v: 250000
+  # The virus load sets transmission and recovery.
+  v: {value: 5e7, description: Virus load, unit: RNA/ml}
+  v_min: {value: 357, description: Least load that transmits, unit: RNA/ml, assumed: &why not given in the paper}
+  v_M: {value: 1e8, description: Load of certain transmission, unit: RNA/ml, assumed: *why}
+  v_max: {value: 1.04e10, description: Greatest load, unit: RNA/ml, assumed: *why}
+  gamma_0: {value: 1/14, description: Slowest recovery, unit: 1/day, assumed: *why}
+  beta_h: {value: "rising(v, v_min, v_M)", source: &rebuilt Rebuilt from the paper's prose}
+  gamma_h: {value: "gamma_0 + (1 - gamma_0)*falling(v, 0, v_max)", source: *rebuilt}
+  I_h0: {value: 10, description: Infectious humans at first, assumed: *why}
+initial:
+  S_h: {value: N_h - I_h0, assumed: *why}
+  I_h: I_h0
+  S_v: {value: pi_v/mu_v, assumed: *why}
+time: {end: 100, step: 0.25, assumed: *why}
+
+scenarios:
+  baseline: {title: "{v} = 5×10⁷"}
+  low_load: {title: "{v} = 357", parameters: {v: 357}}
+  high_load: {title: "{v} = 1.04×10¹⁰", parameters: {v: 1.04e10}}
+
+analyses:
+  simulate:
+  r0:
+  fuzzy_r0:
+    scenarios: [baseline]
+    assumed: the groups' centres and widths are not given in the paper
+    variable: v
+    domain: [0, v_max]
+    scale: gamma_0
+    groups:
+      weak: {triangular: [100, 200, 300]}
+      medium: {triangular: [1e7, 5e7, 9e7]}
+      strong: {triangular: [1e9, 5e9, 9e9]}
+  vary_beta: &varied
+    kind: sweep
+    scenarios: [baseline]
+    assumed: the other rate is held at its value for the load 5e7
+    vary: {beta_h: {from: 0, to: 1, points: 201}}
+    of: [R0]
+  vary_gamma: {<<: *varied, vary: {gamma_h: {from: gamma_0, to: 1, points: 201}}}
+  vary_both:
+    kind: sweep
+    scenarios: [baseline]
+    vary: {beta_h: {from: 0, to: 1, points: 31}, gamma_h: {from: gamma_0, to: 1, points: 31}}
+    of: [R0]
+
+figures:
+  fig_1: {from: fuzzy_r0, show: [beta_h], x_range: [0, 2e8], caption: Transmission against the virus load.}
+  fig_2: {from: fuzzy_r0, show: [gamma_h], log_x: false, caption: Recovery against the virus load.}
+  fig_3:
+    from: fuzzy_r0
+    show: [medium]
+    x_range: [0, 1e8]
+    y_label: Membership, Γ
+    caption: The virus load of the medium group, as a triangular fuzzy number.
+  fig_4:
+    from: fuzzy_r0
+    show: [weak, medium, strong, beta_h]
+    caption: The three groups, over the transmission rate.
+  fig_5: &loads
+    from: simulate
+    scenarios: [low_load, baseline, high_load]
+    show: [S_h]
+    caption: Susceptible humans at three virus loads.
+  fig_6: {<<: *loads, show: [I_h], caption: Infectious humans at three virus loads.}
+  fig_7: {<<: *loads, show: [R_h], caption: Recovered humans at three virus loads.}
+  fig_8: {from: vary_beta, caption: R0 against the transmission rate.}
+  fig_9: {from: vary_gamma, caption: R0 against the recovery rate.}
+  fig_10: {from: vary_both, plot: surface, caption: R0 over both rates.}
