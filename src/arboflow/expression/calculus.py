@@ -123,6 +123,19 @@ def kinks(expr: Expr) -> list[tuple[Expr, Expr]]:
     return []
 
 
+def frozen(roots: Sequence[Expr], sides: Mapping[tuple[Expr, Expr], Expr]) -> list[Expr]:
+    """`roots` made smooth: each kink (a, b) keeps to one branch, a > b if its side is positive."""
+    new: dict[Expr, Expr] = {}
+    for expr in walk(roots):
+        args = [new[arg] for arg in expr.args]
+        if not kinks(expr):
+            new[expr] = build(expr.op, *args) if args else expr
+            continue
+        branches = {"abs": [args[0], -args[0]], "max": args, "min": args[::-1], "select": args[1:]}
+        new[expr] = build("select", sides[kinks(expr)[0]], *branches[expr.op])
+    return [new[root] for root in roots]
+
+
 def landmarks(roots: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
     """Every kink under `roots`, and where each exp or tanh stops being flat; inner ones first.
 

@@ -146,13 +146,16 @@ def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
 def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
     """Each root's size if no terms cancelled. Its rounding error is about 1e-16 of that."""
     size: dict[Expr, Expr] = {}
-    for expr in walk(roots, lambda expr: expr.op not in ("add", "mul", "div", "neg")):
-        if expr.op in ("add", "mul"):
-            size[expr] = build(expr.op, *(size[arg] for arg in expr.args))
-        elif expr.op == "neg":
+    entered = ("add", "mul", "div", "neg", "abs", "sqrt", "select")
+    for expr in walk(roots, lambda expr: expr.op not in entered):
+        if expr.op not in entered:
+            size[expr] = ONE if expr.op in ("sin", "cos") else build("abs", expr)
+        elif expr.op in ("neg", "abs"):
             size[expr] = size[expr.args[0]]
         elif expr.op == "div":
             size[expr] = size[expr.args[0]] / build("abs", expr.args[1])
+        elif expr.op == "select":
+            size[expr] = build("select", expr.args[0], size[expr.args[1]], size[expr.args[2]])
         else:
-            size[expr] = build("abs", expr)
+            size[expr] = build(expr.op, *(size[arg] for arg in expr.args))
     return [size[root] for root in roots]

@@ -90,7 +90,7 @@ def rational(value: float) -> Symbolic:
 
 
 def tidy(expr: Symbolic) -> Symbolic:
-    """`expr` factored, if that is affordable."""
+    """`expr` as a product over a common denominator, if that is affordable."""
     if sympy.count_ops(expr) > _MOST_NODES:
         raise NoClosedForm("it would be too large to read")
     if expr.is_Mul:
@@ -99,10 +99,39 @@ def tidy(expr: Symbolic) -> Symbolic:
         return tidy(expr.base) ** expr.exp
     if not expr.is_Add or not affordable(expr):
         return expr
-    # Roots and functions are stood in for, or `factor` would rewrite their insides.
+    # Roots and functions are stood in for, so that the rest is a rational function.
     inner = sorted(_opaque(expr), key=sympy.default_sort_key)
     stand_ins = {part: sympy.Symbol(f"part {i}", positive=True) for i, part in enumerate(inner)}
-    return sympy.factor(expr.xreplace(stand_ins)).xreplace({v: k for k, v in stand_ins.items()})
+    joined = sympy.together(expr.xreplace(stand_ins))
+    divisors = [add for add in joined.atoms(sympy.Add) if add.is_polynomial()]
+    divisors.sort(key=lambda add: (sympy.count_ops(add), sympy.default_sort_key(add)))
+    factors = (factor.as_base_exp() for factor in sympy.Mul.make_args(joined))
+    result = sympy.Mul(*(_split(base, divisors) ** power for base, power in factors))
+    return result.xreplace({symbol: part for part, symbol in stand_ins.items()})
+
+
+def _split(total: Symbolic, divisors: list[Symbolic]) -> Symbolic:
+    """A polynomial with its common factor, and any of `divisors`, taken out.
+
+    This finds the factors that matter. `sympy.factor` can take minutes over fifteen terms.
+    """
+    if not total.is_Add or not total.free_symbols or not total.is_polynomial():
+        return total
+    ring, *_ = sympy.ring(sorted(total.free_symbols, key=str), sympy.QQ)
+    rest, found = ring(total), []
+    for divisor in divisors:
+        if divisor.free_symbols <= total.free_symbols:
+            part = ring(divisor)
+            while divisor != total and len(part) > 1 and len(rest) > 1:
+                quotient, remainder = rest.div(part)
+                if remainder:
+                    break
+                rest = quotient
+                found.append(divisor)
+    expanded = sympy.factor_terms(rest.as_expr())
+    if not found and expanded.is_Add and sympy.count_ops(expanded) > sympy.count_ops(total):
+        return total
+    return sympy.Mul(expanded, *found)
 
 
 def affordable(expr: Symbolic) -> bool:

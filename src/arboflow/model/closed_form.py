@@ -55,6 +55,7 @@ def _derived(
     assert here.disease_free is not None
     if len(setup.infected) > _MOST_INFECTED:
         raise NoClosedForm(f"none is sought with more than {_MOST_INFECTED} infected states")
+    _refuse_high_degree(here)
     algebra = Algebra(values | here.disease_free.values)
     exprs = substitute([*model.f.values(), *model.v.values()], here.disease_free.known)
     solved = _disease_free(algebra, here.disease_free, names(exprs))
@@ -68,6 +69,18 @@ def _derived(
         raise NoClosedForm("it would be too large to read")
     _verify(model, variant, text, values, here)
     return text
+
+
+def _refuse_high_degree(here: Threshold) -> None:
+    """The numbers can show that no formula exists before any algebra is done."""
+    entered = np.flatnonzero(here.f.any(axis=1))
+    k = (here.f @ np.linalg.inv(here.v))[np.ix_(entered, entered)]
+    present = np.abs(k) > 1e-14 * np.abs(k).max(initial=0)
+    for group in blocks(present) if len(k) else ():
+        cells = np.ix_(group, group)
+        rank = np.linalg.matrix_rank(k[cells], rtol=1e-11)
+        if rank > 2 and present[cells].sum() > len(group):
+            raise NoClosedForm(f"R0 is a root of a polynomial of degree {rank}")
 
 
 def _verify(
@@ -148,8 +161,16 @@ def _has_root(expr: Symbolic) -> bool:
 
 
 def _roots(factor: Symbolic, x: Symbolic) -> list[Symbolic]:
-    if x not in factor.free_symbols or not affordable(factor) or not factor.is_polynomial(x):
+    if x not in factor.free_symbols or not affordable(factor):
         return []
+    if not factor.is_polynomial(x):  # Ricker births: solve for the exponential, then for x
+        powers, y = [e for e in factor.atoms(sympy.exp) if e.has(x)], sympy.Symbol("an exponential")
+        if len(powers) != 1 or (outer := factor.xreplace({powers[0]: y})).has(x):
+            return []
+        exponent = powers[0].args[0]
+        if exponent.could_extract_minus_sign():
+            return [r for z in _roots(outer, y) for r in _roots(exponent + sympy.log(1 / z), x)]
+        return [r for z in _roots(outer, y) for r in _roots(exponent - sympy.log(z), x)]
     coefficients = [tidy(c) for c in sympy.Poly(factor, x).all_coeffs()]
     if len(coefficients) == 2:
         return [-coefficients[1] / coefficients[0]]

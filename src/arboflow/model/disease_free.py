@@ -96,17 +96,20 @@ class DiseaseFreeSolver:
     def _populations(self) -> Populations:
         return populations(self._setup)
 
-    def _find_totals(self, values: tuple[float, ...]) -> Totals:
+    def _find_totals(self, values: tuple[float, ...]) -> tuple[Totals, set[str]]:
+        """The totals that fix an unknown state, and every state that is part of any total."""
         weights = self._conserved.weights(values) if self._unknown else np.empty((0, 0))
         if not len(weights):
-            return ()
+            return (), set()
         position = {state: i for i, state in enumerate(self._kept)}
         preferred = sorted(self._unknown, key=lambda s: s not in self._populations.susceptible)
-        rows = echelon(weights, [position[state] for state in preferred])
-        return tuple(
+        rows = echelon(weights, [position[state] for state in (*preferred, *self._given)])
+        found = tuple(
             (self._kept[pivot], tuple((self._kept[i], float(row[i])) for i in np.flatnonzero(row)))
             for pivot, row in rows.items()
         )
+        closed = {state for _, weights in found for state, _ in weights}
+        return tuple(total for total in found if total[0] not in self._given), closed
 
     def _split(self, totals: Totals) -> list[Block]:
         equations = {state: self.rates[state] for state in self._unknown}
@@ -122,9 +125,9 @@ class DiseaseFreeSolver:
         return [Block({state: equations[state] for state in group}, pivots) for group in groups]
 
     def _solve(self, initial: dict[str, Expr] | None, values: Mapping[str, float]) -> DiseaseFree:
-        totals = self._totals(tuple(values[name] for name in self._parameters))
+        totals, closed = self._totals(tuple(values[name] for name in self._parameters))
         result = DiseaseFree({}, self._blocks(totals), dict(self._given), totals)
-        placed = self._placed(totals, initial, values, result.notes) if totals else {}
+        placed = self._placed(totals, closed, initial, values, result.notes) if totals else {}
         for pivot, weights in totals:
             held = [number(w) * placed[state] for state, w in weights if state in placed]
             result.known[_size_of(pivot)] = build("add", *held)
@@ -178,6 +181,7 @@ class DiseaseFreeSolver:
     def _placed(
         self,
         totals: Totals,
+        closed: set[str],
         initial: dict[str, Expr] | None,
         values: Mapping[str, float],
         notes: list[str],
@@ -193,7 +197,7 @@ class DiseaseFreeSolver:
             susceptible = [state for state in group if state in self._populations.susceptible]
             placed |= dict.fromkeys((s for s in group if s in self._unknown and held), ZERO)
             # A population with births of its own sets its own size.
-            if not held or not any(state in columns for state in susceptible):
+            if not held or closed.isdisjoint(susceptible):
                 continue
             takers = [state for state in susceptible if state not in self._given]
             if initial is None and takers:

@@ -78,7 +78,7 @@ class Tracer:
         sides, slack = np.where(values[:switches] < 0, -1.0, 1.0), np.full(switches, UNDERFLOW)
         stalls = 0
         while time < until:
-            stretch = Stretch(time, until - time, state, constants, sides.copy())
+            stretch = Stretch(time, until - time, state, constants, sides.tolist())
             time, state, crossing = self._smooth(stretch, until, slack)
             self._peaks.stop(time, time - stretch.start)
             stalls = 0 if time > stretch.start else stalls + 1
@@ -98,20 +98,14 @@ class Tracer:
         self, stretch: Stretch, until: float, slack: Array
     ) -> tuple[float, Array, watch.Crossing | None]:
         """Up to the next kink, an underflow or `until`."""
-        system, switches = self._system, len(self._system.switches)
         time, state = stretch.start, stretch.state
         for run in self._engine.steps(stretch):
-            for steps, values, sizes in watch.resolved(system, stretch, run):
-                gaps = values[:switches] * stretch.sides[:, None, None]
-                crossing = watch.first_crossing(gaps, sizes[:switches], slack) if switches else None
-                if crossing:
-                    steps = steps.cut(crossing.step, crossing.share)
-                    values, sizes = watch.evaluated(system, stretch, steps)
-                if len(steps):
-                    time, state = min(stretch.start + steps.end, until), steps.last
-                    self._record(stretch, steps, time, values, sizes)
-                if crossing:
-                    return time, state, crossing
+            for part in watch.up_to_kink(self._system, stretch, run, slack):
+                if isinstance(part, watch.Crossing):
+                    return time, state, part
+                steps, values, sizes = part
+                time, state = min(stretch.start + steps.end, until), steps.last
+                self._record(stretch, steps, time, values, sizes)
             self._health.check_lost(stretch.point(run.end, state))
             size = np.abs(state)
             if ((size > 0) & (size < UNDERFLOW) & (size < np.abs(run.values[:, 0, 0]))).any():

@@ -18,11 +18,11 @@ class Stretch:
     length: float
     state: Array
     constants: list[float]
-    sides: Array  # for each of the system's switches (a, b): 1 if a is the greater, else -1
+    sides: list[float]  # for each of the system's switches (a, b): 1 if a is the greater, else -1
 
     def point(self, elapsed: float, state: Array) -> list[float]:
-        """The inputs of the system's functions."""
-        return [self.start + elapsed, *state.tolist(), *self.constants]
+        """The inputs of the system's rates."""
+        return [self.start + elapsed, *state.tolist(), *self.constants, *self.sides]
 
 
 @dataclass(eq=False)

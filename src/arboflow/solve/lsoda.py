@@ -18,12 +18,13 @@ _RELATIVE = 1e-12
 # The absolute tolerance is next to nothing, so that a state that dips returns on time. A state
 # that starts at 0 needs a larger one, or the first step would underflow.
 _ABSOLUTE, _ABSOLUTE_FROM_ZERO = 1e-300, 1e-140
+_ONLY_NOISE = 1e6  # times its absolute tolerance
 _STEPS_PER_REVIEW = 50_000
 _MOST_STEPS = 20_000_000
 
 
 class Lsoda:
-    """`floor` is an absolute tolerance, as a share of the largest state."""
+    """`floor` is the least absolute tolerance."""
 
     name = "lsoda"
 
@@ -34,8 +35,13 @@ class Lsoda:
         solver, tolerances = self._started(stretch, 0.0, stretch.state)
         taken, reviewed = 0, 0.0
         while solver.status == "running":
-            run = self._run(solver, stretch)
-            yield run
+            run, stuck = _run(solver, stretch)
+            if run:
+                yield run  # it may hold a kink, before which all was well
+            if stuck or not run:
+                raise stuck or Stuck(
+                    "the steps become too small", stretch.start + solver.t, solver.y
+                )
             taken += STEPS_PER_RUN
             if taken > _STEPS_PER_REVIEW:
                 pace = (solver.t - reviewed) / taken
@@ -43,8 +49,9 @@ class Lsoda:
                     raise Stuck("the steps become too small", stretch.start + solver.t, solver.y)
                 taken, reviewed = 0, solver.t
             size = np.abs(solver.y)
-            sinking = (size < np.abs(run.values[:, 0, 0])) & (size > 0) & (size < 1e-100)
-            if (sinking & (tolerances == _ABSOLUTE_FROM_ZERO)).any() and solver.status == "running":
+            sinking = (size < np.abs(run.values[:, 0, 0])) & (tolerances > _ABSOLUTE)
+            sinking &= (size > _ONLY_NOISE * tolerances) & (size * _RELATIVE < 10 * tolerances)
+            if sinking.any() and solver.status == "running" and not self._floor:
                 solver, tolerances = self._started(stretch, solver.t, solver.y)
 
     def _started(self, stretch: Stretch, elapsed: float, state: Array) -> tuple[LSODA, Array]:
@@ -53,11 +60,12 @@ class Lsoda:
 
         def rates(time: float, x: Array) -> list[float]:
             result = system.rates(stretch.point(time, x))
-            if math.isnan(sum(result)):  # I^p, when rounding has taken I just below 0
-                result = system.rates(
-                    stretch.point(time, np.where(x > -1e-9 * largest, x.clip(0), x))
-                )
-            return result
+            if math.isfinite(sum(result)):
+                return result
+            # I^p is undefined once rounding takes I just below 0.
+            return system.kinked_rates(
+                stretch.point(time, np.where(x > -1e-9 * largest, x.clip(0), x))
+            )
 
         def jacobian(time: float, x: Array) -> Array:
             return system.jacobian(stretch.point(time, x))
@@ -65,7 +73,7 @@ class Lsoda:
         slopes = np.abs(rates(elapsed, state))
         if not np.isfinite(slopes).all():
             raise Stuck("an equation is undefined", stretch.start + elapsed, state, slopes.tolist())
-        tolerances = np.where(state == 0, _ABSOLUTE_FROM_ZERO, _ABSOLUTE) + self._floor * largest
+        tolerances = self._tolerances(stretch, elapsed, state, slopes)
         allowed = (_RELATIVE * np.abs(state) + tolerances)[slopes > 0] / slopes[slopes > 0]
         first = 1e6 * max(allowed.min(initial=np.inf), 1e-200)
         solver = LSODA(
@@ -81,20 +89,33 @@ class Lsoda:
         )
         return solver, tolerances
 
-    def _run(self, solver: LSODA, stretch: Stretch) -> Steps:
-        starts, widths, values = [], [], []
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a failure is reported below, with its time
-            for _ in range(20 * STEPS_PER_RUN):
-                start, state = solver.t, solver.y
-                solver.step()
-                if solver.status == "failed" or not np.abs(solver.y).max() < 1e300:
-                    raise Stuck("no step succeeds", stretch.start + start, state)
-                if solver.t > start:
-                    nodes = solver.dense_output()(start + (solver.t - start) * NODES)
-                    starts.append(start)
-                    widths.append(solver.t - start)
-                    values.append(nodes)
-                if solver.status != "running" or len(starts) == STEPS_PER_RUN:
-                    return Steps(np.array(starts), np.array(widths), np.stack(values, axis=1))
-        raise Stuck("the steps become too small", stretch.start + solver.t, solver.y)
+    def _tolerances(self, stretch: Stretch, elapsed: float, state: Array, slopes: Array) -> Array:
+        """A state near 0 whose rate is a difference of equal terms has only their precision."""
+        sizes = np.nan_to_num(self._system.rate_sizes(stretch.point(elapsed, state)), posinf=0.0)
+        rounding = 1e-19 * sizes * stretch.length
+        noisy = (slopes < 1e-3 * sizes) & (np.abs(state) <= _ONLY_NOISE * rounding)
+        from_zero = rounding[noisy].min() if noisy.any() else _ABSOLUTE_FROM_ZERO
+        tolerances = np.where(noisy, rounding, np.where(state == 0, from_zero, _ABSOLUTE))
+        return np.maximum(tolerances, self._floor)
+
+
+def _run(solver: LSODA, stretch: Stretch) -> tuple[Steps | None, Stuck | None]:
+    starts, widths, values = [], [], []
+    stuck = None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a failure is reported with its time
+        for _ in range(20 * STEPS_PER_RUN):
+            start, state = solver.t, solver.y
+            solver.step()
+            if solver.status == "failed" or not np.abs(solver.y).max() < 1e300:
+                stuck = Stuck("no step succeeds", stretch.start + start, state)
+                break
+            if solver.t > start:
+                values.append(solver.dense_output()(start + (solver.t - start) * NODES))
+                starts.append(start)
+                widths.append(solver.t - start)
+            if solver.status != "running" or len(starts) == STEPS_PER_RUN:
+                break
+    return Steps(
+        np.array(starts), np.array(widths), np.stack(values, axis=1)
+    ) if starts else None, stuck

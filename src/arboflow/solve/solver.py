@@ -51,7 +51,8 @@ class Solver:
         changes = [self._setup.timed(change, values) for change in variant.changes]
         schedule = moments(changes, self._time, self._outputs)
         hand_over = ""
-        for engine in self._engines():
+        doubts: list[str] = []
+        for engine in self._engines(initial):
             try:
                 with np.errstate(all="ignore"):
                     course = Tracer(self._system, engine, self.times).trace(
@@ -61,21 +62,24 @@ class Solver:
                 last = stuck
                 if engine.name == "taylor":
                     hand_over = f"taylor handed over at t = {stuck.time:.6g}: {stuck.reason}."
+                else:
+                    doubts.append(
+                        f"Near t = {stuck.time:.6g} a state could not be followed at its "
+                        "own size. Values below 1e-11 of the largest first value may be inexact."
+                    )
                 continue
             course.hand_over = hand_over
-            if engine is self.__dict__.get("_coarse"):
-                course.warnings.append(
-                    f"Near t = {last.time:.6g} a state could not be followed relative to its own "
-                    "size. Values below 1e-11 of the largest state may be inexact."
-                )
+            course.warnings += doubts
             return course
         raise self._explained(last, initial)
 
-    def _engines(self) -> Iterator[Engine]:
+    def _engines(self, initial: Array) -> Iterator[Engine]:
         if self._setup.engine != "lsoda" and self._taylor:
             yield self._taylor
-        yield self._lsoda
-        yield self._coarse
+        from arboflow.solve.lsoda import Lsoda
+
+        yield Lsoda(self._system)
+        yield Lsoda(self._system, _COARSE_FLOOR * (np.abs(initial).max() or 1.0))
 
     @cached_property
     def _taylor(self) -> Engine | None:
@@ -86,18 +90,6 @@ class Solver:
         except ImportError:
             return None
         return Taylor(self._system, _TAYLOR_STEPS[self._setup.engine])
-
-    @cached_property
-    def _lsoda(self) -> Engine:
-        from arboflow.solve.lsoda import Lsoda
-
-        return Lsoda(self._system)
-
-    @cached_property
-    def _coarse(self) -> Engine:
-        from arboflow.solve.lsoda import Lsoda
-
-        return Lsoda(self._system, _COARSE_FLOOR)
 
     def _explained(self, stuck: Stuck, initial: Array) -> Mistake:
         states, sizes = self._setup.states, np.nan_to_num(np.abs(stuck.state), nan=np.inf)

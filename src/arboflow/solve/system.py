@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from arboflow.config.setup import Setup
-from arboflow.expression.calculus import jacobian, landmarks
+from arboflow.expression.calculus import frozen, jacobian, landmarks
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import (
     TIME,
@@ -37,7 +37,10 @@ class Request:
 
 
 class System:
-    """Functions here take t, then the states, then the `constants` of a parameter set."""
+    """Functions here take t, then the states, then the `constants` of a parameter set.
+
+    The rates and their derivatives also take the side of each switch.
+    """
 
     def __init__(self, setup: Setup, request: Request) -> None:
         self.states = setup.states
@@ -54,10 +57,14 @@ class System:
         exprs = iter(replace(roots, dict(zip(fixed, map(symbol, constants), strict=True))))
         self.equations, peaks, totals, curves, finals = ([next(exprs) for _ in p] for p in parts)
 
-        self.rates = Compiled(self.equations, self.inputs)
         self.curves = Compiled(curves, self.inputs)
         self.finals = Compiled(finals, self.inputs)
         self.switches = landmarks([*self.equations, *peaks, *totals])
+        sides = {pair: symbol(f"side {i}") for i, pair in enumerate(self.switches)}
+        # An engine steps a little way past a kink on the old branch, and is then cut back to it.
+        self.smooth = frozen(self.equations, sides)
+        self.smooth_inputs = [*self.inputs, *(side.name for side in sides.values())]
+        self.rates = Compiled(self.smooth, self.smooth_inputs)
         watched = [*(a - b for a, b in self.switches), *peaks, *totals]
         self.watched = Compiled([*watched, *magnitudes(watched)], self.inputs)
         self.peak_rows = slice(len(self.switches), len(self.switches) + len(peaks))
@@ -66,12 +73,21 @@ class System:
         self.derived_rows = [i for i, expr in enumerate(watched) if expr.op != "symbol"]
         phases = [expr.args[0] for expr in walk(self.equations) if expr.op in ("sin", "cos")]
         speeds = [row.get(TIME, ZERO) for row in jacobian(phases, [TIME])]
-        self._speeds = Compiled(speeds, self.inputs)
+        self._speeds = Compiled(speeds, self.smooth_inputs)
 
     def radian_time(self, point: list[float]) -> float:
         """How long the fastest sine in the equations takes to turn one radian."""
         fastest = max((abs(s) for s in self._speeds(point) if np.isfinite(s)), default=0.0)
         return 1 / fastest if fastest else np.inf
+
+    @cached_property
+    def rate_sizes(self) -> Compiled:
+        return Compiled(magnitudes(self.smooth), self.smooth_inputs)
+
+    @cached_property
+    def kinked_rates(self) -> Compiled:
+        """For where the old branch is undefined past its kink, as in sqrt(max(0, x))."""
+        return Compiled(self.equations, self.smooth_inputs)
 
     @cached_property
     def has_small_jacobian(self) -> bool:
@@ -85,10 +101,10 @@ class System:
 
     @cached_property
     def _jacobian(self) -> tuple[Compiled, list[int], list[int]]:
-        rows = jacobian(self.equations, self.states)
+        rows = jacobian(self.smooth, self.states)
         position = {state: i for i, state in enumerate(self.states)}
         return (
-            Compiled([slope for row in rows for slope in row.values()], self.inputs),
+            Compiled([slope for row in rows for slope in row.values()], self.smooth_inputs),
             [i for i, row in enumerate(rows) for _ in row],
             [position[state] for row in rows for state in row],
         )

@@ -11,7 +11,7 @@ import heyoka
 import numpy as np
 
 from arboflow.expression.compiled import Array
-from arboflow.expression.graph import ZERO, Expr, walk
+from arboflow.expression.graph import Expr, walk
 from arboflow.solve.engine import STEPS_PER_RUN, Stretch, Stuck
 from arboflow.solve.steps import DEGREE, NODES, Steps
 from arboflow.solve.system import System
@@ -34,7 +34,6 @@ class Taylor:
     def __init__(self, system: System, budget: int) -> None:
         self._system, self._budget = system, budget
         size = len(system.states)
-        count = len(system.inputs) - 1 + len(system.switches)
         # Without its disk cache, heyoka needs no writable home and parallel jobs share nothing.
         cached = heyoka.llvm_state.get_diskcache_enabled()
         heyoka.llvm_state.set_diskcache_enabled(False)
@@ -44,11 +43,11 @@ class Taylor:
             )
         finally:
             heyoka.llvm_state.set_diskcache_enabled(cached)
-        self._settings = np.zeros(count + 1)  # scales, start time, constants, sides
+        self._settings = np.zeros(len(system.smooth_inputs))  # scales, start time, constants, sides
 
     def steps(self, stretch: Stretch) -> Iterator[Steps]:
         size = len(stretch.state)
-        self._settings[size:] = [stretch.start, *stretch.constants, *(stretch.sides > 0)]
+        self._settings[size:] = [stretch.start, *stretch.constants, *np.greater(stretch.sides, 0)]
         elapsed, state, width, work = 0.0, stretch.state, 1e-9 * stretch.length, 0
         longest = min(stretch.length, self._system.radian_time(stretch.point(0, state)))
         while elapsed < stretch.length:
@@ -108,18 +107,17 @@ def _scales(sizes: Array) -> Array:
 
 
 def _equations(system: System) -> list[tuple[Any, Any]]:
-    """The system in scaled states, with each kink frozen on the side that a parameter names."""
+    """The system in scaled states, where a switch's side is 1 or 0."""
     size, setting = len(system.states), heyoka.par
     scaled = [heyoka.expression(f"x{i}") for i in range(size)]
     inputs = [
         heyoka.time + setting[size],
         *(x * setting[i] for i, x in enumerate(scaled)),
-        *(setting[i] for i in range(size + 1, len(system.inputs))),
+        *(setting[i] for i in range(size + 1, len(system.smooth_inputs))),
     ]
-    named = dict(zip(system.inputs, inputs, strict=True))
-    side = {pair: setting[len(inputs) + i] for i, pair in enumerate(system.switches)}
+    named = dict(zip(system.smooth_inputs, inputs, strict=True))
     done: dict[Expr, Any] = {}
-    for expr in walk(system.equations):
+    for expr in walk(system.smooth):
         args = [done[arg] for arg in expr.args]
         match expr.op:
             case "number":
@@ -136,15 +134,11 @@ def _equations(system: System) -> list[tuple[Any, Any]]:
                 done[expr] = args[0] / args[1]
             case "pow":
                 done[expr] = _power(args[0], args[1], expr.args[1])
-            case "abs":
-                done[expr] = (2.0 * side[expr.args[0], ZERO] - 1.0) * args[0]
-            case "min" | "max":
-                first = side[expr.args[0], expr.args[1]]
-                above, below = args if expr.op == "max" else args[::-1]
-                done[expr] = first * above + (1.0 - first) * below
+            case "select":
+                done[expr] = args[0] * args[1] + (1.0 - args[0]) * args[2]
             case function:
                 done[expr] = getattr(heyoka, function)(args[0])
-    return [(x, done[system.equations[i]] / setting[i]) for i, x in enumerate(scaled)]
+    return [(x, done[system.smooth[i]] / setting[i]) for i, x in enumerate(scaled)]
 
 
 def _power(base: Any, exponent: Any, written: Expr) -> Any:

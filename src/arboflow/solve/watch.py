@@ -25,17 +25,40 @@ class Crossing:
     noise: float
 
 
-def evaluated(system: System, stretch: Stretch, steps: Steps) -> tuple[Array, Array]:
+Part = tuple[Steps, Array, Array]  # with the watched expressions' values and sizes at each node
+
+
+def up_to_kink(
+    system: System, stretch: Stretch, run: Steps, slack: Array
+) -> Iterator[Part | Crossing]:
+    """`run` in resolved parts. They stop at the first crossing, which comes last."""
+    count = len(system.switches)
+    sides = np.reshape(stretch.sides, (count, 1, 1))
+    for steps, values, sizes in _resolved(system, stretch, run):
+        crossing = _first_crossing(values[:count] * sides, sizes[:count], slack) if count else None
+        if crossing is None:
+            yield steps, values, sizes
+            continue
+        # The shorter step has new nodes, which may show what lay between the old ones.
+        before, others = steps.cut(crossing.step, crossing.share), slack.copy()
+        others[crossing.switch] = np.inf
+        for part in up_to_kink(system, stretch, before, others) if len(before) else ():
+            yield part
+            if isinstance(part, Crossing):
+                return
+        yield crossing
+        return
+
+
+def _evaluated(system: System, stretch: Stretch, steps: Steps) -> tuple[Array, Array]:
     """The watched expressions at each node, and their sizes if nothing cancelled."""
     inputs = [stretch.start + steps.times, *steps.values, *stretch.constants]
     both = system.watched.over(inputs, steps.values.shape[1:])
     return both[: len(both) // 2], both[len(both) // 2 :]
 
 
-def resolved(
-    system: System, stretch: Stretch, steps: Steps
-) -> Iterator[tuple[Steps, Array, Array]]:
-    """`steps`, halved until each watched expression is a polynomial on each; with `evaluated`.
+def _resolved(system: System, stretch: Stretch, steps: Steps) -> Iterator[Part]:
+    """`steps`, halved until each watched expression is a polynomial on each.
 
     The solver's steps suit the states. An expression in t may vary far faster than they do.
     """
@@ -48,7 +71,7 @@ def resolved(
             half = len(steps) // 2
             waiting += [(steps[half:], earlier[half:]), (steps[:half], earlier[:half])]
             continue
-        values, sizes = evaluated(system, stretch, steps)
+        values, sizes = _evaluated(system, stretch, steps)
         tails = np.abs(series(values[rows])[..., -3:]).max(axis=2) / sizes[rows].max(axis=2)
         errors = np.nan_to_num(tails, posinf=0.0).max(axis=0, initial=0)
         is_rounding = (errors < 1e-6) & (errors > earlier / 1.5)
@@ -62,7 +85,7 @@ def resolved(
         waiting.append((steps.halved(rough), np.repeat(errors, 1 + rough)))
 
 
-def first_crossing(gaps: Array, sizes: Array, slack: Array) -> Crossing | None:
+def _first_crossing(gaps: Array, sizes: Array, slack: Array) -> Crossing | None:
     """Where a gap, positive so far, first turns negative by more than rounding and `slack`."""
     noise = 10 * _TOLERANCE * sizes.max(axis=2) + slack[:, None]
     possible = upper_bound(-gaps) > noise

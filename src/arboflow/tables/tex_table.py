@@ -109,9 +109,10 @@ def _page(
         if columns[0] == "scenario" and i and rows[i]["scenario"] == rows[i - 1]["scenario"]:
             line = ["", *line[1:]]
         body.append(" & ".join(line) + r" \tabularnewline")
+    size = r"\footnotesize\setlength{\tabcolsep}{4pt}" if len(columns) > 4 else r"\small"
     return "\n".join([
         r"\begin{table}[htbp]",
-        r"\centering" + (r"\footnotesize\setlength{\tabcolsep}{4pt}" if len(columns) > 4 else r"\small"),
+        r"\centering" + size,
         rf"\caption{{{caption}}}",
         r"\smallskip\renewcommand{\arraystretch}{1.15}",
         rf"\begin{{tabular}}{{{''.join(map(alignment, columns))}}}",
