@@ -1,0 +1,133 @@
+"""Temporary projects for tests."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+import yaml
+
+import arboflow
+
+REPOSITORY = Path(__file__).resolve().parents[1]
+needs_heyoka = pytest.mark.skipif(not find_spec("heyoka"), reason="heyoka is not installed")
+
+SIR = """\
+states: [S, I, R]
+parameters: [beta, gamma]
+definitions:
+  N: S + I + R
+  infection: beta*S*I/N
+equations:
+  S: -infection
+  I: infection - gamma*I
+  R: gamma*I
+infected: [I]
+new_infections: {I: infection}
+"""
+TOWN = """\
+model: m
+parameters:
+  beta: 0.5
+  gamma: 0.2
+initial: {S: 990, I: 10}
+time: {end: 100, step: 1}
+"""
+
+
+def close(expected, rel=1e-9):
+    """Relative closeness only: pytest's default would pass any two tiny numbers."""
+    return pytest.approx(expected, rel=rel, abs=0)
+
+
+def rows(table, key, value, scenario="baseline"):
+    return table[table.scenario == scenario].set_index(key)[value].to_dict()
+
+
+class Project:
+    def __init__(self, root):
+        self.root = Path(root)
+        self.snakefile = REPOSITORY / "Snakefile"
+
+    def write(self, name, content):
+        if not isinstance(content, str | bytes):
+            content = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+        path = self.root / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(
+            content if isinstance(content, bytes) else textwrap.dedent(content).encode()
+        )
+        return path
+
+    def edit(self, name, old, new):
+        text = (self.root / name).read_text(encoding="utf-8")
+        assert old in text
+        (self.root / name).write_text(text.replace(old, new, 1), encoding="utf-8")
+
+    def study(self, model, study, engine=None):
+        self.write("config/models/m.yaml", model)
+        study = {"model": "m", **study} if isinstance(study, dict) else study
+        return arboflow.load_study(self.write("config/studies/s.yaml", study), engine=engine)
+
+    def equations(self, equations, parameters=None, new=None, engine=None, model=None, **study):
+        """A study of a model given by its equations. `new` names the infected states too."""
+        model = {"states": list(equations), "parameters": list(parameters or ()), **(model or {})}
+        model["equations"] = equations
+        if new:
+            model |= {"infected": list(new), "new_infections": new}
+        parameters = {**(parameters or {}), **study.pop("helpers", {})}
+        return self.study(model, {"parameters": parameters, **study}, engine)
+
+    def snakemake(self, *arguments, fails=False, env=None, cores=2):
+        command = [
+            sys.executable,
+            "-m",
+            "snakemake",
+            "-s",
+            self.snakefile,
+            "--directory",
+            self.root,
+        ]
+        done = subprocess.run(
+            [*command, "--cores", str(cores), *arguments],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            env=os.environ | (env or {}),
+            timeout=500,
+        )
+        assert bool(done.returncode) == fails, done.stdout[-4000:]
+        assert "Traceback" not in done.stdout
+        return done.stdout
+
+    def _results(self):
+        folder = self.root / "results"
+        return {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*"))}
+
+    def snapshot(self):
+        """Every file's checksum, and every folder."""
+        return {
+            name: hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else "folder"
+            for name, path in self._results().items()
+        }
+
+    def rebuilt(self, *arguments):
+        """Run Snakemake, and return the results that it wrote."""
+
+        def stamps():
+            return {n: p.stat().st_mtime_ns for n, p in self._results().items() if p.is_file()}
+
+        before = stamps()
+        self.snakemake(*arguments)
+        return {name for name, stamp in stamps().items() if before.get(name) != stamp}
+
+    def clean_build(self, folder, **options):
+        other = Project(folder)
+        shutil.copytree(self.root / "config", other.root / "config")
+        other.snakemake(**options)
+        return other.snapshot()

@@ -1,0 +1,122 @@
+"""Figures and LaTeX tables: the shipped ones, and ones full of awkward text."""
+
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+from support import REPOSITORY, SIR, TOWN, Project
+
+from arboflow.figures import draw
+from arboflow.figures.traces import read
+from arboflow.project import Project as Config
+
+AWKWARD = r"=1+1 $5 & 10% \input{/x} #_^~ <b>β</b> São 東京 x² [a]"
+
+
+def compile_tables(root, folder):
+    """Run pdflatex, with no package, on every .tex file under results/."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    body = "\\clearpage\n".join(p.read_text("utf-8") for p in sorted(root.glob("results/**/*.tex")))
+    assert "tabular" in body and body.isascii()
+    (folder / "all.tex").write_text(
+        f"\\documentclass{{article}}\\begin{{document}}{body}\\end{{document}}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:]
+
+
+def test_the_papers_build_with_every_numbered_figure(tmp_path):
+    project = Project(tmp_path / "papers")
+    shutil.copytree(REPOSITORY / "config", project.root / "config")
+    project.snakemake()
+    results = project.root / "results"
+    numbered = {
+        "rodrigues_2013": ["1a", "1b", *(f"2{letter}" for letter in "abcdefg")],
+        "phaijoo_2018": range(1, 9),
+        "bhuju_2020": range(1, 11),
+    }
+    for study, numbers in numbered.items():
+        for number in numbers:
+            figure = results / study / f"figures/fig_{number}"
+            assert figure.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+            assert b"/Type3" not in figure.with_suffix(".pdf").read_bytes()
+            assumed = study != "rodrigues_2013" or number == "2g"
+            assert ("Assumed:" in figure.with_suffix(".txt").read_text("utf-8")) == assumed
+    assert not [
+        log
+        for log in project.root.glob("logs/**/*.log")
+        if "from a library" in log.read_text("utf-8")
+    ]
+    assert "$\\mu_{m}$ & $-1.03691$" in (results / "rodrigues_2013/indices/indices.tex").read_text()
+    assert ",true," in (results / "bhuju_2020/fuzzy_r0/fuzzy_r0.csv").read_text()
+    compile_tables(project.root, tmp_path)
+
+
+def test_users_text_stays_text(project, tmp_path):
+    described = f"{{description: '{AWKWARD}', unit: '-{AWKWARD}'}}"
+    project.write("config/config.yaml", "figures: {formats: [svg, pdf]}")
+    project.write(
+        "config/models/m.yaml", SIR.replace("[beta, gamma]", f"{{beta: {described}, gamma: }}")
+    )
+    project.write(
+        "config/studies/a b; echo $(id) & 'c'.yaml",
+        TOWN.replace("0.2", f"{{value: 0.2, assumed: '{AWKWARD}'}}")
+        + f"scenarios: {{'{AWKWARD}': , NA: {{title: '{{beta}}{{gamma}}²\\'}}, _hidden: }}\n"
+        + f"analyses: {{r0: , simulate: {{outputs: {{'{AWKWARD}': N}}, of: [peak(-I)]}},"
+        + " sweep: {vary: {beta: [1, 2]}, of: [R0], curves: [-I]}}\n"
+        + f"figures: {{f: {{from: simulate, title: '{AWKWARD}', x_label: '$\\frac$'}}}}\n",
+    )
+    project.snakemake()
+    (folder,) = (project.root / "results").iterdir()
+    table = pd.read_csv(folder / "parameters.csv", keep_default_na=False)
+    assert table.scenario.unique().tolist() == ["baseline", f"'{AWKWARD}", "NA", "_hidden"]
+    assert (table.description[0], table.unit[0]) == (f"'{AWKWARD}", f"'-{AWKWARD}")
+    drawn = (folder / "figures/simulate.svg").read_text("utf-8")
+    assert "_hidden" in drawn and "<b>" not in drawn
+    compile_tables(project.root, tmp_path)
+
+
+@pytest.fixture
+def figure(project):
+    """Draws a named figure without Snakemake, from the tables of the Python API."""
+
+    def drawn(analysis, options, model=SIR):
+        text = TOWN + "scenarios: {masks: {parameters: {beta: 0.3}}}\n"
+        study = project.study(
+            model, text + f"analyses: {{a: {analysis}}}\nfigures: {{f: {options}}}\n"
+        )
+        for name, table in study.run("a").items():
+            project.write(f"a/{name}.csv", table.to_csv(index=False))
+        layout = Config(project.root).load("s").figures["f"]
+        with draw._house_style():
+            result, _ = draw._figure(layout, [read(p, project.root) for p in layout.panels], 40)
+            result.draw_without_rendering()
+        return result
+
+    return drawn
+
+
+def test_groups_get_their_own_axes_and_scenarios_overlay(figure):
+    model = SIR.replace("[S, I, R]", "{S: {group: well}, I: {group: ill}, R: {group: well}}")
+    well, ill = figure("{kind: simulate}", "{from: a}", model).axes
+    assert (len(well.lines), len(ill.lines)) == (4, 2)
+    assert [line.get_label().strip() for line in ill.lines] == ["baseline", "masks"]
+    assert (ill.get_xlabel(), well.get_ylabel()) == ("Time (days)", "Well")
+    assert ill.lines[0].get_ydata()[0] == 10
+
+
+def test_bars_have_the_tables_values(figure):
+    (axes,) = figure("{kind: r0}", "{from: a}").axes
+    assert [bar.get_width() for bar in axes.patches] == pytest.approx([2.5, 1.5])
+
+
+def test_panels_of_a_sweep(figure):
+    sweep = "{kind: sweep, scenarios: [baseline], vary: {beta: [1, 2, 3], gamma: [0.5, 1]}}"
+    panels = "[{x: gamma, where: {beta: 3}}, {plot: surface}, {plot: heatmap}, {plot: bars}]"
+    line, surface, heatmap, _, bars = figure(sweep, f"{{from: a, panels: {panels}}}").axes
+    assert line.lines[0].get_xydata().tolist() == [[0.5, 6], [1, 3]]
+    assert surface.name == "3d" and len(bars.patches) == 6
+    assert heatmap.collections[0].get_array().tolist() == [[2, 4, 6], [1, 2, 3]]
