@@ -54,9 +54,15 @@ def draw_bars(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
             linewidth=0.4,
             label=f" {trace.label}" if trace.label else "",
         )
-        texts = [f"${number_latex(x, 4)}$" if np.isfinite(x) else "not defined" for x in lengths]
+        texts = [
+            f"${number_latex(round(x) if 1e4 <= abs(x) < 1e7 else x, 4)}$"
+            if np.isfinite(x)
+            else "not defined"
+            for x in lengths
+        ]
         texts = [text + trace.marks.get(c, "") for text, c in zip(texts, categories, strict=True)]
-        axes.bar_label(bars, texts, padding=3, fontsize=8)
+        for text in axes.bar_label(bars, texts, padding=3, fontsize=8, zorder=0.8):
+            text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})
     along = panel.axes[0]
     names = panel.scenarios if along == "scenario" else panel.symbols
     labels = [names[c] if isinstance(c, str) else setting(panel, along, c) for c in categories]
@@ -77,6 +83,6 @@ def draw_bars(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
         axes.set_xlim(low - room * (low < 0), high + room * 0.7)
         axes.axvline(0, color="black", linewidth=0.6, clip_on=False)
     if panel.reference is not None:
-        axes.axvline(panel.reference, **style.REFERENCE)
+        axes.axvline(panel.reference, zorder=0.5, **style.REFERENCE)
     which = "largest" if panel.ranked else "first"
     return [f"The {which} {len(categories)} of {total} are shown."] * (total > len(categories))

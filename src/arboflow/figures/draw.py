@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import string
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,7 +15,9 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.textpath import text_to_path
 from pandas import DataFrame
 
 from arboflow.figures import style
@@ -98,6 +101,7 @@ def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, 
             axes.set_xlim(*panel.x_range)
         if panel.y_range:
             axes.set_ylim(*panel.y_range)
+        _wrap_y_label(axes, rows[i // columns] - 0.55)
         letter = f"({string.ascii_lowercase[i]}) " if 1 < len(panels) <= 26 else ""
         axes.set_title(letter + panel.title, y=1.0)
         drawn.append(axes)
@@ -136,16 +140,20 @@ def _add_legends(figure: Figure, drawn: list[Axes], width: float, columns: int) 
     return sum(0.1 + _LINE * down for down in deepest if down)
 
 
-def _legend_shape(labels: list[str], width: float) -> tuple[int, int]:
-    from matplotlib.textpath import text_to_path
+def _inches(text: str, size: float) -> float:
+    font, is_math = FontProperties(size=size), matplotlib.cbook.is_math_text(text)
+    return text_to_path.get_text_width_height_descent(text, font, is_math)[0] / 72
 
-    font = matplotlib.font_manager.FontProperties(size=style.SETTINGS["legend.fontsize"])
-    widest = max(
-        text_to_path.get_text_width_height_descent(
-            label, font, matplotlib.cbook.is_math_text(label)
-        )[0]
-        for label in labels
-    )
-    across = max(1, min(len(labels), int((width + 0.1) / (widest / 72 + 0.5))))
+
+def _wrap_y_label(axes: Axes, room: float) -> None:
+    words = re.findall(r"(?:\\\$|\$[^$]*\$|\S)+", axes.get_ylabel())  # mathematics stays whole
+    if len(words) > 2 and axes.name != "3d" and _inches(axes.get_ylabel(), 9.5) > room:
+        half = (len(words) + 1) // 2
+        axes.set_ylabel(" ".join(words[:half]) + "\n" + " ".join(words[half:]))
+
+
+def _legend_shape(labels: list[str], width: float) -> tuple[int, int]:
+    widest = max(_inches(label, style.SETTINGS["legend.fontsize"]) for label in labels)
+    across = max(1, min(len(labels), int((width + 0.1) / (widest + 0.5))))
     down = math.ceil(len(labels) / across)
     return math.ceil(len(labels) / down), down

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 
 from arboflow.expression.latex import GREEK
@@ -32,7 +33,8 @@ _ACCENTS = {
 
 def tex(text: str) -> str:
     """A character that pdflatex has no font for is shown as its code point."""
-    return "".join(map(_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+    text = re.sub(r'(?<!\S)"', "“", unicodedata.normalize("NFC", " ".join(text.split())))
+    return re.sub(r"(?<=[\d-])\}\$\$\{\}\^\{", "", "".join(map(_character, text)))  # one exponent
 
 
 def _character(character: str) -> str:

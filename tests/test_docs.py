@@ -1,0 +1,57 @@
+"""The manual's examples run, and it describes every key."""
+
+import json
+import re
+import shlex
+
+import pandas as pd
+import pytest
+from support import REPOSITORY, close, rows
+
+import arboflow
+from arboflow.cli import main
+from arboflow.schemas import schemas
+
+
+def page(name):
+    return (REPOSITORY / "docs" / name).read_text("utf-8")
+
+
+def test_the_tutorial(project):
+    text = page("tutorial.md")
+    for path, content in re.findall(r"Save this as `(.*?)`:\s*```yaml\n(.*?)```", text, re.S):
+        project.write(path, content)
+    assert main(["check", str(project.root)]) == 0
+    project.snakemake(*shlex.split(re.search(r"^snakemake --cores 4 (.*)", text, re.M)[1]))
+    results = project.root / "results/town"
+    named = re.findall(r"^\| `(.*?)` \|", text, re.M)
+    assert len(named) == 5 and all((results / name).exists() for name in named)
+    r0 = pd.read_csv(results / "r0/r0.csv").R0
+    assert r0[0] == close((0.5**2 * 0.4 * 0.4 * 2 * 7 * 10) ** 0.5)
+    assert f"R0 is {r0[0]:.3f}, and {r0[1]:.3f} with nets" in text
+    indices = rows(pd.read_csv(results / "indices/indices.csv"), "parameter", "index")
+    assert (indices["b"], indices["mu_v"]) == close((1, -1))
+    project.edit("config/studies/town.yaml", "end: 120", "end: 200")
+    assert {name.split("/")[1] for name in project.rebuilt()} == {"simulate", "bites", "figures"}
+
+
+def test_the_python_page(monkeypatch):
+    monkeypatch.chdir(REPOSITORY)
+    found = {}
+    exec(re.search(r"```python\n(.*?)```", page("python.md"), re.S)[1], found)
+    assert found["sweep"].R0[1] == close(found["r0"].R0[0])
+    assert all(name in page("python.md") for name in arboflow.__all__)
+
+
+@pytest.mark.parametrize("schema", schemas())
+def test_every_key_is_in_the_reference(schema):
+    root = json.loads(schemas()[schema])
+    keys = {key for part in (root, *root["$defs"].values()) for key in part["properties"]}
+    code = " ".join(re.findall(r"```.*?```|`.*?`", page("config.md"), re.S))
+    assert keys - set(re.findall(r"\w+", code)) == set()
+
+
+def test_links_lead_somewhere():
+    for path in (REPOSITORY / "README.md", *REPOSITORY.glob("docs/*.md")):
+        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", path.read_text("utf-8")):
+            assert (path.parent / target).exists(), (path, target)
