@@ -136,7 +136,7 @@ _LIST_SCHEMA = WithJsonSchema(
     {"type": ["array", "string"], "items": {"type": ["string", "number"]}}
 )
 
-Text = Annotated[str, BeforeValidator(_text), _schema("string", "number")]
+Text = Annotated[str, BeforeValidator(_text), _schema("string", "number", "boolean")]
 Label = Annotated[Text, AfterValidator(lambda text: normal(text).strip())]
 FileName = Annotated[Label, AfterValidator(_file_name)]
 Name = Annotated[str, AfterValidator(_name)]

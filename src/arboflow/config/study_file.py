@@ -136,6 +136,7 @@ class StudyFile(Section):
     time: Time | None = None
     changes: list[Change] = Field([], description="They hold in every scenario.")
     scenarios: dict[Label, Scenario] = {}
-    # Each analysis and figure is checked by the layer that knows its options.
+    # Each analysis, figure and claim is checked by the layer that knows its options.
     analyses: dict[FileName, Any] = {}
     figures: dict[FileName, Any] = {}
+    claims: list[Any] = []

@@ -84,6 +84,8 @@ class Moment:
     time: float
     jumps: list[Timed] = field(default_factory=list)
     active: list[Timed] = field(default_factory=list)
+    # What happens just here: a change's position, its "start" or "end", and which repeat.
+    edges: list[tuple[int, str, int]] = field(default_factory=list)
 
     def parameters(self, base: Mapping[str, float]) -> dict[str, float]:
         """The values that differ from `base`."""
@@ -112,25 +114,27 @@ def moments(changes: Sequence[Timed], time: Time, outputs: Sequence[float]) -> l
     """The start, then each later time up to the end at which something changes."""
     count_jumps(changes, time)
     slack = _slack(time)
-    edges = []  # time, position in the list, and +1 or -1 as the change begins or ends
+    edges = []  # time, position in the list, +1 or -1 as the change begins or ends, and the repeat
     for position, timed in enumerate(changes):
         for repeat in timed.repeats(time):
             shift = repeat * (timed.every or 0.0)
-            edges.append((timed.start + shift, position, 1))
+            edges.append((timed.start + shift, position, 1, repeat))
             if timed.change.parameter and timed.end + shift <= time.end + slack:
-                edges.append((timed.end + shift, position, -1))
-    groups: dict[float, list[tuple[int, int]]] = {time.start: []}
+                edges.append((timed.end + shift, position, -1, repeat))
+    groups: dict[float, list[tuple[int, int, int, float]]] = {time.start: []}
     latest = time.start
-    for when, position, sign in sorted(edges):
+    for when, position, sign, repeat in sorted(edges):
         if when > latest + slack:
             nearest = outputs[min(bisect_left(outputs, when - slack), len(outputs) - 1)]
             latest = nearest if abs(nearest - when) <= 2 * slack else when
-        groups.setdefault(latest, []).append((position, sign))
+        groups.setdefault(latest, []).append((position, sign, repeat, when))
     result = []
     open_count = [0] * len(changes)
     for when, group in groups.items():
         moment = Moment(when)
-        for position, sign in sorted(group):
+        for position, sign, repeat, due in sorted(group):
+            if due >= time.start - slack:
+                moment.edges.append((position, "start" if sign > 0 else "end", repeat))
             if changes[position].change.state:
                 moment.jumps.append(changes[position])
             else:

@@ -56,6 +56,26 @@ def jacobian(
     return result
 
 
+def directional(
+    roots: Sequence[Expr], tangents: Mapping[str, Expr], variables: Sequence[str]
+) -> list[Expr]:
+    """How fast each root changes when each symbol changes at the rate of its tangent.
+
+    A part without `variables` that does not move adds 0, even where its slope is infinite.
+    """
+    nodes, varying = walk(roots), dependents(roots, variables)
+    same = {expr: expr for expr in nodes}
+    rate: dict[Expr, Expr] = {}
+    for expr in nodes:
+        parts = [rate[arg] for arg in expr.args]
+        for i, part in enumerate(parts if expr.op != "add" else ()):
+            share = ZERO if part is ZERO else _shares(expr, part, same, same)[i]
+            guarded = expr not in varying and expr.op in ("pow", "sqrt")
+            parts[i] = build("select", build("abs", part), share, ZERO) if guarded else share
+        rate[expr] = tangents.get(expr.name, ZERO) if expr.op == "symbol" else build("add", *parts)
+    return [rate[root] for root in roots]
+
+
 def _shares(
     expr: Expr, weight: Expr, at: Mapping[Expr, Expr], near: Mapping[Expr, Expr]
 ) -> list[Expr]:
@@ -136,14 +156,17 @@ def frozen(roots: Sequence[Expr], sides: Mapping[tuple[Expr, Expr], Expr]) -> li
     return [new[root] for root in roots]
 
 
-def landmarks(roots: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
+def landmarks(roots: Sequence[Expr], flanks: bool = False) -> list[tuple[Expr, Expr]]:
     """Every kink under `roots`, and where each exp or tanh stops being flat; inner ones first.
 
-    A narrow smooth pulse is as easy to step over as a square one.
+    A narrow smooth pulse is as easy to step over as a square one. `flanks` adds points on
+    the pulses themselves: where the argument of an exp, a tanh or a power is -1, 0 or 1.
     """
     pairs = []
     for expr in walk(roots):
         pairs += kinks(expr)
         if expr.op in _SATURATION:
             pairs += [(expr.args[0], number(side * _SATURATION[expr.op])) for side in (-1, 1)]
+        if flanks and (expr.op in _SATURATION or expr.op == "pow"):
+            pairs += [(expr.args[0], number(level)) for level in (-1, 0, 1)]
     return list(dict.fromkeys(pairs))

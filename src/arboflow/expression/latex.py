@@ -149,3 +149,11 @@ def latex(root: Expr, symbols: Mapping[str, str]) -> str:
             forms = {"sqrt": rf"\sqrt{{{inner}}}", "abs": rf"\left|{inner}\right|"}
             done[expr] = forms.get(expr.op, rf"\mathrm{{{expr.op}}}\left({inner}\right)"), _POWER
     return done[root][0]
+
+
+def printed_width(text: str) -> int:
+    """Roughly how many characters wide some mathematics is set."""
+    text = re.sub(r"\\(?:left|right|mathrm|frac|,)|[\s$]", "", text)
+    text = re.sub(r"\\[A-Za-z]+", "x", text)
+    scripts = sum(map(len, re.findall(r"[_^]\{([^{}]*)\}", text)))
+    return len(re.sub(r"[{}_^]", "", text)) - scripts // 2

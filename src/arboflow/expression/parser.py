@@ -190,8 +190,8 @@ class _Parser:
             return Mistake("a ')' has no '(' before it", "Check the brackets.", word=token)
         if kind != "sign" or token == "(":
             fix = f"To multiply, write {before}*{token}."
-            if kind == "number" or re.fullmatch(r"(_[0-9]+)+", token):
-                fix += " A number has no spaces or thousands marks."
+            if before[:1].isdigit() and (kind == "number" or re.fullmatch(r"(_[0-9]+)+", token)):
+                fix = "Write a number with no spaces or thousands marks, and a product with *."
             return Mistake(f"no operator between '{before}' and '{token}'", fix, word=token)
         return Mistake(f"a number or a name is missing before '{token}'", "Add it.", word=token)
 

@@ -15,24 +15,34 @@ _MOST_TERMS = 5_000
 _CONSTANT: Monomial = frozenset()
 
 
-def expand(roots: Sequence[Expr]) -> list[Terms]:
-    """Each root as a sum of monomials. Only results of one call can be compared."""
+def expand(roots: Sequence[Expr], meanings: dict[Hashable, Expr] | None = None) -> list[Terms]:
+    """Each root as a sum of monomials. Only results of one call can be compared.
+
+    `meanings` is filled with the expression for which each numbered factor stands.
+    """
     terms: dict[Expr, Terms] = {}
     opaque: dict[Hashable, int] = {}
 
-    def factor(op: str, args: list[Terms], power: int = 1) -> Terms:
-        key: tuple[Hashable, ...] = (op, *(frozenset(arg.items()) for arg in args))
-        return {frozenset({(opaque.setdefault(key, len(opaque)), power)}): 1.0}
+    def factor(expr: Expr, power: int = 1, as_sum: bool = True) -> Terms:
+        parts = [expr] if as_sum else expr.args
+        key: tuple[Hashable, ...] = (
+            as_sum or expr.op,
+            *(frozenset(terms[p].items()) for p in parts),
+        )
+        label = opaque.setdefault(key, len(opaque))
+        if meanings is not None:
+            meanings.setdefault(label, expr)
+        return {frozenset({(label, power)}): 1.0}
 
-    def times(a: Terms, b: Terms) -> Terms:
-        if len(a) * len(b) > _MOST_TERMS:
-            a, b = (factor("sum", [side]) if len(side) > 1 else side for side in (a, b))
-        return _sum([{_product(m, n): c * d} for m, c in a.items() for n, d in b.items()])
-
-    def inverse(a: Terms) -> Terms:
-        if len(a) != 1:
-            return factor("sum", [a], -1)
-        return {frozenset((f, -power) for f, power in m): 1 / c for m, c in a.items()}
+    def times(first: Expr, second: Expr, power: int = 1) -> Terms:
+        a, b = terms[first], terms[second]
+        too_many = len(a) * len(b) > _MOST_TERMS and power > 0
+        a = factor(first) if too_many and len(a) > 1 else a
+        if len(b) != 1 and (too_many or power < 0):
+            b = factor(second, power)
+        elif power < 0:
+            b = {frozenset((f, -k) for f, k in m): 1 / c for m, c in b.items()}
+        return merged([{_product(m, n): c * d} for m, c in a.items() for n, d in b.items()])
 
     for expr in walk(roots):
         args = [terms[arg] for arg in expr.args]
@@ -41,19 +51,19 @@ def expand(roots: Sequence[Expr]) -> list[Terms]:
         elif expr.op == "symbol":
             terms[expr] = {frozenset({(expr.name, 1)}): 1.0}
         elif expr.op == "add":
-            terms[expr] = _sum(args)
+            terms[expr] = merged(args)
         elif expr.op == "neg":
             terms[expr] = {m: -c for m, c in args[0].items()}
         elif expr.op in ("mul", "div"):
-            terms[expr] = times(args[0], args[1] if expr.op == "mul" else inverse(args[1]))
+            terms[expr] = times(expr.args[0], expr.args[1], 1 if expr.op == "mul" else -1)
         elif expr.op == "pow" and expr.args[1].op == "number" and expr.args[1].value == 2:
-            terms[expr] = times(args[0], args[0])
+            terms[expr] = times(expr.args[0], expr.args[0])
         else:
-            terms[expr] = factor(expr.op, args)
+            terms[expr] = factor(expr, as_sum=False)
     return [terms[root] for root in roots]
 
 
-def _sum(parts: list[Terms]) -> Terms:
+def merged(parts: list[Terms]) -> Terms:
     total: Terms = {}
     for part in parts:
         for monomial, coefficient in part.items():

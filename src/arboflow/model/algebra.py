@@ -6,21 +6,22 @@ The budget counts terms, not seconds, so the same input always gives the same an
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+import flint
 import sympy
 from sympy.printing.str import StrPrinter
 
 from arboflow.expression.graph import Expr, evaluate, walk
+from arboflow.model.polynomials import exact
 
 Symbolic = Any  # SymPy has no type annotations
 
 _MOST_NODES = 1_500
-_MOST_TERMS = 250
-_MOST_DEGREE = 24
+_MOST_TERMS = 1_500
+_MOST_DEGREE = 40
 _MOST_SYMBOLS = 24
 
 _OPERATIONS = {
@@ -63,7 +64,10 @@ class Algebra:
             elif expr.op == "symbol":
                 done[expr] = self.symbol(expr.name)
             elif expr.op == "select":
-                done[expr] = args[1] if evaluate(expr.args[:1], self._values)[0] > 0 else args[2]
+                (test,) = evaluate(expr.args[:1], self._values)
+                if math.isnan(test):
+                    raise NoClosedForm("it depends on which side of a kink the values lie")
+                done[expr] = args[1] if test > 0 else args[2]
             elif expr.op == "pow" and args[1].is_Number and max(abs(args[1].p), args[1].q) > 12:
                 done[expr] = args[0] ** sympy.Float(args[1])  # an exact one could be vast
             else:
@@ -83,10 +87,7 @@ class Algebra:
 def rational(value: float) -> Symbolic:
     if not math.isfinite(value):
         raise NoClosedForm("a term is undefined")
-    simple = Fraction(value).limit_denominator(100_000)
-    if abs(simple - value) <= 1e-15 * abs(value):
-        return sympy.Rational(simple)
-    return sympy.Rational(repr(value))
+    return sympy.Rational(exact(value))
 
 
 def tidy(expr: Symbolic) -> Symbolic:
@@ -94,7 +95,7 @@ def tidy(expr: Symbolic) -> Symbolic:
     if sympy.count_ops(expr) > _MOST_NODES:
         raise NoClosedForm("it would be too large to read")
     if expr.is_Mul:
-        return sympy.Mul(*map(tidy, expr.args))
+        return _product(map(tidy, expr.args))
     if expr.is_Pow and expr.exp.is_Integer:
         return tidy(expr.base) ** expr.exp
     if not expr.is_Add or not affordable(expr):
@@ -103,35 +104,50 @@ def tidy(expr: Symbolic) -> Symbolic:
     inner = sorted(_opaque(expr), key=sympy.default_sort_key)
     stand_ins = {part: sympy.Symbol(f"part {i}", positive=True) for i, part in enumerate(inner)}
     joined = sympy.together(expr.xreplace(stand_ins))
-    divisors = [add for add in joined.atoms(sympy.Add) if add.is_polynomial()]
-    divisors.sort(key=lambda add: (sympy.count_ops(add), sympy.default_sort_key(add)))
     factors = (factor.as_base_exp() for factor in sympy.Mul.make_args(joined))
-    result = sympy.Mul(*(_split(base, divisors) ** power for base, power in factors))
+    result = _product(_factored(base) ** power for base, power in factors)
     return result.xreplace({symbol: part for part, symbol in stand_ins.items()})
 
 
-def _split(total: Symbolic, divisors: list[Symbolic]) -> Symbolic:
-    """A polynomial with its common factor, and any of `divisors`, taken out.
+def _product(factors: Iterable[Symbolic]) -> Symbolic:
+    """With each sum turned one way, so that equal ones cancel: 1 - a, and never -a - b."""
+    sign, turned = 1, []
+    for factor in (part for product in factors for part in sympy.Mul.make_args(product)):
+        base, power = factor.as_base_exp()
+        if base.is_Add and power.is_Integer:
+            constant = base.as_coeff_Add()[0]
+            if constant < 0 if constant else base.could_extract_minus_sign():
+                sign, factor = sign * (-1) ** int(power % 2), (-base) ** power
+        turned.append(factor)
+    return sympy.Mul(sign, *turned)
 
-    This finds the factors that matter. `sympy.factor` can take minutes over fifteen terms.
-    """
+
+def _factored(total: Symbolic) -> Symbolic:
+    """Through FLINT: `sympy.factor` can take minutes over fifteen terms."""
     if not total.is_Add or not total.free_symbols or not total.is_polynomial():
         return total
     ring, *_ = sympy.ring(sorted(total.free_symbols, key=str), sympy.QQ)
-    rest, found = ring(total), []
-    for divisor in divisors:
-        if divisor.free_symbols <= total.free_symbols:
-            part = ring(divisor)
-            while divisor != total and len(part) > 1 and len(rest) > 1:
-                quotient, remainder = rest.div(part)
-                if remainder:
-                    break
-                rest = quotient
-                found.append(divisor)
-    expanded = sympy.factor_terms(rest.as_expr())
-    if not found and expanded.is_Add and sympy.count_ops(expanded) > sympy.count_ops(total):
+    terms = {k: flint.fmpq(int(c.numerator), int(c.denominator)) for k, c in ring(total).items()}
+    constant, factors = flint.fmpq_mpoly_ctx.get(("x", ring.ngens), "lex").from_dict(terms).factor()
+    parts = [
+        _gathered(ring({tuple(map(int, k)): int(c.p) for k, c in factor.terms()}).as_expr())
+        ** int(power)
+        for factor, power in factors
+    ]
+    if len(parts) == 1 and parts[0].is_Add and sympy.count_ops(parts[0]) > sympy.count_ops(total):
         return total
-    return sympy.Mul(expanded, *found)
+    return sympy.Mul(sympy.Rational(int(constant.p), int(constant.q)), *parts)
+
+
+def _gathered(total: Symbolic) -> Symbolic:
+    """A long sum as gains less losses, each factored: the way a threshold is written."""
+    losses = [term for term in sympy.Add.make_args(total) if term.could_extract_minus_sign()]
+    if not total.is_Add or len(total.args) < 4 or len(losses) in (0, len(total.args)):
+        return total
+    lost = -sympy.Add(*losses)
+    gains, loss = _factored(total + lost), _factored(lost)
+    shorter = sympy.count_ops(gains) + sympy.count_ops(loss) + 1 < sympy.count_ops(total)
+    return gains - loss if shorter and (gains.is_Mul or gains.is_Add) and not loss.is_Add else total
 
 
 def affordable(expr: Symbolic) -> bool:
@@ -204,8 +220,11 @@ class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Mul(self, expr: Symbolic) -> str:
         # A minus sign goes into a difference, if there is one: k*(b - a), not -k*(a - b).
         factors = list(expr.args)
-        for i, factor in enumerate(factors if factors[0].is_Number and factors[0] < 0 else ()):
-            base, power = factor.as_base_exp()
+        negative = factors[0].is_Number and factors[0] < 0
+        for i in sorted(
+            range(len(factors) * bool(negative)), key=lambda i: bool(factors[i].as_coeff_Add()[0])
+        ):
+            base, power = factors[i].as_base_exp()
             if (
                 base.is_Add
                 and abs(power) == 1

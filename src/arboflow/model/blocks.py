@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -9,9 +10,25 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from arboflow.expression.calculus import jacobian
+from arboflow.expression.graph import Expr, names
+
+
+def dependencies(equations: Mapping[str, Expr], at_zero: bool = False) -> NDArray[np.bool_]:
+    """Which unknowns each equation uses; with `at_zero`, to first order where all are 0."""
+    position = {name: i for i, name in enumerate(equations)}
+    rows = jacobian([*equations.values()], [*equations], [*equations]) if at_zero else None
+    uses = np.zeros((len(position), len(position)), dtype=bool)
+    for i, equation in enumerate(equations.values()):
+        used = rows[i] if rows else names([equation])
+        uses[i, [position[name] for name in used if name in position]] = True
+    return uses
+
 
 def blocks(uses: NDArray[np.bool_]) -> list[list[int]]:
     """The strongly connected groups, each after those it uses. `uses[i, j]` is i using j."""
+    if not uses.size:
+        return []
     count, labels = connected_components(csr_array(uses), connection="strong")
     members: list[list[int]] = [[] for _ in range(count)]
     for i, label in enumerate(labels):

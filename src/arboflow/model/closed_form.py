@@ -11,9 +11,10 @@ import sympy
 from arboflow.config.setup import Variant
 from arboflow.errors import Mistake
 from arboflow.expression.graph import names, substitute
-from arboflow.model.algebra import Algebra, NoClosedForm, Symbolic, affordable, as_text, tidy
+from arboflow.model.algebra import Algebra, NoClosedForm, Symbolic, as_text, tidy
 from arboflow.model.blocks import blocks
 from arboflow.model.disease_free import DiseaseFree
+from arboflow.model.elimination import eliminate
 from arboflow.model.next_generation import NextGeneration, Threshold
 from arboflow.model.rest_points import Block
 
@@ -76,7 +77,7 @@ def _refuse_high_degree(here: Threshold) -> None:
     entered = np.flatnonzero(here.f.any(axis=1))
     k = (here.f @ np.linalg.inv(here.v))[np.ix_(entered, entered)]
     present = np.abs(k) > 1e-14 * np.abs(k).max(initial=0)
-    for group in blocks(present) if len(k) else ():
+    for group in blocks(present):
         cells = np.ix_(group, group)
         rank = np.linalg.matrix_rank(k[cells], rtol=1e-11)
         if rank > 2 and present[cells].sum() > len(group):
@@ -121,63 +122,11 @@ def _disease_free(
     solved: dict[Symbolic, Symbolic] = {}
     for block in chosen:
         if len(block.unknowns) > _MOST_UNKNOWNS:
-            raise NoClosedForm("the disease-free state has no small one")
+            raise NoClosedForm("a state at rest has no small one")
         equations = algebra.convert(substitute(block.equations, state.known))
         unknowns = [algebra.symbol(name) for name in block.unknowns]
-        solved |= _eliminate(algebra, [e.xreplace(solved) for e in equations], unknowns)
+        solved |= eliminate(algebra, [e.xreplace(solved) for e in equations], unknowns)
     return solved
-
-
-def _eliminate(
-    algebra: Algebra, equations: list[Symbolic], unknowns: list[Symbolic]
-) -> dict[Symbolic, Symbolic]:
-    """Solve for one unknown at a time, always taking the root that the numbers are on."""
-    if not unknowns:
-        return {}
-    options = []
-    for i, equation in enumerate(equations):
-        factors = sympy.Mul.make_args(tidy(equation))
-        for factor in (
-            f.base if f.is_Pow and f.exp.is_Integer and f.exp > 0 else f for f in factors
-        ):
-            for x in unknowns:
-                for solution in _roots(factor, x):
-                    if math.isclose(
-                        algebra.value(solution), algebra.value(x), rel_tol=1e-7, abs_tol=1e-20
-                    ):
-                        coupled = len(sympy.denom(solution).free_symbols.intersection(unknowns))
-                        cost = (_has_root(solution), coupled, sympy.count_ops(solution))
-                        options.append((cost, i, x, solution))
-    if not options:
-        raise NoClosedForm("the disease-free state has no small one")
-    _, i, x, solution = min(options, key=lambda option: option[0])
-    rest = [e.xreplace({x: solution}) for j, e in enumerate(equations) if j != i]
-    solved = _eliminate(algebra, rest, [other for other in unknowns if other != x])
-    return solved | {x: tidy(solution.xreplace(solved))}
-
-
-def _has_root(expr: Symbolic) -> bool:
-    return any(not power.exp.is_Integer for power in expr.atoms(sympy.Pow))
-
-
-def _roots(factor: Symbolic, x: Symbolic) -> list[Symbolic]:
-    if x not in factor.free_symbols or not affordable(factor):
-        return []
-    if not factor.is_polynomial(x):  # Ricker births: solve for the exponential, then for x
-        powers, y = [e for e in factor.atoms(sympy.exp) if e.has(x)], sympy.Symbol("an exponential")
-        if len(powers) != 1 or (outer := factor.xreplace({powers[0]: y})).has(x):
-            return []
-        exponent = powers[0].args[0]
-        if exponent.could_extract_minus_sign():
-            return [r for z in _roots(outer, y) for r in _roots(exponent + sympy.log(1 / z), x)]
-        return [r for z in _roots(outer, y) for r in _roots(exponent - sympy.log(z), x)]
-    coefficients = [tidy(c) for c in sympy.Poly(factor, x).all_coeffs()]
-    if len(coefficients) == 2:
-        return [-coefficients[1] / coefficients[0]]
-    if len(coefficients) == 3:
-        a, b, c = coefficients
-        return [(-b + sign * sympy.sqrt(tidy(b**2 - 4 * a * c))) / (2 * a) for sign in (1, -1)]
-    return []
 
 
 def _next_generation_matrix(f: Symbolic, v: Symbolic) -> Symbolic:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from arboflow.expression.graph import (
     substitute,
     symbol,
 )
-from arboflow.model.blocks import blocks
+from arboflow.model.blocks import blocks, dependencies
 from arboflow.model.conserved import ConservedTotals, echelon
 from arboflow.model.populations import Populations, populations
 from arboflow.model.rest_points import Block
@@ -75,7 +75,9 @@ class DiseaseFreeSolver:
         )
         self._totals = lru_cache(maxsize=8)(self._find_totals)
         self._blocks = lru_cache(maxsize=8)(self._split)
-        self._initials: dict[str, dict[str, Expr] | None] = {}
+        self._variant: Variant | None = None
+        self._initial: dict[str, Expr] | None = None
+        self._known_populations: Populations | None = None
         self._last: tuple[str, list[str], list[float], DiseaseFree] | None = None
 
     def solve(self, variant: Variant, values: Mapping[str, float]) -> DiseaseFree:
@@ -84,17 +86,20 @@ class DiseaseFreeSolver:
             _, read, old, result = self._last
             if [values[name] for name in read] == old:
                 return result
-        if variant.name not in self._initials:
-            self._initials = {variant.name: self._setup.initial_exprs(variant)}
-        initial = self._initials[variant.name]
+        if variant is not self._variant:
+            self._variant, self._known_populations = variant, None
+            self._initial = self._setup.initial_exprs(variant)
+        initial = self._initial
         result = self._solve(initial, values)
         read = [*self._parameters, *names([*self._given.values(), *(initial or {}).values()])]
         self._last = variant.name, read, [values[name] for name in read], result
         return result
 
-    @cached_property
+    @property
     def _populations(self) -> Populations:
-        return populations(self._setup)
+        assert self._variant is not None
+        self._known_populations = self._known_populations or populations(self._setup, self._variant)
+        return self._known_populations
 
     def _find_totals(self, values: tuple[float, ...]) -> tuple[Totals, set[str]]:
         """The totals that fix an unknown state, and every state that is part of any total."""
@@ -115,13 +120,9 @@ class DiseaseFreeSolver:
         equations = {state: self.rates[state] for state in self._unknown}
         for pivot, weights in totals:
             held = [number(w) * symbol(state) for state, w in weights if state in equations]
-            equations[pivot] = build("add", *held) - symbol(_size_of(pivot))
-        position = {state: i for i, state in enumerate(equations)}
-        uses = np.zeros((len(position), len(position)), dtype=bool)
-        for state, equation in equations.items():
-            uses[position[state], [position[n] for n in names([equation]) if n in position]] = True
+            equations[pivot] = build("add", *held) - symbol(size_of(pivot))
         pivots = [pivot for pivot, _ in totals]
-        groups = [[self._unknown[i] for i in group] for group in blocks(uses)] if position else []
+        groups = [[self._unknown[i] for i in group] for group in blocks(dependencies(equations))]
         return [Block({state: equations[state] for state in group}, pivots) for group in groups]
 
     def _solve(self, initial: dict[str, Expr] | None, values: Mapping[str, float]) -> DiseaseFree:
@@ -130,7 +131,7 @@ class DiseaseFreeSolver:
         placed = self._placed(totals, closed, initial, values, result.notes) if totals else {}
         for pivot, weights in totals:
             held = [number(w) * placed[state] for state, w in weights if state in placed]
-            result.known[_size_of(pivot)] = build("add", *held)
+            result.known[size_of(pivot)] = build("add", *held)
         known = {**values, **_evaluated(result.known, values)}
         start = _evaluated(initial | placed, values) if initial else None
         self._solve_blocks(result, known, start)
@@ -213,6 +214,9 @@ class DiseaseFreeSolver:
                 )
                 raise Unsettled(cause, takers)
             placed[takers[0]] = remainder
+        outside = self._uncounted(initial, values) if initial else []
+        if outside and any(expr is not ZERO for expr in placed.values()):
+            notes.append(f"The initial {listed(outside)} is not counted in any conserved total.")
         for state in columns:
             if state not in placed and state not in self._given:
                 if initial is None and state in self._relevant:
@@ -222,6 +226,13 @@ class DiseaseFreeSolver:
                 if state in self._relevant and self._changes_with_disease(state):
                     notes.append(f"{state} is taken at its initial value.")
         return placed
+
+    def _uncounted(self, initial: dict[str, Expr], values: Mapping[str, float]) -> list[str]:
+        """States that start above 0 and that disease alone moves, yet are in no population."""
+        placed = {*self._populations.counts, *self._given}.union(*self._populations.groups)
+        loose = [s for s in self._setup.states if s not in placed and self._changes_with_disease(s)]
+        first = _evaluated({state: initial[state] for state in loose}, values)
+        return [state for state in loose if first[state] and state not in self._relevant]
 
     def _changes_with_disease(self, state: str) -> bool:
         return self._setup.expr(self._setup.equations[state]) is not self.rates[state]
@@ -261,7 +272,7 @@ class DiseaseFreeSolver:
         return stopped
 
 
-def _size_of(pivot: str) -> str:
+def size_of(pivot: str) -> str:
     return f"total of {pivot}"  # no user's name has a space
 
 

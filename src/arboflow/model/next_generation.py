@@ -46,11 +46,7 @@ class NextGeneration:
         rates = [setup.expr(setup.equations[state]) for state in infected]
         new = [setup.expr(setup.new_infections.get(state, "0")) for state in infected]
         self._uses_time = TIME in names([*map(setup.expr, setup.equations.values()), *new])
-        self.f = _entries(jacobian(new, infected, at_zero=infected), infected)
-        # V comes from the equation without its new infections. Where they are a term of it,
-        # taking that term out keeps a large F from rounding a small V.
-        transitions = [_without(part, rate) for part, rate in zip(new, rates, strict=True)]
-        self.v = _entries(jacobian(transitions, infected, at_zero=infected), infected)
+        self.f, self.v = linearised(setup)
         entries = [*self.f.values(), *self.v.values()]
         self._inputs = names(entries)
         self._function = Compiled([*entries, *magnitudes(entries)], self._inputs)
@@ -135,6 +131,20 @@ class NextGeneration:
             result.notes.append(
                 "V has a positive entry off its diagonal, so R0 = 1 may not be a threshold."
             )
+
+
+def linearised(setup: Setup) -> tuple[Entries, Entries]:
+    """F and V, in terms of parameters and uninfected states."""
+    infected = setup.infected
+    new = [setup.expr(setup.new_infections.get(state, "0")) for state in infected]
+    # Where new infections are a term of the equation, taking that term out keeps a large F from
+    # rounding a small V.
+    rest = [
+        _without(part, setup.expr(setup.equations[s]))
+        for part, s in zip(new, infected, strict=True)
+    ]
+    f, v = (_entries(jacobian(rows, infected, at_zero=infected), infected) for rows in (new, rest))
+    return f, v
 
 
 def _entries(rows: list[dict[str, Expr]], infected: list[str]) -> Entries:

@@ -1,61 +1,159 @@
-"""Which states hold the same individuals, read from the terms that move between them."""
+"""Which states hold the same individuals, read from the terms that move between them.
+
+A population grows outwards from a susceptible state. What its members lose is followed to the
+states that gain just that much, so a count of cases or a pathogen shed in passing stays outside.
+"""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import combinations
 
-import numpy as np
+from arboflow.config.setup import Setup, Variant
+from arboflow.expression.graph import Expr, evaluate, names, substitute, symbol
+from arboflow.expression.parser import parse
+from arboflow.expression.terms import Monomial, Terms, expand
 
-from arboflow.config.setup import Setup
-from arboflow.expression.graph import names
-from arboflow.expression.terms import Monomial, expand
-from arboflow.model.blocks import blocks
+_INSTEAD_OF_ZERO = 0.0123  # a rate that a scenario switches off still shows where individuals go
+_MOST_COMBINED = 8
 
 
 @dataclass(frozen=True)
 class Populations:
-    groups: list[list[str]]  # those that can be infected
+    groups: list[list[str]]
     susceptible: set[str]  # new infections are subtracted from their equations
-    copies: set[str]  # they repeat a flow between other states, as a count of cases does
+    counts: set[str]  # they only add up new infections
 
 
-def populations(setup: Setup) -> Populations:
-    equations = [setup.expr(setup.equations[state]) for state in setup.states]
-    terms = expand([*equations, *map(setup.expr, setup.new_infections.values())])
-    holders: dict[Monomial, dict[str, float]] = {}
-    for state, equation in zip(setup.states, terms, strict=False):
-        for monomial, coefficient in equation.items():
-            holders.setdefault(monomial, {})[state] = coefficient
-    infected, used = set(setup.infected), set(names(equations))
-    susceptible = {
-        state
-        for new in terms[len(equations) :]
-        for monomial, gain in new.items()
-        for state, coefficient in holders.get(monomial, {}).items()
-        if gain > 0 > coefficient and state not in infected
-    }
-    copies: set[str] = set()
-    for shares in holders.values():
-        shares = {state: share for state, share in shares.items() if state not in copies}
-        while len(shares) > 2 and abs(excess := sum(shares.values())) > 1e-12:
-            extra = [
-                state
-                for state, share in reversed(shares.items())
-                if 0 < share / excess <= 1 + 1e-12 and state not in infected | susceptible
-            ]
-            extra = [state for state in extra if state not in used or shares[state] == excess]
-            if not extra:
-                break
-            copy = min(extra, key=used.__contains__)
-            copies.add(copy)
-            del shares[copy]
-    position = {state: i for i, state in enumerate(setup.states)}
-    linked = np.zeros((len(position), len(position)), dtype=bool)
-    for shares in holders.values():
-        real = [(position[state], c) for state, c in shares.items() if state not in copies]
-        linked[np.ix_([i for i, c in real if c < 0], [i for i, c in real if c > 0])] = True
-    groups = [[setup.states[i] for i in group] for group in blocks(linked | linked.T)]
-    return Populations([g for g in groups if infected.intersection(g)], susceptible, copies)
+def populations(setup: Setup, variant: Variant) -> Populations:
+    book = _Transfers(setup, variant)
+    groups: list[set[str]] = []
+    for state in setup.states:
+        if state in book.susceptible and not any(state in group for group in groups):
+            grown = book.population(state)
+            joined = [group for group in groups if group & grown & book.read]
+            groups = [group for group in groups if group not in joined] + [grown.union(*joined)]
+    # One that only receives, and from several populations, belongs to none of them.
+    shared = {state for a, b in combinations(groups, 2) for state in a & b}
+    ordered = [[state for state in setup.states if state in group - shared] for group in groups]
+    counts = {
+        s for m in book.infections for s, x in book.amounts.get(m, {}).items() if x > 0
+    } - book.read
+    return Populations(ordered, book.susceptible, counts)
+
+
+class _Transfers:
+    """The equations' terms, gathered by the part of each that holds states."""
+
+    def __init__(self, setup: Setup, variant: Variant) -> None:
+        texts = {**setup.parameters, **variant.parameters}
+        values = {
+            n: x or _INSTEAD_OF_ZERO
+            for n, x in setup.values(variant).items()
+            if not parse(texts[n]).names
+        }
+        followed = setup.followed(variant, {name: symbol(name) for name in values})
+        exprs = [setup.expr(setup.equations[state]) for state in setup.states]
+        self._infected, self._states = set(setup.infected), set(setup.states)
+        self.read = {*names(exprs), *setup.infected}
+        new = [setup.expr(text) for text in setup.new_infections.values()]
+        self._drivers = set(names(new))
+        self._meanings: dict[Hashable, Expr] = {}
+        self._values = values
+        self._factors: dict[Hashable, float | None] = {}
+        terms = expand(substitute([*exprs, *new], followed), self._meanings)
+        self.amounts: dict[Monomial, dict[str, float]] = {}
+        self._spellings: dict[tuple[Monomial, str], set[Monomial]] = {}
+        self._parts: dict[str, list[Monomial]] = {}
+        for state, equation in zip(setup.states, terms, strict=False):
+            for part, (amount, spellings) in self._gathered(equation).items():
+                self.amounts.setdefault(part, {})[state] = amount
+                self._spellings[part, state] = spellings
+                self._parts.setdefault(state, []).append(part)
+        self.infections = {
+            m for t in terms[len(exprs) :] for m, (x, _) in self._gathered(t).items() if x > 0
+        }
+        losers = {s for m in self.infections for s, x in self.amounts.get(m, {}).items() if x < 0}
+        self.susceptible = losers - self._infected
+
+    def _gathered(self, terms: Terms) -> dict[Monomial, tuple[float, set[Monomial]]]:
+        found: dict[Monomial, list[tuple[float, Monomial]]] = {}
+        for monomial, amount in terms.items():
+            for factor, power in sorted(monomial, key=str):
+                value = self._value(factor)
+                amount *= 1 if value is None else (value or math.nan) ** power
+            part = frozenset(item for item in monomial if self._value(item[0]) is None)
+            found.setdefault(part, []).append((amount, monomial))
+        sums = {part: sum(x for x, _ in items) for part, items in found.items()}
+        return {
+            part: (sums[part], {monomial for _, monomial in items})
+            for part, items in found.items()
+            if abs(sums[part]) > 1e-13 * sum(abs(x) for x, _ in items)
+        }
+
+    def _value(self, factor: Hashable) -> float | None:
+        """None for a factor that holds a state."""
+        if factor not in self._factors:
+            expr = self._meanings.get(factor) or symbol(str(factor))
+            is_constant = self._values.keys() >= set(names([expr]))
+            self._factors[factor] = evaluate([expr], self._values)[0] if is_constant else None
+        return self._factors[factor]
+
+    def population(self, first: str) -> set[str]:
+        members, waiting = {first}, [first]
+        while waiting:
+            state = waiting.pop(0)
+            for part in self._parts.get(state, ()) if state in self.read else ():
+                found = self._other_side(part, members)
+                members.update(found)
+                waiting += found
+        return members
+
+    def _other_side(self, part: Monomial, members: set[str]) -> list[str]:
+        """The outside states that gain what `members` lose through `part`, or the reverse."""
+        amounts = self.amounts[part]
+        inside = [state for state in amounts if state in members]
+        net = sum(amounts[state] for state in inside)
+        slack = 1e-9 * sum(abs(amounts[state]) for state in inside)
+        others = [state for state, x in amounts.items() if state not in members and x * net < 0]
+        if abs(net) <= slack or not part:
+            return []
+        sizes = (
+            range(1, len(others) + 1)
+            if len(others) <= _MOST_COMBINED
+            else (1, len(others) - 1, len(others))
+        )
+        exact = [
+            list(chosen)
+            for size in sizes
+            for chosen in combinations(others, size)
+            if abs(net + sum(amounts[state] for state in chosen)) <= slack
+        ]
+        if exact:
+            return max(
+                exact, key=lambda chosen: sum(self._claim(state, inside) for state in chosen)
+            )
+        # Some die on the way. The rest are known by a term that is spelt alike on both sides.
+        spelt = set().union(*(self._spellings[part, state] for state in inside))
+        chosen, left = [], abs(net) + slack
+        for state in sorted(others, key=lambda state: -self._claim(state, inside)):
+            if spelt & self._spellings[part, state] and (net > 0 or abs(amounts[state]) <= left):
+                chosen.append(state)
+                left -= abs(amounts[state])
+        return chosen
+
+    def _claim(self, state: str, sources: list[str]) -> int:
+        """How likely `state` is to hold the individuals themselves, when several gain alike."""
+        if state not in self._infected:
+            return 2 if state in self.read else 1
+        losses = [
+            self.amounts[part] for part in self._parts[state] if self.amounts[part][state] < 0
+        ]
+        passes_on = any(x > 0 for amounts in losses for x in amounts.values())
+        is_shed = not passes_on and bool(self._drivers & self._infected & set(sources))
+        return 0 if is_shed else 100
 
 
 def foreign_new_infections(setup: Setup) -> list[str]:
@@ -64,7 +162,7 @@ def foreign_new_infections(setup: Setup) -> list[str]:
     texts = [texts[state] for state in states for texts in (setup.new_infections, setup.equations)]
     terms = expand([setup.expr(text) for text in texts])
 
-    def foreign(new: dict[Monomial, float], equation: dict[Monomial, float]) -> bool:
+    def foreign(new: Terms, equation: Terms) -> bool:
         return any(not 0 < c / equation.get(m, -c) <= 1 + 1e-9 for m, c in new.items())
 
     return [state for i, state in enumerate(states) if foreign(terms[2 * i], terms[2 * i + 1])]

@@ -15,7 +15,7 @@ import numpy as np
 from arboflow.config.scope import in_order
 from arboflow.config.setup import Variant
 from arboflow.errors import Mistake
-from arboflow.expression.calculus import jacobian, kinks
+from arboflow.expression.calculus import kinks
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import (
     ZERO,
@@ -31,6 +31,7 @@ from arboflow.expression.graph import (
 )
 from arboflow.model.disease_free import DiseaseFree
 from arboflow.model.next_generation import NextGeneration, Threshold
+from arboflow.model.perturbation import slope_matrix
 
 _BESIDE = 1e-7  # how far either side of a possible kink the slope is compared
 _ROUNDING = 1e-14
@@ -120,13 +121,7 @@ class _Slopes:
         return substitute(substitute(exprs, self._state.known), self._scaled)
 
     def _matrix(self, rows: list[Expr], columns: list[str]) -> Array:
-        position = {name: i for i, name in enumerate(columns)}
-        slopes = jacobian(rows, columns)
-        values = evaluate([slope for row in slopes for slope in row.values()], self._point)
-        matrix = np.zeros((len(rows), len(columns)))
-        cells = [(i, position[name]) for i, row in enumerate(slopes) for name in row]
-        matrix[[i for i, _ in cells], [j for _, j in cells]] = values
-        return matrix
+        return slope_matrix(rows, columns, self._point)
 
     def _by_parameter(self, scalar: Expr) -> dict[str, float]:
         row = self._matrix([scalar], [_factor(name) for name in self._scaled])[0]

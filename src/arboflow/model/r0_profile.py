@@ -52,7 +52,7 @@ class R0Profile(Profile):
         exprs: list[Expr] = [*model.f.values(), *model.v.values(), *model.solver.rates.values()]
         exprs = [*self.sets.exprs.values(), *substitute(exprs, self.sets.exprs)]
         found: list[float] = []
-        for a, b in landmarks(exprs):
+        for a, b in landmarks(exprs, flanks=True):
             if names([a - b]) == [self._variable]:
                 gap = Compiled([a - b], [self._variable])
                 profile = Profile(lambda x, gap=gap: gap([x])[0], *domain, found)  # type: ignore[misc]

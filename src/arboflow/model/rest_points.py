@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from arboflow.expression.calculus import jacobian
+from arboflow.expression.calculus import jacobian, kinks
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import Expr, magnitudes, names
+from arboflow.expression.graph import Expr, dependents, evaluate, magnitudes, names, walk
 
 _NEWTON_STEPS = 100
 _FLOW_STEPS = 20_000
@@ -22,6 +22,8 @@ class Block:
         self.unknowns, self.equations = list(equations), list(equations.values())
         self._others = [name for name in names(self.equations) if name not in equations]
         self._fixed = np.array([name in totals for name in equations])
+        self._kinked = any(map(kinks, walk(self.equations)))
+        self.free = [name for name in equations if name not in totals]
         position = {name: i for i, name in enumerate(equations)}
         rows = jacobian(self.equations, self.unknowns)
         slopes = [slope for row in rows for slope in row.values()]
@@ -53,7 +55,7 @@ class Block:
     def polished(self, starts: Array, known: Mapping[str, float]) -> list[Array]:
         """The distinct stable rest points that Newton's method reaches from `starts`."""
         distinct: list[Array] = []
-        points = self._newton(starts, known)
+        points = self.roots(starts, known)
         while len(points):
             distinct.append(points[0])
             points = points[(np.abs(points - points[0]) > 1e-7 * points[0]).any(axis=1)]
@@ -61,7 +63,8 @@ class Block:
         stable = [point for point, rate in zip(distinct, growth, strict=True) if rate < 0]
         # At a threshold itself, such as a basic offspring number of exactly 1, nothing decays.
         neutral = [point for point, rate in zip(distinct, growth, strict=True) if rate == 0]
-        return stable or (neutral if len(neutral) == 1 else [])
+        one_point = len(neutral) == 1 or (bool(neutral) and np.max(neutral) < 1e-4)
+        return stable or ([min(neutral, key=np.max)] if one_point else [])
 
     def reached(self, start: Array, known: Mapping[str, float]) -> Array:
         """Where the equations lead from `start` in the long run."""
@@ -79,7 +82,7 @@ class Block:
             solver.step()
         return np.where(solver.y > 1e-18 * solver.y.max(), solver.y, 0)
 
-    def _evaluate(self, points: Array, known: Mapping[str, float]) -> tuple[Array, Array, Array]:
+    def evaluate(self, points: Array, known: Mapping[str, float]) -> tuple[Array, Array, Array]:
         """For each point: the equations' values, their sizes and their Jacobian."""
         size = len(self.unknowns)
         inputs = [*points.T, *(known[name] for name in self._others)]
@@ -88,12 +91,12 @@ class Block:
         matrices[:, self._rows, self._columns] = outputs[:, 2 * size :]
         return outputs[:, :size], outputs[:, size : 2 * size], matrices
 
-    def _newton(self, points: Array, known: Mapping[str, float]) -> Array:
-        """All starts at once, kept non-negative so that a boundary is reached exactly."""
+    def roots(self, points: Array, known: Mapping[str, float], signed: bool = False) -> Array:
+        """Newton's method from all starts at once. Unless `signed`, states stop at 0."""
         roots = []
         settled: Any = np.zeros(len(points), dtype=bool)
         for _ in range(_NEWTON_STEPS):
-            values, sizes, matrices = self._evaluate(points, known)
+            values, sizes, matrices = self.evaluate(points, known)
             with np.errstate(all="ignore"):
                 usable = np.isfinite(values).all(axis=1) & np.isfinite(matrices).all(axis=(1, 2))
                 at_rest = usable & (np.abs(values) <= 1e-10 * sizes).all(axis=1)
@@ -105,18 +108,40 @@ class Block:
                     break
                 old = points[usable]
                 points = old - np.linalg.solve(matrices[usable], values[usable, :, None])[..., 0]
-                points[points < 1e-13 * old] = 0
-                settled = (np.abs(points - old) <= 1e-9 * points).all(axis=1)
+                points[(np.abs(points) if signed else points) < 1e-13 * np.abs(old)] = 0
+                settled = (np.abs(points - old) <= 1e-9 * np.abs(points)).all(axis=1)
         return np.concatenate(roots)
+
+    def reduced_jacobian(self, point: Array, known: Mapping[str, float]) -> Array:
+        """Of the `free` states, with the totals held fixed."""
+        matrix, fixed = self.evaluate(point[None], known)[2][0], self._fixed
+        if self._kinked:  # max(I, 0) at I = 0 takes the side on which I can lie
+            matrix = self.evaluate(_inside(point)[None], known)[2][0]
+            matrix[np.abs(matrix) < 1e-80] = 0
+        if not fixed.any():
+            return np.asarray(matrix)
+        return np.asarray(
+            matrix[~fixed][:, ~fixed] - matrix[~fixed][:, fixed] @ matrix[fixed][:, ~fixed]
+        )
+
+    def on_kink(self, point: Array, known: Mapping[str, float]) -> bool:
+        """Whether the Jacobian differs on two sides of `point` that are both non-negative."""
+        varying = dependents(self.equations, self.unknowns)
+        gaps = [a - b for expr in walk(self.equations) if expr in varying for a, b in kinks(expr)]
+        here = {**known, **dict(zip(self.unknowns, _inside(point).tolist(), strict=True))}
+        pairs = zip(evaluate(gaps, here), evaluate(magnitudes(gaps), here), strict=True)
+        return any(abs(gap) <= 1e-12 * size for gap, size in pairs)
 
     def _growth(self, point: Array, known: Mapping[str, float]) -> float:
         """The greatest real part of an eigenvalue with totals held fixed; 0 if within rounding."""
-        matrix, fixed = self._evaluate(point[None], known)[2][0], self._fixed
-        if fixed.all():
+        if not self.free:
             return -1.0
-        reduced = matrix[~fixed][:, ~fixed] - matrix[~fixed][:, fixed] @ matrix[fixed][:, ~fixed]
-        eigenvalues = np.linalg.eigvals(reduced)
+        eigenvalues = np.linalg.eigvals(self.reduced_jacobian(point, known))
         growth = float(eigenvalues.real.max())
-        if abs(growth) > 1e-14 * np.abs(eigenvalues).max():
+        if abs(growth) > 1e-12 * np.abs(eigenvalues).max():
             return growth
         return 1.0 if self.linear else 0.0  # a singular linear block has a continuum
+
+
+def _inside(point: Array) -> Array:
+    return np.where(point == 0, 1e-150, point)

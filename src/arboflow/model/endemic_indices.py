@@ -1,0 +1,55 @@
+"""Derivatives of a value at the stable endemic equilibrium, by the implicit function theorem."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from arboflow.config.setup import Variant
+from arboflow.expression.graph import Expr, evaluate, number, substitute
+from arboflow.model.equilibria import EquilibriumFinder
+from arboflow.model.perturbation import Perturbation, slope_matrix
+
+Slopes = dict[str, tuple[float, str]]  # each parameter's derivative or NaN, with a note
+
+
+def endemic_slopes(
+    finder: EquilibriumFinder, variant: Variant, exprs: list[Expr]
+) -> list[tuple[float, Slopes]]:
+    """For each expression: its value there, and its derivatives."""
+    moved = Perturbation(finder.setup, variant)
+    found = finder.at(variant, moved.values)
+    point, notes = found.stable_endemic()
+    if any(weight not in (0, 1) for _, weights in found.totals for _, weight in weights):
+        point, notes = None, [*notes, "A conserved total's weights may depend on the parameters."]
+    note = " ".join(notes)
+    if point is None or found.block is None:
+        return [(math.nan, dict.fromkeys(moved.names, (math.nan, note)))] * len(exprs)
+    rows = [*substitute(found.block.equations, found.known), *exprs]
+    count, here = len(found.block.unknowns), moved.values | point.values
+    by_state = slope_matrix(rows, found.block.unknowns, here)
+    by_parameter = moved.slopes(rows, point.values)
+    through = np.linalg.solve(by_state[:count].T, by_state[count:].T).T
+    slopes = by_parameter[count:] - through @ by_parameter[:count]
+    unbalancing = set()
+    for _, weights in found.totals:
+        rates = [
+            number(w) * finder.setup.expr(finder.setup.equations[state]) for state, w in weights
+        ]
+        drift = moved.slopes(rates, point.values)
+        uneven = np.abs(drift.sum(axis=0)) > 1e-9 * np.abs(drift).sum(axis=0)
+        unbalancing |= {name for name, flag in zip(moved.names, uneven, strict=True) if flag}
+    kinked = moved.at_kinks(rows)
+
+    def entry(name: str, slope: float) -> tuple[float, str]:
+        if name in kinked:
+            return math.nan, f"{note} The parameter stands on a kink.".strip()
+        if name in unbalancing:
+            return math.nan, f"{note} A change in it would end a conserved total.".strip()
+        return slope, note
+
+    return [
+        (value, {name: entry(name, x) for name, x in zip(moved.names, row.tolist(), strict=True)})
+        for value, row in zip(evaluate(exprs, here), slopes, strict=True)
+    ]

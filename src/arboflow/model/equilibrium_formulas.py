@@ -1,0 +1,70 @@
+"""An equilibrium as formulas in the parameters, where they are small."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from arboflow.config.setup import Setup
+from arboflow.errors import Mistake
+from arboflow.expression.graph import evaluate, magnitudes, substitute
+from arboflow.model.algebra import Algebra, NoClosedForm, as_text
+from arboflow.model.elimination import eliminate
+from arboflow.model.equilibria import Equilibria, Equilibrium
+
+_MOST_STATES = 10
+_LONGEST = 700
+_MOST_DERIVATIONS = 6
+
+
+class EquilibriumFormulas:
+    """Reuses the formulas of an earlier scenario wherever they give the numbers."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._tries_left = setup, _MOST_DERIVATIONS
+        self._found: list[tuple[object, dict[str, str]]] = []
+
+    def of(
+        self, found: Equilibria, point: Equilibrium, values: Mapping[str, float]
+    ) -> dict[str, str]:
+        """A formula for each state, or none."""
+        for totals, texts in self._found:
+            if totals == found.totals and self._gives(texts, point, values):
+                return texts
+        if not self._tries_left or found.block is None or len(found.block.unknowns) > _MOST_STATES:
+            return {}
+        self._tries_left -= 1
+        states = found.block.unknowns
+        algebra = Algebra({**values, **point.values})
+        equations = substitute(found.block.equations, found.known)
+        try:
+            solved = eliminate(algebra, algebra.convert(equations), [*map(algebra.symbol, states)])
+        except NoClosedForm:
+            return {}
+        texts = {state: as_text(solved[algebra.symbol(state)]) for state in states}
+        if max(map(len, texts.values())) > _LONGEST or not self._gives(texts, point, values):
+            return {}
+        # It must still be an equilibrium nearby, and not only at these values.
+        random = np.random.default_rng(0)
+        nearby = {name: x * random.uniform(0.9999, 1.0001) for name, x in values.items()}
+        nearby |= {state: self._setup.value(text, nearby) for state, text in texts.items()}
+        pairs = zip(
+            evaluate(equations, nearby), evaluate(magnitudes(equations), nearby), strict=True
+        )
+        if not all(abs(rate) <= 1e-8 * size for rate, size in pairs):
+            return {}
+        self._found.append((found.totals, texts))
+        return texts
+
+    def _gives(
+        self, texts: dict[str, str], point: Equilibrium, values: Mapping[str, float]
+    ) -> bool:
+        try:
+            numbers = {state: self._setup.value(text, values) for state, text in texts.items()}
+        except (Mistake, KeyError):  # SymPy wrote something that config cannot say
+            return False
+        return all(
+            math.isclose(x, point.values[state], rel_tol=1e-9) for state, x in numbers.items()
+        )

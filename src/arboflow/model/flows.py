@@ -1,0 +1,211 @@
+"""What moves between the states, read from the terms of the equations.
+
+A term that is lost from one state and gained by another is a flow. Terms are compared multiplied
+out, and then gathered again, so that (1 - a)*x is one flow and not x in and a*x out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from operator import mul
+
+import numpy as np
+
+from arboflow.config.setup import Setup
+from arboflow.expression.graph import (
+    ONE,
+    Expr,
+    build,
+    names,
+    number,
+    replace,
+    substitute,
+    symbol,
+    walk,
+)
+from arboflow.expression.terms import Monomial, Terms, expand, merged
+from arboflow.model.blocks import blocks
+
+
+@dataclass(frozen=True)
+class Flow:
+    source: str  # empty for a gain from outside
+    target: str  # empty for a loss
+    rate: Expr
+    influences: list[str]  # the other states that drive it
+    is_infection: bool  # an uninfected state's loss, driven by infected ones
+
+
+@dataclass
+class _Term:
+    """Monomials of one equation that belong together. The sign is that of the `root`."""
+
+    state: str
+    root: Monomial
+    parts: Terms
+
+    @property
+    def is_gain(self) -> bool:
+        return self.parts[self.root] > 0
+
+
+class Flows:
+    def __init__(self, setup: Setup, parameters: Mapping[str, Expr] | None = None) -> None:
+        """`parameters` are written out in the equations first."""
+        self._setup, self._states = setup, set(setup.states)
+        equations = [setup.expr(setup.equations[state]) for state in setup.states]
+        equations = substitute(equations, parameters or {})
+        # Births in proportion to a total come from outside, not from each state in the total.
+        self.totals = self._totals(equations)
+        hidden = replace(equations, {expr: symbol(name) for expr, name in self.totals.items()})
+        self._factors: dict[Hashable, Expr] = {}
+        self._equations = dict(zip(setup.states, expand(hidden, self._factors), strict=True))
+        self._read = {*names(equations), *setup.infected}
+        self._signs: dict[Monomial, set[bool]] = {}
+        for equation in self._equations.values():
+            for monomial, coefficient in equation.items():
+                self._signs.setdefault(monomial, set()).add(coefficient > 0)
+
+    def __iter__(self) -> Iterator[Flow]:
+        terms = [term for state in self._setup.states for term in self._gathered(state)]
+        holders: dict[Monomial, list[int]] = {}
+        for i, term in enumerate(terms):
+            for monomial in term.parts:
+                holders.setdefault(monomial, []).append(i)
+        for monomial, group in holders.items():
+            # A state that nothing reads, and that gains what others already share, only counts it.
+            for i in [i for i in reversed(group) if terms[i].state not in self._read]:
+                rest = [terms[j].parts[monomial] for j in group if j != i]
+                if len(rest) > 1 and abs(sum(rest)) < 1e-12:
+                    group.remove(i)
+        linked = np.zeros((len(terms), len(terms)), dtype=bool)
+        for monomial, group in holders.items():
+            if len({terms[i].parts[monomial] > 0 for i in group}) == 2:
+                linked[group[0], group] = linked[group, group[0]] = True
+        found: dict[tuple[str, str, object], tuple[list[Terms], set[str]]] = {}
+        for group in sorted(blocks(linked)):
+            for source, target, parts in self._between([terms[i] for i in group]):
+                drivers = self._drivers(parts) - {source or target}
+                # Births that several states drive are one flow.
+                kind = frozenset(drivers) if source else bool(drivers)
+                summands, driving = found.setdefault((source, target, kind), ([], set()))
+                summands.append(parts)
+                driving |= drivers
+        infected = set(self._setup.infected)
+        for (source, target, _), (summands, driving) in found.items():
+            is_infection = bool(source) and source not in infected and bool(infected & driving)
+            influences = [state for state in self._setup.states if state in driving]
+            yield Flow(source, target, self._expr(merged(summands)), influences, is_infection)
+
+    def _totals(self, equations: list[Expr]) -> dict[Expr, str]:
+        """Sums of states that stand in a member's own equation, with a name for each."""
+        setup, own, found = self._setup, set(), {}
+        for state, equation in zip(setup.states, equations, strict=True):
+            for expr in walk([equation]):
+                if expr.op == "add" and all(arg.name in self._states for arg in expr.args):
+                    members = found[expr] = frozenset(arg.name for arg in expr.args)
+                    if (
+                        state in members
+                        and not members <= set(setup.infected)
+                        and expr is not equation
+                    ):
+                        own.add(members)
+        named = {found.get(setup.expr(name)): name for name in reversed(setup.definitions)}
+        spelt = {m: "(" + " + ".join(s for s in setup.states if s in m) + ")" for m in own}
+        return {expr: named.get(m) or spelt[m] for expr, m in found.items() if m in own}
+
+    def _states_in(self, monomial: Monomial, above: bool = False) -> list[str]:
+        exprs = [
+            self._factors.get(f) or symbol(str(f))
+            for f, power in monomial
+            if power > 0 or not above
+        ]
+        return [
+            n
+            for n in names(exprs)
+            if n in self._states or (not above and n in self.totals.values())
+        ]
+
+    def _gathered(self, state: str) -> list[_Term]:
+        """A multiple of an earlier monomial with the other sign corrects it, as in x*(1 - a)."""
+        terms: list[_Term] = []
+        for monomial, coefficient in sorted(
+            self._equations[state].items(), key=lambda item: _size(item[0])
+        ):
+            owner = next((t for t in terms if self._corrects(monomial, coefficient, t)), None)
+            if owner:
+                owner.parts[monomial] = coefficient
+            else:
+                terms.append(_Term(state, monomial, {monomial: coefficient}))
+        return terms
+
+    def _corrects(self, monomial: Monomial, coefficient: float, term: _Term) -> bool:
+        for earlier, sign in term.parts.items():
+            extra = _quotient(monomial, earlier)
+            if extra is None or sign * coefficient > 0:
+                continue
+            # With more states in it, it is a process of its own unless it only limits this one.
+            limits = self._states_in(earlier) and len(self._signs[monomial]) == len(
+                self._signs[earlier]
+            )
+            if not self._states_in(extra) or (
+                limits and not self._is_contact(monomial, earlier, term)
+            ):
+                return True
+        return False
+
+    def _is_contact(self, monomial: Monomial, earlier: Monomial, term: _Term) -> bool:
+        infected = set(self._setup.infected)
+        before, after = (infected.intersection(self._states_in(m)) for m in (earlier, monomial))
+        return term.state not in infected and bool(after) and not before
+
+    def _between(self, terms: list[_Term]) -> Iterator[tuple[str, str, Terms]]:
+        gains, losses = ([t for t in terms if t.is_gain == wanted] for wanted in (True, False))
+        for loss in losses:
+            for gain in gains:
+                shared = {m: c for m, c in gain.parts.items() if m in loss.parts}
+                parts = (
+                    gain.parts
+                    if len(losses) == 1
+                    else _negated(loss.parts)
+                    if len(gains) == 1
+                    else shared
+                )
+                if parts and loss.state != gain.state:
+                    yield loss.state, gain.state, parts
+        net = merged([term.parts for term in terms])
+        if net and (not gains or (len(losses) == 1 and net[min(net, key=_size)] < 0)):
+            yield losses[0].state, "", _negated(net)
+        elif net and not losses:
+            yield "", gains[0].state, net
+
+    def _drivers(self, parts: Terms) -> set[str]:
+        return set(self._states_in(min(parts, key=_size), above=True))
+
+    def _expr(self, parts: Terms) -> Expr:
+        def product(monomial: Monomial) -> Expr:
+            factors = (
+                build("pow", self._factors.get(f) or symbol(str(f)), number(power))
+                for f, power in sorted(monomial, key=str)
+            )
+            return reduce(mul, factors, ONE)
+
+        return build("add", *(number(c) * product(m) for m, c in parts.items()))
+
+
+def _size(monomial: Monomial) -> int:
+    return sum(abs(power) for _, power in monomial)
+
+
+def _quotient(multiple: Monomial, divisor: Monomial) -> Monomial | None:
+    powers = dict(multiple)
+    if any(powers.get(factor, 0) * power < power * power for factor, power in divisor):
+        return None
+    own = dict(divisor)
+    return frozenset((f, power - own.get(f, 0)) for f, power in multiple if power != own.get(f, 0))
+
+
+def _negated(parts: Terms) -> Terms:
+    return {monomial: -coefficient for monomial, coefficient in parts.items()}

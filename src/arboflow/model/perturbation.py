@@ -1,0 +1,52 @@
+"""Derivatives with respect to a scenario's parameters, with all that follows each following it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from arboflow.config.scope import in_order
+from arboflow.config.setup import Setup, Variant
+from arboflow.expression.calculus import jacobian, kinks
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import Expr, evaluate, magnitudes, names, substitute, symbol, walk
+
+
+def slope_matrix(rows: Sequence[Expr], columns: Sequence[str], point: Mapping[str, float]) -> Array:
+    """The Jacobian's values at one point."""
+    position = {name: i for i, name in enumerate(columns)}
+    slopes = jacobian(rows, columns)
+    matrix = np.zeros((len(rows), len(columns)))
+    cells = [(i, position[name]) for i, row in enumerate(slopes) for name in row]
+    values = evaluate([slope for row in slopes for slope in row.values()], point)
+    matrix[[i for i, _ in cells], [j for _, j in cells]] = values
+    return matrix
+
+
+class Perturbation:
+    """Each parameter carries a shift of 0, and a derivative by it is one by that shift."""
+
+    def __init__(self, setup: Setup, variant: Variant) -> None:
+        texts = {**setup.parameters, **variant.parameters}
+        self.names, self.values = list(texts), setup.values(variant)
+        self._shifts = [f"shift of {name}" for name in texts]
+        self._origin = dict.fromkeys(self._shifts, 0.0)
+        self._shifted: dict[str, Expr] = {}
+        for name in in_order(texts):
+            (value,) = substitute([setup.expr(texts[name])], self._shifted)
+            self._shifted[name] = value + symbol(f"shift of {name}")
+
+    def slopes(self, exprs: Sequence[Expr], states: Mapping[str, float] | None = None) -> Array:
+        """By expression and parameter, with `states` held fixed."""
+        point = {**self._origin, **(states or {})}
+        return slope_matrix(substitute(exprs, self._shifted), self._shifts, point)
+
+    def at_kinks(self, exprs: Sequence[Expr]) -> set[str]:
+        """The parameters that stand on a kink of `exprs` in which no state takes part."""
+        gaps = [a - b for expr in walk(substitute(exprs, self._shifted)) for a, b in kinks(expr)]
+        gaps = [gap for gap in gaps if self._origin.keys() >= set(names([gap]))]
+        values, sizes = evaluate(gaps, self._origin), evaluate(magnitudes(gaps), self._origin)
+        tied = [g for g, x, size in zip(gaps, values, sizes, strict=True) if abs(x) <= 1e-12 * size]
+        moves = np.abs(slope_matrix(tied, self._shifts, self._origin)).sum(axis=0)
+        return {name for name, moved in zip(self.names, moves, strict=True) if moved}
