@@ -61,6 +61,12 @@ class Study:
     def fuzzy_r0(self, **options: Any) -> Tables:
         return self._of_kind("fuzzy_r0", options)
 
+    def equilibria(self, **options: Any) -> Tables:
+        return self._of_kind("equilibria", options)
+
+    def sensitivity(self, **options: Any) -> Tables:
+        return self._of_kind("sensitivity", options)
+
     def _of_kind(self, kind: str, options: dict[str, Any]) -> Tables:
         config, own = self._loaded.config, self._loaded.analyses.get(kind)
         given = (config.file.analyses[kind] or {}) if own and own.kind == kind else {}

@@ -18,6 +18,8 @@ KINDS = {
     "indices": "Indices",
     "sweep": "Sweep",
     "fuzzy_r0": "FuzzyR0",
+    "equilibria": "Equilibria",
+    "sensitivity": "Sensitivity",
 }
 
 

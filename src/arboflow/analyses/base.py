@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
@@ -14,7 +15,7 @@ from arboflow.config.settings import Engine
 from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.config.study_file import BASELINE
-from arboflow.config.timeline import output_count
+from arboflow.config.timeline import output_count, output_times
 from arboflow.errors import Keys, Mistake, suggest
 
 if TYPE_CHECKING:
@@ -22,6 +23,17 @@ if TYPE_CHECKING:
 
 Tables = dict[str, "DataFrame"]
 Notes = list[tuple[str, str]]  # a scenario, and something to know about its results
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A table's columns after `scenario`, so that a claim on it can be checked before it exists."""
+
+    keys: Mapping[str, Sequence[str] | Sequence[float] | None]  # None where results decide the rows
+    values: Sequence[str]
+
+
+Shapes = dict[str, Shape]
 
 
 class Analysis(Section):
@@ -40,6 +52,10 @@ class Analysis(Section):
 
     def printed(self) -> dict[str, str]:
         """The tables that also come as LaTeX, with their captions."""
+        return {}
+
+    def shapes(self, config: StudyConfig) -> Shapes:
+        """The tables that claims can refer to, the likeliest first."""
         return {}
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
@@ -63,7 +79,9 @@ class Analysis(Section):
         needs, model = self.needs(), config.model
         if needs.r0 and not (model.infected and model.new_infections):
             fix = f"Add 'infected' and 'new_infections' to the model '{config.file.model}'."
-            raise Mistake("R0 needs to know which states and terms are infection", fix, keys)
+            raise Mistake(
+                "this analysis needs to know which states and terms are infection", fix, keys
+            )
         if needs.course and config.file.time is None:
             raise Mistake("this analysis needs 'time'", "Add time: {end: 100, step: 1}.", keys)
         own_initial = all(config.scenarios[name].initial for name in self.chosen(config))
@@ -91,6 +109,28 @@ def enforce_rows(config: StudyConfig, courses: float, keys: Keys) -> None:
     limits.enforce(
         courses * output_count(config.file.time), limits.ROWS, "rows in one table", fix, keys
     )
+
+
+def enforce_sensitivities(config: StudyConfig, parameters: int, keys: Keys) -> None:
+    count, fix = len(config.model.states) * parameters, "Use fewer parameters or states."
+    limits.enforce(count, limits.SENSITIVITIES, "sensitivity equations", fix, keys)
+
+
+def times_of(config: StudyConfig) -> list[float]:
+    return output_times(config.file.time) if config.file.time else []
+
+
+def overridden(setup: Setup, names: Sequence[str]) -> Notes:
+    """Say where a scenario's own value gives way to one that the analysis sets."""
+    return [
+        (
+            variant.name,
+            f"{name} is varied here, so the scenario's own value or scale for it is not used.",
+        )
+        for variant in setup.scenarios
+        for name in names
+        if name in variant.parameters
+    ]
 
 
 @contextmanager

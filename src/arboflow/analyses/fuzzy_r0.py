@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, model_validator
 
-from arboflow.analyses.base import Analysis, Notes, Tables, frame, within
+from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame, overridden, within
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Invalid, Label, Name, Section
 from arboflow.config.setup import Setup, Variant
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _COLUMNS = ["r0_centre", "fev", "r0_fuzzy", "saturated", "r0_rescaled", "r0_lower", "r0_upper"]
 
 
-class Shape(Section):
+class Group(Section):
     """A fuzzy number."""
 
     triangular: tuple[Expression, Expression, Expression] | None = None
@@ -51,7 +51,7 @@ class FuzzyR0(Analysis):
     variable: Name = Field(description="The parameter that is fuzzy.")
     domain: tuple[Expression, Expression] = Field(description="All values that it can take.")
     scale: Expression | None = Field(None, description="Default: 1/(largest R0 on the domain).")
-    groups: dict[Label, Shape] = Field(min_length=1)
+    groups: dict[Label, Group] = Field(min_length=1)
 
     def needs(self) -> Needs:
         corners = [text for shape in self.groups.values() for text in shape.corners]
@@ -63,6 +63,12 @@ class FuzzyR0(Analysis):
 
     def printed(self) -> dict[str, str]:
         return {"fuzzy_r0": "The fuzzy basic reproduction number of each group."}
+
+    def shapes(self, config: StudyConfig) -> Shapes:
+        return {
+            "fuzzy_r0": Shape({"group": list(self.groups)}, _COLUMNS),
+            "threshold": Shape({}, ["value"]),
+        }
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         config.scope.require(self.variable, PARAMETER, (*keys, "variable"))
@@ -109,6 +115,7 @@ class FuzzyR0(Analysis):
         from arboflow.model.next_generation import NextGeneration
         from arboflow.model.r0_profile import R0Profile
 
+        notes += overridden(setup, [self.variable])
         model = NextGeneration(setup)
         results, curves, thresholds = [], [], []
         for variant in setup.scenarios:

@@ -11,10 +11,14 @@ from itertools import repeat
 from pandas import DataFrame
 
 from arboflow.analyses.base import frame
-from arboflow.analyses.quantities import quantity
+from arboflow.analyses.quantities import arguments, quantity
 from arboflow.config.setup import Setup, Variant
 from arboflow.errors import Mistake
 from arboflow.expression.compiled import Array
+from arboflow.expression.graph import evaluate
+from arboflow.model.disease_free import Unsettled
+from arboflow.model.equilibria import EquilibriumFinder
+from arboflow.model.next_generation import NextGeneration
 from arboflow.solve.course import Course
 from arboflow.solve.solver import Solver
 from arboflow.solve.system import Request
@@ -30,26 +34,59 @@ class Measured:
     failure: Mistake | None = None
 
 
-class Measurer:
-    def __init__(self, setup: Setup, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
-        self._engine = setup.engine
-        self._quantities = {text: quantity(text) for text in quantities}
+class EngineLog:
+    """Which engine finished how many courses."""
 
-        def arguments(*kinds: str) -> dict[str, int]:
-            found = dict.fromkeys(q.argument for q in self._quantities.values() if q.kind in kinds)
-            return {argument: i for i, argument in enumerate(found)}
-
-        self._peaks, self._totals = arguments("peak", "peak_time"), arguments("total")
-        self._finals = arguments("final")
-        request = Request(curves, list(self._peaks), list(self._totals), list(self._finals))
-        self.solver = Solver(setup, request) if setup.time else None
-        self._model = None
-        if "R0" in quantities:
-            from arboflow.model.next_generation import NextGeneration
-
-            self._model = NextGeneration(setup)
+    def __init__(self, asked: str) -> None:
+        self._asked = asked
         self._solves: Counter[tuple[str, str]] = Counter()
         self._hand_overs: dict[tuple[str, str], str] = {}
+
+    def add(self, variant: Variant, course: Course) -> list[str]:
+        """Count `course`, and return its warnings."""
+        key = (variant.name, course.engine)
+        self._solves[key] += 1
+        self._hand_overs.setdefault(key, course.hand_over)
+        unwanted = bool(course.hand_over) and self._asked == "taylor"
+        return course.warnings + [f"lsoda ran instead: {course.hand_over}"] * unwanted
+
+    def table(self) -> DataFrame:
+        rows = [(*key, count, self._hand_overs[key]) for key, count in self._solves.items()]
+        return frame(["scenario", "engine", "solves", "note"], rows)
+
+
+class CourseQuantities:
+    """The request that `quantities` make of a time course, and where each one's answer is."""
+
+    def __init__(self, setup: Setup, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
+        lists = {kind: arguments(quantities, kind) for kind in ("total", "final")}
+        lists["peak"] = lists["peak_time"] = arguments(quantities, "peak", "peak_time")
+        parts = (curves, lists["peak"], lists["total"], lists["final"])
+        self.request = Request(*([setup.expr(text) for text in part] for part in parts))
+        position = {
+            kind: {text: i for i, text in enumerate(texts)} for kind, texts in lists.items()
+        }
+        wanted = {text: quantity(text) for text in quantities}
+        self.places = {
+            text: (q.kind, position[q.kind][q.argument])
+            for text, q in wanted.items()
+            if q.kind in lists
+        }
+
+
+class Measurer:
+    def __init__(self, setup: Setup, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
+        self._setup, self._quantities = setup, list(dict.fromkeys(quantities))
+        self._of_course = CourseQuantities(setup, quantities, curves)
+        self.solver = Solver(setup, self._of_course.request) if setup.time else None
+        self.engines = EngineLog(setup.engine)
+        self._model = NextGeneration(setup) if "R0" in quantities else None
+        self._endemic = {
+            text: setup.expr(quantity(text).argument)
+            for text in quantities
+            if quantity(text).kind == "endemic"
+        }
+        self._finder = EquilibriumFinder(setup) if self._endemic else None
 
     def measure(self, variant: Variant, batch: Array) -> Iterator[Measured]:
         courses = self.solver.solve(variant, batch) if self.solver else repeat(None)
@@ -59,40 +96,38 @@ class Measurer:
                 result.failure = course
             elif course:
                 self._read(variant, course, result)
-            if self._model:
-                try:
-                    threshold = self._model.at(variant, parameters)
-                    result.values["R0"] = threshold.r0
-                    result.notes += threshold.notes
-                except Mistake as mistake:
-                    if mistake.keys:  # the model is wrong, not just this point
-                        raise
-                    result.failure = mistake
+            try:
+                self._at_rest(variant, parameters, result)
+            except Unsettled as unsettled:
+                result.failure = unsettled
             yield result
+
+    def _at_rest(self, variant: Variant, parameters: list[float], result: Measured) -> None:
+        if self._model:
+            threshold = self._model.at(variant, parameters)
+            result.values["R0"] = threshold.r0
+            result.notes += threshold.notes
+        if self._finder:
+            values = dict(zip(self._setup.parameters, parameters, strict=True))
+            point, notes = self._finder.at(variant, values).stable_endemic()
+            result.notes += notes
+            if point:
+                found = evaluate(list(self._endemic.values()), values | point.values)
+                defined = (x if math.isfinite(x) else math.nan for x in found)
+                result.values.update(zip(self._endemic, defined, strict=True))
 
     def _read(self, variant: Variant, course: Course, result: Measured) -> None:
         sources = {
-            "peak": (course.peaks, self._peaks),
-            "peak_time": (course.peak_times, self._peaks),
-            "total": (course.totals, self._totals),
-            "final": (course.finals, self._finals),
+            "peak": course.peaks,
+            "peak_time": course.peak_times,
+            "total": course.totals,
+            "final": course.finals,
         }
-        result.curves, result.notes = course.curves, list(course.warnings)
-        for text, wanted in self._quantities.items():
-            if wanted.kind in sources:
-                values, position = sources[wanted.kind]
-                result.values[text] = float(values[position[wanted.argument]])
-                if math.isnan(result.values[text]):
-                    result.notes.append(
-                        f"{wanted.argument} is undefined at some time, which leaves cells empty."
-                    )
-        key = (variant.name, course.engine)
-        self._solves[key] += 1
-        self._hand_overs.setdefault(key, course.hand_over)
-        if course.hand_over and self._engine == "taylor":
-            result.notes.append(f"lsoda ran instead: {course.hand_over}")
-
-    def solver_table(self) -> DataFrame:
-        """Which engine finished how many courses."""
-        rows = [(*key, count, self._hand_overs[key]) for key, count in self._solves.items()]
-        return frame(["scenario", "engine", "solves", "note"], rows)
+        result.curves, result.notes = course.curves, self.engines.add(variant, course)
+        for text, (kind, i) in self._of_course.places.items():
+            result.values[text] = float(sources[kind][i])
+            if math.isnan(result.values[text]):
+                argument = quantity(text).argument
+                result.notes.append(
+                    f"{argument} is undefined at some time, which leaves cells empty."
+                )

@@ -12,9 +12,11 @@ from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 from arboflow.config.fields import Invalid, distinct, one_or_many
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.errors import Keys, Mistake, suggest
+from arboflow.expression.graph import TIME, names
 from arboflow.expression.parser import parse
 
-_OF_A_COURSE = ("peak", "peak_time", "final", "total")
+OF_A_COURSE = ("peak", "peak_time", "final", "total")
+_KINDS = (*OF_A_COURSE, "endemic")
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,11 @@ class Quantity:
 def quantity(text: str) -> Quantity:
     if text == "R0":
         return Quantity(text)
-    choices = f"A quantity is R0, {', '.join(f'{kind}(X)' for kind in _OF_A_COURSE)}."
+    choices = f"A quantity is R0, {', '.join(f'{kind}(X)' for kind in _KINDS)}."
     match = re.fullmatch(r"(\w+)\s*\((.*)\)", text, re.DOTALL)
-    if not match or match[1] not in _OF_A_COURSE:
+    if not match or match[1] not in _KINDS:
         word = match[1] if match else text
-        raise Invalid(f"unknown quantity '{text}'", suggest(word, ["R0", *_OF_A_COURSE], choices))
+        raise Invalid(f"unknown quantity '{text}'", suggest(word, ["R0", *_KINDS], choices))
     try:
         parse(match[2])
     except Mistake as mistake:
@@ -53,11 +55,22 @@ Quantities = Annotated[
 
 def needs_of(texts: Sequence[str], curves: Sequence[str] = (), more: Sequence[str] = ()) -> Needs:
     """What it takes to compute quantities and curves, and the expressions `more`."""
-    arguments = [*(quantity(text).argument for text in texts if text != "R0"), *curves]
-    return Needs(r0="R0" in texts, course=bool(arguments), expressions=[*arguments, *more])
+    wanted = [quantity(text) for text in texts]
+    return Needs(
+        r0=any(q.kind not in OF_A_COURSE for q in wanted),
+        course=bool(curves) or any(q.kind in OF_A_COURSE for q in wanted),
+        expressions=[*(q.argument for q in wanted if q.argument), *curves, *more],
+    )
+
+
+def arguments(texts: Sequence[str], *kinds: str) -> list[str]:
+    """The distinct expressions inside the quantities of these kinds."""
+    return list(dict.fromkeys(q.argument for q in map(quantity, texts) if q.kind in kinds))
 
 
 def check_quantities(texts: Sequence[str], config: StudyConfig, keys: Keys) -> None:
-    for i, text in enumerate(texts):
-        if text != "R0":
-            config.scope.check(quantity(text).argument, "states", (*keys, i))
+    for i, wanted in enumerate(map(quantity, texts)):
+        if wanted.argument:
+            config.scope.check(wanted.argument, "states", (*keys, i))
+        if wanted.kind == "endemic" and TIME in names([config.whole.expr(wanted.argument)]):
+            raise Mistake("an equilibrium has no time", "Use an expression without t.", (*keys, i))

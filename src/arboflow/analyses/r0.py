@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from arboflow.analyses.base import Analysis, Notes, Tables, frame, within
+from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame, within
 from arboflow.config.setup import Setup
-from arboflow.config.study import Needs
+from arboflow.config.study import Needs, StudyConfig
 
 # Scenarios nearly always share one formula. This bounds the algebra where they do not.
 _MOST_DERIVATIONS = 4
@@ -23,6 +23,10 @@ class R0(Analysis):
 
     def printed(self) -> dict[str, str]:
         return {"r0": "The basic reproduction number.", "disease_free": "The disease-free state."}
+
+    def shapes(self, config: StudyConfig) -> Shapes:
+        states = {"state": list(config.model.states)}
+        return {"r0": Shape({}, ["R0", "note"]), "disease_free": Shape(states, ["value"])}
 
     def run(self, setup: Setup, notes: Notes) -> Tables:
         from arboflow.model.closed_form import Formulas

@@ -6,7 +6,17 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from arboflow.analyses.base import Analysis, Notes, Tables, enforce_rows, frame, within
+from arboflow.analyses.base import (
+    Analysis,
+    Notes,
+    Shape,
+    Shapes,
+    Tables,
+    enforce_rows,
+    frame,
+    times_of,
+    within,
+)
 from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
 from arboflow.config.fields import Expression, Label
 from arboflow.config.setup import Setup
@@ -33,6 +43,14 @@ class Simulate(Analysis):
     def printed(self) -> dict[str, str]:
         quantities = {"quantities": "Quantities of the time courses."} if self.of else {}
         return {"summary": "Peaks and final values.", **quantities}
+
+    def shapes(self, config: StudyConfig) -> Shapes:
+        variables = [*config.model.states, *self.outputs]
+        return {
+            "summary": Shape({"variable": variables}, _SUMMARY),
+            "trajectories": Shape({"time": times_of(config)}, variables),
+            **({"quantities": Shape({"quantity": self.of}, ["value"])} if self.of else {}),
+        }
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         for name, text in self.outputs.items():
@@ -71,7 +89,7 @@ class Simulate(Analysis):
         tables = {
             "trajectories": pd.concat(courses, ignore_index=True),
             "summary": frame(["scenario", "variable", *_SUMMARY], summary),
-            "solver": measurer.solver_table(),
+            "solver": measurer.engines.table(),
             "quantities": frame(["scenario", "quantity", "value"], quantities),
         }
         return {name: tables[name] for name in self.table_names()}

@@ -10,7 +10,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from arboflow import limits
-from arboflow.analyses.base import Analysis, Notes, Tables, enforce_rows, within
+from arboflow.analyses.base import (
+    Analysis,
+    Notes,
+    Shape,
+    Shapes,
+    Tables,
+    enforce_rows,
+    overridden,
+    times_of,
+    within,
+)
 from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Expressions, Invalid, Name, Section, Whole
@@ -23,6 +33,7 @@ if TYPE_CHECKING:
     from arboflow.expression.compiled import Array
 
 _BATCH = 1024
+_MOST_PRINTED = 36
 
 
 class Axis(Section):
@@ -51,12 +62,14 @@ class Axis(Section):
         return self.values or [self.start or "", self.to or ""]
 
     def numbers(self, setup: Setup, values: Mapping[str, float]) -> list[float]:
-        import numpy as np
-
         given = [setup.value(text, values) for text in self.expressions]
         if self.values:
             return given
-        spaced = (np.geomspace if self.log else np.linspace)(given[0], given[1], self.count)
+        (low, high), last = given, self.count - 1
+        if self.log:
+            spaced = [low * (high / low) ** (i / last) for i in range(self.count)]
+        else:
+            spaced = [(low * (last - i) + high * i) / last for i in range(self.count)]
         return [float(f"{x:.15g}") for x in spaced]  # 0.3, not 0.30000000000000004
 
 
@@ -89,6 +102,25 @@ class Sweep(Analysis):
     def table_names(self) -> list[str]:
         return ["sweep", *["curves"] * bool(self.curves), *["solver"] * self.needs().course]
 
+    def printed(self) -> dict[str, str]:
+        small = math.prod(axis.count for axis in self.vary.values()) <= _MOST_PRINTED
+        return (
+            {"sweep": "Quantities at each point of the sweep."} if small and self.quantities else {}
+        )
+
+    def shapes(self, config: StudyConfig) -> Shapes:
+        setup, chosen = config.whole, self.chosen(config)
+        values = [setup.values(variant) for variant in setup.scenarios if variant.name in chosen]
+        grid = {
+            n: [x for v in values for x in axis.numbers(setup, v)] for n, axis in self.vary.items()
+        }
+        curves = (
+            {"curves": Shape({**grid, "time": times_of(config)}, self.curves)}
+            if self.curves
+            else {}
+        )
+        return {"sweep": Shape(grid, self.quantities), **curves}
+
     def check(self, config: StudyConfig, keys: Keys) -> None:
         scenarios = self.chosen(config)
         solves = len(scenarios) * math.prod(axis.count for axis in self.vary.values())
@@ -118,6 +150,7 @@ class Sweep(Analysis):
 
         from arboflow.analyses.measure import Measurer
 
+        notes += overridden(setup, list(self.vary))
         measurer = Measurer(setup, self.quantities, self.curves)
         times = measurer.solver.times if measurer.solver and self.curves else np.empty(0)
         parts: dict[str, list[pd.DataFrame]] = {"sweep": [], "curves": []}
@@ -142,7 +175,7 @@ class Sweep(Analysis):
                 parts[name].append(pd.DataFrame(np.hstack(data), columns=[*self.vary, *columns]))
                 parts[name][-1].insert(0, "scenario", variant.name)
         tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-        tables["solver"] = measurer.solver_table()
+        tables["solver"] = measurer.engines.table()
         return {name: tables[name] for name in self.table_names()}
 
     def _fill(

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from arboflow import limits
-from arboflow.config.timeline import Moment
 from arboflow.expression.compiled import Array
 from arboflow.solve import watch
 from arboflow.solve.engine import Engine, Stretch, Stuck
 from arboflow.solve.health import NEAR_UNDERFLOW, UNDERFLOW, Health
-from arboflow.solve.peaks import Peaks
+from arboflow.solve.peaks import Peaks, Site
 from arboflow.solve.steps import Steps, mean
 from arboflow.solve.system import System
+
+
+@dataclass(frozen=True)
+class Leg:
+    """From `time`, where the state jumps, the `constants` hold until the next leg."""
+
+    time: float
+    constants: list[float]
+    jump: Callable[[Array], Array]
 
 
 @dataclass
@@ -28,6 +37,7 @@ class Course:
     peak_times: Array
     totals: Array
     finals: Array
+    peak_sites: list[Site | None]
     warnings: list[str] = field(default_factory=list)
     hand_over: str = ""  # why the first engine did not finish
 
@@ -39,22 +49,20 @@ class Tracer:
         self._system, self._engine, self._times = system, engine, times
         self._curves = np.empty((len(times) if system.curves.size else 0, system.curves.size))
         self._written = 0
-        self._peaks = Peaks(system.peak_rows.stop - system.peak_rows.start)
+        self._peaks = Peaks(system.peak_rows, keep_sites=system.reported < len(system.states))
         self._totals = np.zeros(system.total_rows.stop - system.total_rows.start)
         self._health = Health(system)
         self._kinks = 0
 
-    def trace(self, state: Array, values: Mapping[str, float], moments: Sequence[Moment]) -> Course:
+    def trace(self, state: Array, legs: Sequence[Leg]) -> Course:
         system, end = self._system, float(self._times[-1])
-        position = {name: i for i, name in enumerate(system.states)}
-        for moment, until in zip(moments, [*(m.time for m in moments[1:]), end], strict=True):
-            state = state.copy()
-            for jump in moment.jumps:
-                i = position[jump.change.state or ""]
-                state[i] = jump.applied(state[i])
-            constants = system.constants(list({**values, **moment.parameters(values)}.values()))
-            state = self._between(moment.time, until, state, constants)
-        point = [end, *state.tolist(), *constants]
+        for leg, until in zip(legs, [*(leg.time for leg in legs[1:]), end], strict=True):
+            state, stops = leg.jump(state), [leg.time]
+            if system.clock and until > leg.time:
+                stops += watch.stops(system.clock, leg.time, until, len(state), leg.constants)
+            for start, stop in pairwise([*stops, until]):
+                state = self._between(start, stop, state, leg.constants)
+        point = [end, *state.tolist(), *legs[-1].constants]
         self._curves[self._written :] = system.curves(point)
         peaks = self._peaks
         return Course(
@@ -64,6 +72,7 @@ class Tracer:
             np.where(peaks.undefined, np.nan, peaks.time),
             _defined(self._totals),
             _defined(np.array(system.finals(point))),
+            peaks.sites,
             self._health.warnings(),
         )
 
@@ -72,13 +81,17 @@ class Tracer:
         system, switches = self._system, len(self._system.switches)
         if not np.isfinite(state).all():
             raise Stuck("a state is not a finite number", time, state)
-        values, sizes = np.reshape(system.watched([time, *state.tolist(), *constants]), (2, -1))
-        self._peaks.restart(time, values[system.peak_rows], sizes[system.peak_rows])
+        values, sizes = np.reshape(
+            system.watched.function([time, *state.tolist(), *constants]), (2, -1)
+        )
+        self._peaks.restart(time, values, sizes)
         self._health.see(np.array([[time]]), state[:, None, None])
         sides, slack = np.where(values[:switches] < 0, -1.0, 1.0), np.full(switches, UNDERFLOW)
         stalls = 0
         while time < until:
-            stretch = Stretch(time, until - time, state, constants, sides.tolist())
+            stretch = Stretch(
+                time, until - time, self._times[-1] - time, state, constants, sides.tolist()
+            )
             time, state, crossing = self._smooth(stretch, until, slack)
             self._peaks.stop(time, time - stretch.start)
             stalls = 0 if time > stretch.start else stalls + 1
@@ -100,7 +113,7 @@ class Tracer:
         """Up to the next kink, an underflow or `until`."""
         time, state = stretch.start, stretch.state
         for run in self._engine.steps(stretch):
-            for part in watch.up_to_kink(self._system, stretch, run, slack):
+            for part in watch.up_to_kink(self._system.watched, stretch, run, slack):
                 if isinstance(part, watch.Crossing):
                     return time, state, part
                 steps, values, sizes = part
@@ -118,7 +131,7 @@ class Tracer:
     ) -> None:
         system = self._system
         if len(self._peaks.value):
-            self._peaks.add(stretch.start, steps, values[system.peak_rows], sizes[system.peak_rows])
+            self._peaks.add(stretch.start, steps, values, sizes)
         self._totals += mean(values[system.total_rows]) @ steps.width
         self._health.see(stretch.start + steps.times, steps.values)
         # A row at the very end of a stretch is left to the next, which starts after any jump.

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from arboflow.expression.compiled import Array
 from arboflow.solve.steps import Steps
 
@@ -16,6 +18,7 @@ STEPS_PER_RUN = 64
 class Stretch:
     start: float
     length: float
+    horizon: float  # the time from its start to the end of the whole course
     state: Array
     constants: list[float]
     sides: list[float]  # for each of the system's switches (a, b): 1 if a is the greater, else -1
@@ -23,6 +26,16 @@ class Stretch:
     def point(self, elapsed: float, state: Array) -> list[float]:
         """The inputs of the system's rates."""
         return [self.start + elapsed, *state.tolist(), *self.constants, *self.sides]
+
+
+def negligible(stretch: Stretch, rates: Array) -> float:
+    """The size below which a state that starts at 0 need not be followed in detail.
+
+    Down a long chain, following each state from 1e-300 up would take thousands of times longer.
+    """
+    seeds = np.abs(np.where(stretch.state == 0, rates * stretch.length, stretch.state))
+    seeds = seeds[np.isfinite(seeds) & (seeds > 0)]
+    return max(1e-18 * float(seeds.min()), 1e-200) if len(seeds) else 1e-128
 
 
 @dataclass(eq=False)

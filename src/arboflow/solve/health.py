@@ -39,6 +39,7 @@ class Health:
 
     def check_lost(self, point: list[float]) -> None:
         lost = np.flatnonzero(np.isfinite(self._lost_at))
+        lost = lost[lost < self._system.reported]
         lost = lost[[point[1 + i] == 0 for i in lost]] if len(lost) else lost
         if self._should_return or not len(lost):
             return
@@ -54,6 +55,7 @@ class Health:
             f"{self._system.states[i]} goes negative near t = {self._negative_at[i]:.6g}, and "
             f"reaches {self._lowest[i]:.3g}. Check the signs in its equation, and any changes."
             for i in np.flatnonzero(np.isfinite(self._negative_at) & (self._lowest < -self._noise))
+            if i < self._system.reported
         ]
         return negative[:10] + [self._should_return] * bool(self._should_return)
 

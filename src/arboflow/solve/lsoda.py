@@ -10,14 +10,13 @@ import numpy as np
 from scipy.integrate import LSODA
 
 from arboflow.expression.compiled import Array
-from arboflow.solve.engine import STEPS_PER_RUN, Stretch, Stuck
+from arboflow.solve.engine import STEPS_PER_RUN, Stretch, Stuck, negligible
 from arboflow.solve.steps import NODES, Steps
 from arboflow.solve.system import System
 
 _RELATIVE = 1e-12
-# The absolute tolerance is next to nothing, so that a state that dips returns on time. A state
-# that starts at 0 needs a larger one, or the first step would underflow.
-_ABSOLUTE, _ABSOLUTE_FROM_ZERO = 1e-300, 1e-140
+# Next to nothing, so that a state that dips returns on time.
+_ABSOLUTE = 1e-300
 _ONLY_NOISE = 1e6  # times its absolute tolerance
 _STEPS_PER_REVIEW = 50_000
 _MOST_STEPS = 20_000_000
@@ -45,7 +44,8 @@ class Lsoda:
             taken += STEPS_PER_RUN
             if taken > _STEPS_PER_REVIEW:
                 pace = (solver.t - reviewed) / taken
-                if stretch.length - solver.t > pace * _MOST_STEPS:
+                now = abs(stretch.start) + solver.t
+                if stretch.horizon - solver.t > pace * _MOST_STEPS or pace < 1e-11 * now:
                     raise Stuck("the steps become too small", stretch.start + solver.t, solver.y)
                 taken, reviewed = 0, solver.t
             size = np.abs(solver.y)
@@ -63,9 +63,12 @@ class Lsoda:
             if math.isfinite(sum(result)):
                 return result
             # I^p is undefined once rounding takes I just below 0.
-            return system.kinked_rates(
-                stretch.point(time, np.where(x > -1e-9 * largest, x.clip(0), x))
-            )
+            x = np.where(x > -1e-9 * largest, x.clip(0), x)
+            result = system.kinked_rates(stretch.point(time, x))
+            if math.isfinite(sum(result)) or not stretch.sides:
+                return result
+            # (t - a)/abs(t - a) is undefined at one moment only.
+            return system.rates(stretch.point(time + 8 * math.ulp(stretch.start + time), x))
 
         def jacobian(time: float, x: Array) -> Array:
             return system.jacobian(stretch.point(time, x))
@@ -94,7 +97,9 @@ class Lsoda:
         sizes = np.nan_to_num(self._system.rate_sizes(stretch.point(elapsed, state)), posinf=0.0)
         rounding = 1e-19 * sizes * stretch.length
         noisy = (slopes < 1e-3 * sizes) & (np.abs(state) <= _ONLY_NOISE * rounding)
-        from_zero = rounding[noisy].min() if noisy.any() else _ABSOLUTE_FROM_ZERO
+        from_zero = (
+            rounding[noisy].min() if noisy.any() else _RELATIVE * negligible(stretch, slopes)
+        )
         tolerances = np.where(noisy, rounding, np.where(state == 0, from_zero, _ABSOLUTE))
         return np.maximum(tolerances, self._floor)
 

@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.typing import NDArray
 
 from arboflow.expression.compiled import Array
-from arboflow.solve.steps import Steps, outline, upper_bound
+from arboflow.solve.steps import NODES, Steps, outline, upper_bound
 
 _TIE = 1e-9  # peaks this close are equal, as far as any solver can tell
+
+
+@dataclass(frozen=True)
+class Site:
+    """The step on which a peak lies, for its derivatives."""
+
+    watched: Array  # by expression and node
+    share: float
+    width: float
 
 
 class Peaks:
@@ -17,53 +29,78 @@ class Peaks:
     each restart. One that was reached by a jump or at a kink is closed at once.
     """
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, rows: slice, keep_sites: bool) -> None:
+        """`rows` picks the expressions from all that are watched."""
+        self._rows, self._keep_sites, count = rows, keep_sites, rows.stop - rows.start
         self.value = np.full(count, -np.inf)
         self.time = np.full(count, np.nan)
         self.undefined = np.zeros(count, dtype=bool)
+        self.sites: list[Site | None] = [None] * count  # none where separate peaks tie
         self._to_beat = np.full(count, -np.inf)
-        self._open = np.zeros(count, dtype=bool)
+        self._open, self._fell, self._fresh = np.zeros((3, count), dtype=bool)
         self._slope = np.zeros(count)
+        self._last = Site(np.empty(0), 1, 1)
 
-    def restart(self, time: float, values: Array, sizes: Array) -> None:
+    def restart(self, time: float, watched: Array, sizes: Array) -> None:
+        values, ties = watched[self._rows], _tie(watched, sizes)[self._rows]
         self.undefined |= ~np.isfinite(values)
-        higher = values > self._to_beat
-        self.time[higher], self._open[higher] = time, False
-        self._to_beat[higher] = (values + _tie(values, sizes))[higher]
+        higher = self._fresh = values > self._to_beat
+        self.time[higher], self._open[higher], self._fell[higher] = time, False, False
+        self._to_beat[higher] = (values + ties)[higher]
         self.value = np.fmax(self.value, values)
         self._slope[:] = 0
+        self._mark(higher, Site(np.repeat(watched[:, None], len(NODES), axis=1), 0, 1))
 
-    def add(self, start: float, steps: Steps, values: Array, sizes: Array) -> None:
-        """Take in a run of steps. `values` and `sizes` are by expression, step and node."""
+    def add(self, start: float, steps: Steps, watched: Array, sizes: Array) -> None:
+        """Take in a run of steps. `watched` and `sizes` are by expression, step and node."""
+        values, ties = watched[self._rows], _tie(watched[self._rows], sizes[self._rows]).max(axis=2)
+        self._mark(self._fresh, Site(watched[:, 0], 0, steps.width[0]))
+        self._fresh = np.zeros_like(self._fresh)
         self.undefined |= ~np.isfinite(values).all(axis=(1, 2))
-        bounds = upper_bound(values)
-        tops, ties = values.max(axis=(1, 2)), _tie(values, sizes).max(axis=2)
+        bounds, tops = upper_bound(values), values.max(axis=(1, 2))
         floors = np.maximum(tops, self.value)[:, None] - 2 * ties
-        for i in np.flatnonzero(((bounds >= floors).any(axis=1) | self._open) & ~self.undefined):
+        flat = (np.ptp(values, axis=2) <= 1e-5 * ties) & (values[..., 0] >= floors + ties)
+        reaching = (bounds >= floors).any(axis=1)
+        self._open &= reaching
+        self._fell |= ~reaching
+        for i in np.flatnonzero(reaching & ~self.undefined).tolist():
             for k in range(len(steps)):
                 if bounds[i, k] < floors[i, k]:
-                    self._open[i] = False
-                elif bounds[i, k] > (self.value[i] if self._open[i] else self._to_beat[i]):
-                    shares, heights = outline(values[i, k])
-                    times = start + steps.start[k] + steps.width[k] * shares
-                    self._follow(int(i), times, heights, ties[i, k])
-                elif values[i, k, -1] < self.value[i] - ties[i, k]:
-                    self._open[i] = False
+                    self._open[i], self._fell[i] = False, True
+                    continue
+                if flat[i, k] and values[i, k, 0] <= self._to_beat[i] and not self._fell[i]:
+                    continue
+                for share, height in zip(*outline(values[i, k]), strict=True):
+                    if self._follow(i, height, ties[i, k]):
+                        self.time[i] = start + steps.start[k] + steps.width[k] * share
+                        site = Site(watched[:, k], share, steps.width[k])
+                        self.sites[i] = site if self._keep_sites else None
         self.value = np.fmax(self.value, tops)
         self._slope = (values[:, -1, -1] - values[:, -1, 0]) / steps.width[-1]
+        self._last = Site(watched[:, -1], 1, steps.width[-1])
 
-    def _follow(self, i: int, times: Array, heights: Array, tie: float) -> None:
-        for time, height in zip(times, heights, strict=True):
-            if height > self._to_beat[i] or (self._open[i] and height > self.value[i]):
-                self.time[i], self._open[i], self._to_beat[i] = time, True, height + tie
-            elif height < self.value[i] - tie:
-                self._open[i] = False
-            self.value[i] = max(self.value[i], height)
+    def _follow(self, i: int, height: float, tie: float) -> bool:
+        """Whether the next turning point is the peak so far."""
+        best = self.value[i]
+        self.value[i] = max(best, height)
+        if height > self._to_beat[i] or (self._open[i] and height > best):
+            self._open[i], self._fell[i], self._to_beat[i] = True, False, height + tie
+            return True
+        if height < best - tie:
+            self._open[i], self._fell[i] = False, True
+        elif self._fell[i]:
+            self.sites[i] = None
+        return False
 
     def stop(self, time: float, length: float) -> None:
         """End a stretch of `length`."""
         self.time[self._open] = time
+        self._mark(self._open, self._last)
         self._open &= self._slope * length <= _TIE * np.abs(self.value)
+
+    def _mark(self, which: NDArray[np.bool_], site: Site) -> None:
+        for i in np.flatnonzero(which) if self._keep_sites else ():
+            self.sites[i] = site
 
 
 def _tie(values: Array, sizes: Array) -> Array:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from arboflow.config.setup import Setup, Variant
-from arboflow.config.timeline import moments, output_times
+from arboflow.config.study_file import Time
+from arboflow.config.timeline import Moment, moments, output_times
 from arboflow.errors import Mistake
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import walk
-from arboflow.solve.course import Course, Tracer
+from arboflow.solve.course import Course, Leg, Tracer
 from arboflow.solve.engine import Engine, Stuck
 from arboflow.solve.system import Request, System
 
@@ -23,16 +24,21 @@ _MOST_TAYLOR_NODES = 60_000
 _COARSE_FLOOR = 1e-17
 
 
+def output_grid(time: Time, request: Request) -> list[float]:
+    """The output times; only the two ends where no rows are wanted."""
+    return output_times(time) if request.curves else [time.start, time.end]
+
+
 class Solver:
     def __init__(self, setup: Setup, request: Request) -> None:
         assert setup.time is not None
         self._setup, self._time = setup, setup.time
-        self._system = System(setup, request)
-        # Changes snap to output times, so they are needed wherever there are rows.
-        self._outputs = (
-            output_times(setup.time) if request.curves else [setup.time.start, setup.time.end]
-        )
-        self.times: Array = np.array(self._outputs)
+        self._position = {state: i for i, state in enumerate(setup.states)}
+        equations = [setup.expr(setup.equations[state]) for state in setup.states]
+        self._outputs = output_grid(setup.time, request)
+        system = System(setup.states, list(setup.parameters), equations, request)
+        self._runner = Runner(system, setup.engine, self._outputs)
+        self.times = self._runner.times
 
     def solve(self, variant: Variant, batch: Array) -> Iterator[Course | Mistake]:
         """For each row of parameter values: its course, or why there is none."""
@@ -43,21 +49,38 @@ class Solver:
         for row in batch.tolist():
             values = dict(zip(setup.parameters, row, strict=True))
             try:
-                yield self._course(variant, values, np.array(initial(row)))
+                changes = [setup.timed(change, values) for change in variant.changes]
+                legs = [self._leg(m, values) for m in moments(changes, self._time, self._outputs)]
+                yield self._runner.run(np.array(initial(row)), legs)
             except Mistake as mistake:
                 yield mistake
 
-    def _course(self, variant: Variant, values: dict[str, float], initial: Array) -> Course:
-        changes = [self._setup.timed(change, values) for change in variant.changes]
-        schedule = moments(changes, self._time, self._outputs)
+    def _leg(self, moment: Moment, values: dict[str, float]) -> Leg:
+        def jump(state: Array) -> Array:
+            state = state.copy()
+            for timed in moment.jumps:
+                i = self._position[timed.change.state or ""]
+                state[i] = timed.applied(state[i])
+            return state
+
+        changed = values | moment.parameters(values)
+        return Leg(moment.time, self._runner.system.constants(list(changed.values())), jump)
+
+
+class Runner:
+    """Tries the engines in turn on one system."""
+
+    def __init__(self, system: System, engine: str, times: Sequence[float]) -> None:
+        self.system, self._engine = system, engine
+        self.times: Array = np.array(times)
+
+    def run(self, initial: Array, legs: Sequence[Leg]) -> Course:
         hand_over = ""
         doubts: list[str] = []
         for engine in self._engines(initial):
             try:
                 with np.errstate(all="ignore"):
-                    course = Tracer(self._system, engine, self.times).trace(
-                        initial, values, schedule
-                    )
+                    course = Tracer(self.system, engine, self.times).trace(initial, legs)
             except Stuck as stuck:
                 last = stuck
                 if engine.name == "taylor":
@@ -74,26 +97,29 @@ class Solver:
         raise self._explained(last, initial)
 
     def _engines(self, initial: Array) -> Iterator[Engine]:
-        if self._setup.engine != "lsoda" and self._taylor:
+        if self._engine != "lsoda" and self._taylor:
             yield self._taylor
         from arboflow.solve.lsoda import Lsoda
 
-        yield Lsoda(self._system)
-        yield Lsoda(self._system, _COARSE_FLOOR * (np.abs(initial).max() or 1.0))
+        yield Lsoda(self.system)
+        yield Lsoda(self.system, _COARSE_FLOOR * (np.abs(initial).max() or 1.0))
 
     @cached_property
     def _taylor(self) -> Engine | None:
-        if self._setup.engine == "auto" and len(walk(self._system.equations)) > _MOST_TAYLOR_NODES:
+        if self._engine == "auto" and len(walk(self.system.equations)) > _MOST_TAYLOR_NODES:
             return None
         try:
             from arboflow.solve.taylor import Taylor
         except ImportError:
             return None
-        return Taylor(self._system, _TAYLOR_STEPS[self._setup.engine])
+        return Taylor(self.system, _TAYLOR_STEPS[self._engine])
 
     def _explained(self, stuck: Stuck, initial: Array) -> Mistake:
-        states, sizes = self._setup.states, np.nan_to_num(np.abs(stuck.state), nan=np.inf)
-        i = int(sizes.argmax())
+        states, sizes = (
+            self.system.states[: self.system.reported],
+            np.nan_to_num(np.abs(stuck.state), nan=np.inf),
+        )
+        i = int(sizes[: len(states)].argmax())
         if sizes[i] > 1e6 * (np.abs(initial).max() or 1):
             cause = f"the solution blows up at t = {stuck.time:.7g}"
             cause += f", where {states[i]} is {stuck.state[i]:.3g}"
@@ -101,5 +127,5 @@ class Solver:
             return Mistake(cause, fix, ("model", "equations", states[i]))
         cause = f"the solution cannot be continued past t = {stuck.time:.7g}: {stuck.reason}"
         fix = "Look for a division by 0, or the root or log of a negative number, at that time."
-        culprit = [states[j] for j in np.flatnonzero(~np.isfinite(stuck.rates))]
+        culprit = [states[j] for j in np.flatnonzero(~np.isfinite(stuck.rates[: len(states)]))]
         return Mistake(cause, fix, ("model", "equations", *culprit[:1]))

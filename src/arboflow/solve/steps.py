@@ -115,3 +115,12 @@ def outline(values: Array) -> tuple[Array, Array]:
         turns = (roots[np.abs(roots.imag) < 1e-9].real + 1) / 2
         shares = np.array([0.0, *np.sort(turns[(turns > 0) & (turns < 1)]), 1.0])
     return shares, interpolate(values, shares)
+
+
+def derivatives(values: Array, share: float, width: float) -> tuple[float, float]:
+    """The first and second derivative in time, `share` of the way through one step."""
+    first = chebyshev.chebder(series(values), scl=2 / width)
+    second = chebyshev.chebder(first, scl=2 / width)
+    return float(chebyshev.chebval(2 * share - 1, first)), float(
+        chebyshev.chebval(2 * share - 1, second)
+    )

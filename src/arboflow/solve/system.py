@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from arboflow.config.setup import Setup
-from arboflow.expression.calculus import frozen, jacobian, landmarks
+from arboflow.expression.calculus import frozen, jacobian, kinks, landmarks
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import (
     TIME,
     ZERO,
+    Expr,
     dependents,
     magnitudes,
     names,
@@ -28,12 +28,25 @@ _MOST_JACOBIAN_ENTRIES = 20_000
 
 @dataclass(frozen=True)
 class Request:
-    """What to keep of a time course, as expressions."""
+    """What to keep of a time course."""
 
-    curves: Sequence[str] = ()  # at each output time
-    peaks: Sequence[str] = ()
-    totals: Sequence[str] = ()
-    finals: Sequence[str] = ()
+    curves: Sequence[Expr] = ()  # at each output time
+    peaks: Sequence[Expr] = ()
+    totals: Sequence[Expr] = ()
+    finals: Sequence[Expr] = ()
+
+
+class Watched:
+    """The gaps of some switches, then other expressions, with the sizes of all."""
+
+    def __init__(
+        self, switches: Sequence[tuple[Expr, Expr]], others: Sequence[Expr], inputs: list[str]
+    ) -> None:
+        exprs = [*(a - b for a, b in switches), *others]
+        self.switches = len(switches)
+        self.function = Compiled([*exprs, *magnitudes(exprs)], inputs)
+        # A state is already a polynomial on each step; anything else must be checked to be one.
+        self.derived_rows = [i for i, expr in enumerate(exprs) if expr.op != "symbol"]
 
 
 class System:
@@ -42,18 +55,25 @@ class System:
     The rates and their derivatives also take the side of each switch.
     """
 
-    def __init__(self, setup: Setup, request: Request) -> None:
-        self.states = setup.states
-        equations = [setup.equations[state] for state in setup.states]
+    def __init__(
+        self,
+        states: list[str],
+        parameters: list[str],
+        equations: Sequence[Expr],
+        request: Request,
+        reported: int | None = None,
+    ) -> None:
+        """Only the first `reported` states are the user's own; by default all are."""
+        self.states, self.reported = states, reported or len(states)
         parts = [equations, request.peaks, request.totals, request.curves, request.finals]
-        roots = [setup.expr(text) for part in parts for text in part]
+        roots = [expr for part in parts for expr in part]
         # What depends on parameters alone is worked out once, so a min or max there is no kink.
-        varying = dependents(roots, [TIME, *setup.states])
+        varying = dependents(roots, [TIME, *states])
         outermost = walk(roots, lambda expr: expr not in varying)
         fixed = [expr for expr in outermost if expr not in varying and expr.op != "number"]
         constants = [f"constant {i}" for i in range(len(fixed))]
-        self.constants = Compiled(fixed, list(setup.parameters))
-        self.inputs = [TIME, *setup.states, *constants]
+        self.constants = Compiled(fixed, parameters)
+        self.inputs = [TIME, *states, *constants]
         exprs = iter(replace(roots, dict(zip(fixed, map(symbol, constants), strict=True))))
         self.equations, peaks, totals, curves, finals = ([next(exprs) for _ in p] for p in parts)
 
@@ -65,12 +85,16 @@ class System:
         self.smooth = frozen(self.equations, sides)
         self.smooth_inputs = [*self.inputs, *(side.name for side in sides.values())]
         self.rates = Compiled(self.smooth, self.smooth_inputs)
-        watched = [*(a - b for a, b in self.switches), *peaks, *totals]
-        self.watched = Compiled([*watched, *magnitudes(watched)], self.inputs)
+        self.watched = Watched(self.switches, [*peaks, *totals], self.inputs)
+        # Where time alone shapes a smooth pulse, its place can be found before any step is taken.
+        marks = landmarks([*self.equations, *peaks, *totals], flanks=True)
+        marks = [pair for pair in marks if {*names(pair)} & {TIME, *states} == {TIME}]
+        corners = {
+            pair for expr in walk([*self.equations, *peaks, *totals]) for pair in kinks(expr)
+        }
+        self.clock = Watched(marks, [], self.inputs) if set(marks) - corners else None
         self.peak_rows = slice(len(self.switches), len(self.switches) + len(peaks))
-        self.total_rows = slice(self.peak_rows.stop, len(watched))
-        # A state is already a polynomial on each step; anything else must be checked to be one.
-        self.derived_rows = [i for i, expr in enumerate(watched) if expr.op != "symbol"]
+        self.total_rows = slice(self.peak_rows.stop, self.peak_rows.stop + len(totals))
         phases = [expr.args[0] for expr in walk(self.equations) if expr.op in ("sin", "cos")]
         speeds = [row.get(TIME, ZERO) for row in jacobian(phases, [TIME])]
         self._speeds = Compiled(speeds, self.smooth_inputs)

@@ -12,18 +12,18 @@ import numpy as np
 
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import Expr, walk
-from arboflow.solve.engine import STEPS_PER_RUN, Stretch, Stuck
+from arboflow.solve.engine import STEPS_PER_RUN, Stretch, Stuck, negligible
 from arboflow.solve.steps import DEGREE, NODES, Steps
 from arboflow.solve.system import System
 
 _ORDERS = np.arange(DEGREE + 1)
 _NODE_POWERS = NODES ** _ORDERS[:, None]
 _TOLERANCE = 1e-11
-_TRIAL_STEPS = 2_000
+_TRIAL_STEPS = 600
 
 
 class Taylor:
-    """`budget` is the most steps that one stretch may take: the method crawls on stiff models.
+    """`budget` is the most steps that a course may take: the method crawls on stiff models.
 
     heyoka measures error against the largest state. So each state is divided by its current
     size before every run of steps, and each step is then checked state by state.
@@ -50,19 +50,32 @@ class Taylor:
         self._settings[size:] = [stretch.start, *stretch.constants, *np.greater(stretch.sides, 0)]
         elapsed, state, width, work = 0.0, stretch.state, 1e-9 * stretch.length, 0
         longest = min(stretch.length, self._system.radian_time(stretch.point(0, state)))
+        first = np.array(self._system.rates(stretch.point(0, state)))
+        floors = np.where(state == 0, negligible(stretch, first), 0.0)
         while elapsed < stretch.length:
+            floors[np.abs(state) > floors] = 0
             rates = np.array(self._system.rates(stretch.point(elapsed, state)))
-            scales = _scales(np.maximum(np.abs(state), np.abs(rates) * width * 1e-3))
-            run, reached, attempts = self._accurate_run(stretch, elapsed, state, scales, longest)
+            scales = _scales(np.maximum(np.abs(state) + floors, np.abs(rates) * width * 1e-3))
+            run, reached, attempts = self._accurate_run(
+                stretch, elapsed, state, scales, floors, longest
+            )
             yield run
             work += STEPS_PER_RUN * attempts
             width, elapsed, state = float(run.width.mean()), reached, run.last
-            ahead = (stretch.length - elapsed) / width if work > _TRIAL_STEPS else 0
+            # Steps that are still growing, as after a start from 0, say little about the rest.
+            steady = work > _TRIAL_STEPS and float(run.width.sum()) < 0.15 * elapsed
+            ahead = (stretch.horizon - elapsed) / width if steady else 0
             if work + ahead > self._budget and elapsed < stretch.length:
                 raise Stuck("the model is stiff", stretch.start + elapsed, state)
 
     def _accurate_run(
-        self, stretch: Stretch, elapsed: float, state: Array, scales: Array, longest: float
+        self,
+        stretch: Stretch,
+        elapsed: float,
+        state: Array,
+        scales: Array,
+        floors: Array,
+        longest: float,
     ) -> tuple[Steps, float, int]:
         """The steps up to the first that fails the check, their end, and the attempts it took."""
         integrator, most = self._integrator, STEPS_PER_RUN
@@ -83,7 +96,7 @@ class Taylor:
             last = self._system.rates(stretch.point(times[-1], values[:, -1, -1] * scales))
             slopes = np.column_stack([output.tcs[1:, :, 1].T, np.array(last) / scales])
             errors = np.abs(terms @ _ORDERS - slopes * widths) / DEGREE
-            sizes = np.abs(values).max(axis=2) + 1e-300 / scales[:, None]
+            sizes = np.abs(values).max(axis=2) + ((floors + 1e-300) / scales)[:, None]
             if attempt > 3:  # what shorter steps did not cure is rounding, in a state near 0
                 sizes = np.maximum(sizes, 1)
             good = (errors <= _TOLERANCE * sizes).all(axis=0) & (widths > 0)
@@ -136,6 +149,8 @@ def _equations(system: System) -> list[tuple[Any, Any]]:
                 done[expr] = _power(args[0], args[1], expr.args[1])
             case "select":
                 done[expr] = args[0] * args[1] + (1.0 - args[0]) * args[2]
+            case "xlogy":
+                done[expr] = args[0] * heyoka.log(args[1])
             case function:
                 done[expr] = getattr(heyoka, function)(args[0])
     return [(x, done[system.smooth[i]] / setting[i]) for i, x in enumerate(scaled)]

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arboflow import limits
 from arboflow.expression.compiled import Array
 from arboflow.solve.engine import Stretch, Stuck
-from arboflow.solve.steps import Steps, interpolate, outline, series, upper_bound
-from arboflow.solve.system import System
+from arboflow.solve.steps import NODES, Steps, interpolate, outline, series, upper_bound
+from arboflow.solve.system import Watched
 
 _TOLERANCE = 1e-11
 _LONGEST_RUN = 256
@@ -29,12 +30,12 @@ Part = tuple[Steps, Array, Array]  # with the watched expressions' values and si
 
 
 def up_to_kink(
-    system: System, stretch: Stretch, run: Steps, slack: Array
+    watched: Watched, stretch: Stretch, run: Steps, slack: Array
 ) -> Iterator[Part | Crossing]:
     """`run` in resolved parts. They stop at the first crossing, which comes last."""
-    count = len(system.switches)
+    count = watched.switches
     sides = np.reshape(stretch.sides, (count, 1, 1))
-    for steps, values, sizes in _resolved(system, stretch, run):
+    for steps, values, sizes in _resolved(watched, stretch, run):
         crossing = _first_crossing(values[:count] * sides, sizes[:count], slack) if count else None
         if crossing is None:
             yield steps, values, sizes
@@ -42,7 +43,7 @@ def up_to_kink(
         # The shorter step has new nodes, which may show what lay between the old ones.
         before, others = steps.cut(crossing.step, crossing.share), slack.copy()
         others[crossing.switch] = np.inf
-        for part in up_to_kink(system, stretch, before, others) if len(before) else ():
+        for part in up_to_kink(watched, stretch, before, others) if len(before) else ():
             yield part
             if isinstance(part, Crossing):
                 return
@@ -50,19 +51,46 @@ def up_to_kink(
         return
 
 
-def _evaluated(system: System, stretch: Stretch, steps: Steps) -> tuple[Array, Array]:
+def stops(
+    clock: Watched, start: float, end: float, size: int, constants: list[float]
+) -> Iterator[float]:
+    """When, between `start` and `end`, a switch that depends on t alone changes side."""
+    state = np.zeros(size)
+    gaps = np.array(clock.function([start, *state.tolist(), *constants])[: clock.switches])
+    sides, slack = np.where(gaps < 0, -1.0, 1.0), np.zeros(clock.switches)
+    still = np.zeros((size, 1, len(NODES)))
+    for _ in range(limits.JUMPS):
+        stretch = Stretch(start, end - start, end - start, state, constants, sides.tolist())
+        elapsed, crossing = 0.0, None
+        for part in up_to_kink(
+            clock, stretch, Steps(np.zeros(1), np.array([end - start]), still), slack
+        ):
+            elapsed, crossing = (
+                (elapsed, part) if isinstance(part, Crossing) else (part[0].end, None)
+            )
+        if crossing is None or start + elapsed >= end:
+            return
+        if start + elapsed > start:
+            start += elapsed
+            slack[:] = 0
+            yield start
+        sides[crossing.switch] *= -1
+        slack[crossing.switch] = crossing.noise
+
+
+def _evaluated(watched: Watched, stretch: Stretch, steps: Steps) -> tuple[Array, Array]:
     """The watched expressions at each node, and their sizes if nothing cancelled."""
     inputs = [stretch.start + steps.times, *steps.values, *stretch.constants]
-    both = system.watched.over(inputs, steps.values.shape[1:])
+    both = watched.function.over(inputs, steps.values.shape[1:])
     return both[: len(both) // 2], both[len(both) // 2 :]
 
 
-def _resolved(system: System, stretch: Stretch, steps: Steps) -> Iterator[Part]:
+def _resolved(watched: Watched, stretch: Stretch, steps: Steps) -> Iterator[Part]:
     """`steps`, halved until each watched expression is a polynomial on each.
 
     The solver's steps suit the states. An expression in t may vary far faster than they do.
     """
-    rows = system.derived_rows
+    rows = watched.derived_rows
     shortest = 1e-9 * max(abs(stretch.start), stretch.length)
     waiting, halvings = [(steps, np.full(len(steps), np.inf))], 0
     while waiting:
@@ -71,7 +99,7 @@ def _resolved(system: System, stretch: Stretch, steps: Steps) -> Iterator[Part]:
             half = len(steps) // 2
             waiting += [(steps[half:], earlier[half:]), (steps[:half], earlier[:half])]
             continue
-        values, sizes = _evaluated(system, stretch, steps)
+        values, sizes = _evaluated(watched, stretch, steps)
         tails = np.abs(series(values[rows])[..., -3:]).max(axis=2) / sizes[rows].max(axis=2)
         errors = np.nan_to_num(tails, posinf=0.0).max(axis=0, initial=0)
         is_rounding = (errors < 1e-6) & (errors > earlier / 1.5)

@@ -1,0 +1,87 @@
+"""`equilibria`: every real equilibrium, with its eigenvalues, stability and formulas."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame, within
+from arboflow.config.setup import Setup
+from arboflow.config.study import Needs, StudyConfig
+
+if TYPE_CHECKING:
+    from arboflow.model.equilibria import Equilibrium
+
+_WHICH = {"equilibrium": None, "kind": None, "feasible": None}
+_HURWITZ = ["coefficient", "determinant", "holds"]
+
+
+class Equilibria(Analysis):
+    """Every real equilibrium, and its stability."""
+
+    def needs(self) -> Needs:
+        return Needs(r0=True)
+
+    def table_names(self) -> list[str]:
+        return ["equilibria", "eigenvalues", "routh_hurwitz", "formulas"]
+
+    def printed(self) -> dict[str, str]:
+        return {
+            "equilibria": "Equilibria.",
+            "eigenvalues": "Eigenvalues of the Jacobian at each equilibrium.",
+            "routh_hurwitz": "Characteristic polynomials and Hurwitz determinants.",
+        }
+
+    def shapes(self, config: StudyConfig) -> Shapes:
+        return {
+            "equilibria": Shape(_WHICH, ["stability", "complete", *config.model.states]),
+            "eigenvalues": Shape(_WHICH, ["real", "imaginary"]),
+            "routh_hurwitz": Shape({**_WHICH, "part": None, "order": None}, _HURWITZ),
+        }
+
+    def run(self, setup: Setup, notes: Notes) -> Tables:
+        from arboflow.model.equilibria import EquilibriumFinder
+        from arboflow.model.equilibrium_formulas import EquilibriumFormulas
+
+        finder, formulas = EquilibriumFinder(setup), EquilibriumFormulas(setup)
+        points, eigenvalues, hurwitz, closed = [], [], [], []
+        for variant in setup.scenarios:
+            values = setup.values(variant)
+            with within(variant):
+                found = finder.at(variant, values)
+            said = found.notes or ["The equations have no equilibrium."] * (not found.points)
+            notes += [(variant.name, note) for note in said]
+            for i, point in enumerate(found.points, 1):
+                key, which = (variant.name, i), (point.kind, point.feasible)
+                points.append(
+                    (*key, *which, point.stability, found.complete, *point.values.values())
+                )
+                eigenvalues += [(*key, x.real, x.imag, *which) for x in point.eigenvalues]
+                hurwitz += [(*key, *which, *row) for row in _hurwitz(setup, point)]
+                closed += [(*key, *item) for item in formulas.of(found, point, values).items()]
+        key_columns = ["scenario", "equilibrium"]
+        return {
+            "equilibria": frame(
+                ["scenario", *_WHICH, "stability", "complete", *setup.states], points
+            ),
+            "eigenvalues": frame(
+                [*key_columns, "real", "imaginary", "kind", "feasible"], eigenvalues
+            ),
+            "routh_hurwitz": frame(["scenario", *_WHICH, "part", "order", *_HURWITZ], hurwitz),
+            "formulas": frame([*key_columns, "state", "formula"], closed),
+        }
+
+
+def _hurwitz(setup: Setup, point: Equilibrium) -> list[tuple[Any, ...]]:
+    """Of the whole Jacobian and, without disease, of the infected states' factor of it."""
+    from arboflow.model.routh_hurwitz import MOST_STATES, conditions
+
+    parts = {"whole": point.jacobian} if point.eigenvalues else {}
+    infected = [i for i, state in enumerate(point.free) if state in setup.infected]
+    if parts and point.kind == "disease_free" and len(infected) == len(setup.infected):
+        parts["infected"] = point.jacobian[infected][:, infected]
+    return [
+        (part, order, *row)
+        for part, matrix in parts.items()
+        if len(matrix) <= MOST_STATES
+        for order, row in enumerate(conditions(matrix), 1)
+    ]

@@ -1,0 +1,112 @@
+"""`sensitivity`: how each variable's time course responds to each parameter."""
+
+from __future__ import annotations
+
+from pydantic import Field
+
+from arboflow.analyses.base import (
+    Analysis,
+    Notes,
+    Shape,
+    Shapes,
+    Tables,
+    enforce_rows,
+    enforce_sensitivities,
+    times_of,
+    within,
+)
+from arboflow.config.checks import PARAMETER
+from arboflow.config.fields import Expressions, Names
+from arboflow.config.setup import Setup
+from arboflow.config.study import Needs, StudyConfig
+from arboflow.errors import Keys, Mistake
+
+
+class Sensitivity(Analysis):
+    """Sensitivities in time, from the forward sensitivity system."""
+
+    variables: Expressions = Field([], description="Default: every state.")
+    parameters: Names = Field([], description="Default: every parameter of the study.")
+
+    def needs(self) -> Needs:
+        texts = [*self.variables, *self.parameters]
+        return Needs(course=True, expressions=texts, every_parameter=not self.parameters)
+
+    def table_names(self) -> list[str]:
+        return ["sensitivity", "ranking", "solver"]
+
+    def printed(self) -> dict[str, str]:
+        return {"ranking": "Parameters ranked by the root mean square of relative sensitivity."}
+
+    def pairs(self, config: StudyConfig) -> dict[str, list[str]]:
+        return {
+            "variable": self.variables or list(config.model.states),
+            "parameter": self.parameters or list(config.file.parameters),
+        }
+
+    def shapes(self, config: StudyConfig) -> Shapes:
+        return {
+            "ranking": Shape(self.pairs(config), ["rms", "rank"]),
+            "sensitivity": Shape(
+                {"time": times_of(config), **self.pairs(config)}, ["relative", "absolute"]
+            ),
+        }
+
+    def check(self, config: StudyConfig, keys: Keys) -> None:
+        for i, text in enumerate(self.variables):
+            config.scope.check(text, "states", (*keys, "variables", i))
+        for i, name in enumerate(self.parameters):
+            config.scope.require(name, PARAMETER, (*keys, "parameters", i))
+        variables, parameters = map(len, self.pairs(config).values())
+        if not parameters:
+            raise Mistake("the study has no parameters", "Name the numbers that should vary.", keys)
+        enforce_sensitivities(config, parameters, keys)
+        enforce_rows(config, len(self.chosen(config)) * variables * parameters, keys)
+
+    def run(self, setup: Setup, notes: Notes) -> Tables:
+        import numpy as np
+        import pandas as pd
+
+        from arboflow.analyses.measure import EngineLog
+        from arboflow.solve.system import Request
+        from arboflow.solve.variations import Variations
+
+        variables, parameters = (
+            self.variables or setup.states,
+            self.parameters or [*setup.parameters],
+        )
+        variations = Variations(setup, Request([setup.expr(text) for text in variables]))
+        engines, parts = EngineLog(setup.engine), []
+        keys = pd.MultiIndex.from_product(
+            [variations.runner.times, variables, parameters],
+            names=["time", "variable", "parameter"],
+        ).to_frame(index=False)
+        for variant in setup.scenarios:
+            values, absolute, relative = setup.values(variant), [], []
+            with within(variant):
+                for name, found in zip(
+                    parameters, variations.along(variant, parameters), strict=True
+                ):
+                    x, slopes = found.curves
+                    absolute.append(slopes)
+                    relative.append(slopes * values[name] / np.where(x == 0, np.nan, x) + 0.0)
+                    kinks = [f"{name} has no sensitivities. {found.kink}"] * bool(found.kink)
+                    notes += [
+                        (variant.name, n) for n in (*engines.add(variant, found.course), *kinks)
+                    ]
+            table = keys.assign(
+                absolute=np.stack(absolute, 2).ravel(), relative=np.stack(relative, 2).ravel()
+            )
+            table.insert(0, "scenario", variant.name)
+            parts.append(table)
+        table = pd.concat(parts, ignore_index=True)
+        by = ["scenario", "variable", "parameter"]
+        squares = table.assign(rms=table["relative"] ** 2).groupby(by, sort=False)["rms"]
+        ranking = (squares.mean() ** 0.5).reset_index()
+        # Parameters that act only as a product tie, which rounding must not hide.
+        rounded = ranking["rms"].map(lambda x: float(f"{x:.8g}"))
+        ranks = rounded.groupby([ranking["scenario"], ranking["variable"]]).rank(
+            "min", ascending=False
+        )
+        ranking["rank"] = ranks.astype("Int64")
+        return {"sensitivity": table, "ranking": ranking, "solver": engines.table()}

@@ -1,0 +1,58 @@
+"""Sensitivity indices of the quantities other than R0."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from arboflow.analyses.base import Notes
+from arboflow.analyses.measure import CourseQuantities, EngineLog
+from arboflow.analyses.quantities import quantity
+from arboflow.config.setup import Setup, Variant
+from arboflow.model.endemic_indices import endemic_slopes
+from arboflow.model.equilibria import EquilibriumFinder
+from arboflow.solve.variations import Variations
+
+
+class QuantitySlopes:
+    def __init__(self, setup: Setup, quantities: Sequence[str]) -> None:
+        self._setup, self._of_course = setup, CourseQuantities(setup, quantities)
+        self._variations = Variations(setup, self._of_course.request) if setup.time else None
+        self._endemic = [text for text in quantities if quantity(text).kind == "endemic"]
+        self._finder = EquilibriumFinder(setup) if self._endemic else None
+        self.engines = EngineLog(setup.engine)
+
+    def indices(self, variant: Variant, notes: Notes) -> dict[str, dict[str, tuple[float, str]]]:
+        """By quantity and parameter: the index or NaN, and a note."""
+        values = self._setup.values(variant)
+        found: dict[str, dict[str, tuple[float, str]]] = {
+            text: {} for text in self._of_course.places
+        }
+        variations = self._variations.along(variant, list(values)) if self._variations else ()
+        for name, variation in zip(values, variations, strict=False):
+            notes += [(variant.name, note) for note in self.engines.add(variant, variation.course)]
+            for text, (kind, i) in self._of_course.places.items():
+                value, slope = (float(part[i]) for part in getattr(variation, kind))
+                found[text][name] = _index(value, slope, values[name], variation.kink)
+        if self._finder:
+            exprs = [self._setup.expr(quantity(text).argument) for text in self._endemic]
+            results = endemic_slopes(self._finder, variant, exprs)
+            for text, (value, slopes) in zip(self._endemic, results, strict=True):
+                found[text] = {
+                    n: _index(value, x, values[n], note) for n, (x, note) in slopes.items()
+                }
+        return found
+
+
+def _index(value: float, slope: float, parameter: float, note: str) -> tuple[float, str]:
+    if value == 0:
+        return math.nan, f"{note} The quantity is 0, so it has no relative change.".strip()
+    if not math.isfinite(value):
+        return math.nan, note or "The quantity is not defined."
+    if not math.isfinite(slope):
+        return (
+            math.nan,
+            note or "The quantity has a kink here: it lies on a corner, or two peaks tie.",
+        )
+    index = slope * parameter / value
+    return 0.0 if abs(index) < 1e-13 else index, note

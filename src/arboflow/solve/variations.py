@@ -1,0 +1,234 @@
+"""Exact derivatives of time courses, from the forward sensitivity system.
+
+With w = ∂x/∂p, dw/dt = (∂f/∂x)·w + ∂f/∂p. One system of twice the size serves every parameter
+in turn, since the direction in which the parameters move is just more of its constants.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from arboflow.config.setup import Setup, Variant
+from arboflow.config.timeline import Moment, Timed, moments
+from arboflow.expression.calculus import directional
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import TIME, Expr, number, symbol
+from arboflow.model.perturbation import Perturbation
+from arboflow.solve.course import Course, Leg
+from arboflow.solve.solver import Runner, output_grid
+from arboflow.solve.steps import derivatives, interpolate
+from arboflow.solve.system import Request, System
+
+# A derivative is carried with this share of its state added. One that is truly 0 would otherwise
+# be pure rounding noise, which no solver can follow relative to its own size.
+_PEDESTAL = 2.0**-10
+
+
+@dataclass
+class Variation:
+    """Values and their derivatives by one parameter, as pairs. NaN where there is none."""
+
+    curves: tuple[Array, Array]
+    peak: tuple[Array, Array]
+    peak_time: tuple[Array, Array]
+    total: tuple[Array, Array]
+    final: tuple[Array, Array]
+    course: Course
+    kink: str  # why this parameter has no derivatives at all
+
+
+class Variations:
+    def __init__(self, setup: Setup, request: Request) -> None:
+        assert setup.time is not None
+        self.setup, self.time, self._request = setup, setup.time, request
+        states, parameters = setup.states, list(setup.parameters)
+        carried = [f"slope of {name}" for name in (*states, *parameters)]
+        tangents = dict(zip((*states, *parameters), map(symbol, carried), strict=True))
+        tangents |= {x: tangents[x] - number(_PEDESTAL) * symbol(x) for x in states}
+        rates = [setup.expr(setup.equations[state]) for state in states]
+
+        def with_slopes(exprs: Sequence[Expr]) -> list[Expr]:
+            return [*exprs, *directional(exprs, tangents, [TIME, *states])]
+
+        slopes = with_slopes(rates)[len(rates) :]
+        system = System(
+            [*states, *carried[: len(states)]],
+            [*parameters, *carried[len(states) :]],
+            [*rates, *(w + number(_PEDESTAL) * f for w, f in zip(slopes, rates, strict=True))],
+            Request(
+                with_slopes(request.curves),
+                request.peaks,
+                with_slopes([*request.totals, *request.peaks]),
+                with_slopes(request.finals),
+            ),
+            reported=len(states),
+        )
+        self._exprs = [*rates, *request.curves, *request.peaks, *request.totals, *request.finals]
+        self.flows = Compiled([*rates, *request.totals], [TIME, *states, *parameters])
+        self._outputs = output_grid(setup.time, request)
+        self.runner = Runner(system, setup.engine, self._outputs)
+
+    def along(self, variant: Variant, names: Sequence[str]) -> Iterator[Variation]:
+        """For each of the parameters `names`."""
+        setup = self.setup
+        moved = Perturbation(setup, variant)
+        changes = [setup.timed(change, moved.values) for change in variant.changes]
+        schedule = moments(changes, self.time, self._outputs)
+        initial = list((setup.initial_exprs(variant) or {}).values())
+        roles = [(i, role) for i, c in enumerate(variant.changes) for role in c.expressions]
+        timing = [setup.expr(variant.changes[i].expressions[role]) for i, role in roles]
+        matrix = moved.slopes([*map(symbol, moved.names), *initial, *timing])
+        kinked = moved.at_kinks([*self._exprs, *initial, *timing])
+        first = np.array(Compiled(initial, moved.names)(list(moved.values.values())))
+        for name in names:
+            scale = abs(moved.values[name]) or 1.0
+            column = scale * matrix[:, moved.names.index(name)]
+            kink = "The parameter stands on a kink." * (
+                name in kinked or not np.isfinite(column).all()
+            )
+            of_parameters, of_initial, of_changes = np.split(
+                np.zeros_like(column) if kink else column,
+                [len(moved.names), len(moved.names) + len(first)],
+            )
+            direction = _Direction(
+                self,
+                changes,
+                moved.values,
+                of_parameters,
+                dict(zip(roles, of_changes.tolist(), strict=True)),
+            )
+            legs = [
+                direction.leg(before, now)
+                for before, now in zip([None, *schedule], schedule, strict=False)
+            ]
+            course = self.runner.run(np.concatenate([first, of_initial + _PEDESTAL * first]), legs)
+            yield self._variation(course, direction, scale, kink or direction.kink)
+
+    def _variation(
+        self, course: Course, direction: _Direction, scale: float, kink: str
+    ) -> Variation:
+        request = self._request
+        curves, curve_slopes = np.split(course.curves, 2, axis=1)
+        finals, final_slopes = np.split(course.finals, 2)
+        totals, total_slopes = (half[: len(request.totals)] for half in np.split(course.totals, 2))
+        total_slopes = total_slopes + sum(direction.total_shifts.values())
+        peaks = [self._peak_slopes(course, i, direction) for i in range(len(request.peaks))]
+        peak_slopes, time_slopes = np.reshape(peaks, (-1, 2)).T
+
+        def pair(values: Array, slopes: Array) -> tuple[Array, Array]:
+            # Taking the pedestal off again leaves rounding where the derivative is 0.
+            slopes = np.where(np.abs(slopes) <= 1e-14 * np.abs(values), 0.0, slopes)
+            return values, slopes * (math.nan if kink else 1 / scale)
+
+        return Variation(
+            pair(curves, curve_slopes),
+            pair(course.peaks, peak_slopes),
+            pair(course.peak_times, time_slopes),
+            pair(totals, total_slopes),
+            pair(finals, final_slopes),
+            course,
+            kink,
+        )
+
+    def _peak_slopes(self, course: Course, i: int, direction: _Direction) -> tuple[float, float]:
+        """Of the i-th peak's height and of its time."""
+        site, when = course.peak_sites[i], float(course.peak_times[i])
+        if site is None or math.isnan(when):
+            return math.nan, math.nan
+        system, share = self.runner.system, np.array([site.share])
+        own = site.watched[system.peak_rows][i]
+        slope = site.watched[system.total_rows][i - len(self._request.peaks)]
+        speed, bend = derivatives(own, site.share, site.width)
+        change, span = float(interpolate(slope, share)[0]), self.time.end - self.time.start
+        fixed = {self.time.end: 0.0, **direction.time_shifts}
+        for time, shift in fixed.items():
+            if abs(when - time) <= 1e-12 * span:
+                return change + speed * shift, shift
+        if abs(speed) <= -1e-7 * bend * span and bend:
+            return change, -derivatives(slope, site.share, site.width)[0] / bend
+        return math.nan, math.nan  # a corner
+
+
+class _Direction:
+    """How one parameter moves the others, and the times and amounts of the changes."""
+
+    def __init__(
+        self,
+        owner: Variations,
+        changes: list[Timed],
+        values: dict[str, float],
+        slopes: Array,
+        of_changes: dict[tuple[int, str], float],
+    ) -> None:
+        self._owner, self._values, self._of_changes = owner, values, of_changes
+        self._slopes = dict(zip(values, slopes.tolist(), strict=True))
+        self._position = {id(timed): i for i, timed in enumerate(changes)}
+        self.kink = ""
+        self.time_shifts: dict[float, float] = {}
+        self.total_shifts: dict[float, Array] = {}
+
+    def _applied(self, timed: Timed, value: float, slope: float) -> tuple[float, float]:
+        amount = self._of_changes[self._position[id(timed)], "amount"]
+        slopes = {
+            "set": amount,
+            "add": slope + amount,
+            "multiply": slope * timed.amount + value * amount,
+        }
+        return timed.applied(value), slopes[timed.change.action]
+
+    def _parameters(self, moment: Moment) -> tuple[list[float], list[float]]:
+        values, slopes = dict(self._values), dict(self._slopes)
+        for timed in moment.active:
+            if (name := timed.change.parameter or "") in values:
+                values[name], slopes[name] = self._applied(timed, values[name], slopes[name])
+        return list(values.values()), list(slopes.values())
+
+    def _shift(self, moment: Moment, is_first: bool) -> float:
+        """How fast the moment itself moves."""
+        shifts = [
+            self._of_changes[position, role]
+            + repeat * self._of_changes.get((position, "every"), 0.0)
+            for position, role, repeat in moment.edges
+        ]
+        shifts += [0.0] * (is_first or moment.time == self._owner.time.end)
+        if max(shifts) - min(shifts) > 1e-9 * max(map(abs, shifts)):
+            self.kink = f"The parameter moves a change past something else at t = {moment.time:g}."
+            return 0.0
+        return shifts[0]
+
+    def leg(self, before: Moment | None, moment: Moment) -> Leg:
+        values, slopes = self._parameters(moment)
+        shift = self.time_shifts[moment.time] = self._shift(moment, before is None)
+        earlier = self._parameters(before)[0] if before and shift else values
+        constants = self._owner.runner.system.constants([*values, *slopes])
+        return Leg(moment.time, constants, self._jump(moment, shift, earlier, values))
+
+    def _jump(
+        self, moment: Moment, shift: float, earlier: list[float], later: list[float]
+    ) -> Callable[[Array], Array]:
+        states, flows = self._owner.setup.states, self._owner.flows
+
+        def jump(carried: Array) -> Array:
+            if not shift and not moment.jumps:
+                return carried
+            x, w = np.split(carried.copy(), 2)
+            w -= _PEDESTAL * x
+            # Follow the state to the moved time, jump there, and come back on the new equations.
+            gained = (
+                shift * np.array(flows([moment.time, *x.tolist(), *earlier])) if shift else 0 * x
+            )
+            w += gained[: len(x)]
+            for timed in moment.jumps:
+                i = states.index(timed.change.state or "")
+                x[i], w[i] = self._applied(timed, x[i], w[i])
+            if shift:
+                lost = shift * np.array(flows([moment.time, *x.tolist(), *later]))
+                w -= lost[: len(x)]
+                self.total_shifts[moment.time] = (gained - lost)[len(x) :]
+            return np.concatenate([x, w + _PEDESTAL * x])
+
+        return jump
