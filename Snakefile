@@ -1,5 +1,6 @@
 """arboflow: config/ in, results/ out. docs/architecture.md explains the rules."""
 
+import gc
 import sys
 from pathlib import Path
 
@@ -10,6 +11,9 @@ min_version("9.0")
 # In a checkout, the source beside this file is what runs, however arboflow was installed.
 sys.path.insert(0, str(Path(workflow.snakefile).parent / "src"))
 
+# Loading makes much that lasts and no garbage. Searching it would slow every run by a tenth.
+gc.disable()
+
 from arboflow.errors import ArboflowError
 from arboflow.steps.plan import Plan
 
@@ -17,6 +21,9 @@ try:
     plan = Plan(overrides=config)
 except ArboflowError as error:
     sys.exit(f"\n{error}\n")
+finally:
+    gc.freeze()
+    gc.enable()
 
 for notice in plan.notices:
     print(notice, file=sys.stderr)
@@ -25,6 +32,7 @@ for notice in plan.notices:
 include: "workflow/rules/bookkeeping.smk"
 include: "workflow/rules/analyses.smk"
 include: "workflow/rules/presentation.smk"
+include: "workflow/rules/claims.smk"
 
 
 rule all:

@@ -53,7 +53,7 @@ def _check(folder: Path) -> int:
             continue
         for warning in study.warnings:
             print(f"warning: {warning}", file=sys.stderr)
-        print(f"{name}: ok (analyses: {len(study.analyses)}, figures: {len(study.figures)})")
+        print(f"{name}: ok (analyses: {len(study.analyses)}, claims: {len(study.claims)})")
     checks: list[Callable[[], object]] = [partial(project.check_model, m) for m in project.models]
     for check in (*checks, project.selected):
         try:

@@ -9,7 +9,8 @@ from functools import cached_property
 
 from arboflow.analyses.base import Analysis
 from arboflow.analyses.quantities import quantity
-from arboflow.config.study import StudyConfig
+from arboflow.config.study import Needs, StudyConfig
+from arboflow.config.study_file import BASELINE
 from arboflow.errors import listed
 from arboflow.expression.identifiers import normal
 from arboflow.expression.latex import latex
@@ -20,6 +21,7 @@ _QUANTITIES = {
     "peak_time": "Time of peak {}",
     "final": "Final {}",
     "total": "Total {}",
+    "endemic": "Endemic {}",
 }
 _LONGEST_EXPRESSION = 120
 
@@ -62,14 +64,24 @@ class Labels:
         return self.text(self.config.scenarios[name].title) or self._escape(name)
 
 
-def assumptions(config: StudyConfig, analyses: Sequence[tuple[Analysis, Sequence[str]]]) -> str:
-    """A sentence on the assumed values that results of these analyses and scenarios rest on."""
+def assumptions(
+    config: StudyConfig,
+    analyses: Sequence[tuple[Analysis, Sequence[str]]],
+    direct: tuple[Sequence[str], str] = ((), BASELINE),
+) -> str:
+    """A sentence on the assumed values that results of these analyses and scenarios rest on.
+
+    `direct` adds names that are used outside any analysis, and their scenario.
+    """
     reasons: dict[str, dict[str, None]] = {}  # each reason, and what it is the reason for
 
     def add(what: str, why: str | None) -> None:
         if why is not None:
             reasons.setdefault(why.rstrip("."), {})[what] = None
 
+    used = config.reached(Needs(equations=False, expressions=direct[0]), [direct[1]], False)
+    for parameter, entry in config.labelled_parameters(direct[1]).items():
+        add(parameter, entry.assumed if parameter in used else None)
     for analysis, scenarios in analyses:
         needs = analysis.needs()
         used = config.reached(replace(needs, every_parameter=False), scenarios, needs.course)

@@ -13,6 +13,7 @@ from typing import Any
 
 from arboflow.analyses import KINDS, analysis_class
 from arboflow.analyses.base import Analysis
+from arboflow.claims.resolve import Resolved, Resolver
 from arboflow.config.checks import check_model, check_study
 from arboflow.config.document import Document
 from arboflow.config.fields import validated
@@ -34,6 +35,7 @@ class LoadedStudy:
     config: StudyConfig
     analyses: dict[str, Analysis]
     figures: dict[str, Layout]
+    claims: list[Resolved]
     sources: Sources
     warnings: list[str]
 
@@ -105,9 +107,9 @@ class Project:
                     cause = f"an analysis cannot be named '{name}': that folder is taken"
                     raise Mistake(cause, "Choose another name.", keys, name)
                 analyses[name] = read_analysis(name, options, config, keys)
-            figures = Layouts(config, analyses).all()
+            figures, claims = Layouts(config, analyses).all(), Resolver(config, analyses).all()
         return LoadedStudy(
-            config, analyses, figures, sources, [str(sources.explain(w)) for w in warnings]
+            config, analyses, figures, claims, sources, [str(sources.explain(w)) for w in warnings]
         )
 
     def check_model(self, name: str) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from arboflow.analyses import KINDS, analysis_class
+from arboflow.claims.options import Claim
 from arboflow.config.model_file import ModelFile
 from arboflow.config.settings import Settings
 from arboflow.config.study_file import StudyFile
@@ -51,6 +52,7 @@ def _study() -> Schema:
         "additionalProperties": named | {"allOf": by_kind},
     }
     schema["properties"]["figures"]["additionalProperties"] = included(FigureOptions)
+    schema["properties"]["claims"]["items"] = included(Claim)
     for key in ("analyses", "figures", "scenarios"):
         schema["properties"][key].pop("propertyNames", None)
     return schema

@@ -4,6 +4,7 @@ Outputs are marked `update`, so that a job which fails leaves its earlier result
 """
 
 parameter_steps = plan.group("parameters")
+structure_steps = plan.group("structure")
 
 
 rule parameters:
@@ -23,12 +24,29 @@ rule parameters:
         "{plan.command:q} run {input.spec:q}"
 
 
+rule structure:
+    """Read the model's flows, and its matrices F and V, from its equations."""
+    input:
+        spec=structure_steps.spec,
+    output:
+        flows=update("results/{step}/flows.csv"),
+        matrices=update("results/{step}/next_generation.csv"),
+    log:
+        "logs/{step}/structure.csv.log",
+    wildcard_constraints:
+        step=structure_steps.names,
+    message:
+        "{rule}: {wildcards.step}"
+    shell:
+        "{plan.command:q} run {input.spec:q}"
+
+
 def parameter_table(wildcards):
     # It comes first, but triggers nothing: an analysis's spec has just the values that it uses.
     return ancient(f"results/{wildcards.step.split('/')[0]}/parameters.csv")
 
 
-# One rule for each kind in use: simulate, r0, indices, sweep, fuzzy_r0.
+# One rule for each kind in use: simulate, r0, indices, and so on.
 for analyses in plan.analysis_groups():
 
     rule:

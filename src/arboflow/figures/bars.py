@@ -41,15 +41,22 @@ def bar_rows(panel: Panel, table: DataFrame) -> float:
 
 def draw_bars(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     found, categories, total = _bars(panel, table)
+    both = len(panel.series) > 1 and any(trace.case for trace, _ in found)
     thickness = (0.7 if len(found) == 1 else 0.82) / max(1, len(found))
     for i, (trace, values) in enumerate(found):
         lengths = np.array([values.get(category, np.nan) for category in categories], dtype=float)
+        # With several of both, colour tells the series and hatching tells the cases.
+        colour = trace.series if both else i
+        kinds = list(dict.fromkeys(style.HATCHES))
+        hatch = kinds[(trace.case if both else i // 8) % len(kinds)] or style.HATCHES[i % 8] * (
+            not both
+        )
         bars = axes.barh(
             np.arange(len(categories)) + (i - (len(found) - 1) / 2) * thickness,
             np.nan_to_num(lengths),
             thickness,
-            color=style.BAR_COLOURS[i % len(style.BAR_COLOURS)],
-            hatch=style.HATCHES[(i + i // len(style.HATCHES)) % len(style.HATCHES)],
+            color=style.BAR_COLOURS[colour % len(style.BAR_COLOURS)],
+            hatch=hatch,
             edgecolor="black",
             linewidth=0.4,
             label=f" {trace.label}" if trace.label else "",

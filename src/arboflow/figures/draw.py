@@ -8,6 +8,7 @@ import re
 import string
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +16,18 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
 from pandas import DataFrame
 
 from arboflow.figures import style
 from arboflow.figures.bars import bar_rows, draw_bars
+from arboflow.figures.flow_chart import draw_flow_chart
 from arboflow.figures.lines import draw_lines
 from arboflow.figures.maps import draw_heatmap, draw_surface
-from arboflow.figures.panel import Layout
+from arboflow.figures.panel import Layout, Panel
+from arboflow.figures.points import draw_points
 from arboflow.figures.traces import read
 
 _PAINTERS = {
@@ -32,6 +35,7 @@ _PAINTERS = {
     "bars": draw_bars,
     "heatmap": draw_heatmap,
     "surface": draw_surface,
+    "points": draw_points,
 }
 _NO_DATES: dict[str, dict[str, Any]] = {
     "png": {},
@@ -63,10 +67,14 @@ def load_fonts() -> None:
 def draw(layout: Layout, folder: Path, files: Mapping[str, Path], dpi: int) -> str:
     """Write a file for each format, and return the caption."""
     with _house_style():
-        figure, remarks = _figure(layout, [read(panel, folder) for panel in layout.panels], dpi)
-        # Laid out once, so that each format is the same whichever others are asked for.
-        ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
-        figure.set_layout_engine(None)
+        if layout.panels[0].plot == "flows":
+            figure = Figure(dpi=dpi)
+            remarks = draw_flow_chart(figure, layout.panels[0], folder)
+        else:
+            figure, remarks = _figure(layout, [read(p, folder) for p in layout.panels], dpi)
+            # Laid out once, so that each format is the same whichever others are asked for.
+            ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
+            figure.set_layout_engine(None)
         for kind, path in files.items():
             figure.savefig(path, format=kind, dpi=dpi, metadata=_NO_DATES[kind])
     return " ".join(filter(None, [layout.caption, *dict.fromkeys(remarks)]))
@@ -84,8 +92,11 @@ def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, 
         max(heights[i : i + columns]) + 0.15 * (len(panels) > 1)
         for i in range(0, len(panels), columns)
     ]
-    width = _PAGE if columns > 1 else _COLUMN * (1.0 if panels[0].plot == "lines" else 1.25)
+    width = (
+        _PAGE if columns > 1 else _COLUMN * (1.0 if panels[0].plot in ("lines", "points") else 1.25)
+    )
     width = layout.width / _CM if layout.width else width
+    _share_colour_scales(panels, tables)
     figure = Figure(layout="constrained", dpi=dpi)
     FigureCanvasAgg(figure)
     grid = figure.add_gridspec(len(rows), columns, height_ratios=rows)
@@ -101,6 +112,7 @@ def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, 
             axes.set_xlim(*panel.x_range)
         if panel.y_range:
             axes.set_ylim(*panel.y_range)
+        _thin_ticks(axes, width / columns - 0.7)
         _wrap_y_label(axes, rows[i // columns] - 0.55)
         letter = f"({string.ascii_lowercase[i]}) " if 1 < len(panels) <= 26 else ""
         axes.set_title(letter + panel.title, y=1.0)
@@ -110,6 +122,36 @@ def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, 
     extra = _add_legends(figure, drawn, width, columns) + 0.25 * bool(layout.title)
     figure.set_size_inches(width, layout.height / _CM if layout.height else sum(rows) + extra)
     return figure, remarks
+
+
+def _share_colour_scales(panels: list[Panel], tables: list[DataFrame]) -> None:
+    """Maps of one quantity get one scale, or scenarios that differ would look alike."""
+    maps = [
+        (p, t[next(iter(p.series))])
+        for p, t in zip(panels, tables, strict=True)
+        if p.plot in ("heatmap", "surface")
+    ]
+    for panel, _ in maps:
+        alike = [
+            values.dropna()
+            for other, values in maps
+            if (other.table, other.series) == (panel.table, panel.series)
+        ]
+        if alike := [values for values in alike if len(values)]:
+            panel.value_range = [min(v.min() for v in alike), max(v.max() for v in alike)]
+
+
+def missing_glyphs(layout: Layout) -> str:
+    """The characters of a figure's text that its fonts do not have."""
+    fonts = [get_font(findfont(family)) for family in style.SETTINGS["font.family"]]
+    unusual = dict.fromkeys(
+        c
+        for c in repr(
+            replace(layout, caption="", panels=[replace(p, table="") for p in layout.panels])
+        )
+        if not c.isascii()
+    )
+    return "".join(c for c in unusual if not any(font.get_char_index(ord(c)) for font in fonts))
 
 
 def _add_legends(figure: Figure, drawn: list[Axes], width: float, columns: int) -> float:
@@ -143,6 +185,15 @@ def _add_legends(figure: Figure, drawn: list[Axes], width: float, columns: int) 
 def _inches(text: str, size: float) -> float:
     font, is_math = FontProperties(size=size), matplotlib.cbook.is_math_text(text)
     return text_to_path.get_text_width_height_descent(text, font, is_math)[0] / 72
+
+
+def _thin_ticks(axes: Axes, room: float) -> None:
+    """Matplotlib allows for short labels only, and years with decimals run into each other."""
+    for bins in (5, 4, 3, 2) if axes.get_xscale() == "linear" and axes.name != "3d" else ():
+        labels = axes.xaxis.get_major_formatter().format_ticks(list(axes.get_xticks()))
+        if (len(labels) - 1) * (max(map(len, labels), default=0) + 1.5) * 0.06 < room:
+            return
+        axes.locator_params(axis="x", nbins=bins)
 
 
 def _wrap_y_label(axes: Axes, room: float) -> None:

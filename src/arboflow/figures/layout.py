@@ -16,9 +16,17 @@ from arboflow.figures.views import View, views
 from arboflow.labels import Labels, assumptions
 
 _MAPS = ("heatmap", "surface")
+_ONE_SCENARIO = (*_MAPS, "points")
 # What a default figure can hold and still be read.
 _DEFAULT_PANELS = 12
-_DEFAULT_SCENARIOS = {"lines": 8, "bars": 3, "heatmap": 3, "surface": 3, "scenario": 40}
+_DEFAULT_SCENARIOS = {
+    "lines": 8,
+    "bars": 3,
+    "heatmap": 3,
+    "surface": 3,
+    "points": 6,
+    "scenario": 40,
+}
 _MOST_PANELS = 36
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
@@ -50,23 +58,39 @@ class Layouts:
             (name, data, ("study", "figures", name))
             for name, data in self._config.file.figures.items()
         ]
-        layouts: dict[str, Layout] = {}
+        layouts = {"flow_chart": self._flow_chart()}
         for name, data, keys in wanted:
             if name.casefold() in map(str.casefold, layouts):
-                cause = (
-                    f"there is a figure named '{name}' already; each analysis has one of its name"
-                )
+                cause = f"there is a default figure named '{name}' already"
                 raise Mistake(cause, "Choose another name.", keys, str(keys[-1]))
             layouts[name] = self._layout(validated(FigureOptions, data, keys), keys)
         return layouts
+
+    def _flow_chart(self) -> Layout:
+        model, labels = self._config.model, self._labels
+        series = {state: labels.expression(state) for state in model.states}
+        symbols = {name: labels.symbols[name] for name in (*model.states, *model.parameters)}
+        panel = Panel(
+            "flows", "flows.csv", series, {}, [], [], symbols, marked=sorted(model.infected)
+        )
+        caption = (
+            "Solid arrows are flows, with their rates. Dashed ones show which states drive a flow."
+        )
+        return Layout(
+            [panel], 1, caption=caption + " Infected states are darker." * bool(model.infected)
+        )
 
     def _default(self, name: str, view: View) -> dict[str, Any]:
         scenarios = self._analyses[name].chosen(self._config)
         most = _DEFAULT_SCENARIOS["scenario" if "scenario" in view.axes else view.plots[0]]
         shows = view.panels or [[series] for series in view.series]
-        if len(scenarios) > 1 and view.plots[0] == "lines" and max(map(len, shows)) > 1:
+        if (
+            len(scenarios) > 1
+            and view.plots[0] == "lines"
+            and (max(map(len, shows)) > 1 or view.ranked)
+        ):
             most = 1
-        per_show = min(most, len(scenarios)) if view.plots[0] in _MAPS else 1
+        per_show = min(most, len(scenarios)) if view.plots[0] in _ONE_SCENARIO else 1
         room = _DEFAULT_PANELS // per_show
         caption = view.caption
         if len(shows) > room:
@@ -74,7 +98,13 @@ class Layouts:
         if len(scenarios) > most:
             caption += f" Of {len(scenarios)} scenarios, it shows {listed(scenarios[:most])}."
         panels = [{"show": show} for show in shows[:room]]
-        return {"from": name, "scenarios": scenarios[:most], "panels": panels, "caption": caption}
+        return {
+            "from": name,
+            "scenarios": scenarios[:most],
+            "plot": view.plots[0],
+            "panels": panels,
+            "caption": caption,
+        }
 
     def _layout(self, options: FigureOptions, keys: Keys) -> Layout:
         shared = {k: getattr(options, k) for k in PanelOptions.model_fields if k != "title"}
@@ -93,7 +123,9 @@ class Layouts:
             cause = f"this figure would have {len(panels)} panels, past the limit of {_MOST_PANELS}"
             raise Mistake(cause, "Show less, or split it.", keys)
         count = len(panels)
-        columns = options.columns or (count if count < 3 else 2 if count == 4 else 3)
+        columns = options.columns or (
+            count if count < 3 else 2 if count == 4 or panels[0].plot == "points" else 3
+        )
         caption = " ".join(
             filter(None, (options.caption.strip(), assumptions(self._config, sources)))
         )
@@ -121,7 +153,7 @@ class Layouts:
             if scenario not in chosen:
                 cause = f"the analysis '{name}' has no scenario '{scenario}'"
                 raise Mistake(cause, suggest(scenario, chosen), (*at("scenarios"), i), scenario)
-        view = self._view(name, options.show or [], at("show"))
+        view = self._view(name, options.show or [], options.plot, at("show"))
         plot = options.plot or view.plots[0]
         if plot not in view.plots:
             raise Mistake(f"this cannot be drawn as {plot}", suggest("", view.plots), at("plot"))
@@ -134,6 +166,12 @@ class Layouts:
                         suggest(column, varied),
                         at(key),
                     )
+        for i, parameter in enumerate(options.parameters or ()):
+            if parameter not in view.symbols or "parameter" not in view.axes:
+                cause = f"this table has no parameter '{parameter}' to pick"
+                raise Mistake(
+                    cause, suggest(parameter, view.symbols), (*at("parameters"), i), parameter
+                )
         axes = sorted(
             (a for a in view.axes if a not in options.where), key=lambda a: a != options.x
         )
@@ -151,11 +189,11 @@ class Layouts:
         return [
             self._panel(options, view, plot, axes, family, part, len(part) < len(scenarios))
             for family in families.values()
-            for part in ([[s] for s in scenarios] if plot in _MAPS else [scenarios])
+            for part in ([[s] for s in scenarios] if plot in _ONE_SCENARIO else [scenarios])
         ]
 
-    def _view(self, analysis: str, show: list[str], keys: Keys) -> View:
-        found = self._views[analysis]
+    def _view(self, analysis: str, show: list[str], plot: str | None, keys: Keys) -> View:
+        found = sorted(self._views[analysis], key=lambda view: plot not in view.plots)
         known = [series for view in found for series in view.series]
         for i, series in enumerate(show):
             if series not in known:
@@ -207,6 +245,7 @@ class Layouts:
             title=": ".join(filter(None, title)),
             reference=first.reference,
             ranked=view.ranked,
+            only=list(options.parameters or ()),
             flags={series: flag for series, flag in view.flags.items() if series in show},
             log_x=log_x,
             log_y=plot in _MAPS and logs[1] if options.log_y is None else options.log_y,

@@ -15,6 +15,7 @@ from arboflow.figures.panel import Panel
 from arboflow.figures.traces import Trace, traces
 
 _MOST_IN_LEGEND = 16
+_MOST_RANKED = 12
 _MOST_LINES = 60
 _MOST_MARKED_POINTS = 12
 
@@ -22,6 +23,9 @@ _MOST_MARKED_POINTS = 12
 def draw_lines(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     """Returns what the caption should add."""
     found, remarks = traces(panel, table), []
+    if panel.ranked and len(found) > _MOST_IN_LEGEND:
+        remarks.append(f"Of {len(found)} lines, the {_MOST_RANKED} of greatest size are drawn.")
+        found = sorted(found, key=lambda trace: -np.nansum(trace.y**2))[:_MOST_RANKED]
     if len(found) > _MOST_LINES:
         remarks.append(f"{_MOST_LINES} of {len(found)} lines are drawn, evenly chosen.")
         found = [found[i] for i in np.linspace(0, len(found) - 1, _MOST_LINES).round().astype(int)]

@@ -25,15 +25,23 @@ def draw_heatmap(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     x, y, z = _grid(panel, table)
     known = z[np.isfinite(z)]
     axes.set(xlabel=panel.axis_labels[0], ylabel=panel.axis_labels[1])
-    axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    axes.set(
+        **{key: "log" for key, log in (("xscale", panel.log_x), ("yscale", panel.log_y)) if log}
+    )
     if not len(known):
         axes.text(0.5, 0.5, "Not defined", ha="center", transform=axes.transAxes)
         return []
-    smooth = min(z.shape) > 5 and np.ptp(known) > 1e-9 * np.abs(known).max()
+    low, high = panel.value_range or (known.min(), known.max())
+    varies = high - low > 1e-9 * max(abs(low), abs(high))
+    smooth = min(z.shape) > 5 and varies
     if smooth:
-        painted: Any = axes.contourf(x, y, z, levels=14, cmap=style.COLOUR_MAP)
-    else:
-        painted = axes.pcolormesh(x, y, z, shading="nearest", cmap=style.COLOUR_MAP)
+        levels = MaxNLocator(14).tick_values(low, high)
+        painted: Any = axes.contourf(x, y, z, levels=levels, cmap=style.COLOUR_MAP)
+    else:  # a constant is drawn as one, not as its rounding noise
+        low, high = (low, high) if varies else sorted((0, 2 * high or 1))
+        painted = axes.pcolormesh(
+            x, y, z, shading="nearest", cmap=style.COLOUR_MAP, vmin=low, vmax=high
+        )
     axes.figure.colorbar(painted, ax=axes, label=panel.value_label)
     if not smooth or panel.reference is None or not known.min() < panel.reference < known.max():
         return []
@@ -54,8 +62,18 @@ def draw_surface(axes: Any, panel: Panel, table: DataFrame) -> list[str]:
         axis.set_pane_color("white")
         if log:
             axis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
+    low, high = panel.value_range or (0, 1)
+    if high - low <= 1e-9 * max(abs(low), abs(high)):
+        low, high = sorted((0, 2 * high or 1))
+    axes.set_zlim(low, high)
     axes.plot_surface(
-        *np.meshgrid(x, y), z, cmap=style.COLOUR_MAP, linewidth=0.15, edgecolor="#00000055"
+        *np.meshgrid(x, y),
+        z,
+        vmin=low,
+        vmax=high,
+        cmap=style.COLOUR_MAP,
+        linewidth=0.15,
+        edgecolor="#00000055",
     )
     axes.set(xlabel=panel.axis_labels[0], ylabel=panel.axis_labels[1])
     axes.zaxis.set_rotate_label(False)

@@ -21,9 +21,12 @@ class Panel:
     title: str = ""
     reference: float | None = None  # a level to mark, such as R0 = 1
     ranked: bool = False  # bars in order of size
+    only: list[str] = field(default_factory=list)  # the parameters to keep; all if empty
+    marked: list[str] = field(default_factory=list)  # in a flow chart, the infected states
     flags: dict[str, str] = field(default_factory=dict)  # a series, and a column to mark it by
     log_x: bool = False
     log_y: bool = False
+    value_range: list[float] | None = None  # of a map's colours
     x_range: list[float] | None = None
     y_range: list[float] | None = None
 

@@ -36,8 +36,7 @@ def read(panel: Panel, folder: Path) -> pd.DataFrame:
         *panel.flags.values(),
     }
     text = {"scenario", *panel.long[:1], *panel.flags.values()}
-    if panel.plot == "bars" and panel.axes[0] not in panel.symbols:
-        text.add(panel.axes[0])
+    text |= {axis for axis in panel.axes if axis in ("parameter", "group") and not _is_sweep(panel)}
     table = pd.read_csv(
         folder / panel.table,
         usecols=[protected(name) for name in sorted(wanted)],
@@ -46,6 +45,7 @@ def read(panel: Panel, folder: Path) -> pd.DataFrame:
         na_values={protected(name): [""] for name in wanted - text},
     ).rename(columns=original)
     table = table[table["scenario"].isin(panel.scenarios)]
+    table = table[table["parameter"].isin(panel.only)] if panel.only else table
     for column, value in panel.where.items():
         matches = np.isclose(table[column], value, rtol=1e-6, atol=0)
         if not matches.any():
@@ -55,6 +55,11 @@ def read(panel: Panel, folder: Path) -> pd.DataFrame:
             )
         table = table[matches]
     return table
+
+
+def _is_sweep(panel: Panel) -> bool:
+    """A swept parameter may itself be named `parameter`, and its column holds numbers."""
+    return panel.table.endswith(("/sweep.csv", "/curves.csv"))
 
 
 def column(panel: Panel, table: pd.DataFrame, series: str) -> tuple[pd.DataFrame, str]:
@@ -76,7 +81,7 @@ def traces(panel: Panel, table: pd.DataFrame) -> list[Trace]:
                     len(scenarios) > 1
                 )
                 parts += [setting(panel, name, x) for name, x in zip(others, levels, strict=True)]
-                level = next(iter(levels)) if len(levels) == 1 else None
+                level = next(iter(levels)) if len(levels) == 1 and not panel.long else None
                 flag = panel.flags.get(series)
                 marks = (
                     dict.fromkeys(part[along][part[flag] == "true"], f" ({flag})") if flag else {}
@@ -96,5 +101,7 @@ def traces(panel: Panel, table: pd.DataFrame) -> list[Trace]:
     return found
 
 
-def setting(panel: Panel, name: str, value: float) -> str:
+def setting(panel: Panel, name: str, value: float | str) -> str:
+    if isinstance(value, str):
+        return panel.symbols[value]
     return f"{panel.symbols[name][:-1]} = {number_latex(value, 4)}$"

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from functools import singledispatch
 
 from arboflow.analyses.base import Analysis
+from arboflow.analyses.equilibria import Equilibria
 from arboflow.analyses.fuzzy_r0 import FuzzyR0
 from arboflow.analyses.indices import Indices
 from arboflow.analyses.quantities import quantity
 from arboflow.analyses.r0 import R0
+from arboflow.analyses.sensitivity import Sensitivity
 from arboflow.analyses.simulate import Simulate
 from arboflow.analyses.sweep import Sweep
 from arboflow.labels import Labels
@@ -203,3 +205,48 @@ def _quantity(text: str, labels: Labels) -> Series:
     label, kind = labels.quantity(text), quantity(text).kind
     unit = f" ({labels.config.model.time_unit}s)" * (kind == "peak_time")
     return Series(label, label + unit, kind)
+
+
+@views.register
+def _equilibria(_: Equilibria, labels: Labels) -> list[View]:
+    series = {"imaginary": Series("Imaginary part", "Imaginary part")}
+    axes = {"real": f"Real part (1/{labels.config.model.time_unit})"}
+    axes |= dict.fromkeys(("equilibrium", "kind", "feasible"), "")
+    caption = (
+        "Eigenvalues at each equilibrium. One is stable if all of its lie left of the dotted line."
+    )
+    return [View("eigenvalues", ("points",), series, axes, caption)]
+
+
+@views.register
+def _sensitivity(analysis: Sensitivity, labels: Labels) -> list[View]:
+    pairs = analysis.pairs(labels.config)
+    symbols = {name: labels.expression(name) for name in pairs["parameter"]}
+
+    def series(words: str) -> dict[str, Series]:
+        shown = {text: labels.expression(text) for text in pairs["variable"]}
+        return {text: Series(label, f"{words} of {label}", text) for text, label in shown.items()}
+
+    return [
+        View(
+            "sensitivity",
+            ("lines",),
+            series("Relative sensitivity"),
+            _time_axis(labels) | {"parameter": ""},
+            "Relative sensitivities, (dx/dp)(p/x), in time.",
+            symbols=symbols,
+            long=("variable", "relative"),
+            ranked=True,
+        ),
+        View(
+            "ranking",
+            ("bars",),
+            series("RMS sensitivity"),
+            {"parameter": ""},
+            "The root mean square of each relative sensitivity over the output times.",
+            "_ranking",
+            symbols=symbols,
+            long=("variable", "rms"),
+            ranked=True,
+        ),
+    ]

@@ -55,10 +55,11 @@ def _perform(spec: dict[str, Any], drafts: dict[str, Path], log: TextIO) -> None
     start = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         task = import_module(f"arboflow.steps.tasks.{spec['task']}")
-        notes: list[str] = task.run(
+        notes: list[str | Mistake] = task.run(
             spec["settings"], [Path(name) for name in spec["inputs"]], drafts
         )
     for i, note in enumerate(notes):
+        note = _explained(note, spec) if isinstance(note, Mistake) else note
         print(f"warning: {note}", file=log)
         if i < _MOST_ON_SCREEN:
             print(f"warning: {spec['name']}: {note}", file=sys.stderr)

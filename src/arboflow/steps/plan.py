@@ -54,6 +54,10 @@ class Plan:
             for name, study in studies.items()
             for s in StudySteps(name, study, project.settings, code)
         ]
+        verdicts = {step.outputs[0]: step for step in self.steps if step.task == "claims"}
+        software = code.of("arboflow.steps.job", "arboflow.steps.tasks.audit")
+        self.audit = Step("audit", "", "audit", {}, ["results/claims.csv"], verdicts, software, {})
+        self.steps.append(self.audit)
         self.results = [output for step in self.steps for output in step.outputs]
         self.command = [sys.executable, str(PACKAGE / "steps" / "launch.py")]
         self._pending = [step for step in self.steps if not ledger.is_current(step.spec)]
@@ -102,7 +106,7 @@ class Plan:
     def warm_up(self) -> None:
         """Load libraries once for all the jobs on this machine, if there are enough to gain."""
         tasks = [step.task for step in self._pending]
-        if len(tasks) - tasks.count("table") >= _FEWEST_WARM_JOBS:
+        if len(tasks) - tasks.count("table") - tasks.count("audit") >= _FEWEST_WARM_JOBS:
             warm.start(self.command, list(dict.fromkeys(tasks)))
 
     def failures(self) -> str:

@@ -26,12 +26,17 @@ class Step:
 
     @property
     def key(self) -> str:
+        if not self.name:
+            return f".{self.task}"  # no study's name starts with a dot
         study, _, rest = self.name.partition("/")
         return f"{study}/{self.task}/{rest}".rstrip("/")
 
     @property
     def log(self) -> str:
-        return f"logs/{self.name}{'/parameters.csv' * (self.task == 'parameters')}.log"
+        if not self.name:
+            return f"logs/{self.task}.log"
+        is_studys_own = "/" not in self.name
+        return f"logs/{self.name}/{self.task}.csv.log" if is_studys_own else f"logs/{self.name}.log"
 
     @cached_property
     def text(self) -> str:

@@ -1,4 +1,4 @@
-"""The steps of one study: parameter table, analyses, LaTeX tables and figures."""
+"""The steps of one study: parameters, structure, analyses, LaTeX tables, claims and figures."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from typing import Any
 
 from arboflow.analyses import parameters
 from arboflow.analyses.base import Analysis
+from arboflow.analyses.structure import structure_setup
 from arboflow.config.settings import Settings
 from arboflow.errors import Keys
+from arboflow.expression.parser import canonical
 from arboflow.labels import Labels, assumptions
 from arboflow.project import LoadedStudy
 from arboflow.steps.fingerprint import Fingerprints
@@ -32,12 +34,25 @@ class StudySteps:
         captions = {"parameters": "Parameter values.", "initial": "Initial values."}
         for name, caption in captions.items():
             yield self._table(table, name, caption, self._cells(everything), brief=True)
-        makers: dict[str, Step] = {}
+        structure = self._step(
+            "structure",
+            "",
+            {"setup": structure_setup(self._config).to_json()},
+            ["flows.csv", "next_generation.csv"],
+        )
+        yield from (structure, *self._typeset_model(structure))
+        makers = dict.fromkeys(structure.outputs, structure)
         for name, analysis in self._study.analyses.items():
             step = self._analysis(name, analysis)
             makers |= dict.fromkeys(step.outputs, step)
             yield step
             yield from self._printed(name, analysis, step)
+        if claims := self._study.claims:
+            paths = [f"{self._folder}/{table}" for claim in claims for table in claim.tables]
+            settings = {"claims": [asdict(claim) for claim in claims]}
+            yield self._step(
+                "claims", "", settings, ["claims.csv"], {path: makers[path] for path in paths}
+            )
         for name, layout in self._study.figures.items() if self._settings.figures.formats else ():
             paths = [f"{self._folder}/{panel.table}" for panel in layout.panels]
             kinds = [*sorted(self._settings.figures.formats), "txt"]
@@ -83,6 +98,24 @@ class StudySteps:
         settings = {"setup": setup.to_json(), "labels": parameters.labels(self._config)}
         return self._step("parameters", "", settings, ["parameters.csv", "initial.csv"])
 
+    def _typeset_model(self, structure: Step) -> Iterator[Step]:
+        model = self._config.model
+        symbols = {name: self._labels.symbols[name] for name in (*model.states, *model.parameters)}
+        declared = {*symbols, *model.definitions, "pi"}
+        settings: dict[str, Any] = {
+            "equations": {
+                state: canonical(model.equations[state], declared) for state in model.states
+            },
+            "definitions": {
+                name: canonical(text, declared) for name, text in model.definitions.items()
+            },
+            "symbols": symbols,
+        }
+        yield self._step("table", "equations.tex", settings, ["equations.tex"])
+        settings = {"infected": self._config.whole.infected, "symbols": symbols}
+        source = {structure.outputs[1]: structure}
+        yield self._step("table", "next_generation.tex", settings, ["next_generation.tex"], source)
+
     def _analysis(self, name: str, analysis: Analysis) -> Step:
         settings = {
             "options": analysis.model_dump(exclude={"scenarios", "assumed"}, by_alias=True),
@@ -99,14 +132,20 @@ class StudySteps:
         cells["quantity"] = {
             text: self._labels.quantity(text) for text in getattr(analysis, "of", ())
         }
+        cells["heading"] = (
+            cells["quantity"] | cells["parameter"] if analysis.kind == "sweep" else {}
+        )
         for table, caption in analysis.printed().items():
             yield self._table(step, f"{name}/{table}", f"{caption} {assumed}", cells)
-        if "formula" in analysis.table_names():
-            source = {f"{self._folder}/{name}/formula.csv": step}
-            for file, symbols in (("formula.txt", {}), ("formula.tex", self._labels.symbols)):
-                yield self._step(
-                    "table", f"{name}/{file}", {"symbols": symbols}, [f"{name}/{file}"], source
-                )
+        symbols = {"symbols": self._labels.symbols}
+        for file, settings in (
+            ("formula.txt", {}),
+            ("formula.tex", symbols),
+            ("formulas.tex", symbols),
+        ):
+            if (table := file.partition(".")[0]) in analysis.table_names():
+                source = {f"{self._folder}/{name}/{table}.csv": step}
+                yield self._step("table", f"{name}/{file}", settings, [f"{name}/{file}"], source)
 
     def _cells(self, scenarios: list[str]) -> dict[str, dict[str, str]]:
         symbols = {name: f"${symbol}$" for name, symbol in self._labels.symbols.items()}

@@ -15,9 +15,11 @@ from collections.abc import Callable, Sequence
 
 _ADDRESS = "ARBOFLOW_WARM_START"
 _LIBRARIES = {
+    "structure": ["arboflow.model.algebra", "arboflow.model.next_generation"],
     "analysis": [
         "arboflow.analyses.measure",
         "arboflow.model.closed_form",
+        "arboflow.solve.variations",
         "arboflow.solve.lsoda",
         "arboflow.solve.taylor",
     ],

@@ -1,32 +1,30 @@
-"""A results table, or R0's formula, as a LaTeX fragment that needs no package."""
+"""A results table as a LaTeX fragment that needs no package."""
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
-from arboflow.expression.latex import latex, number_latex
-from arboflow.expression.parser import parse
-from arboflow.tables.csv_text import original
+from arboflow.expression.latex import number_latex
+from arboflow.tables.rows import Row, read_rows
 from arboflow.tables.tex_text import tex
-
-Row = dict[str, str]
 
 _ROWS_PER_PAGE = 36
 _MOST_ROWS = 10 * _ROWS_PER_PAGE
 _DIGITS = 6
 _PROSE_WIDTH = 38  # characters; a longer description wraps
+_WORD_COLUMNS = {"saturated", "kind", "feasible", "stability", "complete", "part", "holds"}
 _TEXT_COLUMNS = {
     "scenario", "parameter", "state", "variable", "quantity", "group", "unit", "origin",
-    "description", "saturated",
+    "description", *_WORD_COLUMNS,
 }  # fmt: skip
 _FLAGS = {"true": "yes", "false": "no"}
 _HEADINGS = {
     "R0": "$R_0$",
     "r0_centre": "$R_0$ at centre",
     "fev": "FEV",
+    "rms": "RMS",
     "r0_fuzzy": "Fuzzy $R_0$",
     "r0_rescaled": "Rescaled",
     "r0_lower": "Lower",
@@ -34,15 +32,8 @@ _HEADINGS = {
 }
 
 
-def read_rows(path: Path) -> Iterator[Row]:
-    csv.field_size_limit(2**31 - 1)
-    with path.open(encoding="utf-8", newline="") as stream:
-        for row in csv.DictReader(stream):
-            yield {name: original(cell) for name, cell in row.items()}
-
-
 def tex_table(path: Path, caption: str, cells: Mapping[str, Mapping[str, str]], brief: bool) -> str:
-    """`caption` and `cells`, by column and text, are LaTeX.
+    """`caption` is LaTeX, and so are `cells`, by column (or "heading") and text.
 
     With `brief`, later scenarios show only the rows that differ from the first's.
     """
@@ -53,7 +44,7 @@ def tex_table(path: Path, caption: str, cells: Mapping[str, Mapping[str, str]], 
     footer = [f"Only the first {_MOST_ROWS} rows of {tex(path.name)} are shown."] * (
         len(rows) > _MOST_ROWS
     )
-    rows = rows[:_MOST_ROWS]
+    rows = _on_its_side(rows[:_MOST_ROWS]) if path.stem == "equilibria" else rows[:_MOST_ROWS]
     columns = [name for name in rows[0] if name != "note" and _informs(name, rows)]
     notes = {
         note: i
@@ -70,7 +61,15 @@ def tex_table(path: Path, caption: str, cells: Mapping[str, Mapping[str, str]], 
         used = {row.get("note") for row in rows[here]}
         below = [f"$^{{{i}}}$~{tex(note)}" for note, i in notes.items() if note in used]
         heading = caption if not start else "Continued."
-        pages.append(_page(heading, columns, rows[here], lines[here], below + footer))
+        pages.append(
+            _page(
+                heading,
+                {name: cells.get("heading", {}).get(name) for name in columns},
+                rows[here],
+                lines[here],
+                below + footer,
+            )
+        )
     return "\\clearpage\n".join(pages)
 
 
@@ -83,6 +82,17 @@ def _differences(rows: Iterator[Row]) -> Iterator[Row]:
         first.setdefault(name, rest)
 
 
+def _on_its_side(rows: list[Row]) -> list[Row]:
+    """Equilibria with one state in each row: a model has too many states for columns."""
+    shared = ("scenario", "equilibrium", "kind", "feasible", "stability", "complete")
+    turned = []
+    for row in rows:
+        for i, state in enumerate(name for name in row if name not in shared):
+            head = {name: row[name] if not i or name == "scenario" else " " for name in shared}
+            turned.append({**head, "state": state, "value": row[state]})
+    return turned[:_MOST_ROWS]
+
+
 def _informs(column: str, rows: list[Row]) -> bool:
     values = {row[column] for row in rows}
     idle = {"scenario": {"baseline"}, "origin": {"given"}, "unit": {""}, "description": {""}}
@@ -90,23 +100,32 @@ def _informs(column: str, rows: list[Row]) -> bool:
 
 
 def _cell(column: str, text: str) -> str:
+    if column in _WORD_COLUMNS or text == " ":
+        return tex(_FLAGS.get(text, text).replace("_", "-"))
     if column in _TEXT_COLUMNS:
-        return tex(_FLAGS.get(text, text) if column == "saturated" else text)
+        return tex(text)
     return f"${number_latex(float(text), _DIGITS)}$" if text else "--"
 
 
 def _page(
-    caption: str, columns: list[str], rows: list[Row], lines: list[list[str]], notes: list[str]
+    caption: str,
+    columns: dict[str, str | None],
+    rows: list[Row],
+    lines: list[list[str]],
+    notes: list[str],
 ) -> str:
     def alignment(name: str) -> str:
         if name == "description" and max(len(row[name]) for row in rows) > _PROSE_WIDTH:
             return r"p{0.3\linewidth}"
         return "l" if name in _TEXT_COLUMNS else "r"
 
-    headings = [_HEADINGS.get(name) or tex(name.replace("_", " ").capitalize()) for name in columns]
+    headings = [
+        columns[name] or _HEADINGS.get(name) or tex(name.replace("_", " ").capitalize())
+        for name in columns
+    ]
     body = []
     for i, line in enumerate(lines):
-        if columns[0] == "scenario" and i and rows[i]["scenario"] == rows[i - 1]["scenario"]:
+        if "scenario" in columns and i and rows[i]["scenario"] == rows[i - 1]["scenario"]:
             line = ["", *line[1:]]
         body.append(" & ".join(line) + r" \tabularnewline")
     size = r"\footnotesize\setlength{\tabcolsep}{4pt}" if len(columns) > 4 else r"\small"
@@ -125,23 +144,3 @@ def _page(
         *(rf"\par\smallskip{{\footnotesize\raggedright {note}\par}}" for note in notes),
         "\\end{table}\n",
     ])  # fmt: skip
-
-
-def formula_text(path: Path) -> str:
-    """The first scenario's formula that exists, or else the reason there is none."""
-    rows = list(read_rows(path))
-    return next((row["formula"] for row in rows if row["formula"]), rows[0]["note"]) + "\n"
-
-
-def formula_tex(path: Path, symbols: Mapping[str, str]) -> str:
-    scenarios: dict[tuple[str, str], list[str]] = {}
-    for row in read_rows(path):
-        scenarios.setdefault((row["formula"], row["note"]), []).append(row["scenario"])
-    parts = []
-    for (formula, note), names in scenarios.items():
-        label = f"For {tex(', '.join(names))}:\n" * (len(scenarios) > 1)
-        if formula:
-            parts.append(f"{label}\\[\nR_0 = {latex(parse(formula).expr, symbols)}\n\\]\n")
-        else:
-            parts.append(f"{label}{tex(note)}\n")
-    return "\n".join(parts)

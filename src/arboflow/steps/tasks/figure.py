@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from arboflow.figures.draw import draw, load_fonts
+from arboflow.figures.draw import draw, load_fonts, missing_glyphs
 from arboflow.figures.panel import Layout, Panel
 
 
@@ -20,4 +20,5 @@ def run(settings: dict[str, Any], _: list[Path], drafts: dict[str, Path]) -> lis
     caption = files.pop("txt")
     text = draw(layout, Path(settings["folder"]), files, settings["dpi"])
     caption.write_text(text + "\n", encoding="utf-8", newline="\n")
-    return []
+    missing = missing_glyphs(layout)
+    return [f"the fonts lack {missing}. Use a title or label without it."] * bool(missing)

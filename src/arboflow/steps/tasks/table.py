@@ -1,18 +1,25 @@
-"""The `table` job: one CSV file, set for print."""
+"""The `table` job: one CSV file, or the equations, set for print."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from arboflow.tables.tex_table import formula_tex, formula_text, tex_table
+from arboflow.tables import tex_maths
+from arboflow.tables.tex_table import tex_table
+
+_WRITERS: dict[str, Callable[..., str]] = {
+    "formula.txt": tex_maths.formula_text,
+    "formula.tex": tex_maths.formula_tex,
+    "formulas.tex": tex_maths.equilibria_tex,
+    "equations.tex": tex_maths.equations_tex,
+    "next_generation.tex": tex_maths.next_generation_tex,
+}
 
 
 def run(settings: dict[str, Any], inputs: list[Path], drafts: dict[str, Path]) -> list[str]:
-    (source,), ((name, draft),) = inputs, drafts.items()
-    if source.stem != "formula":
-        text = tex_table(source, **settings)
-    else:
-        text = formula_tex(source, **settings) if name.endswith(".tex") else formula_text(source)
+    ((name, draft),) = drafts.items()
+    text = _WRITERS.get(Path(name).name, tex_table)(*inputs, **settings)
     draft.write_text(text, encoding="utf-8", newline="\n")
     return []

@@ -1,0 +1,1 @@
+"""Published statements: their options, their checks against config, and their verdicts."""
