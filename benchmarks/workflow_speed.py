@@ -20,6 +20,13 @@ import yaml
 REPOSITORY = Path(__file__).resolve().parents[1]
 THREE_PAPERS = "studies=[rodrigues_2013, phaijoo_2018, phaijoo_2018_reduced, bhuju_2020]"
 REPEATS = 3
+TARGETS = {
+    "idle": ("five papers, with nothing to do", 1.5),
+    "three": ("three papers from nothing", 40),
+    "five": ("five papers from nothing", 60),
+    "large": ("200 states: R0, its indices and a time course", 15),
+    "rest": ("50 states: equilibria", 30),
+}
 
 
 def snakemake(snakefile: Path, folder: Path, *arguments: str) -> float:
@@ -66,6 +73,17 @@ def patches(count: int) -> tuple[dict[str, Any], dict[str, Any]]:
     return model, study
 
 
+def vaccinated_patches(count: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The same, with a vaccinated state in each patch, for its equilibria."""
+    model, study = patches(count)
+    for i in range(count):
+        model["states"].append(f"V_{i}")
+        model["equations"][f"S_{i}"] += f" - mu*S_{i}/2"
+        model["equations"][f"V_{i}"] = f"mu*S_{i}/2 - mu*V_{i}"
+        model["definitions"][f"N_{i}"] += f" + V_{i}"
+    return model, study | {"analyses": {"equilibria": None}}
+
+
 def write_project(folder: Path, model: dict[str, Any], study: dict[str, Any]) -> None:
     for kind, content in (("models", model), ("studies", study)):
         path = folder / "config" / kind / f"{study['model']}.yaml"
@@ -76,24 +94,23 @@ def write_project(folder: Path, model: dict[str, Any], study: dict[str, Any]) ->
 def measure(scratch: Path) -> int:
     workflow, empty = REPOSITORY / "Snakefile", scratch / "Snakefile"
     empty.touch()
-    times: dict[str, list[float]] = {name: [] for name in ("empty", "idle", "three", "large")}
+    times: dict[str, list[float]] = {name: [] for name in ("empty", *TARGETS)}
     for i in range(REPEATS):
-        papers, large = scratch / f"papers {i}", scratch / f"large {i}"
-        shutil.copytree(REPOSITORY / "config", papers / "config")
+        three, five, large, rest = (scratch / f"{name} {i}" for name in list(TARGETS)[1:])
+        for folder in (three, five):
+            shutil.copytree(REPOSITORY / "config", folder / "config")
         write_project(large, *patches(50))
-        times["three"].append(snakemake(workflow, papers, "--config", THREE_PAPERS))
-        times["large"].append(snakemake(workflow, large))
+        write_project(rest, *vaccinated_patches(10))
+        times["three"].append(snakemake(workflow, three, "--config", THREE_PAPERS))
+        for name, folder in (("five", five), ("large", large), ("rest", rest)):
+            times[name].append(snakemake(workflow, folder))
         for _ in range(3):
             times["empty"].append(snakemake(empty, scratch))
-            times["idle"].append(snakemake(workflow, papers, "--config", THREE_PAPERS))
+            times["idle"].append(snakemake(workflow, five))
     median = {name: statistics.median(values) for name, values in times.items()}
     print(f"{'an empty Snakefile':48}{median['empty']:6.2f} s")
     missed = False
-    for name, label, target in (
-        ("idle", "nothing to do", 1.5),
-        ("three", "three papers from nothing", 40),
-        ("large", "200 states: R0, its indices and a time course", 15),
-    ):
+    for name, (label, target) in TARGETS.items():
         ratio = median[name] / median["empty"]
         missed |= ratio > target
         print(f"{label:48}{median[name]:6.2f} s {ratio:6.2f} times (target {target})")

@@ -132,6 +132,8 @@ def test_mistakes_in_a_studys_values(project, old, new, line, said):
         (FIGURE + "{from: simulate, show: [Q]}", "no 'Q' to show"),
         (FIGURE + "{from: simulate, plot: surface}", "cannot be drawn as surface"),
         (FIGURE + "{panels: [{from: r0}]}", "unknown analysis 'r0'"),
+        ("analyses: {sensitivity: {parameters: [betta]}}", "Did you mean 'beta'?"),
+        ("analyses: {simulate: {of: [endemic(t*I)]}}", "has no time"),
         ("---\nmodel: m", "second YAML document"),
     ],
 )

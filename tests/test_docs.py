@@ -47,7 +47,7 @@ def test_the_python_page(monkeypatch):
 def test_every_key_is_in_the_reference(schema):
     root = json.loads(schemas()[schema])
     keys = {key for part in (root, *root["$defs"].values()) for key in part["properties"]}
-    code = " ".join(re.findall(r"```.*?```|`.*?`", page("config.md"), re.S))
+    code = " ".join(re.findall(r"```.*?```|`.*?`", page("config.md") + page("claims.md"), re.S))
     assert keys - set(re.findall(r"\w+", code)) == set()
 
 

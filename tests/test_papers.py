@@ -33,6 +33,7 @@ def course(tables, scenario="baseline"):
         ("phaijoo_2018", "endemic", 2.489406688),
         ("phaijoo_2018_reduced", "baseline", 0.7828786418760498),
         ("phaijoo_2018_reduced", "endemic", 2.489406688),
+        ("syafruddin_noorani", "no_import", 2.9014842839),
         ("bhuju_2020", "low_load", 0),
         ("bhuju_2020", "baseline", 12.5967084188),
         ("bhuju_2020", "high_load", 66.4897767256),
@@ -154,3 +155,78 @@ def test_assumed_values_are_labelled():
     origins = rows(load("bhuju_2020").parameters(), "parameter", "origin")
     assumed = {name for name, origin in origins.items() if origin == "assumed"}
     assert assumed == {"v_min", "v_M", "v_max", "gamma_0", "I_h0"}
+
+
+def equilibria(study, scenario="baseline"):
+    tables = load(study).equilibria(scenarios=[scenario])
+    assert tables["equilibria"].complete.all()
+    return tables["equilibria"], tables["equilibria"].iloc[:, 6:].to_numpy(), tables["eigenvalues"]
+
+
+def test_rodrigues_equilibria():
+    table, states, _ = equilibria("rodrigues_2013")
+    assert table[table.feasible].stability.tolist() == ["unstable", "unstable", "stable"]
+    expected = [
+        [480000, 0, 0, 0, 0, 0],
+        [480000, 0, 0, 1341000, 1072800, 0],
+        [79574.88269, 46.34907601, 400378.7682, 1341000, 1072489.319, 310.6805561],
+    ]
+    np.testing.assert_allclose(states[:3], expected, rtol=1e-9)
+
+
+def test_phaijoo_endemic_state():
+    expected = [0.161400090, 2.31343456e-4, 1.17261832e-4, 9.05344336e-5, 1.29283171e-4]
+    assert equilibria("phaijoo_2018_reduced", "endemic")[1][1] == close(expected, 3e-9)
+
+
+def test_syafruddin_equilibria():
+    table, states, eigenvalues = equilibria("syafruddin_noorani")
+    assert table[["feasible", "stability"]].to_numpy().tolist() == [
+        [True, "stable"],
+        [False, "unstable"],
+    ]
+    assert states[0] == pytest.approx(
+        [0.00050867, 0.00027573, 0.00013976, 0.00029883, 0.00132114], abs=1e-8
+    )
+    assert states[1] == close([169.802627, -0.0465674, -0.0236037, -0.0696324, -0.3078486], 2e-6)
+    expected = [
+        -0.329125, -0.171385 - 0.010446j, -0.171385 + 0.010446j, -0.089132, -0.032483,
+        -1.064223, -0.173493 - 0.877440j, -0.173493 + 0.877440j, -4.6017e-5, 0.717081,
+    ]  # fmt: skip
+    assert (eigenvalues.real + 1j * eigenvalues.imaginary).tolist() == pytest.approx(
+        expected, abs=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("scenario", "heights", "times"),
+    [
+        ("baseline", [0.2971, 0.1391, 0.3553], [7.86, 11.68, 30.95]),
+        ("as_our_copy_reads", [0.3263, 0.1527, 0.3752], [7.02, 10.89, 30.00]),
+    ],
+)
+def test_syafruddin_peaks(engine, scenario, heights, times):
+    tables = load("syafruddin_noorani", engine).simulate(scenarios=[scenario])
+    found = np.array([peak(tables, state, scenario) for state in ("e_h", "i_h", "i_v")])
+    assert found[:, 0] == pytest.approx(heights, abs=1e-4) and found[:, 1] == pytest.approx(
+        times, abs=1e-2
+    )
+
+
+def test_de_leon(engine):
+    study = load("de_leon_2024", engine)
+    rest = study.r0()
+    assert rest["r0"].R0[0] == close(0.13005265044)
+    assert rows(rest["disease_free"], "state", "value")["S_v"] == close(2981427.4897)
+    tables = study.simulate()
+    assert peak(tables, "I_h + J_h") == close([111.808739, 1.903811], 3e-7)
+    assert course(tables).loc[10, ["I_h", "J_h"]].tolist() == close([26.9605256, 11.9413395], 1e-8)
+    expected = {
+        "alpha": [-8.712863, 0.6939105], "B": [0.9758556, 1.069261], "C_vh": [0.9677451, 1.033292],
+        "C_hv": [0.008110452, 0.03596948], "u_1": [-0.1437113, -0.1534451], "u_2": [-0.6545945, -1.614221],
+    }  # fmt: skip
+    tables = study.sensitivity(variables=["I_h", "J_h"], parameters=list(expected))
+    found = tables["sensitivity"].query("time == 10").relative.to_numpy().reshape(2, -1).T
+    np.testing.assert_allclose(found, list(expected.values()), rtol=1e-6)
+    rms = rows(tables["ranking"].query("variable == 'J_h'"), "parameter", "rms")
+    assert [rms["u_2"], rms["alpha"]] == pytest.approx([2.14, 1.37], abs=0.01)

@@ -31,12 +31,14 @@ def compile_tables(root, folder):
 def test_the_papers_build_with_every_numbered_figure(tmp_path):
     project = Project(tmp_path / "papers")
     shutil.copytree(REPOSITORY / "config", project.root / "config")
-    project.snakemake()
+    shown = project.snakemake()
     results = project.root / "results"
     numbered = {
         "rodrigues_2013": ["1a", "1b", *(f"2{letter}" for letter in "abcdefg")],
         "phaijoo_2018": range(1, 9),
         "bhuju_2020": range(1, 11),
+        "syafruddin_noorani": range(1, 4),
+        "de_leon_2024": range(3, 6),
     }
     for study, numbers in numbered.items():
         for number in numbers:
@@ -52,6 +54,23 @@ def test_the_papers_build_with_every_numbered_figure(tmp_path):
     ]
     assert "$\\mu_{m}$ & $-1.03691$" in (results / "rodrigues_2013/indices/indices.tex").read_text()
     assert ",true," in (results / "bhuju_2020/fuzzy_r0/fuzzy_r0.csv").read_text()
+    verdicts = pd.read_csv(results / "claims.csv")
+    assert verdicts[verdicts.verdict == "differs"].groupby("study")["where"].agg(
+        list
+    ).to_dict() == {
+        "bhuju_2020": [
+            "end of the proof of Theorem 4",
+            "end of the proof of Theorem 5",
+            "section 3.3",
+            "case 9",
+        ],
+        "de_leon_2024": ["system (2.1)", "section 4", "figure 3", "figure 3"],
+        "phaijoo_2018": ["Table 1", "text below Table 1", "sensitivity analysis"],
+        "phaijoo_2018_reduced": ["section 3", "section 3"],
+        "syafruddin_noorani": ["section III.B", "section III.B", "figure 3"],
+    }
+    assert (verdicts.verdict == "not_checkable").sum() == 3
+    assert "arrives nowhere" not in shown
     compile_tables(project.root, tmp_path)
 
 
@@ -70,7 +89,7 @@ def test_users_text_stays_text(project, tmp_path):
         + f"figures: {{f: {{from: simulate, title: '{AWKWARD}', x_label: '$\\frac$'}}}}\n",
     )
     project.snakemake()
-    (folder,) = (project.root / "results").iterdir()
+    (folder,) = project.root.glob("results/a*")
     table = pd.read_csv(folder / "parameters.csv", keep_default_na=False)
     assert table.scenario.unique().tolist() == ["baseline", f"'{AWKWARD}", "NA", "_hidden"]
     assert (table.description[0], table.unit[0]) == (f"'{AWKWARD}", f"'-{AWKWARD}")

@@ -31,6 +31,17 @@ MODELS = {
         {"S": "-b*S*I", "I": "b*S*I - (g + a)*I", "H": "g*I - 0.3*H", "R": "0.2*H", "D": "0.1*H"},
         RATES | {"a": 0.1}, NEW, {"initial": START | {"H": 20}}, "b*1020/(g + a)",
     ),
+    "closed, with rates that add up": (
+        {"S": "-b*S*I", "I": "b*S*I - k*I", "R": "g*I", "D": "d*I"},
+        RATES | {"k": 0.3, "d": 0.05}, NEW, {"initial": START | {"D": 5}}, "b*1005/k",
+    ),
+    "closed groups that share a count of deaths": (
+        {"S": "-b*S*I", "I": "b*S*I - g*I", "R": "0.9*g*I", "T": "-b*T*J", "J": "b*T*J - g*J", "D": "0.1*g*(I + J)"},
+        RATES, {"I": "b*S*I", "J": "b*T*J"}, {"initial": START | {"T": 50}}, "b*1000/g",
+    ),
+    "closed, with waning protection": (
+        CLOSED | {"S": "w*M - b*S*I", "M": "-w*M"}, RATES | {"w": 0.1}, NEW, {"initial": START | {"M": 70}}, "b*1070/g",
+    ),
     "waning": (
         CLOSED | {"S": "w*R - b*S*I", "R": "g*I - w*R"}, RATES | {"w": 0.01}, NEW, {"initial": START}, "b*1000/g",
     ),
@@ -146,6 +157,31 @@ def test_patches_without_a_closed_form(project):
 def test_a_closed_population_is_wholly_susceptible(project):
     state = project.equations(CLOSED, RATES, NEW, initial=START).r0()["disease_free"]
     assert rows(state, "state", "value") == {"S": 1000, "I": 0, "R": 0}
+
+
+def test_a_flow_is_followed_through_derived_parameters(project):
+    equations = {"S": "-b*S*I", "I": "b*S*I - k*I", "R": "I/days"}
+    study = project.equations(
+        equations,
+        {"b": 0.001, "k": "1/days + d", "days": 4},
+        NEW,
+        initial=START,
+        helpers={"d": 0.05},
+    )
+    assert study.r0()["r0"].R0[0] == close(1 / 0.3)
+
+
+@pytest.mark.parametrize(
+    ("equations", "r0"),
+    [
+        ({"S": "-b*S*(I + W)", "I": "b*S*(I + W) - g*I", "R": "g*I", "W": "g*I - 0.5*W"}, 6),
+        ({"S": "-b*S*W", "I": "b*S*W - g*I", "R": "g*I", "W": "10*I - 3*W - b*S*W"}, 10),
+    ],
+)
+def test_a_pathogen_is_not_counted_among_its_hosts(project, equations, r0):
+    new = {"I": equations["S"][1:], "W": "0"}
+    found = project.equations(equations, RATES, new, initial=START | {"W": 5000}).r0()["r0"]
+    assert found.R0[0] == close(r0) and "W is not counted" in found.note[0]
 
 
 def test_the_rest_of_a_total_goes_to_the_one_state_left(project):

@@ -37,7 +37,8 @@ def test_a_full_grid_in_which_values_follow(decay):
 
 
 def test_a_varied_value_is_set_directly_whatever_the_scenario(decay):
-    found = decay.sweep(vary={"k": [0]}, of=["final(x)"])["sweep"]
+    with pytest.warns(ArboflowWarning, match="fast: k is varied here"):
+        found = decay.sweep(vary={"k": [0]}, of=["final(x)"])["sweep"]
     assert found["final(x)"].tolist() == [3, 3]
 
 

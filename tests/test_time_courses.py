@@ -60,6 +60,15 @@ def test_a_stiff_model_hands_over_and_is_right(run, engine):
     assert tables["at"].loc[50, ["x", "y"]].tolist() == close(expm(50 * matrix)[:, 0], 1e-7)
 
 
+@needs_heyoka
+def test_the_step_budget_covers_the_whole_course(project):
+    changes = [{"state": "x", "at": 7, "every": 7, "add": 1}]
+    study = project.equations(
+        {"x": "2e4*(y - x)", "y": "-0.01*y"}, initial={"y": 1}, time={"end": 700}, changes=changes
+    )
+    assert study.simulate()["solver"].engine.tolist() == ["lsoda"]
+
+
 def test_robertsons_problem(run):
     equations = {"a": "-0.04*a + 1e4*b*c", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
     found = run(equations, {"a": 1}, 1e5, ["final(a)", "final(b)"], step=1e4)["values"]
@@ -118,6 +127,9 @@ def test_a_half_day_pulse_on_day_200_is_not_stepped_over(run):
         ("max(0, 1 - abs(t - 200)/0.25)", 0.25),
         ("max(0, 1 - (4*(t - 200))^2)", 1 / 3),
         ("exp(-((t - 200)/0.05)^2)", 0.05 * math.sqrt(math.pi)),
+        ("exp(-((t - 200)/2)^8)", 4 * math.gamma(9 / 8)),
+        ("1/(1 + ((t - 200)/0.1)^8)", 0.2 * (math.pi / 8) / math.sin(math.pi / 8)),
+        ("(1 + (t - 50)/abs(t - 50))/2", 315),
         ("tanh(200*(t - 200)) - tanh(200*(t - 200.5))", 1),
         ("1/(1 + exp(-50*(t - 200))) - 1/(1 + exp(-50*(t - 200.5)))", 0.5),
         (
@@ -131,6 +143,11 @@ def test_a_half_day_pulse_on_day_200_is_not_stepped_over(run):
 )
 def test_pulses_written_in_the_equations_are_exact(run, pulse, area):
     assert run({"x": pulse}, {}, 365, ["final(x)"], step=365)["values"] == close([area], 1e-7)
+    assert run({"x": pulse}, {"x": 1}, 365, ["final(x - 1)"], step=365)["values"] == close(
+        [area], 1e-7
+    )
+    if "/abs" in pulse:  # as a quantity of its own, it is undefined at one moment
+        return
     assert run({"x": "0"}, {}, 365, [f"total({pulse})"], step=365)["values"] == close([area], 1e-7)
 
 

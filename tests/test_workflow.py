@@ -34,7 +34,7 @@ def project(project):
 
 def steps(files):
     """The analyses, figures and top-level tables that `files` belong to."""
-    parts = [name.split("/") for name in files]
+    parts = [name.split("/") for name in files if "/" in name]
     return {"/".join(p[: 3 if p[1] == "figures" else 2]).rsplit(".", 1)[0] for p in parts}
 
 
@@ -109,7 +109,7 @@ def test_only_files_that_the_workflow_wrote_are_deleted(project):
     kept = {
         name for name, mark in project.snapshot().items() if mark != "folder" and "Tomé" not in name
     }
-    assert kept == {"a/r0/mine.txt", "a/r0/r0.tex", "other/r0/r0.csv"}
+    assert kept == {"claims.csv", "a/r0/mine.txt", "a/r0/r0.tex", "other/r0/r0.csv"}
 
 
 def test_one_target_is_rebuilt_even_without_metadata(project):
@@ -124,6 +124,7 @@ def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path):
     checkout = tmp_path / "a checkout"
     for name in ("src", "workflow"):
         shutil.copytree(REPOSITORY / name, checkout / name)
+    project.edit(B, "indices", "r0")
     project.snakefile = shutil.copy(REPOSITORY / "Snakefile", checkout)
     project.snakemake()
 

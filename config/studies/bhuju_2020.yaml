@@ -39,9 +39,11 @@ scenarios:
   baseline: {title: "{v} = 5×10⁷"}
   low_load: {title: "{v} = 357", parameters: {v: 357}}
   high_load: {title: "{v} = 1.04×10¹⁰", parameters: {v: 1.04e10}}
+  below_threshold: {title: "{v} = 10⁵", parameters: {v: 1e5}}  # above v_min, yet R0 < 1
 
 analyses:
-  simulate:
+  simulate: {scenarios: [baseline, low_load, high_load]}
+  equilibria:
   r0:
   fuzzy_r0:
     scenarios: [baseline]
@@ -53,6 +55,7 @@ analyses:
       weak: {triangular: [100, 200, 300]}
       medium: {triangular: [1e7, 5e7, 9e7]}
       strong: {triangular: [1e9, 5e9, 9e9]}
+  at_edges: {kind: sweep, scenarios: [baseline], vary: {v: [9e7, 9e9]}}  # the groups' greatest loads
   vary_beta: &varied
     kind: sweep
     scenarios: [baseline]
@@ -89,3 +92,51 @@ figures:
   fig_8: {from: vary_beta, caption: R0 against the transmission rate.}
   fig_9: {from: vary_gamma, caption: R0 against the recovery rate.}
   fig_10: {from: vary_both, plot: surface, caption: R0 over both rates.}
+
+claims:
+  - {claim: With R0 < 1 the disease-free equilibrium is stable., where: Theorem 4, from: equilibria,
+     scenario: below_threshold, row: {kind: disease_free}, stability: stable}
+  - {claim: With R0 > 1 it is unstable., where: Theorem 4, from: equilibria, row: {kind: disease_free},
+     stability: unstable}
+  - {claim: With R0 < 1 its quartic meets the Routh-Hurwitz conditions., where: "Theorem 4, case 5",
+     from: equilibria, scenario: below_threshold, row: {kind: disease_free, part: infected},
+     column: determinant, sign: positive}
+  - claim: The disease-free equilibrium is stable in all cases.
+    where: end of the proof of Theorem 4
+    from: equilibria
+    scenario: high_load
+    row: {kind: disease_free}
+    stability: stable
+    note: This fails once R0 > 1, as the theorem itself says.
+  - {claim: With R0 > 1 there is an endemic equilibrium., where: Theorem 5, from: equilibria,
+     row: {kind: endemic, feasible: true}, count: 1}
+  - claim: There is an endemic equilibrium at every load from v_min up.
+    where: end of the proof of Theorem 5
+    from: equilibria
+    scenario: below_threshold
+    row: {kind: endemic, feasible: true}
+    count: 1
+    note: It needs R0 > 1, as the theorem itself says. fuzzy_r0/threshold.csv gives the load.
+  - claim: gamma_0 times R0 is at most 1.
+    where: section 3.3
+    scenario: high_load
+    let: {R: {from: r0}}
+    order: [gamma_0*R, 1]
+    note: With Table 1 this fails for every gamma_0 above 0.0032. The Sugeno integral then saturates.
+  - {claim: A weak load gives a fuzzy R0 of 0., where: case 7, from: fuzzy_r0, row: {group: weak},
+     column: r0_fuzzy, sign: zero}
+  - &between
+    claim: For a medium load, the fuzzy R0 lies between R0 at the centre and at the greatest load.
+    where: case 8
+    from: fuzzy_r0
+    row: {group: medium}
+    let: {centre: {column: r0_centre}, fuzzy: {column: r0_fuzzy}, edge: {from: at_edges, row: {v: 9e7}}}
+    order: [centre, fuzzy, edge]
+  - {claim: A strong load gives a fuzzy R0 above 1., where: case 9, from: fuzzy_r0, row: {group: strong},
+     let: {fuzzy: {column: r0_fuzzy}}, order: [1, fuzzy]}
+  - <<: *between
+    claim: For a strong load, the fuzzy R0 lies between the same two values.
+    where: case 9
+    row: {group: strong}
+    let: {centre: {column: r0_centre}, fuzzy: {column: r0_fuzzy}, edge: {from: at_edges, row: {v: 9e9}}}
+    note: Our copy has lost this case's formula, so the statement is our reconstruction, not the paper's error.

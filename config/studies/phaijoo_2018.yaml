@@ -40,6 +40,7 @@ analyses:
   simulate: {scenarios: [baseline, endemic]}
   r0:
   indices: {scenarios: [baseline, table_1]}  # Table 1
+  equilibria: {scenarios: [baseline, endemic]}
   vary_pi_v: &varied
     kind: sweep
     scenarios: [baseline]
@@ -60,3 +61,33 @@ figures:
   fig_6: {from: vary_b, caption: Infectious humans as the biting rate varies.}
   fig_7: {from: vary_beta_h, caption: Infectious humans as transmission to humans varies.}
   fig_8: {from: vary_gamma_h, caption: Infectious humans as the recovery rate varies.}
+
+# The claims on equilibria are in phaijoo_2018_reduced, the form for which the paper makes them.
+claims:
+  - {claim: The index of pi_v, where: Table 1, from: indices, row: {parameter: pi_v}, equals: 0.5, tolerance: 1e-9}
+  - {claim: The index of b, where: Table 1, from: indices, row: {parameter: b}, equals: 1, tolerance: 1e-9}
+  - {claim: The index of beta_v, where: Table 1, from: indices, row: {parameter: beta_v}, equals: 0.5, tolerance: 1e-9}
+  - {claim: The index of mu_v, where: Table 1, from: indices, row: {parameter: mu_v}, equals: -1.31823}
+  - {claim: The index of nu_v, where: Table 1, from: indices, row: {parameter: nu_v}, equals: 0.318228}
+  - {claim: The index of beta_h, where: Table 1, from: indices, row: {parameter: beta_h}, equals: 0.5, tolerance: 1e-9}
+  - {claim: The index of gamma_h, where: Table 1, from: indices, row: {parameter: gamma_h}, equals: -0.49993}
+  - {claim: The index of mu_h, where: Table 1, from: indices, row: {parameter: mu_h}, equals: -0.000208}
+  - {claim: The index of nu_h, where: Table 1, from: indices, row: {parameter: nu_h}, equals: 0.000138}
+  - claim: The baseline column of Table 1 gives its index of mu_v.
+    where: Table 1
+    from: indices
+    scenario: table_1
+    row: {parameter: mu_v}
+    equals: -1.31823
+    note: The printed indices belong to the values of section 4. So do those of nu_v, gamma_h, mu_h and nu_h.
+  - {claim: The index of nu_v is negative., where: text below Table 1, from: indices, row: {parameter: nu_v},
+     sign: negative, note: The table has it right. The text most likely means mu_v.}
+  - {claim: b is the most positive., where: text below Table 1, from: indices, ranking: [b], by: greatest}
+  - {claim: mu_v is the most negative., where: text below Table 1, from: indices, ranking: [mu_v], by: least}
+  - claim: The definition of the index, applied to beta_h
+    where: sensitivity analysis
+    from: indices
+    row: {parameter: beta_h}
+    let: {index: {}, R: {from: r0}}
+    formula: beta_h/(index*R)*beta_h/R
+    note: It is printed upside down, as (dp/dR0)(p/R0). The table uses the usual definition.

@@ -35,11 +35,13 @@ scenarios:
     assumed: '"all parameters" is taken to mean the ten of Table 2'
     scale: {B: 1.1, beta_mh: 1.1, beta_hm: 1.1, mu_h: 1.1, eta_h: 1.1,
             mu_m: 1.1, phi: 1.1, mu_A: 1.1, eta_A: 1.1, k: 1.1}
+  no_mosquitoes: {title: "{phi} = 0.3", parameters: {phi: 0.3}}  # the offspring margin is negative
 
 analyses:
-  simulate:
+  simulate: {scenarios: [baseline, B_up, beta_mh_up, eta_h_up, mu_m_up, eta_A_up, k_up, all_up]}
   r0:
   indices: {scenarios: [baseline]}  # Table 2
+  equilibria: {scenarios: [baseline, no_mosquitoes]}
 
 figures:
   fig_1a: {from: simulate, show: [S_h, I_h, R_h], scenarios: [baseline], caption: The human states.}
@@ -55,3 +57,36 @@ figures:
   fig_2e: {<<: *raised, scenarios: [baseline, eta_A_up]}
   fig_2f: {<<: *raised, scenarios: [baseline, k_up]}
   fig_2g: {<<: *raised, scenarios: [baseline, all_up]}
+
+claims:
+  - claim: The formula for R0
+    where: equation (4)
+    from: r0
+    formula: sqrt(k*B^2*beta_hm*beta_mh*(phi*eta_A - eta_A*mu_m - mu_A*mu_m)/(phi*(eta_h + mu_h)*mu_m^2))
+  - {claim: The offspring margin M is positive., where: section 3,
+     computed: phi*eta_A - eta_A*mu_m - mu_A*mu_m, sign: positive}
+  - {claim: With M > 0 there are two disease-free equilibria., where: section 3, from: equilibria,
+     row: {kind: disease_free, feasible: true}, count: 2}
+  - {claim: With M < 0 only one equilibrium is meaningful., where: section 3, from: equilibria,
+     scenario: no_mosquitoes, row: {feasible: true}, count: 1}
+  - {claim: The aquatic phase at the second, where: section 3, from: r0, row: {state: A_m},
+     formula: k*N_h*(phi*eta_A - eta_A*mu_m - mu_A*mu_m)/(eta_A*phi)}
+  - {claim: The susceptible mosquitoes at the second, where: section 3, from: r0, row: {state: S_m},
+     formula: k*N_h*(phi*eta_A - eta_A*mu_m - mu_A*mu_m)/(mu_m*phi)}
+  - {claim: With R0 > 1 infection can invade., where: section 3, from: equilibria,
+     row: {kind: disease_free}, stability: unstable}
+  - claim: The equations that define an equilibrium
+    where: Definition 1
+    not_checkable: They hold control terms (alpha, c_A, c_m) that the model lacks. No result uses them.
+  - {claim: The index of B, where: Table 2, from: indices, row: {parameter: B}, equals: 1, tolerance: 1e-9}
+  - {claim: The index of beta_mh, where: Table 2, from: indices, row: {parameter: beta_mh}, equals: 0.5, tolerance: 1e-9}
+  - {claim: The index of beta_hm, where: Table 2, from: indices, row: {parameter: beta_hm}, equals: 0.5, tolerance: 1e-9}
+  - {claim: The index of mu_h, where: Table 2, from: indices, row: {parameter: mu_h}, equals: -0.0000578748}
+  - {claim: The index of eta_h, where: Table 2, from: indices, row: {parameter: eta_h}, equals: -0.499942}
+  - {claim: The index of mu_m, where: Table 2, from: indices, row: {parameter: mu_m}, equals: -1.03691}
+  - {claim: The index of phi, where: Table 2, from: indices, row: {parameter: phi}, equals: 0.0369128}
+  - {claim: The index of mu_A, where: Table 2, from: indices, row: {parameter: mu_A}, equals: -0.0279642}
+  - {claim: The index of eta_A, where: Table 2, from: indices, row: {parameter: eta_A}, equals: 0.527964}
+  - {claim: The index of k, where: Table 2, from: indices, row: {parameter: k}, equals: 0.5, tolerance: 1e-9}
+  - {claim: B is the most positive., where: section 5, from: indices, ranking: [B], by: greatest}
+  - {claim: mu_m is the most negative., where: section 5, from: indices, ranking: [mu_m], by: least}
