@@ -3,6 +3,7 @@
 from arboflow.errors import Keys, Mistake
 
 YAML_BYTES = 5_000_000
+DATA_BYTES = 500_000_000
 YAML_DEPTH = 64
 EXPRESSION_LENGTH = 100_000
 EXPRESSION_DEPTH = 64

@@ -6,7 +6,6 @@ left for the expression parser, and `010` is not octal.
 
 from __future__ import annotations
 
-import codecs
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,16 +14,11 @@ from typing import Any
 import yaml
 
 from arboflow import limits
+from arboflow.config.encoding import decoded
 from arboflow.errors import ArboflowError, Keys, Mistake
 from arboflow.expression.identifiers import normal
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool", "map", "seq")}
 _SHOWN_WIDTH = 100
@@ -111,20 +105,14 @@ class Document:
             raise ArboflowError(f"{self.name}: cannot be read: {error.strerror}\n  {fix}") from None
         if len(raw) > limits.YAML_BYTES:
             raise self._too_large((0, 0))
-        encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "")
-        if not encoding and b"\0" in raw[:2]:
-            encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
         try:
-            text = raw.decode(encoding or "utf-8-sig")
+            return decoded(raw)[0]
         except UnicodeDecodeError as error:
-            text = raw.decode("cp1252", "replace")
-            if encoding or "\ufffd" in text or re.search(r"[^\x00-\x7f]{3}", text):
-                line = raw[: error.start].count(b"\n") + 1
-                raise ArboflowError(
-                    f"{self.name}:{line}: the file's encoding is not UTF-8, UTF-16 or Windows-1252"
-                    "\n  Save it as UTF-8."
-                ) from None
-        return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            line = raw[: error.start].count(b"\n") + 1
+            raise ArboflowError(
+                f"{self.name}:{line}: the file's encoding is not UTF-8, UTF-16 or Windows-1252"
+                "\n  Save it as UTF-8."
+            ) from None
 
     def _too_large(self, position: Position) -> ArboflowError:
         cause = f"the file is past the limit of {limits.YAML_BYTES // 10**6} MB, aliases expanded"

@@ -116,7 +116,7 @@ def _assumption(value: Any) -> Any:
 
 
 def one_or_many(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | int | float) else value
 
 
 def distinct(items: list[str]) -> list[str]:

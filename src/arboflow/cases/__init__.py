@@ -1,0 +1,1 @@
+"""Surveillance files, as agencies publish them, to a series."""
