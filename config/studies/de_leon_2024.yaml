@@ -46,8 +46,23 @@ analyses:
     vary: {u_1: [0, u_1, 0.3, 0.6]}
     curves: [I_h + J_h]
   vary_u_2: {<<: *varied, vary: {u_2: [0, u_2, 0.3, 0.6]}}
+  fit:  # The paper's series is not published. la_union fits the closest public one.
+    data:
+      file: config/data/de_leon_synthetic.csv
+      label: Synthetic data
+      time: time
+      value: cases
+    observe: {level: I_h + J_h}
+    estimate: {I_v0: [10, 1e5], alpha: [0.5, 1], u_2: [0, 1]}
+    method: nelder_mead
+    starts: 4
 
 figures:
+  fig_2:
+    from: fit
+    caption: >-
+      The model, fitted by Nelder-Mead to synthetic data that it made itself with the values of
+      Table 1. The paper's case series is not published.
   fig_3: {from: sensitivity, show: [I_h, J_h], caption: Relative sensitivities of both infected states.}
   fig_4:
     panels: [{from: vary_u_1}, {from: vary_u_2}]

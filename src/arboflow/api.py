@@ -1,15 +1,17 @@
-"""Studies in a notebook: the workflow's tables as DataFrames, with no files written."""
+"""Studies in a notebook: the workflow's tables as DataFrames."""
 
 from __future__ import annotations
 
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from arboflow.analyses.base import Analysis, Tables
 from arboflow.analyses.parameters import NEEDS, labels, parameter_tables
+from arboflow.cases.files import checksum, download
 from arboflow.config.settings import Engine
 from arboflow.errors import ArboflowError, ArboflowWarning, Keys, suggest
 from arboflow.project import LoadedStudy, Project, read_analysis
@@ -25,8 +27,9 @@ class Study:
     starts from the study's analysis of that name, if there is one; keywords replace its options.
     """
 
-    def __init__(self, loaded: LoadedStudy, engine: Engine) -> None:
-        self._loaded, self._engine = loaded, engine
+    def __init__(self, loaded: LoadedStudy, project: Project) -> None:
+        self._loaded, self._project = loaded, project
+        self._estimates: dict[str, dict[str, float]] = {}  # of its own fits, each run once
 
     @property
     def analyses(self) -> list[str]:
@@ -34,9 +37,7 @@ class Study:
         return list(self._loaded.analyses)
 
     def parameters(self) -> DataFrame:
-        config = self._loaded.config
-        setup = config.setup(NEEDS, list(config.scenarios), self._engine)
-        return parameter_tables(setup, labels(config))["parameters"]
+        return self._parameters({})
 
     def run(self, analysis: str) -> Tables:
         """One of the study's own analyses."""
@@ -67,6 +68,23 @@ class Study:
     def sensitivity(self, **options: Any) -> Tables:
         return self._of_kind("sensitivity", options)
 
+    def fit(self, **options: Any) -> Tables:
+        return self._of_kind("fit", options)
+
+    def _parameters(self, estimates: dict[str, float]) -> DataFrame:
+        config = self._loaded.config
+        setup = config.setup(NEEDS, list(config.scenarios), "auto")
+        return parameter_tables(setup, labels(config), estimates)["parameters"]
+
+    def _estimates_of(self, fit: str | None) -> dict[str, float]:
+        if fit and fit not in self._estimates:
+            table = self.run(fit).get("parameters")
+            if table is None:
+                raise ArboflowError(f"'{fit}' is not a fit without 'by'\n  Check parameters_from.")
+            fitted = table[(table.origin == "fitted") & (table.scenario == "baseline")]
+            self._estimates[fit] = dict(zip(fitted.parameter, fitted.value, strict=True))
+        return self._estimates[fit] if fit else {}
+
     def _of_kind(self, kind: str, options: dict[str, Any]) -> Tables:
         config, own = self._loaded.config, self._loaded.analyses.get(kind)
         given = (config.file.analyses[kind] or {}) if own and own.kind == kind else {}
@@ -76,8 +94,19 @@ class Study:
         return self._results(analysis, keys)
 
     def _results(self, analysis: Analysis, keys: Keys) -> Tables:
+        estimates, root = self._estimates_of(analysis.parameters_from), self._project.root
         with self._loaded.sources.explaining(keys):
-            tables = analysis.results(analysis.setup(self._loaded.config, self._engine))
+            for data in analysis.files().values():
+                wanted = checksum(data, root, keys)
+                if data.url and not (root / data.path).exists():
+                    download(data.url, wanted, root / data.path)
+            setup = analysis.setup(self._loaded.config, self._project.settings)
+            tables = analysis.results(replace(setup, root=str(root)).with_estimates(estimates))
+        if "estimates" in tables and not getattr(analysis, "by", None):
+            own = dict(
+                zip(tables["estimates"].parameter, tables["estimates"].estimate, strict=True)
+            )
+            tables["parameters"] = self._parameters(estimates | own)
         for scenario, note in tables["notes"].itertuples(index=False):
             warnings.warn(f"{scenario}: {note}", ArboflowWarning, stacklevel=4)
         return tables
@@ -105,7 +134,7 @@ def load_study(path: str | os.PathLike[str], *, engine: Engine | None = None) ->
     loaded = project.load_file(file)
     for warning in loaded.warnings:
         warnings.warn(warning, ArboflowWarning, stacklevel=2)
-    return Study(loaded, project.settings.solver.engine)
+    return Study(loaded, project)
 
 
 def _plain(value: Any) -> Any:

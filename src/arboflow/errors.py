@@ -31,6 +31,9 @@ class Mistake(Exception):
     keys: Keys = ()
     word: str = ""
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.cause, self.fix, self.keys, self.word)
+
     def __str__(self) -> str:
         return f"{self.cause}. {self.fix}"
 

@@ -64,6 +64,15 @@ class Labels:
         return self.text(self.config.scenarios[name].title) or self._escape(name)
 
 
+def estimated(config: StudyConfig, analysis: Analysis) -> set[str]:
+    """The parameters that it estimates, or takes from a fit."""
+    found, source = set(getattr(analysis, "estimate", ())), analysis.parameters_from
+    while source:
+        found |= set(config.file.analyses[source]["estimate"])
+        source = config.file.analyses[source].get("parameters_from")
+    return found
+
+
 def assumptions(
     config: StudyConfig,
     analyses: Sequence[tuple[Analysis, Sequence[str]]],
@@ -87,14 +96,14 @@ def assumptions(
         used = config.reached(replace(needs, every_parameter=False), scenarios, needs.course)
         for name in scenarios:
             for parameter, entry in config.labelled_parameters(name).items():
-                if parameter in used:
+                if parameter in used - estimated(config, analysis):
                     add(parameter, entry.assumed)
             for state, entry in config.labelled_initial(name).items() if needs.course else ():
                 add(f"the initial {state}", entry.assumed)
             add(f"the scenario {name}", config.scenarios[name].assumed)
         for state, entry in config.file.disease_free.items() if needs.r0 else ():
             add(f"the disease-free {state}", entry.assumed)
-        if needs.course and config.file.time:
+        if needs.course and not needs.own_span and config.file.time:
             add("the time span", config.file.time.assumed)
         add("the analysis's options", analysis.assumed)
     parts = [listed(things) + f" ({why})" * bool(why) for why, things in reasons.items()]

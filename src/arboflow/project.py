@@ -13,6 +13,7 @@ from typing import Any
 
 from arboflow.analyses import KINDS, analysis_class
 from arboflow.analyses.base import Analysis
+from arboflow.cases.files import checksum
 from arboflow.claims.resolve import Resolved, Resolver
 from arboflow.config.checks import check_model, check_study
 from arboflow.config.document import Document
@@ -36,8 +37,14 @@ class LoadedStudy:
     analyses: dict[str, Analysis]
     figures: dict[str, Layout]
     claims: list[Resolved]
+    checksums: dict[str, str]  # of its data files, by path
     sources: Sources
     warnings: list[str]
+
+    def fits_behind(self, analysis: Analysis) -> list[str]:
+        """The fits whose estimates it runs on, the earliest first."""
+        source = analysis.parameters_from
+        return [*self.fits_behind(self.analyses[source]), source] if source else []
 
 
 class Project:
@@ -107,10 +114,40 @@ class Project:
                     cause = f"an analysis cannot be named '{name}': that folder is taken"
                     raise Mistake(cause, "Choose another name.", keys, name)
                 analyses[name] = read_analysis(name, options, config, keys)
+            checksums = self._check_fits(analyses)
             figures, claims = Layouts(config, analyses).all(), Resolver(config, analyses).all()
         return LoadedStudy(
-            config, analyses, figures, claims, sources, [str(sources.explain(w)) for w in warnings]
+            config,
+            analyses,
+            figures,
+            claims,
+            checksums,
+            sources,
+            [str(sources.explain(w)) for w in warnings],
         )
+
+    def _check_fits(self, analyses: dict[str, Analysis]) -> dict[str, str]:
+        fits = [
+            name
+            for name, a in analyses.items()
+            if "estimates" in a.table_names() and not getattr(a, "by", None)
+        ]
+        checksums = {}
+        for name, analysis in analyses.items():
+            keys, chain = ("study", "analyses", name), [name]
+            while source := analyses[chain[-1]].parameters_from:
+                if source not in fits or source in chain:
+                    fix = suggest(source, [fit for fit in fits if fit not in chain])
+                    cause = (
+                        f"'{source}' is not another fit, or has 'by', or needs this analysis itself"
+                    )
+                    raise Mistake(
+                        cause, fix, ("study", "analyses", chain[-1], "parameters_from"), source
+                    )
+                chain.append(source)
+            for inner, data in analysis.files().items():
+                checksums[data.path] = checksum(data, self.root, (*keys, *inner))
+        return checksums
 
     def check_model(self, name: str) -> None:
         """Check a model by itself, as one that no study uses yet."""

@@ -11,6 +11,7 @@ rule parameters:
     """Work out every scenario's parameter and initial values."""
     input:
         spec=parameter_steps.spec,
+        estimates=parameter_steps.tables,
     output:
         parameters=update("results/{step}/parameters.csv"),
         initial=update("results/{step}/initial.csv"),
@@ -55,13 +56,35 @@ for analyses in plan.analysis_groups():
         input:
             spec=analyses.spec,
             parameters=parameter_table,
+            estimates=analyses.tables,
+            # The spec holds each file's checksum, so its time stamp need not count.
+            data=lambda wildcards, group=analyses: [ancient(f) for f in group.data(wildcards)],
         output:
             [update("results/{step}/" + file) for file in analyses.files],
         log:
             "logs/{step}.log",
+        threads: analyses.threads
         wildcard_constraints:
             step=analyses.names,
         message:
             "{rule}: {wildcards.step}"
+        shell:
+            "{plan.command:q} run {input.spec:q} {threads}"
+
+
+for number, (file, step) in enumerate(plan.downloads.items(), 1):
+
+    rule:
+        name:
+            f"download_{number}"
+        localrule: True
+        input:
+            spec=step.spec.as_posix(),
+        output:
+            file,
+        log:
+            step.log,
+        message:
+            "download: {output}"
         shell:
             "{plan.command:q} run {input.spec:q}"

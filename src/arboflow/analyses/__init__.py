@@ -20,6 +20,7 @@ KINDS = {
     "fuzzy_r0": "FuzzyR0",
     "equilibria": "Equilibria",
     "sensitivity": "Sensitivity",
+    "fit": "Fit",
 }
 
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from arboflow import limits
-from arboflow.config.fields import Assumption, Labels, Section
-from arboflow.config.settings import Engine
+from arboflow.config.fields import Assumption, Label, Labels, Section
+from arboflow.config.settings import Settings
 from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.config.study_file import BASELINE
@@ -20,6 +20,8 @@ from arboflow.errors import Keys, Mistake, suggest
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from arboflow.cases.options import Data
 
 Tables = dict[str, "DataFrame"]
 Notes = list[tuple[str, str]]  # a scenario, and something to know about its results
@@ -41,6 +43,7 @@ class Analysis(Section):
 
     kind: str = Field("", description="Default: the analysis's name.")
     scenarios: Labels | None = Field(None, min_length=1, description="Default: all.")
+    parameters_from: Label | None = Field(None, description="A fit, whose estimates it uses.")
     assumed: Assumption = Field(None, description="Why, if the source does not give the options.")
 
     def needs(self) -> Needs:
@@ -68,8 +71,12 @@ class Analysis(Section):
         """Its scenarios, in the study's order."""
         return [name for name in config.scenarios if name in (self.scenarios or config.scenarios)]
 
-    def setup(self, config: StudyConfig, engine: Engine) -> Setup:
-        return config.setup(self.needs(), self.chosen(config), engine)
+    def files(self) -> dict[Keys, Data]:
+        """The data files that it reads, by their keys within its options."""
+        return {}
+
+    def setup(self, config: StudyConfig, settings: Settings) -> Setup:
+        return config.setup(self.needs(), self.chosen(config), settings.solver.engine)
 
     def check_all(self, config: StudyConfig, keys: Keys) -> None:
         for i, name in enumerate(self.scenarios or ()):
@@ -82,7 +89,7 @@ class Analysis(Section):
             raise Mistake(
                 "this analysis needs to know which states and terms are infection", fix, keys
             )
-        if needs.course and config.file.time is None:
+        if needs.course and not needs.own_span and config.file.time is None:
             raise Mistake("this analysis needs 'time'", "Add time: {end: 100, step: 1}.", keys)
         own_initial = all(config.scenarios[name].initial for name in self.chosen(config))
         if needs.course and config.file.initial is None and not own_initial:
@@ -129,7 +136,7 @@ def overridden(setup: Setup, names: Sequence[str]) -> Notes:
         )
         for variant in setup.scenarios
         for name in names
-        if name in variant.parameters
+        if name in variant.parameters or name in variant.scale
     ]
 
 

@@ -41,11 +41,17 @@ def labels(config: StudyConfig) -> dict[str, Any]:
     }
 
 
-def parameter_tables(setup: Setup, text: dict[str, Any]) -> Tables:
+def parameter_tables(
+    setup: Setup, text: dict[str, Any], estimates: dict[str, float] | None = None
+) -> Tables:
+    setup, fitted = (
+        setup.with_estimates(estimates or {}),
+        {name: ["fitted", ""] for name in estimates or ()},
+    )
     parameters: list[tuple[Any, ...]] = []
     initial: list[tuple[Any, ...]] = []
     for variant in setup.scenarios:
-        origins = text["origins"] | text["scenarios"][variant.name]
+        origins = text["origins"] | fitted | text["scenarios"][variant.name]
         values, exprs = setup.values(variant), setup.initial_exprs(variant) or {}
         first = dict(zip(exprs, evaluate(list(exprs.values()), values), strict=True))
         for rows, numbers in ((parameters, values), (initial, first)):

@@ -11,7 +11,7 @@ from arboflow.config.scope import used_by
 from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import StudyConfig
 from arboflow.errors import Mistake
-from arboflow.expression.graph import Expr, symbol
+from arboflow.expression.graph import Expr, names, symbol, walk
 from arboflow.expression.parser import parse
 
 MOST_STATES = 60
@@ -49,7 +49,11 @@ def structure_tables(setup: Setup) -> tuple[Tables, list[Mistake]]:
         for flow in Flows(setup):
             rate = _text(flow.rate, setup)
             flows.append((flow.source, flow.target, rate, " ".join(flow.influences)))
-            if flow.is_infection and not flow.target and flow.source in leaking:
+            # Those who die during a delay, a share 1 - exp(-mu*tau), are meant to be lost.
+            survivors = any(
+                e.op == "exp" and {*names([e])} <= {*setup.parameters} for e in walk([flow.rate])
+            )
+            if flow.is_infection and not flow.target and flow.source in leaking and not survivors:
                 cause = f"the infection term {rate} leaves {flow.source} and arrives nowhere"
                 fix = (
                     "Check that an infected state gains the same term. Ignore this if it is meant."

@@ -11,15 +11,16 @@ from typing import Any
 from arboflow.analyses.base import Analysis, Shape, Shapes
 from arboflow.claims.options import Cells, Claim, printed_number
 from arboflow.config.fields import validated
-from arboflow.config.study import StudyConfig
+from arboflow.config.study import Needs, StudyConfig
 from arboflow.config.study_file import BASELINE
 from arboflow.errors import Keys, Mistake, suggest
 from arboflow.expression.parser import parse
-from arboflow.labels import assumptions
+from arboflow.labels import assumptions, estimated
 
 _WORDS = {
     "kind": ["disease_free", "endemic"],
     "stability": ["stable", "unstable", "undecided"],
+    "status": ["ok", "at_bound", "not_identifiable"],
     "part": ["whole", "infected"],
     **{flag: ["true", "false"] for flag in ("feasible", "complete", "saturated", "holds")},
 }
@@ -95,6 +96,15 @@ class Resolver:
             for c in (own, *named.values())
             if c
         ]
+        fitted = set().union(*(estimated(config, analysis) for analysis, _ in sources))
+        for name in sorted(
+            fitted
+            & config.reached(Needs(equations=False, expressions=list(used)), [scenario], False)
+        ):
+            fix = f"Take it from the fit: let: {{x: {{from: FIT, row: {{parameter: {name}}}}}}}."
+            raise Mistake(
+                f"this uses the study's own {name}, but its results use the estimate", fix, keys
+            )
         options = claim.model_dump(exclude_none=True, exclude={*Cells.model_fields, "let"})
         return Resolved(
             options, own, named, constants, assumptions(config, sources, (list(used), scenario))

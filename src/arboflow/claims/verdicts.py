@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from arboflow.claims.options import TESTS, printed_number
-from arboflow.errors import Mistake
+from arboflow.errors import Mistake, listed
 from arboflow.expression.graph import evaluate
 from arboflow.expression.parser import parse
 from arboflow.tables.rows import Row
@@ -68,7 +68,7 @@ class _Hearing:
 
     def equals(self, printed: list[str]) -> tuple[bool, str]:
         cells = self._subject()
-        agree = len(cells) == len(printed)
+        agree = len(printed) in (1, len(cells))  # one value is claimed of every cell
         shown: list[object] = []
         for text, cell in zip([*printed, *printed[-1:] * len(cells)], cells, strict=False):
             number = printed_number(text)
@@ -95,7 +95,7 @@ class _Hearing:
         return all(b - a > _TIE * abs(a) for a, b in pairwise(values)), _joined(values)
 
     def ranking(self, names: list[str]) -> tuple[bool, str]:
-        scores, leaders = self._scores(len(names))
+        scores, leaders = self._scores(names)
         rest = [x for name, x in scores.items() if name not in names]
         line = [*(scores[name] for name in names), *sorted(rest)[-1:]]
         if any(abs(a - b) <= _TIE * abs(a) for a, b in pairwise(line)):
@@ -103,7 +103,7 @@ class _Hearing:
         return all(a >= b - _TIE * abs(b) for a, b in pairwise(line)), " > ".join(leaders)
 
     def top(self, names: list[str]) -> tuple[bool, str]:
-        scores, leaders = self._scores(len(names))
+        scores, leaders = self._scores(names)
         best_other = max((x for name, x in scores.items() if name not in names), default=-math.inf)
         least = min(scores[name] for name in names)
         return least + _TIE * abs(least) >= best_other, _joined(leaders)
@@ -117,7 +117,7 @@ class _Hearing:
     def count(self, number: int) -> tuple[bool, str]:
         rows = self._rows(self._claim["own"])
         if len(rows) < number and not self._is_whole(self._claim["own"]):
-            raise _Undefined(f"The search found {len(rows)}, but its list may be incomplete.")
+            raise _Undefined(f"{len(rows)} were found, but there may be more.")
         return len(rows) == number, str(len(rows))
 
     def not_checkable(self, why: str) -> tuple[bool, str]:
@@ -149,17 +149,27 @@ class _Hearing:
             raise _Undefined(f"The claim is about one value, and {len(cells)} rows match.")
         return float(cells[0])
 
-    def _scores(self, count: int) -> tuple[dict[str, float], list[str]]:
-        own, score = self._claim["own"], {"size": abs, "greatest": float, "least": lambda x: -x}
-        values = [score[self._options["by"]](float(cell)) for cell in self._cells(own)]  # type: ignore[operator]
-        scores = dict(zip((row[own["ranked"]] for row in self._rows(own)), values, strict=True))
-        return scores, sorted(scores, key=lambda name: -float(f"{scores[name]:.9g}"))[:count]
+    def _scores(self, named: list[str]) -> tuple[dict[str, float], list[str]]:
+        own, by = self._claim["own"], self._options["by"]
+        cells = {row[own["ranked"]]: row[own["columns"][0]] for row in self._rows(own)}
+        empty = [name for name, cell in cells.items() if not cell]
+        if not all(cells.get(name) for name in named):
+            raise _Undefined(f"The value is not defined for {listed(empty or named)}.")
+        self.notes += [f"{listed(empty)} has no value, and is left out."] * bool(empty)
+        values = {name: float(cell) for name, cell in cells.items() if cell}
+        scores = {
+            name: abs(x) if by == "size" else x if by == "greatest" else -x
+            for name, x in values.items()
+        }
+        return scores, sorted(scores, key=lambda name: -float(f"{scores[name]:.9g}"))[: len(named)]
 
     def _is_whole(self, cells: Mapping[str, Any]) -> bool:
         rows = [
             row for row in self._read(cells["table"]) if row["scenario"] == cells["row"]["scenario"]
         ]
-        whole = all(row.get("complete") != "false" for row in rows)
+        # An empty list of equilibria may only mean that none was sought, as when equations use t.
+        unknown = not rows and not cells["table"].endswith("/threshold.csv")
+        whole = not unknown and all(row.get("complete") != "false" for row in rows)
         self.notes += ["The list of equilibria is not proven complete."] * (not whole)
         return whole
 

@@ -158,7 +158,7 @@ def _check_numbers(config: StudyConfig, variant: Variant) -> dict[str, float]:
             )
             raise Mistake(f"'{name}' is not a finite number{place}", fix, where)
 
-    order = in_order({**setup.parameters, **variant.parameters}, keys)
+    order = in_order(setup.texts(variant), keys)
     values = setup.values(variant)
     for name in order:
         require_number(name, values[name], keys(name))

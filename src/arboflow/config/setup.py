@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,7 @@ class Variant:
     initial: dict[str, str] = field(default_factory=dict)
     changes: list[Change] = field(default_factory=list)
     has_changes: bool = False  # also where they were left out as not needed
+    scale: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,16 @@ class Setup:
     start: float = 0.0
     time: Time | None = None
     engine: Engine = "auto"
+    seed: int = 0
+    origin: str = ""  # the date at `start`
+    days_per_unit: float = 1.0
+    # Where and how it runs, which no result depends on.
+    root: str = "."
+    cores: int = 1
 
     def to_json(self) -> dict[str, Any]:
         data = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        data["time"] = self.time and self.time.model_dump(exclude={"assumed"})
+        data["time"] = self.time and self.time.model_dump(exclude={"assumed", "origin"})
         data["scenarios"] = [
             {**vars(variant), "changes": [c.model_dump(exclude_none=True) for c in variant.changes]}
             for variant in self.scenarios
@@ -76,14 +83,34 @@ class Setup:
         """`text` in terms of states, parameters and t."""
         return substitute([parse(text).expr], self._inlined)[0]
 
+    def texts(self, variant: Variant) -> dict[str, str]:
+        """Each parameter's expression in one scenario."""
+        texts = self.parameters | variant.parameters
+        return texts | {
+            name: f"({texts[name]})*({factor})" for name, factor in variant.scale.items()
+        }
+
+    def with_estimates(self, estimates: Mapping[str, float]) -> Setup:
+        """Estimates replace the study's own values. Scenarios and expressions still follow."""
+        fitted = {name: repr(float(x)) for name, x in estimates.items() if name in self.parameters}
+        return replace(self, parameters=self.parameters | fitted)
+
     def followed(self, variant: Variant, free: Mapping[str, Expr] | None = None) -> dict[str, Expr]:
         """Each parameter in terms of the `free` ones, which are set directly."""
-        texts = {**self.parameters, **variant.parameters}
+        texts = self.texts(variant)
         resolved = dict(free or {})
         for name in in_order(texts):
             if name not in resolved:
                 (resolved[name],) = substitute([self.expr(texts[name])], resolved)
         return {name: resolved[name] for name in texts}
+
+    def spelt_out(self, variant: Variant, values: Mapping[str, float]) -> dict[str, Expr]:
+        """The derived parameters in terms of the others, where that gives their `values`."""
+        texts = self.texts(variant)
+        roots = {name: symbol(name) for name, text in texts.items() if not parse(text).names}
+        followed = self.followed(variant, roots)
+        found = zip(followed.items(), evaluate([*followed.values()], values), strict=True)
+        return {name: expr for (name, expr), x in found if x == values[name]}
 
     def values(self, variant: Variant) -> dict[str, float]:
         return {name: expr.value for name, expr in self.followed(variant).items()}

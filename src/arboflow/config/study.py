@@ -27,6 +27,7 @@ class Needs:
     course: bool = False
     expressions: Sequence[str] = ()
     every_parameter: bool = False
+    own_span: bool = False  # its time courses do not end at time.end
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,11 @@ class StudyConfig:
         if needs.course:
             parts += [change.expressions for variant in variants for change in variant.changes]
         roots += [text for texts in parts for text in texts.values()]
-        sources = [whole.definitions, whole.parameters, *(v.parameters for v in variants)]
+        sources = [
+            whole.definitions,
+            whole.parameters,
+            *(t for v in variants for t in (v.parameters, v.scale)),
+        ]
         return used_by(roots, lambda name: [texts[name] for texts in sources if name in texts])
 
     def setup(self, needs: Needs, scenarios: Sequence[str], engine: Engine) -> Setup:
@@ -125,7 +130,12 @@ class StudyConfig:
             parameters=kept(whole.parameters),
             scenarios=[
                 Variant(
-                    v.name, kept(v.parameters), v.initial, v.changes * needs.course, v.has_changes
+                    v.name,
+                    kept(v.parameters),
+                    v.initial,
+                    v.changes * needs.course,
+                    v.has_changes,
+                    kept(v.scale),
                 )
                 for v in variants
             ],
@@ -143,14 +153,10 @@ class StudyConfig:
 
     def _variant(self, name: str) -> Variant:
         scenario = self.scenarios[name]
-        parameters = self._texts(scenario.parameters)
-        for scaled, factor in scenario.scale.items():
-            value = (scenario.parameters.get(scaled) or self.file.parameters[scaled]).value
-            parameters[scaled] = (
-                f"({canonical(value, self.scope)})*({canonical(factor, self.scope)})"
-            )
         changes = [self._change(change) for change in (*self.file.changes, *scenario.changes)]
-        return Variant(name, parameters, self._texts(scenario.initial), changes, bool(changes))
+        scale = {scaled: canonical(factor, self.scope) for scaled, factor in scenario.scale.items()}
+        values = self._texts(scenario.parameters), self._texts(scenario.initial)
+        return Variant(name, *values, changes, bool(changes), scale)
 
     def _change(self, change: Change) -> Change:
         texts = {role: canonical(text, self.scope) for role, text in change.expressions.items()}

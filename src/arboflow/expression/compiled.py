@@ -13,18 +13,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arboflow.expression.graph import Expr, walk
+from arboflow.expression.graph import ONE, Expr, walk
 from arboflow.expression.operations import SCALAR
 
 Array = NDArray[np.float64]
 
 _INFIX = {"add": " + ", "mul": " * ", "div": " / "}
 _TERMS_PER_LINE = 40  # Python's compiler recurses along a sum
-_FLOAT = SCALAR | {op: getattr(math, op) for op in ("exp", "log", "sqrt", "sin", "cos", "pow")}
+_FLOAT = SCALAR | {
+    op: getattr(math, op) for op in ("exp", "log", "sqrt", "sin", "cos", "pow", "expm1")
+}
 _ARRAY: dict[str, Callable[..., Any]] = {
     **{op: np.vectorize(SCALAR[op], otypes=[float]) for op in ("rising", "falling", "trapezoid")},
     **{op: getattr(np, op) for op in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")},
     "pow": np.power,
+    "expm1": np.expm1,
     "min": np.minimum,
     "max": np.maximum,
     "select": lambda test, above, other: np.where(
@@ -65,6 +68,19 @@ class Compiled:
         return result
 
 
+def _one_minus_exp(expr: Expr) -> Expr | None:
+    """x, if `expr` is 1 - exp(x): a chance of infection, which cancels where x is tiny."""
+    if (
+        expr.op != "add"
+        or len(expr.args) != 2
+        or expr.args[0] is not ONE
+        or expr.args[1].op != "neg"
+    ):
+        return None
+    (inner,) = expr.args[1].args
+    return inner.args[0] if inner.op == "exp" else None
+
+
 def _source(outputs: Sequence[Expr], inputs: Sequence[str]) -> tuple[str, dict[str, float]]:
     argument = {name: f"x{i}" for i, name in enumerate(inputs)}
     lines = [f"[{', '.join(f'x{i}' for i in range(len(inputs)))}] = values"]
@@ -75,6 +91,8 @@ def _source(outputs: Sequence[Expr], inputs: Sequence[str]) -> tuple[str, dict[s
         args = [local[arg] for arg in expr.args]
         if expr.op == "number":
             constants[name] = expr.value
+        elif (power := _one_minus_exp(expr)) is not None:
+            lines.append(f"{name} = -expm1({local[power]})")
         elif expr.op in _INFIX:
             while args:
                 lines.append(f"{name} = {_INFIX[expr.op].join(args[:_TERMS_PER_LINE])}")

@@ -23,6 +23,7 @@ from pandas import DataFrame
 
 from arboflow.figures import style
 from arboflow.figures.bars import bar_rows, draw_bars
+from arboflow.figures.fit_plots import draw_fit, draw_profile, draw_residuals, for_each_group
 from arboflow.figures.flow_chart import draw_flow_chart
 from arboflow.figures.lines import draw_lines
 from arboflow.figures.maps import draw_heatmap, draw_surface
@@ -36,6 +37,9 @@ _PAINTERS = {
     "heatmap": draw_heatmap,
     "surface": draw_surface,
     "points": draw_points,
+    "fit": draw_fit,
+    "residuals": draw_residuals,
+    "profile": draw_profile,
 }
 _NO_DATES: dict[str, dict[str, Any]] = {
     "png": {},
@@ -71,7 +75,9 @@ def draw(layout: Layout, folder: Path, files: Mapping[str, Path], dpi: int) -> s
             figure = Figure(dpi=dpi)
             remarks = draw_flow_chart(figure, layout.panels[0], folder)
         else:
+            layout, first = for_each_group(layout, folder)
             figure, remarks = _figure(layout, [read(p, folder) for p in layout.panels], dpi)
+            remarks = first + remarks
             # Laid out once, so that each format is the same whichever others are asked for.
             ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
             figure.set_layout_engine(None)
@@ -93,7 +99,9 @@ def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, 
         for i in range(0, len(panels), columns)
     ]
     width = (
-        _PAGE if columns > 1 else _COLUMN * (1.0 if panels[0].plot in ("lines", "points") else 1.25)
+        _PAGE
+        if columns > 1
+        else _COLUMN * (1.0 if panels[0].plot not in ("bars", "heatmap", "surface") else 1.25)
     )
     width = layout.width / _CM if layout.width else width
     _share_colour_scales(panels, tables)
@@ -113,6 +121,7 @@ def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, 
         if panel.y_range:
             axes.set_ylim(*panel.y_range)
         _thin_ticks(axes, width / columns - 0.7)
+        _clear_x_power(axes, width / columns - 0.7)
         _wrap_y_label(axes, rows[i // columns] - 0.55)
         letter = f"({string.ascii_lowercase[i]}) " if 1 < len(panels) <= 26 else ""
         axes.set_title(letter + panel.title, y=1.0)
@@ -189,11 +198,21 @@ def _inches(text: str, size: float) -> float:
 
 def _thin_ticks(axes: Axes, room: float) -> None:
     """Matplotlib allows for short labels only, and years with decimals run into each other."""
-    for bins in (5, 4, 3, 2) if axes.get_xscale() == "linear" and axes.name != "3d" else ():
+    for bins in (
+        (5, 4, 3, 2) if isinstance(axes.xaxis.get_major_formatter(), style.PlainTicks) else ()
+    ):
         labels = axes.xaxis.get_major_formatter().format_ticks(list(axes.get_xticks()))
         if (len(labels) - 1) * (max(map(len, labels), default=0) + 1.5) * 0.06 < room:
             return
         axes.locator_params(axis="x", nbins=bins)
+
+
+def _clear_x_power(axes: Axes, room: float) -> None:
+    """The axis's power of ten shares a line with its label, so a long label moves down."""
+    formatter = axes.xaxis.get_major_formatter()
+    formatter.set_locs(list(axes.get_xticks()))
+    if formatter.get_offset() and _inches(axes.get_xlabel() or " ", 9.5) > room - 0.8:
+        axes.xaxis.labelpad = 12
 
 
 def _wrap_y_label(axes: Axes, room: float) -> None:

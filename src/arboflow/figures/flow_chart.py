@@ -20,6 +20,7 @@ from arboflow.tables.rows import Row, read_rows
 _MOST_STATES = 24
 _MOST_IN_KEY = 24
 _COLUMN_GAP, _BOX, _STUB, _KEY_LINE = 1.35, (0.5, 0.36), 0.52, 0.38  # inches
+_BENDS = (0.0, 0.22, 0.4, 0.6, 0.85)
 _LONGEST_LABEL = 9  # characters; a longer rate is named, and spelt out below the chart
 
 
@@ -36,6 +37,13 @@ def draw_flow_chart(figure: Figure, panel: Panel, folder: Path) -> list[str]:
     return []
 
 
+def _arc(start: Any, end: Any, bend: float) -> Any:
+    """Points along the curve that matplotlib draws for `bend`."""
+    control = (start + end) / 2 + bend * np.array([end[1] - start[1], start[0] - end[0]])
+    share = np.linspace(0, 1, 21)[:, None]
+    return (1 - share) ** 2 * start + 2 * share * (1 - share) * control + share**2 * end
+
+
 class _Chart:
     def __init__(self, figure: Figure, panel: Panel, flows: list[Row]) -> None:
         self._figure, self._panel, self._axes = figure, panel, figure.add_axes((0, 0, 1, 1))
@@ -45,13 +53,20 @@ class _Chart:
         self._places, self._links = places(list(panel.series), links), links
         self._key: dict[str, str] = {}
         self._boxes = {state: self._box(state, label) for state, label in panel.series.items()}
+        self._taken = [self._at(state) for state in panel.series]  # boxes, then labels
+        self._lines: list[Any] = []
         drawn: dict[tuple[str, str], int] = {}
-        for flow in flows:
+        # Gains and losses have fixed places, so they go first; then short flows before long ones.
+        for flow in sorted(flows, key=self._length):
             pair = flow["source"], flow["target"]
             repeat = drawn[pair] = drawn.get(pair, -1) + 1
-            middle = self._arrow(flow, repeat)
+            middle = self._transfer(flow) if all(pair) else self._stub(flow, repeat)
             for state in flow["influences"].split():
-                self._influence(state, middle)
+                self._influence(state, middle, is_end=state in pair)
+
+    def _length(self, flow: Row) -> float:
+        ends = [self._at(state) for state in (flow["source"], flow["target"]) if state]
+        return float(np.linalg.norm(ends[0] - ends[-1]))
 
     def _at(self, state: str) -> Any:
         return np.array([self._places.column[state] * _COLUMN_GAP, self._places.height[state]])
@@ -72,79 +87,63 @@ class _Chart:
         self._axes.text(x, y, label, ha="center", va="center", fontsize=11)
         return box
 
-    def _arrow(self, flow: Row, repeat: int) -> Any:
-        """Draw one flow, and return its middle."""
+    def _transfer(self, flow: Row) -> Any:
+        """Draw a flow between states on the least crowded arc, and return a point on it."""
         source, target = flow["source"], flow["target"]
-        own = source or target
-        outward, bend = self._places.outward[own], 0.0
-        if source and target:
-            start, end = self._at(source), self._at(target)
-            span = self._places.column[target] - self._places.column[source]
-            if abs(span) > 1 and abs(end[1] - start[1]) < 0.6:  # round the boxes between
-                bend = (
-                    outward
-                    * np.sign(span)
-                    * min(0.62, 2.4 / abs(span) / _COLUMN_GAP)
-                    * (1 + 0.25 * repeat)
-                )
-            elif (target, source) in self._links or repeat:
-                bend = -0.28 * (1 + repeat)
-        elif source:
-            start, end = self._at(own), self._at(own) + np.array([0.4 * repeat, outward * _STUB])
-        else:
-            leftmost = self._places.column[own] == 0
-            away = (
-                [-_STUB - 0.25, 0.3 * repeat * outward]
-                if leftmost
-                else [-0.5 - 0.2 * repeat, outward * _STUB]
-            )
-            heights = [
-                self._places.height[state] - self._at(own)[1]
-                for state in flow["influences"].split()
-            ]
-            if leftmost and heights and min(map(abs, heights)) > 1:  # towards what drives it
-                away[1] = 0.4 * np.sign(heights[0])
-            start, end = self._at(own) + np.array(away), self._at(own)
-        ends = {"patchA": self._boxes.get(source), "patchB": self._boxes.get(target)}
+        start, end = self._at(source), self._at(target)
+        outward = self._places.outward[source]
+        turn = outward * (np.sign(start[0] - end[0]) or 1)
+        bends = [turn * bend for size in _BENDS for bend in (size, -size)]
+        if (target, source) in self._links:  # one each side
+            bends = [size for size in _BENDS if size]
+        bend = min(bends, key=lambda bend: self._crowding(_arc(start, end, bend), True) + abs(bend))
+        ends = {"patchA": self._boxes[source], "patchB": self._boxes[target]}
         self._connect(start, end, bend, color="black", linewidth=0.9, **ends)
-        across = np.array([end[1] - start[1], start[0] - end[0]])
-        middle = (start + end) / 2 + bend * across / 2
+        arc = _arc(start, end, bend)
+        across = np.array([end[1] - start[1], start[0] - end[0]]) / np.linalg.norm(end - start)
+        across *= np.sign(bend) or np.sign(across[1] * outward) or 1
         label = self._label(flow)
-        if source and target:
-            level = abs(end[1] - start[1]) < 0.1
-            side = outward if level else np.sign(middle[1] - self._hub(source, target))
-            side = np.sign(bend * across[1]) or side
-            beside = "right" if (end[1] - start[1]) * side > 0 else "left"
-            where = {
-                "va": "bottom" if side > 0 else "top",
-                "ha": "center" if bend or level else beside,
-            }
-            self._text(middle + np.array([0, 0.04 * side]), label, **where)
-            return middle
-        tip = end if source else start
-        if not source and self._places.column[own] == 0:
+        reach = across * [0.06 + 0.04 * printed_width(label), 0.11]
+        spots = [(arc[i], arc[i] + side * reach) for side in (1, -1) for i in (10, 8, 12, 7, 13)]
+        point, spot = min(spots, key=lambda pair: self._label_crowding(pair[1]))
+        self._lines.append(arc)
+        self._text(spot, label, ha="center", va="center")
+        return point
+
+    def _stub(self, flow: Row, repeat: int) -> Any:
+        """Draw a gain from outside or a loss, and return a point on it."""
+        source, own = flow["source"], flow["source"] or flow["target"]
+        outward, centre = self._places.outward[own], self._at(own)
+        leftmost = not source and self._places.column[own] == 0
+        away = [0.4 * repeat if source else -0.5 - 0.2 * repeat, outward * _STUB]
+        if leftmost:
+            heights = [
+                self._places.height[state] - centre[1] for state in flow["influences"].split()
+            ]
+            driven = heights and min(map(abs, heights)) > 1  # then it leans towards what drives it
+            away = [-_STUB - 0.25, 0.4 * np.sign(heights[0]) if driven else 0.3 * repeat * outward]
+        tip = centre + np.array(away)
+        ends = {"patchA" if source else "patchB": self._boxes[own]}
+        start, end = (centre, tip) if source else (tip, centre)
+        self._connect(start, end, 0.0, color="black", linewidth=0.9, **ends)
+        self._lines.append(_arc(start, end, 0.0))
+        if leftmost:
+            label = self._label(flow)
             self._text(tip - np.array([0.03, 0]), label, ha="right", va="center")
-            return tip + (self._at(own) - tip) * 0.25
-        self._text(
-            tip + np.array([0, 0.02 * outward]),
-            label,
-            ha="center",
-            va="bottom" if outward > 0 else "top",
-        )
-        return tip + (self._at(own) - tip) * 0.3
+            self._axes.update_datalim([tip - np.array([0.085 * printed_width(label), 0])])
+        else:
+            self._text(
+                tip + np.array([0, 0.09 * outward]), self._label(flow), ha="center", va="center"
+            )
+        return tip + (centre - tip) * 0.28
 
-    def _hub(self, source: str, target: str) -> float:
-        """The height of the end that has a column to itself, away from which a label goes."""
-        columns = list(self._places.column.values())
-        return self._places.height[
-            min((source, target), key=lambda s: columns.count(self._places.column[s]))
-        ]
-
-    def _influence(self, state: str, point: Any) -> None:
+    def _influence(self, state: str, point: Any, is_end: bool) -> None:
         start = self._at(state)
-        level = abs(point[1] - start[1]) < 0.55
-        bend = (
-            -self._places.outward[state] * np.sign(point[0] - start[0]) * (0.45 if level else 0.0)
+        level = is_end or abs(point[1] - start[1]) < 0.3  # a straight line would hide
+        turn = self._places.outward[state] * (np.sign(point[0] - start[0]) or 1)
+        bends = [turn * bend for size in _BENDS[2 * level :] for bend in (size, -size)]
+        bend = min(
+            bends, key=lambda bend: self._crowding(_arc(start, point, bend), False) + 2 * abs(bend)
         )
         look = {
             "color": style.COLOURS[1],
@@ -154,14 +153,38 @@ class _Chart:
         }
         self._connect(start, point, bend, patchA=self._boxes[state], **look)
 
+    def _crowding(self, arc: Any, avoid_lines: bool) -> float:
+        """How much of an arc lies on other boxes, on labels, or along other arrows."""
+        others = np.array(
+            [p for p in self._taken if np.abs(p - arc[[0, -1]]).max(axis=1).min() > 0.2]
+        ).reshape(-1, 2)
+        boxes = np.array(
+            [any(np.array_equal(p, b) for b in self._taken[: len(self._boxes)]) for p in others],
+            dtype=bool,
+        )
+        gaps = np.abs(arc[:, None] - others)
+        cost = (
+            3.0 * (gaps[:, boxes] < [0.34, 0.27]).all(axis=2).sum()
+            + (gaps[:, ~boxes] < [0.2, 0.1]).all(axis=2).sum()
+        )
+        for line in self._lines if avoid_lines else ():
+            cost += 0.4 * (np.linalg.norm(arc[4:-4, None] - line, axis=2).min(axis=1) < 0.09).sum()
+        return float(cost)
+
+    def _label_crowding(self, spot: Any) -> float:
+        gaps = np.abs(np.array(self._taken) - spot)
+        on_lines = sum(
+            bool((np.abs(line - spot) < [0.14, 0.07]).all(axis=1).any()) for line in self._lines
+        )
+        return float(3 * (gaps < [0.36, 0.2]).all(axis=1).sum() + on_lines)
+
     def _connect(self, start: Any, end: Any, bend: float, **look: Any) -> None:
         arrow = FancyArrowPatch(
             tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", arrowstyle="-|>",
             mutation_scale=9, shrinkA=0, shrinkB=1, **look,
         )  # fmt: skip
         self._axes.add_patch(arrow)
-        across = np.array([end[1] - start[1], start[0] - end[0]])
-        self._axes.update_datalim([start, end, (start + end) / 2 + bend * across / 2])
+        self._axes.update_datalim(_arc(start, end, bend))
 
     def _label(self, flow: Row) -> str:
         """The rate where that is short, else a name from the key."""
@@ -179,13 +202,14 @@ class _Chart:
         return f"${text}$"
 
     def _text(self, point: Any, label: str, **where: Any) -> None:
+        self._taken.append(point)
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
         self._axes.text(point[0], point[1], label, fontsize=9, bbox=backing, zorder=0.8, **where)
 
     def finish(self) -> None:
         axes = self._axes
         (left, bottom), (right, top) = axes.dataLim.get_points() + np.array(
-            [[-0.55, -0.28], [0.4, 0.28]]
+            [[-0.35, -0.28], [0.4, 0.28]]
         )
         lines = [f"${name} = {rate}$" for rate, name in self._key.items()]
         widest = 0.075 * max(map(printed_width, lines), default=1) + 0.3

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 Point = tuple[float, float]
 
-_STACK_GAP, _BAND_GAP = 0.95, 1.25  # inches, between boxes' centres
+_STACK_GAP, _BAND_GAP = 1.15, 1.5  # inches, between boxes' centres
 
 
 @dataclass

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ from arboflow.config.fields import validated
 from arboflow.config.study import StudyConfig
 from arboflow.errors import Keys, Mistake, listed, suggest
 from arboflow.figures.options import FigureOptions, PanelOptions
-from arboflow.figures.panel import Layout, Panel
+from arboflow.figures.panel import Layout, Panel, plain
 from arboflow.figures.views import View, views
 from arboflow.labels import Labels, assumptions
 
@@ -28,15 +27,6 @@ _DEFAULT_SCENARIOS = {
     "scenario": 40,
 }
 _MOST_PANELS = 36
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
-
-
-def _escape(text: str) -> str:
-    """Keep matplotlib from reading a user's text as mathematics."""
-    printable = "".join(c if c.isprintable() else " " for c in text[:300])
-    plain = printable.replace("\\", "\u2216").replace("$", r"\$")
-    # The font has few raised digits of its own.
-    return re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda m: f"$^{{{m[0].translate(_RAISED)}}}$", plain)
 
 
 class Layouts:
@@ -44,7 +34,7 @@ class Layouts:
 
     def __init__(self, config: StudyConfig, analyses: Mapping[str, Analysis]) -> None:
         self._config, self._analyses = config, analyses
-        self._labels = Labels(config, _escape)
+        self._labels = Labels(config, plain)
         self._views = {name: views(analysis, self._labels) for name, analysis in analyses.items()}
 
     def all(self) -> dict[str, Layout]:
@@ -82,7 +72,7 @@ class Layouts:
 
     def _default(self, name: str, view: View) -> dict[str, Any]:
         scenarios = self._analyses[name].chosen(self._config)
-        most = _DEFAULT_SCENARIOS["scenario" if "scenario" in view.axes else view.plots[0]]
+        most = _DEFAULT_SCENARIOS.get("scenario" if "scenario" in view.axes else view.plots[0], 1)
         shows = view.panels or [[series] for series in view.series]
         if (
             len(scenarios) > 1

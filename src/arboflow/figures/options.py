@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from arboflow.config.fields import Invalid, Label, Labels, Number, Section, Text, Whole
 
-Plot = Literal["lines", "bars", "heatmap", "surface", "points"]
+Plot = Literal["lines", "bars", "heatmap", "surface", "points", "fit", "residuals", "profile"]
 
 
 class PanelOptions(Section):

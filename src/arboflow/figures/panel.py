@@ -2,7 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
+
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+
+
+def plain(text: str) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    printable = "".join(c if c.isprintable() else " " for c in text[:300])
+    plain = printable.replace("\\", "\u2216").replace("$", r"\$")
+    # The font has few raised digits of its own.
+    return re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda m: f"$^{{{m[0].translate(_RAISED)}}}$", plain)
 
 
 @dataclass
@@ -21,6 +32,7 @@ class Panel:
     title: str = ""
     reference: float | None = None  # a level to mark, such as R0 = 1
     ranked: bool = False  # bars in order of size
+    group: str = ""  # of a fit with `by`
     only: list[str] = field(default_factory=list)  # the parameters to keep; all if empty
     marked: list[str] = field(default_factory=list)  # in a flow chart, the infected states
     flags: dict[str, str] = field(default_factory=dict)  # a series, and a column to mark it by

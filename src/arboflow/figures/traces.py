@@ -11,8 +11,11 @@ import pandas as pd
 
 from arboflow.errors import Mistake
 from arboflow.expression.latex import number_latex
+from arboflow.figures.fit_plots import FIT_PLOTS
 from arboflow.figures.panel import Panel
 from arboflow.tables.csv_text import original, protected
+
+_NUMBERS = {name: [""] for name in ("fitted", "low", "high", "residual", "deviance")}
 
 
 @dataclass
@@ -28,6 +31,12 @@ class Trace:
 
 def read(panel: Panel, folder: Path) -> pd.DataFrame:
     """The panel's rows, with only the columns that it uses."""
+    if panel.plot in FIT_PLOTS:
+        texts = dict.fromkeys(("group", "series", "date", "parameter"), original)
+        table = pd.read_csv(
+            folder / panel.table, converters=texts, keep_default_na=False, na_values=_NUMBERS
+        )
+        return table[table["group"] == panel.group]
     wanted = {
         "scenario",
         *panel.axes,

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import singledispatch
 
 from arboflow.analyses.base import Analysis
 from arboflow.analyses.equilibria import Equilibria
+from arboflow.analyses.fit import Fit
 from arboflow.analyses.fuzzy_r0 import FuzzyR0
 from arboflow.analyses.indices import Indices
 from arboflow.analyses.quantities import quantity
@@ -250,3 +251,46 @@ def _sensitivity(analysis: Sensitivity, labels: Labels) -> list[View]:
             ranked=True,
         ),
     ]
+
+
+@views.register
+def _fit(analysis: Fit, labels: Labels) -> list[View]:
+    observed, residuals, sources = {}, {}, []
+    for name, series in analysis.all_series.items():
+        axis_label = labels.text(name[:1].upper() + name[1:])
+        observed[name] = Series(labels.text(series.data.label or "Data"), axis_label, name)
+        residuals[name] = Series(
+            "", "Residual" + f" of {labels.text(name)}" * bool(analysis.series), name
+        )
+        sources += [f"{series.data.label.rstrip('.')}."] * bool(series.data.label)
+    time, long = _time_axis(labels), ("series", "observed")
+    caption = " ".join(["The data, and the fitted model with its 95% confidence band.", *sources])
+    found = [
+        View("fitted", ("fit",), observed, time, caption, long=long),
+        View(
+            "fitted",
+            ("residuals",),
+            residuals,
+            time,
+            "Deviance residuals, in standard deviations.",
+            "_residuals",
+            long=long,
+        ),
+    ]
+    if analysis.profile:
+        profiles = {name: replace(_series(name, labels), family=name) for name in analysis.estimate}
+        caption = (
+            "Profile likelihoods. The 95% interval is where a curve lies below the dotted line."
+        )
+        found.append(
+            View(
+                "profiles",
+                ("profile",),
+                profiles,
+                {"value": ""},
+                caption,
+                "_profiles",
+                long=("parameter", "deviance"),
+            )
+        )
+    return found

@@ -6,7 +6,9 @@ The budget counts terms, not seconds, so the same input always gives the same an
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
 
@@ -39,6 +41,26 @@ _OPERATIONS = {
 
 class NoClosedForm(Exception):
     """Why not."""
+
+
+_WORK_LEFT: ContextVar[list[int] | None] = ContextVar("work left", default=None)
+
+
+@contextmanager
+def budget(work: int) -> Iterator[None]:
+    """Bound all the algebra inside, in operations handled and terms multiplied out."""
+    token = _WORK_LEFT.set([work])
+    try:
+        yield
+    finally:
+        _WORK_LEFT.reset(token)
+
+
+def spend(work: int) -> None:
+    if left := _WORK_LEFT.get():
+        left[0] -= work
+        if left[0] < 0:
+            raise NoClosedForm("it would be too large to read")
 
 
 class Algebra:
@@ -92,7 +114,8 @@ def rational(value: float) -> Symbolic:
 
 def tidy(expr: Symbolic) -> Symbolic:
     """`expr` as a product over a common denominator, if that is affordable."""
-    if sympy.count_ops(expr) > _MOST_NODES:
+    spend(size := sympy.count_ops(expr))
+    if size > _MOST_NODES:
         raise NoClosedForm("it would be too large to read")
     if expr.is_Mul:
         return _product(map(tidy, expr.args))
@@ -128,6 +151,7 @@ def _factored(total: Symbolic) -> Symbolic:
         return total
     ring, *_ = sympy.ring(sorted(total.free_symbols, key=str), sympy.QQ)
     terms = {k: flint.fmpq(int(c.numerator), int(c.denominator)) for k, c in ring(total).items()}
+    spend(len(terms) * ring.ngens)
     constant, factors = flint.fmpq_mpoly_ctx.get(("x", ring.ngens), "lex").from_dict(terms).factor()
     parts = [
         _gathered(ring({tuple(map(int, k)): int(c.p) for k, c in factor.terms()}).as_expr())

@@ -11,7 +11,7 @@ import sympy
 from arboflow.config.setup import Variant
 from arboflow.errors import Mistake
 from arboflow.expression.graph import names, substitute
-from arboflow.model.algebra import Algebra, NoClosedForm, Symbolic, as_text, tidy
+from arboflow.model.algebra import Algebra, NoClosedForm, Symbolic, as_text, budget, tidy
 from arboflow.model.blocks import blocks
 from arboflow.model.disease_free import DiseaseFree
 from arboflow.model.elimination import eliminate
@@ -21,6 +21,7 @@ from arboflow.model.rest_points import Block
 _MOST_INFECTED = 24
 _MOST_UNKNOWNS = 6
 _LONGEST = 900
+_MOST_WORK = 40_000
 
 
 class Formulas:
@@ -42,7 +43,8 @@ class Formulas:
         if self._tries_left:
             self._tries_left -= 1
             try:
-                self._found.append((totals, _derived(self._model, variant, values, here)))
+                with budget(_MOST_WORK):
+                    self._found.append((totals, _derived(self._model, variant, values, here)))
                 return self._found[-1][1], ""
             except NoClosedForm as why:
                 self._why = str(why)

@@ -6,7 +6,7 @@ import math
 
 import sympy
 
-from arboflow.model.algebra import Algebra, NoClosedForm, Symbolic, affordable, tidy
+from arboflow.model.algebra import Algebra, NoClosedForm, Symbolic, affordable, spend, tidy
 
 
 def eliminate(
@@ -52,6 +52,7 @@ def _roots(factor: Symbolic, x: Symbolic) -> list[Symbolic]:
         if exponent.could_extract_minus_sign():
             return [r for z in _roots(outer, y) for r in _roots(exponent + sympy.log(1 / z), x)]
         return [r for z in _roots(outer, y) for r in _roots(exponent - sympy.log(z), x)]
+    spend(3 * sympy.count_ops(factor))
     coefficients = [tidy(c) for c in sympy.Poly(factor, x).all_coeffs()]
     if len(coefficients) == 2:
         return [-coefficients[1] / coefficients[0]]

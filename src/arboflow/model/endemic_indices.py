@@ -9,7 +9,7 @@ import numpy as np
 from arboflow.config.setup import Variant
 from arboflow.expression.graph import Expr, evaluate, number, substitute
 from arboflow.model.equilibria import EquilibriumFinder
-from arboflow.model.perturbation import Perturbation, slope_matrix
+from arboflow.model.perturbation import Perturbation, off_rest, slope_matrix
 
 Slopes = dict[str, tuple[float, str]]  # each parameter's derivative or NaN, with a note
 
@@ -21,8 +21,6 @@ def endemic_slopes(
     moved = Perturbation(finder.setup, variant)
     found = finder.at(variant, moved.values)
     point, notes = found.stable_endemic()
-    if any(weight not in (0, 1) for _, weights in found.totals for _, weight in weights):
-        point, notes = None, [*notes, "A conserved total's weights may depend on the parameters."]
     note = " ".join(notes)
     if point is None or found.block is None:
         return [(math.nan, dict.fromkeys(moved.names, (math.nan, note)))] * len(exprs)
@@ -37,7 +35,7 @@ def endemic_slopes(
         rates = [
             number(w) * finder.setup.expr(finder.setup.equations[state]) for state, w in weights
         ]
-        drift = moved.slopes(rates, point.values)
+        drift = moved.slopes(rates, off_rest(point.values))
         uneven = np.abs(drift.sum(axis=0)) > 1e-9 * np.abs(drift).sum(axis=0)
         unbalancing |= {name for name, flag in zip(moved.names, uneven, strict=True) if flag}
     kinked = moved.at_kinks(rows)
@@ -46,7 +44,10 @@ def endemic_slopes(
         if name in kinked:
             return math.nan, f"{note} The parameter stands on a kink.".strip()
         if name in unbalancing:
-            return math.nan, f"{note} A change in it would end a conserved total.".strip()
+            return (
+                math.nan,
+                f"{note} A change in it would end or reweigh a conserved total.".strip(),
+            )
         return slope, note
 
     return [

@@ -23,6 +23,7 @@ from arboflow.expression.graph import (
     evaluate,
     names,
     number,
+    substitute,
     symbol,
     walk,
 )
@@ -108,15 +109,36 @@ class EquilibriumFinder:
             **dict(zip(result.known, evaluate([*result.known.values()], values), strict=True)),
         }
         states = self._find(result, block, variant, known)
+        states = [self._with_sinks(state, variant, values) for state in states]
         points = [self._described(block, state, known) for state in states]
         result.points = sorted(points, key=self._rank)
-        if idle := [state for state in self.setup.states if state not in self._states]:
-            result.notes += [f"No equation reads {listed(idle)}, so it has no fixed value."] * any(
-                math.isnan(point.values[idle[0]]) for point in points
-            )
+        if idle := [s for s in self.setup.states if any(math.isnan(p.values[s]) for p in points)]:
+            result.notes.append(f"No equation reads {listed(idle)}, so it has no fixed value.")
         if variant.has_changes:
             result.notes.append("The scenario's changes are left out of the equilibria.")
         return result
+
+    def _with_sinks(
+        self, state: dict[str, float], variant: Variant, values: Mapping[str, float]
+    ) -> dict[str, float]:
+        """A state that nothing reads has a value if it alone is missing from a conserved total."""
+        everything = self.setup.states
+        initial = self.setup.initial_exprs(variant) if len(state) < len(everything) else None
+        if not initial or TIME in names(self._rates.values()):
+            return state
+        whole = ConservedTotals([*self._rates.values()], everything, [*values]).weights(
+            [*values.values()]
+        )
+        unread = [i for i, name in enumerate(everything) if name not in state]
+        here, first = (
+            np.array([state.get(name, 0.0) for name in everything]),
+            evaluate([*initial.values()], values),
+        )
+        found = {}
+        for i, row in echelon(whole, unread).items():
+            if np.count_nonzero(row[unread]) == 1 and set(row.tolist()) <= {0, 1}:
+                found[everything[i]] = float(row @ (first - here))
+        return state | found
 
     def _with_totals(self, totals: Totals) -> Block:
         equations = {state: self._rates[state] for state in self._states}
@@ -144,9 +166,10 @@ class EquilibriumFinder:
     ) -> list[dict[str, float]]:
         resting: list[dict[str, float]] = []
         try:
-            solved = _exactly(block, known)
+            solved = _exactly(block, known, self.setup.spelt_out(variant, known))
             found, result.complete = [np.array(x) for x in solved.points], not solved.continuum
             if solved.continuum:
+                found = [x for x in found if _is_isolated(block.reduced_jacobian(x, known))]
                 resting = [self._disease_free.solve(variant, known).values]
                 result.notes.append(
                     "Of a continuum of equilibria, only the disease-free state is given."
@@ -160,7 +183,11 @@ class EquilibriumFinder:
         seen = np.empty((0, len(self._states)))
         for state in (*resting, *(dict(zip(self._states, x.tolist(), strict=True)) for x in found)):
             point = np.array([state[name] for name in self._states])
-            if (np.abs(seen - point) <= 1e-7 * np.abs(point)).all(axis=1).any():
+            if (
+                (np.abs(seen - point) <= (1e-9 if result.complete else 1e-5) * np.abs(point))
+                .all(axis=1)
+                .any()
+            ):
                 continue
             rates, sizes, _ = block.evaluate(point[None], known)
             if (np.abs(rates) <= 1e-9 * sizes).all():
@@ -219,7 +246,7 @@ class EquilibriumFinder:
         return (not point.feasible, point.kind, *sizes)
 
 
-def _exactly(block: Block, known: Mapping[str, float]) -> Solutions:
+def _exactly(block: Block, known: Mapping[str, float], derived: Mapping[str, Expr]) -> Solutions:
     """Solve on each side of each kink. The caller drops what lies on the wrong side."""
     varying = dependents(block.equations, block.unknowns)
     pairs = {pair: e in varying for e in walk(block.equations) for pair in kinks(e)}
@@ -231,7 +258,7 @@ def _exactly(block: Block, known: Mapping[str, float]) -> Solutions:
         sides = {(a, b): a - b for a, b in pairs} | dict(
             zip(moving, map(number, signs), strict=True)
         )
-        part = eliminator.solve(frozen(block.equations, sides))
+        part = eliminator.solve(substitute(frozen(block.equations, sides), derived))
         found = Solutions(found.points + part.points, found.continuum or part.continuum)
     return found
 

@@ -10,12 +10,13 @@ import numpy as np
 from arboflow.config.setup import Setup
 from arboflow.errors import Mistake
 from arboflow.expression.graph import evaluate, magnitudes, substitute
-from arboflow.model.algebra import Algebra, NoClosedForm, as_text
+from arboflow.model.algebra import Algebra, NoClosedForm, as_text, budget
 from arboflow.model.elimination import eliminate
 from arboflow.model.equilibria import Equilibria, Equilibrium
 
 _MOST_STATES = 10
 _LONGEST = 700
+_MOST_WORK = 20_000
 _MOST_DERIVATIONS = 6
 
 
@@ -33,15 +34,19 @@ class EquilibriumFormulas:
         for totals, texts in self._found:
             if totals == found.totals and self._gives(texts, point, values):
                 return texts
-        if not self._tries_left or found.block is None or len(found.block.unknowns) > _MOST_STATES:
+        if self._tries_left <= 0 or found.block is None or len(found.block.unknowns) > _MOST_STATES:
             return {}
         self._tries_left -= 1
         states = found.block.unknowns
         algebra = Algebra({**values, **point.values})
         equations = substitute(found.block.equations, found.known)
         try:
-            solved = eliminate(algebra, algebra.convert(equations), [*map(algebra.symbol, states)])
+            with budget(_MOST_WORK):
+                solved = eliminate(
+                    algebra, algebra.convert(equations), [*map(algebra.symbol, states)]
+                )
         except NoClosedForm:
+            self._tries_left -= 1  # its like will fail too
             return {}
         texts = {state: as_text(solved[algebra.symbol(state)]) for state in states}
         if max(map(len, texts.values())) > _LONGEST or not self._gives(texts, point, values):

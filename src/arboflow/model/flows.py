@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 from operator import mul
 
 import numpy as np
@@ -84,18 +85,29 @@ class Flows:
         for monomial, group in holders.items():
             if len({terms[i].parts[monomial] > 0 for i in group}) == 2:
                 linked[group[0], group] = linked[group, group[0]] = True
+        lone = [(i, t) for i, t in enumerate(terms) if t.is_gain and not linked[i].any()]
+        for (i, gain), (j, loss) in product(lone, enumerate(terms)):
+            if self._is_share_of(gain, loss):
+                linked[i, j] = linked[j, i] = True
         found: dict[tuple[str, str, object], tuple[list[Terms], set[str]]] = {}
         for group in sorted(blocks(linked)):
             for source, target, parts in self._between([terms[i] for i in group]):
                 drivers = self._drivers(parts) - {source or target}
-                # Births that several states drive are one flow.
-                kind = frozenset(drivers) if source else bool(drivers)
+                # Between two states there is one flow, however many others drive it.
+                kind = frozenset(drivers) if not target else not source and bool(drivers)
                 summands, driving = found.setdefault((source, target, kind), ([], set()))
                 summands.append(parts)
                 driving |= drivers
         infected = set(self._setup.infected)
         for (source, target, _), (summands, driving) in found.items():
-            is_infection = bool(source) and source not in infected and bool(infected & driving)
+            is_infection = (
+                bool(source)
+                and source not in infected
+                and any(
+                    not self._is_crowding(source, summands[0], driver)
+                    for driver in infected & driving
+                )
+            )
             influences = [state for state in self._setup.states if state in driving]
             yield Flow(source, target, self._expr(merged(summands)), influences, is_infection)
 
@@ -162,37 +174,54 @@ class Flows:
         return term.state not in infected and bool(after) and not before
 
     def _between(self, terms: list[_Term]) -> Iterator[tuple[str, str, Terms]]:
-        gains, losses = ([t for t in terms if t.is_gain == wanted] for wanted in (True, False))
-        for loss in losses:
-            for gain in gains:
-                shared = {m: c for m, c in gain.parts.items() if m in loss.parts}
-                parts = (
-                    gain.parts
-                    if len(losses) == 1
-                    else _negated(loss.parts)
-                    if len(gains) == 1
-                    else shared
-                )
-                if parts and loss.state != gain.state:
-                    yield loss.state, gain.state, parts
-        net = merged([term.parts for term in terms])
-        if net and (not gains or (len(losses) == 1 and net[min(net, key=_size)] < 0)):
-            yield losses[0].state, "", _negated(net)
-        elif net and not losses:
-            yield "", gains[0].state, net
+        """The transfers among linked terms. What is left of each term comes or goes outside."""
+        gains, losses = (
+            [i for i, t in enumerate(terms) if t.is_gain == wanted] for wanted in (True, False)
+        )
+        net, left = merged([term.parts for term in terms]), [term.parts for term in terms]
+        short = bool(net) and net[min(net, key=_size)] > 0  # the losses do not cover the gains
+        for i, j in product(losses, gains):
+            if len(gains) == 1 and (short or len(losses) > 1):
+                parts = _negated(terms[i].parts)
+            else:
+                parts = {
+                    m: c
+                    for m, c in terms[j].parts.items()
+                    if len(losses) == 1 or m in terms[i].parts
+                }
+            if parts and terms[i].state != terms[j].state:
+                left[i], left[j] = merged([left[i], parts]), merged([left[j], _negated(parts)])
+                yield terms[i].state, terms[j].state, parts
+        for term, parts in zip(terms, left, strict=True):
+            if parts and parts[min(parts, key=_size)] > 0:
+                yield "", term.state, parts
+            elif parts:
+                yield term.state, "", _negated(parts)
+
+    def _is_share_of(self, gain: _Term, loss: _Term) -> bool:
+        """Whether an infected state gains a multiple of a contact term, as survivors do."""
+        extra = _quotient(gain.root, loss.root) if gain.is_gain and not loss.is_gain else None
+        contact = len(self._drivers(loss.parts)) > 1 and gain.state in self._setup.infected
+        return extra is not None and contact and not self._states_in(extra)
+
+    def _is_crowding(self, source: str, parts: Terms, driver: str) -> bool:
+        """Whether the state also loses the same term with itself in the driver's place."""
+        powers = dict(min(parts, key=_size))
+        powers[source] = powers.get(source, 0) + powers.pop(driver, 0)
+        return frozenset(powers.items()) in self._equations[source]
 
     def _drivers(self, parts: Terms) -> set[str]:
         return set(self._states_in(min(parts, key=_size), above=True))
 
     def _expr(self, parts: Terms) -> Expr:
-        def product(monomial: Monomial) -> Expr:
+        def multiplied(monomial: Monomial) -> Expr:
             factors = (
                 build("pow", self._factors.get(f) or symbol(str(f)), number(power))
                 for f, power in sorted(monomial, key=str)
             )
             return reduce(mul, factors, ONE)
 
-        return build("add", *(number(c) * product(m) for m, c in parts.items()))
+        return build("add", *(number(c) * multiplied(m) for m, c in parts.items()))
 
 
 def _size(monomial: Monomial) -> int:

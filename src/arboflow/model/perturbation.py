@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -24,11 +25,16 @@ def slope_matrix(rows: Sequence[Expr], columns: Sequence[str], point: Mapping[st
     return matrix
 
 
+def off_rest(state: Mapping[str, float]) -> dict[str, float]:
+    """A state nearby, at which a total's weights show: at rest, any weights conserve it."""
+    return {name: x * (1.1 + 0.3 * math.sin(i)) for i, (name, x) in enumerate(state.items())}
+
+
 class Perturbation:
     """Each parameter carries a shift of 0, and a derivative by it is one by that shift."""
 
     def __init__(self, setup: Setup, variant: Variant) -> None:
-        texts = {**setup.parameters, **variant.parameters}
+        texts = setup.texts(variant)
         self.names, self.values = list(texts), setup.values(variant)
         self._shifts = [f"shift of {name}" for name in texts]
         self._origin = dict.fromkeys(self._shifts, 0.0)

@@ -48,7 +48,7 @@ class _Transfers:
     """The equations' terms, gathered by the part of each that holds states."""
 
     def __init__(self, setup: Setup, variant: Variant) -> None:
-        texts = {**setup.parameters, **variant.parameters}
+        texts = setup.texts(variant)
         values = {
             n: x or _INSTEAD_OF_ZERO
             for n, x in setup.values(variant).items()

@@ -31,7 +31,7 @@ from arboflow.expression.graph import (
 )
 from arboflow.model.disease_free import DiseaseFree
 from arboflow.model.next_generation import NextGeneration, Threshold
-from arboflow.model.perturbation import slope_matrix
+from arboflow.model.perturbation import off_rest, slope_matrix
 
 _BESIDE = 1e-7  # how far either side of a possible kink the slope is compared
 _ROUNDING = 1e-14
@@ -44,7 +44,7 @@ class _NoIndices(Exception):
 def r0_indices(model: NextGeneration, variant: Variant) -> dict[str, tuple[float, str]]:
     """Each parameter's index, or NaN, with a note."""
     setup = model.setup
-    texts = {**setup.parameters, **variant.parameters}
+    texts = setup.texts(variant)
     # Each parameter carries a factor of 1. The slope in that factor is p·∂/∂p, with all that
     # follows p following it.
     scaled: dict[str, Expr] = {}
@@ -56,7 +56,10 @@ def r0_indices(model: NextGeneration, variant: Variant) -> dict[str, tuple[float
     except _NoIndices as why:
         return dict.fromkeys(texts, (math.nan, str(why)))
     result = {}
-    suspects, unbalancing = here.near_kinks(), here.unbalancing()
+    assert here.threshold.disease_free is not None
+    state = here.threshold.disease_free.values
+    suspects, unbalancing = here.near_kinks(), here.unbalancing(state)
+    reweighing = here.unbalancing(off_rest(state)) - unbalancing
     for name, index in here.indices.items():
         notes = list(here.threshold.notes)
         if name in suspects and math.isnan(index := _across_kink(model, variant, scaled, name)):
@@ -64,6 +67,9 @@ def r0_indices(model: NextGeneration, variant: Variant) -> dict[str, tuple[float
         elif not math.isfinite(index):
             index = math.nan
             notes.append("R0 has no finite derivative here.")
+        elif name in reweighing:
+            index = math.nan
+            notes.append("A change in it would end or reweigh a conserved total.")
         elif name in unbalancing:
             notes.append("A change in it would end a conserved total; the index holds that fixed.")
         result[name] = (0.0 if abs(index) < _ROUNDING else index, " ".join(notes))
@@ -131,9 +137,6 @@ class _Slopes:
         pull = self._matrix([change], self._unknown)[0]
         if not pull.any():
             return ZERO
-        for _, weights in self._state.totals:
-            if any(w not in (0, 1) and self._state.values[state] for state, w in weights):
-                raise _NoIndices("A conserved total's weights depend on the parameters.")
         try:
             adjoint = np.linalg.solve(self._matrix(self._at_rest, self._unknown).T, pull)
         except np.linalg.LinAlgError:
@@ -151,14 +154,15 @@ class _Slopes:
             used.update(names(self._at_rest))
         return {name for name in self._scaled if _factor(name) in used}
 
-    def unbalancing(self) -> set[str]:
-        """The parameters on whose exact values a conserved total rests, as when births = deaths."""
-        found = set()
+    def unbalancing(self, state: Mapping[str, float]) -> set[str]:
+        """The parameters on whose exact values a conserved total rests, as seen at `state`."""
+        found, point = set(), {**self._point, **state}
         for _, weights in self._state.totals:
-            rates = [number(weight) * self._model.solver.rates[state] for state, weight in weights]
+            rates = [number(weight) * self._model.solver.rates[name] for name, weight in weights]
             drift = self._inlined([build("add", *rates)])
-            (size,) = evaluate(magnitudes(drift), self._point)
-            found |= {n for n, x in self._by_parameter(drift[0]).items() if abs(x) > 1e-9 * size}
+            (size,), factors = evaluate(magnitudes(drift), point), [*map(_factor, self._scaled)]
+            slopes = slope_matrix(drift, factors, point)[0]
+            found |= {n for n, x in zip(self._scaled, slopes, strict=True) if abs(x) > 1e-9 * size}
         return found
 
 

@@ -65,10 +65,12 @@ class Lsoda:
             # I^p is undefined once rounding takes I just below 0.
             x = np.where(x > -1e-9 * largest, x.clip(0), x)
             result = system.kinked_rates(stretch.point(time, x))
-            if math.isfinite(sum(result)) or not stretch.sides:
+            if math.isfinite(sum(result)):
                 return result
-            # (t - a)/abs(t - a) is undefined at one moment only.
-            return system.rates(stretch.point(time + 8 * math.ulp(stretch.start + time), x))
+            # Some are undefined at one point only: (t - a)/abs(t - a), or I^p's slope at I = 0.
+            beside = time + 8 * math.ulp(stretch.start + time), np.where(x == 0, 1e-250, x)
+            result = system.rates(stretch.point(*beside))
+            return result if abs(sum(result)) < 1e100 else [math.nan] * len(result)
 
         def jacobian(time: float, x: Array) -> Array:
             return system.jacobian(stretch.point(time, x))

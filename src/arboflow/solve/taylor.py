@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 from operator import mul
 from typing import Any
@@ -19,6 +20,7 @@ from arboflow.solve.system import System
 _ORDERS = np.arange(DEGREE + 1)
 _NODE_POWERS = NODES ** _ORDERS[:, None]
 _TOLERANCE = 1e-11
+_MOST_UNROLLED = 250  # nodes; unrolled code is faster, but slow to compile
 _TRIAL_STEPS = 600
 
 
@@ -34,15 +36,10 @@ class Taylor:
     def __init__(self, system: System, budget: int) -> None:
         self._system, self._budget = system, budget
         size = len(system.states)
-        # Without its disk cache, heyoka needs no writable home and parallel jobs share nothing.
-        cached = heyoka.llvm_state.get_diskcache_enabled()
-        heyoka.llvm_state.set_diskcache_enabled(False)
-        try:
+        with _no_disk_cache():
             self._integrator = heyoka.taylor_adaptive(
                 _equations(system), [0.0] * size, compact_mode=True
             )
-        finally:
-            heyoka.llvm_state.set_diskcache_enabled(cached)
         self._settings = np.zeros(len(system.smooth_inputs))  # scales, start time, constants, sides
 
     def steps(self, stretch: Stretch) -> Iterator[Steps]:
@@ -110,6 +107,29 @@ class Taylor:
             if not longest > 0:
                 break
         raise Stuck("a Taylor series does not exist there", stretch.start + elapsed, state)
+
+
+def batch_integrator(system: System, lanes: int, tolerance: float) -> Any:
+    """Several courses side by side. It takes the same settings as `Taylor`, for each lane."""
+    state, compact = (
+        np.zeros((len(system.states), lanes)),
+        len(walk(system.smooth)) > _MOST_UNROLLED,
+    )
+    with _no_disk_cache():
+        return heyoka.taylor_adaptive_batch(
+            _equations(system), state, tol=tolerance, compact_mode=compact
+        )
+
+
+@contextmanager
+def _no_disk_cache() -> Iterator[None]:
+    """Without it, heyoka needs no writable home, and parallel jobs share nothing."""
+    cached = heyoka.llvm_state.get_diskcache_enabled()
+    heyoka.llvm_state.set_diskcache_enabled(False)
+    try:
+        yield
+    finally:
+        heyoka.llvm_state.set_diskcache_enabled(cached)
 
 
 def _scales(sizes: Array) -> Array:

@@ -94,22 +94,23 @@ class Variations:
                 np.zeros_like(column) if kink else column,
                 [len(moved.names), len(moved.names) + len(first)],
             )
-            direction = _Direction(
+            direction = Direction(
                 self,
                 changes,
                 moved.values,
                 of_parameters,
                 dict(zip(roles, of_changes.tolist(), strict=True)),
+                self.time.end,
             )
-            legs = [
-                direction.leg(before, now)
-                for before, now in zip([None, *schedule], schedule, strict=False)
-            ]
-            course = self.runner.run(np.concatenate([first, of_initial + _PEDESTAL * first]), legs)
+            course = self.runner.run(self.carried(first, of_initial), direction.legs(schedule))
             yield self._variation(course, direction, scale, kink or direction.kink)
 
+    def carried(self, state: Array, slope: Array) -> Array:
+        """The doubled system's state."""
+        return np.concatenate([state, slope + _PEDESTAL * state])
+
     def _variation(
-        self, course: Course, direction: _Direction, scale: float, kink: str
+        self, course: Course, direction: Direction, scale: float, kink: str
     ) -> Variation:
         request = self._request
         curves, curve_slopes = np.split(course.curves, 2, axis=1)
@@ -134,7 +135,7 @@ class Variations:
             kink,
         )
 
-    def _peak_slopes(self, course: Course, i: int, direction: _Direction) -> tuple[float, float]:
+    def _peak_slopes(self, course: Course, i: int, direction: Direction) -> tuple[float, float]:
         """Of the i-th peak's height and of its time."""
         site, when = course.peak_sites[i], float(course.peak_times[i])
         if site is None or math.isnan(when):
@@ -153,7 +154,7 @@ class Variations:
         return math.nan, math.nan  # a corner
 
 
-class _Direction:
+class Direction:
     """How one parameter moves the others, and the times and amounts of the changes."""
 
     def __init__(
@@ -163,11 +164,12 @@ class _Direction:
         values: dict[str, float],
         slopes: Array,
         of_changes: dict[tuple[int, str], float],
+        end: float,
     ) -> None:
         self._owner, self._values, self._of_changes = owner, values, of_changes
         self._slopes = dict(zip(values, slopes.tolist(), strict=True))
         self._position = {id(timed): i for i, timed in enumerate(changes)}
-        self.kink = ""
+        self.kink, self._end = "", end
         self.time_shifts: dict[float, float] = {}
         self.total_shifts: dict[float, Array] = {}
 
@@ -194,13 +196,18 @@ class _Direction:
             + repeat * self._of_changes.get((position, "every"), 0.0)
             for position, role, repeat in moment.edges
         ]
-        shifts += [0.0] * (is_first or moment.time == self._owner.time.end)
+        shifts += [0.0] * (is_first or moment.time == self._end)
         if max(shifts) - min(shifts) > 1e-9 * max(map(abs, shifts)):
             self.kink = f"The parameter moves a change past something else at t = {moment.time:g}."
             return 0.0
         return shifts[0]
 
-    def leg(self, before: Moment | None, moment: Moment) -> Leg:
+    def legs(self, schedule: list[Moment]) -> list[Leg]:
+        return [
+            self._leg(before, now) for before, now in zip([None, *schedule], schedule, strict=False)
+        ]
+
+    def _leg(self, before: Moment | None, moment: Moment) -> Leg:
         values, slopes = self._parameters(moment)
         shift = self.time_shifts[moment.time] = self._shift(moment, before is None)
         earlier = self._parameters(before)[0] if before and shift else values
@@ -229,6 +236,6 @@ class _Direction:
                 lost = shift * np.array(flows([moment.time, *x.tolist(), *later]))
                 w -= lost[: len(x)]
                 self.total_shifts[moment.time] = (gained - lost)[len(x) :]
-            return np.concatenate([x, w + _PEDESTAL * x])
+            return self._owner.carried(x, w)
 
         return jump

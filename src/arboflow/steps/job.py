@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import shutil
 import sys
 import time
@@ -19,7 +20,7 @@ FAILED = "\nFailed:\n"
 _MOST_ON_SCREEN = 8
 
 
-def run(file: str) -> int:
+def run(file: str, cores: int) -> int:
     path = Path(file)
     text = path.read_text(encoding="utf-8")
     if ledger.spec_path("", text).name != path.name:
@@ -37,6 +38,7 @@ def run(file: str) -> int:
         try:
             folder.mkdir(exist_ok=True)
             drafts = {name: folder / f"{i}.draft" for i, name in enumerate(spec["outputs"])}
+            spec["settings"] |= {"cores": cores} if spec["task"] == "analysis" else {}
             _perform(spec, drafts, log)
             ledger.publish(path, drafts)
         except Exception as error:
@@ -52,7 +54,9 @@ def run(file: str) -> int:
 
 
 def _perform(spec: dict[str, Any], drafts: dict[str, Path], log: TextIO) -> None:
-    start = time.perf_counter()
+    start, logger = time.perf_counter(), logging.getLogger("arboflow")
+    logger.addHandler(logging.StreamHandler(log))
+    logger.setLevel(logging.INFO)
     with warnings.catch_warnings(record=True) as caught:
         task = import_module(f"arboflow.steps.tasks.{spec['task']}")
         notes: list[str | Mistake] = task.run(

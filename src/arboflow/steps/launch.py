@@ -1,4 +1,4 @@
-"""What every rule runs: `python launch.py run SPEC`, `specs ORDERS` or `tidy ORDERS`.
+"""What every rule runs: `python launch.py run SPEC [CORES]`, `specs ORDERS` or `tidy ORDERS`.
 
 It is run by path, so a job uses the very copy of arboflow that planned it, and nothing in the
 project folder can shadow a library.
@@ -17,8 +17,9 @@ def main(action: str, argument: str, *rest: str) -> int:
     from arboflow.steps import warm
 
     if action == "run":
-        status = warm.request(argument)
-        return _run(argument) if status is None else status
+        job = f"{rest[0] if rest else 1} {argument}"
+        status = warm.request(job)
+        return _run(job) if status is None else status
     if action == "serve":
         warm.serve(int(argument), rest, _run)
     else:
@@ -28,10 +29,11 @@ def main(action: str, argument: str, *rest: str) -> int:
     return 0
 
 
-def _run(spec: str) -> int:
+def _run(job: str) -> int:
     from arboflow.steps.job import run
 
-    return run(spec)
+    cores, _, spec = job.partition(" ")
+    return run(spec, int(cores))
 
 
 if __name__ == "__main__":

@@ -90,15 +90,16 @@ def recorded_steps() -> list[str]:
 
 
 def retire(step: str, keep: Iterable[str]) -> None:
-    """Remove a step's files, and the folders that this leaves empty unless they are in `keep`."""
+    """Remove a step's files, and the folders left empty, unless the plan has them in `keep`."""
     folder, kept = _STEPS / step, {Path(name) for name in keep}
     files = read_json(folder / _RECORD).get("files", {})
     specs = [read_json(path) for path in folder.glob("*.json")]
     logs = {spec["log"] for spec in specs if "log" in spec}
-    _remove(files)
-    for name in filter(_is_inside, logs):
+    _remove({name: marks for name, marks in files.items() if Path(name) not in kept})
+    for name in (name for name in logs if _is_inside(name) and Path(name) not in kept):
         Path(name).unlink(missing_ok=True)
-    shutil.rmtree(folder)
+    for path in folder.glob("*.json"):
+        path.unlink()
     names = [*files, *logs, *(name for spec in specs for name in spec.get("outputs", ()))]
     for name in filter(_is_inside, names):
         for parent in Path(name).parents[:-2]:

@@ -22,6 +22,7 @@ from arboflow.steps.step import Step
 from arboflow.steps.study_steps import StudySteps
 
 _FEWEST_WARM_JOBS = 4
+_MOST_THREADS = 16
 
 
 @dataclass
@@ -40,6 +41,13 @@ class Group:
     def spec(self, wildcards: Any) -> str:
         return self.steps[wildcards.step].spec.as_posix()
 
+    def data(self, wildcards: Any) -> list[str]:
+        return list(self.steps[wildcards.step].settings["files"])
+
+    def threads(self, wildcards: Any) -> int:
+        """Snakemake lowers this to the cores that it has."""
+        return _MOST_THREADS if self.steps[wildcards.step].settings["options"].get("by") else 1
+
     def tables(self, wildcards: Any) -> list[str]:
         return list(self.steps[wildcards.step].inputs)
 
@@ -54,13 +62,17 @@ class Plan:
             for name, study in studies.items()
             for s in StudySteps(name, study, project.settings, code)
         ]
+        # A file that several fits name is fetched once.
+        fetches = {step.settings["file"]: step for step in self.steps if step.task == "download"}
+        self.downloads = {file: step for file, step in fetches.items() if not Path(file).exists()}
         verdicts = {step.outputs[0]: step for step in self.steps if step.task == "claims"}
         software = code.of("arboflow.steps.job", "arboflow.steps.tasks.audit")
         self.audit = Step("audit", "", "audit", {}, ["results/claims.csv"], verdicts, software, {})
         self.steps.append(self.audit)
         self.results = [output for step in self.steps for output in step.outputs]
         self.command = [sys.executable, str(PACKAGE / "steps" / "launch.py")]
-        self._pending = [step for step in self.steps if not ledger.is_current(step.spec)]
+        stale = [s for s in self.steps if s.task != "download" and not ledger.is_current(s.spec)]
+        self._pending = [*self.downloads.values(), *stale]
         self.new_specs = [step.spec.as_posix() for step in self._pending]
         planned, resting = {step.key for step in self.steps}, project.resting()
         self.retired = [
@@ -124,17 +136,17 @@ class Plan:
 
         Being newer than every result, it also makes Snakemake run those jobs whatever the target.
         """
-        folders = {
+        kept = {
             parent.as_posix()
             for s in self.steps
             for f in (*s.outputs, s.log)
-            for parent in Path(f).parents
+            for parent in (Path(f), *Path(f).parents)
         }
         specs = {step.spec.as_posix(): step.text for step in self._pending}
         orders = {
             "write": specs | {ledger.CODE_CACHE.as_posix(): json.dumps(code.used)},
             "retire": self.retired,
-            "keep": sorted(folders),
+            "keep": sorted(kept),
         }
         handle, path = tempfile.mkstemp(prefix="arboflow-plan-", suffix=".json")
         atexit.register(Path(path).unlink, missing_ok=True)

@@ -29,13 +29,13 @@ class Step:
         if not self.name:
             return f".{self.task}"  # no study's name starts with a dot
         study, _, rest = self.name.partition("/")
-        return f"{study}/{self.task}/{rest}".rstrip("/")
+        return f"{study}/{self.task}/{rest or '.own'}"
 
     @property
     def log(self) -> str:
         if not self.name:
             return f"logs/{self.task}.log"
-        is_studys_own = "/" not in self.name
+        is_studys_own = self.task in ("parameters", "structure", "claims")
         return f"logs/{self.name}/{self.task}.csv.log" if is_studys_own else f"logs/{self.name}.log"
 
     @cached_property

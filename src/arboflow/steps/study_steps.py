@@ -18,6 +18,8 @@ from arboflow.steps.fingerprint import Fingerprints
 from arboflow.steps.step import Step
 from arboflow.tables.tex_text import tex
 
+_LABEL = {"label"}  # figures show it, and no fit reads it
+
 
 class StudySteps:
     def __init__(
@@ -42,11 +44,23 @@ class StudySteps:
         )
         yield from (structure, *self._typeset_model(structure))
         makers = dict.fromkeys(structure.outputs, structure)
-        for name, analysis in self._study.analyses.items():
-            step = self._analysis(name, analysis)
+        # Each fit comes before whatever runs on its estimates.
+        for name, analysis in sorted(
+            self._study.analyses.items(), key=lambda a: len(self._study.fits_behind(a[1]))
+        ):
+            fits = [
+                f"{self._folder}/{fit}/estimates.csv" for fit in self._study.fits_behind(analysis)
+            ]
+            step = self._analysis(name, analysis, {path: makers[path] for path in fits})
             makers |= dict.fromkeys(step.outputs, step)
-            yield step
-            yield from self._printed(name, analysis, step)
+            yield from (
+                step,
+                *self._printed(name, analysis, step),
+                *self._downloads(name, analysis),
+            )
+            if "estimates" in analysis.table_names() and not getattr(analysis, "by", None):
+                paths = [*fits, f"{self._folder}/{name}/estimates.csv"]
+                yield self._parameters(name, {path: makers[path] for path in paths})
         if claims := self._study.claims:
             paths = [f"{self._folder}/{table}" for claim in claims for table in claim.tables]
             settings = {"claims": [asdict(claim) for claim in claims]}
@@ -93,10 +107,16 @@ class StudySteps:
             {"files": files, "keys": keys},
         )
 
-    def _parameters(self) -> Step:
+    def _parameters(self, fit: str = "", estimates: dict[str, Step] | None = None) -> Step:
         setup = self._config.setup(parameters.NEEDS, list(self._config.scenarios), "auto")
         settings = {"setup": setup.to_json(), "labels": parameters.labels(self._config)}
-        return self._step("parameters", "", settings, ["parameters.csv", "initial.csv"])
+        return self._step(
+            "parameters",
+            fit,
+            settings,
+            [f"{fit}/{file}".lstrip("/") for file in ("parameters.csv", "initial.csv")],
+            estimates,
+        )
 
     def _typeset_model(self, structure: Step) -> Iterator[Step]:
         model = self._config.model
@@ -116,14 +136,30 @@ class StudySteps:
         source = {structure.outputs[1]: structure}
         yield self._step("table", "next_generation.tex", settings, ["next_generation.tex"], source)
 
-    def _analysis(self, name: str, analysis: Analysis) -> Step:
+    def _downloads(self, name: str, analysis: Analysis) -> Iterator[Step]:
+        for i, (inner, data) in enumerate(analysis.files().items()):
+            if data.url:
+                settings = {"url": data.url, "sha256": data.sha256, "file": data.path}
+                keys = ("study", "analyses", name, *inner, "url")
+                yield self._step("download", f"{name}/download {i + 1}", settings, [], keys=keys)
+
+    def _analysis(self, name: str, analysis: Analysis, estimates: dict[str, Step]) -> Step:
         settings = {
-            "options": analysis.model_dump(exclude={"scenarios", "assumed"}, by_alias=True),
-            "setup": analysis.setup(self._config, self._settings.solver.engine).to_json(),
+            "options": analysis.model_dump(
+                exclude={
+                    "scenarios": True,
+                    "assumed": True,
+                    "data": _LABEL,
+                    "series": {"__all__": {"data": _LABEL}},
+                },
+                by_alias=True,
+            ),
+            "setup": analysis.setup(self._config, self._settings).to_json(),
+            "files": {d.path: self._study.checksums[d.path] for d in analysis.files().values()},
         }
         outputs = [f"{name}/{table}.csv" for table in (*analysis.table_names(), "notes")]
         keys = ("study", "analyses", name)
-        return self._step("analysis", name, settings, outputs, keys=keys, kind=analysis.kind)
+        return self._step("analysis", name, settings, outputs, estimates, keys, kind=analysis.kind)
 
     def _printed(self, name: str, analysis: Analysis, step: Step) -> Iterator[Step]:
         scenarios = analysis.chosen(self._config)

@@ -14,7 +14,17 @@ _ROWS_PER_PAGE = 36
 _MOST_ROWS = 10 * _ROWS_PER_PAGE
 _DIGITS = 6
 _PROSE_WIDTH = 38  # characters; a longer description wraps
-_WORD_COLUMNS = {"saturated", "kind", "feasible", "stability", "complete", "part", "holds"}
+_WORD_COLUMNS = {
+    "saturated",
+    "kind",
+    "feasible",
+    "stability",
+    "complete",
+    "part",
+    "holds",
+    "status",
+    "loss",
+}
 _TEXT_COLUMNS = {
     "scenario", "parameter", "state", "variable", "quantity", "group", "unit", "origin",
     "description", *_WORD_COLUMNS,
@@ -25,6 +35,9 @@ _HEADINGS = {
     "r0_centre": "$R_0$ at centre",
     "fev": "FEV",
     "rms": "RMS",
+    "r_squared": "$R^2$",
+    "aic": "AIC",
+    "n": "$n$",
     "r0_fuzzy": "Fuzzy $R_0$",
     "r0_rescaled": "Rescaled",
     "r0_lower": "Lower",
@@ -95,7 +108,13 @@ def _on_its_side(rows: list[Row]) -> list[Row]:
 
 def _informs(column: str, rows: list[Row]) -> bool:
     values = {row[column] for row in rows}
-    idle = {"scenario": {"baseline"}, "origin": {"given"}, "unit": {""}, "description": {""}}
+    idle = {
+        "scenario": {"baseline"},
+        "origin": {"given"},
+        "unit": {""},
+        "group": {""},
+        "description": {""},
+    }
     return values != idle.get(column)
 
 

@@ -17,7 +17,9 @@ from arboflow.tables.rows import read_rows
 def run(settings: dict[str, Any], _: list[Path], drafts: dict[str, Path]) -> list[str]:
     ((name, draft),) = drafts.items()
     folder = Path(name).parent
-    read = cache(lambda table: list(read_rows(folder / table)))
+    read = cache(
+        lambda table: [{"scenario": "baseline"} | row for row in read_rows(folder / table)]
+    )
     rows = []
     for i, claim in enumerate(settings["claims"]):
         try:

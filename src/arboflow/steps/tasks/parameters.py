@@ -8,10 +8,13 @@ from typing import Any
 from arboflow.analyses.parameters import parameter_tables
 from arboflow.config.setup import Setup
 from arboflow.tables.csv_writer import write_csv
+from arboflow.tables.rows import read_estimates
 
 
-def run(settings: dict[str, Any], _: list[Path], drafts: dict[str, Path]) -> list[str]:
-    tables = parameter_tables(Setup.from_json(settings["setup"]), settings["labels"])
+def run(settings: dict[str, Any], inputs: list[Path], drafts: dict[str, Path]) -> list[str]:
+    tables = parameter_tables(
+        Setup.from_json(settings["setup"]), settings["labels"], read_estimates(inputs)
+    )
     for name, draft in drafts.items():
         write_csv(tables[Path(name).stem], draft)
     return []

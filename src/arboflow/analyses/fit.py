@@ -1,0 +1,190 @@
+"""`fit`: parameters estimated from reported cases."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables
+from arboflow.cases.options import Data
+from arboflow.config.checks import PARAMETER
+from arboflow.config.fields import Expression, Invalid, Label, Name, Section, Whole
+from arboflow.config.settings import Settings
+from arboflow.config.setup import Setup
+from arboflow.config.study import Needs, StudyConfig
+from arboflow.config.study_file import BASELINE, Time
+from arboflow.errors import Keys, Mistake
+
+Loss = Literal["least_squares", "poisson", "negative_binomial"]
+_DAYS = {"day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
+
+
+class Observe(Section):
+    """What a row of data is, in the model."""
+
+    level: Expression | None = Field(None, description="The value at the row's time.")
+    count: Expression | None = Field(None, description="The integral over the row's period.")
+    cumulative: Expression | None = Field(None, description="The integral up to the period's end.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if len(self.model_dump(exclude_none=True)) != 1:
+            raise Invalid(
+                "'observe' has one entry", "Write {level: X}, {count: X} or {cumulative: X}."
+            )
+        return self
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        return next(iter(self.model_dump(exclude_none=True).items()))
+
+
+class Series(Section):
+    data: Data
+    observe: Observe
+    loss: Loss = "least_squares"
+
+
+class Fit(Analysis):
+    """Parameters estimated from data."""
+
+    data: Data | None = None
+    observe: Observe | None = None
+    loss: Loss | None = Field(None, description="Default: least_squares.")
+    series: dict[Label, Series] = Field({}, description="Several, in place of those three keys.")
+    estimate: dict[Name, tuple[Expression, Expression]] = Field(min_length=1, description="Bounds.")
+    method: Literal["trust_region", "nelder_mead"] = "trust_region"
+    starts: Whole = Field(32, ge=1, le=10_000)
+    profile: bool = Field(False, description="Intervals by profile likelihood.")
+    by: Label | None = Field(None, description="A column, each of whose values gets its own fit.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (
+            any((self.data, self.observe, self.loss))
+            if self.series
+            else not (self.data and self.observe)
+        ):
+            raise Invalid(
+                "a fit has 'data' and 'observe', or else 'series'", "Give one of the two forms."
+            )
+        if self.scenarios not in (None, [BASELINE]):
+            raise Invalid("a fit runs on the baseline", "Remove 'scenarios'.", ("scenarios",))
+        return self
+
+    @property
+    def all_series(self) -> dict[str, Series]:
+        if self.data and self.observe:
+            return {
+                self.data.value: Series(
+                    data=self.data, observe=self.observe, loss=self.loss or "least_squares"
+                )
+            }
+        return self.series
+
+    def files(self) -> dict[Keys, Data]:
+        return {
+            (*self._keys(name), "data"): series.data for name, series in self.all_series.items()
+        }
+
+    def _keys(self, series: str) -> Keys:
+        return ("series", series) if self.series else ()
+
+    def chosen(self, config: StudyConfig) -> list[str]:
+        return [BASELINE]
+
+    def needs(self) -> Needs:
+        bounds = [text for pair in self.estimate.values() for text in pair]
+        observed = [series.observe.pair[1] for series in self.all_series.values()]
+        return Needs(course=True, expressions=[*observed, *self.estimate, *bounds], own_span=True)
+
+    def setup(self, config: StudyConfig, settings: Settings) -> Setup:
+        start, origin = config.whole.start, config.file.time and config.file.time.origin
+        return replace(
+            super().setup(config, settings),
+            start=start,
+            time=Time.model_validate({"start": start, "end": start + 1}),  # the data set the end
+            origin=origin or "",
+            days_per_unit=_DAYS[config.model.time_unit],
+            seed=settings.seed,
+        )
+
+    def table_names(self) -> list[str]:
+        return ["data", "fitted", "estimates", "fit", *["profiles"] * self.profile]
+
+    def printed(self) -> dict[str, str]:
+        return {"estimates": "Estimates, with 95% intervals.", "fit": "Goodness of fit."}
+
+    def shapes(self, config: StudyConfig) -> Shapes:
+        estimates = Shape({"parameter": list(self.estimate)}, ["estimate", "low", "high", "status"])
+        return (
+            {}
+            if self.by
+            else {"estimates": estimates, "fit": Shape({}, ["value", "r_squared", "aic", "n"])}
+        )
+
+    def check(self, config: StudyConfig, keys: Keys) -> None:
+        for name, series in self.all_series.items():
+            kind, text = series.observe.pair
+            config.scope.check(text, "states", (*keys, *self._keys(name), "observe", kind))
+        for name, bounds in self.estimate.items():
+            here = (*keys, "estimate", name)
+            config.scope.require(name, PARAMETER, here, " in 'estimate'")
+            for text in bounds:
+                config.scope.check(text, "constants", here)
+            ((low, high),) = config.numbers(bounds, [BASELINE], here)
+            if low >= high:
+                raise Mistake(f"the bounds of '{name}' leave no room", "Write [low, high].", here)
+
+    def run(self, setup: Setup, notes: Notes) -> Tables:
+        from arboflow.analyses.fit_tables import FitTables
+        from arboflow.cases.series import read_cases
+        from arboflow.estimate.alignment import Group, aligned
+        from arboflow.estimate.fitter import Method, fit_groups
+
+        series, values = self.all_series, setup.values(setup.scenarios[0])
+        kinds = {name: (s.observe.pair[0], s.loss) for name, s in series.items()}
+        files = {
+            name: read_cases(
+                s.data, Path(setup.root), self.by, kinds[name] != ("level", "least_squares")
+            )
+            for name, s in series.items()
+        }
+        for line in (line for cases in files.values() for line in cases.log):
+            logging.getLogger("arboflow").info(line)
+        groups = aligned(files, kinds, setup)
+        bounds = {
+            name: [setup.value(text, values) for text in pair]
+            for name, pair in self.estimate.items()
+        }
+        method = Method(
+            setup,
+            [s.observe.pair for s in series.values()],
+            bounds,
+            self.method,
+            self.starts,
+            self.profile,
+        )
+        readable = [
+            list(group.series.values()) for group in groups.values() if isinstance(group, Group)
+        ]
+        results, shown = fit_groups(method, readable, setup.cores), time.monotonic()
+        tables, failures = FitTables(list(bounds), [s.loss for s in series.values()]), []
+        for i, (name, group) in enumerate(groups.items(), 1):
+            found = next(results) if isinstance(group, Group) else group
+            failures += [found] if isinstance(found, Mistake) else []
+            notes += [(name or BASELINE, note) for note in tables.add(name, group, found)]
+            if time.monotonic() - shown > 10 and self.by:
+                shown = time.monotonic()
+                print(f"fit: {i} of {len(groups)} groups", file=sys.stderr, flush=True)
+        results.close()  # ends the workers
+        if len(failures) == len(groups):
+            raise failures[0]
+        made = tables.tables()
+        return {name: made[name] for name in self.table_names()}

@@ -1,0 +1,1 @@
+"""Estimating parameters from observed series, with their uncertainty."""

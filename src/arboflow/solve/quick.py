@@ -1,0 +1,133 @@
+"""Rows of many time courses of one system, with no peaks and no checks, for an optimiser's use.
+
+What it gives at the optimum is confirmed on the careful path.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import walk
+from arboflow.solve.course import Leg
+from arboflow.solve.system import System
+
+_LANES = 4
+_TAYLOR_TOLERANCE = 1e-10
+_TAYLOR_STEPS = 20_000
+_PATIENCE = 5  # failures of `taylor` in a row, after which the model is taken to be stiff
+
+
+class Quick:
+    """The courses of one call share their legs' times, as derivatives of one course do."""
+
+    def __init__(self, system: System, engine: str) -> None:
+        self._system, self._engine, self.failures = system, engine, 0
+
+    def curves(
+        self, initials: Sequence[Array], legs: Sequence[Sequence[Leg]], times: Array
+    ) -> Array:
+        """By course, time and curve; NaN where the solver failed."""
+        with np.errstate(all="ignore"):
+            if self._taylor is not None and self.failures < _PATIENCE:
+                parts = [
+                    self._traced(
+                        self._taylor_leg, initials[i : i + _LANES], legs[i : i + _LANES], times
+                    )
+                    for i in range(0, len(initials), _LANES)
+                ]
+                result = np.concatenate(parts)
+                self.failures = 0 if np.isfinite(result).all() else self.failures + 1
+                if not self.failures:
+                    return result
+            return self._traced(self._lsoda_leg, initials, legs, times)
+
+    def _traced(
+        self, advance: Any, initials: Sequence[Array], legs: Sequence[Sequence[Leg]], times: Array
+    ) -> Array:
+        states = np.array(initials)
+        result = np.full((len(initials), len(times), self._system.curves.size), np.nan)
+        starts = [leg.time for leg in legs[0]]
+        bounds = [*np.searchsorted(times, starts).tolist(), len(times)]
+        for k, (start, end) in enumerate(zip(starts, [*starts[1:], times[-1]], strict=True)):
+            states = np.array([own[k].jump(state) for own, state in zip(legs, states, strict=True)])
+            constants, rows = (
+                np.array([own[k].constants for own in legs]),
+                times[bounds[k] : bounds[k + 1]],
+            )
+            grid = np.unique([start, *rows, end])
+            path = advance(states, constants, grid) if len(grid) > 1 else states[:, None]
+            if path is None:
+                break
+            inside = np.moveaxis(path[:, np.searchsorted(grid, rows)], 2, 0)
+            curves = self._system.curves.over(
+                [rows, *inside, *constants.T[:, :, None]], inside.shape[1:]
+            )
+            result[:, bounds[k] : bounds[k + 1]], states = np.moveaxis(curves, 0, 2), path[:, -1]
+        return result
+
+    @cached_property
+    def _taylor(self) -> Any:
+        system = self._system
+        if (
+            self._engine == "lsoda"
+            or system.clock
+            or any(e.op == "select" for e in walk(system.smooth))
+        ):
+            return None
+        try:
+            from arboflow.solve.taylor import batch_integrator
+        except ImportError:
+            return None
+        return batch_integrator(system, _LANES, _TAYLOR_TOLERANCE)
+
+    def _taylor_leg(self, states: Array, constants: Array, grid: Array) -> Array | None:
+        integrator, size = self._taylor, states.shape[1]
+        lanes = np.minimum(np.arange(_LANES), len(states) - 1)
+        own = np.abs(states[0, : self._system.reported])
+        scales = np.resize(np.where(own > 0, own, own[own > 0].min(initial=1.0)), size)
+        settings = np.zeros((len(self._system.smooth_inputs), _LANES))
+        settings[:size], settings[size + 1 : size + 1 + constants.shape[1]] = (
+            scales[:, None],
+            constants[lanes].T,
+        )
+        integrator.pars[:] = settings[: len(integrator.pars)]
+        integrator.state[:] = states[lanes].T / scales[:, None]
+        integrator.set_time(float(grid[0]))
+        try:
+            path = integrator.propagate_grid(
+                np.repeat(grid[:, None], _LANES, 1), max_steps=_TAYLOR_STEPS
+            )[-1]
+        except ValueError:
+            return None
+        path = np.moveaxis(path, 2, 0)[: len(states)] * scales
+        return np.asarray(path) if np.isfinite(path).all() else None
+
+    def _lsoda_leg(self, states: Array, constants: Array, grid: Array) -> Array | None:
+        from scipy.integrate import odeint
+
+        system, paths = self._system, []
+        sides = [0.0] * len(system.switches)
+        for state, own in zip(states, constants.tolist(), strict=True):
+            smallest = np.abs(state[state != 0]).min(initial=1.0)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                path, report = odeint(
+                    lambda x, t, rest: system.kinked_rates([t, *x.tolist(), *rest]),
+                    state,
+                    grid,
+                    (own + sides,),
+                    rtol=1e-10,
+                    atol=1e-11 * smallest,
+                    mxstep=20_000,
+                    full_output=True,
+                )
+            if report["message"] != "Integration successful." or not np.isfinite(path).all():
+                return None
+            paths.append(path)
+        return np.array(paths)
