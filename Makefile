@@ -19,6 +19,7 @@ lint: setup
 
 benchmark: setup
 	$(BIN)/python benchmarks/workflow_speed.py
+	$(BIN)/python benchmarks/fitting.py
 
 setup: .venv/ready
 

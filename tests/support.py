@@ -15,6 +15,10 @@ import yaml
 import arboflow
 
 REPOSITORY = Path(__file__).resolve().parents[1]
+CASES = REPOSITORY.parent / "shared/data/cases"
+needs_cases = pytest.mark.skipif(
+    not CASES.is_dir(), reason="the public case files are not in ../shared/data/cases"
+)
 needs_heyoka = pytest.mark.skipif(not find_spec("heyoka"), reason="heyoka is not installed")
 
 SIR = """\

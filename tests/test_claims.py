@@ -35,6 +35,11 @@ CLAIMS = [
         "differs",
     ),
     ("from: simulate, row: {time: 0}, column: I, equals: 10.00", "agrees", "agrees"),
+    (
+        "from: equilibria, row: {kind: disease_free, part: whole}, column: holds, equals: true",
+        "differs",
+        "agrees",
+    ),
     ("not_checkable: It is about all initial states.", "not_checkable", "not_checkable"),
 ]
 

@@ -175,3 +175,22 @@ def test_a_shipped_model(engine):
         np.testing.assert_allclose(
             found.query("parameter == @name")["index"], expected, rtol=1e-6, atol=1e-8
         )
+
+
+def test_a_parameter_that_weighs_a_conserved_total_gets_no_wrong_index(project):
+    equations = {"S": "k*(g*I - b*S*I)", "I": "b*S*I - g*I"}
+    study = project.equations(
+        equations, {"b": 1, "g": 0.2, "k": 1}, {"I": "b*S*I"}, initial={"S": 0.9, "I": 0.1}
+    )
+    found = study.indices(of=["endemic(I)"])["indices"].set_index("parameter")
+    assert found["index"].dropna().to_dict() == close({"b": 0.25, "g": -0.25})
+    assert "reweigh" in found.note["k"]
+
+
+def test_a_power_law_that_starts_at_0(project):
+    equations = {"E": "b*I^0.9 - E", "I": "E - I"}
+    study = project.equations(equations, {"b": 0.5}, initial={"E": 1}, time={"end": 5})
+    expected = differences(study, "b", 0.5, curves=["I"])[:, 0]
+    np.testing.assert_allclose(
+        0.5 * study.sensitivity(variables=["I"])["sensitivity"].absolute, expected, rtol=1e-6
+    )

@@ -35,6 +35,16 @@ def test_the_tutorial(project):
     assert {name.split("/")[1] for name in project.rebuilt()} == {"simulate", "bites", "figures"}
 
 
+def test_the_way_from_a_file_to_a_fitted_r0(project):
+    text = page("fit-your-data.md")
+    for path, content in re.findall(r"Save this as `(.*?)`:\s*```\w+\n(.*?)```", text, re.S):
+        project.write(path, content)
+    project.snakemake(*shlex.split(re.search(r"^snakemake --cores 4 (.*)", text, re.M)[1]))
+    results = project.root / "results/outbreak"
+    assert all((results / name).exists() for name in re.findall(r"^\| `(.*?)` \|", text, re.M))
+    assert f"R0 is {pd.read_csv(results / 'r0/r0.csv').R0[0]:.2f}" in text
+
+
 def test_the_python_page(monkeypatch):
     monkeypatch.chdir(REPOSITORY)
     found = {}
@@ -47,7 +57,11 @@ def test_the_python_page(monkeypatch):
 def test_every_key_is_in_the_reference(schema):
     root = json.loads(schemas()[schema])
     keys = {key for part in (root, *root["$defs"].values()) for key in part["properties"]}
-    code = " ".join(re.findall(r"```.*?```|`.*?`", page("config.md") + page("claims.md"), re.S))
+    code = " ".join(
+        re.findall(
+            r"```.*?```|`.*?`", page("config.md") + page("claims.md") + page("fitting.md"), re.S
+        )
+    )
     assert keys - set(re.findall(r"\w+", code)) == set()
 
 

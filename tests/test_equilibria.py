@@ -152,3 +152,39 @@ def test_endemic_is_a_quantity(project):
 def test_with_t_in_the_equations_there_are_none(project):
     found, tables = solve(project, {"I": "sin(t)*I - I"}, {}, {"I": "sin(t)*I"})
     assert found.empty and "use t" in tables["notes"].note[0]
+
+
+def test_a_threshold_met_through_a_derived_parameter_leaves_no_ghost(project):
+    found, _ = solve(
+        project,
+        OPEN,
+        {"b": "g + m", "g": "1/6.3", "m": "1/(73.3*365.25)", "N": 10},
+        {"I": "b*S*I/N"},
+    )
+    assert found.kind.tolist() == ["disease_free"]
+
+
+def test_a_tiny_chance_of_infection_gives_one_accurate_endemic_state(project):
+    incidence = "(1 - exp(-b*I/N))*S"
+    equations = {state: text.replace("b*S*I/N", incidence) for state, text in OPEN.items()}
+    found, _ = solve(
+        project, equations, {"b": 0.202, "g": 0.2, "m": 1e-5, "N": 1e8}, {"I": incidence}
+    )
+    known = brentq(
+        lambda i: -math.expm1(-0.202e-8 * i) * (1e8 - 20001 * i) / i - 0.20001, 1, 4e3, xtol=1e-13
+    )
+    assert found[found.feasible].I.tolist() == close([0, known])
+
+
+def test_the_end_of_a_continuum_of_strains_is_not_an_equilibrium_of_its_own(project):
+    equations = {"I": "2*I*(1 - I - J) - I", "J": "2*J*(1 - I - J) - J"}
+    found, _ = solve(project, equations, {}, {"I": "2*I*(1 - I - J)", "J": "2*J*(1 - I - J)"})
+    assert found.kind.tolist() == ["disease_free"] and not found.complete[0]
+
+
+def test_a_state_that_nothing_reads_gets_the_rest_of_a_total(project):
+    equations = {"S": "g*I - b*S*I - 0.1*S", "I": "b*S*I - g*I", "V": "0.1*S"}
+    found, _ = solve(
+        project, equations, {"b": 1, "g": 0.2}, {"I": "b*S*I"}, initial={"S": 0.9, "I": 0.1}
+    )
+    assert found[["S", "I", "V"]].to_numpy().tolist() == [[0, 0, 1]]

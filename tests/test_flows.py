@@ -16,7 +16,7 @@ def structure(root, name="s"):
     return config, tables, arrows, warnings
 
 
-@pytest.mark.parametrize("name", Project(REPOSITORY).studies)
+@pytest.mark.parametrize("name", Project(REPOSITORY).selected())
 def test_the_flows_of_each_shipped_model_add_up_to_its_equations(name):
     config, tables, _, warnings = structure(REPOSITORY, name)
     setup = config.whole
@@ -69,3 +69,19 @@ def test_a_term_that_arrives_under_another_name_is_no_leak(project, q, warned):
     equations = {"S": "-b*S*I", "I": "p*b*S*I - I", "A": "q*b*S*I - A"}
     project.equations(equations, {"b": 1, "p": 0.3, "q": q}, {"I": "p*b*S*I", "A": "q*b*S*I"})
     assert bool(structure(project.root)[3]) == warned
+
+
+@pytest.mark.parametrize(
+    ("equations", "arrows"),
+    [
+        ({"S": "(1 - p)*b - S*I", "I": "S*I", "R": "p*b"}, {("", "S"), ("", "R"), ("S", "I")}),
+        ({"S": "-(1 - p)*b*S*I", "I": "b*S*I"}, {("S", "I"), ("", "I")}),
+        ({"S": "-b*S*I", "I": "exp(-p)*b*S*I"}, {("S", "I"), ("S", "")}),
+        ({"S": "-(p*S + p*I)*S - b*S*I", "I": "b*S*I"}, {("S", "I"), ("S", "")}),
+    ],
+    ids=["newborn vaccination", "a gain beyond the loss", "survivors of a delay", "crowding"],
+)
+def test_unmatched_terms_come_from_outside_or_go_there(project, equations, arrows):
+    project.equations(equations, {"b": 1, "p": 0.3}, {"I": equations["I"]})
+    _, _, found, warnings = structure(project.root)
+    assert {arrow[:2] for arrow in found} == arrows and not warnings

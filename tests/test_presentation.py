@@ -38,7 +38,7 @@ def test_the_papers_build_with_every_numbered_figure(tmp_path):
         "phaijoo_2018": range(1, 9),
         "bhuju_2020": range(1, 11),
         "syafruddin_noorani": range(1, 4),
-        "de_leon_2024": range(3, 6),
+        "de_leon_2024": range(2, 6),
     }
     for study, numbers in numbered.items():
         for number in numbers:
@@ -70,6 +70,9 @@ def test_the_papers_build_with_every_numbered_figure(tmp_path):
         "syafruddin_noorani": ["section III.B", "section III.B", "figure 3"],
     }
     assert (verdicts.verdict == "not_checkable").sum() == 3
+    estimates = pd.read_csv(results / "de_leon_2024/fit/estimates.csv").estimate
+    assert estimates.tolist() == pytest.approx([1000, 0.9, 0.1903], rel=1e-3)
+    assert "synthetic" in (results / "de_leon_2024/figures/fig_2.txt").read_text("utf-8")
     assert "arrives nowhere" not in shown
     compile_tables(project.root, tmp_path)
 
@@ -130,6 +133,16 @@ def test_groups_get_their_own_axes_and_scenarios_overlay(figure):
 def test_bars_have_the_tables_values(figure):
     (axes,) = figure("{kind: r0}", "{from: a}").axes
     assert [bar.get_width() for bar in axes.patches] == pytest.approx([2.5, 1.5])
+
+
+def test_a_fit_is_drawn_over_its_data(project, figure):
+    project.write("d.csv", "t,n\n0,10\n1,14\n2,17\n")
+    fit = "{kind: fit, data: {file: d.csv, time: t, value: n}, observe: {level: I}, estimate: {beta: [0, 1]}, starts: 1, profile: true}"
+    curve, residuals, profile = figure(
+        fit, "{from: a, panels: [{plot: fit}, {plot: residuals}, {plot: profile}]}"
+    ).axes
+    assert curve.lines[0].get_xydata().tolist() == [[0, 10], [1, 14], [2, 17]]
+    assert len(residuals.lines[0].get_xdata()) == 3 and min(profile.lines[0].get_ydata()) == 0
 
 
 def test_panels_of_a_sweep(figure):

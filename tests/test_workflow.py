@@ -153,7 +153,11 @@ def test_a_notebook_gets_the_workflows_tables(project):
     for name in study.analyses:
         for table, frame in study.run(name).items():
             path = project.root / f"results/a/{name}/{table}.csv"
-            written = pd.read_csv(path, keep_default_na=False, float_precision="round_trip")
+            written = pd.read_csv(
+                path,
+                keep_default_na=False,
+                converters=dict.fromkeys(frame.select_dtypes("float"), float),
+            )
             assert written.to_dict("list") == frame.to_dict("list")
     assert (project.root / "logs/a/sweep.log").read_text().startswith("analysis a/sweep")
 

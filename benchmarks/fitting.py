@@ -1,0 +1,190 @@
+"""Fits: speed against SciPy by hand, interval coverage, many places, and the reader's scaling.
+
+python benchmarks/fitting.py [speed] [coverage] [places] [reader]
+
+`speed` and `places` use the Philippine file of the study la_union, from data/ or from
+../shared/data/cases/. Exits with 1 if a target is missed.
+"""
+
+from __future__ import annotations
+
+import re
+import shutil
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import solve_ivp
+from scipy.optimize import least_squares
+from workflow_speed import REPOSITORY, snakemake, write_project
+
+import arboflow
+from arboflow.cases.options import Data
+from arboflow.cases.series import read_cases
+from arboflow.estimate.fitter import Fitter, Method
+from arboflow.estimate.predictor import Observed
+from arboflow.estimate.search import search
+from arboflow.project import Project
+
+FILE = "doh-epi-dengue-data-2016-2021.csv"
+BOUNDS = {"B": [0.1, 50], "I_v0": [1, 1e5], "rho": [1e-4, 1]}
+REPLICATES = 200
+
+
+def with_cases(folder: Path) -> bool:
+    places = (REPOSITORY / "data" / FILE, REPOSITORY.parent / "shared/data/cases" / FILE)
+    found = next((path for path in places if path.exists()), None)
+    if found is None:
+        print(f"skipped: {FILE} is missing. Building the study la_union downloads it.")
+        return False
+    shutil.copytree(REPOSITORY / "config", folder / "config")
+    (folder / "data").mkdir()
+    shutil.copy(found, folder / "data")
+    return True
+
+
+def by_hand(logs: np.ndarray, cases: np.ndarray) -> np.ndarray:
+    """The residuals, as a careful user's own script would compute them."""
+    bites, first, rho = np.exp(logs)
+
+    def rates(_: float, x: np.ndarray) -> list[float]:
+        s, i, j, r, sv, iv = x
+        n, nv = s + i + j + r, sv + iv
+        human, vector = bites * 0.19999 * 0.8707 * iv / n * s, bites * 0.0098 * i / n * sv
+        return [
+            0.00043 * n - human - 0.00025 * s,
+            0.1 * human - 0.10375 * i,
+            0.9 * human - 1.00025 * j,
+            0.1035 * i + j - 0.00025 * r,
+            79.73 * nv * (1 - nv / 2992059) - vector - 0.2833 * sv,
+            vector - 0.2833 * iv,
+        ]
+
+    start = [822325, 3, 24, 0, 2980000, first]
+    x = solve_ivp(rates, (0, 25), start, "LSODA", range(26), rtol=1e-10, atol=1e-8).y
+    return rho * (x[1] + x[2]) - cases
+
+
+def speed(folder: Path) -> bool:
+    if not with_cases(folder):
+        return True
+    project = Project(folder)
+    study = project.load("la_union")
+    fit = study.analyses["least_squares"]
+    (data,) = fit.files().values()
+    cases = np.array(read_cases(data, folder, None, True).readings[0][1][""].values)
+    weeks = np.arange(26.0)
+    began = time.perf_counter()
+    observed = [("level", "rho*(I_h + J_h)")]
+    fitter = Fitter(
+        Method(fit.setup(study.config, project.settings), observed, BOUNDS, "", 32, False)
+    )
+    problem, starts = fitter.prepared([Observed("level", "least_squares", weeks, weeks + 1, cases)])
+    fitter.predictor(problem.values(starts[0]), None, careful=True)
+    compiled = time.perf_counter()
+    best, _ = search(problem, starts, "trust_region", lambda _: None)
+    ours = time.perf_counter() - compiled
+    value = np.sum((problem.predict(best.place) - cases) ** 2) / 2
+    limits, clock = np.log(list(BOUNDS.values())).T, time.perf_counter()
+    peer = min(
+        least_squares(
+            by_hand, np.log(problem.values(x)), bounds=limits, args=(cases,), ftol=1e-7, xtol=1e-7
+        ).cost
+        for x in starts
+    )
+    theirs = time.perf_counter() - clock
+    print(f"La Union, 32 starts: {ours:.2f} s, after {compiled - began:.2f} s to prepare")
+    print(f"by hand: {theirs:.1f} s, so {theirs / ours:.1f} times faster (target 10)")
+    print(f"optima: {value:.4f} and {peer:.4f}")
+    return theirs > 10 * ours and abs(value / peer - 1) < 1e-6
+
+
+def coverage(folder: Path) -> bool:
+    truth, fine = {"beta": 0.45, "first": 20.0, "rho": 0.3}, True
+    equations = {"S": "-beta*S*I/1e4", "I": "beta*S*I/1e4 - 0.2*I"}
+    model = {"states": ["S", "I"], "parameters": ["beta"], "equations": equations}
+    write_project(
+        folder, model, {"model": "sir", "parameters": truth, "initial": {"S": 1e4, "I": "first"}}
+    )
+    study = arboflow.load_study(folder / "config/studies/sir.yaml")
+    path = solve_ivp(
+        lambda _, x: [-0.45e-4 * x[0] * x[1], 0.45e-4 * x[0] * x[1] - 0.2 * x[1]],
+        (0, 40), [1e4, 20], "DOP853", range(41), rtol=1e-11,
+    )  # fmt: skip
+    mean, random = np.tile(-0.3 * np.diff(path.y[0]), (REPLICATES, 1)), np.random.default_rng(1)
+    samples = {
+        "least_squares": random.normal(mean, 0.5),
+        "poisson": random.poisson(mean),
+        "negative_binomial": random.negative_binomial(8, 8 / (8 + mean)),
+    }
+    for loss, counts in samples.items():
+        rows = pd.DataFrame(counts).stack().rename_axis(["replicate", "day"]).rename("cases")
+        rows.to_csv(folder / "cases.csv")
+        for profile in (False, True):
+            found = study.fit(
+                data={"file": "cases.csv", "time": "day", "value": "cases", "decimal": "."},
+                observe={"count": "rho*beta*S*I/1e4"},
+                estimate={"beta": [0.2, 1.5], "first": [1, 500], "rho": [0.01, 1]},
+                loss=loss, by="replicate", starts=2, profile=profile,
+            )["estimates"]  # fmt: skip
+            true = found.parameter.map(truth)
+            shares = ((found.low <= true) & (true <= found.high)).groupby(found.parameter).mean()
+            fine &= bool(shares.between(0.9, 0.99).all()) and len(found) == 3 * REPLICATES
+            print(f"{loss}, profile {profile}: {shares.round(3).to_dict()}")
+    return fine
+
+
+def places(folder: Path) -> bool:
+    if not with_cases(folder):
+        return True
+    path = folder / "config/studies/la_union.yaml"
+    data = f"{{file: data/{FILE}, time: date, value: cases, from: 2019-06-30, to: 2019-12-22}}"
+    options = f"data: {data}, observe: {{level: rho*(I_h + J_h)}}, estimate: {BOUNDS}, by: loc"
+    path.write_text(
+        path.read_text().partition("analyses:")[0] + f"analyses: {{fit: {{{options}}}}}"
+    )
+    seconds = snakemake(REPOSITORY / "Snakefile", folder, "--config", "studies=[la_union]")
+    table = pd.read_csv(folder / "results/la_union/fit/fit.csv")
+    memory = re.findall(r"peak memory: (.*)", (folder / "logs/la_union/fit.log").read_text())
+    print(f"{table.value.notna().sum()} of {len(table)} places: {seconds:.0f} s, {memory}")
+    return bool(table.value.notna().all())
+
+
+def reader(folder: Path) -> bool:
+    data = Data.model_validate(
+        {"file": "cases.csv", "time": "date", "value": "cases", "where": {"place": "p7"}}
+    )
+    days, costs = pd.date_range("2010-01-04", periods=500, freq="7D").strftime("%d/%m/%Y"), []
+    for count in (60, 600):
+        lines = (
+            f"p{place},{day},{place * i % 997}\n"
+            for place in range(count)
+            for i, day in enumerate(days)
+        )
+        (folder / "cases.csv").write_text("place,date,cases\n" + "".join(lines))
+        seconds = []
+        for _ in range(3):
+            clock = time.perf_counter()
+            read_cases(data, folder, None, True)
+            seconds.append(time.perf_counter() - clock)
+        tracemalloc.start()
+        read_cases(data, folder, None, True)
+        costs.append(np.array([min(seconds), tracemalloc.get_traced_memory()[1] / 1e6]))
+        tracemalloc.stop()
+        print(f"{count * 500} rows: {costs[-1][0]:.2f} s, {costs[-1][1]:.0f} MB")
+    print(f"ratios: {(costs[1] / costs[0]).round(1)} (target 12)")
+    return bool((costs[1] <= 12 * costs[0]).all())
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", arboflow.ArboflowWarning)
+    parts, met = {part.__name__: part for part in (speed, coverage, places, reader)}, True
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            met &= parts[name](Path(scratch))
+    sys.exit(not met)
