@@ -88,6 +88,8 @@ def test_a_week_53_that_opens_a_year_stays_in_file_order():
         "t,n\nSE 51/2019,7\nSE 52/2019,1234\nSE 02/2020,0\n",
         "t,n\n201951,7\n201952,1234\n202002,0\n",
         "Cases, 2019\nt,n\nWeek 51,7\nWeek 52,1234\nWeek 1,-\nWeek 2,0\n",
+        "t,n\n16-12-19,7\n23-12-19,1.234\n06-01-20,0\nMean,413.7\n",
+        "t,n,kind\n16 dez 2019,7,Total\n23 dez 2019,1234,Confirmed\n06 jan 2020,0,Total\n",
         "t,n\n20191216,7\n20191223,1234\n20200106,0\n",
         "t,n\n2019-12-16T00:00:00Z,7\n2019-12-23 00:00,1234\n2020-01-06,0\n",
     ],
@@ -152,6 +154,10 @@ def test_rows_at_one_time_are_added_only_on_request(text):
         ("t,n\nWeek 1,1\nWeek 2,2", {}, 2, "has no year"),
         ("t,n\n201901,1\n201902,2", {}, 2, "a week or a month"),
         ("t,n\n0,1.234\n1,2.500", {"whole": False}, 2, "Set decimal"),
+        ("t,n\n0,0\n1,1.234", {"whole": False}, 3, "Set decimal"),
+        ("y,period,n\n2019,1,1\n2019,2,1", {"time": ["y", "period"]}, 2, "weeks or months"),
+        ("t,n\n19/01/06,1\n19/01/13,1\n19/01/20,1", {}, 2, "date_format"),
+        ("t,n\nJan-06,1\nJan-13,1\nJan-20,1\nJan-27,1", {}, 2, "date_format"),
         ("t,n,N\n0,1,2", {}, 1, "two columns"),
     ],
 )
@@ -159,3 +165,41 @@ def test_mistakes_name_the_file_row_and_fix(text, content, options, line, said):
     with pytest.raises(Mistake) as caught:
         text(content, **options)
     assert caught.value.keys == (f"f.csv:{line}",) and said in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("weeks", "options", "expected"),
+    [
+        ([50, 51, 1, 2], {}, ["2019-12-09", "2019-12-16", "2019-12-30", "2020-01-06"]),
+        ([50, 51, 52, 1, 2], {"from": "W01"}, ["2019-12-30", "2020-01-06"]),
+        (
+            [2, 2, 1, 1, 52, 52, 51, 51],
+            {},
+            ["2019-12-16", "2019-12-23", "2019-12-30", "2020-01-06"],
+        ),
+        ([52, 1, 2], {}, ["2018-12-24", "2018-12-31", "2019-01-07"]),
+        ([1, 20, 40, 52] * 2, {}, ["2018-12-31", "2019-05-13", "2019-09-30", "2019-12-23"]),
+    ],
+)
+def test_weeks_without_a_year(text, weeks, options, expected):
+    rows = "t,n\n" + "".join(f"W{week:02},1\n" for week in weeks)
+    assert text(rows, year=2019, combine="sum", **options)[2] == expected
+
+
+def test_merged_cells_and_a_total_among_the_places(text):
+    rows = "y,w,p,n\n2019,20,A,1\n,20,B,2\n,20,Total,3\n,21,A,5"
+    assert text(rows, time=["y", "w"], combine="sum")[:2] == ([0, 7], [3, 5])
+
+
+@needs_cases
+def test_a_file_that_mixes_months_and_weeks_is_doubted():
+    options = {"where": {"adm_0_name": "SRI LANKA"}, "from": "2018-01-01", "to": "2019-12-31"}
+    data = Data.model_validate(
+        {
+            "file": "National_extract_SEARO_V1_3.csv",
+            "time": "calendar_start_date",
+            "value": "dengue_total",
+            **options,
+        }
+    )
+    assert read_cases(data, CASES, None, True).readings[0][1][""].irregular

@@ -269,6 +269,9 @@ def test_the_schemas_are_current_and_fit_the_shipped_config():
     for kind, pattern in (("config", "*.yaml"), ("model", "models/*"), ("study", "studies/*")):
         validator = jsonschema.Draft202012Validator(json.loads(schemas()[f"{kind}.schema.json"]))
         for path in (REPOSITORY / "config").glob(pattern):
-            validator.validate(yaml.safe_load(path.read_text("utf-8")))
+            # Editors read YAML 1.2, in which a date is text.
+            validator.validate(
+                json.loads(json.dumps(yaml.safe_load(path.read_text("utf-8")), default=str))
+            )
     assert validator.is_valid(FULL)
     assert not validator.is_valid(FULL | {"analyses": {"x": {"kind": "sweep", "vry": {}}}})

@@ -131,6 +131,32 @@ def test_statuses(project, line):
     assert found.low[:2].isna().all() and found.high[2] == 3
 
 
+@pytest.mark.parametrize("method", ["trust_region", "nelder_mead"])
+def test_bounds_far_wider_than_the_estimate(project, line, method):
+    project.write("data/d.csv", csv([49, 51] * 6))
+    found = line.fit(
+        data=DATA,
+        observe={"count": "a"},
+        estimate={"a": [0, 1e9]},
+        loss="poisson",
+        method=method,
+        starts=2,
+    )["estimates"]
+    assert (found.estimate[0], found.status[0]) == (close(50, 1e-4), "ok")
+
+
+@pytest.mark.parametrize("low", [0, 1e-3])
+def test_a_place_with_no_cases(project, line, low):
+    project.write("data/d.csv", csv([0] * 12))
+    found = line.fit(
+        data=DATA, observe={"count": "a"}, estimate={"a": [low, 10]}, loss="poisson", starts=2
+    )["estimates"]
+    assert (found.high[0], found.status[0]) == (
+        close(low + stats.chi2.ppf(0.95, 1) / 24, 1e-4),
+        "at_bound",
+    )
+
+
 def test_failed_solves_are_bad_points_and_a_change_can_be_timed(project, engine):
     changes = [{"parameter": "k", "during": ["stop", None], "set": 0}]
     study = project.equations(

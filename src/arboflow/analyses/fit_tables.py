@@ -100,4 +100,4 @@ def _doubts(group: Group, found: Estimate) -> list[str]:
             )
         if series.kind == "cumulative":
             doubts.append("Cumulative rows are not independent, so the intervals are too narrow.")
-    return list(dict.fromkeys(doubts))
+    return list(dict.fromkeys(group.doubts + doubts))

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
 from pathlib import Path
-
-from pandas import DateOffset, Timestamp
 
 from arboflow.cases import numbers, times
 from arboflow.cases.options import Data
-from arboflow.cases.table import Cell, Table, key, read_table
-from arboflow.errors import Mistake, listed, suggest
+from arboflow.cases.periods import is_irregular, period_ends
+from arboflow.cases.selection import Row, labelled_rows
+from arboflow.cases.table import Table, key, read_table
+from arboflow.errors import Mistake, listed
 
 _NOT_A_TIME = re.compile(r"total|^sum\b|^soma|^all\b|^em branco|ignorad|^unknown|^mean|^average|^#")
 
@@ -28,6 +25,7 @@ class Series:
     ends: list[float]
     values: list[float]
     dated: bool
+    irregular: bool
 
 
 @dataclass
@@ -37,16 +35,6 @@ class Cases:
     readings: list[tuple[times.Reading, dict[str, Series | Mistake]]]
     log: list[str]
     table: Table
-
-
-@dataclass
-class _Row:
-    line: int
-    label: str
-    value: Cell
-    group: str
-    oddity: str
-    selected: bool
 
 
 def read_cases(data: Data, root: Path, by: str | None, whole: bool) -> Cases:
@@ -62,7 +50,7 @@ class _Reader:
         )
         self._header = key(data.time[-1])
         self._skipped: dict[str, list[int]] = {}
-        self._rows = self._labelled()
+        self._rows = labelled_rows(self._table, data, bool(by))
 
     def cases(self) -> Cases:
         table, rows = self._table, [row for row in self._rows if row.selected]
@@ -76,7 +64,7 @@ class _Reader:
         marks: set[str] = (
             {self._data.decimal}
             if self._data.decimal
-            else numbers.decimal_marks(row.value for row in self._rows)
+            else numbers.decimal_marks(row.value for row in rows)
         )
         found = [(reading, self._groups(rows, reading, marks)) for reading in readings]
         conventions = [
@@ -91,44 +79,7 @@ class _Reader:
             )
         return Cases(found, log, table)
 
-    def _labelled(self) -> list[_Row]:
-        data, table, count = self._data, self._table, len(self._data.time)
-        wanted = [set(map(key, values)) for values in data.where.values()]
-        keys: dict[Cell, str] = {}
-
-        def keyed(cell: Cell) -> str:
-            return keys[cell] if cell in keys else keys.setdefault(cell, key(cell))
-
-        monthly = count == 2 and times.is_monthly_column(
-            self._header, [keyed(c[2]) for _, c, _ in table.rows[:50]]
-        )
-        spelling: dict[str, str] = {}
-        rows = []
-        for line, cells, oddity in table.rows:
-            label = " ".join(map(keyed, cells[1 : 1 + count])).strip()
-            if count == 2 and not monthly and re.fullmatch(r"\d{4} \d\d?", label):
-                label = label.replace(" ", "-w")
-            name = str(cells[-1]).strip().removesuffix(".0") if self._by else ""
-            group = spelling.setdefault(keyed(name), name)
-            selected = all(
-                keyed(cell) in values
-                for cell, values in zip(cells[1 + count :], wanted, strict=False)
-            )
-            rows.append(_Row(line, label, cells[0], group, oddity, selected))
-        for i, (column, values) in enumerate(data.where.items(), 1 + count):
-            present = {keyed(cells[i]): str(cells[i]).strip() for _, cells, _ in table.rows}
-            for value in (value for value in values if rows and key(value) not in present):
-                raise table.mistake(
-                    None,
-                    f"no row has '{value}' in '{column}'",
-                    suggest(value, filter(None, present.values())),
-                )
-        if not any(row.selected for row in rows):
-            fix = "Check that the values of 'where' occur together." if rows else "Add its rows."
-            raise table.mistake(None, "the selection is empty", fix)
-        return rows
-
-    def _readings(self, rows: list[_Row]) -> list[times.Reading]:
+    def _readings(self, rows: list[Row]) -> list[times.Reading]:
         """Those that read most of the selection, and then most of the file."""
         data = self._data
         bounds = [key(bound) for bound in (data.first, data.to) if bound]
@@ -159,7 +110,7 @@ class _Reader:
             reading for reading, score in zip(readings, scores, strict=True) if score == max(scores)
         ]
 
-    def _mend_weeks(self, rows: list[_Row], bounds: list[str]) -> list[str]:
+    def _mend_weeks(self, rows: list[Row], bounds: list[str]) -> list[str]:
         """Give every week its true year. Without one in the file, a title may hold it."""
         titled = {
             year
@@ -167,9 +118,10 @@ class _Reader:
             for year in re.findall(r"(?<![\d/-])(?:19|20)\d\d(?![\d/-])", title)
         }
         year = self._data.year or (int(min(titled)) if len(titled) == 1 else None)
-        groups: dict[tuple[str, bool], list[_Row]] = {}
+        groups: dict[tuple[str, bool], list[Row]] = {}
         for row in self._rows:
             groups.setdefault((row.group, row.selected), []).append(row)
+        given: dict[int, str] = {}  # the label that each week without a year was given
         for members in groups.values():
             weeks = [times.week_of(row.label, bare=True) for row in members]
             for row, old, new in zip(
@@ -179,29 +131,36 @@ class _Reader:
                     raise self._table.mistake(
                         row.line, f"the week '{row.label}' has no year", "Give it with 'year'."
                     )
-                if new != old and new:
+                if old and new and new != old:
                     row.label = f"{new[0]}-w{new[1]:02}"
-                    if old and old[0] and row.selected:
+                    if row.selected and old[0]:
                         self._table.conventions.append(
                             f"line {row.line} taken as {row.label.upper()}"
                         )
+                    elif row.selected:
+                        given[new[1]] = row.label
         yearless = {
-            bound: pair for bound in bounds if (pair := times.week_of(bound)) and pair[0] is None
+            bound: pair[1] for bound in bounds if (pair := times.week_of(bound)) and not pair[0]
         }
         return [
-            f"{year}-w{yearless[bound][1]:02}" if bound in yearless else bound for bound in bounds
+            given.get(yearless[b], f"{year}-w{yearless[b]:02}") if b in yearless else b
+            for b in bounds
         ]
 
-    def _data_rows(self, rows: list[_Row], reading: times.Reading) -> list[_Row]:
+    def _data_rows(self, rows: list[Row], reading: times.Reading) -> list[Row]:
         """Without tags, units, repeated headers, totals and footnotes."""
         kept, header = [], " ".join(map(key, self._data.time))
+        parts = {(row.group, row.label) for row in rows if row.oddity != "total"}
         for i, row in enumerate(rows):
             has_digits = bool(re.search(r"\d", str(row.value)))
             is_number = any(numbers.number(row.value, mark) is not None for mark in ".,")
             is_prose = not is_number and (
                 not has_digits or not re.search(r"\d", row.label) or len(row.label) > 30
             )
-            if row.label in reading.days and row.oddity != "total":
+            # A row that says "Total" in another column is one only beside rows that it adds up.
+            if row.label in reading.days and not (
+                row.oddity == "total" and (row.group, row.label) in parts
+            ):
                 kept.append(row)
             elif row.label == header or row.oddity == "total" or _NOT_A_TIME.search(row.label):
                 self._skipped.setdefault("tags, totals and repeated headers", []).append(row.line)
@@ -209,6 +168,8 @@ class _Reader:
                 self._skipped.setdefault("rows with no time", []).append(row.line)
             else:
                 fix = f"The others are {reading.name}. Correct it, or set date_format or weeks."
+                if 2 * sum(other.label in reading.days for other in rows) < len(rows):
+                    fix = "Give its layout with date_format, such as '%d/%m/%Y', or check 'time'."
                 raise self._table.mistake(row.line, f"'{row.label}' is not a time", fix)
         return kept
 
@@ -236,10 +197,10 @@ class _Reader:
         return found[0], found[1]
 
     def _groups(
-        self, rows: list[_Row], reading: times.Reading, marks: set[str]
+        self, rows: list[Row], reading: times.Reading, marks: set[str]
     ) -> dict[str, Series | Mistake]:
         first, last = self._limits(reading)
-        groups: dict[str, list[_Row]] = {}
+        groups: dict[str, list[Row]] = {}
         for row in rows:
             if first <= reading.days[row.label] <= last:
                 groups.setdefault(row.group, []).append(row)
@@ -261,7 +222,7 @@ class _Reader:
                 found[name] = mistake
         return found
 
-    def _series(self, rows: list[_Row], reading: times.Reading, marks: set[str]) -> Series:
+    def _series(self, rows: list[Row], reading: times.Reading, marks: set[str]) -> Series:
         values: dict[float, float | None] = {}
         lines: dict[float, int] = {}
         for row in rows:
@@ -280,12 +241,16 @@ class _Reader:
             raise self._table.mistake(
                 rows[0].line, "every selected value is missing", "Check 'value'."
             )
-        ends = dict(zip(starts, _period_ends(starts, reading.unit), strict=True))
+        ends = dict(zip(starts, period_ends(starts, reading.unit), strict=True))
         return Series(
-            kept, [ends[t] for t in kept], [values[t] or 0.0 for t in kept], reading.unit != "plain"
+            kept,
+            [ends[t] for t in kept],
+            [values[t] or 0.0 for t in kept],
+            reading.unit != "plain",
+            is_irregular(starts, [*ends.values()]),
         )
 
-    def _value(self, row: _Row, rows: list[_Row], marks: set[str]) -> float | None:
+    def _value(self, row: Row, rows: list[Row], marks: set[str]) -> float | None:
         mistake = self._table.mistake
         if row.oddity == "spills":
             raise mistake(
@@ -297,7 +262,10 @@ class _Reader:
             self._skipped.setdefault("missing values", []).append(row.line)
             return None
         if numbers.is_ambiguous(row.value):
-            among_whole = self._whole or any(key(other.value).isdigit() for other in rows)
+            # A series of fractions may well start at a bare 0 or 1.
+            among_whole = self._whole or any(
+                key(r.value).isdecimal() and int(key(r.value)) > 1 for r in rows
+            )
             if len(marks) > 1 or not (marks or among_whole):
                 raise mistake(
                     row.line,
@@ -312,27 +280,10 @@ class _Reader:
                 f"'{str(row.value).strip()}' is not a number",
                 "Correct it, or leave it empty if it is missing.",
             )
-        if value < 0:
+        if value < 0 and (self._whole or value.is_integer()):
             raise mistake(
                 row.line,
                 f"the count {value:g} is negative",
                 "Correct it, or leave it empty if it is missing.",
             )
         return value
-
-
-def _period_ends(starts: Sequence[float], unit: str) -> list[float]:
-    """Each lasts the usual spacing, which for monthly and yearly rows follows the calendar."""
-    gaps = Counter(round(b - a, 9) for a, b in pairwise(starts))
-    fallback = {"week": 7.0, "month": 30.0}.get(unit, float("nan"))
-    usual = min(gaps, key=lambda gap: (-gaps[gap], gap), default=fallback)
-    if unit in ("day", "month") and usual >= 28:
-        days = [Timestamp.fromordinal(int(start)) for start in starts]
-        if len({day.day for day in days}) == 1 or all(day.is_month_end for day in days):
-            months = Counter(round((b - a) / 30.4375) for a, b in pairwise(starts))
-            step = DateOffset(months=min(months, key=lambda n: (-months[n], n), default=1))
-            shift = int(days[0].is_month_end)
-            return [
-                float((day + DateOffset(days=shift) + step).toordinal() - shift) for day in days
-            ]
-    return [start + usual for start in starts]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import datetime
 import io
+import re
 import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
@@ -22,6 +23,7 @@ Cell = str | float  # a float only where a workbook stores a number
 Lines = Callable[[], Iterator[tuple[int, Sequence[Cell]]]]
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_TOTAL = re.compile(r"(?i)\s*(grand |sub-?)?total\b")
 _HEADER_WITHIN = 200  # rows
 
 
@@ -170,5 +172,9 @@ def _fill(
             spills = isinstance(cells[0], str) and any(
                 str(cell).strip() for cell in cells[len(names) :]
             )
-            is_total = "total" in str(cells[0]).lower() and 0 not in places
+            is_total = any(
+                isinstance(c, str) and _TOTAL.match(c)
+                for i, c in enumerate(cells)
+                if i not in places
+            )
             table.rows.append((line, wanted, "spills" if spills else "total" * is_total))

@@ -33,13 +33,14 @@ _PAIRS = [
     re.compile(rf"(?P<week>\d\d?)[/-]{_YEAR}"),
     re.compile(rf"{_YEAR}(?P<week>\d\d)"),
 ]
-_WEEK_HEADER = re.compile(r"week|sem|^se$|^wn$|^ew$|^wk$|epi")
-_MONTH_HEADER = re.compile(r"month|^mes|^mês|mois|^mo$")
+_WEEK_HEADER = re.compile(r"week|sem|^w$|woche|minggu|^se$|^wn$|^ew$|^wk$|epi")
+_MONTH_HEADER = re.compile(r"month|^mes|^mês|mois|monat|bulan|^(m|mm|mo|mon|mth|mnth)$")
 _DATE_HEADER = re.compile(r"date|^data|fecha")
 _CLOCK = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
 _DAY_FORMATS = [
     "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y",
-    "%d.%m.%Y", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y",
+    "%d.%m.%Y", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%d-%m-%y", "%m-%d-%y", "%y/%m/%d",
+    "%y-%m-%d",
     *(layout.format(month) for month in ("%b", "%B") for layout in (
         "%d {} %Y", "%d-{}-%Y", "%d-{}-%y", "%d{}%Y", "{} %d, %Y", "{} %d %Y",
     )),
@@ -49,6 +50,10 @@ _MONTH_FORMATS = [
     for m in ("%b", "%B")
     for layout in ("{} %Y", "{}-%Y", "{}/%Y", "%Y-{}", "%Y {}", "{}-%y")
 ]
+_MONTH_SPELLINGS = {
+    "ene": "jan", "fev": "feb", "abr": "apr", "mai": "may", "ago": "aug", "set": "sep",
+    "sept": "sep", "out": "oct", "dez": "dec", "dic": "dec",
+}  # fmt: skip
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 
 YearWeek = tuple[int | None, int]
@@ -82,7 +87,7 @@ def is_weekly(labels: Sequence[str], data: Data, header: str) -> bool:
     pairs = [pair for label in labels if (pair := week_of(label, bare=True))]
     if 2 * len(pairs) <= len(labels):
         return False
-    if data.weeks or max(week for _, week in pairs) > 12 or _WEEK_HEADER.search(header):
+    if data.weeks or max(week for _, week in pairs) > 12 or unit_named(header) == "week":
         return True
     if (
         not _MONTH_HEADER.search(header)
@@ -96,10 +101,10 @@ def is_weekly(labels: Sequence[str], data: Data, header: str) -> bool:
     return False
 
 
-def is_monthly_column(header: str, labels: Sequence[str]) -> bool:
-    """Of the second of two time columns."""
-    return bool(_MONTH_HEADER.search(header)) or any(
-        label[:3] in ("jan", "mar", "jun") for label in labels
+def unit_named(header: str) -> str:
+    """Month or week, if a column's name says so."""
+    return (
+        "month" if _MONTH_HEADER.search(header) else "week" if _WEEK_HEADER.search(header) else ""
     )
 
 
@@ -118,7 +123,8 @@ def week_readings(labels: Sequence[str], data: Data) -> list[Reading]:
 def other_readings(labels: Sequence[str], data: Data, header: str) -> list[Reading]:
     """As dates or months in each format that reads any, and as plain numbers."""
     texts = pd.Series(
-        labels if data.date_format else [_CLOCK.sub("", label) for label in labels], dtype=object
+        labels if data.date_format else [_in_english(_CLOCK.sub("", label)) for label in labels],
+        dtype=object,
     )
     months = [*_MONTH_FORMATS, "%Y-%m", "%Y/%m", "%Y %m", "%m/%Y", "%m-%Y", "%Y%m"]
     shapes = Counter(len(text) for text in texts if text.isdigit())
@@ -140,6 +146,7 @@ def other_readings(labels: Sequence[str], data: Data, header: str) -> list[Readi
         readings += [Reading(f"dates as {layout}", days, f"date_format: '{layout}'", unit)] * bool(
             days
         )
+    readings = readings if data.date_format else _plausible(readings)
     if data.date_format or any(2 * len(reading.days) > len(labels) for reading in readings):
         return readings
     plain = {
@@ -159,18 +166,43 @@ def other_readings(labels: Sequence[str], data: Data, header: str) -> list[Readi
     return [*readings, Reading("plain model times", plain, unit="plain")]
 
 
+def _in_english(label: str) -> str:
+    return re.sub("[a-z]+", lambda word: _MONTH_SPELLINGS.get(word[0], word[0]), label)
+
+
+def _plausible(readings: list[Reading]) -> list[Reading]:
+    """A two-digit year can be read from almost any pair of digits. Drop what scatters the rows."""
+
+    def span(reading: Reading) -> float:
+        return max(reading.days.values()) - min(reading.days.values())
+
+    most = max((len(reading.days) for reading in readings), default=0)
+    tightest = min((span(r) for r in readings if len(r.days) == most), default=0)
+    return [
+        r
+        for r in readings
+        if not (r.name.startswith("dates as %y") and span(r) > tightest)
+        and not (r.unit == "month" and "%y" in r.name and span(r) > 400 * len(r.days))
+    ]
+
+
 def with_true_years(weeks: list[YearWeek | None], year: int | None) -> list[YearWeek | None]:
     """Fill in missing years, and mend a week 52 or 53 that was given the new year's number."""
     known = [(i, pair) for i, pair in enumerate(weeks) if pair]
-    falls = sum(b[1][1] == a[1][1] - 1 for a, b in pairwise(known))
-    known = known[::-1] if 2 * falls > len(known) else known
+    moves = [b[1][1] - a[1][1] for a, b in pairwise(known)]
+    known = (
+        known[::-1] if sum(-26 < x < 0 for x in moves) > sum(0 < x < 26 for x in moves) else known
+    )
+    numbers = [week for _, (_, week) in known]
+    # A season wraps round the new year, unless its weeks later run up through its first again.
+    wraps = any(a - b > 26 and b < numbers[0] for a, b in pairwise(numbers))
+    wraps = wraps and not any(a < numbers[0] <= b < a + 26 for a, b in pairwise(numbers))
     result = list(weeks)
     for k, (i, (own, week)) in enumerate(known):
         before = known[k - 1][1] if k else None
         after = [pair for _, pair in known[k + 1 : k + 3]]
         if own is None and year is not None:
-            year += bool(before and before[1] >= 52 and week <= 2)
-            result[i] = year, week
+            result[i] = year + (wraps and week < numbers[0]) - (wraps and numbers[0] >= 52), week
         elif own and week >= 52 and (before is None or before[0] != own):
             opens_year = after and after == [(own, 1), (own, 2)][: len(after)]
             result[i] = own - bool(opens_year), week

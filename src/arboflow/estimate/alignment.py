@@ -19,6 +19,7 @@ from arboflow.estimate.predictor import Observed
 class Group:
     series: dict[str, Observed]
     dates: dict[str, list[str]]
+    doubts: list[str]
 
 
 def aligned(
@@ -86,7 +87,7 @@ def _group(
         series[name] = part
     earliest = min((s.times[0] for s in series.values() if s.dated), default=0.0)
     origin = date.fromisoformat(setup.origin).toordinal() if setup.origin else earliest
-    group = Group({}, {})
+    group = Group({}, {}, [])
     for name, s in series.items():
         kind, loss = kinds[name]
         raw = np.array([s.times, s.ends])
@@ -96,6 +97,10 @@ def _group(
             raise Mistake(f"the data begin at t = {times[0]:g}, before time starts", fix)
         if kind != "level" and math.isnan(ends[0]):
             raise Mistake("one row does not show how long its period is", "Select more rows.")
+        if kind != "level" and s.irregular:
+            group.doubts.append(
+                f"The rows of '{name}' are not evenly spaced, yet each gets the usual period."
+            )
         group.series[name] = Observed(kind, loss, times, ends, np.array(s.values))
         group.dates[name] = [
             date.fromordinal(int(day)).isoformat() if s.dated else "" for day in s.times

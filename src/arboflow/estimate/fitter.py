@@ -89,7 +89,7 @@ class Fitter:
             curvature = Curvature(problem, optimum)
             ends, profiles = self._ends(problem, optimum, curvature)
             better = min(
-                (o for p in profiles for o in p.points.values()),
+                (o for p in profiles.values() for o in p.points.values()),
                 key=lambda o: o.nll,
                 default=optimum,
             )
@@ -101,7 +101,7 @@ class Fitter:
             problem.values(optimum.place),
             problem.values(ends[0]),
             problem.values(ends[1]),
-            curvature.statuses,
+            curvature.statuses(ends),
             curvature.mean,
             curvature.band,
             -problem.residuals(curvature.mean, curvature.spreads)[0],
@@ -113,7 +113,7 @@ class Fitter:
             curvature.cutoff,
             [
                 (i, float(problem.values(point.place)[i]), profile.rise(x))
-                for i, profile in enumerate(profiles)
+                for i, profile in profiles.items()
                 for x, point in sorted(profile.points.items())
                 if math.isfinite(point.nll)
             ],
@@ -121,16 +121,15 @@ class Fitter:
 
     def _ends(
         self, problem: Problem, optimum: Optimum, curvature: Curvature
-    ) -> tuple[Array, list[Profile]]:
-        if not self._method.profile:
-            return wald_ends(optimum, curvature), []
-        profiles = [Profile(problem, optimum, i, self.progress) for i in range(len(optimum.place))]
-        steps = np.where(curvature.unknowable, 0, curvature.half_widths)
-        ends = [
-            [p.end(side, step, curvature.cutoff) for p, step in zip(profiles, steps, strict=True)]
-            for side in (-1, 1)
-        ]
-        return np.array(ends), profiles
+    ) -> tuple[Array, dict[int, Profile]]:
+        ends, profiles = wald_ends(optimum, curvature), {}
+        for i in np.flatnonzero(curvature.misleads | self._method.profile).tolist():
+            profile = profiles[i] = Profile(problem, optimum, i, self.progress)
+            step = (
+                0 if curvature.unknowable[i] or curvature.misleads[i] else curvature.half_widths[i]
+            )
+            ends[:, i] = [profile.end(side, step, curvature.cutoff) for side in (-1, 1)]
+        return ends, profiles
 
 
 def fit_groups(

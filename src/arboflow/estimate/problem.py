@@ -131,21 +131,22 @@ class Problem:
     def nelder_mead(self, start: Array, tolerance: float = 1e-8) -> Optimum:
         """Restarted until it gains nothing, since a simplex can collapse short of the optimum."""
         best = Optimum(start, self.nll(self.predict(start)))
-        for _ in range(4 if math.isfinite(best.nll) else 0):
-            steps = np.diag(np.where(best.place > 0.5, -0.05, 0.05))
-            options = {
-                "initial_simplex": np.vstack([best.place, best.place + steps]),
-                "xatol": 100 * tolerance,
-                "fatol": math.inf,
-            }
+        for size in (0.05, 0.05, 1e-4, 1e-7, 1e-10) if math.isfinite(best.nll) else ():
+            steps = np.diag(np.where(best.place > 0.5, -size, size))
+            simplex = np.vstack([best.place, best.place + steps])
             found = minimize(
                 lambda x: self.nll(self.predict(x)),
                 best.place,
                 method="Nelder-Mead",
                 bounds=[(0, 1)] * len(start),
-                options=options,
+                options={
+                    "initial_simplex": simplex,
+                    "xatol": 2e3 * size * tolerance,
+                    "fatol": 1e-4,
+                },
             )
             gain, best = best.nll - found.fun, Optimum(found.x, float(found.fun))
-            if gain < 1e-4:
+            # Close to 0, wide bounds can hide an optimum on a far finer scale.
+            if gain < 1e-4 and best.place.min() > size / 10:
                 break
         return best

@@ -42,7 +42,10 @@ def search(
             "Narrow the bounds, and check that it simulates.",
         )
     same = sum(
-        bool(o.nll <= best.nll + _SAME_OPTIMUM or np.abs(o.place - best.place).max() < 1e-4)
+        bool(
+            o.nll <= best.nll + _SAME_OPTIMUM
+            or np.allclose(o.place, best.place, rtol=1e-4, atol=1e-12)
+        )
         for o in found
     )
     best = local(best.place, 1e-13 if method == "trust_region" else 1e-10)

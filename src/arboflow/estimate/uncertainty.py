@@ -56,13 +56,18 @@ class Curvature:
         root = directions[~flat].T / singular[~flat] / effects[:, None]
         self.half_widths = self._factor * np.linalg.norm(root, axis=1)
         self.band = self._factor * np.linalg.norm(slopes @ root, axis=1)
-        self.unknowable |= (optimum.place - self.half_widths < 0) & (
-            optimum.place + self.half_widths > 1
-        )
-        at_bound = np.minimum(optimum.place, 1 - optimum.place) < _AT_BOUND
-        self.statuses = np.where(
-            self.unknowable, "not_identifiable", np.where(at_bound, "at_bound", "ok")
+        gaps = np.minimum(optimum.place, 1 - optimum.place)
+        self._at_bound = (gaps < _AT_BOUND) & (gaps < 1e-13 + 0.01 * self.half_widths)
+        covers_all = (optimum.place - self.half_widths < 0) & (optimum.place + self.half_widths > 1)
+        # At a bound, or over the whole range, a parabola says little, and a profile must decide.
+        self.misleads = (self._at_bound | covers_all) & ~self.unknowable
+
+    def statuses(self, ends: Array) -> list[str]:
+        unknown = self.unknowable | ((ends[0] <= 0) & (ends[1] >= 1))
+        found: list[str] = np.where(
+            unknown, "not_identifiable", np.where(self._at_bound, "at_bound", "ok")
         ).tolist()
+        return found
 
 
 class Profile:
@@ -90,7 +95,14 @@ class Profile:
             if self.rise(outer) > cutoff:
                 self.rise(min(max(outer + 2 * side * step, 0.0), 1.0))  # for the figure
                 return float(
-                    brentq(lambda x: self.rise(x) - cutoff, inner, outer, xtol=1e-5 * step)
+                    brentq(
+                        lambda x: self.rise(x) - cutoff,
+                        inner,
+                        outer,
+                        xtol=1e-300,
+                        rtol=1e-7,
+                        disp=False,
+                    )
                 )
             inner, step = outer, min(1.15 * step, 0.1)
         return inner
