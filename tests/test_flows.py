@@ -31,6 +31,11 @@ def test_the_flows_of_each_shipped_model_add_up_to_its_equations(name):
     assert not warnings
 
 
+def test_a_rate_that_algebra_cannot_handle_does_not_stop_the_study(project):
+    project.equations({"S": "exp(1)*S - S/0 - S*I", "I": "S*I + (S/I + 1)*I"}, {}, {"I": "S*I"})
+    assert ("S", "I", "I") in structure(project.root)[2]
+
+
 def test_a_split_flow_births_and_influence():
     assert structure(REPOSITORY, "de_leon_2024")[2] == {
         ("", "S_h", ""), ("S_h", "I_h", "I_v"), ("S_h", "J_h", "I_v"), ("I_h", "R_h", ""), ("J_h", "R_h", ""),

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 from support import close
 
-from arboflow import choquet_integral, sugeno_integral
+from arboflow import ArboflowError, choquet_integral, sugeno_integral
 
 
 @pytest.mark.parametrize(
@@ -83,6 +83,14 @@ def test_an_oscillating_r0_against_the_definition(fuzzy):
     assert len(tables["threshold"]) == np.count_nonzero(np.diff(r0 > 1))
     first = brentq(lambda v: 0.1 * v * math.sin(3 * v) ** 2 - 0.2, 2.1, 2.6)
     assert tables["threshold"].value[0] == close(first)
+
+
+def test_a_model_with_no_disease_free_state_asks_for_one(project):
+    study = project.equations(
+        {"S": "sqrt(S) + 1 - b*S*I", "I": "b*S*I - I"}, {"b": 1}, {"I": "b*S*I"}
+    )
+    with pytest.raises(ArboflowError, match="under 'disease_free'"):
+        study.fuzzy_r0(variable="b", domain=[0, 1], groups={"g": {"triangular": [0, 0.5, 1]}})
 
 
 def test_a_crisp_group_gives_the_crisp_r0(fuzzy):

@@ -241,6 +241,15 @@ def test_r0_is_empty_with_the_reason(project, equation, new, why):
         assert table[column].isna().all() and why in table.note[0]
 
 
+def test_seasonal_births_leave_r0_empty_in_every_analysis(project):
+    equations = {"S": "1 + cos(t) - b*S*I - S", "I": "b*S*I - g*I"}
+    study = project.equations(equations, RATES, NEW)
+    assert "use t" in study.r0()["r0"].note[0] and "use t" in study.indices()["indices"].note[0]
+    assert study.sweep(vary={"b": [1]}, of=["R0", "endemic(I)"])["sweep"].iloc[0, 2:].isna().all()
+    fuzzy = study.fuzzy_r0(variable="b", domain=[0, 1], groups={"g": {"triangular": [0, 0.5, 1]}})
+    assert fuzzy["fuzzy_r0"].iloc[0, 2:].isna().all() and fuzzy["threshold"].empty
+
+
 def test_a_negative_entry_of_f_is_an_error_in_the_model(project):
     study = project.study(SIR.replace("{I: infection}", "{I: infection - 5*gamma*I}"), TOWN)
     with pytest.raises(ArboflowError, match=r"m\.yaml:11: F has a negative entry, -0\.5"):

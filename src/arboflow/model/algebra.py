@@ -94,6 +94,8 @@ class Algebra:
                 done[expr] = args[0] ** sympy.Float(args[1])  # an exact one could be vast
             else:
                 done[expr] = _OPERATIONS[expr.op](*args)
+            if done[expr].has(sympy.zoo, sympy.nan, sympy.oo, sympy.I):
+                raise NoClosedForm("a term is undefined")
         return [done[root] for root in roots]
 
     def value(self, expr: Symbolic, values: Mapping[str, float] | None = None) -> float:
@@ -150,6 +152,8 @@ def _factored(total: Symbolic) -> Symbolic:
     if not total.is_Add or not total.free_symbols or not total.is_polynomial():
         return total
     ring, *_ = sympy.ring(sorted(total.free_symbols, key=str), sympy.QQ)
+    if any(not atom.is_Rational for atom in total.atoms(sympy.Number, sympy.NumberSymbol)):
+        return total
     terms = {k: flint.fmpq(int(c.numerator), int(c.denominator)) for k, c in ring(total).items()}
     spend(len(terms) * ring.ngens)
     constant, factors = flint.fmpq_mpoly_ctx.get(("x", ring.ngens), "lex").from_dict(terms).factor()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -53,13 +53,16 @@ class NextGeneration:
         self._cells = [
             tuple(np.array(list(e), dtype=int).reshape(-1, 2).T) for e in (self.f, self.v)
         ]
-        relevant = [name for name in self._inputs if name in setup.states]
-        self.solver = DiseaseFreeSolver(setup, relevant)
         sources = substitute([*rates, *new], dict.fromkeys(infected, ZERO))
         self._sources = [
             pair for pair in zip(infected * 2, sources, strict=True) if pair[1] is not ZERO
         ]
         self._foreign = foreign_new_infections(setup)
+
+    @cached_property
+    def solver(self) -> DiseaseFreeSolver:
+        """Made only when needed: with t in the equations, there is nothing at rest to solve for."""
+        return DiseaseFreeSolver(self.setup, [n for n in self._inputs if n in self.setup.states])
 
     def at(self, variant: Variant, parameters: Sequence[float]) -> Threshold:
         """R0 at `parameters`, which are in the order of `setup.parameters`."""

@@ -30,9 +30,12 @@ class R0Profile(Profile):
         self.sets = ParameterSets(model.setup, variant, [variable])
         self.notes: dict[str, str] = {}
         self._unsettled: Unsettled | None = None
-        super().__init__(self._r0, *domain, [*marks, *self._features(domain)])
-        if self._unsettled and all(math.isnan(self(x)) for x in self.points):
+        # A search that fails is slow, so a model with no disease-free state is refused early.
+        inside = [x for x in marks if domain[0] <= x <= domain[1]]
+        probes = (domain[0] + (domain[1] - domain[0]) * i / 8 for i in range(9))
+        if all(math.isnan(self._r0(x)) for x in (*probes, *inside)) and self._unsettled:
             raise self._unsettled
+        super().__init__(self._r0, *domain, [*marks, *self._features(domain)])
 
     def _r0(self, x: float) -> float:
         try:
@@ -49,7 +52,8 @@ class R0Profile(Profile):
     def _features(self, domain: tuple[float, float]) -> list[float]:
         """Kinks and the edges of narrow bumps, read from the expressions so that none is missed."""
         model = self._model
-        exprs: list[Expr] = [*model.f.values(), *model.v.values(), *model.solver.rates.values()]
+        rates = map(model.setup.expr, model.setup.equations.values())
+        exprs: list[Expr] = [*model.f.values(), *model.v.values(), *rates]
         exprs = [*self.sets.exprs.values(), *substitute(exprs, self.sets.exprs)]
         found: list[float] = []
         for a, b in landmarks(exprs, flanks=True):

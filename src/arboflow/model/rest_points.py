@@ -12,7 +12,7 @@ from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, dependents, evaluate, magnitudes, names, walk
 
 _NEWTON_STEPS = 100
-_FLOW_STEPS = 20_000
+_FLOW_STEPS = 5_000
 
 
 class Block:
