@@ -105,7 +105,14 @@ class _Chart:
         label = self._label(flow)
         reach = across * [0.06 + 0.04 * printed_width(label), 0.11]
         spots = [(arc[i], arc[i] + side * reach) for side in (1, -1) for i in (10, 8, 12, 7, 13)]
-        point, spot = min(spots, key=lambda pair: self._label_crowding(pair[1]))
+        drivers = [self._at(s) for s in flow["influences"].split() if s not in (source, target)]
+
+        def cost(pair: tuple[Any, Any]) -> float:
+            # A label on the side from which a dashed arrow comes would hide its head.
+            in_the_way = any((pair[1] - pair[0]) @ (driver - pair[0]) > 0 for driver in drivers)
+            return self._label_crowding(pair[1]) + 2 * in_the_way
+
+        point, spot = min(spots, key=cost)
         self._lines.append(arc)
         self._text(spot, label, ha="center", va="center")
         return point
