@@ -200,6 +200,11 @@ def test_files_saved_on_windows_read_the_same(project, mark, encoding):
     assert clean.description[0] == "Taxa de infecção" and clean.parameter[1] == "\u03bc"
 
 
+def test_no_break_spaces_are_spaces(project):
+    pasted = project.study(SIR.replace(" ", "\u00a0"), TOWN.replace(" ", "\u00a0"))
+    assert pasted.r0()["r0"].R0[0] == close(2.5)
+
+
 def test_yaml_guesses_nothing(project):
     model = (
         "states: [y, n]\nparameters: [on, no, null, E]\nequations: {y: on + no + null + E, n: 0}\n"

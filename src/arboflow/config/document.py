@@ -106,7 +106,7 @@ class Document:
         if len(raw) > limits.YAML_BYTES:
             raise self._too_large((0, 0))
         try:
-            return decoded(raw)[0]
+            return decoded(raw)[0].replace("\u00a0", " ")  # as pasted from a web page
         except UnicodeDecodeError as error:
             line = raw[: error.start].count(b"\n") + 1
             raise ArboflowError(
@@ -219,8 +219,8 @@ class Document:
         text = self._lines[min(mark.line, len(self._lines) - 1)]
         if "escape" in (error.problem or "") or "hexdecimal" in (error.problem or ""):
             fix = "Put text with backslashes in single quotes."
-        elif re.match(r" *[\t\u00a0]", text):
-            fix = "Indent with ordinary spaces, not tabs or no-break spaces."
+        elif re.match(r" *\t", text):
+            fix = "Indent with spaces, not tabs."
         return self._error((mark.line, mark.column), f"not valid YAML: {error.problem}", fix)
 
 
