@@ -102,7 +102,7 @@ class Study:
                     download(data.url, wanted, root / data.path)
             setup = analysis.setup(self._loaded.config, self._project.settings)
             tables = analysis.results(replace(setup, root=str(root)).with_estimates(estimates))
-        if "estimates" in tables and not getattr(analysis, "by", None):
+        if analysis.gives_estimates:
             own = dict(
                 zip(tables["estimates"].parameter, tables["estimates"].estimate, strict=True)
             )

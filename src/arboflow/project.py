@@ -127,11 +127,7 @@ class Project:
         )
 
     def _check_fits(self, analyses: dict[str, Analysis]) -> dict[str, str]:
-        fits = [
-            name
-            for name, a in analyses.items()
-            if "estimates" in a.table_names() and not getattr(a, "by", None)
-        ]
+        fits = [name for name, a in analyses.items() if a.gives_estimates]
         checksums = {}
         for name, analysis in analyses.items():
             keys, chain = ("study", "analyses", name), [name]

@@ -71,6 +71,11 @@ class Analysis(Section):
         """Its scenarios, in the study's order."""
         return [name for name in config.scenarios if name in (self.scenarios or config.scenarios)]
 
+    @property
+    def gives_estimates(self) -> bool:
+        """Whether it yields one set of estimates, which `parameters_from` can name."""
+        return False
+
     def files(self) -> dict[Keys, Data]:
         """The data files that it reads, by their keys within its options."""
         return {}

@@ -88,6 +88,10 @@ class Fit(Analysis):
             }
         return self.series
 
+    @property
+    def gives_estimates(self) -> bool:
+        return not self.by
+
     def files(self) -> dict[Keys, Data]:
         return {
             (*self._keys(name), "data"): series.data for name, series in self.all_series.items()

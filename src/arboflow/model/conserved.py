@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, magnitudes
+
+# Each conserved total, by the state that it fixes: the weight of every state in it.
+Totals = tuple[tuple[str, tuple[tuple[str, float], ...]], ...]
 
 _NOISE = 1e-11
 
@@ -62,3 +65,11 @@ def echelon(weights: Array, columns: Sequence[int]) -> dict[int, Array]:
         rows[others] -= np.outer(rows[others, column], rows[row])
     rows = np.where(np.abs(rows - rows.round()) < 1e-8, rows.round(), rows) + 0.0
     return {column: rows[row] for column, row in pivots.items()}
+
+
+def named_totals(rows: Mapping[int, Array], states: list[str]) -> Totals:
+    """The rows of `echelon`, with states in place of their positions."""
+    return tuple(
+        (states[pivot], tuple((states[i], float(row[i])) for i in np.flatnonzero(row)))
+        for pivot, row in rows.items()
+    )

@@ -24,12 +24,9 @@ from arboflow.expression.graph import (
     symbol,
 )
 from arboflow.model.blocks import blocks, dependencies
-from arboflow.model.conserved import ConservedTotals, echelon
+from arboflow.model.conserved import ConservedTotals, Totals, echelon, named_totals
 from arboflow.model.populations import Populations, populations
 from arboflow.model.rest_points import Block
-
-# Each conserved total, by the state that it fixes: the weight of every state that is solved for.
-Totals = tuple[tuple[str, tuple[tuple[str, float], ...]], ...]
 
 
 class Unsettled(Mistake):
@@ -109,10 +106,7 @@ class DiseaseFreeSolver:
         position = {state: i for i, state in enumerate(self._kept)}
         preferred = sorted(self._unknown, key=lambda s: s not in self._populations.susceptible)
         rows = echelon(weights, [position[state] for state in (*preferred, *self._given)])
-        found = tuple(
-            (self._kept[pivot], tuple((self._kept[i], float(row[i])) for i in np.flatnonzero(row)))
-            for pivot, row in rows.items()
-        )
+        found = named_totals(rows, self._kept)
         closed = {state for _, weights in found for state, _ in weights}
         return tuple(total for total in found if total[0] not in self._given), closed
 

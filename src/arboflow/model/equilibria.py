@@ -28,8 +28,8 @@ from arboflow.expression.graph import (
     walk,
 )
 from arboflow.model.blocks import blocks, dependencies
-from arboflow.model.conserved import ConservedTotals, echelon
-from arboflow.model.disease_free import DiseaseFreeSolver, Totals, Unsettled, size_of
+from arboflow.model.conserved import ConservedTotals, Totals, echelon, named_totals
+from arboflow.model.disease_free import DiseaseFreeSolver, Unsettled, size_of
 from arboflow.model.polynomials import Eliminator, OutOfReach, Solutions
 from arboflow.model.rest_points import Block
 from arboflow.model.root_search import search
@@ -95,13 +95,7 @@ class EquilibriumFinder:
         if not all(map(math.isfinite, values.values())):
             return Equilibria(notes=["A parameter is not a finite number."])
         weights = self._conserved.weights([values[name] for name in self._parameters])
-        totals = tuple(
-            (
-                self._states[pivot],
-                tuple((self._states[i], float(row[i])) for i in np.flatnonzero(row)),
-            )
-            for pivot, row in echelon(weights, range(len(self._states))).items()
-        )
+        totals = named_totals(echelon(weights, range(len(self._states))), self._states)
         block = self._block(totals)
         result = Equilibria(block=block, totals=totals, known=self._sizes(totals, variant, values))
         known = {
@@ -124,7 +118,7 @@ class EquilibriumFinder:
         """A state that nothing reads has a value if it alone is missing from a conserved total."""
         everything = self.setup.states
         initial = self.setup.initial_exprs(variant) if len(state) < len(everything) else None
-        if not initial or TIME in names(self._rates.values()):
+        if not initial:
             return state
         whole = ConservedTotals([*self._rates.values()], everything, [*values]).weights(
             [*values.values()]

@@ -58,7 +58,7 @@ class StudySteps:
                 *self._printed(name, analysis, step),
                 *self._downloads(name, analysis),
             )
-            if "estimates" in analysis.table_names() and not getattr(analysis, "by", None):
+            if analysis.gives_estimates:
                 paths = [*fits, f"{self._folder}/{name}/estimates.csv"]
                 yield self._parameters(name, {path: makers[path] for path in paths})
         if claims := self._study.claims:
