@@ -33,6 +33,7 @@ include: "workflow/rules/bookkeeping.smk"
 include: "workflow/rules/analyses.smk"
 include: "workflow/rules/presentation.smk"
 include: "workflow/rules/claims.smk"
+include: "workflow/rules/publication.smk"
 
 
 rule all:

@@ -18,6 +18,7 @@ from arboflow.project import Project
 from arboflow.steps import ledger, warm
 from arboflow.steps.fingerprint import PACKAGE, Fingerprints
 from arboflow.steps.job import FAILED
+from arboflow.steps.report_steps import report_steps
 from arboflow.steps.step import Step
 from arboflow.steps.study_steps import StudySteps
 
@@ -69,6 +70,7 @@ class Plan:
         software = code.of("arboflow.steps.job", "arboflow.steps.tasks.audit")
         self.audit = Step("audit", "", "audit", {}, ["results/claims.csv"], verdicts, software, {})
         self.steps.append(self.audit)
+        self.steps += report_steps(studies, self.steps, project.settings, code)
         self.results = [output for step in self.steps for output in step.outputs]
         self.command = [sys.executable, str(PACKAGE / "steps" / "launch.py")]
         stale = [s for s in self.steps if s.task != "download" and not ledger.is_current(s.spec)]
@@ -97,6 +99,9 @@ class Plan:
             Path(output).suffix for step in steps.values() for output in step.outputs
         )
         return Group(task, list(endings) or [".png"], steps)
+
+    def gathering(self) -> list[Step]:
+        return [step for step in self.steps if step.task in ("report", "values")]
 
     def analysis_groups(self) -> list[Group]:
         """A rule's outputs are fixed, so options that add a table make a second rule."""
