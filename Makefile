@@ -6,7 +6,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-byteco
 .PHONY: run test lint setup benchmark lock schemas
 
 run: setup
-	$(BIN)/snakemake --cores $(CORES)
+	$(BIN)/snakemake --rerun-incomplete --cores $(CORES)
 
 test: setup
 	$(BIN)/pytest --numprocesses 2

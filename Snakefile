@@ -15,42 +15,72 @@ sys.path.insert(0, str(Path(workflow.snakefile).parent / "src"))
 gc.disable()
 
 from arboflow.errors import ArboflowError
-from arboflow.steps.plan import Plan
+from arboflow.steps import lock
+from arboflow.steps.rules import Caption, Jobs, Launch
+
+launch = Launch()
 
 try:
-    plan = Plan(overrides=config)
+    if workflow.remote_exec:
+        lock.release_jobs()
+        plan, jobs = None, Jobs.as_submitted()
+    else:
+        from arboflow.steps.plan import Plan
+
+        notices = [] if workflow.output_settings.dryrun else lock.claim()
+        plan = Plan(overrides=config)
+        jobs = plan.jobs
+        for notice in notices + plan.notices:
+            print(notice, file=sys.stderr)
 except ArboflowError as error:
     sys.exit(f"\n{error}\n")
 finally:
     gc.freeze()
     gc.enable()
 
-for notice in plan.notices:
-    print(notice, file=sys.stderr)
+
+report: "workflow/report/workflow.rst"
 
 
-include: "workflow/rules/bookkeeping.smk"
 include: "workflow/rules/analyses.smk"
 include: "workflow/rules/presentation.smk"
 include: "workflow/rules/claims.smk"
 include: "workflow/rules/publication.smk"
 
 
-rule all:
-    default_target: True
-    input:
-        plan.new_specs,
-        rules.tidy.output if plan.retired else [],
-        plan.results,
-    message:
-        "Everything is in results/"
+# A cluster's node runs one job of the rules above, and needs none of these.
+everything = []
+if plan:
 
+    include: "workflow/rules/bookkeeping.smk"
 
-onstart:
-    if not workflow.non_local_exec:
-        plan.warm_up()
+    everything = [*plan.new_specs, *(rules.tidy.output if plan.retired else []), *jobs.results]
 
+    rule all:
+        """Build everything but the archive."""
+        localrule: True
+        default_target: True
+        input:
+            everything,
+        message:
+            "Everything is in results/. Start with report.html."
 
-onerror:
-    if failures := plan.failures():
-        print(f"\n{failures}\n", file=sys.stderr)
+    rule archive:
+        """Build everything, and pack it for publication."""
+        localrule: True
+        input:
+            everything,
+            "results/archive.zip",
+        message:
+            "results/archive.zip is ready. Check it with: arboflow verify results/archive.zip"
+
+    onstart:
+        plan.start(is_local=not workflow.non_local_exec)
+
+    onsuccess:
+        if remark := plan.finish():
+            print(remark, file=sys.stderr)
+
+    onerror:
+        if failures := plan.give_up():
+            print(f"\n{failures}\n", file=sys.stderr)

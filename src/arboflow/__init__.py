@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from arboflow.api import Study, load_study
     from arboflow.errors import ArboflowError, ArboflowWarning
     from arboflow.fuzzy.integrals import choquet_integral, sugeno_integral
+    from arboflow.home import snakefile
 
 __version__ = "0.1.0"
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Study",
     "choquet_integral",
     "load_study",
+    "snakefile",
     "sugeno_integral",
 ]
 
@@ -26,6 +28,7 @@ _HOMES = {
     "Study": "api",
     "choquet_integral": "fuzzy.integrals",
     "load_study": "api",
+    "snakefile": "home",
     "sugeno_integral": "fuzzy.integrals",
 }
 

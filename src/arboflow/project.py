@@ -59,20 +59,25 @@ class Project:
             )
         self._document = cache(self._read)
         file = self._files("config").get("config")
-        document = self._document(file) if file else None
+        self.settings_file = document = self._document(file) if file else None
         self._sources = Sources({"settings": document} if document else {})
-        self._overridden = "studies" in (overrides or {})
+        self._names_studies = "studies" in (overrides or {})
         with self._sources.explaining():
             data = document.data if document else None
             self._own_settings = validated(Settings, data, ("settings",))
             self.settings = validated(Settings, _merged(data, overrides or {}), (_COMMAND_LINE,))
         self.studies, self.models = self._files("config/studies"), self._files("config/models")
 
+    @property
+    def is_overridden(self) -> bool:
+        """Whether the settings differ from those in config/config.yaml."""
+        return self.settings != self._own_settings
+
     def selected(self) -> list[str]:
         """The studies to build."""
         for i, name in enumerate(self.settings.studies or ()):
             if name not in self.studies:
-                keys = (_COMMAND_LINE if self._overridden else "settings", "studies", i)
+                keys = (_COMMAND_LINE if self._names_studies else "settings", "studies", i)
                 fix = suggest(
                     name, self.studies, f"Add config/studies/{name}.yaml, or remove it here."
                 )
@@ -83,7 +88,7 @@ class Project:
 
     def resting(self) -> list[str]:
         """The studies that only this run's overrides leave out. Their results are kept."""
-        if not self._overridden:
+        if not self._names_studies:
             return []
         usual, selected = self._own_settings.studies, self.selected()
         return [name for name in (self.studies if usual is None else usual) if name not in selected]

@@ -3,8 +3,18 @@
 Outputs are marked `update`, so that a job which fails leaves its earlier results in place.
 """
 
-parameter_steps = plan.group("parameters")
-structure_steps = plan.group("structure")
+
+
+def study_of(wildcards):
+    return wildcards.step.split("/")[0]
+
+
+def name_of(wildcards):
+    return wildcards.step.split("/")[-1]
+
+
+parameter_steps = jobs.group("parameters")
+structure_steps = jobs.group("structure")
 
 
 rule parameters:
@@ -13,16 +23,28 @@ rule parameters:
         spec=parameter_steps.spec,
         estimates=parameter_steps.tables,
     output:
-        parameters=update("results/{step}/parameters.csv"),
+        parameters=report(
+            update("results/{step}/parameters.csv"),
+            caption="../report/parameters.rst",
+            category=study_of,
+            subcategory="Tables",
+            labels=lambda wildcards: {"analysis": name_of(wildcards), "table": "parameters.csv"},
+        ),
         initial=update("results/{step}/initial.csv"),
     log:
         "logs/{step}/parameters.csv.log",
+    params:
+        launch=launch,
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
     wildcard_constraints:
         step=parameter_steps.names,
     message:
         "{rule}: {wildcards.step}"
     shell:
-        "{plan.command:q} run {input.spec:q}"
+        "{params.launch.command:q} run {input.spec:q}"
 
 
 rule structure:
@@ -34,21 +56,37 @@ rule structure:
         matrices=update("results/{step}/next_generation.csv"),
     log:
         "logs/{step}/structure.csv.log",
+    params:
+        launch=launch,
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=30,
     wildcard_constraints:
         step=structure_steps.names,
     message:
         "{rule}: {wildcards.step}"
     shell:
-        "{plan.command:q} run {input.spec:q}"
+        "{params.launch.command:q} run {input.spec:q}"
 
 
 def parameter_table(wildcards):
     # It comes first, but triggers nothing: an analysis's spec has just the values that it uses.
-    return ancient(f"results/{wildcards.step.split('/')[0]}/parameters.csv")
+    return ancient(f"results/{study_of(wildcards)}/parameters.csv")
+
+
+def reported_table(file):
+    return report(
+        update("results/{step}/" + file),
+        caption="../report/analysis.rst",
+        category=study_of,
+        subcategory="Tables",
+        labels=lambda wildcards: {"analysis": name_of(wildcards), "table": file},
+    )
 
 
 # One rule for each kind in use: simulate, r0, indices, and so on.
-for analyses in plan.analysis_groups():
+for analyses in jobs.analysis_groups():
 
     rule:
         name:
@@ -60,31 +98,18 @@ for analyses in plan.analysis_groups():
             # The spec holds each file's checksum, so its time stamp need not count.
             data=lambda wildcards, group=analyses: [ancient(f) for f in group.data(wildcards)],
         output:
-            [update("results/{step}/" + file) for file in analyses.files],
+            [reported_table(file) for file in analyses.files],
         log:
             "logs/{step}.log",
+        params:
+            launch=launch,
         threads: analyses.threads
+        resources:
+            mem_mb=4000,
+            runtime=240,
         wildcard_constraints:
             step=analyses.names,
         message:
             "{rule}: {wildcards.step}"
         shell:
-            "{plan.command:q} run {input.spec:q} {threads}"
-
-
-for number, (file, step) in enumerate(plan.downloads.items(), 1):
-
-    rule:
-        name:
-            f"download_{number}"
-        localrule: True
-        input:
-            spec=step.spec.as_posix(),
-        output:
-            file,
-        log:
-            step.log,
-        message:
-            "download: {output}"
-        shell:
-            "{plan.command:q} run {input.spec:q}"
+            "{params.launch.command:q} run {input.spec:q} {threads}"

@@ -1,4 +1,4 @@
-"""Jobs that exist only when config or code has changed."""
+"""Small jobs on the submitting machine, which run only when config or code has changed."""
 
 if plan.new_specs:
 
@@ -9,12 +9,16 @@ if plan.new_specs:
             orders=plan.orders,
         output:
             plan.new_specs,
-        log:
-            "logs/specs.log",
+        params:
+            launch=launch,
+        threads: 1
+        resources:
+            mem_mb=200,
+            runtime=5,
         message:
             "specs: noting what each out-of-date step reads"
         shell:
-            "{plan.command:q} specs {input.orders:q} 2> {log:q}"
+            "{params.launch.command:q} specs {input.orders:q}"
 
 
 if plan.retired:
@@ -26,9 +30,78 @@ if plan.retired:
             orders=plan.orders,
         output:
             temp(touch(".arboflow/tidied")),
-        log:
-            "logs/tidy.log",
+        params:
+            launch=launch,
+        threads: 1
+        resources:
+            mem_mb=200,
+            runtime=5,
         message:
             "tidy: removing results that config no longer asks for"
         shell:
-            "{plan.command:q} tidy {input.orders:q} 2> {log:q}"
+            "{params.launch.command:q} tidy {input.orders:q}"
+
+
+for number, (file, step) in enumerate(plan.downloads.items(), 1):
+
+    rule:
+        name:
+            f"download_{number}"
+        localrule: True
+        input:
+            spec=step.spec.as_posix(),
+        output:
+            file,
+        log:
+            step.log,
+        params:
+            launch=launch,
+        threads: 1
+        resources:
+            mem_mb=200,
+            runtime=60,
+        message:
+            "download: {output}"
+        shell:
+            "{params.launch.command:q} run {input.spec:q}"
+
+
+rule archive_spec:
+    """Note what the archive is to hold."""
+    localrule: True
+    input:
+        orders=plan.archive_orders,
+    output:
+        ".arboflow/steps/.archive/{hash}.json",
+    params:
+        launch=launch,
+    threads: 1
+    resources:
+        mem_mb=200,
+        runtime=5,
+    message:
+        "archive_spec: noting what the archive is to hold"
+    shell:
+        "{params.launch.command:q} specs {input.orders:q}"
+
+
+rule pack:
+    """Write the archive."""
+    localrule: True
+    input:
+        spec=plan.archive_spec,
+        results=jobs.results,
+    output:
+        update("results/archive.zip"),
+    log:
+        "logs/archive.log",
+    params:
+        launch=launch,
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=30,
+    message:
+        "pack: results/archive.zip"
+    shell:
+        "{params.launch.command:q} run {input.spec:q}"

@@ -1,6 +1,7 @@
 """From CSV tables to verdicts on published statements."""
 
-claim_steps = plan.group("claims")
+claim_steps = jobs.group("claims")
+(audit,) = jobs.of("audit")
 
 
 rule claims:
@@ -12,24 +13,37 @@ rule claims:
         update("results/{step}/claims.csv"),
     log:
         "logs/{step}/claims.csv.log",
+    params:
+        launch=launch,
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
     wildcard_constraints:
         step=claim_steps.names,
     message:
         "{rule}: {wildcards.step}"
     shell:
-        "{plan.command:q} run {input.spec:q}"
+        "{params.launch.command:q} run {input.spec:q}"
 
 
 rule audit:
     """Gather every study's verdicts."""
+    localrule: True
     input:
-        spec=plan.audit.spec.as_posix(),
-        verdicts=list(plan.audit.inputs),
+        spec=audit.spec,
+        verdicts=audit.inputs,
     output:
-        update("results/claims.csv"),
+        report(update("results/claims.csv"), caption="../report/claims.rst", category="Overview"),
     log:
-        plan.audit.log,
+        audit.log,
+    params:
+        launch=launch,
+    threads: 1
+    resources:
+        mem_mb=200,
+        runtime=5,
     message:
         "audit: results/claims.csv"
     shell:
-        "{plan.command:q} run {input.spec:q}"
+        "{params.launch.command:q} run {input.spec:q}"

@@ -1,18 +1,28 @@
 """From every study's results to what a reader gets."""
 
-for step in plan.gathering():
+for gathering in jobs.of("report", "values"):
 
     rule:
         name:
-            step.task
+            gathering.task
+        localrule: True
         input:
-            spec=step.spec.as_posix(),
-            results=list(step.inputs),
+            spec=gathering.spec,
+            results=gathering.inputs,
         output:
-            [update(file) for file in step.outputs],
+            [
+                report(update(file), caption="../report/overview.rst", category="Overview")
+                for file in gathering.outputs
+            ],
         log:
-            step.log,
+            gathering.log,
+        params:
+            launch=launch,
+        threads: 1
+        resources:
+            mem_mb=1000,
+            runtime=10,
         message:
             "{rule}: {output}"
         shell:
-            "{plan.command:q} run {input.spec:q}"
+            "{params.launch.command:q} run {input.spec:q}"

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
     from arboflow.cases.options import Data
 
+MOST_THREADS = 8
+
 Tables = dict[str, "DataFrame"]
 Notes = list[tuple[str, str]]  # a scenario, and something to know about its results
 
@@ -75,6 +77,10 @@ class Analysis(Section):
     def gives_estimates(self) -> bool:
         """Whether it yields one set of estimates, which `parameters_from` can name."""
         return False
+
+    def threads(self, config: StudyConfig) -> int:
+        """The most cores that it can use."""
+        return 1
 
     def files(self) -> dict[Keys, Data]:
         """The data files that it reads, by their keys within its options."""

@@ -11,7 +11,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables
+from arboflow.analyses.base import MOST_THREADS, Analysis, Notes, Shape, Shapes, Tables
 from arboflow.cases.options import Data
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Invalid, Label, Name, Section, Whole
@@ -91,6 +91,9 @@ class Fit(Analysis):
     @property
     def gives_estimates(self) -> bool:
         return not self.by
+
+    def threads(self, config: StudyConfig) -> int:
+        return MOST_THREADS if self.by else 1
 
     def files(self) -> dict[Keys, Data]:
         return {

@@ -41,6 +41,7 @@ class Document:
 
     def __init__(self, path: Path, name: str) -> None:
         self.name = name
+        self.raw = b""
         self._lines: list[str] = []
         text = self._read(path)
         self._lines = re.split("[\n\x85\u2028\u2029]", text)
@@ -99,7 +100,7 @@ class Document:
     def _read(self, path: Path) -> str:
         try:
             with path.open("rb") as stream:
-                raw = stream.read(limits.YAML_BYTES + 1)
+                self.raw = raw = stream.read(limits.YAML_BYTES + 1)
         except OSError as error:
             fix = "Check the path and its permissions."
             raise ArboflowError(f"{self.name}: cannot be read: {error.strerror}\n  {fix}") from None

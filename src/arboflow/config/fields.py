@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from datetime import date
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -136,10 +137,19 @@ _LIST_SCHEMA = WithJsonSchema(
     {"type": ["array", "string"], "items": {"type": ["string", "number"]}}
 )
 
+
+def _date(text: str) -> str:
+    try:
+        return date.fromisoformat(text).isoformat()
+    except ValueError:
+        raise Invalid(f"'{text}' is not a date", "Write it as YYYY-MM-DD.") from None
+
+
 Text = Annotated[str, BeforeValidator(_text), _schema("string", "number", "boolean")]
 Label = Annotated[Text, AfterValidator(lambda text: normal(text).strip())]
 FileName = Annotated[Label, AfterValidator(_file_name)]
 Name = Annotated[str, AfterValidator(_name)]
+Date = Annotated[Text, AfterValidator(_date)]
 Expression = Annotated[str, BeforeValidator(_expression), _schema("string", "number")]
 Number = Annotated[float, BeforeValidator(_number), _schema("string", "number")]
 Whole = Annotated[int, BeforeValidator(_whole), _schema("string", "integer")]

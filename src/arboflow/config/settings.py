@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from arboflow.config.fields import Labels, Section, Whole, distinct, one_or_many
+from arboflow.config.fields import Date, Labels, Section, Text, Whole, distinct, one_or_many
 
 Engine = Literal["auto", "taylor", "lsoda"]
 Formats = Annotated[
@@ -23,6 +23,14 @@ class Figures(Section):
     dpi: Whole = Field(200, ge=20, le=1200, description="Resolution of PNG files.")
 
 
+class Archive(Section):
+    title: Text = Field("", description="Default: the study's title, if there is one study.")
+    authors: Labels = Field([], description="Each as 'Family, Given', or a group's name.")
+    license: Text = Field("", description="Of the results: an SPDX name such as CC-BY-4.0.")
+    date: Date | None = Field(None, description="Of publication.")
+    downloads: bool = Field(False, description="Also pack the data that came from a 'url'.")
+
+
 class Settings(Section):
     """Settings for a whole project."""
 
@@ -30,3 +38,4 @@ class Settings(Section):
     seed: Whole = Field(1, ge=0, description="For analyses that draw random samples.")
     solver: Solver = Field(default_factory=lambda: Solver.model_validate({}))
     figures: Figures = Field(default_factory=lambda: Figures.model_validate({}))
+    archive: Archive = Field(default_factory=lambda: Archive.model_validate({}))

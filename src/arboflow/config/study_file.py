@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from datetime import date
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from arboflow.config.fields import (
     Assumption,
+    Date,
     Expression,
     FileName,
     Invalid,
@@ -92,22 +92,13 @@ class Change(Section):
         return {role: text for role, text in given.items() if text is not None}
 
 
-def _date(text: str) -> str:
-    try:
-        return date.fromisoformat(text).isoformat()
-    except ValueError:
-        raise Invalid(f"'{text}' is not a date", "Write it as YYYY-MM-DD.") from None
-
-
 class Time(Section):
     """The output times."""
 
     start: Number = 0.0
     end: Number
     step: Number = Field(1.0, gt=0)
-    origin: Annotated[Text, AfterValidator(_date)] | None = Field(
-        None, description="The date at start."
-    )
+    origin: Date | None = Field(None, description="The date at start.")
     assumed: Assumption = None
 
     @model_validator(mode="after")

@@ -8,6 +8,7 @@ import shutil
 import sys
 import time
 import traceback
+import uuid
 import warnings
 from importlib import import_module
 from pathlib import Path
@@ -21,14 +22,24 @@ _MOST_ON_SCREEN = 8
 
 
 def run(file: str, cores: int) -> int:
-    path = Path(file)
+    try:
+        return _run(Path(file), cores)
+    except OSError as error:  # not even the log could be written
+        print(f"{error}\n  {ledger.DISK_FIX}", file=sys.stderr)
+        return 1
+
+
+def _run(path: Path, cores: int) -> int:
     text = path.read_text(encoding="utf-8")
     if ledger.spec_path("", text).name != path.name:
         path.unlink()
         print(f"{path} was damaged, and has been removed. Run again.", file=sys.stderr)
         return 1
     spec = json.loads(text)
-    folder = path.with_name("drafts")
+    # A job that a killed run left on a cluster may still be writing drafts of its own.
+    folder = path.with_name(f"drafts-{uuid.uuid4().hex}")
+    for abandoned in path.parent.glob("drafts*"):
+        shutil.rmtree(abandoned, ignore_errors=True)
     with open(spec["log"], "w", encoding="utf-8") as log:
         software = ", ".join(f"{name} {version[:12]}" for name, version in spec["software"].items())
         print(
@@ -83,9 +94,7 @@ def _perform(spec: dict[str, Any], drafts: dict[str, Path], log: TextIO) -> None
 
 def _explained(error: Exception, spec: dict[str, Any]) -> str:
     if isinstance(error, OSError):
-        return (
-            f"{spec['name']}: {error}\n  Check the disk's free space and the folder's permissions."
-        )
+        return f"{spec['name'] or spec['task']}: {error}\n  {ledger.DISK_FIX}"
     if isinstance(error, MemoryError):
         error = Mistake("there is not enough memory for this", "Ask for fewer rows or points.")
     if not isinstance(error, Mistake):
@@ -93,6 +102,8 @@ def _explained(error: Exception, spec: dict[str, Any]) -> str:
             f"{spec['name']}: arboflow failed unexpectedly ({type(error).__name__}: {error})\n"
             f"  This is a fault in arboflow. Please report it with {spec['log']}."
         )
+    if not spec["origin"]:
+        return f"{spec['task']}: {error}"
     from arboflow.config.document import Document
     from arboflow.config.sources import Sources
 

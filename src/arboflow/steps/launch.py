@@ -5,6 +5,7 @@ project folder can shadow a library.
 """
 
 import os
+import signal
 import sys
 
 
@@ -14,18 +15,22 @@ def main(action: str, argument: str, *rest: str) -> int:
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["MPLBACKEND"] = "agg"
-    from arboflow.steps import warm
+    from arboflow.steps import ledger, lock, warm
 
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # drafts need no clearing up, and no traceback
     if action == "run":
+        lock.end_with_the_run()
         job = f"{rest[0] if rest else 1} {argument}"
         status = warm.request(job)
         return _run(job) if status is None else status
     if action == "serve":
         warm.serve(int(argument), rest, _run)
-    else:
-        from arboflow.steps import ledger
-
+        return 0
+    try:
         ledger.carry_out(action, argument)
+    except OSError as error:
+        print(f"{error}\n  {ledger.DISK_FIX}", file=sys.stderr)
+        return 1
     return 0
 
 

@@ -6,15 +6,20 @@ step is up to date is decided from these, never from time stamps.
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import hashlib
 import json
 import os
 import shutil
+import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from arboflow.errors import ArboflowError
+
+DISK_FIX = "Check the disk's free space and the folder's permissions, then run again."
 FOLDER = Path(".arboflow")
 CODE_CACHE = FOLDER / "code.json"
 _STEPS = FOLDER / "steps"
@@ -62,11 +67,41 @@ def publish(spec: Path, drafts: Mapping[str, Path]) -> None:
     _remove({name: marks for name, marks in earlier.items() if name not in files})
     for name, draft in drafts.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(draft, name)
+        _move(draft, Path(name))
     write_text(record, json.dumps({"spec": spec.name, "files": files}))
     for other in spec.parent.glob("*.json"):
         if other not in (spec, record):
             other.unlink()
+
+
+def last_spec(step: str) -> Any:
+    """The spec of a step's last success, or an empty mapping."""
+    return read_json(_STEPS / step / (read_json(_STEPS / step / _RECORD).get("spec") or "none"))
+
+
+def discard_cut_short(spec: Path) -> None:
+    """Snakemake copies a failed job's earlier files back, and a full disk cuts that copy short."""
+    for name, marks in read_json(spec.with_name(_RECORD)).get("files", {}).items():
+        with contextlib.suppress(OSError):
+            status = Path(name).stat()
+            is_new = status.st_mtime >= spec.stat().st_mtime
+            if is_new and _is_inside(name) and all(status.st_size != size for size, _ in marks):
+                Path(name).unlink()
+
+
+def write_orders(orders: Mapping[str, Any]) -> str:
+    """A file outside the project, which lasts for this run.
+
+    Being newer than every result, it makes Snakemake run its reader, whatever the target.
+    """
+    try:
+        handle, path = tempfile.mkstemp(prefix="arboflow-plan-", suffix=".json")
+        atexit.register(Path(path).unlink, missing_ok=True)
+        with open(handle, "w", encoding="utf-8") as stream:
+            json.dump(orders, stream)
+    except OSError as error:
+        raise ArboflowError(f"The plan could not be written: {error}\n  {DISK_FIX}") from None
+    return path
 
 
 def carry_out(action: str, file: str) -> None:
@@ -106,6 +141,21 @@ def retire(step: str, keep: Iterable[str]) -> None:
             if parent not in kept:
                 with contextlib.suppress(OSError):  # it holds other files
                     parent.rmdir()
+
+
+def _move(draft: Path, path: Path) -> None:
+    """`path` is never seen half written, even if results/ is on another disk or the power fails."""
+    with draft.open("rb+") as stream:
+        os.fsync(stream.fileno())
+    try:
+        draft.replace(path)
+    except OSError:
+        beside = path.with_name(f".{path.name}.partial")
+        try:
+            shutil.copyfile(draft, beside)
+            beside.replace(path)
+        finally:
+            beside.unlink(missing_ok=True)
 
 
 def _remove(files: Mapping[str, list[list[Any]]]) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from arboflow.steps import ledger
+from arboflow.steps.rules import Job
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Step:
     inputs: dict[str, Step]  # each table that it reads, and the step that makes that
     software: dict[str, str]
     origin: dict[str, Any]  # the files and keys of config, for error messages
+    threads: int = 1
 
     @property
     def key(self) -> str:
@@ -55,3 +57,18 @@ class Step:
     @cached_property
     def spec(self) -> Path:
         return ledger.spec_path(self.key, self.text)
+
+    @property
+    def job(self) -> Job:
+        data = list(self.settings.get("files", ())) if self.task == "analysis" else []
+        return Job(
+            self.rule,
+            self.name,
+            self.task,
+            self.spec.as_posix(),
+            self.log,
+            list(self.inputs),
+            self.outputs,
+            data,
+            self.threads,
+        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from arboflow.analyses import parameters
@@ -159,7 +159,8 @@ class StudySteps:
         }
         outputs = [f"{name}/{table}.csv" for table in (*analysis.table_names(), "notes")]
         keys = ("study", "analyses", name)
-        return self._step("analysis", name, settings, outputs, estimates, keys, kind=analysis.kind)
+        step = self._step("analysis", name, settings, outputs, estimates, keys, kind=analysis.kind)
+        return replace(step, threads=analysis.threads(self._config))
 
     def _printed(self, name: str, analysis: Analysis, step: Step) -> Iterator[Step]:
         scenarios = analysis.chosen(self._config)

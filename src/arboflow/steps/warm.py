@@ -69,7 +69,6 @@ def serve(descriptor: int, tasks: Sequence[str], run: Callable[[str], int]) -> N
     import signal
     from importlib import import_module
 
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
     gc.disable()
     for task in tasks:
         for name in (f"arboflow.steps.tasks.{task}", *_LIBRARIES.get(task, ())):

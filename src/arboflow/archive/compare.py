@@ -1,0 +1,65 @@
+"""Whether two CSV tables agree to a tolerance."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from itertools import zip_longest
+from typing import IO
+
+# Below these shares of its column's largest, a number is held to the tolerance of that share.
+_COURSE_FLOOR, _FLOOR = 1e-3, 1e-6
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+def difference(archived: Opener, rebuilt: Opener, tolerance: float) -> str:
+    """Where they first differ and how often, or nothing. Neither is held in memory."""
+    rows = _rows(rebuilt)
+    header = next(rows, [])
+    largest = dict.fromkeys(header, 0.0)
+    for row in rows:
+        for column, value in zip(header, map(_number, row), strict=True):
+            largest[column] = max(largest[column], abs(value or 0))
+    floor = _COURSE_FLOOR if "time" in header else _FLOOR
+    old_rows, new_rows = _rows(archived), _rows(rebuilt)
+    # Later releases may add columns.
+    columns = next(old_rows, [])
+    if (lost := [column for column in columns if column not in header]) or not columns:
+        return f"the rebuilt table lacks the column {lost[0]!r}" if lost else "it is empty"
+    next(new_rows)
+    first, count = "", 0
+    for line, (old, new) in enumerate(zip_longest(old_rows, new_rows), 2):
+        if old is None or new is None or len(old) != len(columns):
+            return first or f"the rows differ in number or length from line {line}"
+        cells = dict(zip(header, new, strict=True))
+        for column, cell in zip(columns, old, strict=True):
+            if not _agree(cell, cells[column], tolerance, floor * largest[column]):
+                count += 1
+                first = (
+                    first or f"line {line}, {column}: archived {cell!r}, rebuilt {cells[column]!r}"
+                )
+    return first + f", and {count - 1} more cells" * (count > 1)
+
+
+def _agree(old: str, new: str, tolerance: float, floor: float) -> bool:
+    if old == new:
+        return True
+    a, b = _number(old), _number(new)
+    return a is not None and b is not None and abs(a - b) <= tolerance * max(abs(b), floor)
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return value if math.isfinite(value := float(cell)) else None
+    except ValueError:
+        return None
+
+
+def _rows(opener: Opener) -> Iterator[list[str]]:
+    csv.field_size_limit(1 << 30)
+    with opener() as stream:
+        yield from csv.reader(io.TextIOWrapper(stream, "utf-8", "replace", newline=""))
