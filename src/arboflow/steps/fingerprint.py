@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 PACKAGE = Path(__file__).resolve().parents[1]
-_DISTRIBUTIONS = {"yaml": "PyYAML", "flint": "python-flint"}
+_DISTRIBUTIONS = {"yaml": "PyYAML", "flint": "python-flint", "PIL": "pillow"}
 
 
 class Fingerprints:
@@ -55,6 +55,13 @@ class Fingerprints:
         self.used[key] = self._known.get(key) or _parsed(source, path)
         digest, imports = self.used[key]
         return digest, imports
+
+
+def folder_hash(folder: str) -> str:
+    """Of the files in one of the package's folders that holds no code, such as templates."""
+    files = sorted((PACKAGE / folder).glob("[!.]*"))
+    marks = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+    return hashlib.sha256(json.dumps(marks).encode()).hexdigest()
 
 
 def _parsed(source: bytes, path: Path) -> tuple[str, list[str]]:

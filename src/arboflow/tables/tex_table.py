@@ -6,7 +6,15 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
-from arboflow.expression.latex import number_latex
+from arboflow.tables.columns import (
+    FLAGS,
+    HEADINGS,
+    TEXT_COLUMNS,
+    WORD_COLUMNS,
+    informs,
+    number,
+    typeset_number,
+)
 from arboflow.tables.rows import Row, read_rows
 from arboflow.tables.tex_text import tex
 
@@ -14,35 +22,8 @@ _ROWS_PER_PAGE = 36
 _MOST_ROWS = 10 * _ROWS_PER_PAGE
 _DIGITS = 6
 _PROSE_WIDTH = 38  # characters; a longer description wraps
-_WORD_COLUMNS = {
-    "saturated",
-    "kind",
-    "feasible",
-    "stability",
-    "complete",
-    "part",
-    "holds",
-    "status",
-    "loss",
-}
-_TEXT_COLUMNS = {
-    "scenario", "parameter", "state", "variable", "quantity", "group", "unit", "origin",
-    "description", *_WORD_COLUMNS,
-}  # fmt: skip
-_FLAGS = {"true": "yes", "false": "no"}
-_HEADINGS = {
-    "R0": "$R_0$",
-    "r0_centre": "$R_0$ at centre",
-    "fev": "FEV",
-    "rms": "RMS",
-    "r_squared": "$R^2$",
-    "aic": "AIC",
-    "n": "$n$",
-    "r0_fuzzy": "Fuzzy $R_0$",
-    "r0_rescaled": "Rescaled",
-    "r0_lower": "Lower",
-    "r0_upper": "Upper",
-}
+# TeX cannot measure a box past 16,384 pt, and sets a caption or a cell on one line first.
+_LONGEST_CELL, _LONGEST_LINE = 300, 1200
 
 
 def tex_table(path: Path, caption: str, cells: Mapping[str, Mapping[str, str]], brief: bool) -> str:
@@ -58,14 +39,17 @@ def tex_table(path: Path, caption: str, cells: Mapping[str, Mapping[str, str]], 
         len(rows) > _MOST_ROWS
     )
     rows = _on_its_side(rows[:_MOST_ROWS]) if path.stem == "equilibria" else rows[:_MOST_ROWS]
-    columns = [name for name in rows[0] if name != "note" and _informs(name, rows)]
+    columns = [name for name in rows[0] if name != "note" and informs(name, rows)]
     notes = {
         note: i
         for i, note in enumerate(dict.fromkeys(filter(None, (r.get("note") for r in rows))), 1)
     }
+    if len(caption) > _LONGEST_LINE:
+        caption, stop, rest = caption.partition(". ")
+        caption, footer = caption + stop.strip(), [rest, *footer]
     lines = []
     for row in rows:
-        line = [cells.get(name, {}).get(row[name]) or _cell(name, row[name]) for name in columns]
+        line = [_label(cells, name, row[name]) or _cell(name, row[name]) for name in columns]
         line[-1] += rf"\rlap{{$^{{{notes[row['note']]}}}$}}" if row.get("note") else ""
         lines.append(line)
     pages = []
@@ -106,24 +90,19 @@ def _on_its_side(rows: list[Row]) -> list[Row]:
     return turned[:_MOST_ROWS]
 
 
-def _informs(column: str, rows: list[Row]) -> bool:
-    values = {row[column] for row in rows}
-    idle = {
-        "scenario": {"baseline"},
-        "origin": {"given"},
-        "unit": {""},
-        "group": {""},
-        "description": {""},
-    }
-    return values != idle.get(column)
+def _label(cells: Mapping[str, Mapping[str, str]], column: str, text: str) -> str:
+    label = cells.get(column, {}).get(text, "")
+    return label if len(label) <= _LONGEST_LINE else ""
 
 
 def _cell(column: str, text: str) -> str:
-    if column in _WORD_COLUMNS or text == " ":
-        return tex(_FLAGS.get(text, text).replace("_", "-"))
-    if column in _TEXT_COLUMNS:
-        return tex(text)
-    return f"${number_latex(float(text), _DIGITS)}$" if text else "--"
+    if column in WORD_COLUMNS or text == " ":
+        return tex(FLAGS.get(text, text).replace("_", "-"))
+    if column in TEXT_COLUMNS:
+        return tex(text, _LONGEST_CELL)
+    if (value := number(text)) is None:
+        return tex(text, _LONGEST_CELL) or "--"
+    return f"${typeset_number(value, _DIGITS)}$"
 
 
 def _page(
@@ -136,10 +115,10 @@ def _page(
     def alignment(name: str) -> str:
         if name == "description" and max(len(row[name]) for row in rows) > _PROSE_WIDTH:
             return r"p{0.3\linewidth}"
-        return "l" if name in _TEXT_COLUMNS else "r"
+        return "l" if name in TEXT_COLUMNS else "r"
 
     headings = [
-        columns[name] or _HEADINGS.get(name) or tex(name.replace("_", " ").capitalize())
+        columns[name] or HEADINGS.get(name) or tex(name.replace("_", " ").capitalize())
         for name in columns
     ]
     body = []

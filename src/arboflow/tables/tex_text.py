@@ -31,10 +31,20 @@ _ACCENTS = {
 }  # fmt: skip
 
 
-def tex(text: str) -> str:
-    """A character that pdflatex has no font for is shown as its code point."""
+def tex(text: str, most: int = 2000) -> str:
+    """A character that pdflatex has no font for is shown as its code point.
+
+    Text is cut short after `most` printed characters, since TeX's boxes and lines have limits.
+    """
     text = re.sub(r'(?<!\S)"', "“", unicodedata.normalize("NFC", " ".join(text.split())))
-    return re.sub(r"(?<=[\d-])\}\$\$\{\}\^\{", "", "".join(map(_character, text)))  # one exponent
+    parts = []
+    for part in map(_character, text):
+        most -= len(part) if part.startswith("{[U+") else 1
+        if most < 0:
+            parts.append(_REPLACEMENTS["…"])
+            break
+        parts.append(part)
+    return re.sub(r"(?<=[\d-])\}\$\$\{\}\^\{", "", "".join(parts))  # one exponent
 
 
 def _character(character: str) -> str:

@@ -1,0 +1,76 @@
+"""What the page says of a study's config, as plain data. This runs while Snakemake plans."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any
+
+from arboflow.analyses.base import Analysis
+from arboflow.config.study import StudyConfig
+from arboflow.expression.parser import canonical
+from arboflow.labels import Labels, assumptions
+
+_MOST_EQUATIONS = 60
+_MOST_SCENARIOS = 40
+
+
+def literal(text: str) -> str:
+    """Text in a label, where only mathematics may stand between dollar signs."""
+    return text.replace("&", "&amp;").replace("$", "&#36;")
+
+
+def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) -> dict[str, Any]:
+    labels, model, file = Labels(config, literal), config.model, config.file
+    declared = {*model.states, *model.parameters, *model.definitions, "pi"}
+    states = list(islice(model.states, _MOST_EQUATIONS))
+    definitions = islice(model.definitions.items(), _MOST_EQUATIONS)
+    return {
+        "name": name,
+        "title": file.title,
+        "citation": file.source.citation if file.source else "",
+        "doi": file.source.doi if file.source else "",
+        "notes": file.notes,
+        "model": model.title or file.model,
+        "time_unit": model.time_unit,
+        "symbols": labels.symbols,
+        "states": {state: config.described(state).description for state in states},
+        "equations": {state: canonical(model.equations[state], declared) for state in states},
+        "definitions": {key: canonical(text, declared) for key, text in definitions},
+        "infected": config.whole.infected,
+        "counts": {
+            "states": len(model.states),
+            "definitions": len(model.definitions),
+            "scenarios": len(config.scenarios),
+        },
+        "titles": {key: labels.scenario(key) for key, s in config.scenarios.items() if s.title},
+        "scenarios": [
+            {
+                "name": variant.name,
+                "parameters": variant.parameters,
+                "scale": variant.scale,
+                "initial": variant.initial,
+                "changes": [
+                    {"name": c.parameter or c.state, "jump": bool(c.state), "action": c.action}
+                    | c.expressions
+                    for c in variant.changes
+                ],
+                "assumed": config.scenarios[variant.name].assumed,
+            }
+            for variant in config.whole.scenarios[:_MOST_SCENARIOS]
+        ],
+        "analyses": [_analysis(key, analysis, labels) for key, analysis in analyses.items()],
+    }
+
+
+def _analysis(name: str, analysis: Analysis, labels: Labels) -> dict[str, Any]:
+    config, printed = labels.config, analysis.printed()
+    return {
+        "name": name,
+        "summary": (type(analysis).__doc__ or "").partition("\n")[0],
+        "parameters_from": analysis.parameters_from,
+        "assumed": assumptions(config, [(analysis, analysis.chosen(config))]),
+        "quantities": {text: labels.quantity(text) for text in getattr(analysis, "of", ())},
+        "printed": printed,
+        "tables": [table for table in analysis.table_names() if table not in printed],
+    }
