@@ -6,8 +6,10 @@ import shutil
 import subprocess
 import sys
 import textwrap
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 import yaml
@@ -51,6 +53,64 @@ def close(expected, rel=1e-9):
 
 def rows(table, key, value, scenario="baseline"):
     return table[table.scenario == scenario].set_index(key)[value].to_dict()
+
+
+def pdflatex(folder, body, preamble=""):
+    """Compile a document that loads no package. Returns whether it worked, and what TeX said."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    (folder / "all.tex").write_text(
+        f"\\documentclass{{article}}{preamble}\\begin{{document}}{body}\\end{{document}}", "utf-8"
+    )
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        env=os.environ | {"max_print_line": "1000"},
+    )
+    return done.returncode == 0, done.stdout
+
+
+def compile_tables(root, folder):
+    """Run pdflatex on every .tex file under results/."""
+    body = "\\clearpage\n".join(
+        p.read_text("utf-8") for p in sorted(root.glob("results/*/**/*.tex"))
+    )
+    assert "tabular" in body and body.isascii()
+    worked, said = pdflatex(folder, body, (root / "results/values.tex").read_text("utf-8"))
+    assert worked, said[-2000:]
+
+
+@contextmanager
+def opened_report(root):
+    """The report in Chromium, which must show it offline and whole at a desk and on a phone."""
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        pytest.skip("chromium is not on PATH")
+    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    address, complaints, requests = (root / "results/report.html").as_uri(), [], []
+    with playwright.sync_playwright() as driver:
+        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+        page = driver.chromium.launch(executable_path=program, args=flags).new_page()
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", complaints.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address)
+        page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+        for width in (1280, 360):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate("[...document.images].every(i => i.naturalWidth && i.alt)")
+        for link in page.evaluate("[...document.links].map(a => a.getAttribute('href'))"):
+            if link.startswith("./"):
+                assert (root / "results" / unquote(link)).is_file()
+            else:
+                assert link.startswith("https://doi.org/") or page.query_selector(link)
+        yield page
+    assert complaints == []
+    assert len([url for url in requests if not url.startswith("data:")]) == 1
 
 
 class Project:

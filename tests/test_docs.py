@@ -32,7 +32,8 @@ def test_the_tutorial(project):
     indices = rows(pd.read_csv(results / "indices/indices.csv"), "parameter", "index")
     assert (indices["b"], indices["mu_v"]) == close((1, -1))
     project.edit("config/studies/town.yaml", "end: 120", "end: 200")
-    assert {name.split("/")[1] for name in project.rebuilt()} == {"simulate", "bites", "figures"}
+    rebuilt = project.rebuilt() - {"report.html", "values.tex"}
+    assert {name.split("/")[1] for name in rebuilt} == {"simulate", "bites", "figures"}
 
 
 def test_the_way_from_a_file_to_a_fitted_r0(project):

@@ -1,31 +1,16 @@
 """Figures and LaTeX tables: the shipped ones, and ones full of awkward text."""
 
 import shutil
-import subprocess
 
 import pandas as pd
 import pytest
-from support import REPOSITORY, SIR, TOWN, Project
+from support import REPOSITORY, SIR, TOWN, Project, compile_tables, opened_report
 
 from arboflow.figures import draw
 from arboflow.figures.traces import read
 from arboflow.project import Project as Config
 
 AWKWARD = r"=1+1 $5 & 10% \input{/x} #_^~ <b>β</b> São 東京 x² [a]"
-
-
-def compile_tables(root, folder):
-    """Run pdflatex, with no package, on every .tex file under results/."""
-    if not shutil.which("pdflatex"):
-        pytest.skip("pdflatex is not installed")
-    body = "\\clearpage\n".join(p.read_text("utf-8") for p in sorted(root.glob("results/**/*.tex")))
-    assert "tabular" in body and body.isascii()
-    (folder / "all.tex").write_text(
-        f"\\documentclass{{article}}\\begin{{document}}{body}\\end{{document}}"
-    )
-    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout[-2000:]
 
 
 def test_the_papers_build_with_every_numbered_figure(tmp_path):
@@ -74,7 +59,11 @@ def test_the_papers_build_with_every_numbered_figure(tmp_path):
     assert estimates.tolist() == pytest.approx([1000, 0.9, 0.1903], rel=1e-3)
     assert "synthetic" in (results / "de_leon_2024/figures/fig_2.txt").read_text("utf-8")
     assert "arrives nowhere" not in shown
+    assert (results / "report.html").stat().st_size < 15e6
     compile_tables(project.root, tmp_path)
+    with opened_report(project.root) as page:
+        assert page.locator("img").count() == len(list(results.glob("*/figures/*.png")))
+        assert page.locator("#overview li.differs").count() == (verdicts.verdict == "differs").sum()
 
 
 def test_users_text_stays_text(project, tmp_path):

@@ -55,9 +55,8 @@ def test_an_edit_reruns_just_what_it_reaches(project, tmp_path):
     assert steps(project.rebuilt()) == course
     project.edit(MODEL, "[beta, gamma]", "{beta: {latex: b}, gamma: }")
     assert not [name for name in project.rebuilt() if name.endswith(".csv")]
-    assert all(
-        name.endswith((".png", ".txt")) for name in project.rebuilt("--config", "figures={dpi: 50}")
-    )
+    redrawn = project.rebuilt("--config", "figures={dpi: 50}") - {"report.html"}
+    assert all(name.endswith((".png", ".txt")) for name in redrawn)
 
     project.snakemake()
     assert project.snapshot() == project.clean_build(tmp_path / "clean", cores=1)
@@ -109,7 +108,8 @@ def test_only_files_that_the_workflow_wrote_are_deleted(project):
     kept = {
         name for name, mark in project.snapshot().items() if mark != "folder" and "Tomé" not in name
     }
-    assert kept == {"claims.csv", "a/r0/mine.txt", "a/r0/r0.tex", "other/r0/r0.csv"}
+    gathered = {"claims.csv", "report.html", "values.tex"}
+    assert kept == {*gathered, "a/r0/mine.txt", "a/r0/r0.tex", "other/r0/r0.csv"}
 
 
 def test_one_target_is_rebuilt_even_without_metadata(project):
@@ -138,8 +138,10 @@ def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path):
     assert steps(project.rebuilt()) == {"a/simulate", "a/figures/simulate", "a/figures/curve"}
     before = project.snapshot()
     append("figures/style.py", 'COLOURS[0] = "red"\n')
-    assert all("/figures/" in name for name in project.rebuilt())
+    assert all("/figures/" in name for name in project.rebuilt() - {"report.html"})
     assert project.snapshot()["a/figures/curve.png"] != before["a/figures/curve.png"]
+    append("report/templates/page.css", "h1 { color: red; }\n")
+    assert project.rebuilt() == {"report.html"}
 
 
 def test_a_notebook_gets_the_workflows_tables(project):

@@ -122,7 +122,7 @@ def _cell(column: str, style: str, text: str, names: Names) -> Markup:
     if column == "scenario":
         return names.scenario(text)
     if column in _FORMULAS and text:
-        return figure(text) if number(text) is not None else formula(text, names.symbols)
+        return formula(text, names.symbols) if number(text) is None else figure(text)
     if column in _NAMES or column == "quantity":
         return names.symbol(text)
     if column == "origin" and text == "assumed":

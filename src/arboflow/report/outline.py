@@ -65,11 +65,14 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
 
 def _analysis(name: str, analysis: Analysis, labels: Labels) -> dict[str, Any]:
     config, printed = labels.config, analysis.printed()
+    scenarios = analysis.chosen(config)
     return {
         "name": name,
         "summary": (type(analysis).__doc__ or "").partition("\n")[0],
         "parameters_from": analysis.parameters_from,
-        "assumed": assumptions(config, [(analysis, analysis.chosen(config))]),
+        "assumed": assumptions(config, [(analysis, scenarios)]),
+        # The overview leads with the first scenario's R0, which may rest on less.
+        "assumed_r0": "r0" in printed and bool(assumptions(config, [(analysis, scenarios[:1])])),
         "quantities": {text: labels.quantity(text) for text in getattr(analysis, "of", ())},
         "printed": printed,
         "tables": [table for table in analysis.table_names() if table not in printed],
