@@ -28,7 +28,7 @@ setup: .venv/ready
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or newer is needed: make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
-	$(INSTALL) --constraint requirements.lock --editable ".[dev,slurm]"
+	$(INSTALL) --constraint requirements.lock --editable ".[dev,sbml,slurm]"
 	$(INSTALL) --constraint requirements.lock --only-binary heyoka heyoka \
 		|| echo "heyoka has no wheel for this system, so time courses will run on lsoda."
 	touch $@

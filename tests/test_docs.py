@@ -22,7 +22,7 @@ def test_the_tutorial(project):
     for path, content in re.findall(r"Save this as `(.*?)`:\s*```yaml\n(.*?)```", text, re.S):
         project.write(path, content)
     assert main(["check", str(project.root)]) == 0
-    project.snakemake(*shlex.split(re.search(r"^snakemake --cores 4 (.*)", text, re.M)[1]))
+    project.snakemake(*shlex.split(re.search(r"^arboflow run (.*)", text, re.M)[1]))
     results = project.root / "results/town"
     named = re.findall(r"^\| `(.*?)` \|", text, re.M)
     assert len(named) == 5 and all((results / name).exists() for name in named)

@@ -192,3 +192,16 @@ def test_a_term_is_recognised_however_it_is_written():
         [parse(t).expr for t in ("(1 - p)*b*S*I/(S + I)", "I/(I + S)*(b*S - S*p*b)")]
     )
     assert one == other and len(one) == 2
+
+
+@pytest.mark.parametrize(
+    ("typed", "safe"),
+    [
+        (r"x^\max", r"x^{\max}"),
+        (r"x_\bar{a^\min}^'", r"x_{\bar{a^{\min}}}^{'}"),
+        (r"x_\frac{1}{2}y", r"x_{\frac{1}{2}}y"),
+        (r"\mu_\beta^2", r"\mu_\beta^2"),
+    ],
+)
+def test_a_bare_script_gets_the_braces_that_pdflatex_needs(typed, safe):
+    assert checked_latex(typed) == safe

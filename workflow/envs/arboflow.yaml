@@ -6,7 +6,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11,<3.14
-  - heyoka.py>=7.13  # conda-forge builds it for macOS and Windows too
+  - heyoka.py>=7.13
   - pip
   - pip:
       - ../..[slurm]

@@ -28,6 +28,7 @@ _COMMANDS = {
     **dict.fromkeys(["widehat", "widetilde"], 1),
     "frac": 2,
 }
+_TOKEN = r"\\[A-Za-z]+|\\.|\S"
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
 
@@ -63,7 +64,7 @@ def _letter(letter: str) -> str:
 def checked_latex(text: str) -> str:
     """A user's own symbol, without its dollar signs, if it can only set a symbol."""
     text = "".join(f"\\{GREEK[c]} " if c in GREEK else c for c in text.strip().strip("$"))
-    tokens = re.findall(r"\\[A-Za-z]+|\\.|\S", text)
+    tokens = re.findall(_TOKEN, text)
     for token in tokens:
         if not re.fullmatch(r"[A-Za-z0-9{}_^'*+\-,./|()]", token) and (
             token[0] != "\\" or token[1:] not in _COMMANDS
@@ -73,7 +74,21 @@ def checked_latex(text: str) -> str:
     rest = tokens[::-1]
     if not 0 < len(tokens) <= 200 or not _sequence(rest) or rest:
         raise Mistake(f"'{text}' is not a well-formed symbol", "Check its braces, _ and ^.")
-    return re.sub(r"\\text\b", r"\\mathrm", text.strip())  # \text would need amsmath
+    text = re.sub(r"\\text\b", r"\\mathrm", text.strip())  # \text would need amsmath
+    return _with_braced_scripts(text)
+
+
+def _with_braced_scripts(text: str) -> str:
+    """pdflatex takes a bare script only if it is one plain symbol, which `x^\\max` is not."""
+    for script in reversed(list(re.finditer(r"[_^]\s*(?='|\\([A-Za-z]+|,))", text))):
+        if script[1] in GREEK.values():
+            continue
+        tokens = list(re.finditer(_TOKEN, text[script.end() :]))
+        rest = [token[0] for token in reversed(tokens)]
+        _argument(rest)
+        end = script.end() + tokens[len(tokens) - len(rest) - 1].end()
+        text = f"{text[: script.end()]}{{{text[script.end() : end]}}}{text[end:]}"
+    return text
 
 
 def _sequence(rest: list[str]) -> bool:

@@ -13,7 +13,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-PACKAGE = Path(__file__).resolve().parents[1]
+from arboflow.home import PACKAGE
+
 _DISTRIBUTIONS = {"yaml": "PyYAML", "flint": "python-flint", "PIL": "pillow"}
 
 
