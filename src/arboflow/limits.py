@@ -15,6 +15,7 @@ SCENARIOS = 1_000
 JUMPS = 100_000
 SOLVES = 10_000_000
 ROWS = 20_000_000
+CURVE_VALUES = 1_000_000_000
 
 
 def enforce(count: float, limit: int, what: str, fix: str, keys: Keys) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
@@ -82,6 +83,14 @@ class Analysis(Section):
         """The most cores that it can use."""
         return 1
 
+    def parts(self, config: StudyConfig) -> int:
+        """How many jobs measure its samples ahead of its own; 0 if it does that itself."""
+        return 0
+
+    def run_on_parts(self, setup: Setup, parts: Sequence[Path], notes: Notes) -> Tables:
+        """Like `run`, from the files that those jobs wrote."""
+        raise NotImplementedError
+
     def files(self) -> dict[Keys, Data]:
         """The data files that it reads, by their keys within its options."""
         return {}
@@ -107,10 +116,10 @@ class Analysis(Section):
             raise Mistake("this analysis needs 'initial'", "Add the states' first values.", keys)
         self.check(config, keys)
 
-    def results(self, setup: Setup) -> Tables:
+    def results(self, setup: Setup, parts: Sequence[Path] = ()) -> Tables:
         """The tables of `run`, and `notes`."""
         notes: Notes = []
-        tables = self.run(setup, notes)
+        tables = self.run_on_parts(setup, parts, notes) if parts else self.run(setup, notes)
         return tables | {"notes": frame(["scenario", "note"], list(dict.fromkeys(notes)))}
 
 

@@ -1,4 +1,4 @@
-"""Quantities and curves for batches of parameter sets."""
+"""Quantities and curves for one parameter set at a time, with every check."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Measured:
     """What one parameter set gave. Whatever `failure` prevented is NaN."""
 
     values: dict[str, float] = field(default_factory=dict)
-    curves: Array | None = None
+    course: Course | None = None
     notes: list[str] = field(default_factory=list)
     failure: Mistake | None = None
 
@@ -77,8 +77,9 @@ class CourseQuantities:
 class Measurer:
     def __init__(self, setup: Setup, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
         self._setup, self._quantities = setup, list(dict.fromkeys(quantities))
-        self._of_course = CourseQuantities(setup, quantities, curves)
-        self.solver = Solver(setup, self._of_course.request) if setup.time else None
+        self.of_course = CourseQuantities(setup, quantities, curves)
+        solves = bool(curves or self.of_course.places)
+        self.solver = Solver(setup, self.of_course.request) if solves else None
         self.engines = EngineLog(setup.engine)
         self._model = NextGeneration(setup) if "R0" in quantities else None
         self._endemic = {
@@ -123,8 +124,8 @@ class Measurer:
             "total": course.totals,
             "final": course.finals,
         }
-        result.curves, result.notes = course.curves, self.engines.add(variant, course)
-        for text, (kind, i) in self._of_course.places.items():
+        result.course, result.notes = course, self.engines.add(variant, course)
+        for text, (kind, i) in self.of_course.places.items():
             result.values[text] = float(sources[kind][i])
             if math.isnan(result.values[text]):
                 argument = quantity(text).argument

@@ -80,8 +80,9 @@ class Simulate(Analysis):
                 )
                 if found.failure:
                     raise found.failure
+            assert found.course is not None
             keys = pd.DataFrame({"scenario": variant.name, "time": measurer.solver.times})
-            courses.append(keys.join(pd.DataFrame(found.curves, columns=list(variables))))
+            courses.append(keys.join(pd.DataFrame(found.course.curves, columns=list(variables))))
             for name, texts in asked.items():
                 summary.append((variant.name, name, *(found.values[text] for text in texts)))
             quantities += [(variant.name, text, found.values[text]) for text in self.of]

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from arboflow import limits
 from arboflow.analyses.base import (
-    Analysis,
     Notes,
     Shape,
     Shapes,
     Tables,
     enforce_rows,
-    overridden,
     times_of,
-    within,
 )
+from arboflow.analyses.ensemble import Design, Ensemble
 from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Expressions, Invalid, Name, Section, Whole
@@ -29,10 +25,8 @@ from arboflow.config.study import Needs, StudyConfig
 from arboflow.errors import Keys, Mistake
 
 if TYPE_CHECKING:
-    from arboflow.analyses.measure import Measurer
-    from arboflow.expression.compiled import Array
+    from arboflow.analyses.outcomes import Outcomes
 
-_BATCH = 1024
 _MOST_PRINTED = 36
 
 
@@ -84,8 +78,11 @@ Vary = dict[
 ]
 
 
-class Sweep(Analysis):
+class Sweep(Ensemble):
     """Quantities and curves over a full grid of parameter values."""
+
+    noun: ClassVar[str] = "points"
+    is_random: ClassVar[bool] = False
 
     vary: Vary = Field(min_length=1)
     of: Quantities = Field([], description="Default: R0, unless there are curves.")
@@ -94,6 +91,13 @@ class Sweep(Analysis):
     @property
     def quantities(self) -> list[str]:
         return self.of or ([] if self.curves else ["R0"])
+
+    @property
+    def kept_curves(self) -> list[str]:
+        return self.curves
+
+    def solves(self, config: StudyConfig) -> int:
+        return len(self.chosen(config)) * math.prod(axis.count for axis in self.vary.values())
 
     def needs(self) -> Needs:
         bounds = [text for axis in self.vary.values() for text in axis.expressions]
@@ -123,18 +127,15 @@ class Sweep(Analysis):
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         scenarios = self.chosen(config)
-        solves = len(scenarios) * math.prod(axis.count for axis in self.vary.values())
         fix = "Use fewer points: the grid holds every combination."
-        limits.enforce(
-            min(solves, 10**16), limits.SOLVES, "solves in one analysis", fix, (*keys, "vary")
-        )
+        self.enforce_size(config, fix, (*keys, "vary"))
         check_quantities(self.of, config, (*keys, "of"))
         for i, text in enumerate(self.curves):
             config.scope.check(text, "states", (*keys, "curves", i))
             if text in self.vary:
                 raise Mistake(f"'{text}' is a column already", "Remove it.", (*keys, "curves", i))
         if self.curves:
-            enforce_rows(config, solves, (*keys, "curves"))
+            enforce_rows(config, self.solves(config), (*keys, "curves"))
         for name, axis in self.vary.items():
             here = (*keys, "vary", name)
             config.scope.require(name, PARAMETER, here, " in 'vary'")
@@ -144,72 +145,29 @@ class Sweep(Analysis):
                 if axis.log and min(numbers) <= 0:
                     raise Mistake("a log scale needs positive values", "Start above 0.", here)
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
+    def design(self, setup: Setup, variant: Variant) -> Design:
         import numpy as np
-        import pandas as pd
 
-        from arboflow.analyses.measure import Measurer
+        own = setup.values(variant)
+        axes = [axis.numbers(setup, own) for axis in self.vary.values()]
+        grid = np.meshgrid(*axes, indexing="ij")
+        return Design(list(self.vary), np.stack([axis.ravel() for axis in grid], axis=1))
 
-        notes += overridden(setup, list(self.vary))
-        measurer = Measurer(setup, self.quantities, self.curves)
-        times = measurer.solver.times if measurer.solver and self.curves else np.empty(0)
-        parts: dict[str, list[pd.DataFrame]] = {"sweep": [], "curves": []}
-        for variant in setup.scenarios:
-            own = setup.values(variant)
-            axes = [axis.numbers(setup, own) for axis in self.vary.values()]
-            grid = np.stack([a.ravel() for a in np.meshgrid(*axes, indexing="ij")], axis=1)
-            values = np.empty((len(grid), len(self.quantities)))
-            curves = np.full((len(grid), len(times), len(self.curves)), np.nan)
-            with within(variant):
-                found = self._fill(setup, variant, measurer, grid, values, curves)
-            notes += [(variant.name, note) for note in found]
-            keys = np.column_stack([np.repeat(grid, len(times), axis=0), np.tile(times, len(grid))])
-            for name, columns, data in (
-                ("sweep", self.quantities, [grid, values]),
-                (
-                    "curves",
-                    ["time", *self.curves],
-                    [keys, curves.reshape(len(keys), len(self.curves))],
-                ),
-            ):
-                parts[name].append(pd.DataFrame(np.hstack(data), columns=[*self.vary, *columns]))
-                parts[name][-1].insert(0, "scenario", variant.name)
-        tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-        tables["solver"] = measurer.engines.table()
-        return {name: tables[name] for name in self.table_names()}
+    def summarise(
+        self, setup: Setup, variant: Variant, design: Design, outcomes: Outcomes, notes: Notes
+    ) -> Tables:
+        import numpy as np
+        from pandas import DataFrame
 
-    def _fill(
-        self,
-        setup: Setup,
-        variant: Variant,
-        measurer: Measurer,
-        grid: Array,
-        values: Array,
-        curves: Array,
-    ) -> list[str]:
-        """Work through `grid`. A point that fails stays empty, and the notes count them."""
-        from arboflow.model.parameter_sets import ParameterSets
-
-        sets = ParameterSets(setup, variant, list(self.vary))
-        first: dict[str, str] = {}
-        counts: dict[str, int] = {}
-        failures = 0
-        for start in range(0, len(grid), _BATCH):
-            batch = sets.batch(grid[start : start + _BATCH])
-            for i, found in enumerate(measurer.measure(variant, batch), start):
-                values[i] = list(found.values.values())
-                if found.curves is not None and self.curves:
-                    curves[i] = found.curves
-                if found.failure:
-                    failures += 1
-                    found.notes.append(f"Left empty: {found.failure}")
-                    if failures == len(grid):
-                        raise found.failure
-                for note in found.notes:
-                    kind = re.sub(r"-?\b\d[\d.e+-]*", "", note)  # the same note at another time
-                    counts[kind] = counts.get(kind, 0) + 1
-                    first.setdefault(kind, f"first at {self._describe(grid[i].tolist())}: {note}")
-        return [f"At {counts[kind]} of {len(grid)} points, {text}" for kind, text in first.items()]
-
-    def _describe(self, point: Sequence[float]) -> str:
-        return ", ".join(f"{name} = {x:.6g}" for name, x in zip(self.vary, point, strict=True))
+        grid, times = design.points, outcomes.times
+        keys = np.column_stack([np.repeat(grid, len(times), axis=0), np.tile(times, len(grid))])
+        curves = np.moveaxis(outcomes.curves_at(0, len(times)), 2, 0)
+        return {
+            "sweep": DataFrame(
+                np.hstack([grid, outcomes.values]), columns=[*self.vary, *self.quantities]
+            ),
+            "curves": DataFrame(
+                np.hstack([keys, curves.reshape(len(keys), len(self.curves))]),
+                columns=[*self.vary, "time", *self.curves],
+            ),
+        }

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import math
-import os
 import sys
-import threading
 import time
-from collections.abc import Generator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
-from multiprocessing import get_context, parent_process
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +19,7 @@ from arboflow.estimate.problem import Optimum, Problem
 from arboflow.estimate.search import search, starting_places
 from arboflow.estimate.uncertainty import Curvature, Profile, wald_ends
 from arboflow.expression.compiled import Array
+from arboflow.workers import in_order
 
 _QUIET_SECONDS = 10
 _GROUPS_PER_WORKER = 2  # fewer would not repay a worker's start
@@ -137,26 +135,8 @@ def fit_groups(
 ) -> Generator[Estimate | Mistake, None, None]:
     """Each group's result, in order. None depends on another, or on `cores`."""
     workers = min(cores, len(groups) // _GROUPS_PER_WORKER)
-    if workers < 2:
-        yield from map(Fitter(method).fit, groups)
-        return
-    with ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (method,)) as pool:
-        yield from pool.map(_fit_in_worker, groups)
+    return in_order(partial(_fit_function, method), groups, workers)
 
 
-_worker: list[Fitter] = []
-
-
-def _start_worker(method: Method) -> None:
-    def end_with_parent() -> None:
-        parent = parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    _worker.append(Fitter(method))
-
-
-def _fit_in_worker(series: Sequence[Observed]) -> Estimate | Mistake:
-    return _worker[0].fit(series)
+def _fit_function(method: Method) -> Callable[[Sequence[Observed]], Estimate | Mistake]:
+    return Fitter(method).fit

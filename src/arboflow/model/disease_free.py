@@ -46,6 +46,9 @@ class DiseaseFree:
     known: dict[str, Expr]
     totals: Totals
     notes: list[str] = field(default_factory=list)
+    is_unique: bool = True  # no other state is stable without disease
+    # Other parameter values give these same notes and `known`, if these keep their signs.
+    signs: list[Expr] = field(default_factory=list)
 
 
 class DiseaseFreeSolver:
@@ -122,7 +125,7 @@ class DiseaseFreeSolver:
     def _solve(self, initial: dict[str, Expr] | None, values: Mapping[str, float]) -> DiseaseFree:
         totals, closed = self._totals(tuple(values[name] for name in self._parameters))
         result = DiseaseFree({}, self._blocks(totals), dict(self._given), totals)
-        placed = self._placed(totals, closed, initial, values, result.notes) if totals else {}
+        placed = self._placed(totals, closed, initial, values, result) if totals else {}
         for pivot, weights in totals:
             held = [number(w) * placed[state] for state, w in weights if state in placed]
             result.known[size_of(pivot)] = build("add", *held)
@@ -131,6 +134,11 @@ class DiseaseFreeSolver:
         self._solve_blocks(result, known, start)
         known |= dict.fromkeys(self._setup.infected, 0.0)
         restless = self._moving(list(self._given), known)
+        rates = [self.rates[state] for state in self._given]
+        result.signs += [
+            build("max", ZERO, build("abs", rate) - number(1e-9) * size)
+            for rate, size in zip(rates, magnitudes(rates), strict=True)
+        ]
         if restless:
             result.notes.append(
                 f"The given disease-free state is not at rest in {listed(restless)}; "
@@ -158,7 +166,7 @@ class DiseaseFreeSolver:
                         f"Several disease-free states are stable in {listed(block.unknowns)}; "
                         "R0 uses the one reached from the initial values."
                     )
-                    points = near
+                    points, result.is_unique = near, False
             if len(points) != 1:
                 found = (
                     "several stable rest states" if points else "no stable, non-negative rest state"
@@ -179,9 +187,10 @@ class DiseaseFreeSolver:
         closed: set[str],
         initial: dict[str, Expr] | None,
         values: Mapping[str, float],
-        notes: list[str],
+        result: DiseaseFree,
     ) -> dict[str, Expr]:
         """A state without disease that has the right totals: each population is susceptible."""
+        notes = result.notes
         columns: dict[str, dict[str, float]] = {}
         for pivot, weights in totals:
             for state, weight in weights:
@@ -199,7 +208,7 @@ class DiseaseFreeSolver:
                 cause = f"the total of {listed(group)} is conserved, and nothing gives its size"
                 raise Unsettled(cause, takers, ", or give 'initial'")
             takers = takers or held
-            remainder = self._remainder(group, initial, values, notes) if initial else ZERO
+            remainder = self._remainder(group, initial, values, result) if initial else ZERO
             if remainder is not ZERO and any(
                 columns.get(s) != columns.get(takers[0]) for s in takers
             ):
@@ -208,7 +217,7 @@ class DiseaseFreeSolver:
                 )
                 raise Unsettled(cause, takers)
             placed[takers[0]] = remainder
-        outside = self._uncounted(initial, values) if initial else []
+        outside = self._uncounted(initial, values, result) if initial else []
         if outside and any(expr is not ZERO for expr in placed.values()):
             notes.append(f"The initial {listed(outside)} is not counted in any conserved total.")
         for state in columns:
@@ -221,10 +230,13 @@ class DiseaseFreeSolver:
                     notes.append(f"{state} is taken at its initial value.")
         return placed
 
-    def _uncounted(self, initial: dict[str, Expr], values: Mapping[str, float]) -> list[str]:
+    def _uncounted(
+        self, initial: dict[str, Expr], values: Mapping[str, float], result: DiseaseFree
+    ) -> list[str]:
         """States that start above 0 and that disease alone moves, yet are in no population."""
         placed = {*self._populations.counts, *self._given}.union(*self._populations.groups)
         loose = [s for s in self._setup.states if s not in placed and self._changes_with_disease(s)]
+        result.signs += [initial[state] for state in loose]
         first = _evaluated({state: initial[state] for state in loose}, values)
         return [state for state in loose if first[state] and state not in self._relevant]
 
@@ -236,14 +248,17 @@ class DiseaseFreeSolver:
         group: list[str],
         initial: dict[str, Expr],
         values: Mapping[str, float],
-        notes: list[str],
+        result: DiseaseFree,
     ) -> Expr:
         total = build("add", *(initial[state] for state in group))
         given = [state for state in group if state in self._given]
         remainder = total - build("add", *(self._given[state] for state in given))
         size, left = evaluate([total, remainder], values)
+        result.signs += [remainder + number(side) * total for side in (-1e-12, 1e-12)]
         if left < -1e-12 * size:
-            notes.append(f"The disease-free value of {listed(given)} exceeds the initial total.")
+            result.notes.append(
+                f"The disease-free value of {listed(given)} exceeds the initial total."
+            )
         return remainder if left > 1e-12 * size else ZERO
 
     def _moving(self, states: list[str], known: Mapping[str, float]) -> list[str]:

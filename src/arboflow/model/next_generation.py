@@ -48,21 +48,22 @@ class NextGeneration:
         self._uses_time = TIME in names([*map(setup.expr, setup.equations.values()), *new])
         self.f, self.v = linearised(setup)
         entries = [*self.f.values(), *self.v.values()]
-        self._inputs = names(entries)
-        self._function = Compiled([*entries, *magnitudes(entries)], self._inputs)
-        self._cells = [
+        self.inputs = names(entries)
+        self.entries = Compiled([*entries, *magnitudes(entries)], self.inputs)
+        self.cells = [
             tuple(np.array(list(e), dtype=int).reshape(-1, 2).T) for e in (self.f, self.v)
         ]
         sources = substitute([*rates, *new], dict.fromkeys(infected, ZERO))
-        self._sources = [
+        self.sources = [
             pair for pair in zip(infected * 2, sources, strict=True) if pair[1] is not ZERO
         ]
+        self.anywhere = {state: 0.1 + 0.1 / (i + 1) for i, state in enumerate(setup.states)}
         self._foreign = foreign_new_infections(setup)
 
     @cached_property
     def solver(self) -> DiseaseFreeSolver:
         """Made only when needed: with t in the equations, there is nothing at rest to solve for."""
-        return DiseaseFreeSolver(self.setup, [n for n in self._inputs if n in self.setup.states])
+        return DiseaseFreeSolver(self.setup, [n for n in self.inputs if n in self.setup.states])
 
     def at(self, variant: Variant, parameters: Sequence[float]) -> Threshold:
         """R0 at `parameters`, which are in the order of `setup.parameters`."""
@@ -89,17 +90,17 @@ class NextGeneration:
         return result
 
     def _imported(self, values: Mapping[str, float]) -> list[str]:
-        if not self._sources:
+        if not self.sources:
             return []
-        exprs = [expr for _, expr in self._sources]
-        point = {**values, **{s: 0.1 + 0.1 / (i + 1) for i, s in enumerate(self.setup.states)}}
+        exprs = [expr for _, expr in self.sources]
+        point = {**values, **self.anywhere}
         found = zip(
-            self._sources, evaluate(exprs, point), evaluate(magnitudes(exprs), point), strict=True
+            self.sources, evaluate(exprs, point), evaluate(magnitudes(exprs), point), strict=True
         )
         return list({state: 0 for (state, _), rate, size in found if abs(rate) > 1e-13 * size})
 
     def _fill(self, result: Threshold, known: Mapping[str, float]) -> None:
-        both = np.array(self._function([known[name] for name in self._inputs])).reshape(2, -1)
+        both = np.array(self.entries([known[name] for name in self.inputs])).reshape(2, -1)
         if not np.isfinite(both[0]).all():
             result.notes.append(
                 "F or V is undefined at the disease-free state: a term there is 0/0, "
@@ -109,7 +110,7 @@ class NextGeneration:
         entries = np.where(np.abs(both[0]) > 1e-14 * both[1], both[0], 0.0)
         infected = self.setup.infected
         f, v = result.f, result.v = np.zeros((2, len(infected), len(infected)))
-        f[self._cells[0]], v[self._cells[1]] = entries[: len(self.f)], entries[len(self.f) :]
+        f[self.cells[0]], v[self.cells[1]] = entries[: len(self.f)], entries[len(self.f) :]
         if (f < 0).any():
             row, column = np.argwhere(f < 0)[0]
             raise Mistake(
@@ -118,7 +119,7 @@ class NextGeneration:
                 "Keep only new infections here, with a plus sign, and check the parameters' signs.",
                 ("model", "new_infections", infected[row]),
             )
-        groups = _groups(((f != 0) | (v != 0)).tobytes(), len(infected))
+        groups = groups_of(((f != 0) | (v != 0)).tobytes(), len(infected))
         cells = [np.ix_(group, group) for group in groups]
         for group, cell in zip(groups, cells, strict=True):
             if why := _v_problem(v[cell], [infected[i] for i in group]):
@@ -171,7 +172,7 @@ def _without(new: Expr, rate: Expr) -> Expr:
 
 
 @lru_cache(maxsize=16)
-def _groups(pattern: bytes, size: int) -> list[list[int]]:
+def groups_of(pattern: bytes, size: int) -> list[list[int]]:
     """Each group's R0 is a simple eigenvalue, and so is accurate even where two groups tie."""
     return blocks(np.frombuffer(pattern, dtype=bool).reshape(size, size))
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arboflow.expression.calculus import jacobian, kinks
 from arboflow.expression.compiled import Array, Compiled
@@ -20,7 +21,7 @@ class Block:
 
     def __init__(self, equations: Mapping[str, Expr], totals: Sequence[str] = ()) -> None:
         self.unknowns, self.equations = list(equations), list(equations.values())
-        self._others = [name for name in names(self.equations) if name not in equations]
+        self.others = [name for name in names(self.equations) if name not in equations]
         self._fixed = np.array([name in totals for name in equations])
         self._kinked = any(map(kinks, walk(self.equations)))
         self.free = [name for name in equations if name not in totals]
@@ -31,26 +32,29 @@ class Block:
         self._columns = [position[name] for row in rows for name in row]
         self.linear = position.keys().isdisjoint(names(slopes))
         outputs = [*self.equations, *magnitudes(self.equations), *slopes]
-        self._function = Compiled(outputs, [*self.unknowns, *self._others])
+        self._function = Compiled(outputs, [*self.unknowns, *self.others])
 
     def stable_points(self, known: Mapping[str, float], guess: Array | None) -> list[Array]:
         """Every one that a search from many starts finds."""
         size = len(self.unknowns)
         if self.linear:
             return self.polished(np.zeros((1, size)), known)
-        random = np.random.default_rng(0)
-        count = 60 if size <= 30 else 6
-        mixed = 10 ** (random.uniform(-2, 9, (count, 1)) + random.uniform(-1, 1, (count, size)))
-        mixed[::2] *= random.random(mixed[::2].shape) < 0.6  # some species may be absent
-        even = np.outer([0, *np.geomspace(1e-6, 1e12, 10)], np.ones(size))
-        starts = np.vstack([even, mixed, *([] if guess is None else [guess])])
-        found = self.polished(starts, known)
+        found = self.polished(
+            np.vstack([self.starts(), *([] if guess is None else [guess])]), known
+        )
         if (not found or size > 4) and not self._fixed.any():
             origins = [np.ones(size), *([] if guess is None else [guess])]
             found = self.polished(
                 np.array(found + [self.reached(x, known) for x in origins]), known
             )
         return found
+
+    def starts(self) -> Array:
+        size, random = len(self.unknowns), np.random.default_rng(0)
+        count = 60 if size <= 30 else 6
+        mixed = 10 ** (random.uniform(-2, 9, (count, 1)) + random.uniform(-1, 1, (count, size)))
+        mixed[::2] *= random.random(mixed[::2].shape) < 0.6  # some species may be absent
+        return np.vstack([np.outer([0, *np.geomspace(1e-6, 1e12, 10)], np.ones(size)), mixed])
 
     def polished(self, starts: Array, known: Mapping[str, float]) -> list[Array]:
         """The distinct stable rest points that Newton's method reaches from `starts`."""
@@ -59,7 +63,7 @@ class Block:
         while len(points):
             distinct.append(points[0])
             points = points[(np.abs(points - points[0]) > 1e-7 * points[0]).any(axis=1)]
-        growth = [self._growth(point, known) for point in distinct]
+        growth = self.growths(np.array(distinct), known)
         stable = [point for point, rate in zip(distinct, growth, strict=True) if rate < 0]
         # At a threshold itself, such as a basic offspring number of exactly 1, nothing decays.
         neutral = [point for point, rate in zip(distinct, growth, strict=True) if rate == 0]
@@ -70,7 +74,7 @@ class Block:
         """Where the equations lead from `start` in the long run."""
         from scipy.integrate import LSODA
 
-        size, others = len(start), [known[name] for name in self._others]
+        size, others = len(start), [known[name] for name in self.others]
 
         def rates(_: float, x: Array) -> list[float]:
             return self._function(np.maximum(x, 0).tolist() + others)[:size]
@@ -82,18 +86,27 @@ class Block:
             solver.step()
         return np.where(solver.y > 1e-18 * solver.y.max(), solver.y, 0)
 
-    def evaluate(self, points: Array, known: Mapping[str, float]) -> tuple[Array, Array, Array]:
+    def evaluate(self, points: Array, known: Mapping[str, Any]) -> tuple[Array, Array, Array]:
         """For each point: the equations' values, their sizes and their Jacobian."""
         size = len(self.unknowns)
-        inputs = [*points.T, *(known[name] for name in self._others)]
+        inputs = [*points.T, *(known[name] for name in self.others)]
         outputs = self._function.over(inputs, (len(points),)).T
         matrices = np.zeros((len(points), size, size))
         matrices[:, self._rows, self._columns] = outputs[:, 2 * size :]
         return outputs[:, :size], outputs[:, size : 2 * size], matrices
 
     def roots(self, points: Array, known: Mapping[str, float], signed: bool = False) -> Array:
-        """Newton's method from all starts at once. Unless `signed`, states stop at 0."""
-        roots = []
+        return self.newton(points, known, signed)[1]
+
+    def newton(
+        self, points: Array, known: Mapping[str, Any], signed: bool = False
+    ) -> tuple[NDArray[np.intp], Array]:
+        """From all starts at once: which reach a root, and where.
+
+        Unless `signed`, states stop at 0. Each of `known` is one value, or one for each start.
+        """
+        roots, reached, starts = [], [], np.arange(len(points))
+        own = [name for name in self.others if np.ndim(known[name])]
         settled: Any = np.zeros(len(points), dtype=bool)
         for _ in range(_NEWTON_STEPS):
             values, sizes, matrices = self.evaluate(points, known)
@@ -102,27 +115,34 @@ class Block:
                 at_rest = usable & (np.abs(values) <= 1e-10 * sizes).all(axis=1)
                 settled |= usable & ~values.any(axis=1)
                 roots.append(points[settled & at_rest])
+                reached.append(starts[settled & at_rest])
                 usable &= ~settled
                 usable[usable] = np.linalg.slogdet(matrices[usable]).sign != 0
                 if not usable.any():
                     break
-                old = points[usable]
+                old, starts = points[usable], starts[usable]
+                known = {**known, **{name: known[name][usable] for name in own}} if own else known
                 points = old - np.linalg.solve(matrices[usable], values[usable, :, None])[..., 0]
                 points[(np.abs(points) if signed else points) < 1e-13 * np.abs(old)] = 0
                 settled = (np.abs(points - old) <= 1e-9 * np.abs(points)).all(axis=1)
-        return np.concatenate(roots)
+        return np.concatenate(reached), np.concatenate(roots)
 
     def reduced_jacobian(self, point: Array, known: Mapping[str, float]) -> Array:
         """Of the `free` states, with the totals held fixed."""
-        matrix, fixed = self.evaluate(point[None], known)[2][0], self._fixed
-        if self._kinked:  # max(I, 0) at I = 0 takes the side on which I can lie
-            matrix = self.evaluate(_inside(point)[None], known)[2][0]
-            matrix[np.abs(matrix) < 1e-80] = 0
-        if not fixed.any():
-            return np.asarray(matrix)
-        return np.asarray(
-            matrix[~fixed][:, ~fixed] - matrix[~fixed][:, fixed] @ matrix[fixed][:, ~fixed]
+        return np.asarray(self._reduced_jacobians(point[None], known)[0])
+
+    def _reduced_jacobians(self, points: Array, known: Mapping[str, Any]) -> Array:
+        # max(I, 0) at I = 0 takes the side on which I can lie.
+        matrices, fixed = (
+            self.evaluate(_inside(points) if self._kinked else points, known)[2],
+            self._fixed,
         )
+        if self._kinked:
+            matrices[np.abs(matrices) < 1e-80] = 0
+        if not fixed.any():
+            return matrices
+        free, totals = matrices[:, ~fixed], matrices[:, fixed]
+        return np.asarray(free[..., ~fixed] - free[..., fixed] @ totals[..., ~fixed])
 
     def on_kink(self, point: Array, known: Mapping[str, float]) -> bool:
         """Whether the Jacobian differs on two sides of `point` that are both non-negative."""
@@ -132,15 +152,25 @@ class Block:
         pairs = zip(evaluate(gaps, here), evaluate(magnitudes(gaps), here), strict=True)
         return any(abs(gap) <= 1e-12 * size for gap, size in pairs)
 
-    def _growth(self, point: Array, known: Mapping[str, float]) -> float:
+    def growths(self, points: Array, known: Mapping[str, Any]) -> Array:
         """The greatest real part of an eigenvalue with totals held fixed; 0 if within rounding."""
-        if not self.free:
-            return -1.0
-        eigenvalues = np.linalg.eigvals(self.reduced_jacobian(point, known))
-        growth = float(eigenvalues.real.max())
-        if abs(growth) > 1e-12 * np.abs(eigenvalues).max():
-            return growth
-        return 1.0 if self.linear else 0.0  # a singular linear block has a continuum
+        if not self.free or not len(points):
+            return np.full(len(points), -1.0)
+        eigenvalues = _eigenvalues(self._reduced_jacobians(points, known))
+        growth = eigenvalues.real.max(axis=1)
+        clear = np.abs(growth) > 1e-12 * np.abs(eigenvalues).max(axis=1)
+        return np.where(
+            clear, growth, float(self.linear)
+        )  # a singular linear block has a continuum
+
+
+def _eigenvalues(matrices: Array) -> NDArray[Any]:
+    """LAPACK's set-up for each small matrix would be most of the cost of a sample's R0."""
+    if matrices.shape[1] != 2:
+        return matrices[:, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(matrices)
+    (a, b), (c, d) = matrices.transpose(1, 2, 0)
+    root = np.sqrt(((a - d) ** 2 + 4 * b * c).astype(complex))
+    return np.asarray(np.stack([a + d + root, a + d - root], axis=1) / 2)
 
 
 def _inside(point: Array) -> Array:

@@ -15,6 +15,7 @@ import numpy as np
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import walk
 from arboflow.solve.course import Leg
+from arboflow.solve.solver import suits_taylor
 from arboflow.solve.system import System
 
 _LANES = 4
@@ -74,17 +75,12 @@ class Quick:
     @cached_property
     def _taylor(self) -> Any:
         system = self._system
-        if (
-            self._engine == "lsoda"
-            or system.clock
-            or any(e.op == "select" for e in walk(system.smooth))
-        ):
+        kinked = system.clock or any(expr.op == "select" for expr in walk(system.smooth))
+        if kinked or not suits_taylor(system.smooth, self._engine):
             return None
-        try:
-            from arboflow.solve.taylor import batch_integrator
-        except ImportError:
-            return None
-        return batch_integrator(system, _LANES, _TAYLOR_TOLERANCE)
+        from arboflow.solve.taylor import batch_integrator
+
+        return batch_integrator(system.smooth, system.smooth_inputs, _LANES, _TAYLOR_TOLERANCE)
 
     def _taylor_leg(self, states: Array, constants: Array, grid: Array) -> Array | None:
         integrator, size = self._taylor, states.shape[1]

@@ -12,7 +12,7 @@ from arboflow.config.study_file import Time
 from arboflow.config.timeline import Moment, moments, output_times
 from arboflow.errors import Mistake
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import walk
+from arboflow.expression.graph import Expr, walk
 from arboflow.solve.course import Course, Leg, Tracer
 from arboflow.solve.engine import Engine, Stuck
 from arboflow.solve.system import Request, System
@@ -29,6 +29,16 @@ def output_grid(time: Time, request: Request) -> list[float]:
     return output_times(time) if request.curves else [time.start, time.end]
 
 
+def suits_taylor(equations: Sequence[Expr], engine: str) -> bool:
+    if engine == "lsoda" or (engine == "auto" and len(walk(equations)) > _MOST_TAYLOR_NODES):
+        return False
+    try:
+        import arboflow.solve.taylor  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
 class Solver:
     def __init__(self, setup: Setup, request: Request) -> None:
         assert setup.time is not None
@@ -36,8 +46,8 @@ class Solver:
         self._position = {state: i for i, state in enumerate(setup.states)}
         equations = [setup.expr(setup.equations[state]) for state in setup.states]
         self._outputs = output_grid(setup.time, request)
-        system = System(setup.states, list(setup.parameters), equations, request)
-        self._runner = Runner(system, setup.engine, self._outputs)
+        self.system = System(setup.states, list(setup.parameters), equations, request)
+        self._runner = Runner(self.system, setup.engine, self._outputs)
         self.times = self._runner.times
 
     def solve(self, variant: Variant, batch: Array) -> Iterator[Course | Mistake]:
@@ -97,7 +107,7 @@ class Runner:
         raise self._explained(last, initial)
 
     def _engines(self, initial: Array) -> Iterator[Engine]:
-        if self._engine != "lsoda" and self._taylor:
+        if self._taylor:
             yield self._taylor
         from arboflow.solve.lsoda import Lsoda
 
@@ -106,12 +116,10 @@ class Runner:
 
     @cached_property
     def _taylor(self) -> Engine | None:
-        if self._engine == "auto" and len(walk(self.system.equations)) > _MOST_TAYLOR_NODES:
+        if not suits_taylor(self.system.equations, self._engine):
             return None
-        try:
-            from arboflow.solve.taylor import Taylor
-        except ImportError:
-            return None
+        from arboflow.solve.taylor import Taylor
+
         return Taylor(self.system, _TAYLOR_STEPS[self._engine])
 
     def _explained(self, stuck: Stuck, initial: Array) -> Mistake:

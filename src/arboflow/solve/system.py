@@ -77,7 +77,9 @@ class System:
         exprs = iter(replace(roots, dict(zip(fixed, map(symbol, constants), strict=True))))
         self.equations, peaks, totals, curves, finals = ([next(exprs) for _ in p] for p in parts)
 
-        self.curves = Compiled(curves, self.inputs)
+        self.peaks, self.totals = peaks, totals
+        self.curves, used = Compiled(curves, self.inputs), set(names(curves))
+        self.curve_states = [i for i, state in enumerate(states) if state in used]
         self.finals = Compiled(finals, self.inputs)
         self.switches = landmarks([*self.equations, *peaks, *totals])
         sides = {pair: symbol(f"side {i}") for i, pair in enumerate(self.switches)}
@@ -92,7 +94,8 @@ class System:
         corners = {
             pair for expr in walk([*self.equations, *peaks, *totals]) for pair in kinks(expr)
         }
-        self.clock = Watched(marks, [], self.inputs) if set(marks) - corners else None
+        self.marks = marks if set(marks) - corners else []
+        self.clock = Watched(marks, [], self.inputs) if self.marks else None
         self.peak_rows = slice(len(self.switches), len(self.switches) + len(peaks))
         self.total_rows = slice(self.peak_rows.stop, self.peak_rows.stop + len(totals))
         phases = [expr.args[0] for expr in walk(self.equations) if expr.op in ("sin", "cos")]
@@ -103,6 +106,16 @@ class System:
         """How long the fastest sine in the equations takes to turn one radian."""
         fastest = max((abs(s) for s in self._speeds(point) if np.isfinite(s)), default=0.0)
         return 1 / fastest if fastest else np.inf
+
+    def radian_time_over(self, time: Array, states: Array, constants: Array) -> float:
+        """The least `radian_time` of many points, for a system without switches."""
+        point = [time, *states[: len(self.states)], *constants]
+        fastest = np.nan_to_num(np.abs(self._speeds.over(point, time.shape)), posinf=0.0)
+        return float(1 / fastest.max()) if fastest.any() else np.inf
+
+    @cached_property
+    def peak_values(self) -> Compiled:
+        return Compiled(self.peaks, self.inputs)
 
     @cached_property
     def rate_sizes(self) -> Compiled:

@@ -17,10 +17,12 @@ from arboflow.solve.engine import STEPS_PER_RUN, Stretch, Stuck, negligible
 from arboflow.solve.steps import DEGREE, NODES, Steps
 from arboflow.solve.system import System
 
+heyoka.set_nthreads(1)  # its thread pool would not survive the fork of a worker
+
 _ORDERS = np.arange(DEGREE + 1)
 _NODE_POWERS = NODES ** _ORDERS[:, None]
 _TOLERANCE = 1e-11
-_MOST_UNROLLED = 250  # nodes; unrolled code is faster, but slow to compile
+_MOST_UNROLLED = 1000  # nodes times lanes; unrolled code is faster, but slow to compile
 _TRIAL_STEPS = 600
 
 
@@ -38,7 +40,7 @@ class Taylor:
         size = len(system.states)
         with _no_disk_cache():
             self._integrator = heyoka.taylor_adaptive(
-                _equations(system), [0.0] * size, compact_mode=True
+                _equations(system.smooth, system.smooth_inputs), [0.0] * size, compact_mode=True
             )
         self._settings = np.zeros(len(system.smooth_inputs))  # scales, start time, constants, sides
 
@@ -109,15 +111,12 @@ class Taylor:
         raise Stuck("a Taylor series does not exist there", stretch.start + elapsed, state)
 
 
-def batch_integrator(system: System, lanes: int, tolerance: float) -> Any:
+def batch_integrator(rates: list[Expr], inputs: list[str], lanes: int, tolerance: float) -> Any:
     """Several courses side by side. It takes the same settings as `Taylor`, for each lane."""
-    state, compact = (
-        np.zeros((len(system.states), lanes)),
-        len(walk(system.smooth)) > _MOST_UNROLLED,
-    )
+    state, compact = np.zeros((len(rates), lanes)), len(walk(rates)) * lanes > _MOST_UNROLLED
     with _no_disk_cache():
         return heyoka.taylor_adaptive_batch(
-            _equations(system), state, tol=tolerance, compact_mode=compact
+            _equations(rates, inputs), state, tol=tolerance, compact_mode=compact
         )
 
 
@@ -139,18 +138,18 @@ def _scales(sizes: Array) -> Array:
     return np.asarray(np.ldexp(1.0, np.frexp(np.maximum(sizes, 1e-290))[1] - 1))
 
 
-def _equations(system: System) -> list[tuple[Any, Any]]:
+def _equations(rates: list[Expr], names: list[str]) -> list[tuple[Any, Any]]:
     """The system in scaled states, where a switch's side is 1 or 0."""
-    size, setting = len(system.states), heyoka.par
+    size, setting = len(rates), heyoka.par
     scaled = [heyoka.expression(f"x{i}") for i in range(size)]
     inputs = [
         heyoka.time + setting[size],
         *(x * setting[i] for i, x in enumerate(scaled)),
-        *(setting[i] for i in range(size + 1, len(system.smooth_inputs))),
+        *(setting[i] for i in range(size + 1, len(names))),
     ]
-    named = dict(zip(system.smooth_inputs, inputs, strict=True))
+    named = dict(zip(names, inputs, strict=True))
     done: dict[Expr, Any] = {}
-    for expr in walk(system.smooth):
+    for expr in walk(rates):
         args = [done[arg] for arg in expr.args]
         match expr.op:
             case "number":
@@ -168,12 +167,12 @@ def _equations(system: System) -> list[tuple[Any, Any]]:
             case "pow":
                 done[expr] = _power(args[0], args[1], expr.args[1])
             case "select":
-                done[expr] = args[0] * args[1] + (1.0 - args[0]) * args[2]
+                done[expr] = heyoka.select(*args)
             case "xlogy":
                 done[expr] = args[0] * heyoka.log(args[1])
             case function:
                 done[expr] = getattr(heyoka, function)(args[0])
-    return [(x, done[system.smooth[i]] / setting[i]) for i, x in enumerate(scaled)]
+    return [(x, done[rates[i]] / setting[i]) for i, x in enumerate(scaled)]
 
 
 def _power(base: Any, exponent: Any, written: Expr) -> Any:

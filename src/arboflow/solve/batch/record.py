@@ -1,0 +1,130 @@
+"""Peaks and output rows, read from each step as the lanes take it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from arboflow.expression.compiled import Array
+from arboflow.solve.batch import polynomials
+from arboflow.solve.batch.wide import Flags, Indices, Lanes, Wide
+
+_NEAR = 1e-7  # two tops this close may be a tie, which takes the careful path to judge
+_SLOPE_ERROR = 1e-11  # of a curve's size, over one step
+_MOST_WAITING = 20_000
+
+
+class Peak:
+    """One expression's greatest value. Its turning points are found in bulk, since they are few."""
+
+    def __init__(self, count: int, is_timed: bool) -> None:
+        self.best, self._is_timed = np.full(count, -np.inf), is_timed
+        self._first = np.full(count, np.nan)
+        self._waiting: list[tuple[Indices, Array, Array, Array]] = []
+        self._backlog = 0
+        self._tops: list[tuple[Indices, Array, Array, Array]] = []  # value, time, its error
+
+    def corner(self, samples: Indices, time: Array, values: Array) -> None:
+        self.best[samples] = best = np.maximum(self.best[samples], values)
+        if self._is_timed:
+            earlier = self._first[samples]
+            self._first[samples] = np.where(np.isnan(earlier), values, earlier)
+            near = values >= best - _NEAR * np.abs(best)
+            self._tops.append((samples[near], values[near], time[near], np.zeros(near.sum())))
+
+    def step(self, lanes: Lanes, until: Array, terms: Array) -> None:
+        self.best[lanes.samples] = best = np.maximum(self.best[lanes.samples], terms[0])
+        bending = np.einsum("k,kl->l", np.arange(2.0, len(terms)), np.abs(terms[2:]))
+        slack = _NEAR * np.abs(best)
+        turning = (np.abs(terms[1]) <= bending) & (bending > 1e-6 * slack)
+        which = np.flatnonzero(turning & (terms[0] + 2 * bending >= best - slack))
+        if len(which):
+            self._waiting.append(
+                (lanes.samples[which], lanes.time[which], until[which], terms[:, which])
+            )
+            self._backlog += len(which)
+            if self._backlog > _MOST_WAITING:
+                self.catch_up()
+
+    def catch_up(self) -> None:
+        if not self._waiting:
+            return
+        parts = [np.concatenate(part, axis=-1) for part in zip(*self._waiting, strict=True)]
+        self._waiting, self._backlog = [], 0
+        which, shares = polynomials.maxima(parts[-1])
+        samples, start, until, terms = (part[..., which] for part in parts)
+        values = polynomials.value(terms, shares)
+        np.maximum.at(self.best, samples, values)
+        if self._is_timed:
+            bend = polynomials.value(polynomials.derivative(polynomials.derivative(terms)), shares)
+            errors = _SLOPE_ERROR * np.abs(terms).sum(axis=0) * (until - start) / np.abs(bend)
+            self._tops.append((samples, values, start + shares * (until - start), errors))
+
+    def times(self, start: float) -> Array:
+        """NaN where the top is too flat, or has a rival, to be sure of its time."""
+        samples, values, times, errors = (np.concatenate(p) for p in zip(*self._tops, strict=True))
+        near = values >= (self.best - _NEAR * np.abs(self.best))[samples]
+        earliest, latest = np.full(len(self.best), np.inf), np.full(len(self.best), -np.inf)
+        np.minimum.at(earliest, samples[near], (times - errors)[near])
+        np.maximum.at(latest, samples[near], (times + errors)[near])
+        middle = (earliest + latest) / 2
+        sure = np.where(latest - earliest <= 1e-6 * np.abs(middle), middle, np.nan)
+        return np.where(self._first >= self.best, start, sure)
+
+
+class Record:
+    """`times` are the output times. `timed` says of each peak whether its time is wanted."""
+
+    def __init__(self, wide: Wide, count: int, times: Array, timed: list[bool]) -> None:
+        system = self._system = wide.system
+        self._times, self._written = times, np.zeros(count, dtype=np.intp)
+        self.rows = [*wide.peak_rows, *system.curve_states]
+        self.peaks = [Peak(count, is_timed) for is_timed in timed]
+        self.curves = np.empty((count, len(times) * bool(system.curves.size), system.curves.size))
+        self.negative: Flags = np.zeros((len(system.states), count), dtype=bool)
+
+    def corner(self, samples: Indices, time: Array, values: Array) -> None:
+        for peak, row in zip(self.peaks, values, strict=False):
+            peak.corner(samples, time, row)
+
+    def step(self, lanes: Lanes, until: Array, terms: Array) -> None:
+        for peak, row in zip(self.peaks, terms, strict=False):
+            peak.step(lanes, until, row)
+        if self._system.curves.size:
+            self._write(lanes, until, terms[len(self.peaks) :])
+
+    def states(self, samples: Indices, states: Array) -> None:
+        if not states.min(initial=0) >= 0:
+            self.negative[:, samples] |= states < -1e-12 * np.abs(states).max(axis=0)
+
+    def finish(self, lanes: Lanes) -> Array:
+        """Fill in the rows at the very end. Returns the final values."""
+        system, shape = self._system, lanes.samples.shape
+        point = [lanes.end, *lanes.rows[: len(system.states)], *lanes.constants]
+        for peak in self.peaks:
+            peak.catch_up()
+        if system.curves.size:
+            last, written = system.curves.over(point, shape).T, self._written[lanes.samples]
+            for row in range(written.min(initial=len(self._times)), len(self._times)):
+                self.curves[lanes.samples[written <= row], row] = last[written <= row]
+        return system.finals.over(point, shape).T
+
+    def _write(self, lanes: Lanes, until: Array, terms: Array) -> None:
+        # A row at the very end of a step is left to the next, which starts after any jump.
+        first = self._written[lanes.samples]
+        stop = np.maximum(np.searchsorted(self._times, until - 1e-14 * np.abs(until)), first)
+        self._written[lanes.samples], counts = stop, stop - first
+        lane = np.repeat(np.arange(len(counts)), counts)
+        if not len(lane):
+            return
+        rows = np.arange(len(lane)) - (np.cumsum(counts) - stop)[lane]
+        times, system = self._times[rows], self._system
+        shares = np.maximum(times - lanes.time[lane], 0) / (until - lanes.time)[lane]
+        values = np.zeros((len(terms), len(lane)))
+        for k in reversed(range(terms.shape[1])):
+            values *= shares
+            values += terms[:, k].take(lane, axis=1)
+        states: list[Array | float] = [0.0] * len(system.states)
+        for state, row in zip(system.curve_states, values, strict=True):
+            states[state] = row
+        point = [times, *states, *lanes.constants.take(lane, axis=1)]
+        self.curves[lanes.samples[lane], rows] = system.curves.over(point, times.shape).T

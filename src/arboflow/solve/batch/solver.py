@@ -1,0 +1,147 @@
+"""A batch of time courses: on `taylor`, then the stiff ones together on `lsoda`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from arboflow.config.setup import Setup, Variant
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.solve.batch.record import Record
+from arboflow.solve.batch.schedule import Schedule, schedules
+from arboflow.solve.batch.wide import DONE, FAILED, STIFF, Flags, Indices, Lanes, Listener, Wide
+from arboflow.solve.solver import Solver, suits_taylor
+
+_TAYLOR_STEPS = {"auto": 20_000, "taylor": 1_000_000}
+_MOST_STACKED, _FEWEST_STACKED = 512, 16
+_MOST_BAND_ENTRIES = 2_000_000
+
+# Who finished a sample.
+NOBODY, TAYLOR, LSODA = range(3)
+
+
+class LaneEngine(Protocol):
+    def advance(
+        self, lanes: Lanes, horizon: float, listener: Listener
+    ) -> tuple[Array, Indices]: ...
+
+
+@dataclass
+class Courses:
+    """Each array is by sample first, and means nothing for one that `NOBODY` finished."""
+
+    engines: Indices
+    curves: Array
+    peaks: Array
+    peak_times: Array
+    totals: Array
+    finals: Array
+    negative: Flags  # by sample and state
+    was_stiff: bool = False
+
+
+class BatchSolver:
+    """`timed` says of each of the request's peaks whether its time is wanted."""
+
+    def __init__(self, setup: Setup, one: Solver, timed: list[bool]) -> None:
+        self._setup, self._times, self._timed = setup, one.times, timed
+        self._system, self._wide = one.system, Wide(one.system)
+
+    def solve(self, variant: Variant, batch: Array) -> Courses:
+        """`batch` has a row of parameter values for each sample."""
+        system, count = self._system, len(batch)
+        rows = len(self._times) * bool(system.curves.size)
+        result = Courses(
+            np.full(count, NOBODY),
+            np.full((count, rows, system.curves.size), np.nan),
+            np.full((count, len(system.peaks)), np.nan),
+            np.full((count, len(system.peaks)), np.nan),
+            np.full((count, len(system.totals)), np.nan),
+            np.full((count, system.finals.size), np.nan),
+            np.zeros((count, len(system.states)), dtype=bool),
+        )
+        parameters = np.ascontiguousarray(batch.T)
+        exprs = list((self._setup.initial_exprs(variant) or {}).values())
+        first = Compiled(exprs, list(self._setup.parameters)).over(list(parameters), (count,))
+        with np.errstate(all="ignore"):
+            for group in schedules(self._setup, variant, parameters, self._times.tolist()):
+                if self._taylor:
+                    fates = self._trace(self._taylor, TAYLOR, group, parameters, first, result)
+                    group = group[np.flatnonzero(fates == STIFF)]
+                    result.was_stiff |= len(group.samples) > 0
+                if self._wide.size == self._wide.first_gap:
+                    most = min(_MOST_STACKED, _MOST_BAND_ENTRIES // self._wide.size**2)
+                    self._stack(group, most, parameters, first, result)
+        return result
+
+    def _stack(
+        self, group: Schedule, most: int, parameters: Array, first: Array, result: Courses
+    ) -> None:
+        from arboflow.solve.batch.lsoda import LsodaLanes
+
+        for start in range(0, len(group.samples), most) if most else ():
+            part = group[start : start + most]
+            fates = self._trace(LsodaLanes(self._wide), LSODA, part, parameters, first, result)
+            # One bad sample fails its whole stack, so smaller stacks get a second try.
+            if (fates == FAILED).all() and len(part.samples) > _FEWEST_STACKED:
+                self._stack(part, _FEWEST_STACKED, parameters, first, result)
+
+    def _trace(
+        self,
+        engine: LaneEngine,
+        label: int,
+        group: Schedule,
+        parameters: Array,
+        first: Array,
+        result: Courses,
+    ) -> Indices:
+        """Run a group's samples from change to change. Returns what became of each."""
+        system, count, horizon = self._system, len(group.samples), float(self._times[-1])
+        record = Record(self._wide, count, self._times, self._timed)
+        own = dict(zip(self._setup.parameters, parameters[:, group.samples], strict=True))
+        rows = np.vstack([first[:, group.samples], np.zeros((len(system.totals), count))])
+        fates, size = np.full(count, DONE), len(system.states)
+        for k, moment in enumerate(group.moments):
+            values = dict(own)
+            for timed in moment.jumps:
+                i = system.states.index(timed.change.state or "")
+                rows[i] = group.applied(timed, rows[i])
+            for timed in moment.active:
+                if (name := timed.change.parameter or "") in values:
+                    values[name] = group.applied(timed, values[name])
+            constants = system.constants.over(list(values.values()), (count,))
+            end = group.time(k + 1) if k + 1 < len(group.moments) else np.full(count, horizon)
+            lanes = Lanes(np.arange(count), group.time(k), end, rows, constants)
+            point = [lanes.time, *rows[:size], *constants]
+            record.corner(lanes.samples, lanes.time, system.peak_values.over(point, (count,)))
+            fates[(fates == DONE) & ~np.isfinite(rows).all(axis=0)] = FAILED
+            if (going := np.flatnonzero((fates == DONE) & (end > lanes.time))).size:
+                rows[:, going], fates[going] = engine.advance(lanes[going], horizon, record)
+        self._keep(record, lanes[fates == DONE], group.samples, label, result)
+        return fates
+
+    def _keep(
+        self, record: Record, lanes: Lanes, samples: Indices, label: int, result: Courses
+    ) -> None:
+        own, done = lanes.samples, samples[lanes.samples]
+        result.finals[done] = record.finish(lanes)
+        result.totals[done] = lanes.rows[len(self._system.states) :].T
+        result.curves[done] = np.where(np.isfinite(record.curves[own]), record.curves[own], np.nan)
+        result.negative[done] = record.negative[:, own].T
+        for i, (peak, is_timed) in enumerate(zip(record.peaks, self._timed, strict=True)):
+            result.peaks[done, i] = peak.best[own]
+            result.peak_times[done, i] = peak.times(self._times[0])[own] if is_timed else 0
+        numbers = (result.peaks, result.peak_times, result.totals, result.finals)
+        sure = np.isfinite(np.hstack([part[done] for part in numbers])).all(axis=1)
+        result.engines[done[sure]] = label
+
+    @cached_property
+    def _taylor(self) -> LaneEngine | None:
+        if not suits_taylor(self._wide.equations, self._setup.engine):
+            return None
+        from arboflow.solve.batch.taylor import TaylorLanes
+
+        return TaylorLanes(self._wide, _TAYLOR_STEPS[self._setup.engine])
