@@ -87,6 +87,7 @@ class TestOneArchive:
         }
         assert f"file: '{moved}'  # as exported".encode() in files["config/studies/São Tomé.yaml"]
         assert {"Snakefile", "src/arboflow/py.typed", "workflow/rules/analyses.smk"} <= set(files)
+        assert [name for name in files if "profiles" in name] == []
         for local in (packed.root.parent, packed.snakefile.parent):
             assert [name for name, content in files.items() if bytes(local) in content] == []
         assert f"pyyaml=={yaml.__version__}\n".encode() in files["requirements.txt"]
@@ -149,10 +150,25 @@ class TestOneArchive:
         assert shown.count("version differs: ") == shown.count("scipy 0.9 in the archive") == 1
         assert not (tmp_path / "ran").exists()
 
+    def test_a_rerun_misses_no_table_or_column_that_was_taken_out(self, packed, tmp_path, capsys):
+        files = entries(packed.root / "results/archive.zip")
+        files[R0] = b"scenario,note\nbaseline,\n"
+        del files["results/claims.csv"]
+        assert main(["verify", repacked(files, tmp_path / "a.zip", checksums=True), "--rerun"]) == 1
+        shown = capsys.readouterr().out
+        assert f"{R0}: the column 'R0'" in shown and "FAILED: 2 of " in shown
+
     def test_a_damaged_zip_is_refused(self, packed, tmp_path, capsys):
         whole = (packed.root / "results/archive.zip").read_bytes()
         middle = len(whole) // 2
-        for content in (b"", whole[:middle], whole[:middle] + bytes(50) + whole[middle + 50 :]):
+        name = whole.rindex(b"SHA256SUMS")
+        nameless = whole[:name] + b"\0" + whole[name + 1 :]
+        for content in (
+            b"",
+            nameless,
+            whole[:middle],
+            whole[:middle] + bytes(50) + whole[middle + 50 :],
+        ):
             (tmp_path / "a.zip").write_bytes(content)
             assert main(["verify", str(tmp_path / "a.zip")]) == 1
             assert "damaged" in capsys.readouterr().err
@@ -197,6 +213,8 @@ def test_downloaded_data_go_in_by_address_unless_asked(project, tmp_path):
         ("x\n1\n1e5\n", "x\n1.00001\n1e5\n", "line 2, x"),
         ("x\n1\n1e-16\n", "x\n1\n0\n", ""),
         ("time,x\n0,1\n1,1e-10\n", "time,x\n0,1\n1,2e-10\n", ""),
+        ("parameter,value\nN,2e7\nmu,4e-5\n", "parameter,value\nN,2e7\nmu,5e-5\n", "line 3"),
+        ("parameter,index\na,1\nb,0\n", "parameter,index\na,1\nb,1e-17\n", ""),
         ("x,y\n1,\n", "x,y\n1,0\n", "line 2, y"),
         ("x\ninf\n", "x\n1\n", "line 2, x"),
         ("x\n1\n", "x\n1\n2\n", "rows differ"),

@@ -16,6 +16,8 @@ _SETS_CORES = re.compile(r"-[a-zA-Z]*[cje]|--(cores|jobs|profile|workflow-profil
 
 def command(arguments: Sequence[str]) -> list[str]:
     has_cores = "SNAKEMAKE_PROFILE" in os.environ or any(map(_SETS_CORES.match, arguments))
+    if "--config" in arguments and "archive" in arguments[-1:]:  # or --config would swallow it
+        arguments = ["archive", *arguments[:-1]]
     # -P keeps files in the project's folder from being imported in place of a library.
     start = [sys.executable, "-P", "-m", "snakemake", "--snakefile", snakefile()]
     return [*start, *["--cores", "all"] * (not has_cores), "--rerun-incomplete", *arguments]

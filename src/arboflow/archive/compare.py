@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from itertools import zip_longest
@@ -12,18 +13,33 @@ from typing import IO
 
 # Below these shares of its column's largest, a number is held to the tolerance of that share.
 _COURSE_FLOOR, _FLOOR = 1e-3, 1e-6
+# Rows that these columns tell apart have units of their own, and so their own largest.
+_NAMING = {"parameter", "quantity", "state", "variable", "series", "curve"}
+_UNITLESS = {"index", "relative", "rms", "prcc", "p_value"}
+_UNITLESS |= {f"{order}{end}" for order in ("first", "total") for end in ("", "_low", "_high")}
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+def header_of(table: Opener) -> list[str]:
+    return next(_rows(table), [])
 
 
 def difference(archived: Opener, rebuilt: Opener, tolerance: float) -> str:
     """Where they first differ and how often, or nothing. Neither is held in memory."""
     rows = _rows(rebuilt)
     header = next(rows, [])
-    largest = dict.fromkeys(header, 0.0)
+    naming = [i for i, column in enumerate(header) if column in _NAMING]
+    largest: defaultdict[tuple[str, ...], float] = defaultdict(float)
+
+    def peers(column: str, row: list[str]) -> tuple[str, ...]:
+        return (column, *(row[i] for i in naming if column not in _UNITLESS))
+
     for row in rows:
         for column, value in zip(header, map(_number, row), strict=True):
-            largest[column] = max(largest[column], abs(value or 0))
+            if value:
+                key = peers(column, row)
+                largest[key] = max(largest[key], abs(value))
     floor = _COURSE_FLOOR if "time" in header else _FLOOR
     old_rows, new_rows = _rows(archived), _rows(rebuilt)
     # Later releases may add columns.
@@ -37,7 +53,7 @@ def difference(archived: Opener, rebuilt: Opener, tolerance: float) -> str:
             return first or f"the rows differ in number or length from line {line}"
         cells = dict(zip(header, new, strict=True))
         for column, cell in zip(columns, old, strict=True):
-            if not _agree(cell, cells[column], tolerance, floor * largest[column]):
+            if not _agree(cell, cells[column], tolerance, floor * largest[peers(column, new)]):
                 count += 1
                 first = (
                     first or f"line {line}, {column}: archived {cell!r}, rebuilt {cells[column]!r}"

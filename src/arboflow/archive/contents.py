@@ -14,6 +14,7 @@ from arboflow.home import HOME, PACKAGE, shipped
 from arboflow.project import LoadedStudy, Project
 
 _SOFTWARE = ("Snakefile", "pyproject.toml", "LICENSE")
+_WORKFLOW = ("envs", "report", "rules", "schemas")
 # Where a data file would be taken for part of the software, of the results or of the metadata.
 _TAKEN = {"results", "logs", "src", "workflow", "profiles", *(n.casefold() for n in _SOFTWARE)}
 _TAKEN |= {"readme.md", "requirements.txt", "arboflow.json", "citation.cff", "sha256sums"}
@@ -72,7 +73,9 @@ def is_place_for_data(name: str) -> bool:
 
 def _software() -> dict[str, Path]:
     found = {name: HOME / name for name in _SOFTWARE}
-    for prefix, folder in (("workflow", HOME / "workflow"), ("src/arboflow", PACKAGE)):
+    # No profile: users put their own cluster's account and paths in it.
+    folders = {f"workflow/{name}": HOME / "workflow" / name for name in _WORKFLOW}
+    for prefix, folder in (folders | {"src/arboflow": PACKAGE}).items():
         found |= {f"{prefix}/{name}": path for name, path in shipped(folder).items()}
     return found
 

@@ -10,6 +10,8 @@ from urllib.parse import quote
 
 import yaml
 
+from arboflow.archive.contents import is_place_for_data
+
 FORMAT = 1
 CHECKSUMS = "SHA256SUMS"
 MANIFEST = "arboflow.json"
@@ -110,7 +112,11 @@ def crate(contents: dict[str, Any], marks: dict[str, Mark]) -> str:
         for name, found in contents["downloads"].items()
     }
     people = [
-        {"@id": f"#author-{i}", "@type": "Person", "name": name}
+        {
+            "@id": f"#author-{i}",
+            "@type": "Organization" if "name" in _author(name) else "Person",
+            "name": name,
+        }
         for i, name in enumerate(about["authors"], 1)
     ]
     papers = {
@@ -149,7 +155,9 @@ def crate(contents: dict[str, Any], marks: dict[str, Mark]) -> str:
             "@type": "CreateAction",
             "name": "The run that made the results",
             "instrument": {"@id": "Snakefile"},
-            "object": _links([f for n, f in files.items() if n.startswith(("config/", "data/"))]),
+            "object": _links(
+                [*(f for n, f in files.items() if is_place_for_data(n)), *remote.values()]
+            ),
             "result": _links([f for n, f in files.items() if n.startswith("results/")]),
         },
         *parts,
@@ -233,7 +241,8 @@ def _citation(contents: dict[str, Any]) -> str:
 
 def _author(name: str) -> dict[str, str]:
     family, _, given = (part.strip() for part in name.partition(","))
-    return {"family-names": family, "given-names": given} if family and given else {"name": name}
+    is_person = family and given and "," not in given
+    return {"family-names": family, "given-names": given} if is_person else {"name": name}
 
 
 def _json(value: Any) -> str:

@@ -33,6 +33,8 @@ class Archive:
             self._zip = ZipFile(path)
         entries = self._zip.infolist()
         for entry in entries:
+            if not entry.filename:
+                raise self.refusal("it is damaged: an entry has no name")
             name = PureWindowsPath(entry.filename)
             if name.anchor or ".." in name.parts or stat.S_ISLNK(entry.external_attr >> 16):
                 raise self.refusal(

@@ -10,10 +10,11 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from arboflow import limits, running
-from arboflow.archive.compare import difference
+from arboflow.archive.compare import difference, header_of
 from arboflow.archive.contents import is_place_for_data
 from arboflow.archive.reader import Archive
 from arboflow.archive.versions import installed
+from arboflow.home import PACKAGE, shipped
 from arboflow.project import Project
 
 _HOW_IT_RAN = "solver.csv"  # names the engine, which is no result
@@ -82,21 +83,37 @@ def _agrees(archive: Archive, folder: Path, tolerance: float) -> bool:
         name for name in archive.names if name.startswith("results/") and name.endswith(".csv")
     ]
     rebuilt = {path.relative_to(folder).as_posix() for path in folder.glob("results/**/*.csv")}
-    faults, remarks = [], [f"only in the rebuild: {name}" for name in sorted(rebuilt - {*tables})]
+    faults: list[str] = []
+    remarks: list[str] = []
+    # Only other code can have reason to make more tables or columns.
+    additions = remarks if tables and not _has_this_code(archive) else faults
+    additions += [f"only in the rebuild: {name}" for name in sorted(rebuilt - {*tables})]
     for name in tables:
         if name not in rebuilt:
             faults.append(f"not rebuilt: {name}")
-        elif found := difference(
-            partial(archive.open, name), partial(_opened, folder / name), tolerance
-        ):
-            if PurePosixPath(name).name == _HOW_IT_RAN:
+            continue
+        old, new = partial(archive.open, name), partial(_opened, folder / name)
+        if added := [column for column in header_of(new) if column not in header_of(old)]:
+            additions.append(f"only in the rebuild: {name}: the column {added[0]!r}")
+        if found := difference(old, new, tolerance):
+            if PurePosixPath(name).name == _HOW_IT_RAN and header_of(old) == header_of(new):
                 remarks.append(f"solved another way: {name}: {found}")
             else:
                 faults.append(f"differs: {name}: {found}")
     within = f"to a relative tolerance of {tolerance:g}"
-    failed = f"FAILED: {len(faults)} of {len(tables)} tables do not agree {within}."
+    failed = f"FAILED: {len(faults)} of {len({*tables, *rebuilt})} tables do not agree {within}."
     _show([*remarks, *faults], failed if faults else f"All {len(tables)} tables agree {within}.")
     return not faults
+
+
+def _has_this_code(archive: Archive) -> bool:
+    def is_same(name: str, path: Path) -> bool:
+        with archive.open(name) as stream:
+            own = path.read_bytes()
+            return stream.read(len(own) + 1) == own
+
+    files = {f"src/arboflow/{name}": path for name, path in shipped(PACKAGE).items()}
+    return all(name in archive.names and is_same(name, path) for name, path in files.items())
 
 
 def _opened(path: Path) -> IO[bytes]:

@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from arboflow.config.fields import Date, Labels, Section, Text, Whole, distinct, one_or_many
+from arboflow.config.fields import (
+    Date,
+    Invalid,
+    Labels,
+    Section,
+    Text,
+    Whole,
+    distinct,
+    one_or_many,
+)
 
 Engine = Literal["auto", "taylor", "lsoda"]
 Formats = Annotated[
@@ -23,10 +33,18 @@ class Figures(Section):
     dpi: Whole = Field(200, ge=20, le=1200, description="Resolution of PNG files.")
 
 
+def _spdx(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9.+-]*", name):
+        raise Invalid(f"'{name}' is not an SPDX identifier", "Write one such as CC-BY-4.0 or MIT.")
+    return name
+
+
 class Archive(Section):
     title: Text = Field("", description="Default: the study's title, if there is one study.")
     authors: Labels = Field([], description="Each as 'Family, Given', or a group's name.")
-    license: Text = Field("", description="Of the results: an SPDX name such as CC-BY-4.0.")
+    license: Annotated[Text, AfterValidator(_spdx)] = Field(
+        "", description="Of the results: an SPDX name such as CC-BY-4.0."
+    )
     date: Date | None = Field(None, description="Of publication.")
     downloads: bool = Field(False, description="Also pack the data that came from a 'url'.")
 

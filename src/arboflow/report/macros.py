@@ -60,7 +60,7 @@ def _definitions(path: Path, rows: Sequence[str], values: Sequence[str]) -> Iter
             if value is None:
                 yield f"\\arboflowempty{key}%\n"
             else:
-                large = math.isfinite(value) and 10**_DIGITS <= abs(value) < 1e7
+                large = math.isfinite(value) and 10**_DIGITS <= abs(round(value)) < 1e7
                 typeset = typeset_number(round(value) if large else value, _DIGITS)
                 yield f"\\arboflowset{key}{{{typeset}}}{{{row[column]}}}%\n"
 
