@@ -27,8 +27,8 @@ class Study:
     starts from the study's analysis of that name, if there is one; keywords replace its options.
     """
 
-    def __init__(self, loaded: LoadedStudy, project: Project) -> None:
-        self._loaded, self._project = loaded, project
+    def __init__(self, loaded: LoadedStudy, project: Project, cores: int = 1) -> None:
+        self._loaded, self._project, self._cores = loaded, project, cores
         self._estimates: dict[str, dict[str, float]] = {}  # of its own fits, each run once
 
     @property
@@ -101,7 +101,9 @@ class Study:
                 if data.url and not (root / data.path).exists():
                     download(data.url, wanted, root / data.path)
             setup = analysis.setup(self._loaded.config, self._project.settings)
-            tables = analysis.results(replace(setup, root=str(root)).with_estimates(estimates))
+            cores = min(self._cores, analysis.threads(self._loaded.config))
+            setup = replace(setup, root=str(root), cores=cores)
+            tables = analysis.results(setup.with_estimates(estimates))
         if analysis.gives_estimates:
             own = dict(
                 zip(tables["estimates"].parameter, tables["estimates"].estimate, strict=True)
@@ -112,10 +114,12 @@ class Study:
         return tables
 
 
-def load_study(path: str | os.PathLike[str], *, engine: Engine | None = None) -> Study:
+def load_study(
+    path: str | os.PathLike[str], *, engine: Engine | None = None, cores: int = 1
+) -> Study:
     """Read and check config/studies/NAME.yaml, with the model and settings of its project.
 
-    `engine` replaces the project's `solver.engine`.
+    `engine` replaces the project's `solver.engine`. Large analyses use up to `cores` processes.
     """
     file = Path(os.path.abspath(path))
     if not file.is_file():
@@ -134,7 +138,7 @@ def load_study(path: str | os.PathLike[str], *, engine: Engine | None = None) ->
     loaded = project.load_file(file)
     for warning in loaded.warnings:
         warnings.warn(warning, ArboflowWarning, stacklevel=2)
-    return Study(loaded, project)
+    return Study(loaded, project, max(1, cores))
 
 
 def _plain(value: Any) -> Any:

@@ -113,3 +113,30 @@ for analyses in jobs.analysis_groups():
             "{rule}: {wildcards.step}"
         shell:
             "{params.launch.command:q} run {input.spec:q} {threads}"
+
+
+part_steps = jobs.group("part")
+
+
+rule part:
+    """Measure one share of a large ensemble's samples."""
+    input:
+        spec=part_steps.spec,
+        estimates=part_steps.tables,
+        data=lambda wildcards: [ancient(file) for file in part_steps.data(wildcards)],
+    output:
+        ".arboflow/parts/{step}.part",
+    log:
+        "logs/{step}.log",
+    params:
+        launch=launch,
+    threads: part_steps.threads
+    resources:
+        mem_mb=4000,
+        runtime=240,
+    wildcard_constraints:
+        step=part_steps.names,
+    message:
+        "{rule}: {wildcards.step}"
+    shell:
+        "{params.launch.command:q} run {input.spec:q} {threads}"

@@ -17,7 +17,7 @@ from arboflow.model.next_generation import NextGeneration
 from arboflow.model.r0_batch import R0Batch
 from arboflow.solve.batch.solver import LSODA, NOBODY, TAYLOR, BatchSolver
 
-_STIFF = "taylor handed over: the model is stiff."
+_HANDED_OVER = "taylor handed over: the model is stiff, or has no Taylor series there."
 
 
 @dataclass
@@ -79,9 +79,9 @@ class BatchMeasurer:
             result.values[:, self._columns[text]] = getattr(found, f"{kind}s")[:, i]
         tally.solved("taylor", int((found.engines == TAYLOR).sum()))
         stacked = np.flatnonzero(found.engines == LSODA)
-        tally.solved("lsoda", len(stacked), _STIFF * found.was_stiff)
-        if len(stacked) and self._setup.engine == "taylor" and found.was_stiff:
-            tally.note(f"lsoda ran instead: {_STIFF}", int(stacked[0]), len(stacked))
+        tally.solved("lsoda", len(stacked), _HANDED_OVER * found.handed_over)
+        if len(stacked) and self._setup.engine == "taylor" and found.handed_over:
+            tally.note(f"lsoda ran instead: {_HANDED_OVER}", int(stacked[0]), len(stacked))
         negative = found.negative & (found.engines != NOBODY)[:, None]
         for state in np.flatnonzero(negative.any(axis=0))[:10]:
             tally.note(

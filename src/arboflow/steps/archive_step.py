@@ -11,5 +11,5 @@ ARCHIVE = "results/archive.zip"
 def archive_step(project: Project, studies: dict[str, LoadedStudy], steps: list[Step]) -> Step:
     from arboflow.archive.contents import contents
 
-    results = {file: step for step in steps for file in step.outputs}
+    results = {file: step for step in steps for file in step.results}
     return Step("pack", "", "archive", contents(project, studies), [ARCHIVE], results, {}, {})

@@ -49,7 +49,7 @@ def _run(path: Path, cores: int) -> int:
         try:
             folder.mkdir(exist_ok=True)
             drafts = {name: folder / f"{i}.draft" for i, name in enumerate(spec["outputs"])}
-            spec["settings"] |= {"cores": cores} if spec["task"] == "analysis" else {}
+            spec["settings"] |= {"cores": cores} if spec["task"] in ("analysis", "part") else {}
             _perform(spec, drafts, log)
             ledger.publish(path, drafts)
         except Exception as error:

@@ -22,6 +22,7 @@ from arboflow.errors import ArboflowError
 DISK_FIX = "Check the disk's free space and the folder's permissions, then run again."
 FOLDER = Path(".arboflow")
 CODE_CACHE = FOLDER / "code.json"
+PARTS = FOLDER / "parts"
 _STEPS = FOLDER / "steps"
 _RECORD = "written.json"
 _LARGEST_CHECKED = 50_000_000  # bytes; a larger result is trusted by its size at each run
@@ -167,7 +168,7 @@ def _remove(files: Mapping[str, list[list[Any]]]) -> None:
 
 def _is_inside(name: str) -> bool:
     parts = Path(name).parts
-    return parts[0] in ("results", "logs") and ".." not in parts
+    return (parts[0] in ("results", "logs") or parts[:2] == PARTS.parts) and ".." not in parts
 
 
 def _mark(path: Path) -> list[Any]:

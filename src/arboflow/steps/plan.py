@@ -90,7 +90,7 @@ class Plan:
     def finish(self) -> str:
         """What to say after a run that went well."""
         packed = ledger.last_spec(_ARCHIVE_KEY).get("inputs")
-        made = {file: step.spec.stem for step in self._steps for file in step.outputs}
+        made = {file: step.spec.stem for step in self._steps for file in step.results}
         if packed is None or packed == made or not Path(ARCHIVE).exists():
             return ""
         return f"warning: {ARCHIVE} holds earlier results. The target 'archive' renews it."

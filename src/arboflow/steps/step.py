@@ -34,6 +34,11 @@ class Step:
         return f"{study}/{self.task}/{rest or '.own'}"
 
     @property
+    def results(self) -> list[str]:
+        """Its outputs that are for users."""
+        return [file for file in self.outputs if file.startswith("results/")]
+
+    @property
     def log(self) -> str:
         if not self.name:
             return f"logs/{self.task}.log"
@@ -60,7 +65,7 @@ class Step:
 
     @property
     def job(self) -> Job:
-        data = list(self.settings.get("files", ())) if self.task == "analysis" else []
+        data = list(self.settings["files"]) if self.task in ("analysis", "part") else []
         return Job(
             self.rule,
             self.name,

@@ -14,6 +14,7 @@ from arboflow.errors import Keys
 from arboflow.expression.parser import canonical
 from arboflow.labels import Labels, assumptions
 from arboflow.project import LoadedStudy
+from arboflow.steps import ledger
 from arboflow.steps.fingerprint import Fingerprints
 from arboflow.steps.step import Step
 from arboflow.tables.tex_text import tex
@@ -51,9 +52,10 @@ class StudySteps:
             fits = [
                 f"{self._folder}/{fit}/estimates.csv" for fit in self._study.fits_behind(analysis)
             ]
-            step = self._analysis(name, analysis, {path: makers[path] for path in fits})
+            *parts, step = self._analysis(name, analysis, {path: makers[path] for path in fits})
             makers |= dict.fromkeys(step.outputs, step)
             yield from (
+                *parts,
                 step,
                 *self._printed(name, analysis, step),
                 *self._downloads(name, analysis),
@@ -143,7 +145,8 @@ class StudySteps:
                 keys = ("study", "analyses", name, *inner, "url")
                 yield self._step("download", f"{name}/download {i + 1}", settings, [], keys=keys)
 
-    def _analysis(self, name: str, analysis: Analysis, estimates: dict[str, Step]) -> Step:
+    def _analysis(self, name: str, analysis: Analysis, estimates: dict[str, Step]) -> list[Step]:
+        """Its own step, after any that share out its samples."""
         settings = {
             "options": analysis.model_dump(
                 exclude={
@@ -159,8 +162,15 @@ class StudySteps:
         }
         outputs = [f"{name}/{table}.csv" for table in (*analysis.table_names(), "notes")]
         keys = ("study", "analyses", name)
-        step = self._step("analysis", name, settings, outputs, estimates, keys, kind=analysis.kind)
-        return replace(step, threads=analysis.threads(self._config))
+        count, threads, parts = analysis.parts(self._config), analysis.threads(self._config), []
+        for i in range(count):
+            share = settings | {"part": i, "parts": count}
+            part = self._step("part", f"{name}/{i + 1}", share, [], estimates, keys, analysis.kind)
+            file = f"{ledger.PARTS.as_posix()}/{part.name}.part"
+            parts.append(replace(part, rule="part", outputs=[file], threads=threads))
+        inputs = estimates | {part.outputs[0]: part for part in parts}
+        step = self._step("analysis", name, settings, outputs, inputs, keys, analysis.kind)
+        return [*parts, replace(step, threads=1 if parts else threads)]
 
     def _printed(self, name: str, analysis: Analysis, step: Step) -> Iterator[Step]:
         scenarios = analysis.chosen(self._config)

@@ -7,6 +7,7 @@ lanes take the same steps, which is why a system with kinks cannot run here.
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -25,7 +26,7 @@ from arboflow.solve.batch.wide import (
     Wide,
 )
 
-_RELATIVE = 1e-12
+_RELATIVE = 1e-11
 _BUDGET, _WINDOW = 500_000, 500
 _OUTSET = 1e-3  # of the way, after which a row that started at 0 is judged by its own size
 # Its steps are so short that a polynomial through these nodes loses nothing.
@@ -86,7 +87,7 @@ class LsodaLanes:
             lband=wide.size - 1,
             uband=wide.size - 1,
         )
-        now, pace = lanes[:], Pace(stage[0], 1.0, _BUDGET, _WINDOW)
+        now, pace = replace(lanes), Pace(stage[0], 1.0, _BUDGET, _WINDOW)
         now.time = lanes.time + stage[0] * length
         for steps in count(1):
             share = solver.t

@@ -40,7 +40,7 @@ class Courses:
     totals: Array
     finals: Array
     negative: Flags  # by sample and state
-    was_stiff: bool = False
+    handed_over: bool = False
 
 
 class BatchSolver:
@@ -70,8 +70,10 @@ class BatchSolver:
             for group in schedules(self._setup, variant, parameters, self._times.tolist()):
                 if self._taylor:
                     fates = self._trace(self._taylor, TAYLOR, group, parameters, first, result)
-                    group = group[np.flatnonzero(fates == STIFF)]
-                    result.was_stiff |= len(group.samples) > 0
+                    # Many failures are likely the model's, such as I^p at I = 0, and no blow-ups.
+                    many = (fates == FAILED).sum() > _FEWEST_STACKED
+                    group = group[np.flatnonzero(fates != DONE if many else fates == STIFF)]
+                    result.handed_over |= len(group.samples) > 0
                 if self._wide.size == self._wide.first_gap:
                     most = min(_MOST_STACKED, _MOST_BAND_ENTRIES // self._wide.size**2)
                     self._stack(group, most, parameters, first, result)
@@ -120,7 +122,7 @@ class BatchSolver:
             fates[(fates == DONE) & ~np.isfinite(rows).all(axis=0)] = FAILED
             if (going := np.flatnonzero((fates == DONE) & (end > lanes.time))).size:
                 rows[:, going], fates[going] = engine.advance(lanes[going], horizon, record)
-        self._keep(record, lanes[fates == DONE], group.samples, label, result)
+        self._keep(record, lanes[np.flatnonzero(fates == DONE)], group.samples, label, result)
         return fates
 
     def _keep(

@@ -6,13 +6,14 @@ accurate relative to its own size. No lane's numbers depend on its neighbours.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
 from arboflow.expression.compiled import Array
 from arboflow.solve.batch import polynomials
+from arboflow.solve.batch.kernel import Kernel, Series
 from arboflow.solve.batch.wide import (
     DONE,
     FAILED,
@@ -25,10 +26,7 @@ from arboflow.solve.batch.wide import (
     Pace,
     Wide,
 )
-from arboflow.solve.taylor import batch_integrator
 
-_WIDTH = 16  # lanes in one call: wider ones compile slowly, and narrower ones wait on Python
-_TOLERANCE = 1e-12
 _MOST_DEFECT = 1e-10
 _WINDOW = 100
 
@@ -41,34 +39,9 @@ class _Running:
     floors: Array
     trusted: Array  # a longer step than this is checked against the equations
 
-    def __getitem__(self, which: Flags) -> _Running:
+    def __getitem__(self, which: Indices) -> _Running:
         others = (self.place, self.sides, self.floors, self.trusted)
-        return _Running(self.lanes[which], *(part[..., which] for part in others))  # type: ignore[arg-type]
-
-
-@dataclass
-class _Series:
-    """One step of every lane. Rows are in units of `scales`."""
-
-    scales: Array
-    coefficients: Array  # by block, row, power and lane in the block
-    width: Array
-    last: Array
-
-    def terms(self, rows: list[int] | slice) -> Array:
-        """Of every lane, by row, power of the share of the step, and lane."""
-        chosen = self.coefficients[:, rows].transpose(1, 2, 0, 3)
-        size, orders = chosen.shape[:2]
-        terms = chosen.reshape(size, orders, -1)[..., : len(self.width)]
-        return terms * polynomials.powers(self.width, orders)
-
-    def terms_of(self, lanes: Indices) -> Array:
-        chosen = self.coefficients[lanes // _WIDTH, :, :, lanes % _WIDTH].transpose(1, 2, 0)
-        return np.asarray(chosen * polynomials.powers(self.width[lanes], chosen.shape[1]))
-
-    def shorten(self, lanes: Indices, width: Array) -> None:
-        self.width[lanes] = width
-        self.last[:, lanes] = self.terms_of(lanes)[:, ::-1].sum(axis=1)
+        return _Running(self.lanes[which], *(part.take(which, -1) for part in others))  # type: ignore[arg-type]
 
 
 class TaylorLanes:
@@ -78,8 +51,7 @@ class TaylorLanes:
 
     def __init__(self, wide: Wide, budget: int) -> None:
         self._wide, self._budget = wide, budget
-        self._integrator = batch_integrator(wide.equations, wide.inputs, _WIDTH, _TOLERANCE)
-        self._coefficients = np.empty((0, *self._integrator.tc.shape))
+        self._kernel = Kernel(wide)
 
     def advance(self, lanes: Lanes, horizon: float, listener: Listener) -> tuple[Array, Indices]:
         """Each lane's rows at its end, and what became of it."""
@@ -89,17 +61,19 @@ class TaylorLanes:
         for steps in count(1):
             now, series = run.lanes, self._step(run)
             until, crossed = self._settle(run, series)
-            rows, sizes = series.last * series.scales, series.scales[listener.rows]
+            rows = series.last * series.scales
             if listener.rows or wide.system.curves.size:
-                self._report(listener, now, until, series.terms(listener.rows) * sizes[:, None])
+                self._report(listener, now, until, series.terms(listener.rows))
             listener.states(now.samples, rows[:size])
             arrived = until >= now.end
             if (corners := np.flatnonzero((arrived | crossed) & (until > now.time))).size:
                 values = rows[:, corners][listener.rows]
                 listener.corner(now.samples[corners], until[corners], values)
             now.time, now.rows = until, rows[: wide.carried]
-            failed = ~np.isfinite(rows.sum(axis=0)) | (series.scales.min(axis=0) < SMALLEST)
-            fates[run.place[failed]], leaving = FAILED, arrived | failed
+            leaving = arrived
+            if not (np.isfinite(rows.sum()) and series.scales.min() >= SMALLEST):
+                failed = ~np.isfinite(rows.sum(axis=0)) | (series.scales.min(axis=0) < SMALLEST)
+                fates[run.place[failed]], leaving = FAILED, arrived | failed
             if steps % _WINDOW == 0:
                 slow = pace.too_slow(run.place, until) & ~leaving
                 first = np.abs(lanes.rows[:size, run.place]).max(axis=0)
@@ -110,13 +84,13 @@ class TaylorLanes:
                 ends[:, run.place[leaving]] = now.rows[:, leaving]
                 if leaving.all():
                     break
-                run = run[~leaving]
+                run = run[np.flatnonzero(~leaving)]
         return ends, fates
 
     @staticmethod
     def _report(listener: Listener, lanes: Lanes, until: Array, terms: Array) -> None:
-        moved = until > lanes.time  # a lane that stands still is only changing sides
-        if moved.all():
+        moved = np.flatnonzero(until > lanes.time)  # one that stands still is only changing sides
+        if len(moved) == len(until):
             listener.step(lanes, until, terms)
         else:
             listener.step(lanes[moved], until[moved], terms[..., moved])
@@ -128,14 +102,14 @@ class TaylorLanes:
         sides = np.where(gaps < 0, 0.0, 1.0)
         rates = wide.rates.over(self._point(lanes.time, lanes.rows, lanes.constants, sides), shape)
         floors = wide.floors(lanes.rows, rates[: wide.carried], lanes.end - lanes.time)
-        return _Running(lanes[:], np.arange(shape[0]), sides, floors, np.zeros(shape))
+        return _Running(replace(lanes), np.arange(shape[0]), sides, floors, np.zeros(shape))
 
     def _point(self, time: Array, rows: Array, *settings: Array) -> list[Array | float]:
         unused = [0.0] * (self._wide.size - len(rows))
         return [time, *rows, *unused, *(row for part in settings for row in part)]
 
-    def _step(self, run: _Running) -> _Series:
-        wide, lanes, integrator = self._wide, run.lanes, self._integrator
+    def _step(self, run: _Running) -> Series:
+        wide, lanes = self._wide, run.lanes
         rows, scales, number = lanes.rows, np.abs(lanes.rows), len(run.place)
         if wide.followed.size:  # taken afresh from the states, so that they never drift
             point = self._point(lanes.time, rows, lanes.constants, run.sides)
@@ -143,29 +117,9 @@ class TaylorLanes:
             rows, scales = np.vstack([rows, values]), np.vstack([scales, sizes])
         if not scales.all():
             scales = np.where(scales == 0, run.floors, scales)
-        blocks, size = -(-number // _WIDTH), wide.size
-        parts = [rows / scales, scales, lanes.time[None], lanes.constants, run.sides]
-        flat = np.ones((sum(map(len, parts)), blocks * _WIDTH))
-        np.concatenate(parts, out=flat[:, :number])
-        inputs = flat.reshape(len(flat), blocks, _WIDTH).transpose(1, 0, 2)
-        if len(self._coefficients) < blocks:
-            self._coefficients = np.empty((blocks, *integrator.tc.shape))
-        coefficients = self._coefficients[:blocks]
-        lasts, widths = np.empty((blocks, size, _WIDTH)), np.empty((blocks, _WIDTH))
-        state, settings, step = integrator.state, integrator.pars, integrator.step
-        own_series, own_width, uses_time = integrator.tc, integrator.last_h, wide.uses_time
-        firsts, given = inputs[:, :size], inputs[:, size : size + len(settings)]
-        integrator.set_time(0.0)
-        for block in range(blocks):
-            state[...], settings[...] = firsts[block], given[block]
-            if uses_time:
-                integrator.set_time(0.0)
-            step(True)
-            coefficients[block], lasts[block], widths[block] = own_series, state, own_width
-        last = lasts.transpose(1, 0, 2).reshape(size, -1)[:, :number]
-        return _Series(scales, coefficients, widths.ravel()[:number], last)
+        return self._kernel.step(rows, scales, lanes.time, lanes.constants, run.sides)
 
-    def _settle(self, run: _Running, series: _Series) -> tuple[Array, Flags]:
+    def _settle(self, run: _Running, series: Series) -> tuple[Array, Flags]:
         """Cut each step at its lane's end, at a doubt or at a kink. Returns where they end."""
         lanes = run.lanes
         remaining = lanes.end - lanes.time
@@ -177,7 +131,7 @@ class TaylorLanes:
         until = np.minimum(lanes.time + series.width, lanes.end)
         return np.where(series.width >= remaining, lanes.end, until), crossed
 
-    def _check(self, run: _Running, series: _Series, which: Indices) -> None:
+    def _check(self, run: _Running, series: Series, which: Indices) -> None:
         """heyoka judges a step by its last two terms, which can vanish by chance.
 
         The step then comes out far longer than the one before. It is halved until its
@@ -204,12 +158,15 @@ class TaylorLanes:
                 series.shorten(which, series.width[which] / 2)
         series.last[:, which] = np.nan
 
-    def _cross(self, run: _Running, series: _Series) -> Flags:
+    def _cross(self, run: _Running, series: Series) -> Flags:
         """End each step at its first kink, and change that switch's side."""
-        gaps = series.terms(slice(self._wide.first_gap, None)) * (1 - 2 * run.sides)[:, None]
+        first = self._wide.first_gap
+        gaps = series.terms(range(first, self._wide.size)) * (1 - 2 * run.sides)[:, None]
         terms = gaps.transpose(1, 0, 2)  # now negative on the side that each lane keeps to
         clock = 4 * np.spacing(np.abs(run.lanes.time)) / series.width  # the rounding of t itself
-        noise = 1e-13 * (1 + np.abs(terms).sum(axis=0)) + clock * np.abs(terms[1])
+        noise = 1e-13 * (series.scales[first:] + np.abs(terms).sum(axis=0)) + clock * np.abs(
+            terms[1]
+        )
         possible = polynomials.upper_bound(terms) > noise
         shares = np.full(possible.shape, np.inf)
         if possible.any():

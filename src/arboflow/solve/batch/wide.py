@@ -74,8 +74,8 @@ class Lanes:
     rows: Array  # the carried ones: states and totals
     constants: Array
 
-    def __getitem__(self, which: Indices | Flags | slice) -> Lanes:
-        return Lanes(*(part[..., which] for part in vars(self).values()))
+    def __getitem__(self, which: Indices) -> Lanes:
+        return Lanes(*(part.take(which, -1) for part in vars(self).values()))
 
 
 class Listener(Protocol):

@@ -1,0 +1,106 @@
+"""One Taylor step of any number of lanes, through one heyoka integrator of a few."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from arboflow.expression.compiled import Array
+from arboflow.solve.batch import polynomials
+from arboflow.solve.batch.wide import Indices, Wide
+from arboflow.solve.taylor import batch_integrator
+
+_WIDTH = 16  # lanes in one call: wider ones compile slowly, and narrower ones wait on Python
+_TOLERANCE = 1e-12
+
+
+@dataclass
+class Series:
+    """One step of every lane. Rows are in units of `scales`."""
+
+    scales: Array
+    coefficients: Array  # by block, row, power and lane in the block
+    width: Array
+    last: Array
+
+    def terms(self, rows: Sequence[int]) -> Array:
+        """In the rows' own units, by row, power of the share of the step, and lane."""
+        blocks, _, orders, _ = self.coefficients.shape
+        terms, count = np.zeros((len(rows), orders, blocks * _WIDTH)), len(self.width)
+        for own, row in zip(terms, rows, strict=True):
+            own[0, :count] = self.scales[row]
+            for k in range(1, orders):
+                np.multiply(own[k - 1, :count], self.width, out=own[k, :count])
+            in_blocks = own.reshape(orders, blocks, _WIDTH)
+            in_blocks *= self.coefficients[:, row].transpose(1, 0, 2)
+        return terms[..., :count]
+
+    def terms_of(self, lanes: Indices) -> Array:
+        """In units of `scales`, by row, power and lane."""
+        chosen = self.coefficients[lanes // _WIDTH, :, :, lanes % _WIDTH].transpose(1, 2, 0)
+        return np.asarray(chosen * polynomials.powers(self.width[lanes], chosen.shape[1]))
+
+    def shorten(self, lanes: Indices, width: Array) -> None:
+        self.width[lanes] = width
+        self.last[:, lanes] = self.terms_of(lanes).sum(axis=1)
+
+
+class Kernel:
+    """Blocks go in and out through memory views, which copy in a third of NumPy's time."""
+
+    def __init__(self, wide: Wide) -> None:
+        self._integrator = batch_integrator(wide.equations, wide.inputs, _WIDTH, _TOLERANCE)
+        self._uses_time, self._capacity = wide.uses_time, 0
+        self._settings_held: tuple[Array, ...] = ()
+
+    def step(self, rows: Array, scales: Array, time: Array, *settings: Array) -> Series:
+        """`settings` are the constants and the sides. The result lasts until the next step."""
+        count, size = len(time), len(rows)
+        blocks, integrator = -(-count // _WIDTH), self._integrator
+        if blocks > self._capacity:
+            self._reserve(blocks)
+        firsts, given, coefficients, lasts, widths = (part[:blocks] for part in self._arrays)
+        _fill(firsts, rows / scales)
+        _fill(given[:, :size], scales)
+        _fill(given[:, size : size + 1], time[None])
+        if (
+            len(settings[-1])
+            or not self._settings_held
+            or settings[0] is not self._settings_held[0]
+        ):
+            _fill(given[:, size + 1 :], np.concatenate(settings))
+            self._settings_held = settings
+        state, pars, series, width = self._own
+        step, restart = integrator.step, integrator.set_time if self._uses_time else None
+        integrator.set_time(0.0)
+        for first, own_pars, own_series, last, own_width in self._views[:blocks]:
+            state[:], pars[:] = first, own_pars
+            step(True)
+            own_series[:], last[:], own_width[:] = series, state, width
+            if restart:
+                restart(0.0)
+        ends = lasts.transpose(1, 0, 2).reshape(size, -1)[:, :count]
+        return Series(scales, coefficients, widths.ravel()[:count], ends)
+
+    def _reserve(self, blocks: int) -> None:
+        own = self._integrator
+        parts = (own.state, own.pars, own.tc, own.state, own.last_h)
+        self._arrays = [np.ones((blocks, *part.shape)) for part in parts]
+        self._views = [tuple(map(_view, block)) for block in zip(*self._arrays, strict=True)]
+        self._own = tuple(map(_view, (own.state, own.pars, own.tc, own.last_h)))
+        self._capacity, self._settings_held = blocks, ()
+
+
+def _view(array: Array) -> memoryview:
+    return array.data.cast("B")
+
+
+def _fill(blocks: Array, values: Array) -> None:
+    """From rows of lanes. heyoka keeps no setting that comes after the last one it uses."""
+    values, (whole, rest) = values[: blocks.shape[1]], divmod(values.shape[1], _WIDTH)
+    main = values[:, : whole * _WIDTH].reshape(len(values), whole, _WIDTH)
+    blocks[:whole] = main.transpose(1, 0, 2)
+    if rest:
+        blocks[whole, :, :rest] = values[:, whole * _WIDTH :]

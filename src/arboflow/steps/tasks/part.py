@@ -1,0 +1,18 @@
+"""One share of a large ensemble's samples."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from arboflow.analyses.ensemble import Ensemble
+from arboflow.steps.tasks.analysis import prepared
+
+
+def run(settings: dict[str, Any], inputs: list[Path], drafts: dict[str, Path]) -> list[str]:
+    analysis, setup = prepared(settings, inputs)
+    assert isinstance(analysis, Ensemble)
+    (draft,) = drafts.values()
+    with draft.open("wb") as stream:
+        analysis.measure_part(setup, settings["part"], settings["parts"], stream)
+    return []
