@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame, overridden, within
+from arboflow.analyses.fuzzy_numbers import Membership
 from arboflow.config.checks import PARAMETER
-from arboflow.config.fields import Expression, Invalid, Label, Name, Section
+from arboflow.config.fields import Expression, Label, Name
 from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.errors import Keys, Mistake
@@ -23,35 +24,13 @@ if TYPE_CHECKING:
 _COLUMNS = ["r0_centre", "fev", "r0_fuzzy", "saturated", "r0_rescaled", "r0_lower", "r0_upper"]
 
 
-class Group(Section):
-    """A fuzzy number."""
-
-    triangular: tuple[Expression, Expression, Expression] | None = None
-    trapezoid: tuple[Expression, Expression, Expression, Expression] | None = None
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if (self.triangular is None) == (self.trapezoid is None):
-            fix = "Write {triangular: [a, b, c]} or {trapezoid: [a, b, c, d]}."
-            raise Invalid("a fuzzy number has one shape", fix)
-        return self
-
-    @property
-    def corners(self) -> Sequence[str]:
-        return (
-            (*self.triangular[:2], *self.triangular[1:])
-            if self.triangular
-            else self.trapezoid or ()
-        )
-
-
 class FuzzyR0(Analysis):
     """The fuzzy R0, by the Sugeno integral."""
 
     variable: Name = Field(description="The parameter that is fuzzy.")
     domain: tuple[Expression, Expression] = Field(description="All values that it can take.")
     scale: Expression | None = Field(None, description="Default: 1/(largest R0 on the domain).")
-    groups: dict[Label, Group] = Field(min_length=1)
+    groups: dict[Label, Membership] = Field(min_length=1)
 
     def needs(self) -> Needs:
         corners = [text for shape in self.groups.values() for text in shape.corners]
@@ -121,10 +100,7 @@ class FuzzyR0(Analysis):
         for variant in setup.scenarios:
             values = setup.values(variant)
             low, high = (setup.value(text, values) for text in self.domain)
-            groups = {
-                name: FuzzyNumber(*(setup.value(text, values) for text in shape.corners))
-                for name, shape in self.groups.items()
-            }
+            groups = {name: shape.number(setup, values) for name, shape in self.groups.items()}
             corners = [corner for group in groups.values() for corner in group.corners]
             with within(variant):
                 r0 = R0Profile(model, variant, self.variable, (low, high), corners)

@@ -1,0 +1,63 @@
+"""Where local searches begin: a look over each whole box, and along lines through it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.stats import qmc
+
+from arboflow.fuzzy.boxes import MOST_FLOATS, Boxes, Floats, Indices
+
+_MOST_CORNERS = 6  # as a power of 2
+
+
+def survey(boxes: Boxes, size: int) -> tuple[Floats, Floats]:
+    """About `size` places in the unit cube, and the outputs there by level, place and output."""
+    levels, sides, outputs = boxes.shape[0], boxes.sides, boxes.outputs
+    size = max(32, min(size, 4 * MOST_FLOATS // (levels * outputs)))
+    spread = qmc.Sobol(sides, scramble=True, seed=0).random_base2(size.bit_length() - 1)
+    # Half the places are pushed outwards, many of them onto faces and edges.
+    half = len(spread) // 2
+    corners = spread[: 2**_MOST_CORNERS].round()
+    if sides <= _MOST_CORNERS:
+        corners = np.indices([2] * sides).reshape(sides, -1).T
+    unit = np.unique(
+        np.vstack([spread[:half], (2 * spread[half:] - 0.5).clip(0, 1), corners]), axis=0
+    )
+    points = boxes.points(np.arange(levels)[:, None], unit).reshape(-1, sides)
+    values = boxes.evaluate(points, *np.divmod(np.arange(len(points) * outputs), outputs))
+    return unit, values.reshape(levels, len(unit), outputs)
+
+
+def hollows(boxes: Boxes, unit: Floats, values: Floats, most: int) -> tuple[Indices, Floats]:
+    """For each goal, up to `most` surveyed places that are below their neighbours."""
+    neighbours = KDTree(unit).query(unit, min(2 * boxes.sides + 1, 13, len(unit)))[1].T[1:]
+    goals, places = [], []
+    for block, heights in enumerate(sign * level for level in values for sign in (1, -1)):
+        own = block * boxes.outputs + np.arange(boxes.outputs)
+        lowest, highest = np.full_like(heights, np.inf), heights
+        for rows in neighbours:
+            lowest, highest = np.minimum(lowest, heights[rows]), np.maximum(highest, heights[rows])
+        # A hollow is worth a search if it could be as deep as its surroundings are high.
+        best = boxes.best[own]
+        hopeful = (heights <= lowest) & (2 * heights - highest < best - boxes.noise(own, best))
+        order = np.where(hopeful, heights, np.inf).argsort(axis=0, kind="stable")[:most]
+        rank, output = np.nonzero(np.take_along_axis(hopeful, order, axis=0))
+        goals.append(own[output])
+        places.append(unit[order[rank, output]])
+    return np.concatenate(goals), np.vstack(places)
+
+
+def scan(boxes: Boxes, goals: Indices, origins: Floats, stops: int) -> None:
+    """Try `stops` places along each axis through each origin, then every axis's best at once.
+
+    This finds the right corner of a monotone function without visiting the others.
+    """
+    sides, marks = boxes.sides, np.linspace(0, 1, stops)
+    size = max(1, MOST_FLOATS // (stops * sides**2))
+    for start in range(0, len(goals), size):
+        own, x = goals[start : start + size], origins[start : start + size]
+        along = np.concatenate([x[:, None], np.tile(marks[:, None], (len(x), 1, sides))], axis=1)
+        lines = np.where(np.eye(sides, dtype=bool), along[..., None], x[:, None, None])
+        values = boxes.probe(own, lines.reshape(len(x), -1, sides)).reshape(along.shape)
+        boxes.probe(own, np.take_along_axis(along, values.argmin(axis=1)[:, None], axis=1))
