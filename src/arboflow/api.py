@@ -68,6 +68,15 @@ class Study:
     def sensitivity(self, **options: Any) -> Tables:
         return self._of_kind("sensitivity", options)
 
+    def alpha_cuts(self, **options: Any) -> Tables:
+        return self._of_kind("alpha_cuts", options)
+
+    def prcc(self, **options: Any) -> Tables:
+        return self._of_kind("prcc", options)
+
+    def sobol(self, **options: Any) -> Tables:
+        return self._of_kind("sobol", options)
+
     def fit(self, **options: Any) -> Tables:
         return self._of_kind("fit", options)
 

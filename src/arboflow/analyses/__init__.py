@@ -21,6 +21,8 @@ KINDS = {
     "equilibria": "Equilibria",
     "sensitivity": "Sensitivity",
     "fit": "Fit",
+    "prcc": "Prcc",
+    "sobol": "Sobol",
 }
 
 

@@ -9,6 +9,7 @@ import string
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from matplotlib.textpath import text_to_path
 from pandas import DataFrame
 
 from arboflow.figures import style
+from arboflow.figures.bands import draw_bands, draw_membership
 from arboflow.figures.bars import bar_rows, draw_bars
 from arboflow.figures.fit_plots import draw_fit, draw_profile, draw_residuals, for_each_group
 from arboflow.figures.flow_chart import draw_flow_chart
@@ -29,6 +31,8 @@ from arboflow.figures.lines import draw_lines
 from arboflow.figures.maps import draw_heatmap, draw_surface
 from arboflow.figures.panel import Layout, Panel
 from arboflow.figures.points import draw_points
+from arboflow.figures.scatter import draw_scatter, read_samples
+from arboflow.figures.tornado import draw_tornado, tornado_rows
 from arboflow.figures.traces import read
 
 _PAINTERS = {
@@ -40,6 +44,9 @@ _PAINTERS = {
     "fit": draw_fit,
     "residuals": draw_residuals,
     "profile": draw_profile,
+    "scatter": draw_scatter,
+    "bands": draw_bands,
+    "membership": draw_membership,
 }
 _NO_DATES: dict[str, dict[str, Any]] = {
     "png": {},
@@ -76,7 +83,7 @@ def draw(layout: Layout, folder: Path, files: Mapping[str, Path], dpi: int) -> s
             remarks = draw_flow_chart(figure, layout.panels[0], folder)
         else:
             layout, first = for_each_group(layout, folder)
-            figure, remarks = _figure(layout, [read(p, folder) for p in layout.panels], dpi)
+            figure, remarks = _figure(layout, _tables(layout.panels, folder), dpi)
             remarks = first + remarks
             # Laid out once, so that each format is the same whichever others are asked for.
             ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
@@ -86,11 +93,21 @@ def draw(layout: Layout, folder: Path, files: Mapping[str, Path], dpi: int) -> s
     return " ".join(filter(None, [layout.caption, *dict.fromkeys(remarks)]))
 
 
+def _tables(panels: list[Panel], folder: Path) -> list[DataFrame]:
+    samples = cache(read_samples)  # many panels share one table, which may be very long
+    return [
+        samples(folder / p.table, *p.scenarios) if p.plot == "scatter" else read(p, folder)
+        for p in panels
+    ]
+
+
 def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, list[str]]:
     panels, columns = layout.panels, layout.columns
     heights = [
-        max(1.2, 0.65 + _LINE * bar_rows(panel, table))
+        max(1.2, 0.65 + _LINE * (tornado_rows if panel.intervals else bar_rows)(panel, table))
         if panel.plot == "bars"
+        else 1.45
+        if panel.plot == "scatter" and columns > 3
         else {"surface": 3.9, "heatmap": 2.9}.get(panel.plot, 2.5 if columns < 3 else 2.0)
         for panel, table in zip(panels, tables, strict=True)
     ]
@@ -115,7 +132,8 @@ def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, 
         if panel.plot != "surface":
             axes.xaxis.set_major_formatter(style.PlainTicks())
             axes.yaxis.set_major_formatter(style.PlainTicks())
-        remarks += _PAINTERS[panel.plot](axes, panel, table)
+        tornado = panel.plot == "bars" and panel.intervals
+        remarks += (draw_tornado if tornado else _PAINTERS[panel.plot])(axes, panel, table)
         if panel.x_range:
             axes.set_xlim(*panel.x_range)
         if panel.y_range:

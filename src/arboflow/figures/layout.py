@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from arboflow.analyses.base import Analysis
@@ -18,12 +19,15 @@ _MAPS = ("heatmap", "surface")
 _ONE_SCENARIO = (*_MAPS, "points")
 # What a default figure can hold and still be read.
 _DEFAULT_PANELS = 12
+_DEFAULT_SCATTERS = 24
 _DEFAULT_SCENARIOS = {
     "lines": 8,
     "bars": 3,
     "heatmap": 3,
     "surface": 3,
     "points": 6,
+    "bands": 3,
+    "membership": 8,
     "scenario": 40,
 }
 _MOST_PANELS = 36
@@ -80,9 +84,15 @@ class Layouts:
             and (max(map(len, shows)) > 1 or view.ranked)
         ):
             most = 1
-        per_show = min(most, len(scenarios)) if view.plots[0] in _ONE_SCENARIO else 1
-        room = _DEFAULT_PANELS // per_show
-        caption = view.caption
+        apart = view.one_scenario or view.plots[0] in _ONE_SCENARIO
+        room = _DEFAULT_PANELS // (min(most, len(scenarios)) if apart else 1)
+        caption, picked = view.caption, None
+        if view.against:
+            varied = list(view.against[scenarios[0]])
+            picked = varied[:_DEFAULT_SCATTERS]
+            room = _DEFAULT_SCATTERS // len(picked)
+            if picked != varied:
+                caption += f" Of {len(varied)} parameters, it shows the first {len(picked)}."
         if len(shows) > room:
             caption += f" The first {room} of {len(shows)} are shown."
         if len(scenarios) > most:
@@ -92,6 +102,7 @@ class Layouts:
             "from": name,
             "scenarios": scenarios[:most],
             "plot": view.plots[0],
+            "parameters": picked,
             "panels": panels,
             "caption": caption,
         }
@@ -113,9 +124,12 @@ class Layouts:
             cause = f"this figure would have {len(panels)} panels, past the limit of {_MOST_PANELS}"
             raise Mistake(cause, "Show less, or split it.", keys)
         count = len(panels)
-        columns = options.columns or (
-            count if count < 3 else 2 if count == 4 or panels[0].plot == "points" else 3
-        )
+        columns = count if count < 3 else 2 if count == 4 or panels[0].plot == "points" else 3
+        if all(panel.plot == "scatter" for panel in panels):
+            # A row should not hold two quantities.
+            each = sum(panel.series == panels[0].series for panel in panels)
+            columns = next((n for n in (4, 3, 5, 2) if each % n == 0), columns)
+        columns = options.columns or columns
         caption = " ".join(
             filter(None, (options.caption.strip(), assumptions(self._config, sources)))
         )
@@ -176,11 +190,13 @@ class Layouts:
                 series
             )
         scenarios = options.scenarios or chosen
-        return [
+        apart = view.one_scenario or plot in _ONE_SCENARIO
+        panels = [
             self._panel(options, view, plot, axes, family, part, len(part) < len(scenarios))
             for family in families.values()
-            for part in ([[s] for s in scenarios] if plot in _ONE_SCENARIO else [scenarios])
+            for part in ([[s] for s in scenarios] if apart else [scenarios])
         ]
+        return _against_each(panels, view, options, at("parameters")) if view.against else panels
 
     def _view(self, analysis: str, show: list[str], plot: str | None, keys: Keys) -> View:
         found = sorted(self._views[analysis], key=lambda view: plot not in view.plots)
@@ -212,14 +228,15 @@ class Layouts:
         axis_labels = [view.axes[axis] for axis in axes]
         # Bars lie along x, and a map has a parameter on each side.
         slots = [value_label, *axis_labels]
-        for slot, text in zip((0, 1) if plot == "bars" else (1, 2) if plot in _MAPS else (1, 0),
-                              (options.x_label, options.y_label), strict=True):  # fmt: skip
+        order = (0, 1) if plot in ("bars", "membership") else (1, 2) if plot in _MAPS else (1, 0)
+        for slot, text in zip(order, (options.x_label, options.y_label), strict=True):
             if text is not None:
                 slots[slot] = labels.text(text)
         logs = [axis in view.log_axes and plot != "bars" for axis in axes]
         logs[0] &= options.x_range is None or options.x_range[0] > 0
         log_x = logs[0] if options.log_x is None else options.log_x
         x_range = options.x_range or (view.x_range if log_x else None)
+        y_range = options.y_range or (None if options.log_y else view.y_range)
         title = [labels.text(options.title), labels.scenario(scenarios[0]) * name_scenario]
         return Panel(
             plot=plot,
@@ -237,8 +254,26 @@ class Layouts:
             ranked=view.ranked,
             only=list(options.parameters or ()),
             flags={series: flag for series, flag in view.flags.items() if series in show},
+            intervals=view.intervals,
             log_x=log_x,
             log_y=plot in _MAPS and logs[1] if options.log_y is None else options.log_y,
             x_range=list(x_range) if x_range else None,
-            y_range=list(options.y_range) if options.y_range else None,
+            y_range=list(y_range) if y_range else None,
         )
+
+
+def _against_each(
+    panels: list[Panel], view: View, options: PanelOptions, keys: Keys
+) -> list[Panel]:
+    """A copy of each scatter plot for each parameter that its scenario varies."""
+    found = [
+        replace(panel, axes=[name], axis_labels=[label], only=[], symbols={})
+        for panel in panels
+        for varied in [view.against[next(iter(panel.scenarios))]]
+        for name in options.parameters or varied
+        if name in varied
+        for label in [varied[name] if options.x_label is None else panel.axis_labels[0]]
+    ]
+    if not found:
+        raise Mistake("these scenarios vary none of these parameters", "Pick others.", keys)
+    return found

@@ -8,7 +8,19 @@ from pydantic import Field, model_validator
 
 from arboflow.config.fields import Invalid, Label, Labels, Number, Section, Text, Whole
 
-Plot = Literal["lines", "bars", "heatmap", "surface", "points", "fit", "residuals", "profile"]
+Plot = Literal[
+    "lines",
+    "bars",
+    "heatmap",
+    "surface",
+    "points",
+    "fit",
+    "residuals",
+    "profile",
+    "scatter",
+    "bands",
+    "membership",
+]
 
 
 class PanelOptions(Section):
@@ -17,7 +29,7 @@ class PanelOptions(Section):
     analysis: Label | None = Field(None, alias="from", description="The analysis to draw.")
     show: Labels | None = Field(None, min_length=1, description="Its states, quantities or curves.")
     scenarios: Labels | None = Field(None, min_length=1, description="Default: the analysis's.")
-    parameters: Labels | None = Field(None, min_length=1, description="Of sensitivities: which.")
+    parameters: Labels | None = Field(None, min_length=1, description="Which to draw.")
     plot: Plot | None = Field(None, description="Default: what suits the table.")
     x: Label | None = Field(None, description="In a sweep, the parameter along the x axis.")
     where: dict[Label, Number] = Field(

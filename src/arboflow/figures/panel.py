@@ -36,6 +36,8 @@ class Panel:
     only: list[str] = field(default_factory=list)  # the parameters to keep; all if empty
     marked: list[str] = field(default_factory=list)  # in a flow chart, the infected states
     flags: dict[str, str] = field(default_factory=dict)  # a series, and a column to mark it by
+    # Columns that have an interval: each one's label, and the columns of its two ends.
+    intervals: dict[str, list[str]] = field(default_factory=dict)
     log_x: bool = False
     log_y: bool = False
     value_range: list[float] | None = None  # of a map's colours

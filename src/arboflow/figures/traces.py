@@ -43,6 +43,7 @@ def read(panel: Panel, folder: Path) -> pd.DataFrame:
         *panel.where,
         *(panel.long or panel.series),
         *panel.flags.values(),
+        *(name for key, (_, *ends) in panel.intervals.items() for name in (key, *ends)),
     }
     text = {"scenario", *panel.long[:1], *panel.flags.values()}
     text |= {axis for axis in panel.axes if axis in ("parameter", "group") and not _is_sweep(panel)}

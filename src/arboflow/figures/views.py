@@ -10,10 +10,12 @@ from arboflow.analyses.equilibria import Equilibria
 from arboflow.analyses.fit import Fit
 from arboflow.analyses.fuzzy_r0 import FuzzyR0
 from arboflow.analyses.indices import Indices
+from arboflow.analyses.prcc import Prcc
 from arboflow.analyses.quantities import quantity
 from arboflow.analyses.r0 import R0
 from arboflow.analyses.sensitivity import Sensitivity
 from arboflow.analyses.simulate import Simulate
+from arboflow.analyses.sobol import Sobol
 from arboflow.analyses.sweep import Sweep
 from arboflow.labels import Labels
 
@@ -49,6 +51,11 @@ class View:
     ranked: bool = False
     x_range: tuple[float, float] | None = None  # on a log scale
     flags: dict[str, str] = field(default_factory=dict)
+    intervals: dict[str, list[str]] = field(default_factory=dict)  # as in a `Panel`
+    y_range: tuple[float, float] | None = None
+    one_scenario: bool = False  # in a panel
+    # In a scatter plot, by scenario: the parameters that get a panel each, with their labels.
+    against: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 @singledispatch
@@ -294,3 +301,99 @@ def _fit(analysis: Fit, labels: Labels) -> list[View]:
             )
         )
     return found
+
+
+def _each_apart(words: str, shown: dict[str, str]) -> dict[str, Series]:
+    """A statistic of each of several things, none of which share an axis."""
+    return {
+        text: Series(label, f"{words} of {label[0].lower()}{label[1:]}", text)
+        for text, label in shown.items()
+    }
+
+
+def _own_axes(texts: list[str], labels: Labels) -> dict[str, Series]:
+    return {text: replace(_quantity(text, labels), family=text) for text in texts}
+
+
+def _curves_apart(texts: list[str], labels: Labels) -> dict[str, Series]:
+    return {text: replace(_series(text, labels), family=text) for text in texts}
+
+
+@views.register
+def _prcc(analysis: Prcc, labels: Labels) -> list[View]:
+    symbols = {name: labels.expression(name) for name in analysis.parameters(labels.config)}
+    found = []
+    if quantities := analysis.quantities:
+        units = {name: labels.text(labels.config.described(name).unit) for name in symbols}
+        short = {n: symbols[n] + f" ({unit})" * bool(unit) for n, unit in units.items()}
+        varied = analysis.varied(labels.config)
+        found += [
+            View(
+                "prcc",
+                ("bars",),
+                _each_apart("PRCC", {text: labels.quantity(text) for text in quantities}),
+                {"parameter": ""},
+                "Partial rank correlation coefficients, with 95% intervals.",
+                symbols=symbols,
+                long=("quantity", "prcc"),
+                intervals={"prcc": ["", "low", "high"]},
+            ),
+            View(
+                "samples",
+                ("scatter",),
+                {
+                    text: replace(series, axis_label=series.label) if text == "R0" else series
+                    for text, series in _own_axes(quantities, labels).items()
+                },
+                {"parameter": ""},
+                "The samples, against each varied parameter.",
+                "_scatter",
+                symbols=symbols,
+                one_scenario=True,
+                against={s: {name: short[name] for name in names} for s, names in varied.items()},
+            ),
+        ]
+    if analysis.curves:
+        shown = {text: labels.expression(text) for text in analysis.curves}
+        found += [
+            View(
+                "bands",
+                ("bands",),
+                _curves_apart(analysis.curves, labels),
+                _time_axis(labels),
+                "The median of the samples at each time, and the band that holds 95% of them.",
+                "_bands" * bool(found),
+                long=("variable", "median"),
+                intervals={"median": ["", "low", "high"]},
+            ),
+            View(
+                "prcc_curves",
+                ("lines",),
+                {t: replace(s, reference=0.0) for t, s in _each_apart("PRCC", shown).items()},
+                _time_axis(labels) | {"parameter": ""},
+                "Partial rank correlation coefficients in time.",
+                "_curves",
+                symbols=symbols,
+                long=("variable", "prcc"),
+                ranked=True,
+                y_range=(-1.05, 1.05),
+            ),
+        ]
+    return found
+
+
+@views.register
+def _sobol(analysis: Sobol, labels: Labels) -> list[View]:
+    orders = {"total": "Total", "first": "First order"}
+    return [
+        View(
+            "sobol",
+            ("bars",),
+            _each_apart("Sobol index", {text: labels.quantity(text) for text in analysis.of}),
+            {"parameter": ""},
+            "Total and first-order Sobol indices, with 95% intervals.",
+            symbols={name: labels.expression(name) for name in analysis.parameters(labels.config)},
+            long=("quantity", "total"),
+            intervals={key: [name, f"{key}_low", f"{key}_high"] for key, name in orders.items()},
+        )
+    ]

@@ -11,6 +11,8 @@ class Headline(NamedTuple):
 
 
 _FUZZY = ["r0_centre", "fev", "r0_fuzzy", "r0_rescaled", "r0_lower", "r0_upper"]
+_SOBOL = ["first", "first_low", "first_high", "total", "total_low", "total_high"]
+_PAIR = ["scenario", "quantity", "parameter"]
 
 # By the rule that writes a table, and its file. Manuscripts rely on these: add, but never change.
 HEADLINES = {
@@ -21,6 +23,11 @@ HEADLINES = {
     ("simulate", "quantities.csv"): Headline(["scenario", "quantity"], ["value"]),
     ("indices", "indices.csv"): Headline(["scenario", "quantity", "parameter"], ["index"]),
     ("fuzzy_r0", "fuzzy_r0.csv"): Headline(["scenario", "group"], _FUZZY),
+    ("alpha_cuts", "cuts.csv"): Headline(["scenario", "quantity", "alpha"], ["low", "high"]),
+    ("alpha_cuts", "threshold.csv"): Headline(["scenario"], ["possibility", "necessity"]),
+    ("prcc", "prcc.csv"): Headline(_PAIR, ["prcc", "low", "high", "p_value"]),
+    ("prcc", "threshold.csv"): Headline(["scenario"], ["share", "low", "high"]),
+    ("sobol", "sobol.csv"): Headline(_PAIR, _SOBOL),
     ("fit", "estimates.csv"): Headline(["group", "parameter"], ["estimate", "low", "high"]),
     ("fit", "fit.csv"): Headline(["group"], ["r_squared", "aic", "n"]),
 }

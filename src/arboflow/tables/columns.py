@@ -28,6 +28,13 @@ HEADINGS = {
     "r0_rescaled": "Rescaled",
     "r0_lower": "Lower",
     "r0_upper": "Upper",
+    "alpha": r"$\alpha$",
+    "prcc": "PRCC",
+    "p_value": "$p$",
+    "first_low": "Low",
+    "first_high": "High",
+    "total_low": "Low",
+    "total_high": "High",
 }
 _IDLE = {
     "scenario": "baseline", "origin": "given", "unit": "", "group": "", "description": "",

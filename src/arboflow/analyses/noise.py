@@ -1,0 +1,43 @@
+"""Telling an output that varies from one that is constant but for rounding."""
+
+from __future__ import annotations
+
+import math
+
+from arboflow.analyses.quantities import quantity
+from arboflow.config.setup import Setup, Variant
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import TIME, evaluate, names
+
+_OF_ITSELF = 1e-9  # no result is promised to be more exact
+_OF_ITS_TERMS = 1e-12
+_NUDGE = 1e-6
+
+
+def is_constant(values: Array, floor: float) -> bool:
+    low, high = float(values.min()), float(values.max())
+    return high - low <= max(floor, _OF_ITSELF * max(abs(low), abs(high)))
+
+
+def curve_floor(setup: Setup, variant: Variant, text: str) -> float:
+    """The noise in an expression whose terms cancel, as in S + I + R - N; else 0.
+
+    Such a value is all noise, so its own size tells nothing. That of its terms at the start does.
+    """
+    values = setup.values(variant) | {TIME: setup.start}
+    initial = setup.initial_exprs(variant) or {}
+    values |= dict.fromkeys(setup.states, 0.0)
+    values |= dict(zip(initial, evaluate(list(initial.values()), values), strict=True))
+    expr = setup.expr(text)
+    (centre,) = evaluate([expr], values)
+    nudged = (values | {name: values[name] * (1 + _NUDGE)} for name in sorted(names([expr])))
+    terms = sum(abs(evaluate([expr], point)[0] - centre) for point in nudged) / _NUDGE
+    return _OF_ITS_TERMS * terms if abs(centre) <= _OF_ITSELF * terms < math.inf else 0.0
+
+
+def quantity_floor(setup: Setup, variant: Variant, text: str) -> float:
+    wanted = quantity(text)
+    if wanted.kind in ("R0", "peak_time"):
+        return 0.0
+    span = setup.time.end - setup.time.start if setup.time and wanted.kind == "total" else 1.0
+    return span * curve_floor(setup, variant, wanted.argument)

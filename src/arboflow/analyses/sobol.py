@@ -1,0 +1,129 @@
+"""`sobol`: first-order and total Sobol indices, through SALib."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from arboflow import limits
+from arboflow.analyses.base import Notes, Shape, Shapes, Tables, frame
+from arboflow.analyses.ensemble import Design
+from arboflow.analyses.sampled import Marginals, Sampled
+from arboflow.config.fields import Whole
+from arboflow.config.setup import Setup, Variant
+from arboflow.config.study import StudyConfig
+from arboflow.errors import Keys
+
+if TYPE_CHECKING:
+    from arboflow.analyses.outcomes import Outcomes
+    from arboflow.expression.compiled import Array
+
+_COLUMNS = ["first", "first_low", "first_high", "total", "total_low", "total_high", "note"]
+_RESAMPLES = 100
+_FLOATS_AT_ONCE = 1_000_000  # in one array of resamples
+
+
+class Sobol(Sampled):
+    """First-order and total Sobol indices: each parameter's share of the variance."""
+
+    samples: Whole = Field(1024, description="The base size: at least 16, best a power of two.")
+
+    def fewest_samples(self, parameters: int) -> int:
+        return 16
+
+    def solves_for(self, parameters: int) -> int:
+        return self.samples * (parameters + 2)
+
+    def table_names(self) -> list[str]:
+        return ["sobol", *["solver"] * self.needs().course]
+
+    def printed(self) -> dict[str, str]:
+        return {"sobol": "First-order and total Sobol indices, with 95% intervals."}
+
+    def shapes(self, config: StudyConfig) -> Shapes:
+        return {
+            "sobol": Shape({"quantity": self.of, "parameter": self.parameters(config)}, _COLUMNS)
+        }
+
+    def check(self, config: StudyConfig, keys: Keys) -> None:
+        super().check(config, keys)
+        rows = sum(map(len, self.varied(config).values())) * len(self.of)
+        fix = "Use fewer scenarios or quantities."
+        limits.enforce(rows, limits.ROWS, "rows in one table", fix, (*keys, "of"))
+
+    def draw(self, marginals: Marginals, seed: int) -> Design:
+        from SALib.sample.sobol import sample
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")  # a note says it
+            points = sample(
+                _unit_cube(len(marginals)), self.samples, calc_second_order=False, seed=seed
+            )
+        for i, marginal in enumerate(marginals.values()):
+            points[:, i] = marginal.quantiles(points[:, i])
+        return Design(list(marginals), points)
+
+    def summarise(
+        self, setup: Setup, variant: Variant, design: Design, outcomes: Outcomes, notes: Notes
+    ) -> Tables:
+        from arboflow.analyses.noise import quantity_floor
+
+        count, rows = len(design.names), []
+        if self.samples.bit_count() != 1:
+            better = 1 << self.samples.bit_length()
+            advice = f"{better // 2} or {better} would cover the ranges more evenly"
+            notes.append((variant.name, f"{self.samples} samples is no power of two: {advice}."))
+        for text, output in zip(self.of, outcomes.values.T, strict=True):
+            why = _why_empty(output, count, quantity_floor(setup, variant, text))
+            note = f"{text} has no Sobol indices: {why}." if why else ""
+            notes += [(variant.name, note)] * bool(why)
+            found = [[math.nan] * 6] * count if why else _indices(output, count, setup.seed)
+            rows += [(text, name, *x, note) for name, x in zip(design.names, found, strict=True)]
+        return {"sobol": frame(["quantity", "parameter", *_COLUMNS], rows)}
+
+
+def _unit_cube(count: int) -> dict[str, Any]:
+    return {"num_vars": count, "names": list(map(str, range(count))), "bounds": [[0, 1]] * count}
+
+
+def _why_empty(output: Array, count: int, floor: float) -> str:
+    import numpy as np
+
+    from arboflow.analyses.noise import is_constant
+
+    if missing := int((~np.isfinite(output)).sum()):
+        return f"it is undefined in {missing} of {len(output)} samples"
+    if is_constant(output, floor):
+        return "it is constant, up to rounding"
+    # The variance comes from the two base samples at the ends of each row of Saltelli's design.
+    if is_constant(output.reshape(-1, count + 2)[:, [0, -1]], floor):
+        return "it varies in too few samples"
+    return ""
+
+
+def _indices(output: Array, count: int, seed: int) -> list[list[float]]:
+    """By parameter, the numbers of `_COLUMNS`."""
+    import numpy as np
+    from SALib.analyze.sobol import analyze
+    from scipy.special import ndtri
+
+    output = output / np.abs(output).max()  # or its squares may overflow or vanish
+    stream = np.random.default_rng(seed)  # SALib would take the number 0 for no seed
+    # SALib holds all resamples at once, so a large design takes them in rounds.
+    each = max(2, min(_RESAMPLES, _FLOATS_AT_ONCE * (count + 2) // len(output)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Constant values")  # of one round's resamples
+        rounds = [
+            analyze(_unit_cube(count), output, False, each, keep_resamples=True, seed=stream)
+            for _ in range(math.ceil(_RESAMPLES / each))
+        ]
+    columns = []
+    for key in ("S1", "ST"):
+        resampled = np.vstack([found[f"{key}_conf_all"] for found in rounds])
+        index, half = rounds[0][key], ndtri(0.975) * resampled.std(axis=0, ddof=1)
+        columns += [index, index - half, index + half]
+    table: list[list[float]] = np.column_stack(columns).tolist()
+    return table
