@@ -46,6 +46,16 @@ def test_the_way_from_a_file_to_a_fitted_r0(project):
     assert f"R0 is {pd.read_csv(results / 'r0/r0.csv').R0[0]:.2f}" in text
 
 
+def test_the_uncertainty_page(project):
+    project.write(
+        "config/models/sir_asi.yaml", (REPOSITORY / "config/models/sir_asi.yaml").read_bytes()
+    )
+    study = (REPOSITORY / "config/studies/rodrigues_2013.yaml").read_text("utf-8")
+    example = re.search(r"```yaml\n(.*?)```", page("uncertainty.md"), re.S)[1]
+    path = project.write("config/studies/s.yaml", study.partition("\nanalyses:")[0] + example)
+    assert {"prcc", "sobol"} <= set(arboflow.load_study(path).analyses)
+
+
 def test_the_python_page(monkeypatch):
     monkeypatch.chdir(REPOSITORY)
     found = {}
@@ -58,11 +68,8 @@ def test_the_python_page(monkeypatch):
 def test_every_key_is_in_the_reference(schema):
     root = json.loads(schemas()[schema])
     keys = {key for part in (root, *root["$defs"].values()) for key in part["properties"]}
-    code = " ".join(
-        re.findall(
-            r"```.*?```|`.*?`", page("config.md") + page("claims.md") + page("fitting.md"), re.S
-        )
-    )
+    reference = "".join(map(page, ("config.md", "claims.md", "fitting.md", "uncertainty.md")))
+    code = " ".join(re.findall(r"```.*?```|`.*?`", reference, re.S))
     assert keys - set(re.findall(r"\w+", code)) == set()
 
 

@@ -66,6 +66,21 @@ def test_rodrigues_indices():
     assert found["N_h"] == found["m"] == 0
 
 
+def test_rodrigues_global_ranking_agrees_with_the_local_one():
+    study = load("rodrigues_2013")
+    local = rows(study.indices()["indices"], "parameter", "index")
+    tables = study.run("beyond_the_paper")
+    table = tables["prcc"]
+    r0, peak = (rows(table[table.quantity == q], "parameter", "prcc") for q in ("R0", "peak(I_h)"))
+    tiers = [{"mu_m", "B"}, {"eta_A", "beta_mh", "beta_hm", "k", "eta_h"}, {"phi", "mu_A"}]
+    for found in (local, r0):
+        order = sorted(found, key=lambda name: -abs(found[name]))
+        assert [set(order[:2]), set(order[2:7]), set(order[7:9])] == tiers
+    assert all(local[name] * r0[name] > 0 for tier in tiers for name in tier)
+    assert sorted(peak, key=lambda name: -abs(peak[name]))[:3] == ["B", "eta_h", "mu_m"]
+    assert tables["threshold"].share[0] == 1
+
+
 @pytest.mark.parametrize("study", ["phaijoo_2018", "phaijoo_2018_reduced"])
 def test_phaijoo_indices(study):
     expected = {

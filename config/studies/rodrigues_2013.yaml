@@ -42,6 +42,14 @@ analyses:
   r0:
   indices: {scenarios: [baseline]}  # Table 2
   equilibria: {scenarios: [baseline, no_mosquitoes]}
+  beyond_the_paper:  # its indices are local; this varies every parameter at once
+    kind: prcc
+    assumed: this goes beyond the paper, which gives no ranges; each parameter varies by 20%
+    scenarios: [baseline]
+    spread: 0.2
+    of: [R0, peak(I_h)]
+    curves: [I_h]
+    samples: 1000
 
 figures:
   fig_1a: {from: simulate, show: [S_h, I_h, R_h], scenarios: [baseline], caption: The human states.}
