@@ -10,6 +10,9 @@ from arboflow import ArboflowError, ArboflowWarning
 from arboflow.analyses import prcc_tables, sobol
 from arboflow.analyses.distributions import Marginal
 from arboflow.analyses.partial_ranks import PartialRanks
+from arboflow.figures.draw import draw
+from arboflow.figures.panel import Layout, Panel
+from arboflow.figures.scatter import read_samples
 
 UNIT = {"uniform": [0, 1]}
 
@@ -237,6 +240,14 @@ def test_config_errors(project, options, message):
         project.study(SIR, f"{TOWN}{scenarios}\nanalyses:\n  {options}\n")
 
 
+def test_a_long_scatter_is_thinned_and_says_so(tmp_path):
+    table = pd.DataFrame({"scenario": ["baseline"] * 60_000 + ["NA"] * 2_500, "a": range(62_500)})
+    table.assign(R0=table.a).to_csv(tmp_path / "samples.csv", index=False)
+    assert read_samples(tmp_path / "samples.csv", "NA").a.tolist() == list(range(60_000, 62_000))
+    panel = Panel("scatter", "samples.csv", {"R0": ""}, {"NA": ""}, ["a"], [""])
+    assert "2,000 of the 2,500 samples" in draw(Layout([panel], 1), tmp_path, {}, 50)
+
+
 def test_too_many_rows_in_time(project):
     study = project.study(SIR, TOWN.replace("step: 1", "step: 2e-5"))
     with pytest.raises(ArboflowError, match="rows in one table"):
@@ -246,7 +257,7 @@ def test_too_many_rows_in_time(project):
 WORKFLOW = """\
 scenarios: {slow: {scale: {beta: 0.5}}}
 analyses:
-  prcc: {spread: 0.3, of: [R0, peak(I)], curves: [I], samples: 30}
+  prcc: {spread: 0.3, of: [R0, peak(I), final((gamma - 0.2)^2)], curves: [I], samples: 50}
   sobol:
     vary: {gamma: {normal: [gamma, 0.02]}, beta: {loguniform: [beta/2, beta]}}
     of: [R0, final(N)]
@@ -280,5 +291,6 @@ def test_the_workflow(project, tmp_path):
         )
         np.testing.assert_array_equal(written[column], study.run(kind)[kind][column])
     assert pd.read_csv(results / "claims.csv").verdict.tolist() == ["agrees"] * 2
+    assert "† The relation is not monotone" in (results / "s/figures/prcc.txt").read_text("utf-8")
     assert "{s/prcc/threshold}{baseline,share}" in (results / "values.tex").read_text("utf-8")
     compile_tables(project.root, tmp_path)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
 from arboflow import limits
-from arboflow.analyses.base import within
+from arboflow.analyses.base import Tables, within
 from arboflow.analyses.distributions import Distribution, Marginal
 from arboflow.analyses.ensemble import Design, Ensemble
 from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
@@ -33,7 +35,7 @@ class Sampled(Ensemble):
     samples: Whole
 
     # A run asks for its design twice, to measure it and to summarise it.
-    _drawn: tuple[int, Marginals, Design] | None = PrivateAttr(None)
+    _drawn: tuple[object, Design] | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -132,17 +134,20 @@ class Sampled(Ensemble):
         limits.enforce(solves * count, limits.SAMPLED_VALUES, what, fix, at("samples"))
 
     def design(self, setup: Setup, variant: Variant) -> Design:
-        marginals, drawn = self.marginals(setup, variant), self._drawn
-        self._drawn = None  # so that it is not held after the run
-        if drawn and (drawn[0], [*drawn[1].items()]) == (setup.seed, [*marginals.items()]):
-            return drawn[2]
-        del drawn
-        with within(variant):
-            self._check_marginals(marginals, ())  # again, as a fit's estimates may have moved them
-        design = self.draw(marginals, setup.seed)
-        if len(setup.scenarios) == 1:
-            self._drawn = setup.seed, marginals, design
-        return design
+        marginals = self.marginals(setup, variant)
+        key = (setup.seed, *marginals.items())
+        if self._drawn is None or self._drawn[0] != key:
+            self._drawn = None  # free it first
+            with within(variant):
+                self._check_marginals(marginals, ())  # a fit's estimates may have moved them
+            self._drawn = key, self.draw(marginals, setup.seed)
+        return self._drawn[1]
+
+    def results(self, setup: Setup, parts: Sequence[Path] = ()) -> Tables:
+        try:
+            return super().results(setup, parts)
+        finally:
+            self._drawn = None  # the tables share its memory, and are now the caller's
 
     def set_directly(self, design: Design) -> list[str]:
         # A scenario's own value does count as the centre of `spread`, or in its own bounds.

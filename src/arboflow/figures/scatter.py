@@ -19,7 +19,13 @@ _ROWS_AT_ONCE = 50_000
 def read_samples(path: Path, scenario: str) -> pd.DataFrame:
     """The first samples, which are in random order. `attrs["total"]` counts them all."""
     kept, total = [], 0
-    with pd.read_csv(path, converters={"scenario": original}, chunksize=_ROWS_AT_ONCE) as chunks:
+    with pd.read_csv(
+        path,
+        converters={"scenario": original},
+        keep_default_na=False,
+        na_values=[""],
+        chunksize=_ROWS_AT_ONCE,
+    ) as chunks:
         for chunk in chunks:
             own = chunk[chunk["scenario"] == scenario]
             if total < _MOST_POINTS:

@@ -11,6 +11,7 @@ from arboflow.figures.panel import Panel
 
 _MOST_PARAMETERS = 20
 _MOST_BARS = 90
+_MOST_NOTES = 4
 _HATCHES = ["", "/////", ".....", "xxxxx"]
 
 
@@ -60,7 +61,11 @@ def draw_tornado(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
             for i in np.flatnonzero(own[column].isna()):
                 why = " not defined" if varied[i] else " not varied"
                 axes.text(0, y[i], why, va="center", fontsize=7)
-    axes.set_yticks(places, [panel.symbols[name] for name in names], fontsize=9.5)
+    # A warning on a bar must reach whoever sees only the figure.
+    noted = rows[rows["parameter"].isin(names) & rows[panel.long[1]].notna() & (rows["note"] != "")]
+    marked = set(noted["parameter"])
+    labels = [panel.symbols[name] + "†" * (name in marked) for name in names]
+    axes.set_yticks(places, labels, fontsize=9.5)
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
@@ -74,4 +79,5 @@ def draw_tornado(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
         room = 0.025 * (span[1] - span[0])
         axes.set_xlim(span[0] - room, span[1] + room)
         axes.axvline(0, color="black", linewidth=0.6)
-    return [f"The largest {len(names)} of {total} are shown."] * (total > len(names))
+    remarks = [f"The largest {len(names)} of {total} are shown."] * (total > len(names))
+    return remarks + [f"† {note}" for note in noted["note"].unique()[:_MOST_NOTES]]

@@ -46,6 +46,8 @@ def read(panel: Panel, folder: Path) -> pd.DataFrame:
         *(name for key, (_, *ends) in panel.intervals.items() for name in (key, *ends)),
     }
     text = {"scenario", *panel.long[:1], *panel.flags.values()}
+    if panel.plot == "bars" and panel.intervals:
+        wanted, text = wanted | {"note"}, text | {"note"}
     text |= {axis for axis in panel.axes if axis in ("parameter", "group") and not _is_sweep(panel)}
     table = pd.read_csv(
         folder / panel.table,
