@@ -262,6 +262,7 @@ analyses:
     vary: {gamma: {normal: [gamma, 0.02]}, beta: {loguniform: [beta/2, beta]}}
     of: [R0, final(N)]
     samples: 16
+  alpha_cuts: {vary: {beta: {triangular: [0.3, 0.4, 0.5]}}, of: [R0], curves: [R], levels: [0, 1], scenarios: [slow]}
 figures:
   picked:
     scenarios: [slow]
@@ -271,6 +272,7 @@ figures:
       - {from: prcc, show: [R0], plot: scatter}
       - {from: prcc, show: [I], plot: lines}
       - {from: sobol, show: [R0]}
+  fuzzy: {from: alpha_cuts, show: [R], log_y: true}
 claims:
   - {claim: Beta raises it, where: here, from: prcc, row: {quantity: R0, parameter: beta}, sign: positive}
   - {claim: Beta leads, where: here, from: sobol, row: {quantity: R0}, ranking: [beta]}
@@ -284,6 +286,7 @@ def test_the_workflow(project, tmp_path):
     results = project.root / "results"
     assert {path.stem for path in results.glob("s/figures/*.png")} == {
         "flow_chart", "prcc", "prcc_scatter", "prcc_bands", "prcc_curves", "sobol", "picked",
+        "alpha_cuts", "alpha_cuts_bands", "fuzzy",
     }  # fmt: skip
     for kind, column in (("prcc", "prcc"), ("sobol", "total_low")):
         written = pd.read_csv(

@@ -21,6 +21,7 @@ KINDS = {
     "equilibria": "Equilibria",
     "sensitivity": "Sensitivity",
     "fit": "Fit",
+    "alpha_cuts": "AlphaCuts",
     "prcc": "Prcc",
     "sobol": "Sobol",
 }

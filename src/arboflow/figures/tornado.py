@@ -64,7 +64,7 @@ def draw_tornado(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     # A warning on a bar must reach whoever sees only the figure.
     noted = rows[rows["parameter"].isin(names) & rows[panel.long[1]].notna() & (rows["note"] != "")]
     marked = set(noted["parameter"])
-    labels = [panel.symbols[name] + "†" * (name in marked) for name in names]
+    labels = [panel.symbols[name] + " †" * (name in marked) for name in names]
     axes.set_yticks(places, labels, fontsize=9.5)
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)

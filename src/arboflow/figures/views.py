@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
 
+from arboflow.analyses.alpha_cuts import AlphaCuts
 from arboflow.analyses.base import Analysis
 from arboflow.analyses.equilibria import Equilibria
 from arboflow.analyses.fit import Fit
@@ -397,3 +398,36 @@ def _sobol(analysis: Sobol, labels: Labels) -> list[View]:
             intervals={key: [name, f"{key}_low", f"{key}_high"] for key, name in orders.items()},
         )
     ]
+
+
+@views.register
+def _alpha_cuts(analysis: AlphaCuts, labels: Labels) -> list[View]:
+    level, ends = {"alpha": r"Membership, $\alpha$"}, {"low": ["", "low", "high"]}
+    found = []
+    if analysis.quantities:
+        found.append(
+            View(
+                "cuts",
+                ("membership",),
+                _own_axes(analysis.quantities, labels),
+                level,
+                "Membership functions, drawn through the ends of the α-cuts.",
+                long=("quantity", "low"),
+                intervals=ends,
+            )
+        )
+    if analysis.curves:
+        found.append(
+            View(
+                "bands",
+                ("bands",),
+                _curves_apart(analysis.curves, labels),
+                _time_axis(labels) | level,
+                "The least and greatest value at each time, on each α-cut.",
+                "_bands" * bool(found),
+                long=("variable", "low"),
+                intervals=ends,
+                one_scenario=True,
+            )
+        )
+    return found
