@@ -63,6 +63,9 @@ class Boxes:
             unit = np.where(folds > 0, np.log(points / low) / folds, (points - low) / (high - low))
         return np.where(points <= low, 0.0, np.where(points >= high, 1.0, unit))
 
+    def best_unit(self, goals: Indices) -> Floats:
+        return self.unit(self.level(goals), self.places[goals])
+
     def probe(self, goals: Indices, unit: Floats, wanted: Flags | None = None) -> Floats:
         """Each goal's values at its own row of places in `unit`; inf where not `wanted`."""
         wanted = np.ones(unit.shape[:2], bool) if wanted is None else wanted
