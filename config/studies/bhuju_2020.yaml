@@ -68,6 +68,16 @@ analyses:
     scenarios: [baseline]
     vary: {beta_h: {from: 0, to: 1, points: 31}, gamma_h: {from: gamma_0, to: 1, points: 31}}
     of: [R0]
+  beyond_the_paper:
+    kind: alpha_cuts
+    scenarios: [baseline]
+    assumed: this goes beyond the paper, in which only the virus load is fuzzy; the widths are ours
+    vary:
+      v: {triangular: [1e7, 5e7, 9e7]}  # the medium group
+      b: {triangular: [0.8*b, b, 1.2*b]}
+    of: [R0, peak(I_h)]
+    curves: [I_h]
+    levels: [0, 0.25, 0.5, 0.75, 1]
 
 figures:
   fig_1: {from: fuzzy_r0, show: [beta_h], x_range: [0, 2e8], caption: Transmission against the virus load.}
