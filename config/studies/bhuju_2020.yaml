@@ -77,7 +77,7 @@ analyses:
       b: {triangular: [0.8*b, b, 1.2*b]}
     of: [R0, peak(I_h)]
     curves: [I_h]
-    levels: [0, 0.25, 0.5, 0.75, 1]
+    levels: [0, 0.5, 1]
 
 figures:
   fig_1: {from: fuzzy_r0, show: [beta_h], x_range: [0, 2e8], caption: Transmission against the virus load.}
