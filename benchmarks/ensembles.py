@@ -121,9 +121,8 @@ def scaling(model: str) -> bool:
     ]
     small, large, shared, r0 = map(statistics.median, zip(*rounds, strict=True))
     peak = subprocess.check_output([sys.executable, __file__, "memory", model], text=True)
-    print(
-        f"{model}: 100,000 courses {small:.2f} s; a million {large:.1f} s, or {shared:.1f} s on two cores; a million R0 {r0:.2f} s"
-    )
+    print(f"{model}: 100,000 courses {small:.2f} s; a million R0 {r0:.2f} s")
+    print(f"  a million courses {large:.1f} s, or {shared:.1f} s on two cores")
     results = [
         report("speed-up on two cores", large / shared, 1.6),
         report("a million R0, in units of 100,000 courses", r0 / small, 5, at_least=False),
