@@ -80,6 +80,7 @@ class System:
         self.peaks, self.totals = peaks, totals
         self.curves, used = Compiled(curves, self.inputs), set(names(curves))
         self.curve_states = [i for i, state in enumerate(states) if state in used]
+        self.curve_constants = [name in used for name in constants]
         self.finals = Compiled(finals, self.inputs)
         self.switches = landmarks([*self.equations, *peaks, *totals])
         sides = {pair: symbol(f"side {i}") for i, pair in enumerate(self.switches)}

@@ -13,7 +13,7 @@ from arboflow.solve.batch.wide import Indices, Wide
 from arboflow.solve.taylor import batch_integrator
 
 _WIDTH = 16  # lanes in one call: wider ones compile slowly, and narrower ones wait on Python
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-10
 
 
 @dataclass
@@ -24,11 +24,13 @@ class Series:
     coefficients: Array  # by block, row, power and lane in the block
     width: Array
     last: Array
+    known: Array | None = None  # the rows' sizes before the step, where those are not all 1
 
     def terms(self, rows: Sequence[int]) -> Array:
         """In the rows' own units, by row, power of the share of the step, and lane."""
         blocks, _, orders, _ = self.coefficients.shape
-        terms, count = np.zeros((len(rows), orders, blocks * _WIDTH)), len(self.width)
+        terms, count = np.empty((len(rows), orders, blocks * _WIDTH)), len(self.width)
+        terms[..., count:] = 0
         for own, row in zip(terms, rows, strict=True):
             own[0, :count] = self.scales[row]
             for k in range(1, orders):
@@ -37,14 +39,27 @@ class Series:
             in_blocks *= self.coefficients[:, row].transpose(1, 0, 2)
         return terms[..., :count]
 
-    def terms_of(self, lanes: Indices) -> Array:
-        """In units of `scales`, by row, power and lane."""
-        chosen = self.coefficients[lanes // _WIDTH, :, :, lanes % _WIDTH].transpose(1, 2, 0)
-        return np.asarray(chosen * polynomials.powers(self.width[lanes], chosen.shape[1]))
+    def rises(self, lanes: Indices) -> Array:
+        """Each row's slope at the step's end, times the step's width."""
+        orders = self.coefficients.shape[2]
+        powers = polynomials.powers(self.width[lanes], orders)
+        return self._weighted(lanes, powers * np.arange(orders)[:, None])
 
     def shorten(self, lanes: Indices, width: Array) -> None:
         self.width[lanes] = width
-        self.last[:, lanes] = self.terms_of(lanes).sum(axis=1)
+        powers = polynomials.powers(width, self.coefficients.shape[2])
+        self.last[:, lanes] = self._weighted(lanes, powers)
+
+    def _weighted(self, lanes: Indices, weights: Array) -> Array:
+        blocks, size, orders, _ = self.coefficients.shape
+        if len(lanes) < 2 * blocks:
+            own = self.coefficients[lanes // _WIDTH, :, :, lanes % _WIDTH]
+            return np.asarray(np.einsum("lrk,kl->rl", own, weights))
+        # Picking many lanes out of their blocks takes longer than working through them all.
+        spread = np.zeros((orders, blocks * _WIDTH))
+        spread[:, lanes] = weights
+        sums = np.einsum("brkw,kbw->brw", self.coefficients, spread.reshape(orders, blocks, _WIDTH))
+        return np.asarray(sums.transpose(1, 0, 2).reshape(size, -1).take(lanes, axis=1))
 
 
 class Kernel:
@@ -85,6 +100,8 @@ class Kernel:
         return Series(scales, coefficients, widths.ravel()[:count], ends)
 
     def _reserve(self, blocks: int) -> None:
+        # Once glibc has freed a block this large, it stops mapping each temporary array afresh.
+        np.empty(30_000_000, dtype=np.uint8)
         own = self._integrator
         parts = (own.state, own.pars, own.tc, own.state, own.last_h)
         self._arrays = [np.ones((blocks, *part.shape)) for part in parts]

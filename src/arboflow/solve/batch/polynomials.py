@@ -1,9 +1,11 @@
-"""Many polynomials on [0, 1] at once. `terms` are by power and polynomial."""
+"""Many polynomials on [0, 1] at once. `terms` are by power and polynomial.
+
+Sums go through `einsum`, because a matrix product would start threads in every worker.
+"""
 
 from __future__ import annotations
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from arboflow.expression.compiled import Array
 from arboflow.solve.batch.wide import Indices
@@ -25,7 +27,7 @@ def derivative(terms: Array) -> Array:
 
 
 def value(terms: Array, shares: Array) -> Array:
-    return np.asarray(polyval(shares, terms, tensor=False))
+    return np.asarray(np.einsum("kp,kp->p", terms, powers(shares, len(terms))))
 
 
 def upper_bound(terms: Array) -> Array:
@@ -35,9 +37,11 @@ def upper_bound(terms: Array) -> Array:
 def maxima(terms: Array) -> tuple[Indices, Array]:
     """Every interior maximum: which polynomial has it, and where."""
     slope = derivative(terms)
-    rising = _at_nodes(slope) > 0
-    node, which = np.nonzero(rising[:-1] & ~rising[1:])
-    return which, _zero(-slope[:, which], _NODES[node], _NODES[node + 1])
+    values = _at_nodes(slope)
+    node, which = np.divmod(np.flatnonzero((values[:-1] > 0) & (values[1:] <= 0)), values.shape[1])
+    before, after = values[node, which], values[node + 1, which]
+    guess = _NODES[node] + _NODES[1] * before / (before - after)
+    return which, _zero(-slope.take(which, 1), _NODES[node], _NODES[node + 1], guess)
 
 
 def first_rise(terms: Array, noise: Array) -> Array:
@@ -50,7 +54,8 @@ def first_rise(terms: Array, noise: Array) -> Array:
     low = np.where((values <= 0) & (_NODES[:, None] < high), _NODES[:, None], -1.0).max(axis=0)
     result = np.where(np.isfinite(high), 0.0, np.inf)
     inside = np.isfinite(high) & (low >= 0)
-    result[inside] = _zero(terms[:, inside], low[inside], high[inside])
+    low, high = low[inside], high[inside]
+    result[inside] = _zero(terms[:, inside], low, high, (low + high) / 2)
     return result
 
 
@@ -58,20 +63,24 @@ def _at_nodes(terms: Array) -> Array:
     return np.asarray(np.einsum("kn,kp->np", powers(_NODES, len(terms)), terms))
 
 
-def _zero(terms: Array, low: Array, high: Array) -> Array:
-    """Newton's method, kept between `low`, where each is at most 0, and `high`.
+def _zero(terms: Array, low: Array, high: Array, x: Array) -> Array:
+    """Newton's method from `x`, kept between `low`, where each is at most 0, and `high`.
 
     SciPy's elementwise root finder costs more for each call than a step of every lane.
     """
-    slope, x = derivative(terms), (low + high) / 2
-    rounding = 4e-16 * np.abs(terms)
+    result, which = x.copy(), np.arange(len(x))
+    orders = np.arange(1.0, len(terms))
     for _ in range(60):
         basis = powers(x, len(terms))
         y = np.einsum("kp,kp->p", terms, basis)
-        moving = np.abs(y) > np.einsum("kp,kp->p", rounding, basis)
-        if not moving.any():
-            break
+        slope = np.einsum("k,kp,kp->p", orders, terms[1:], basis[:-1])
         low, high = np.where(y <= 0, x, low), np.where(y > 0, x, high)
-        new = x - y / np.einsum("kp,kp->p", slope, basis[:-1])
-        x = np.where(moving, np.where((new >= low) & (new <= high), new, (low + high) / 2), x)
-    return x
+        new = x - y / slope
+        inside = (new >= low) & (new <= high)
+        result[which] = new = np.where(inside, new, np.where(y == 0, x, (low + high) / 2))
+        moving = np.flatnonzero(np.abs(new - x) > np.where(inside, 1e-12, 1e-15) * new)
+        if not len(moving):
+            break
+        which, x, low, high = which[moving], new[moving], low[moving], high[moving]
+        terms = terms.take(moving, 1)
+    return result

@@ -39,7 +39,7 @@ class Peak:
         which = np.flatnonzero(turning & (terms[0] + 2 * bending >= best - slack))
         if len(which):
             self._waiting.append(
-                (lanes.samples[which], lanes.time[which], until[which], terms[:, which])
+                (lanes.samples[which], lanes.time[which], until[which], terms.take(which, 1))
             )
             self._backlog += len(which)
             if self._backlog > _MOST_WAITING:
@@ -50,8 +50,11 @@ class Peak:
             return
         parts = [np.concatenate(part, axis=-1) for part in zip(*self._waiting, strict=True)]
         self._waiting, self._backlog = [], 0
-        which, shares = polynomials.maxima(parts[-1])
-        samples, start, until, terms = (part[..., which] for part in parts)
+        best = self.best[parts[0]]
+        high = np.flatnonzero(polynomials.upper_bound(parts[-1]) >= best - _NEAR * np.abs(best))
+        which, shares = polynomials.maxima(parts[-1].take(high, 1))
+        which = high[which]
+        samples, start, until, terms = (part.take(which, -1) for part in parts)
         values = polynomials.value(terms, shares)
         np.maximum.at(self.best, samples, values)
         if self._is_timed:
@@ -122,9 +125,13 @@ class Record:
         values = np.zeros((len(terms), len(lane)))
         for k in reversed(range(terms.shape[1])):
             values *= shares
-            values += terms[:, k].take(lane, axis=1)
+            values += np.repeat(terms[:, k], counts, axis=1)
         states: list[Array | float] = [0.0] * len(system.states)
         for state, row in zip(system.curve_states, values, strict=True):
             states[state] = row
-        point = [times, *states, *lanes.constants.take(lane, axis=1)]
-        self.curves[lanes.samples[lane], rows] = system.curves.over(point, times.shape).T
+        used = zip(lanes.constants, system.curve_constants, strict=True)
+        point = [times, *states, *(row.take(lane) if is_used else 0.0 for row, is_used in used)]
+        cells = lanes.samples.take(lane) * len(self._times) + rows
+        self.curves.reshape(-1, system.curves.size)[cells] = system.curves.over(
+            point, times.shape
+        ).T

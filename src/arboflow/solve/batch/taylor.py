@@ -27,8 +27,10 @@ from arboflow.solve.batch.wide import (
     Wide,
 )
 
-_MOST_DEFECT = 1e-10
+_MOST_DEFECT = 2e-9  # the error in a step's value is about a fifteenth of that in its slope
 _WINDOW = 100
+# A row at 0 is expected to reach this many times its floor. The check then sees if it did.
+_HOPED = 1e16
 
 
 @dataclass
@@ -115,9 +117,14 @@ class TaylorLanes:
             point = self._point(lanes.time, rows, lanes.constants, run.sides)
             values, sizes = np.split(wide.followed.over(point, (number,)), 2)
             rows, scales = np.vstack([rows, values]), np.vstack([scales, sizes])
-        if not scales.all():
-            scales = np.where(scales == 0, run.floors, scales)
-        return self._kernel.step(rows, scales, lanes.time, lanes.constants, run.sides)
+        zeros = None if scales.all() else scales == 0
+        if zeros is not None:
+            scales = np.where(zeros, _HOPED * run.floors, scales)
+        series = self._kernel.step(rows, scales, lanes.time, lanes.constants, run.sides)
+        if zeros is not None:
+            series.known = np.where(zeros, 1 / _HOPED, 1.0)
+            run.trusted[(zeros & (series.last != 0)).any(axis=0)] = 0
+        return series
 
     def _settle(self, run: _Running, series: Series) -> tuple[Array, Flags]:
         """Cut each step at its lane's end, at a doubt or at a kink. Returns where they end."""
@@ -141,17 +148,13 @@ class TaylorLanes:
         for _ in range(60):
             if not which.size:
                 return
-            width, last, scales = (
-                series.width[which],
-                series.last[:, which],
-                series.scales[:, which],
-            )
-            settings = lanes.constants[:, which], run.sides[:, which]
+            parts = (series.width, series.last, series.scales, lanes.constants, run.sides)
+            width, last, scales, *settings = (part.take(which, -1) for part in parts)
             point = self._point(lanes.time[which] + width, last * scales, *settings)
             slopes = self._wide.rates.over(point, which.shape) * width / scales
-            terms = series.terms_of(which)
-            own = np.einsum("k,rkl->rl", np.arange(float(terms.shape[1])), terms)
-            good = np.abs(own - slopes) <= _MOST_DEFECT * terms.shape[1] * (1 + np.abs(last))
+            own = series.rises(which)
+            sizes = np.abs(last) + (1 if series.known is None else series.known.take(which, 1))
+            good = np.abs(own - slopes) <= _MOST_DEFECT * sizes
             # A lane without a series is past saving.
             which = which[~good.all(axis=0) & np.isfinite(own).all(axis=0)]
             if which.size:
