@@ -24,8 +24,8 @@ from scipy.optimize import least_squares
 from workflow_speed import REPOSITORY, snakemake, write_project
 
 import arboflow
-from arboflow.cases.options import Data
 from arboflow.cases.series import read_cases
+from arboflow.config.data import Data
 from arboflow.estimate.fitter import Fitter, Method
 from arboflow.estimate.predictor import Observed
 from arboflow.estimate.search import search

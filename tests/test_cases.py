@@ -6,8 +6,8 @@ import pytest
 from openpyxl import Workbook
 from support import CASES, needs_cases
 
-from arboflow.cases.options import Data
 from arboflow.cases.series import read_cases
+from arboflow.config.data import Data
 from arboflow.config.setup import Setup
 from arboflow.errors import Mistake
 from arboflow.estimate.alignment import aligned

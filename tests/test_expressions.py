@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from matplotlib.mathtext import MathTextParser
 from support import close
 
+from arboflow.config.scope import Scope
 from arboflow.errors import Mistake
 from arboflow.expression.calculus import jacobian
 from arboflow.expression.compiled import Compiled
@@ -67,6 +68,10 @@ def test_micro_and_mu_are_one_letter():
         ("S[1]", "round brackets"),
         ("ln(x)", "logarithm is log"),
         ("exp(1, 2)", "takes 1"),
+        ("1 < 2", "first argument of where"),
+        ("where(1, 2, 3)", "needs one of"),
+        ("where(1 < 2 and 3, 2, 3)", "needs one of"),
+        ("where(1 = 2, 2, 3)", "write =="),
         ("1e999", "out of range"),
         ("1e-999", "out of range"),
         ("__import__('os')", "cannot stand"),
@@ -77,7 +82,7 @@ def test_micro_and_mu_are_one_letter():
 )
 def test_refusals_give_the_fix(text, said):
     with pytest.raises(Mistake) as caught:
-        parse(text)
+        Scope().check(text, "states", ())
     assert said in str(caught.value)
 
 

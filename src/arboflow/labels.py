@@ -34,7 +34,7 @@ class Labels:
 
     @cached_property
     def symbols(self) -> dict[str, str]:
-        names = (*self.config.model.states, *self.config.file.parameters)
+        names = (*self.config.model.states, *self.config.file.parameters, *self.config.model.inputs)
         return {name: self.config.described(name).latex for name in names}
 
     def text(self, text: str) -> str:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from arboflow import limits
+from arboflow.config.checks import check_period
 from arboflow.config.fields import Assumption, Label, Labels, Section
 from arboflow.config.settings import Settings
 from arboflow.config.setup import Setup, Variant
@@ -22,7 +23,7 @@ from arboflow.errors import Keys, Mistake, suggest
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from arboflow.cases.options import Data
+    from arboflow.config.data import Data
 
 MOST_THREADS = 8
 
@@ -109,6 +110,9 @@ class Analysis(Section):
             raise Mistake(
                 "this analysis needs to know which states and terms are infection", fix, keys
             )
+        for variant in config.whole.scenarios if needs.r0 and config.file.inputs else ():
+            if variant.name in self.chosen(config):
+                check_period(config, variant)
         if needs.course and not needs.own_span and config.file.time is None:
             raise Mistake("this analysis needs 'time'", "Add time: {end: 100, step: 1}.", keys)
         own_initial = all(config.scenarios[name].initial for name in self.chosen(config))

@@ -12,8 +12,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from arboflow.analyses.base import MOST_THREADS, Analysis, Notes, Shape, Shapes, Tables
-from arboflow.cases.options import Data
 from arboflow.config.checks import PARAMETER
+from arboflow.config.data import Data
 from arboflow.config.fields import Expression, Invalid, Label, Name, Section, Whole
 from arboflow.config.settings import Settings
 from arboflow.config.setup import Setup
@@ -22,7 +22,6 @@ from arboflow.config.study_file import BASELINE, Time
 from arboflow.errors import Keys, Mistake
 
 Loss = Literal["least_squares", "poisson", "negative_binomial"]
-_DAYS = {"day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
 
 
 class Observe(Section):
@@ -112,13 +111,10 @@ class Fit(Analysis):
         return Needs(course=True, expressions=[*observed, *self.estimate, *bounds], own_span=True)
 
     def setup(self, config: StudyConfig, settings: Settings) -> Setup:
-        start, origin = config.whole.start, config.file.time and config.file.time.origin
+        start = config.whole.start
         return replace(
             super().setup(config, settings),
-            start=start,
             time=Time.model_validate({"start": start, "end": start + 1}),  # the data set the end
-            origin=origin or "",
-            days_per_unit=_DAYS[config.model.time_unit],
             seed=settings.seed,
         )
 

@@ -12,7 +12,6 @@ from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 from arboflow.config.fields import Invalid, distinct, one_or_many
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.errors import Keys, Mistake, suggest
-from arboflow.expression.graph import TIME, names
 from arboflow.expression.parser import parse
 
 OF_A_COURSE = ("peak", "peak_time", "final", "total")
@@ -72,5 +71,7 @@ def check_quantities(texts: Sequence[str], config: StudyConfig, keys: Keys) -> N
     for i, wanted in enumerate(map(quantity, texts)):
         if wanted.argument:
             config.scope.check(wanted.argument, "states", (*keys, i))
-        if wanted.kind == "endemic" and TIME in names([config.whole.expr(wanted.argument)]):
+        if wanted.kind == "endemic" and config.whole.varies_in_time(
+            [config.whole.expr(wanted.argument)]
+        ):
             raise Mistake("an equilibrium has no time", "Use an expression without t.", (*keys, i))

@@ -24,9 +24,26 @@ def structure_setup(config: StudyConfig) -> Setup:
     used = used_by(config.model.parameters, lambda name: [whole.parameters.get(name, "1")])
     texts = {name: whole.parameters[name] for name in sorted(used & whole.parameters.keys())}
     parameters = {name: text if parse(text).names else "1" for name, text in texts.items()}
+    # A rate that follows an input or a function reads best by its name.
+    rates = {
+        name: "1"
+        for name, text in whole.definitions.items()
+        if name in config.model.inputs
+        or (
+            name in config.model.definitions
+            and any(
+                call[0] == "where" or call[0] in config.model.bodies for call in parse(text).calls
+            )
+            and set(whole.states).isdisjoint(names([whole.expr(text)]))
+        )
+    }
     return replace(
         whole,
-        parameters=parameters,
+        definitions={name: text for name, text in whole.definitions.items() if name not in rates},
+        parameters=parameters | rates | dict.fromkeys(whole.inputs, "1"),
+        inputs={},
+        origin="",
+        period="",
         scenarios=[],
         disease_free={},
         initial=None,

@@ -6,7 +6,7 @@ import hashlib
 from pathlib import Path
 
 from arboflow import limits
-from arboflow.cases.options import Data
+from arboflow.config.data import Data
 from arboflow.errors import Keys, Mistake
 
 _TIMEOUT = 60  # seconds without a byte

@@ -9,8 +9,8 @@ from functools import cache
 from itertools import pairwise
 
 from arboflow.cases import times
-from arboflow.cases.options import Data
 from arboflow.cases.table import Cell, Table, key
+from arboflow.config.data import Data
 from arboflow.errors import suggest
 
 

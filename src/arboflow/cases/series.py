@@ -8,10 +8,10 @@ from datetime import date
 from pathlib import Path
 
 from arboflow.cases import numbers, times
-from arboflow.cases.options import Data
 from arboflow.cases.periods import is_irregular, period_ends
 from arboflow.cases.selection import Row, labelled_rows
 from arboflow.cases.table import Table, key, read_table
+from arboflow.config.data import Data
 from arboflow.errors import Mistake, listed
 
 _NOT_A_TIME = re.compile(r"total|^sum\b|^soma|^all\b|^em branco|ignorad|^unknown|^mean|^average|^#")

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from arboflow.cases.files import enforce_size
-from arboflow.cases.options import Data
+from arboflow.config.data import Data
 from arboflow.config.encoding import decoded
 from arboflow.errors import Mistake, listed, suggest
 

@@ -18,7 +18,7 @@ import pandas as pd
 from epiweeks import Week
 
 from arboflow.cases.numbers import number
-from arboflow.cases.options import Data
+from arboflow.config.data import Data
 from arboflow.errors import Mistake
 
 _WEEK = r"(?:w|wk|week|ew|epi ?week|se|sem|semana(?: epidemiol[oó]gica)?|semaine|s|kw)\.?[ _-]?"

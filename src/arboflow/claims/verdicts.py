@@ -10,6 +10,7 @@ from typing import Any
 from arboflow.claims.options import TESTS, printed_number
 from arboflow.errors import Mistake, listed
 from arboflow.expression.graph import evaluate
+from arboflow.expression.inline import inlined
 from arboflow.expression.parser import parse
 from arboflow.tables.rows import Row
 
@@ -139,7 +140,7 @@ class _Hearing:
         cells = {
             name: self._single(self._cells(named[name])) for name in parsed.names if name in named
         }
-        (value,) = evaluate([parsed.expr], self._claim["constants"] | cells)
+        (value,) = evaluate([inlined(parsed.expr, {})], self._claim["constants"] | cells)
         if not math.isfinite(value):
             raise _Undefined(f"{text} is not a finite number here.")
         return value

@@ -6,21 +6,23 @@ import math
 from collections.abc import Iterator
 
 from arboflow import limits
-from arboflow.config.model_file import ModelFile
-from arboflow.config.scope import Scope, in_order
+from arboflow.config.inputs import with_constant_inputs
+from arboflow.config.model_file import ModelFile, signature
+from arboflow.config.period import unrepeated
+from arboflow.config.scope import Reach, Scope, in_order
 from arboflow.config.setup import Variant
 from arboflow.config.study import StudyConfig
-from arboflow.config.study_file import BASELINE, Change, Scenario, StudyFile
+from arboflow.config.study_file import BASELINE, Change, Labelled, Scenario, StudyFile
 from arboflow.config.timeline import count_jumps
 from arboflow.errors import Keys, Mistake, listed, suggest
-from arboflow.expression.graph import evaluate
+from arboflow.expression.graph import evaluate, names
 from arboflow.expression.parser import parse
 
 PARAMETER = ("parameter", "helper value")
 
 
-def check_model(model: ModelFile) -> Scope:
-    """The model's names, if it is sound."""
+def check_model(model: ModelFile, input_kind: str = "parameter") -> Scope:
+    """The model's names, if it is sound. By itself, it may yet be given constant inputs."""
     for section, limit in (("states", limits.STATES), ("parameters", limits.PARAMETERS)):
         count = len(getattr(model, section))
         limits.enforce(count, limit, section, "Make the model smaller.", ("model", section))
@@ -28,8 +30,19 @@ def check_model(model: ModelFile) -> Scope:
     for kind in ("state", "parameter", "definition"):
         for name in getattr(model, kind + "s"):
             scope.declare(name, kind, ("model", kind + "s", name))
-    for name in in_order(model.definitions, lambda name: ("model", "definitions", name)):
-        scope.define(name, model.definitions[name], ("model", "definitions", name))
+    for name in model.inputs:
+        scope.declare(name, input_kind, ("model", "inputs", name))
+    places: dict[str, Keys] = {name: ("model", "definitions", name) for name in model.definitions}
+    counts = {}
+    for head in model.functions:
+        name, own = signature(head)
+        places[name], counts[name] = ("model", "functions", head), len(own)
+        scope.declare(name, "function", places[name])
+    texts = model.definitions | model.bodies
+    for name in in_order(texts, places.__getitem__):
+        scope.define(name, texts[name], places[name], counts.get(name, 0))
+    if model.period:
+        scope.check(model.period, "constants", ("model", "period"))
     for i, state in enumerate(model.infected):
         scope.require(state, ("state",), ("model", "infected", i), " in 'infected'")
     for section in ("equations", "new_infections", "disease_free"):
@@ -61,7 +74,11 @@ def _check_disease_free(model: ModelFile, texts: dict[str, str], document: str) 
 
 def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mistake]]:
     """The two files as one config, with the warnings that they earn."""
-    scope = check_model(model)
+    given = file.inputs
+    if model.inputs or given:
+        check_model(model)
+        model, file = with_constant_inputs(model, file)
+    scope = check_model(model, "series")
     keys: Keys = ("study",)
     fix = "Use fewer, or split the study."
     limits.enforce(
@@ -72,10 +89,14 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mi
     for name in helpers:
         scope.declare(name, "helper value", (*keys, "parameters", name))
     _require_every_parameter(model, file, helpers)
+    for name, entry in given.items():
+        if isinstance(entry, Labelled):
+            reach: Reach = "time" if name in file.inputs else "parameters"
+            scope.check(entry.value, reach, (*keys, "inputs", name, "value"))
     _check_values(scope, file, keys, "")
-    for state, entry in file.disease_free.items():
+    for state, value in file.disease_free.items():
         scope.require(state, ("state",), (*keys, "disease_free", state), " in 'disease_free'")
-        scope.check(entry.value, "constants", (*keys, "disease_free", state, "value"))
+        scope.check(value.value, "constants", (*keys, "disease_free", state, "value"))
     _check_disease_free(model, {state: v.value for state, v in file.disease_free.items()}, "study")
     for name, scenario in file.scenarios.items():
         here = (*keys, "scenarios", name)
@@ -89,11 +110,35 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mi
         _check_values(scope, scenario, here, f" in scenario '{name}'")
     config = StudyConfig(model, file, scope)
     warnings: dict[tuple[Keys, str], Mistake] = {}
+    in_order(config.whole.definitions, lambda n: (*keys, "inputs", n) * (n in file.inputs))
     for variant in config.whole.scenarios:
         values = _check_numbers(config, variant)
+        if not file.inputs:  # otherwise it is for R0 to ask: a trend may be just what is wanted
+            check_period(config, variant)
         for warning in _check_changes(config, variant, values):
             warnings.setdefault((warning.keys, warning.cause), warning)
     return config, list(warnings.values())
+
+
+def check_period(config: StudyConfig, variant: Variant) -> None:
+    setup, keys = config.whole, ("model", "period")
+    if not setup.period or setup.inputs:
+        return
+    values, place = (
+        setup.values(variant),
+        f" in scenario '{variant.name}'" * (variant.name != BASELINE),
+    )
+    period = setup.value(setup.period, values)
+    if not 0 < period < math.inf:
+        raise Mistake(f"the period is {period:g}{place}", "Make it positive.", keys)
+    rates = [setup.expr(setup.equations[state]) for state in setup.states]
+    if found := unrepeated(setup, rates, values, period):
+        state, time = setup.states[found[0]], found[1]
+        cause = (
+            f"the equations do not have this period{place}: that of {state} differs "
+            f"between t = {time:.6g} and t = {time + period:.6g}"
+        )
+        raise Mistake(cause, "Correct the period or the equation; write 2*pi in full.", keys)
 
 
 def _require_every_parameter(model: ModelFile, file: StudyFile, helpers: list[str]) -> None:
@@ -163,6 +208,7 @@ def _check_numbers(config: StudyConfig, variant: Variant) -> dict[str, float]:
     for name in order:
         require_number(name, values[name], keys(name))
     initial = setup.initial_exprs(variant) or {}
+    initial = {s: x for s, x in initial.items() if setup.inputs.keys().isdisjoint(names([x]))}
     for state, value in zip(initial, evaluate([*initial.values()], values), strict=True):
         require_number(state, value, keys(state))
     for state, text in setup.disease_free.items():

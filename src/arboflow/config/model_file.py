@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from arboflow.config.fields import Expression, Invalid, Name, Names, Section, Text, distinct
 from arboflow.errors import Mistake
+from arboflow.expression.graph import ZERO
 from arboflow.expression.identifiers import normal
+from arboflow.expression.inline import with_arguments
 from arboflow.expression.latex import checked_latex
+from arboflow.expression.parser import BUILT_IN, CALL, parse
 
 
 def _latex(text: str) -> str:
@@ -62,6 +66,24 @@ Parameters = Annotated[
 ]
 
 
+def signature(text: str) -> tuple[str, list[str]]:
+    """A function's name, and its arguments' names."""
+    try:
+        call = parse(text).expr
+    except Mistake:
+        call = ZERO
+    name, own = text.partition("(")[0].strip(), [arg.name for arg in call.args]
+    if name in BUILT_IN:
+        raise Invalid(f"'{name}' is a built-in function", "Choose another name.", word=name)
+    if not call.op.startswith(CALL) or not all(own) or len(set(own)) < len(own):
+        fix = "Write f(x, y): ..., with different names. Inside {...}, quote it."
+        raise Invalid(f"'{text}' is not a function's name with its arguments", fix)
+    return call.op.removeprefix(CALL), own
+
+
+Signature = Annotated[str, AfterValidator(lambda text: signature(text) and text)]
+
+
 class ModelFile(Section):
     """A system of ordinary differential equations."""
 
@@ -69,6 +91,9 @@ class ModelFile(Section):
     time_unit: Literal["day", "week", "month", "year"] = "day"
     states: States = Field(min_length=1)
     parameters: Parameters = {}
+    inputs: Parameters = Field({}, description="Series in time, which a study gives.")
+    functions: dict[Signature, Expression] = Field({}, description="Each as f(x, y): expression.")
+    period: Expression | None = Field(None, description="After which the equations repeat in t.")
     definitions: dict[Name, Expression] = Field({}, description="Named expressions, in any order.")
     equations: dict[Name, Expression] = Field(description="d(state)/dt, one for each state.")
     infected: Names = Field([], description="The infected states. Needed for R0.")
@@ -78,3 +103,13 @@ class ModelFile(Section):
     disease_free: dict[Name, Expression] = Field(
         {}, description="Values at the disease-free state. The rest are solved for."
     )
+
+    @cached_property
+    def bodies(self) -> dict[str, str]:
+        """Each function by its name alone, with its arguments named by position."""
+        pairs = ((signature(head), body) for head, body in self.functions.items())
+        return {name: with_arguments(body, own) for (name, own), body in pairs}
+
+    @property
+    def names(self) -> set[str]:
+        return {*self.states, *self.parameters, *self.inputs, *self.definitions}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Literal
@@ -10,7 +10,16 @@ from typing import Literal
 from arboflow import limits
 from arboflow.errors import Keys, Mistake, suggest
 from arboflow.expression.graph import TIME
-from arboflow.expression.parser import FUNCTIONS, MEMBERSHIPS, parse
+from arboflow.expression.inline import argument
+from arboflow.expression.parser import (
+    BUILT_IN,
+    FUNCTIONS,
+    MEMBERSHIPS,
+    Parsed,
+    not_a_function,
+    parse,
+    wrong_count,
+)
 
 # What an expression may depend on, from least to most.
 Reach = Literal["parameters", "constants", "time", "states"]
@@ -30,7 +39,7 @@ _RESERVED_FOR_STATES = (
 def in_order(texts: Mapping[str, str], keys: Callable[[str], Keys] = lambda _: ()) -> list[str]:
     """The names of `texts`, each after those that it uses."""
     uses = {
-        name: [used for used in parse(text).names if used in texts] for name, text in texts.items()
+        name: [used for used in parse(text).uses if used in texts] for name, text in texts.items()
     }
     try:
         return list(TopologicalSorter(uses).static_order())
@@ -41,6 +50,8 @@ def in_order(texts: Mapping[str, str], keys: Callable[[str], Keys] = lambda _: (
     fix = "Give one of them a value that does not use the others."
     if len(cycle) == 2:
         fix = "Give it a value of its own. To multiply a value in a scenario, use 'scale'."
+    if any(call[0] == name for text in texts.values() for call in parse(text).calls):
+        fix = "A function cannot call itself, even through others. Write it out."
     raise Mistake(f"'{name}' refers to itself: {' -> '.join(cycle)}", fix, keys(name))
 
 
@@ -49,7 +60,7 @@ def used_by(texts: Iterable[str], values: Callable[[str], Iterable[str]]) -> set
     found: set[str] = set()
     waiting = list(texts)
     while waiting:
-        for name in parse(waiting.pop()).names.keys() - found:
+        for name in {*parse(waiting.pop()).uses} - found:
             found.add(name)
             waiting += values(name)
     return found
@@ -60,6 +71,9 @@ class _Entry:
     kind: str
     varying: str = ""  # a state that it depends on, else t if it depends on that
     depth: int = 0
+    arguments: int = 0
+    length: int = 0  # of a function, in tokens, with those that it calls written out
+    is_closed: bool = True  # a function that uses nothing but its arguments
 
 
 class Scope:
@@ -81,14 +95,18 @@ class Scope:
         if name in self._entries:
             cause = f"'{name}' is already a {self._entries[name].kind}, so it cannot be a {kind}"
             raise Mistake(cause, "Rename or remove one of the two.", keys, name)
-        self._entries[name] = _Entry(kind, name if kind == "state" else "")
+        self._entries[name] = _Entry(kind, {"state": name, "series": TIME}.get(kind, ""))
 
-    def define(self, name: str, text: str, keys: Keys) -> None:
-        """Check a definition, after those that it uses."""
-        depth = self.check(text, "states", keys)
-        varying = [self._varying(used) for used in parse(text).names]
+    def define(self, name: str, text: str, keys: Keys, arguments: int = 0) -> None:
+        """Check a definition, or a function's body, after those that it uses."""
+        own = [argument(i) for i in range(arguments)]
+        depth, parsed = self.check(text, "states", keys, own), parse(text)
+        used = [self._entries[used] for used in parsed.uses if used in self._entries]
+        varying = [self._varying(used) for used in parsed.uses]
         most = next((v for v in varying if v not in ("", TIME)), TIME if TIME in varying else "")
-        self._entries[name] = _Entry("definition", most, depth)
+        closed = not most and all(entry.kind == "function" and entry.is_closed for entry in used)
+        kind, length = self._entries[name].kind, self._length(parsed)
+        self._entries[name] = _Entry(kind, most, depth, arguments, length, closed)
 
     def require(self, name: str, kinds: tuple[str, ...], keys: Keys, place: str = "") -> None:
         """Refuse `name` unless it is one of `kinds`."""
@@ -98,31 +116,54 @@ class Scope:
             raise Mistake(f"unknown {kinds[0]} '{name}'{place}", fix, keys, name)
         if entry.kind not in kinds:
             fix = suggest("", self.of_kind(*kinds))
+            if entry.kind == "series":
+                fix = "Give the input as a number, in a study of its own, to vary it."
             raise Mistake(f"'{name}' is a {entry.kind}, not a {kinds[0]}{place}", fix, keys, name)
 
-    def check(self, text: str, reach: Reach, keys: Keys) -> int:
-        """Refuse what `text` may not use. Returns its depth with definitions inlined."""
+    def check(self, text: str, reach: Reach, keys: Keys, own: Container[str] = ()) -> int:
+        """Refuse what `text` may not use, beside its `own` names. Returns its inlined depth."""
         try:
             parsed = parse(text)
+            for name, count, _ in parsed.calls:
+                self._check_call(name, count, reach)
         except Mistake as mistake:
             raise Mistake(mistake.cause, mistake.fix, keys, mistake.word) from None
-        for name in parsed.calls:
-            if name in self._entries:
-                cause = (
-                    f"'{name}' is declared as a {self._entries[name].kind}, so it is no function"
-                )
-                raise Mistake(cause, f"Rename it, or write {name}*(...) to multiply.", keys, name)
-            if name in MEMBERSHIPS and reach != "parameters":
-                fix = "Move it to a parameter of the study, or use min and max."
-                raise Mistake(f"{name} can be used only in a study's parameters", fix, keys, name)
+        for name in (name for name in parsed.names if name not in own):
+            if name in self and self._entries[name].kind == "function":
+                fix = f"A function needs brackets: {name}(...)."
+                raise Mistake(f"'{name}' is a function", fix, keys, name)
         depth = parsed.depth
-        for name, nesting in parsed.names.items():
-            self._check_name(name, reach, keys)
+        called = [(name, nesting + 1) for name, _, nesting in parsed.calls if name not in BUILT_IN]
+        for name, nesting in (*parsed.names.items(), *called):
+            if name not in own:
+                self._check_name(name, reach, keys)
             if name in self._entries:
                 depth = max(depth, nesting + self._entries[name].depth)
+        what = "characters in an expression, with functions written out,"
+        limits.enforce(self._length(parsed), limits.EXPRESSION_LENGTH, what, "Call fewer.", keys)
         what = "levels of brackets and calls, with definitions inlined,"
         limits.enforce(depth, limits.EXPRESSION_DEPTH, what, "Use fewer levels.", keys)
         return depth
+
+    def _length(self, parsed: Parsed) -> int:
+        own = [name for name, _, _ in parsed.calls if name not in BUILT_IN]
+        return len(parsed.tokens) + sum(self._entries[name].length for name in own)
+
+    def _check_call(self, name: str, count: int, reach: Reach) -> None:
+        entry = self._entries.get(name)
+        if entry and entry.kind != "function":
+            cause = f"'{name}' is declared as a {entry.kind}, so it is no function"
+            raise Mistake(cause, f"Rename it, or write {name}*(...) to multiply.", word=name)
+        if entry is None and name not in BUILT_IN:
+            raise not_a_function(name, self.of_kind("function"))
+        if entry and count != entry.arguments:
+            raise wrong_count(name, entry.arguments, count)
+        if name in MEMBERSHIPS and reach != "parameters":
+            fix = "Move it to a parameter of the study, or use min and max."
+            raise Mistake(f"{name} can be used only in a study's parameters", fix, word=name)
+        if entry and reach == "parameters" and not entry.is_closed:
+            cause = f"a parameter cannot use {name}, which uses more than its arguments"
+            raise Mistake(cause, "Pass the function all that it needs.", word=name)
 
     def _varying(self, name: str) -> str:
         return self._entries[name].varying if name in self._entries else name * (name == TIME)
@@ -137,6 +178,8 @@ class Scope:
         through = "" if varying == name else f", which '{name}' uses"
         if varying == TIME and reach in ("parameters", "constants"):
             fix = "Put what varies in time into the model's equations, or use 'changes'."
+            if name in self and self._entries[name].kind == "series":
+                through = f", as the input '{name}' does"
             raise Mistake(f"this value cannot depend on t{through}", fix, keys, name)
         if varying not in ("", TIME) and reach != "states":
             fix = "Give the number a parameter of its own in the study, and use that."

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from arboflow.config.settings import Engine
 from arboflow.config.study_file import Change, Time
 from arboflow.config.timeline import Timed
 from arboflow.expression.graph import TIME, Expr, evaluate, names, number, substitute, symbol
+from arboflow.expression.inline import inlined
 from arboflow.expression.parser import parse
 
 
@@ -29,8 +31,22 @@ class Variant:
 
 
 @dataclass(frozen=True)
+class Knots:
+    """An input series in model time. It is not defined outside its first and last time."""
+
+    times: list[float]
+    values: list[float]
+    slopes: list[float]  # from each time to the next
+    span: str  # its file and its ends, for messages
+
+    def at(self, time: float) -> float:
+        i = max(bisect_right(self.times, time) - 1, 0)
+        return self.values[i] + self.slopes[i] * (time - self.times[i])
+
+
+@dataclass(frozen=True)
 class Setup:
-    """Every expression here is checked, canonical text."""
+    """Every expression here is checked, canonical text. Functions are among the definitions."""
 
     states: list[str]
     equations: dict[str, str]
@@ -47,6 +63,9 @@ class Setup:
     seed: int = 0
     origin: str = ""  # the date at `start`
     days_per_unit: float = 1.0
+    period: str = ""
+    inputs: dict[str, dict[str, Any]] = field(default_factory=dict)  # each series' options
+    series: dict[str, Knots] = field(default_factory=dict)  # empty until the files are read
     # Where and how it runs, which no result depends on.
     root: str = "."
     cores: int = 1
@@ -73,15 +92,18 @@ class Setup:
 
     @cached_property
     def _inlined(self) -> dict[str, Expr]:
-        declared = {*self.states, *self.parameters, *self.definitions}
-        inlined = {} if "pi" in declared else {"pi": number(math.pi)}
+        declared = {*self.states, *self.parameters, *self.definitions, *self.inputs}
+        meanings = {} if "pi" in declared else {"pi": number(math.pi)}
         for name in in_order(self.definitions):
-            (inlined[name],) = substitute([parse(self.definitions[name]).expr], inlined)
-        return inlined
+            meanings[name] = inlined(parse(self.definitions[name]).expr, meanings)
+        return meanings
 
     def expr(self, text: str) -> Expr:
-        """`text` in terms of states, parameters and t."""
-        return substitute([parse(text).expr], self._inlined)[0]
+        """`text` in terms of states, parameters, input series and t."""
+        return inlined(parse(text).expr, self._inlined)
+
+    def varies_in_time(self, exprs: Iterable[Expr]) -> bool:
+        return not {TIME, *self.inputs}.isdisjoint(names(exprs))
 
     def texts(self, variant: Variant) -> dict[str, str]:
         """Each parameter's expression in one scenario."""
@@ -124,7 +146,9 @@ class Setup:
             return None
         texts = {**(self.initial or {}), **variant.initial}
         exprs = [self.expr(texts.get(state, "0")) for state in self.states]
-        return dict(zip(self.states, substitute(exprs, {TIME: number(self.start)}), strict=True))
+        first = {name: number(knots.at(self.start)) for name, knots in self.series.items()}
+        exprs = substitute(exprs, first | {TIME: number(self.start)})
+        return dict(zip(self.states, exprs, strict=True))
 
     def timed(self, change: Change, values: Mapping[str, float]) -> Timed:
         numbers = {role: self.value(text, values) for role, text in change.expressions.items()}

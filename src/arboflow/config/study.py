@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from arboflow.config.inputs import series_of
 from arboflow.config.model_file import Described, ModelFile
 from arboflow.config.scope import Scope, used_by
 from arboflow.config.settings import Engine
@@ -16,6 +17,8 @@ from arboflow.errors import Keys, Mistake
 from arboflow.expression.graph import TIME, evaluate
 from arboflow.expression.latex import name_latex
 from arboflow.expression.parser import canonical
+
+_DAYS = {"day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
 
 
 @dataclass(frozen=True)
@@ -44,13 +47,24 @@ class StudyConfig:
 
     def described(self, name: str) -> Described:
         """A name's description, unit and symbol. A study's own come before the model's."""
-        entries = (self.file.parameters, self.model.parameters, self.model.states)
+        entries = (
+            self.file.parameters,
+            self.model.parameters,
+            self.model.states,
+            self.model.inputs,
+        )
         found = [entry[name] for entry in entries if name in entry]
         return Described.model_construct(
             description=next((entry.description for entry in found if entry.description), ""),
             unit=next((entry.unit for entry in found if entry.unit), ""),
             latex=next((entry.latex for entry in found if entry.latex), name_latex(name)),
         )
+
+    @property
+    def written(self) -> dict[str, str]:
+        """The definitions, the functions and the inputs in t, as a reader should see them."""
+        inputs = {name: x.value for name, x in self.file.inputs.items() if isinstance(x, Labelled)}
+        return self.model.definitions | self.model.functions | inputs
 
     def labelled_parameters(self, scenario: str) -> dict[str, Labelled]:
         return {**self.file.parameters, **self.scenarios[scenario].parameters}
@@ -62,7 +76,8 @@ class StudyConfig:
     def whole(self) -> Setup:
         """The setup that leaves nothing out."""
         model, file = self.model, self.file
-        declared = {*model.states, *model.parameters, *model.definitions}
+        declared = model.names
+        written = {name: x for name, x in file.inputs.items() if isinstance(x, Labelled)}
 
         def of_model(texts: dict[str, str]) -> dict[str, str]:
             return {name: canonical(texts[name], declared) for name in sorted(texts)}
@@ -70,7 +85,7 @@ class StudyConfig:
         return Setup(
             states=list(model.states),
             equations=of_model(model.equations),
-            definitions=of_model(model.definitions),
+            definitions=of_model(model.definitions | model.bodies) | self._texts(written),
             parameters=self._texts(file.parameters),
             scenarios=[self._variant(name) for name in self.scenarios],
             infected=[state for state in model.states if state in model.infected],
@@ -79,6 +94,13 @@ class StudyConfig:
             initial=None if file.initial is None else self._texts(file.initial),
             start=file.time.start if file.time else 0.0,
             time=file.time,
+            origin=(file.time and file.time.origin) or "",
+            days_per_unit=_DAYS[model.time_unit],
+            period=canonical(model.period, declared) if model.period else "",
+            inputs={
+                name: series.model_dump(by_alias=True, exclude={"label"})
+                for name, series in series_of(file).items()
+            },
         )
 
     def numbers(
@@ -98,6 +120,7 @@ class StudyConfig:
         whole = self.whole
         variants = [variant for variant in whole.scenarios if variant.name in scenarios]
         roots = [*needs.expressions, *(whole.parameters if needs.every_parameter else ())]
+        roots += [whole.period] * bool(whole.period and needs.r0)
         parts = [whole.equations] * needs.equations + [
             whole.new_infections,
             whole.disease_free,
@@ -118,6 +141,9 @@ class StudyConfig:
         """Just what `needs` reaches, so that an edit elsewhere leaves it equal."""
         whole, used = self.whole, self.reached(needs, scenarios)
         variants = [variant for variant in whole.scenarios if variant.name in scenarios]
+
+        inputs = {name: options for name, options in whole.inputs.items() if name in used}
+        is_dated = needs.course or bool(inputs)
 
         def kept(texts: dict[str, str]) -> dict[str, str]:
             ordered = texts if needs.every_parameter else sorted(texts)
@@ -143,9 +169,13 @@ class StudyConfig:
             new_infections=whole.new_infections if needs.r0 else {},
             disease_free=whole.disease_free if needs.r0 else {},
             initial=whole.initial and dict(sorted(whole.initial.items())),
-            start=whole.start if TIME in used else 0.0,
+            start=whole.start if TIME in used or is_dated else 0.0,
             time=whole.time if needs.course else None,
             engine=engine if needs.course else "auto",
+            origin=whole.origin * is_dated,
+            days_per_unit=whole.days_per_unit if is_dated else 1.0,
+            period=whole.period * needs.r0,
+            inputs=inputs,
         )
 
     def _texts(self, values: dict[str, Labelled]) -> dict[str, str]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from arboflow.config.data import InputSeries
 from arboflow.config.fields import (
     Assumption,
     Date,
@@ -124,6 +125,21 @@ class Source(Section):
     doi: Text = ""
 
 
+def _input(data: Any) -> Labelled | InputSeries:
+    # Chosen here, so that a mistake is reported for one form and not for both.
+    if isinstance(data, dict) and data.keys() & {"file", "time", "interpolate"}:
+        return InputSeries.model_validate(data)
+    return Labelled.model_validate(
+        data if isinstance(data, dict) else {"value": "" if data is None else data}
+    )
+
+
+Input = Annotated[
+    Labelled | InputSeries,
+    PlainValidator(_input, json_schema_input_type=InputSeries | Labelled | str | float),
+]
+
+
 class StudyFile(Section):
     """Values for a model, and what to compute from them."""
 
@@ -133,6 +149,7 @@ class StudyFile(Section):
     source: Source | None = None
     notes: Text = Field("", description="What a reader of the results should know.")
     parameters: dict[Name, Value] = {}
+    inputs: dict[Name, Input] = Field({}, description="A number, an expression in t, or a file.")
     initial: dict[Name, Value] | None = Field(None, description="A state left out starts at 0.")
     disease_free: dict[Name, Value] = Field({}, description="Merged into the model's.")
     time: Time | None = None

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from arboflow.errors import Mistake
 from arboflow.expression.graph import Expr, walk
 from arboflow.expression.identifiers import plain_digits
+from arboflow.expression.parser import CALL
 
 GREEK = dict(
     zip(
@@ -28,6 +29,15 @@ _COMMANDS = {
     **dict.fromkeys(["widehat", "widetilde"], 1),
     "frac": 2,
 }
+_RELATIONS = {
+    "<": " < ",
+    "<=": r" \leq ",
+    ">": " > ",
+    ">=": r" \geq ",
+    "==": " = ",
+    "!=": r" \neq ",
+}
+_RELATIONS |= {word: rf"\,\,\mathrm{{{word}}}\,\," for word in ("and", "or")}
 _TOKEN = r"\\[A-Za-z]+|\\.|\S"
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
@@ -159,10 +169,19 @@ def latex(root: Expr, symbols: Mapping[str, str]) -> str:
             done[expr] = rf"\frac{{{part(args[0], _SUM)}}}{{{part(args[1], _SUM)}}}", _POWER
         elif expr.op == "pow":
             done[expr] = f"{part(args[0], _ATOM)}^{{{part(args[1], _SUM)}}}", _POWER
+        elif expr.op in _RELATIONS:
+            binding = _PRODUCT if expr.op == "and" else _SUM
+            joined = _RELATIONS[expr.op].join(part(arg, binding) for arg in args)
+            done[expr] = joined, _SUM if expr.op == "or" else _PRODUCT
+        elif expr.op == "chain":
+            links = [_RELATIONS[link.op] + part(link.args[1], _SUM) for link in args]
+            done[expr] = part(args[0].args[0], _SUM) + "".join(links), _PRODUCT
         else:
             inner = ", ".join(part(arg, _SUM) for arg in args)
+            own = expr.op.removeprefix(CALL)
+            name = name_latex(own) if own != expr.op else rf"\mathrm{{{own}}}"
             forms = {"sqrt": rf"\sqrt{{{inner}}}", "abs": rf"\left|{inner}\right|"}
-            done[expr] = forms.get(expr.op, rf"\mathrm{{{expr.op}}}\left({inner}\right)"), _POWER
+            done[expr] = forms.get(expr.op, rf"{name}\left({inner}\right)"), _POWER
     return done[root][0]
 
 

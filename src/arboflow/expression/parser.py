@@ -4,35 +4,41 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Container
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
 from arboflow import limits
-from arboflow.errors import Mistake, suggest
-from arboflow.expression.graph import Expr, node, number, symbol
+from arboflow.errors import Mistake, listed, suggest
+from arboflow.expression.graph import Expr, node, number, symbol, walk
 from arboflow.expression.identifiers import is_name, normal
 
 # Each function's number of arguments; 0 is two or more.
 FUNCTIONS = dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1)
 FUNCTIONS |= {"min": 0, "max": 0}
 MEMBERSHIPS = {"rising": 3, "falling": 3, "triangular": 4, "trapezoid": 5}
+BUILT_IN = FUNCTIONS | MEMBERSHIPS | {"where": 3}
+CALL = "call "  # before the name of a model's own function, as a node's operation
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+CONDITIONS = (*_COMPARISONS, "chain", "and", "or")
 
 _PASTED = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
     | dict.fromkeys("\u00d7\u00b7\u22c5\u2219\u2217", "*")
     | dict.fromkeys("\u200b\ufeff\u2060", " ")
     | dict.fromkeys("\u00f7\u2044\u2215", "/")
+    | {"≤": "<=", "≥": ">=", "≠": "!="}
 )
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<sign>\*\*|[-+*/^(),])"
+    r"|(?P<sign>\*\*|[<>=!]=|[-+*/^(),<>])"
     r"|(?P<name>[^\s!-/:-@\[-^`{-~]+)"
     r"|(?P<stray>\S)"
 )
 _STRAY_FIXES = {
     "[]{}": "Group with round brackets.",
-    "=": "Give only the right-hand side.",
+    "=": "Give only the right-hand side. To compare, write ==.",
+    "&|!": "Join conditions with 'and' and 'or'.",
     "%": "Write a percentage as a fraction: 0.1 for 10%.",
     "⁰¹²³⁴⁵⁶⁷⁸⁹⁻": "Write a power with ^, as in x^2 or 10^-5.",
 }
@@ -45,8 +51,17 @@ class Parsed:
     expr: Expr
     tokens: tuple[str, ...]
     names: dict[str, int]  # each name, and the deepest nesting at which it stands
-    calls: tuple[str, ...]
+    calls: tuple[tuple[str, int, int], ...]  # a function, its number of arguments, its nesting
     depth: int
+    places: frozenset[int]  # the tokens that are names of values
+
+    @property
+    def uses(self) -> list[str]:
+        """Its names, and the functions that it calls but that are not built in."""
+        return [*self.names, *(name for name, _, _ in self.calls if name not in BUILT_IN)]
+
+    def renamed(self, new: Mapping[str, str]) -> str:
+        return "".join(new.get(t, t) if i in self.places else t for i, t in enumerate(self.tokens))
 
 
 @lru_cache(maxsize=65_536)
@@ -64,8 +79,19 @@ def parse(text: str) -> Parsed:
 
 def canonical(text: str, declared: Container[str]) -> str:
     """`text` without its spacing and spelling of numbers, and with a built-in pi as a number."""
-    tokens = parse(text).tokens
-    return "".join(repr(math.pi) if t == "pi" and t not in declared else t for t in tokens)
+    return parse(text).renamed({} if "pi" in declared else {"pi": repr(math.pi)})
+
+
+def not_a_function(name: str, own: Sequence[str] = ()) -> Mistake:
+    known = [*FUNCTIONS, "where", *own]
+    fix = f"To multiply, write {name}*(...). Functions are {listed(known, 30)}."
+    fix = "The natural logarithm is log." if name == "ln" else fix
+    return Mistake(f"'{name}' is not a function", suggest(name, known, fix), word=name)
+
+
+def wrong_count(name: str, wanted: int, given: int) -> Mistake:
+    cause = f"{name} takes {wanted or 'at least 2'} argument(s), and has {given}"
+    return Mistake(cause, "Check its commas and brackets.", word=name)
 
 
 class _Parser:
@@ -74,7 +100,8 @@ class _Parser:
         self.tokens = [(match.lastgroup or "", match.group()) for match in matches]
         self.position = self.depth = self.deepest = 0
         self.names: dict[str, int] = {}
-        self.calls: list[str] = []
+        self.calls: list[tuple[str, int, int]] = []
+        self.places: set[int] = set()
 
     def parsed(self) -> Parsed:
         if not self.tokens:
@@ -82,20 +109,38 @@ class _Parser:
         for kind, token in self.tokens:
             if kind == "stray" or (kind == "name" and not is_name(token)):
                 raise _stray(token)
-        expr = self.sum()
+        expr = self.condition()
         if self.position < len(self.tokens):
             raise self.unexpected()
+        _check_conditions(expr)
         tokens = [
             repr(float(token)) if kind == "number" else "^" if token == "**" else token
             for kind, token in self.tokens
         ]
-        return Parsed(expr, tuple(tokens), self.names, tuple(self.calls), self.deepest)
+        calls, places = tuple(self.calls), frozenset(self.places)
+        return Parsed(expr, tuple(tokens), self.names, calls, self.deepest, places)
 
     def take(self, *signs: str) -> str:
         if self.position < len(self.tokens) and self.tokens[self.position][1] in signs:
             self.position += 1
             return self.tokens[self.position - 1][1]
         return ""
+
+    def condition(self) -> Expr:
+        """Or a plain value. `and` and `or` are operators only here, so they can still be names."""
+        groups = [[self.comparison()]]
+        while word := self.take("and", "or"):
+            self.tokens[self.position - 1] = ("sign", f" {word} ")
+            groups += [[]] * (word == "or")
+            groups[-1].append(self.comparison())
+        either = [node("and", *group) if len(group) > 1 else group[0] for group in groups]
+        return node("or", *either) if len(either) > 1 else either[0]
+
+    def comparison(self) -> Expr:
+        left, links = self.sum(), []
+        while sign := self.take(*_COMPARISONS):
+            links.append(node(sign, left, left := self.sum()))
+        return node("chain", *links) if len(links) > 1 else links[0] if links else left
 
     def sum(self) -> Expr:
         terms = [self.product()]
@@ -140,6 +185,7 @@ class _Parser:
         if self.take("("):
             return self.call(token)
         self.names[token] = max(self.depth, self.names.get(token, 0))
+        self.places.add(self.position - 1)
         return symbol(token)
 
     def bracketed(self, several: bool) -> list[Expr]:
@@ -150,28 +196,21 @@ class _Parser:
                 f"brackets and calls are nested past the limit of {limits.EXPRESSION_DEPTH}",
                 "Write the expression with fewer levels.",
             )
-        parts = [self.sum()]
+        parts = [self.condition()]
         while several and self.take(","):
-            parts.append(self.sum())
+            parts.append(self.condition())
         if not self.take(")"):
             raise self.unexpected()
         self.depth -= 1
         return parts
 
     def call(self, name: str) -> Expr:
-        wanted = (FUNCTIONS | MEMBERSHIPS).get(name)
+        args, wanted = self.bracketed(several=True), BUILT_IN.get(name)
+        self.calls.append((name, len(args), self.depth))
         if wanted is None:
-            fix = f"To multiply, write {name}*(...). Functions are {', '.join(FUNCTIONS)}."
-            fix = "The natural logarithm is log." if name == "ln" else fix
-            raise Mistake(f"'{name}' is not a function", suggest(name, FUNCTIONS, fix), word=name)
-        args = self.bracketed(several=True)
+            return node(CALL + name, *args)
         if len(args) != wanted if wanted else len(args) < 2:
-            raise Mistake(
-                f"{name} takes {wanted or 'at least 2'} argument(s), and has {len(args)}",
-                "Check its commas and brackets.",
-                word=name,
-            )
-        self.calls.append(name)
+            raise wrong_count(name, wanted, len(args))
         if name == "triangular":
             return node("trapezoid", *args[:3], *args[2:])
         return node(name, *args) if wanted else reduce(lambda a, b: node(name, a, b), args)
@@ -194,6 +233,17 @@ class _Parser:
                 fix = "Write a number with no spaces or thousands marks, and a product with *."
             return Mistake(f"no operator between '{before}' and '{token}'", fix, word=token)
         return Mistake(f"a number or a name is missing before '{token}'", "Add it.", word=token)
+
+
+def _check_conditions(root: Expr) -> None:
+    fix = "Write where(a < b, value if so, value if not)."
+    for expr in walk([node("neg", root)]):
+        for i, arg in enumerate(expr.args):
+            wanted = expr.op in ("chain", "and", "or") or (expr.op == "where" and i == 0)
+            if wanted and arg.op not in CONDITIONS:
+                raise Mistake("a condition needs one of < <= > >= == !=", fix)
+            if arg.op in CONDITIONS and not wanted:
+                raise Mistake("a comparison can only be the first argument of where", fix)
 
 
 def _stray(token: str) -> Mistake:

@@ -63,7 +63,9 @@ class Layouts:
     def _flow_chart(self) -> Layout:
         model, labels = self._config.model, self._labels
         series = {state: labels.expression(state) for state in model.states}
-        symbols = {name: labels.symbols[name] for name in (*model.states, *model.parameters)}
+        symbols = {
+            name: labels.symbols[name] for name in (*model.states, *model.parameters, *model.inputs)
+        }
         panel = Panel(
             "flows", "flows.csv", series, {}, [], [], symbols, marked=sorted(model.infected)
         )

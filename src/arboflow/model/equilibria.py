@@ -16,7 +16,6 @@ from arboflow.errors import listed
 from arboflow.expression.calculus import frozen, kinks
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import (
-    TIME,
     Expr,
     build,
     dependents,
@@ -79,7 +78,7 @@ class EquilibriumFinder:
         self.setup = setup
         self._rates = {state: setup.expr(setup.equations[state]) for state in setup.states}
         used = {*names(self._rates.values()), *setup.infected}
-        self._uses_time = TIME in used
+        self._uses_time = setup.varies_in_time(self._rates.values())
         # A state that no equation reads only counts something, and never stops an equilibrium.
         self._states = [state for state in setup.states if state in used]
         self._parameters = [name for name in setup.parameters if name in used]

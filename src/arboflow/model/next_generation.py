@@ -13,7 +13,7 @@ from arboflow.config.setup import Setup, Variant
 from arboflow.errors import Mistake, listed
 from arboflow.expression.calculus import jacobian
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import TIME, ZERO, Expr, evaluate, magnitudes, names, substitute
+from arboflow.expression.graph import ZERO, Expr, evaluate, magnitudes, names, substitute
 from arboflow.model.blocks import blocks
 from arboflow.model.disease_free import DiseaseFree, DiseaseFreeSolver
 from arboflow.model.populations import foreign_new_infections
@@ -45,7 +45,7 @@ class NextGeneration:
         infected = setup.infected
         rates = [setup.expr(setup.equations[state]) for state in infected]
         new = [setup.expr(setup.new_infections.get(state, "0")) for state in infected]
-        self._uses_time = TIME in names([*map(setup.expr, setup.equations.values()), *new])
+        self._uses_time = setup.varies_in_time([*map(setup.expr, setup.equations.values()), *new])
         self.f, self.v = linearised(setup)
         entries = [*self.f.values(), *self.v.values()]
         self.inputs = names(entries)

@@ -18,6 +18,7 @@ _LETTERS = {
 _SIGNS = {
     "-": "−", "*": "∗", "'": "′", r"\prime": "′", r"\ast": "∗", r"\star": "⋆", r"\dagger": "†",
     r"\cdot": "⋅", r"\times": "×", r"\circ": "∘", r"\to": "→", r"\pm": "±", r"\cdots": "⋯",
+    r"\leq": "≤", r"\geq": "≥", r"\neq": "≠",
 }  # fmt: skip
 _ACCENTS = {
     r"\bar": "¯", r"\overline": "‾", r"\hat": "ˆ", r"\widehat": "ˆ", r"\tilde": "˜",

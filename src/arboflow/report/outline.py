@@ -22,9 +22,9 @@ def literal(text: str) -> str:
 
 def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) -> dict[str, Any]:
     labels, model, file = Labels(config, literal), config.model, config.file
-    declared = {*model.states, *model.parameters, *model.definitions, "pi"}
+    declared = {*model.names, "pi"}
     states = list(islice(model.states, _MOST_EQUATIONS))
-    definitions = islice(model.definitions.items(), _MOST_EQUATIONS)
+    definitions = islice(config.written.items(), _MOST_EQUATIONS)
     return {
         "name": name,
         "title": file.title,
@@ -40,7 +40,7 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
         "infected": config.whole.infected,
         "counts": {
             "states": len(model.states),
-            "definitions": len(model.definitions),
+            "definitions": len(config.written),
             "scenarios": len(config.scenarios),
         },
         "titles": {key: labels.scenario(key) for key, s in config.scenarios.items() if s.title},

@@ -122,14 +122,17 @@ class StudySteps:
 
     def _typeset_model(self, structure: Step) -> Iterator[Step]:
         model = self._config.model
-        symbols = {name: self._labels.symbols[name] for name in (*model.states, *model.parameters)}
+        symbols = {
+            name: self._labels.symbols[name]
+            for name in (*model.states, *model.parameters, *model.inputs)
+        }
         declared = {*symbols, *model.definitions, "pi"}
         settings: dict[str, Any] = {
             "equations": {
                 state: canonical(model.equations[state], declared) for state in model.states
             },
             "definitions": {
-                name: canonical(text, declared) for name, text in model.definitions.items()
+                name: canonical(text, declared) for name, text in self._config.written.items()
             },
             "symbols": symbols,
         }

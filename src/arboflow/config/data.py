@@ -1,4 +1,4 @@
-"""The `data` of a fit."""
+"""Series in files: the `data` of a fit, and a study's inputs."""
 
 from __future__ import annotations
 
@@ -50,3 +50,9 @@ class Data(Section):
     @property
     def path(self) -> str:
         return PurePosixPath(self.file.replace("\\", "/")).as_posix()
+
+
+class InputSeries(Data):
+    """A file, which of its cells make the series, and what holds between its rows."""
+
+    interpolate: Literal["linear", "step"] = "linear"
