@@ -37,14 +37,19 @@ class Cases:
     table: Table
 
 
-def read_cases(data: Data, root: Path, by: str | None, whole: bool) -> Cases:
-    """`whole` says that the values are counts. With `by`, a group's own faults are its result."""
-    return _Reader(data, root, by, whole).cases()
+def read_cases(
+    data: Data, root: Path, by: str | None, whole: bool, measured: bool = False
+) -> Cases:
+    """With `by`, a group's own faults are its result.
+
+    `whole` says that the values are counts, and `measured` that they are none, as with weather.
+    """
+    return _Reader(data, root, by, whole, measured).cases()
 
 
 class _Reader:
-    def __init__(self, data: Data, root: Path, by: str | None, whole: bool) -> None:
-        self._data, self._by, self._whole = data, by, whole
+    def __init__(self, data: Data, root: Path, by: str | None, whole: bool, measured: bool) -> None:
+        self._data, self._by, self._whole, self._measured = data, by, whole, measured
         self._table = read_table(
             data, root, [data.value, *data.time, *data.where, *([by] if by else [])]
         )
@@ -66,6 +71,8 @@ class _Reader:
             if self._data.decimal
             else numbers.decimal_marks(row.value for row in rows)
         )
+        if self._measured and not marks and "commas" in table.conventions:
+            marks = {"."}  # 25.125 between commas
         found = [(reading, self._groups(rows, reading, marks)) for reading in readings]
         conventions = [
             *table.conventions,
@@ -266,7 +273,7 @@ class _Reader:
             among_whole = self._whole or any(
                 key(r.value).isdecimal() and int(key(r.value)) > 1 for r in rows
             )
-            if len(marks) > 1 or not (marks or among_whole):
+            if len(marks) > 1 or not (marks or (among_whole and not self._measured)):
                 raise mistake(
                     row.line,
                     f"the mark in {row.value} may be decimal, or thousands",
@@ -280,7 +287,7 @@ class _Reader:
                 f"'{str(row.value).strip()}' is not a number",
                 "Correct it, or leave it empty if it is missing.",
             )
-        if value < 0 and (self._whole or value.is_integer()):
+        if value < 0 and not self._measured and (self._whole or value.is_integer()):
             raise mistake(
                 row.line,
                 f"the count {value:g} is negative",

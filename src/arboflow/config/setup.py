@@ -13,6 +13,7 @@ from arboflow.config.scope import in_order
 from arboflow.config.settings import Engine
 from arboflow.config.study_file import Change, Time
 from arboflow.config.timeline import Timed
+from arboflow.errors import Mistake
 from arboflow.expression.graph import TIME, Expr, evaluate, names, number, substitute, symbol
 from arboflow.expression.inline import inlined
 from arboflow.expression.parser import parse
@@ -42,6 +43,18 @@ class Knots:
     def at(self, time: float) -> float:
         i = max(bisect_right(self.times, time) - 1, 0)
         return self.values[i] + self.slopes[i] * (time - self.times[i])
+
+    def require(self, name: str, start: float, end: float) -> None:
+        slack, (first, last) = 1e-12 * max(abs(start), abs(end)), (self.times[0], self.times[-1])
+        if first > start + slack:
+            cause = f"starts too late: {self.span}, so it starts at t = {first:g}, after {start:g}"
+            fix = "Start later, or add rows. A series is never extrapolated."
+        elif last < end - slack:
+            cause = f"ends too early: {self.span}, so it ends at t = {last:g}, before {end:g}"
+            fix = "End earlier, or add rows. A series is never extrapolated."
+        else:
+            return
+        raise Mistake(f"the input '{name}' {cause}", fix, ("study", "inputs", name))
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from arboflow.expression.compiled import Array
 from arboflow.solve import watch
 from arboflow.solve.engine import Engine, Stretch, Stuck
 from arboflow.solve.health import NEAR_UNDERFLOW, UNDERFLOW, Health
+from arboflow.solve.impulses import Shift
 from arboflow.solve.peaks import Peaks, Site
 from arboflow.solve.steps import Steps, mean
 from arboflow.solve.system import System
@@ -49,15 +50,16 @@ class Tracer:
         self._system, self._engine, self._times = system, engine, times
         self._curves = np.empty((len(times) if system.curves.size else 0, system.curves.size))
         self._written = 0
-        self._peaks = Peaks(system.peak_rows, keep_sites=system.reported < len(system.states))
+        self._peaks = Peaks(system.peak_rows, keep_sites=system.reported < system.own)
         self._totals = np.zeros(system.total_rows.stop - system.total_rows.start)
         self._health = Health(system)
-        self._kinks = 0
+        self._kinks, self._shift = 0, Shift()
+        self._sides: Array | None = None
 
     def trace(self, state: Array, legs: Sequence[Leg]) -> Course:
         system, end = self._system, float(self._times[-1])
         for leg, until in zip(legs, [*(leg.time for leg in legs[1:]), end], strict=True):
-            state, stops = leg.jump(state), [leg.time]
+            state, stops = system.driven(leg.jump(state[: system.own]), leg.time), [leg.time]
             if system.clock and until > leg.time:
                 stops += watch.stops(system.clock, leg.time, until, len(state), leg.constants)
             for start, stop in pairwise([*stops, until]):
@@ -81,31 +83,45 @@ class Tracer:
         system, switches = self._system, len(self._system.switches)
         if not np.isfinite(state).all():
             raise Stuck("a state is not a finite number", time, state)
+        state = system.driven(state, time)
         values, sizes = np.reshape(
             system.watched.function([time, *state.tolist(), *constants]), (2, -1)
         )
         self._peaks.restart(time, values, sizes)
         self._health.see(np.array([[time]]), state[:, None, None])
-        sides, slack = np.where(values[:switches] < 0, -1.0, 1.0), np.full(switches, UNDERFLOW)
+        fresh, slack = np.where(values[:switches] > 0, 1.0, -1.0), np.full(switches, UNDERFLOW)
+        sides = self._sides = fresh if self._sides is None else self._sides
+        for switch in np.flatnonzero(sides != fresh).tolist():
+            state = self._switched(switch, time, state, constants, sides)
         stalls = 0
         while time < until:
             stretch = Stretch(
                 time, until - time, self._times[-1] - time, state, constants, sides.tolist()
             )
             time, state, crossing = self._smooth(stretch, until, slack)
+            state = system.driven(state, time)
             self._peaks.stop(time, time - stretch.start)
             stalls = 0 if time > stretch.start else stalls + 1
             if time > stretch.start:
                 slack[:] = UNDERFLOW
             if crossing:
                 # Just after a crossing, rounding may still put the gap on its old side.
-                sides[crossing.switch] *= -1
+                state = self._switched(crossing.switch, time, state, constants, sides)
                 slack[crossing.switch] = crossing.noise
             self._kinks += crossing is not None
             if self._kinks > limits.JUMPS or stalls > 4 * switches + 4:
-                reason = f"min, max or abs switches sides past the limit of {limits.JUMPS:,} times"
+                reason = f"min, max, abs or where switches past the limit of {limits.JUMPS:,} times"
                 raise Stuck(reason, time, state)
         return state
+
+    def _switched(
+        self, switch: int, time: float, state: Array, constants: list[float], sides: Array
+    ) -> Array:
+        point = [time, *state.tolist(), *constants]
+        states, totals = self._system.impulse(switch, point, sides.tolist(), self._shift)
+        self._totals += totals
+        sides[switch] *= -1
+        return state + states
 
     def _smooth(
         self, stretch: Stretch, until: float, slack: Array

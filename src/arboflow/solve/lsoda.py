@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.integrate import LSODA
@@ -31,8 +32,17 @@ class Lsoda:
         self._system, self._floor = system, floor
 
     def steps(self, stretch: Stretch) -> Iterator[Steps]:
-        solver, tolerances = self._started(stretch, 0.0, stretch.state)
-        taken, reviewed = 0, 0.0
+        drive, elapsed, state = self._system.drive, 0.0, stretch.state
+        knots = drive.times[drive.between(stretch.start, stretch.start + stretch.length)]
+        for stop in (*(knots - stretch.start).tolist(), stretch.length):
+            state = self._system.driven(state, stretch.start + elapsed)
+            for run in self._up_to(replace(stretch, length=stop, state=state), elapsed):
+                yield run
+            elapsed, state = stop, run.last
+
+    def _up_to(self, stretch: Stretch, elapsed: float) -> Iterator[Steps]:
+        solver, tolerances = self._started(stretch, elapsed, stretch.state)
+        taken, reviewed = 0, elapsed
         while solver.status == "running":
             run, stuck = _run(solver, stretch)
             if run:

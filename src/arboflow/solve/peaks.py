@@ -38,7 +38,7 @@ class Peaks:
         self.sites: list[Site | None] = [None] * count  # none where separate peaks tie
         self._to_beat = np.full(count, -np.inf)
         self._open, self._fell, self._fresh = np.zeros((3, count), dtype=bool)
-        self._slope = np.zeros(count)
+        self._slope, self._earlier = np.zeros(count), np.full(count, np.nan)
         self._last = Site(np.empty(0), 1, 1)
 
     def restart(self, time: float, watched: Array, sizes: Array) -> None:
@@ -48,7 +48,7 @@ class Peaks:
         self.time[higher], self._open[higher], self._fell[higher] = time, False, False
         self._to_beat[higher] = (values + ties)[higher]
         self.value = np.fmax(self.value, values)
-        self._slope[:] = 0
+        self._slope[:], self._earlier = 0, np.full(len(values), np.nan)
         self._mark(higher, Site(np.repeat(watched[:, None], len(NODES), axis=1), 0, 1))
 
     def add(self, start: float, steps: Steps, watched: Array, sizes: Array) -> None:
@@ -60,6 +60,8 @@ class Peaks:
         bounds, tops = upper_bound(values), values.max(axis=(1, 2))
         floors = np.maximum(tops, self.value)[:, None] - 2 * ties
         flat = (np.ptp(values, axis=2) <= 1e-5 * ties) & (values[..., 0] >= floors + ties)
+        rises = np.diff(values[..., 0], prepend=self._earlier[:, None])
+        self._earlier = values[:, -1, 0]
         reaching = (bounds >= floors).any(axis=1)
         self._open &= reaching
         self._fell |= ~reaching
@@ -68,6 +70,10 @@ class Peaks:
                 if bounds[i, k] < floors[i, k]:
                     self._open[i], self._fell[i] = False, True
                     continue
+                if flat[i, k] and rises[i, k] > 100 * ties[i, k]:  # a plateau, begun at a knot
+                    if self._follow(i, values[i, k, 0], ties[i, k]):
+                        self.time[i], self.sites[i] = start + steps.start[k], None
+                    self._open[i] = False
                 if flat[i, k] and values[i, k, 0] <= self._to_beat[i] and not self._fell[i]:
                     continue
                 for share, height in zip(*outline(values[i, k]), strict=True):

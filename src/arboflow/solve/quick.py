@@ -5,6 +5,7 @@ What it gives at the optimum is confirmed on the careful path.
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,6 +16,7 @@ import numpy as np
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import walk
 from arboflow.solve.course import Leg
+from arboflow.solve.pieces import Pieces
 from arboflow.solve.solver import suits_taylor
 from arboflow.solve.system import System
 
@@ -29,6 +31,7 @@ class Quick:
 
     def __init__(self, system: System, engine: str) -> None:
         self._system, self._engine, self.failures = system, engine, 0
+        self._is_piecewise = bool(system.drive.states or system.impulses)
 
     def curves(
         self, initials: Sequence[Array], legs: Sequence[Sequence[Leg]], times: Array
@@ -51,12 +54,17 @@ class Quick:
     def _traced(
         self, advance: Any, initials: Sequence[Array], legs: Sequence[Sequence[Leg]], times: Array
     ) -> Array:
-        states = np.array(initials)
+        system, states = self._system, np.array(initials)
+        if self._is_piecewise:
+            advance = Pieces(
+                system, advance, advance == self._taylor_leg or bool(system.impulses)
+            ).path
         result = np.full((len(initials), len(times), self._system.curves.size), np.nan)
         starts = [leg.time for leg in legs[0]]
         bounds = [*np.searchsorted(times, starts).tolist(), len(times)]
         for k, (start, end) in enumerate(zip(starts, [*starts[1:], times[-1]], strict=True)):
-            states = np.array([own[k].jump(state) for own, state in zip(legs, states, strict=True)])
+            jumped = (own[k].jump(x[: system.own]) for own, x in zip(legs, states, strict=True))
+            states = np.array([system.driven(state, start) for state in jumped])
             constants, rows = (
                 np.array([own[k].constants for own in legs]),
                 times[bounds[k] : bounds[k + 1]],
@@ -75,23 +83,28 @@ class Quick:
     @cached_property
     def _taylor(self) -> Any:
         system = self._system
-        kinked = system.clock or any(expr.op == "select" for expr in walk(system.smooth))
-        if kinked or not suits_taylor(system.smooth, self._engine):
+        kinked = not self._is_piecewise and any(e.op == "select" for e in walk(system.smooth))
+        if system.clock or kinked or not suits_taylor(system.smooth, self._engine):
             return None
         from arboflow.solve.taylor import batch_integrator
 
         return batch_integrator(system.smooth, system.smooth_inputs, _LANES, _TAYLOR_TOLERANCE)
 
-    def _taylor_leg(self, states: Array, constants: Array, grid: Array) -> Array | None:
+    def _taylor_leg(
+        self, states: Array, constants: Array, grid: Array, sides: list[float] | None = None
+    ) -> Array | None:
         integrator, size = self._taylor, states.shape[1]
         lanes = np.minimum(np.arange(_LANES), len(states) - 1)
         own = np.abs(states[0, : self._system.reported])
         scales = np.resize(np.where(own > 0, own, own[own > 0].min(initial=1.0)), size)
+        scales[self._system.own :] = self._system.drive.sizes
         settings = np.zeros((len(self._system.smooth_inputs), _LANES))
         settings[:size], settings[size + 1 : size + 1 + constants.shape[1]] = (
             scales[:, None],
             constants[lanes].T,
         )
+        if sides:
+            settings[-len(sides) :] = np.greater(sides, 0)[:, None]
         integrator.pars[:] = settings[: len(integrator.pars)]
         integrator.state[:] = states[lanes].T / scales[:, None]
         integrator.set_time(float(grid[0]))
@@ -104,20 +117,27 @@ class Quick:
         path = np.moveaxis(path, 2, 0)[: len(states)] * scales
         return np.asarray(path) if np.isfinite(path).all() else None
 
-    def _lsoda_leg(self, states: Array, constants: Array, grid: Array) -> Array | None:
+    def _lsoda_leg(
+        self, states: Array, constants: Array, grid: Array, sides: list[float] | None = None
+    ) -> Array | None:
         from scipy.integrate import odeint
 
         system, paths = self._system, []
-        sides = [0.0] * len(system.switches)
+
+        def rates(x: Array, time: float, rest: list[float]) -> list[float]:
+            point = [time, *x.tolist(), *rest]
+            found = system.rates(point) if sides else None
+            return found if found and math.isfinite(sum(found)) else system.kinked_rates(point)
+
         for state, own in zip(states, constants.tolist(), strict=True):
             smallest = np.abs(state[state != 0]).min(initial=1.0)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 path, report = odeint(
-                    lambda x, t, rest: system.kinked_rates([t, *x.tolist(), *rest]),
+                    rates,
                     state,
                     grid,
-                    (own + sides,),
+                    (own + (sides or [0.0] * len(system.switches)),),
                     rtol=1e-10,
                     atol=1e-11 * smallest,
                     mxstep=20_000,

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from arboflow.config.setup import Knots
 from arboflow.expression.calculus import frozen, jacobian, kinks, landmarks
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import (
@@ -21,6 +22,8 @@ from arboflow.expression.graph import (
     symbol,
     walk,
 )
+from arboflow.solve.drive import Drive
+from arboflow.solve.impulses import Impulses, Shift
 
 # Past this many entries, writing the Jacobian out costs more than differencing it.
 _MOST_JACOBIAN_ENTRIES = 20_000
@@ -40,11 +43,19 @@ class Watched:
     """The gaps of some switches, then other expressions, with the sizes of all."""
 
     def __init__(
-        self, switches: Sequence[tuple[Expr, Expr]], others: Sequence[Expr], inputs: list[str]
+        self,
+        switches: Sequence[tuple[Expr, Expr]],
+        others: Sequence[Expr],
+        inputs: list[str],
+        sides: Mapping[tuple[Expr, Expr], Expr] | None = None,
     ) -> None:
         exprs = [*(a - b for a, b in switches), *others]
         self.switches = len(switches)
         self.function = Compiled([*exprs, *magnitudes(exprs)], inputs)
+        self.sided = None  # one that jumps must keep to its branch up to a step's very end
+        if sides and any(expr.op == "select" for expr in walk(exprs)):
+            kept = frozen(exprs, sides)
+            self.sided = Compiled([*kept, *magnitudes(kept)], [*inputs, *names(sides.values())])
         # A state is already a polynomial on each step; anything else must be checked to be one.
         self.derived_rows = [i for i, expr in enumerate(exprs) if expr.op != "symbol"]
 
@@ -61,11 +72,21 @@ class System:
         parameters: list[str],
         equations: Sequence[Expr],
         request: Request,
-        reported: int | None = None,
+        series: Mapping[str, Knots],
+        moves: Mapping[Expr, Expr] | None = None,
     ) -> None:
-        """Only the first `reported` states are the user's own; by default all are."""
-        self.states, self.reported = states, reported or len(states)
-        parts = [equations, request.peaks, request.totals, request.curves, request.finals]
+        """With `moves`, the second half of the states and totals are derivatives of the first.
+
+        It gives the derivative of each gap at which the equations or a total jump.
+        """
+        self.own, self.drive = len(states), Drive(series)
+        self.reported = self.own if moves is None else self.own // 2  # the user's own states
+        self.states = states = [*states, *self.drive.states]
+        parts = [
+            [*equations, *self.drive.equations],
+            *(request.peaks, request.totals, request.curves, request.finals),
+            *([*(moves or {})], [*(moves or {}).values()]),
+        ]
         roots = [expr for part in parts for expr in part]
         # What depends on parameters alone is worked out once, so a min or max there is no kink.
         varying = dependents(roots, [TIME, *states])
@@ -75,7 +96,9 @@ class System:
         self.constants = Compiled(fixed, parameters)
         self.inputs = [TIME, *states, *constants]
         exprs = iter(replace(roots, dict(zip(fixed, map(symbol, constants), strict=True))))
-        self.equations, peaks, totals, curves, finals = ([next(exprs) for _ in p] for p in parts)
+        self.equations, peaks, totals, curves, finals, *jumps = (
+            [next(exprs) for _ in p] for p in parts
+        )
 
         self.peaks, self.totals = peaks, totals
         self.curves, used = Compiled(curves, self.inputs), set(names(curves))
@@ -83,12 +106,18 @@ class System:
         self.curve_constants = [name in used for name in constants]
         self.finals = Compiled(finals, self.inputs)
         self.switches = landmarks([*self.equations, *peaks, *totals])
-        sides = {pair: symbol(f"side {i}") for i, pair in enumerate(self.switches)}
+        self._sides = sides = {pair: symbol(f"side {i}") for i, pair in enumerate(self.switches)}
         # An engine steps a little way past a kink on the old branch, and is then cut back to it.
         self.smooth = frozen(self.equations, sides)
         self.smooth_inputs = [*self.inputs, *(side.name for side in sides.values())]
         self.rates = Compiled(self.smooth, self.smooth_inputs)
-        self.watched = Watched(self.switches, [*peaks, *totals], self.inputs)
+        self.watched = Watched(self.switches, [*peaks, *totals], self.inputs, sides)
+        self.impulses = None
+        if moves:
+            flow = dict(zip(states, self.smooth, strict=True))
+            changing = [*self.equations[: self.reported], *totals[: len(totals) // 2]]
+            moved = dict(zip(*jumps, strict=True))
+            self.impulses = Impulses(moved, sides, flow, changing, self.smooth_inputs)
         # Where time alone shapes a smooth pulse, its place can be found before any step is taken.
         marks = landmarks([*self.equations, *peaks, *totals], flanks=True)
         marks = [pair for pair in marks if {*names(pair)} & {TIME, *states} == {TIME}]
@@ -102,6 +131,31 @@ class System:
         phases = [expr.args[0] for expr in walk(self.equations) if expr.op in ("sin", "cos")]
         speeds = [row.get(TIME, ZERO) for row in jacobian(phases, [TIME])]
         self._speeds = Compiled(speeds, self.smooth_inputs)
+
+    def driven(self, state: Array, time: float) -> Array:
+        """`state` with the inputs' rows as they are from `time` on."""
+        return np.concatenate([state[: self.own], self.drive.at(time)])
+
+    def impulse(
+        self, switch: int, point: list[float], sides: list[float], last: Shift
+    ) -> tuple[Array, Array]:
+        """What the states and the totals gain as `switch` leaves its side."""
+        states, totals = np.zeros(len(self.states)), np.zeros(len(self.totals))
+        if self.impulses:
+            gained = self.impulses.gained(switch, point, sides, last)
+            states[self.reported : self.own] = gained[: self.reported]
+            totals[len(totals) // 2 :] = gained[self.reported :]
+        return states, totals
+
+    @cached_property
+    def gaps(self) -> Compiled:
+        return Compiled([a - b for a, b in self.switches], self.inputs)
+
+    @cached_property
+    def sided_gaps(self) -> Compiled:
+        """With their sizes after them."""
+        gaps = frozen([a - b for a, b in self.switches], self._sides)
+        return Compiled([*gaps, *magnitudes(gaps)], self.smooth_inputs)
 
     def radian_time(self, point: list[float]) -> float:
         """How long the fastest sine in the equations takes to turn one radian."""

@@ -36,7 +36,7 @@ class Taylor:
     name = "taylor"
 
     def __init__(self, system: System, budget: int) -> None:
-        self._system, self._budget = system, budget
+        self._system, self._budget = system, budget + 4 * len(system.drive.times)
         size = len(system.states)
         with _no_disk_cache():
             self._integrator = heyoka.taylor_adaptive(
@@ -52,9 +52,11 @@ class Taylor:
         first = np.array(self._system.rates(stretch.point(0, state)))
         floors = np.where(state == 0, negligible(stretch, first), 0.0)
         while elapsed < stretch.length:
+            state = self._system.driven(state, stretch.start + elapsed)
             floors[np.abs(state) > floors] = 0
             rates = np.array(self._system.rates(stretch.point(elapsed, state)))
             scales = _scales(np.maximum(np.abs(state) + floors, np.abs(rates) * width * 1e-3))
+            scales[self._system.own :] = _scales(self._system.drive.sizes)
             run, reached, attempts = self._accurate_run(
                 stretch, elapsed, state, scales, floors, longest
             )
@@ -81,19 +83,19 @@ class Taylor:
         self._settings[: len(state)] = scales
         integrator.pars[:] = self._settings[: len(integrator.pars)]
         for attempt in range(1, 40):
-            integrator.time, integrator.state[:] = elapsed, state / scales
-            output = integrator.propagate_until(
-                stretch.length, max_steps=most, max_delta_t=longest, c_output=True
-            )[4]
-            if output is None:
+            integrator.state[:] = state / scales
+            times, series = self._stepped(stretch, elapsed, scales, longest, most)
+            if not len(series):
                 break
-            times = np.array(output.times)
             widths = np.diff(times)
-            terms = np.moveaxis(output.tcs * (widths[:, None] ** _ORDERS)[:, None], 0, 1)
+            terms = np.moveaxis(series * (widths[:, None] ** _ORDERS)[:, None], 0, 1)
             values = terms @ _NODE_POWERS
             # A step is right if its polynomial ends with the slope that the equations give there.
-            last = self._system.rates(stretch.point(times[-1], values[:, -1, -1] * scales))
-            slopes = np.column_stack([output.tcs[1:, :, 1].T, np.array(last) / scales])
+            ends = [stretch.start + times[1:], *(values[..., -1] * scales[:, None])]
+            slopes = self._system.rates.over(
+                [*ends, *stretch.constants, *stretch.sides], widths.shape
+            )
+            slopes /= scales[:, None]
             errors = np.abs(terms @ _ORDERS - slopes * widths) / DEGREE
             sizes = np.abs(values).max(axis=2) + ((floors + 1e-300) / scales)[:, None]
             if attempt > 3:  # what shorter steps did not cure is rounding, in a state near 0
@@ -109,6 +111,28 @@ class Taylor:
             if not longest > 0:
                 break
         raise Stuck("a Taylor series does not exist there", stretch.start + elapsed, state)
+
+    def _stepped(
+        self, stretch: Stretch, now: float, scales: Array, longest: float, most: int
+    ) -> tuple[Array, Array]:
+        """Up to `most` steps, none across a knot: their ends, and each one's series."""
+        integrator, drive, own = self._integrator, self._system.drive, self._system.own
+        inside = drive.between(stretch.start + now, stretch.start + stretch.length)
+        stops = [*(drive.times[inside][:most] - stretch.start).tolist(), stretch.length]
+        rows, passed = drive.rows[inside][:most] / scales[own:], 0
+        times, series = [now], np.empty((most, *integrator.tc.shape))
+        while len(times) <= most and now < stretch.length:
+            integrator.time, left = now, stops[passed] - now
+            outcome, width = integrator.step(min(longest, left), True)
+            if outcome == heyoka.taylor_outcome.err_nf_state:
+                break
+            series[len(times) - 1] = integrator.tc
+            now = stops[passed] if width >= left else min(now + width, stops[passed])
+            times.append(now)
+            if now == stops[passed] and passed < len(rows):
+                integrator.state[own:] = rows[passed]
+                passed += 1
+        return np.array(times), series[: len(times) - 1]
 
 
 def batch_integrator(rates: list[Expr], inputs: list[str], lanes: int, tolerance: float) -> Any:

@@ -16,7 +16,7 @@ from arboflow.config.setup import Setup, Variant
 from arboflow.config.timeline import Moment, Timed, moments
 from arboflow.expression.calculus import directional
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import TIME, Expr, number, symbol
+from arboflow.expression.graph import TIME, Expr, dependents, number, symbol, walk
 from arboflow.model.perturbation import Perturbation
 from arboflow.solve.course import Course, Leg
 from arboflow.solve.solver import Runner, output_grid
@@ -50,11 +50,15 @@ class Variations:
         tangents = dict(zip((*states, *parameters), map(symbol, carried), strict=True))
         tangents |= {x: tangents[x] - number(_PEDESTAL) * symbol(x) for x in states}
         rates = [setup.expr(setup.equations[state]) for state in states]
+        varying = [TIME, *states, *setup.series]
 
         def with_slopes(exprs: Sequence[Expr]) -> list[Expr]:
-            return [*exprs, *directional(exprs, tangents, [TIME, *states])]
+            return [*exprs, *directional(exprs, tangents, varying)]
 
         slopes = with_slopes(rates)[len(rates) :]
+        moving = dependents([*rates, *request.totals], varying)
+        gaps = [e.args[0] for e in walk([*rates, *request.totals]) if e.op == "select"]
+        gaps = [gap for gap in dict.fromkeys(gaps) if gap in moving]
         system = System(
             [*states, *carried[: len(states)]],
             [*parameters, *carried[len(states) :]],
@@ -65,16 +69,18 @@ class Variations:
                 with_slopes([*request.totals, *request.peaks]),
                 with_slopes(request.finals),
             ),
-            reported=len(states),
+            setup.series,
+            dict(zip(gaps, with_slopes(gaps)[len(gaps) :], strict=True)),
         )
         self._exprs = [*rates, *request.curves, *request.peaks, *request.totals, *request.finals]
-        self.flows = Compiled([*rates, *request.totals], [TIME, *states, *parameters])
+        self.flows = Compiled([*rates, *request.totals], [*varying, *parameters])
         self._outputs = output_grid(setup.time, request)
         self.runner = Runner(system, setup.engine, self._outputs)
 
     def along(self, variant: Variant, names: Sequence[str]) -> Iterator[Variation]:
         """For each of the parameters `names`."""
         setup = self.setup
+        self.runner.system.drive.require(self.time.start, self.time.end)
         moved = Perturbation(setup, variant)
         changes = [setup.timed(change, moved.values) for change in variant.changes]
         schedule = moments(changes, self.time, self._outputs)
@@ -217,7 +223,11 @@ class Direction:
     def _jump(
         self, moment: Moment, shift: float, earlier: list[float], later: list[float]
     ) -> Callable[[Array], Array]:
-        states, flows = self._owner.setup.states, self._owner.flows
+        states, series = self._owner.setup.states, self._owner.setup.series.values()
+
+        def flows(x: Array, values: list[float]) -> Array:
+            inputs = [knots.at(moment.time) for knots in series]
+            return np.array(self._owner.flows([moment.time, *x.tolist(), *inputs, *values]))
 
         def jump(carried: Array) -> Array:
             if not shift and not moment.jumps:
@@ -225,15 +235,13 @@ class Direction:
             x, w = np.split(carried.copy(), 2)
             w -= _PEDESTAL * x
             # Follow the state to the moved time, jump there, and come back on the new equations.
-            gained = (
-                shift * np.array(flows([moment.time, *x.tolist(), *earlier])) if shift else 0 * x
-            )
+            gained = shift * flows(x, earlier) if shift else 0 * x
             w += gained[: len(x)]
             for timed in moment.jumps:
                 i = states.index(timed.change.state or "")
                 x[i], w[i] = self._applied(timed, x[i], w[i])
             if shift:
-                lost = shift * np.array(flows([moment.time, *x.tolist(), *later]))
+                lost = shift * flows(x, later)
                 w -= lost[: len(x)]
                 self.total_shifts[moment.time] = (gained - lost)[len(x) :]
             return self._owner.carried(x, w)

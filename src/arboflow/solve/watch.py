@@ -82,6 +82,9 @@ def _evaluated(watched: Watched, stretch: Stretch, steps: Steps) -> tuple[Array,
     """The watched expressions at each node, and their sizes if nothing cancelled."""
     inputs = [stretch.start + steps.times, *steps.values, *stretch.constants]
     both = watched.function.over(inputs, steps.values.shape[1:])
+    if watched.sided:  # unless the branch is undefined there, as a root is just past its end
+        kept = watched.sided.over([*inputs, *stretch.sides], steps.values.shape[1:])
+        both = np.where(np.isnan(kept), both, kept)
     return both[: len(both) // 2], both[len(both) // 2 :]
 
 

@@ -106,7 +106,7 @@ class LsodaLanes:
                 terms = np.einsum("kn,lrn->rkl", _TO_TERMS, values - values[..., :1])
                 terms[:, 0] = values[..., 0].T
                 listener.step(now, until, terms)
-            listener.states(lanes.samples, rows[: len(wide.system.states)])
+            listener.states(lanes.samples, rows[: wide.system.own])
             now.time = until
             if solver.status != "running":
                 break

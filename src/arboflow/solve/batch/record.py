@@ -83,7 +83,7 @@ class Record:
         self.rows = [*wide.peak_rows, *system.curve_states]
         self.peaks = [Peak(count, is_timed) for is_timed in timed]
         self.curves = np.empty((count, len(times) * bool(system.curves.size), system.curves.size))
-        self.negative: Flags = np.zeros((len(system.states), count), dtype=bool)
+        self.negative: Flags = np.zeros((system.own, count), dtype=bool)
 
     def corner(self, samples: Indices, time: Array, values: Array) -> None:
         for peak, row in zip(self.peaks, values, strict=False):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -61,7 +62,7 @@ class BatchSolver:
             np.full((count, len(system.peaks)), np.nan),
             np.full((count, len(system.totals)), np.nan),
             np.full((count, system.finals.size), np.nan),
-            np.zeros((count, len(system.states)), dtype=bool),
+            np.zeros((count, system.own), dtype=bool),
         )
         parameters = np.ascontiguousarray(batch.T)
         exprs = list((self._setup.initial_exprs(variant) or {}).values())
@@ -104,8 +105,8 @@ class BatchSolver:
         system, count, horizon = self._system, len(group.samples), float(self._times[-1])
         record = Record(self._wide, count, self._times, self._timed)
         own = dict(zip(self._setup.parameters, parameters[:, group.samples], strict=True))
-        rows = np.vstack([first[:, group.samples], np.zeros((len(system.totals), count))])
-        fates, size = np.full(count, DONE), len(system.states)
+        rows, fates = np.zeros((self._wide.carried, count)), np.full(count, DONE)
+        rows[: system.own] = first[:, group.samples]
         for k, moment in enumerate(group.moments):
             values = dict(own)
             for timed in moment.jumps:
@@ -117,13 +118,27 @@ class BatchSolver:
             constants = system.constants.over(list(values.values()), (count,))
             end = group.time(k + 1) if k + 1 < len(group.moments) else np.full(count, horizon)
             lanes = Lanes(np.arange(count), group.time(k), end, rows, constants)
-            point = [lanes.time, *rows[:size], *constants]
-            record.corner(lanes.samples, lanes.time, system.peak_values.over(point, (count,)))
-            fates[(fates == DONE) & ~np.isfinite(rows).all(axis=0)] = FAILED
-            if (going := np.flatnonzero((fates == DONE) & (end > lanes.time))).size:
-                rows[:, going], fates[going] = engine.advance(lanes[going], horizon, record)
+            self._leg(engine, lanes, record, fates)
         self._keep(record, lanes[np.flatnonzero(fates == DONE)], group.samples, label, result)
         return fates
+
+    def _leg(self, engine: LaneEngine, lanes: Lanes, record: Record, fates: Indices) -> None:
+        """Bring `lanes.rows` from one change to the next, by way of the inputs' knots."""
+        system, rows, drive = self._system, lanes.rows, self._system.drive
+        size, horizon = len(system.states), float(self._times[-1])
+        knots = drive.times[drive.between(lanes.time.min(), lanes.end.max())]
+        for low, high in pairwise([-np.inf, *knots, np.inf]):
+            start, stop = (np.clip(time, lanes.time, lanes.end) for time in (low, high))
+            piece = replace(lanes, time=start, end=stop)
+            rows[system.own : size] = drive.at(start)
+            point = [start, *rows[:size], *lanes.constants]
+            # A lane that has reached its next change has been seen there, and must not be again.
+            own = np.flatnonzero((stop > start) | (lanes.time == lanes.end))
+            record.corner(own, start[own], system.peak_values.over(point, start.shape)[:, own])
+            fates[(fates == DONE) & ~np.isfinite(rows).all(axis=0)] = FAILED
+            if (going := np.flatnonzero((fates == DONE) & (stop > start))).size:
+                rows[:, going], fates[going] = engine.advance(piece[going], horizon, record)
+        rows[system.own : size] = drive.at(lanes.end)
 
     def _keep(
         self, record: Record, lanes: Lanes, samples: Indices, label: int, result: Courses

@@ -57,7 +57,7 @@ class TaylorLanes:
 
     def advance(self, lanes: Lanes, horizon: float, listener: Listener) -> tuple[Array, Indices]:
         """Each lane's rows at its end, and what became of it."""
-        wide, size = self._wide, len(self._wide.system.states)
+        wide, size = self._wide, self._wide.system.own
         ends, fates = lanes.rows.copy(), np.full(len(lanes.samples), DONE)
         pace, run = Pace(lanes.time, horizon, self._budget, _WINDOW), self._started(lanes)
         for steps in count(1):
@@ -101,7 +101,7 @@ class TaylorLanes:
         wide, shape = self._wide, lanes.samples.shape
         states = lanes.rows[: len(wide.system.states)]
         gaps = wide.gaps.over([lanes.time, *states, *lanes.constants], shape)
-        sides = np.where(gaps < 0, 0.0, 1.0)
+        sides = np.where(gaps > 0, 1.0, 0.0)
         rates = wide.rates.over(self._point(lanes.time, lanes.rows, lanes.constants, sides), shape)
         floors = wide.floors(lanes.rows, rates[: wide.carried], lanes.end - lanes.time)
         return _Running(replace(lanes), np.arange(shape[0]), sides, floors, np.zeros(shape))
