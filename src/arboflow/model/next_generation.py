@@ -79,7 +79,8 @@ class NextGeneration:
             return Threshold(notes=[why])
         state = self.solver.solve(variant, values)
         result = Threshold(notes=list(state.notes), disease_free=state)
-        self._fill(result, values | state.values)
+        known = values | state.values
+        self.fill(result, np.array(self.entries([known[name] for name in self.inputs])))
         if self._foreign:
             result.notes.append(
                 f"The new infections of {listed(self._foreign)} do not appear as written "
@@ -99,8 +100,9 @@ class NextGeneration:
         )
         return list({state: 0 for (state, _), rate, size in found if abs(rate) > 1e-13 * size})
 
-    def _fill(self, result: Threshold, known: Mapping[str, float]) -> None:
-        both = np.array(self.entries([known[name] for name in self.inputs])).reshape(2, -1)
+    def fill(self, result: Threshold, numbers: Array) -> None:
+        """`numbers` are the entries of F and V, then their sizes, as `entries` gives them."""
+        both = numbers.reshape(2, -1)
         if not np.isfinite(both[0]).all():
             result.notes.append(
                 "F or V is undefined at the disease-free state: a term there is 0/0, "
