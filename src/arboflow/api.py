@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from arboflow.analyses.base import Analysis, Tables
 from arboflow.analyses.parameters import NEEDS, labels, parameter_tables
 from arboflow.cases.files import checksum, download
+from arboflow.config.data import Data
 from arboflow.config.settings import Engine
 from arboflow.errors import ArboflowError, ArboflowWarning, Keys, suggest
 from arboflow.project import LoadedStudy, Project, read_analysis
@@ -77,12 +78,21 @@ class Study:
     def sobol(self, **options: Any) -> Tables:
         return self._of_kind("sobol", options)
 
+    def rt(self, **options: Any) -> Tables:
+        return self._of_kind("rt", options)
+
     def fit(self, **options: Any) -> Tables:
         return self._of_kind("fit", options)
 
     def _parameters(self, estimates: dict[str, float]) -> DataFrame:
         config = self._loaded.config
         setup = config.setup(NEEDS, list(config.scenarios), "auto")
+        setup = replace(
+            setup,
+            initial=None,
+            scenarios=[replace(v, initial={}) for v in setup.scenarios],
+            inputs={},
+        )
         return parameter_tables(setup, labels(config), estimates)["parameters"]
 
     def _estimates_of(self, fit: str | None) -> dict[str, float]:
@@ -102,14 +112,18 @@ class Study:
             analysis = read_analysis(kind, {**given, **_plain(options), "kind": kind}, config, keys)
         return self._results(analysis, keys)
 
+    def _fetch(self, files: Iterable[Data], keys: Keys) -> None:
+        root = self._project.root
+        for data in files:
+            wanted = checksum(data, root, keys)
+            if data.url and not (root / data.path).exists():
+                download(data.url, wanted, root / data.path)
+
     def _results(self, analysis: Analysis, keys: Keys) -> Tables:
         estimates, root = self._estimates_of(analysis.parameters_from), self._project.root
         with self._loaded.sources.explaining(keys):
-            for data in analysis.files().values():
-                wanted = checksum(data, root, keys)
-                if data.url and not (root / data.path).exists():
-                    download(data.url, wanted, root / data.path)
             setup = analysis.setup(self._loaded.config, self._project.settings)
+            self._fetch([*analysis.files().values(), *setup.input_files], keys)
             cores = min(self._cores, analysis.threads(self._loaded.config))
             setup = replace(setup, root=str(root), cores=cores)
             tables = analysis.results(setup.with_estimates(estimates))

@@ -16,8 +16,10 @@ from arboflow.analyses.base import Analysis
 from arboflow.cases.files import checksum
 from arboflow.claims.resolve import Resolved, Resolver
 from arboflow.config.checks import check_model, check_study
+from arboflow.config.data import Data
 from arboflow.config.document import Document
 from arboflow.config.fields import validated
+from arboflow.config.inputs import series_of
 from arboflow.config.model_file import ModelFile
 from arboflow.config.settings import Settings
 from arboflow.config.sources import Sources
@@ -37,7 +39,8 @@ class LoadedStudy:
     analyses: dict[str, Analysis]
     figures: dict[str, Layout]
     claims: list[Resolved]
-    checksums: dict[str, str]  # of its data files, by path
+    files: dict[Keys, Data]  # of its inputs and its fits
+    checksums: dict[str, str]  # of those, by path
     sources: Sources
     warnings: list[str]
 
@@ -119,36 +122,24 @@ class Project:
                     cause = f"an analysis cannot be named '{name}': that folder is taken"
                     raise Mistake(cause, "Choose another name.", keys, name)
                 analyses[name] = read_analysis(name, options, config, keys)
-            checksums = self._check_fits(analyses)
+            _check_fits(analyses)
+            files: dict[Keys, Data] = {
+                ("study", "inputs", name): data for name, data in series_of(file).items()
+            }
+            for name, analysis in analyses.items():
+                files |= {("study", "analyses", name, *k): d for k, d in analysis.files().items()}
+            checksums = {data.path: checksum(data, self.root, k) for k, data in files.items()}
             figures, claims = Layouts(config, analyses).all(), Resolver(config, analyses).all()
         return LoadedStudy(
             config,
             analyses,
             figures,
             claims,
+            files,
             checksums,
             sources,
             [str(sources.explain(w)) for w in warnings],
         )
-
-    def _check_fits(self, analyses: dict[str, Analysis]) -> dict[str, str]:
-        fits = [name for name, a in analyses.items() if a.gives_estimates]
-        checksums = {}
-        for name, analysis in analyses.items():
-            keys, chain = ("study", "analyses", name), [name]
-            while source := analyses[chain[-1]].parameters_from:
-                if source not in fits or source in chain:
-                    fix = suggest(source, [fit for fit in fits if fit not in chain])
-                    cause = (
-                        f"'{source}' is not another fit, or has 'by', or needs this analysis itself"
-                    )
-                    raise Mistake(
-                        cause, fix, ("study", "analyses", chain[-1], "parameters_from"), source
-                    )
-                chain.append(source)
-            for inner, data in analysis.files().items():
-                checksums[data.path] = checksum(data, self.root, (*keys, *inner))
-        return checksums
 
     def check_model(self, name: str) -> None:
         """Check a model by itself, as one that no study uses yet."""
@@ -193,6 +184,20 @@ def read_analysis(name: str, options: Any, config: StudyConfig, keys: Keys) -> A
     analysis = validated(analysis_class(kind), {**options, "kind": kind}, keys)
     analysis.check_all(config, keys)
     return analysis
+
+
+def _check_fits(analyses: dict[str, Analysis]) -> None:
+    fits = [name for name, a in analyses.items() if a.gives_estimates]
+    for name in analyses:
+        chain = [name]
+        while source := analyses[chain[-1]].parameters_from:
+            if source not in fits or source in chain:
+                fix = suggest(source, [fit for fit in fits if fit not in chain])
+                cause = f"'{source}' is not another fit, or has 'by', or needs this analysis itself"
+                raise Mistake(
+                    cause, fix, ("study", "analyses", chain[-1], "parameters_from"), source
+                )
+            chain.append(source)
 
 
 def _merged(base: Any, overrides: Any) -> Any:

@@ -22,6 +22,7 @@ rule parameters:
     input:
         spec=parameter_steps.spec,
         estimates=parameter_steps.tables,
+        data=lambda wildcards: [ancient(file) for file in parameter_steps.data(wildcards)],
     output:
         parameters=report(
             update("results/{step}/parameters.csv"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -96,6 +97,21 @@ class Analysis(Section):
         """The data files that it reads, by their keys within its options."""
         return {}
 
+    def with_series(self, setup: Setup, notes: Notes) -> Setup:
+        """`setup` with its input files read, if there are time courses to drive."""
+        if not setup.inputs or setup.time is None:
+            return setup
+        from arboflow.cases.inputs import with_series
+
+        driven, said = with_series(setup)
+        if self.parameters_from and driven.origin != setup.origin:
+            cause = "the fit and this analysis would count time from different dates"
+            raise Mistake(cause, "Give time.origin.", ("study", "time"))
+        for name, knots in driven.series.items():
+            knots.require(name, setup.time.start, setup.time.end)
+        notes += [(setup.scenarios[0].name, note) for note in said]
+        return driven
+
     def setup(self, config: StudyConfig, settings: Settings) -> Setup:
         return config.setup(self.needs(), self.chosen(config), settings.solver.engine)
 
@@ -110,8 +126,8 @@ class Analysis(Section):
             raise Mistake(
                 "this analysis needs to know which states and terms are infection", fix, keys
             )
-        for variant in config.whole.scenarios if needs.r0 and config.file.inputs else ():
-            if variant.name in self.chosen(config):
+        for variant in config.whole.scenarios if needs.r0 and needs.threshold else ():
+            if config.file.inputs and variant.name in self.chosen(config):
                 check_period(config, variant)
         if needs.course and not needs.own_span and config.file.time is None:
             raise Mistake("this analysis needs 'time'", "Add time: {end: 100, step: 1}.", keys)
@@ -123,8 +139,19 @@ class Analysis(Section):
     def results(self, setup: Setup, parts: Sequence[Path] = ()) -> Tables:
         """The tables of `run`, and `notes`."""
         notes: Notes = []
+        setup = self.with_series(setup, notes)
         tables = self.run_on_parts(setup, parts, notes) if parts else self.run(setup, notes)
+        for table in tables.values() if setup.origin else ():
+            if "time" in table and "date" not in table:
+                days = {time: date_at(setup, time) for time in table["time"].unique().tolist()}
+                table.insert(list(table).index("time") + 1, "date", table["time"].map(days))
         return tables | {"notes": frame(["scenario", "note"], list(dict.fromkeys(notes)))}
+
+
+def date_at(setup: Setup, time: float) -> str:
+    """The day in which `time` falls; empty outside the calendar."""
+    day = date.fromisoformat(setup.origin).toordinal() + (time - setup.start) * setup.days_per_unit
+    return date.fromordinal(int(day + 1e-7)).isoformat() if 1 <= day < date.max.toordinal() else ""
 
 
 def frame(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> DataFrame:

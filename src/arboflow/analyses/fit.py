@@ -145,10 +145,13 @@ class Fit(Analysis):
             if low >= high:
                 raise Mistake(f"the bounds of '{name}' leave no room", "Write [low, high].", here)
 
+    def with_series(self, setup: Setup, notes: Notes) -> Setup:
+        return setup  # the data come first, since they set the origin and the end
+
     def run(self, setup: Setup, notes: Notes) -> Tables:
         from arboflow.analyses.fit_tables import FitTables
         from arboflow.cases.series import read_cases
-        from arboflow.estimate.alignment import Group, aligned
+        from arboflow.estimate.alignment import Group, aligned, driven
         from arboflow.estimate.fitter import Method, fit_groups
 
         series, values = self.all_series, setup.values(setup.scenarios[0])
@@ -162,6 +165,9 @@ class Fit(Analysis):
         for line in (line for cases in files.values() for line in cases.log):
             logging.getLogger("arboflow").info(line)
         groups = aligned(files, kinds, setup)
+        if setup.inputs:
+            setup, said = driven(setup, [g for g in groups.values() if isinstance(g, Group)])
+            notes += [(BASELINE, note) for note in said]
         bounds = {
             name: [setup.value(text, values) for text in pair]
             for name, pair in self.estimate.items()

@@ -48,6 +48,12 @@ def parameter_tables(
         setup.with_estimates(estimates or {}),
         {name: ["fitted", ""] for name in estimates or ()},
     )
+    if setup.inputs:  # an initial value uses one
+        from arboflow.cases.inputs import with_series
+
+        setup = with_series(setup)[0]
+        for name, knots in setup.series.items():
+            knots.require(name, setup.start, setup.start)
     parameters: list[tuple[Any, ...]] = []
     initial: list[tuple[Any, ...]] = []
     for variant in setup.scenarios:

@@ -27,7 +27,7 @@ def contents(project: Project, studies: dict[str, LoadedStudy]) -> dict[str, Any
     downloads: dict[str, dict[str, str]] = {}
     for study in studies.values():
         moved = {}
-        for data in (d for analysis in study.analyses.values() for d in analysis.files().values()):
+        for data in study.files.values():
             name, checksum = data.path, study.checksums[data.path]
             if not is_place_for_data(name):
                 name = moved[data.file] = f"data/{checksum[:8]}/{PurePosixPath(name).name}"

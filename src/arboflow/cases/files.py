@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from arboflow import limits
@@ -30,6 +31,12 @@ def checksum(data: Data, root: Path, keys: Keys) -> str:
         fix = f"Replace the file, or if it is the right one, set sha256 to {found}."
         raise Mistake(f"{data.path} does not have the stated checksum", fix, (*keys, "sha256"))
     return found
+
+
+def require_unchanged(files: Iterable[Data], planned: Mapping[str, str]) -> None:
+    for data in files:
+        if checksum(data, Path(), ("study",)) != planned[data.path]:
+            raise Mistake(f"{data.path} changed during the run", "Run again.")
 
 
 def enforce_size(size: int, keys: Keys) -> None:

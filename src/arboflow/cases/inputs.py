@@ -17,7 +17,7 @@ from arboflow.errors import Mistake
 
 def with_series(setup: Setup) -> tuple[Setup, list[str]]:
     """`setup` with its input files read, and what a reader should know about them."""
-    options = {name: InputSeries.model_validate(given) for name, given in setup.inputs.items()}
+    options = dict(zip(setup.inputs, setup.input_files, strict=True))
     files = {
         name: read_cases(data, Path(setup.root), None, whole=False, measured=True)
         for name, data in options.items()

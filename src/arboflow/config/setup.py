@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from arboflow.config.data import InputSeries
 from arboflow.config.scope import in_order
 from arboflow.config.settings import Engine
 from arboflow.config.study_file import Change, Time
@@ -114,6 +115,10 @@ class Setup:
     def expr(self, text: str) -> Expr:
         """`text` in terms of states, parameters, input series and t."""
         return inlined(parse(text).expr, self._inlined)
+
+    @property
+    def input_files(self) -> list[InputSeries]:
+        return [InputSeries.model_validate(options) for options in self.inputs.values()]
 
     def varies_in_time(self, exprs: Iterable[Expr]) -> bool:
         return not {TIME, *self.inputs}.isdisjoint(names(exprs))

@@ -30,6 +30,7 @@ class Needs:
     course: bool = False
     expressions: Sequence[str] = ()
     every_parameter: bool = False
+    threshold: bool = True  # with `r0`: it gives R0 itself, and not only F and V
     own_span: bool = False  # its time courses do not end at time.end
 
 

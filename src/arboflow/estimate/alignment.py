@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
+from arboflow.cases.inputs import with_series
 from arboflow.cases.series import Cases, Series
 from arboflow.config.setup import Setup
+from arboflow.config.study_file import Time
 from arboflow.errors import Mistake
 from arboflow.estimate.predictor import Observed
 
@@ -42,6 +44,23 @@ def aligned(
                     cases.table.rows[0][0], cause, f"Set {usual.option} or {reading.option}."
                 )
     return chosen
+
+
+def driven(setup: Setup, groups: Sequence[Group]) -> tuple[Setup, list[str]]:
+    """`setup` with its input series on the data's time axis, and what to know about them."""
+    firsts = {min(filter(None, (d[0] for d in g.dates.values())), default="") for g in groups}
+    if not setup.origin and len(firsts) > 1:
+        cause = "the groups start on different dates, and the inputs need one origin"
+        raise Mistake(cause, "Give time.origin.", ("study", "time"))
+    observed = [series for group in groups for series in group.series.values()]
+    ends = [float((s.times if s.kind == "level" else s.ends)[-1]) for s in observed]
+    span = Time.model_construct(start=setup.start, end=max(ends, default=setup.start), step=1.0)
+    read, notes = with_series(
+        replace(setup, origin=setup.origin or min(firsts, default=""), time=span)
+    )
+    for name, knots in read.series.items():
+        knots.require(name, span.start, span.end)
+    return replace(setup, series=read.series), notes
 
 
 def _effect(groups: Mapping[str, Group | Mistake]) -> object:

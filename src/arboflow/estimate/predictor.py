@@ -72,7 +72,6 @@ class Predictor:
         self._times = np.unique([start, *np.concatenate(needed)])
         self._times = self._times if len(self._times) > 1 else np.array([start, start + 1])
         self._span = Time.model_construct(start=start, end=float(self._times[-1]), step=1.0)
-        self._variations.runner.system.drive.require(start, float(self._times[-1]))
         self._rows = []
         for i, s in enumerate(series):
             upper = np.searchsorted(self._times, s.times if s.kind == "level" else s.ends)

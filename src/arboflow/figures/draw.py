@@ -25,6 +25,7 @@ from pandas import DataFrame
 from arboflow.figures import style
 from arboflow.figures.bands import draw_bands, draw_membership
 from arboflow.figures.bars import bar_rows, draw_bars
+from arboflow.figures.dates import show_dates
 from arboflow.figures.fit_plots import draw_fit, draw_profile, draw_residuals, for_each_group
 from arboflow.figures.flow_chart import draw_flow_chart
 from arboflow.figures.lines import draw_lines
@@ -140,6 +141,10 @@ def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, 
             axes.set_ylim(*panel.y_range)
         _thin_ticks(axes, width / columns - 0.7)
         _clear_x_power(axes, width / columns - 0.7)
+        if panel.calendar and not panel.log_x:
+            origin, start, days = panel.calendar
+            label = show_dates(axes, origin, start, days, width / columns - 0.7)
+            axes.set_xlabel(label if label and not panel.keeps_x_label else axes.get_xlabel())
         _wrap_y_label(axes, rows[i // columns] - 0.55)
         letter = f"({string.ascii_lowercase[i]}) " if 1 < len(panels) <= 26 else ""
         axes.set_title(letter + panel.title, y=1.0)

@@ -240,6 +240,8 @@ class Layouts:
         x_range = options.x_range or (view.x_range if log_x else None)
         y_range = options.y_range or (None if options.log_y else view.y_range)
         title = [labels.text(options.title), labels.scenario(scenarios[0]) * name_scenario]
+        whole = self._config.whole
+        is_dated = bool(whole.origin) and axes[0] == "time" and plot in ("lines", "bands")
         return Panel(
             plot=plot,
             table=f"{options.analysis}/{view.table}.csv",
@@ -257,6 +259,8 @@ class Layouts:
             only=list(options.parameters or ()),
             flags={series: flag for series, flag in view.flags.items() if series in show},
             intervals=view.intervals,
+            calendar=[whole.origin, whole.start, whole.days_per_unit] * is_dated,
+            keeps_x_label=options.x_label is not None,
             log_x=log_x,
             log_y=plot in _MAPS and logs[1] if options.log_y is None else options.log_y,
             x_range=list(x_range) if x_range else None,

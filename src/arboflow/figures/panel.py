@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
@@ -38,6 +39,8 @@ class Panel:
     flags: dict[str, str] = field(default_factory=dict)  # a series, and a column to mark it by
     # Columns that have an interval: each one's label, and the columns of its two ends.
     intervals: dict[str, list[str]] = field(default_factory=dict)
+    calendar: list[Any] = field(default_factory=list)  # origin, its time, and days in a unit
+    keeps_x_label: bool = False
     log_x: bool = False
     log_y: bool = False
     value_range: list[float] | None = None  # of a map's colours

@@ -14,6 +14,7 @@ from arboflow.analyses.indices import Indices
 from arboflow.analyses.prcc import Prcc
 from arboflow.analyses.quantities import quantity
 from arboflow.analyses.r0 import R0
+from arboflow.analyses.rt import Rt
 from arboflow.analyses.sensitivity import Sensitivity
 from arboflow.analyses.simulate import Simulate
 from arboflow.analyses.sobol import Sobol
@@ -84,6 +85,13 @@ def _simulate(analysis: Simulate, labels: Labels) -> list[View]:
 def _r0(_: R0, labels: Labels) -> list[View]:
     caption = "The basic reproduction number. The dotted line is the threshold, 1."
     return [View("r0", ("bars",), {"R0": _quantity("R0", labels)}, _SCENARIO, caption)]
+
+
+@views.register
+def _rt(_: Rt, labels: Labels) -> list[View]:
+    series = {"Rt": Series("$R_t$", "Reproduction number, $R_t$", reference=1.0)}
+    caption = "The reproduction number in time. Infection grows while it is above 1."
+    return [View("rt", ("lines",), series, _time_axis(labels), caption)]
 
 
 @views.register

@@ -16,7 +16,7 @@ from arboflow.expression.graph import ZERO, symbol
 
 class Drive:
     def __init__(self, series: Mapping[str, Knots]) -> None:
-        self._series, slopes = series, [f"rate of {name}" for name in series]
+        self._count, slopes = len(series), [f"rate of {name}" for name in series]
         self.states = [*series, *slopes]
         self.equations = [*map(symbol, slopes), *[ZERO] * len(slopes)]
         self.times: Array = np.unique([t for knots in series.values() for t in knots.times])
@@ -35,7 +35,7 @@ class Drive:
         if not self.states:
             return np.empty((0, *np.shape(time)))
         knot = np.maximum(np.searchsorted(self.times, time + self._slack, "right") - 1, 0)
-        rows, count = self.rows[knot].T.copy(), len(self._series)
+        rows, count = self.rows[knot].T.copy(), self._count
         rows[:count] += rows[count:] * (time - self.times[knot])
         return np.asarray(rows)
 
@@ -43,7 +43,3 @@ class Drive:
         """The knots that lie inside, and not at either end."""
         first, stop = np.searchsorted(self.times, [start + self._slack, end - self._slack], "right")
         return slice(int(first), max(int(first), int(stop)))
-
-    def require(self, start: float, end: float) -> None:
-        for name, knots in self._series.items():
-            knots.require(name, start, end)

@@ -47,7 +47,6 @@ class Solver:
         equations = [setup.expr(setup.equations[state]) for state in setup.states]
         self._outputs = output_grid(setup.time, request)
         self.system = System(setup.states, list(setup.parameters), equations, request, setup.series)
-        self.system.drive.require(setup.time.start, setup.time.end)
         self._runner = Runner(self.system, setup.engine, self._outputs)
         self.times = self._runner.times
 

@@ -80,7 +80,6 @@ class Variations:
     def along(self, variant: Variant, names: Sequence[str]) -> Iterator[Variation]:
         """For each of the parameters `names`."""
         setup = self.setup
-        self.runner.system.drive.require(self.time.start, self.time.end)
         moved = Perturbation(setup, variant)
         changes = [setup.timed(change, moved.values) for change in variant.changes]
         schedule = moments(changes, self.time, self._outputs)

@@ -65,7 +65,9 @@ class Step:
 
     @property
     def job(self) -> Job:
-        data = list(self.settings["files"]) if self.task in ("analysis", "part") else []
+        data = (
+            list(self.settings["files"]) if self.task in ("analysis", "part", "parameters") else []
+        )
         return Job(
             self.rule,
             self.name,

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
 from arboflow.analyses import parameters
 from arboflow.analyses.base import Analysis
 from arboflow.analyses.structure import structure_setup
+from arboflow.config.data import Data
 from arboflow.config.settings import Settings
 from arboflow.errors import Keys
 from arboflow.expression.parser import canonical
@@ -32,7 +33,7 @@ class StudySteps:
 
     def __iter__(self) -> Iterator[Step]:
         table = self._parameters()
-        yield table
+        yield from (*self._downloads(), table)
         everything = list(self._config.scenarios)
         captions = {"parameters": "Parameter values.", "initial": "Initial values."}
         for name, caption in captions.items():
@@ -58,7 +59,6 @@ class StudySteps:
                 *parts,
                 step,
                 *self._printed(name, analysis, step),
-                *self._downloads(name, analysis),
             )
             if analysis.gives_estimates:
                 paths = [*fits, f"{self._folder}/{name}/estimates.csv"]
@@ -112,6 +112,7 @@ class StudySteps:
     def _parameters(self, fit: str = "", estimates: dict[str, Step] | None = None) -> Step:
         setup = self._config.setup(parameters.NEEDS, list(self._config.scenarios), "auto")
         settings = {"setup": setup.to_json(), "labels": parameters.labels(self._config)}
+        settings["files"] = self._checksums(setup.input_files)
         return self._step(
             "parameters",
             fit,
@@ -119,6 +120,9 @@ class StudySteps:
             [f"{fit}/{file}".lstrip("/") for file in ("parameters.csv", "initial.csv")],
             estimates,
         )
+
+    def _checksums(self, files: Iterable[Data]) -> dict[str, str]:
+        return {data.path: self._study.checksums[data.path] for data in files}
 
     def _typeset_model(self, structure: Step) -> Iterator[Step]:
         model = self._config.model
@@ -141,15 +145,15 @@ class StudySteps:
         source = {structure.outputs[1]: structure}
         yield self._step("table", "next_generation.tex", settings, ["next_generation.tex"], source)
 
-    def _downloads(self, name: str, analysis: Analysis) -> Iterator[Step]:
-        for i, (inner, data) in enumerate(analysis.files().items()):
+    def _downloads(self) -> Iterator[Step]:
+        for i, (keys, data) in enumerate(self._study.files.items(), 1):
             if data.url:
                 settings = {"url": data.url, "sha256": data.sha256, "file": data.path}
-                keys = ("study", "analyses", name, *inner, "url")
-                yield self._step("download", f"{name}/download {i + 1}", settings, [], keys=keys)
+                yield self._step("download", f"download {i}", settings, [], keys=(*keys, "url"))
 
     def _analysis(self, name: str, analysis: Analysis, estimates: dict[str, Step]) -> list[Step]:
         """Its own step, after any that share out its samples."""
+        setup = analysis.setup(self._config, self._settings)
         settings = {
             "options": analysis.model_dump(
                 exclude={
@@ -160,8 +164,8 @@ class StudySteps:
                 },
                 by_alias=True,
             ),
-            "setup": analysis.setup(self._config, self._settings).to_json(),
-            "files": {d.path: self._study.checksums[d.path] for d in analysis.files().values()},
+            "setup": setup.to_json(),
+            "files": self._checksums([*analysis.files().values(), *setup.input_files]),
         }
         outputs = [f"{name}/{table}.csv" for table in (*analysis.table_names(), "notes")]
         keys = ("study", "analyses", name)

@@ -1,0 +1,28 @@
+"""Calendar dates along an axis that is drawn in model time."""
+
+from __future__ import annotations
+
+from datetime import date
+
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num, num2date
+
+_FEWEST_DAYS = 4
+_YEARS = (date(1000, 1, 1), date(9000, 1, 1))
+
+
+def show_dates(axes: Axes, origin: str, start: float, days_per_unit: float, inches: float) -> str:
+    """Returns the axis's label, or nothing if the span does not suit dates."""
+    first = float(date2num(date.fromisoformat(origin)))  # type: ignore[no-untyped-call]
+    limits = axes.get_xlim()
+    low, high = (first + (time - start) * days_per_unit for time in limits)
+    earliest, latest = date2num(_YEARS)  # type: ignore[no-untyped-call]
+    if not earliest < low < high - _FEWEST_DAYS < latest:
+        return ""
+    ends = [num2date(day) for day in (low, high)]  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator(minticks=2, maxticks=max(5, int(2.2 * inches)))  # type: ignore[no-untyped-call]
+    days = [day for day in locator.tick_values(*ends) if low <= day <= high]  # type: ignore[no-untyped-call]
+    texts = ConciseDateFormatter(locator, show_offset=False).format_ticks(days)  # type: ignore[no-untyped-call]
+    axes.set_xticks([start + (day - first) / days_per_unit for day in days], texts)
+    axes.set_xlim(limits)
+    return "Date, " + " to ".join(dict.fromkeys(str(end.year) for end in ends))
