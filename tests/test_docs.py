@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import shutil
 
 import pandas as pd
 import pytest
@@ -56,6 +57,27 @@ def test_the_uncertainty_page(project):
     assert {"prcc", "sobol"} <= set(arboflow.load_study(path).analyses)
 
 
+def test_the_thermal_example(project):
+    text = page("seasons.md")
+    shutil.copytree(REPOSITORY / "config", project.root / "config")
+    model = (project.root / "config/models/thermal_seir_sei.yaml").read_text("utf-8")
+    assert all(
+        line in model for line in re.search(r"```yaml\n(.*?)```", text, re.S)[1].splitlines()
+    )
+    arguments = shlex.split(re.search(r"^arboflow run (.*)", text, re.M)[1])
+    project.snakemake(*arguments, "figures={formats: [png], dpi: 30}")
+    results = project.root / "results"
+    named = re.findall(r"^\| `(thermal_.*?)` \|", text, re.M)
+    assert len(named) == 4 and all((results / name).exists() for name in named)
+    sweep = pd.read_csv(results / "thermal_r0/sweep/sweep.csv")
+    assert f"R0 peaks at {sweep['T'][sweep.R0.idxmax()]} °C" in text
+    r0 = pd.read_csv(results / "thermal_seasons/r0/r0.csv")
+    assert f"R0 is {r0.R0[0]:.2f}, and that of averaged rates {r0.R0_averaged[0]:.2f}" in text
+    fit = pd.read_csv(results / "thermal_fit/fit/estimates.csv")
+    assert f"`m` is {fit.estimate[0]:.2f}" in text
+    assert ((fit.low < [0.5, 2000, 0.2]) & (fit.high > [0.5, 2000, 0.2])).all()
+
+
 def test_the_python_page(monkeypatch):
     monkeypatch.chdir(REPOSITORY)
     found = {}
@@ -68,7 +90,7 @@ def test_the_python_page(monkeypatch):
 def test_every_key_is_in_the_reference(schema):
     root = json.loads(schemas()[schema])
     keys = {key for part in (root, *root["$defs"].values()) for key in part["properties"]}
-    reference = "".join(map(page, ("config.md", "claims.md", "fitting.md", "uncertainty.md")))
+    reference = "".join(map(page, ("config.md", "claims.md", "fitting.md", "uncertainty.md", "seasons.md", "bifurcation.md")))
     code = " ".join(re.findall(r"```.*?```|`.*?`", reference, re.S))
     assert keys - set(re.findall(r"\w+", code)) == set()
 

@@ -24,19 +24,7 @@ def structure_setup(config: StudyConfig) -> Setup:
     used = used_by(config.model.parameters, lambda name: [whole.parameters.get(name, "1")])
     texts = {name: whole.parameters[name] for name in sorted(used & whole.parameters.keys())}
     parameters = {name: text if parse(text).names else "1" for name, text in texts.items()}
-    # A rate that follows an input or a function reads best by its name.
-    rates = {
-        name: "1"
-        for name, text in whole.definitions.items()
-        if name in config.model.inputs
-        or (
-            name in config.model.definitions
-            and any(
-                call[0] == "where" or call[0] in config.model.bodies for call in parse(text).calls
-            )
-            and set(whole.states).isdisjoint(names([whole.expr(text)]))
-        )
-    }
+    rates = {name: "1" for name in whole.definitions if _reads_best_by_name(config, name)}
     return replace(
         whole,
         definitions={name: text for name, text in whole.definitions.items() if name not in rates},
@@ -50,6 +38,17 @@ def structure_setup(config: StudyConfig) -> Setup:
         time=None,
         start=0.0,
     )
+
+
+def _reads_best_by_name(config: StudyConfig, name: str) -> bool:
+    """Whether a definition is a rate that follows an input, a function or a condition."""
+    whole, model = config.whole, config.model
+    if name not in model.definitions:
+        return name in model.inputs
+    parsed = parse(whole.definitions[name])
+    used = {*parsed.uses, *(call[0] for call in parsed.calls)}
+    follows = not used.isdisjoint([*config.inputs, *model.bodies, "where"])
+    return follows and set(whole.states).isdisjoint(names([whole.expr(name)]))
 
 
 def structure_tables(setup: Setup) -> tuple[Tables, list[Mistake]]:

@@ -108,7 +108,7 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mi
                 "'baseline' is the study itself, and can have only a title", fix, here, name
             )
         _check_values(scope, scenario, here, f" in scenario '{name}'")
-    config = StudyConfig(model, file, scope)
+    config = StudyConfig(model, file, scope, tuple(given))
     warnings: dict[tuple[Keys, str], Mistake] = {}
     in_order(config.whole.definitions, lambda n: (*keys, "inputs", n) * (n in file.inputs))
     for variant in config.whole.scenarios:

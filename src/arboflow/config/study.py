@@ -41,6 +41,7 @@ class StudyConfig:
     model: ModelFile
     file: StudyFile
     scope: Scope
+    inputs: tuple[str, ...] = ()  # also those that became parameters
 
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
