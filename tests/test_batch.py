@@ -172,3 +172,24 @@ def test_time_courses_do_not_depend_on_the_cores(project, engine):
         for cores in (1, 2)
     )
     assert all(one[name].equals(two[name]) for name in one)
+
+
+def test_notes_count_each_sample_once_and_keep_expressions_apart(project):
+    study = project.equations({"x": "-a"}, {"a": 1}, initial={"x": 1}, time={"end": 10})
+    of = ["final(log(x+1.5))", "peak(log(x+1.5))", "final(log(x+2.5))"]
+    notes = study.sweep(vary={"a": [0.05, 0.2, 0.3, 0.5]}, of=of)["notes"].note
+    assert sorted((note[3], note.split(": ")[1][:10]) for note in notes) == [
+        ("1", "log(x+2.5)"),
+        ("2", "log(x+1.5)"),
+        ("3", "x goes neg"),
+    ]
+
+
+def test_terms_that_come_to_cancel_are_not_ranked(project):
+    model, time = {"x": "-k*x", "y": "k*x"}, {"end": 200, "step": 100}
+    study = project.equations(model, {"k": 1, "a": 1}, initial={"x": "a"}, time=time)
+    found = study.prcc(spread=0.5, of=["final(y - a)"], curves=["y - a"], samples=200)
+    late = found["prcc_curves"].query("time > 0")
+    assert found["prcc"].prcc.isna().all() and late.prcc.isna().all() and len(late) == 4
+    fuzzy = {"k": {"triangular": [0.5, 1, 2]}}
+    assert study.alpha_cuts(vary=fuzzy, of=["final(y - a)"], levels=[0])["notes"].empty

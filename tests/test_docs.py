@@ -90,7 +90,19 @@ def test_the_python_page(monkeypatch):
 def test_every_key_is_in_the_reference(schema):
     root = json.loads(schemas()[schema])
     keys = {key for part in (root, *root["$defs"].values()) for key in part["properties"]}
-    reference = "".join(map(page, ("config.md", "claims.md", "fitting.md", "uncertainty.md", "seasons.md", "bifurcation.md")))
+    reference = "".join(
+        map(
+            page,
+            (
+                "config.md",
+                "claims.md",
+                "fitting.md",
+                "uncertainty.md",
+                "seasons.md",
+                "bifurcation.md",
+            ),
+        )
+    )
     code = " ".join(re.findall(r"```.*?```|`.*?`", reference, re.S))
     assert keys - set(re.findall(r"\w+", code)) == set()
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+import sys
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +20,7 @@ from arboflow.model.next_generation import NextGeneration
 from arboflow.model.r0_batch import R0Batch
 from arboflow.solve.batch.solver import LSODA, NOBODY, TAYLOR, BatchSolver
 
+_QUIET_SECONDS = 10
 _HANDED_OVER = "taylor handed over: the model is stiff, or has no Taylor series there."
 
 
@@ -101,7 +105,7 @@ class BatchMeasurer:
         samples: Sequence[int],
         result: Batch,
     ) -> dict[int, Mistake]:
-        failures = {}
+        failures, shown = {}, time.monotonic()
         results = measurer.measure(variant, parameters[list(samples)])
         for sample, found in zip(samples, results, strict=True):
             for text, value in found.values.items():
@@ -110,8 +114,18 @@ class BatchMeasurer:
                 result.curves[sample] = found.course.curves if found.course else np.nan
             if found.course:
                 result.tally.solved(found.course.engine, 1, found.course.hand_over)
-            for note in found.notes:
+            # A state that goes negative is counted with those of the batch, which have no time.
+            for note in dict.fromkeys(
+                re.sub(r"(?<=goes negative) near .*?(?=\. C)", "", n) for n in found.notes
+            ):
                 result.tally.note(note, sample)
+            if time.monotonic() - shown > _QUIET_SECONDS:
+                shown, done = time.monotonic(), samples.index(sample) + 1
+                print(
+                    f"{variant.name}: {done} of {len(samples)} samples that go one at a time",
+                    file=sys.stderr,
+                    flush=True,
+                )
             if found.failure:
                 failures[sample] = found.failure
         return failures

@@ -13,6 +13,7 @@ import numpy as np
 
 from arboflow import limits
 from arboflow.analyses.batch import BatchMeasurer
+from arboflow.analyses.noise import curve_floors, quantity_floor
 from arboflow.analyses.quantities import needs_of
 from arboflow.analyses.tally import Tally
 from arboflow.config.setup import Setup, Variant
@@ -85,6 +86,7 @@ class CutRows:
             levels = sorted({0.0, *self._levels, 1.0}) if texts == ["R0"] else self._levels
             cuts = extension.cuts(levels)
             for i, text in enumerate(texts):
+                _excuse_noise(cuts, slice(i, i + 1), quantity_floor(self._setup, variant, text))
                 ends[text] = dict(zip(levels, cuts.ends[..., i].tolist(), strict=True))
                 notes += _remarks(scenario, text, levels, cuts, slice(i, i + 1))
             if texts == ["R0"]:
@@ -123,6 +125,9 @@ class CutRows:
                     (scenario.variant.name, text, level, *row)
                     for row in zip(times, *ends, strict=True)
                 ]
+            _excuse_noise(
+                cuts, slice(i, None, count), curve_floors(self._setup, scenario.variant, text)
+            )
             yield from _remarks(scenario, text, self._levels, cuts, slice(i, None, count), times)
 
     def _extension(
@@ -145,6 +150,11 @@ class CutRows:
             return values
 
         return Extension(function, outputs, list(numbers.values()))
+
+
+def _excuse_noise(cuts: Cuts, outputs: slice, floors: Array | float) -> None:
+    """No search converges on what is only rounding, and none needs to."""
+    cuts.unsure[..., outputs] &= ~(np.ptp(cuts.ends[..., outputs], axis=1, keepdims=True) <= floors)
 
 
 def _remarks(

@@ -9,7 +9,7 @@ from pandas import DataFrame
 from scipy.stats import binomtest
 
 from arboflow.analyses.base import Notes, Tables, frame
-from arboflow.analyses.noise import curve_floor, quantity_floor
+from arboflow.analyses.noise import curve_floors, quantity_floor
 from arboflow.analyses.outcomes import Outcomes
 from arboflow.analyses.partial_ranks import PartialRanks, Ranks
 from arboflow.config.setup import Setup, Variant
@@ -68,7 +68,7 @@ class PrccTables:
 
     def of_curves(self, curves: Sequence[str], outcomes: Outcomes) -> Tables:
         times, count = outcomes.times, len(self._names)
-        floors = [curve_floor(self._setup, self._variant, text) for text in curves]
+        floors = [curve_floors(self._setup, self._variant, text) for text in curves]
         bands = np.full((len(curves), len(times), 3), np.nan)
         statistics = np.empty((len(curves), len(times), count, len(_STATISTICS)))
         missing, empty = [0] * len(curves), dict[tuple[int, str], list[float]]()
@@ -76,7 +76,10 @@ class PrccTables:
         for first in range(0, len(times), step):
             for i, at_one_time in enumerate(outcomes.curves_at(first, first + step), first):
                 for c, output in enumerate(at_one_time):
-                    found, defined = self._ranks.of(output, floors[c]), output[np.isfinite(output)]
+                    found, defined = (
+                        self._ranks.of(output, floors[c][i]),
+                        output[np.isfinite(output)],
+                    )
                     statistics[c, i] = found.table
                     missing[c] = max(missing[c], self._size - len(defined))
                     if len(defined):

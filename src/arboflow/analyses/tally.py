@@ -21,7 +21,9 @@ class Tally:
 
     def note(self, text: str, first: int, count: int = 1) -> None:
         """`count` samples have this note. `first` is the position of the earliest."""
-        kind = re.sub(r"-?\b\d[\d.e+-]*", "", text)  # the same note at another time
+        kind = re.sub(
+            r"(?<=\w)( =| is) (-?\d[\d.e+-]*|inf|nan)", "", text
+        )  # the same note at another time
         earlier, *example = self.notes.get(kind, (0, first, text))
         self.notes[kind] = (earlier + count, *min(tuple(example), (first, text)))  # type: ignore[assignment]
 

@@ -97,7 +97,7 @@ class Record:
 
     def states(self, samples: Indices, states: Array) -> None:
         if not states.min(initial=0) >= 0:
-            self.negative[:, samples] |= states < -1e-12 * np.abs(states).max(axis=0)
+            self.negative[:, samples] |= states < -1e-14 * np.abs(states).max(axis=0)
 
     def finish(self, lanes: Lanes) -> Array:
         """Fill in the rows at the very end. Returns the final values."""
