@@ -12,6 +12,10 @@ from arboflow.config.study import Needs, StudyConfig
 _MOST_DERIVATIONS = 4
 
 
+def _columns(has_period: bool) -> list[str]:
+    return ["R0", "note", *["R0_averaged"] * has_period]
+
+
 class R0(Analysis):
     """The basic reproduction number."""
 
@@ -26,7 +30,8 @@ class R0(Analysis):
 
     def shapes(self, config: StudyConfig) -> Shapes:
         states = {"state": list(config.model.states)}
-        return {"r0": Shape({}, ["R0", "note"]), "disease_free": Shape(states, ["value"])}
+        columns = _columns(bool(config.model.period))
+        return {"r0": Shape({}, columns), "disease_free": Shape(states, ["value"])}
 
     def run(self, setup: Setup, notes: Notes) -> Tables:
         from arboflow.model.closed_form import Formulas
@@ -34,17 +39,18 @@ class R0(Analysis):
 
         model = NextGeneration(setup)
         formulas = Formulas(model, _MOST_DERIVATIONS)
+        columns = ["scenario", *_columns(bool(setup.period))]
         numbers, states, closed = [], [], []
         for variant in setup.scenarios:
             with within(variant):
                 found = model.at(variant, list(setup.values(variant).values()))
-            numbers.append((variant.name, found.r0, found.note))
+            numbers.append((variant.name, found.r0, found.note, found.averaged)[: len(columns)])
             values = found.disease_free.values if found.disease_free else {}
             states += [(variant.name, state, values.get(state, math.nan)) for state in setup.states]
             closed.append((variant.name, *formulas.of(variant, found)))
             notes += [(variant.name, note) for note in found.notes]
         return {
-            "r0": frame(["scenario", "R0", "note"], numbers),
+            "r0": frame(columns, numbers),
             "disease_free": frame(["scenario", "state", "value"], states),
             "formula": frame(["scenario", "formula", "note"], closed),
         }

@@ -10,7 +10,7 @@ import sympy
 
 from arboflow.config.setup import Variant
 from arboflow.errors import Mistake
-from arboflow.expression.graph import names, substitute
+from arboflow.expression.graph import Expr, names, substitute, walk
 from arboflow.model.algebra import Algebra, NoClosedForm, Symbolic, as_text, budget, tidy
 from arboflow.model.blocks import blocks
 from arboflow.model.disease_free import DiseaseFree
@@ -22,6 +22,9 @@ _MOST_INFECTED = 24
 _MOST_UNKNOWNS = 6
 _LONGEST = 900
 _MOST_WORK = 40_000
+_BRANCH = (
+    "The formula holds only while each where() takes the branch that it takes at these values."
+)
 
 
 class Formulas:
@@ -36,19 +39,36 @@ class Formulas:
         """An expression in the study's parameters, or an empty one and the reason."""
         if math.isnan(here.r0) or here.disease_free is None:
             return "", f"No closed form, because R0 is not defined. {here.note}"
+        if self._model.is_periodic:
+            return "", "No closed form: R0 is the threshold of periodic equations."
+        note = _BRANCH * _has_branches(self._model, here.disease_free)
         values, totals = self._model.setup.values(variant), here.disease_free.totals
         for kind, text in self._found:
             if kind == totals and _agrees(self._model, text, values, here.r0):
-                return text, ""
+                return text, note
         if self._tries_left:
             self._tries_left -= 1
             try:
                 with budget(_MOST_WORK):
                     self._found.append((totals, _derived(self._model, variant, values, here)))
-                return self._found[-1][1], ""
+                return self._found[-1][1], note
             except NoClosedForm as why:
                 self._why = str(why)
         return "", f"No closed form: {self._why}."
+
+
+def _has_branches(model: NextGeneration, state: DiseaseFree) -> bool:
+    def chooses(exprs: list[Expr]) -> bool:
+        return any(expr.op == "select" for expr in walk(exprs))
+
+    setup, read = model.setup, [*model.f.values(), *model.v.values()]
+    for block in reversed(state.blocks):
+        if set(names(read)).intersection(block.unknowns):
+            read += block.equations
+    # The slope of a min or a max is a select too, so the model as written must have one.
+    texts = [*setup.equations.values(), *setup.new_infections.values()]
+    written = [*map(setup.expr, texts), *state.known.values()]
+    return chooses(written) and chooses(substitute(read, state.known))
 
 
 def _derived(

@@ -49,16 +49,24 @@ class DiseaseFree:
     is_unique: bool = True  # no other state is stable without disease
     # Other parameter values give these same notes and `known`, if these keep their signs.
     signs: list[Expr] = field(default_factory=list)
+    start: dict[str, float] | None = None  # the initial values, with everyone susceptible
+    restless: list[str] = field(default_factory=list)  # given, and not at rest
 
 
 class DiseaseFreeSolver:
-    """`relevant` are the states on which R0 depends."""
+    """`relevant` are the states on which R0 depends. `averaged` rates replace those in t."""
 
-    def __init__(self, setup: Setup, relevant: list[str]) -> None:
+    def __init__(
+        self, setup: Setup, relevant: list[str], averaged: Mapping[str, Expr] | None = None
+    ) -> None:
         self._setup, self._relevant = setup, relevant
         equations = [setup.expr(setup.equations[state]) for state in setup.states]
         zeros = dict.fromkeys(setup.infected, ZERO)
         self.rates = dict(zip(setup.states, substitute(equations, zeros), strict=True))
+        self._with_disease = {
+            s for s, rate in zip(setup.states, equations, strict=True) if rate is not self.rates[s]
+        }
+        self.rates |= averaged or {}
         self._given = {
             s: setup.expr(text) for s, text in setup.disease_free.items() if s not in zeros
         }
@@ -69,7 +77,7 @@ class DiseaseFreeSolver:
         self._kept = [state for state in uninfected if state not in self._tallies]
         self._unknown = [state for state in self._kept if state not in self._given]
         rates = [self.rates[state] for state in uninfected]
-        self._parameters = [name for name in names(rates) if name in setup.parameters]
+        self._parameters = [name for name in names(rates) if name not in self.rates]
         self._conserved = ConservedTotals(
             [self.rates[state] for state in self._kept], self._kept, self._parameters
         )
@@ -94,6 +102,11 @@ class DiseaseFreeSolver:
         read = [*self._parameters, *names([*self._given.values(), *(initial or {}).values()])]
         self._last = variant.name, read, [values[name] for name in read], result
         return result
+
+    @property
+    def unknowns(self) -> list[str]:
+        """The states that are solved for."""
+        return self._unknown
 
     @property
     def _populations(self) -> Populations:
@@ -130,20 +143,17 @@ class DiseaseFreeSolver:
             held = [number(w) * placed[state] for state, w in weights if state in placed]
             result.known[size_of(pivot)] = build("add", *held)
         known = {**values, **_evaluated(result.known, values)}
-        start = _evaluated(initial | placed, values) if initial else None
+        start = result.start = _evaluated(initial | placed, values) if initial else None
         self._solve_blocks(result, known, start)
         known |= dict.fromkeys(self._setup.infected, 0.0)
-        restless = self._moving(list(self._given), known)
+        restless = result.restless = self._moving(list(self._given), known)
         rates = [self.rates[state] for state in self._given]
         result.signs += [
             build("max", ZERO, build("abs", rate) - number(1e-9) * size)
             for rate, size in zip(rates, magnitudes(rates), strict=True)
         ]
         if restless:
-            result.notes.append(
-                f"The given disease-free state is not at rest in {listed(restless)}; "
-                "R0 is computed there all the same."
-            )
+            result.notes.append(restless_note(restless))
         result.values = {state: known.get(state, math.nan) for state in self._setup.states}
         result.values |= self._tally_values(known, _evaluated(initial or {}, values))
         return result
@@ -162,10 +172,7 @@ class DiseaseFreeSolver:
                     p for p in points if np.abs(p - end).max() <= 1e-4 * max(map(np.max, points))
                 ]
                 if len(near) == 1:
-                    result.notes.append(
-                        f"Several disease-free states are stable in {listed(block.unknowns)}; "
-                        "R0 uses the one reached from the initial values."
-                    )
+                    result.notes.append(several_note(block.unknowns))
                     points, result.is_unique = near, False
             if len(points) != 1:
                 found = (
@@ -241,7 +248,7 @@ class DiseaseFreeSolver:
         return [state for state in loose if first[state] and state not in self._relevant]
 
     def _changes_with_disease(self, state: str) -> bool:
-        return self._setup.expr(self._setup.equations[state]) is not self.rates[state]
+        return state in self._with_disease
 
     def _remainder(
         self,
@@ -279,6 +286,20 @@ class DiseaseFreeSolver:
                 fed = self._moving(sinks, {**known, **initial})
                 stopped |= dict.fromkeys(fed, total if len(fed) == 1 else math.nan)
         return stopped
+
+
+def several_note(states: list[str]) -> str:
+    return (
+        f"Several disease-free states are stable in {listed(states)}; "
+        "R0 uses the one reached from the initial values."
+    )
+
+
+def restless_note(states: list[str]) -> str:
+    return (
+        f"The given disease-free state is not at rest in {listed(states)}; "
+        "R0 is computed there all the same."
+    )
 
 
 def size_of(pivot: str) -> str:

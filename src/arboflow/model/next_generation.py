@@ -4,37 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from arboflow.config.setup import Setup, Variant
-from arboflow.errors import Mistake, listed
+from arboflow.errors import listed
 from arboflow.expression.calculus import jacobian
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import ZERO, Expr, evaluate, magnitudes, names, substitute
-from arboflow.model.blocks import blocks
-from arboflow.model.disease_free import DiseaseFree, DiseaseFreeSolver
+from arboflow.expression.graph import TIME, ZERO, Expr, evaluate, magnitudes, names, substitute
+from arboflow.model import threshold
+from arboflow.model.disease_free import DiseaseFreeSolver
 from arboflow.model.populations import foreign_new_infections
+from arboflow.model.threshold import Threshold, groups_of
+
+if TYPE_CHECKING:
+    from arboflow.model.periodic_r0 import PeriodicR0
+
+__all__ = ["Entries", "NextGeneration", "Threshold", "groups_of", "linearised"]
 
 Entries = dict[tuple[int, int], Expr]
-
-
-@dataclass
-class Threshold:
-    """R0 for one set of parameters; NaN where a note says why there is none."""
-
-    r0: float = math.nan
-    notes: list[str] = field(default_factory=list)
-    disease_free: DiseaseFree | None = None
-    f: Array = field(default_factory=lambda: np.empty((0, 0)))
-    v: Array = field(default_factory=lambda: np.empty((0, 0)))
-    tied: bool = False  # two groups of infected states, such as strains, share the greatest R0
-
-    @property
-    def note(self) -> str:
-        return " ".join(self.notes)
 
 
 class NextGeneration:
@@ -45,7 +35,9 @@ class NextGeneration:
         infected = setup.infected
         rates = [setup.expr(setup.equations[state]) for state in infected]
         new = [setup.expr(setup.new_infections.get(state, "0")) for state in infected]
-        self._uses_time = setup.varies_in_time([*map(setup.expr, setup.equations.values()), *new])
+        used = names([*map(setup.expr, setup.equations.values()), *new])
+        self._series, self._uses_time = [n for n in setup.inputs if n in used], TIME in used
+        self.is_periodic = self._uses_time and bool(setup.period) and not self._series
         self.f, self.v = linearised(setup)
         entries = [*self.f.values(), *self.v.values()]
         self.inputs = names(entries)
@@ -65,22 +57,29 @@ class NextGeneration:
         """Made only when needed: with t in the equations, there is nothing at rest to solve for."""
         return DiseaseFreeSolver(self.setup, [n for n in self.inputs if n in self.setup.states])
 
+    @cached_property
+    def _periodic(self) -> PeriodicR0:
+        from arboflow.model.periodic_r0 import PeriodicR0
+
+        return PeriodicR0(self)
+
     def at(self, variant: Variant, parameters: Sequence[float]) -> Threshold:
         """R0 at `parameters`, which are in the order of `setup.parameters`."""
         values = dict(zip(self.setup.parameters, parameters, strict=True))
-        if self._uses_time:
-            return Threshold(notes=["The equations use t, so there is no single R0."])
-        if undefined := [name for name, value in values.items() if not math.isfinite(value)]:
-            return Threshold(notes=[f"{listed(undefined)} is not a finite number."])
-        if imported := self._imported(values):
+        if self._series:
             why = (
-                f"Infection is imported into {listed(imported)}, so there is no disease-free state."
+                f"The input {listed(self._series)} is read from a file, so there is no single R0. "
+                "Give it as a number, or as a periodic expression in t with 'period'; or use 'rt'."
             )
             return Threshold(notes=[why])
-        state = self.solver.solve(variant, values)
-        result = Threshold(notes=list(state.notes), disease_free=state)
-        known = values | state.values
-        self.fill(result, np.array(self.entries([known[name] for name in self.inputs])))
+        if self._uses_time and not self.is_periodic:
+            why = "The equations use t, so there is no single R0. If they repeat, add 'period'."
+            return Threshold(notes=[why])
+        if undefined := [name for name, value in values.items() if not math.isfinite(value)]:
+            return Threshold(notes=[f"{listed(undefined)} is not a finite number."])
+        result = (self._periodic.at if self.is_periodic else self._at_rest)(variant, values)
+        if result.disease_free is None:
+            return result
         if self._foreign:
             result.notes.append(
                 f"The new infections of {listed(self._foreign)} do not appear as written "
@@ -88,6 +87,16 @@ class NextGeneration:
             )
         if variant.has_changes:
             result.notes.append("The scenario's changes are left out of R0.")
+        return result
+
+    def _at_rest(self, variant: Variant, values: Mapping[str, float]) -> Threshold:
+        if imported := self._imported(values):
+            return Threshold(notes=[threshold.imported(imported)])
+        state = self.solver.solve(variant, values)
+        result = Threshold(notes=list(state.notes), disease_free=state)
+        known = {**values, **state.values}
+        self.fill(result, np.array(self.entries([known[name] for name in self.inputs])))
+        result.averaged = result.r0
         return result
 
     def _imported(self, values: Mapping[str, float]) -> list[str]:
@@ -104,10 +113,7 @@ class NextGeneration:
         """`numbers` are the entries of F and V, then their sizes, as `entries` gives them."""
         both = numbers.reshape(2, -1)
         if not np.isfinite(both[0]).all():
-            result.notes.append(
-                "F or V is undefined at the disease-free state: a term there is 0/0, "
-                "or has an infinite slope."
-            )
+            result.notes.append(threshold.UNDEFINED)
             return
         entries = np.where(np.abs(both[0]) > 1e-14 * both[1], both[0], 0.0)
         infected = self.setup.infected
@@ -115,16 +121,11 @@ class NextGeneration:
         f[self.cells[0]], v[self.cells[1]] = entries[: len(self.f)], entries[len(self.f) :]
         if (f < 0).any():
             row, column = np.argwhere(f < 0)[0]
-            raise Mistake(
-                f"F has a negative entry, {f[row, column]:.6g}: the new infections of "
-                f"{infected[row]} fall as {infected[column]} rises",
-                "Keep only new infections here, with a plus sign, and check the parameters' signs.",
-                ("model", "new_infections", infected[row]),
-            )
+            raise threshold.negative(infected[row], infected[column], f[row, column])
         groups = groups_of(((f != 0) | (v != 0)).tobytes(), len(infected))
         cells = [np.ix_(group, group) for group in groups]
         for group, cell in zip(groups, cells, strict=True):
-            if why := _v_problem(v[cell], [infected[i] for i in group]):
+            if why := threshold.v_problem(v[cell], [infected[i] for i in group]):
                 result.notes.append(why)
                 return
         radii = sorted(
@@ -134,9 +135,7 @@ class NextGeneration:
         result.r0 = radii[-1]
         result.tied = len(radii) > 1 and radii[-2] >= radii[-1] * (1 - 1e-11)
         if (v - np.diag(np.diag(v)) > 0).any():
-            result.notes.append(
-                "V has a positive entry off its diagonal, so R0 = 1 may not be a threshold."
-            )
+            result.notes.append(threshold.NO_THRESHOLD)
 
 
 def linearised(setup: Setup) -> tuple[Entries, Entries]:
@@ -171,21 +170,3 @@ def _without(new: Expr, rate: Expr) -> Expr:
     for term in terms:
         result -= term
     return result
-
-
-@lru_cache(maxsize=16)
-def groups_of(pattern: bytes, size: int) -> list[list[int]]:
-    """Each group's R0 is a simple eigenvalue, and so is accurate even where two groups tie."""
-    return blocks(np.frombuffer(pattern, dtype=bool).reshape(size, size))
-
-
-def _v_problem(v: Array, states: list[str]) -> str:
-    diagonal = np.abs(np.diag(v))
-    # Rates may differ by many orders of magnitude without making V singular.
-    eigenvalues = np.linalg.eigvals(v / np.where(diagonal > 0, diagonal, 1))
-    if np.abs(eigenvalues).min() < 1e-13:
-        stuck = [state for state, rate in zip(states, diagonal, strict=True) if not rate] or states
-        return f"V is singular: infection never leaves {listed(stuck)}."
-    if eigenvalues.real.min() < 0:
-        return f"Infection in {listed(states)} grows without new infections: check new_infections."
-    return ""

@@ -2,6 +2,7 @@
 
 One sample is worked out in full. Every other that is of the same kind, with the same conserved
 totals and the same zeros in F and V, then takes its notes and is computed on arrays.
+A periodic R0 is worked out in full for each.
 """
 
 from __future__ import annotations
@@ -49,7 +50,7 @@ class R0Batch:
                 yield waiting[:1], np.array([np.nan]), unsettled
                 waiting = waiting[1:]
                 continue
-            state = first.disease_free
+            state = None if self._model.is_periodic else first.disease_free
             r0 = np.array([first.r0])
             if len(waiting) > _FEWEST and misses < _PATIENCE and first.r0 >= 0 and state:
                 with np.errstate(all="ignore"):

@@ -31,7 +31,9 @@ from arboflow.expression.graph import (
 )
 from arboflow.model.disease_free import DiseaseFree
 from arboflow.model.next_generation import NextGeneration, Threshold
+from arboflow.model.periodic_indices import periodic_index
 from arboflow.model.perturbation import off_rest, slope_matrix
+from arboflow.model.threshold import KINK
 
 _BESIDE = 1e-7  # how far either side of a possible kink the slope is compared
 _ROUNDING = 1e-14
@@ -52,6 +54,8 @@ def r0_indices(model: NextGeneration, variant: Variant) -> dict[str, tuple[float
         scaled[name] = substitute([setup.expr(texts[name])], scaled)[0] * symbol(_factor(name))
     scaled = {name: scaled[name] for name in texts}
     try:
+        if model.is_periodic:
+            return _periodic(model, variant, scaled)
         here = _Slopes(model, variant, scaled, {})
     except _NoIndices as why:
         return dict.fromkeys(texts, (math.nan, str(why)))
@@ -62,8 +66,10 @@ def r0_indices(model: NextGeneration, variant: Variant) -> dict[str, tuple[float
     reweighing = here.unbalancing(off_rest(state)) - unbalancing
     for name, index in here.indices.items():
         notes = list(here.threshold.notes)
-        if name in suspects and math.isnan(index := _across_kink(model, variant, scaled, name)):
-            notes.append("R0 has a kink here, so its slope differs on the two sides.")
+        if name in suspects:
+            index = _across_kink(model, variant, scaled, name, here.threshold.r0)
+        if name in suspects and math.isnan(index):
+            notes.append(KINK)
         elif not math.isfinite(index):
             index = math.nan
             notes.append("R0 has no finite derivative here.")
@@ -76,21 +82,45 @@ def r0_indices(model: NextGeneration, variant: Variant) -> dict[str, tuple[float
     return result
 
 
+def _periodic(
+    model: NextGeneration, variant: Variant, scaled: dict[str, Expr]
+) -> dict[str, tuple[float, str]]:
+    def moved(name: str, factor: float) -> Threshold:
+        point = {_factor(other): factor if other == name else 1.0 for other in scaled}
+        return model.at(variant, evaluate(list(scaled.values()), point))
+
+    here = moved("", 1.0)
+    _differentiable(here)
+    return {name: periodic_index(here, moved, name) for name in scaled}
+
+
+def _differentiable(threshold: Threshold) -> DiseaseFree:
+    if math.isnan(threshold.r0) or threshold.disease_free is None:
+        raise _NoIndices(threshold.note)
+    if threshold.r0 == 0:
+        raise _NoIndices("R0 is 0, so it has no relative change.")
+    if threshold.tied:
+        raise _NoIndices("Two strains or groups tie for R0, so it has no derivative.")
+    return threshold.disease_free
+
+
 def _factor(name: str) -> str:
     return f"factor of {name}"
 
 
 def _across_kink(
-    model: NextGeneration, variant: Variant, scaled: dict[str, Expr], name: str
+    model: NextGeneration, variant: Variant, scaled: dict[str, Expr], name: str, r0: float
 ) -> float:
-    """The index if it is the same just below and just above, else NaN."""
+    """The index if it is the same just below and just above, and R0 does not jump; else NaN."""
     try:
-        below, above = (
-            _Slopes(model, variant, scaled, {name: 1 + side * _BESIDE}).indices[name]
-            for side in (-1, 1)
-        )
+        sides = {s: _Slopes(model, variant, scaled, {name: 1 + s}) for s in (-_BESIDE, _BESIDE)}
     except (_NoIndices, Mistake):
         return math.nan
+    for step, side in sides.items():
+        expected = step * side.indices[name]
+        if abs(math.log(side.threshold.r0 / r0) - expected) > 1e-11 + 1e-3 * abs(expected):
+            return math.nan
+    below, above = (side.indices[name] for side in sides.values())
     return (
         (below + above) / 2 if abs(above - below) <= 1e-5 * abs(above + below) + 1e-12 else math.nan
     )
@@ -109,13 +139,7 @@ class _Slopes:
         self._model, self._scaled = model, scaled
         self._point = {_factor(name): moved.get(name, 1.0) for name in scaled}
         self.threshold = model.at(variant, evaluate(list(scaled.values()), self._point))
-        if math.isnan(self.threshold.r0) or self.threshold.disease_free is None:
-            raise _NoIndices(self.threshold.note)
-        if self.threshold.r0 == 0:
-            raise _NoIndices("R0 is 0, so it has no relative change.")
-        if self.threshold.tied:
-            raise _NoIndices("Two strains or groups tie for R0, so it has no derivative.")
-        self._state: DiseaseFree = self.threshold.disease_free
+        self._state = _differentiable(self.threshold)
         self._point |= self._state.values
         self._unknown = [state for block in self._state.blocks for state in block.unknowns]
         self._at_rest = self._inlined([e for block in self._state.blocks for e in block.equations])
@@ -146,6 +170,9 @@ class _Slopes:
     def near_kinks(self) -> set[str]:
         """The parameters that can move the point off a kink on which it stands."""
         gaps = [a - b for expr in walk([self._scalar]) for a, b in kinks(expr)]
+        # A jump can wake a part that has no weight here, such as a second strain.
+        whole = [*self._inlined([*self._model.f.values(), *self._model.v.values()]), *self._at_rest]
+        gaps += [expr.args[0] for expr in walk(whole) if expr.op == "select"]
         values, sizes = evaluate(gaps, self._point), evaluate(magnitudes(gaps), self._point)
         used = set(
             names(g for g, x, s in zip(gaps, values, sizes, strict=True) if abs(x) <= 1e-12 * s)

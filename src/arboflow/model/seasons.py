@@ -1,0 +1,132 @@
+"""One period, cut into pieces on which the equations are smooth in t."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from arboflow.expression.calculus import landmarks
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import TIME, Expr, build, names, number, walk
+
+_SEARCHED = 4096  # times in a period
+_STEPS = 16  # of the coarsest mesh, in a piece as long as the period
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+
+
+class InTime:
+    """Expressions as functions of t. Each other symbol has one value, or one for each time."""
+
+    def __init__(self, exprs: Sequence[Expr]) -> None:
+        self.inputs = [name for name in names(exprs) if name != TIME]
+        self._function = Compiled(exprs, [TIME, *self.inputs])
+
+    def __call__(self, times: Array, known: Mapping[str, Any]) -> Array:
+        return self._function.over([times, *(known[name] for name in self.inputs)], times.shape)
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """A piece is crossed as sin²(πs/2) for s from 0 to 1, which smooths a root at its edge."""
+
+    edges: tuple[float, ...]
+
+    @property
+    def period(self) -> float:
+        return self.edges[-1] - self.edges[0]
+
+    def mesh(self, level: int) -> tuple[Array, Array]:
+        """The middle and length of each step. Each level halves the steps of the one before."""
+        return self._spread(level, np.array([0.5]), np.array([1.0]))
+
+    def quadrature(self) -> tuple[Array, Array]:
+        """Times, and weights that give a mean to rounding error."""
+        times, weights = self._spread(2, (_NODES + 1) / 2, _WEIGHTS / 2)
+        return times, weights / weights.sum()
+
+    def _spread(self, level: int, nodes: Array, weights: Array) -> tuple[Array, Array]:
+        times, lengths = [], []
+        for first, length in zip(self.edges, np.diff(self.edges), strict=False):
+            count = max(2, round(_STEPS * (length / self.period) ** 0.5)) << level
+            angles = (np.arange(count)[:, None] + nodes) * (np.pi / 2 / count)
+            times.append((first + length * np.sin(angles) ** 2).ravel())
+            lengths.append((length * np.pi / 2 / count * np.sin(2 * angles) * weights).ravel())
+        return np.concatenate(times), np.concatenate(lengths)
+
+    def cut(self, gap: Callable[[Array], Array]) -> Seasons:
+        """Also cut wherever `gap` crosses or touches 0."""
+        first, last = self.edges[0], self.edges[-1]
+        # A pulse that is too narrow for the even times lies about an edge, or about a turn.
+        times = np.unique([*np.linspace(first, last, _SEARCHED), *self.edges])
+        times = times[np.diff(times, prepend=-np.inf) > 1e-12 * self.period]
+        times = np.concatenate([[2 * first - times[1]], times, [2 * last - times[-2]]])
+        edges = [first]
+        for time in sorted([*self.edges, *_zeros(gap, times)]):
+            if min(time - edges[-1], last - time) > 1e-12 * self.period:
+                edges.append(time)
+        return Seasons((*edges, last))
+
+
+def gaps(exprs: Sequence[Expr]) -> list[Expr]:
+    """What is 0 at each kink of `exprs` and on the flanks of each pulse; inner ones first."""
+    found = []
+    for expr in walk(exprs):
+        if expr.op in ("sqrt", "div"):
+            found.append(expr.args[-1])
+        elif expr.op == "pow" and not (expr.args[1].op == "number" and expr.args[1].value < 9):
+            found.append(build("abs", expr) - number(1e-13))  # a high power is a pulse too
+    return list(dict.fromkeys([*(a - b for a, b in landmarks(exprs, flanks=True)), *found]))
+
+
+class Calendar:
+    """Finds the seasons from the `gaps` that hold t and no state."""
+
+    def __init__(self, gaps: Sequence[Expr], states: Sequence[str]) -> None:
+        timed = [gap for gap in gaps if TIME in names([gap])]
+        self._gaps = [InTime([gap]) for gap in timed if set(names([gap])).isdisjoint(states)]
+
+    def seasons(self, start: float, period: float, values: Mapping[str, float]) -> Seasons:
+        seasons = Seasons((start, start + period))
+        for gap in self._gaps:
+            seasons = seasons.cut(partial(_first, gap, values))
+        return seasons
+
+
+def _first(function: InTime, values: Mapping[str, float], times: Array) -> Array:
+    return np.asarray(function(times, values)[0])
+
+
+def _zeros(gap: Callable[[Array], Array], times: Array) -> list[float]:
+    def at(time: float) -> float:
+        return float(np.nan_to_num(gap(np.array([time]))[0]))
+
+    heights = gap(times)
+    heights[~np.isfinite(heights)] = np.nan
+    signs, rises = np.sign(heights), np.diff(heights)
+    brackets = [(times[i], times[i + 1]) for i in np.flatnonzero(signs[:-1] * signs[1:] < 0)]
+    zero = heights == 0
+    found: list[float] = times[1:-1][zero[1:-1] & ~(zero[:-2] & zero[2:])].tolist()
+    # Between two times it may turn and reach 0 unseen.
+    side = signs[1:-1]
+    turns = (side * rises[:-1] < 0) & (side * rises[1:] >= 0)
+    reach = np.abs(rises / np.diff(times)) * (times[-1] - times[0]) / _SEARCHED
+    for i in np.flatnonzero(turns & (np.abs(heights[1:-1]) < 2 * (reach[:-1] + reach[1:]))):
+        low, width = times[i], times[i + 2] - times[i]
+        best = minimize_scalar(
+            lambda share, i=i, low=low, width=width: side[i] * at(low + share * width),
+            bounds=(0, 1),
+            method="bounded",
+            options={"xatol": 1e-9},
+        )
+        found.append(low + float(best.x) * width)
+        brackets += [(low, found[-1]), (found[-1], low + width)]
+    close = 1e-16 * (times[-1] - times[0])
+    for low, high in brackets:
+        if np.sign(at(low)) * np.sign(at(high)) < 0:
+            found.append(float(brentq(at, low, high, xtol=close, maxiter=200, disp=False)))
+    return found

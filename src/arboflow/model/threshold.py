@@ -1,0 +1,75 @@
+"""An R0, and the reasons why there may be none. Periodic equations share them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from arboflow.errors import Mistake, listed
+from arboflow.expression.compiled import Array
+from arboflow.model.blocks import blocks
+from arboflow.model.disease_free import DiseaseFree
+
+UNDEFINED = (
+    "F or V is undefined at the disease-free state: a term there is 0/0, or has an infinite slope."
+)
+NO_THRESHOLD = "V has a positive entry off its diagonal, so R0 = 1 may not be a threshold."
+UNREPEATED = "With these values the equations do not repeat with 'period', so there is no R0."
+KINK = "R0 has a kink or a jump here, so it has no single slope."
+
+
+@dataclass
+class Threshold:
+    """R0 for one set of parameters; NaN where a note says why there is none."""
+
+    r0: float = math.nan
+    notes: list[str] = field(default_factory=list)
+    disease_free: DiseaseFree | None = None
+    f: Array = field(default_factory=lambda: np.empty((0, 0)))
+    v: Array = field(default_factory=lambda: np.empty((0, 0)))
+    tied: bool = False  # two groups of infected states, such as strains, share the greatest R0
+    averaged: float = math.nan  # of the means of F and V over a period
+
+    @property
+    def note(self) -> str:
+        return " ".join(self.notes)
+
+
+@lru_cache(maxsize=16)
+def groups_of(pattern: bytes, size: int) -> list[list[int]]:
+    """Each group's R0 is a simple eigenvalue, and so is accurate even where two groups tie."""
+    return blocks(np.frombuffer(pattern, dtype=bool).reshape(size, size))
+
+
+def v_problem(v: Array, states: list[str]) -> str:
+    diagonal = np.abs(np.diag(v))
+    # Rates may differ by many orders of magnitude without making V singular.
+    eigenvalues = np.linalg.eigvals(v / np.where(diagonal > 0, diagonal, 1))
+    if np.abs(eigenvalues).min() < 1e-13:
+        stuck = [state for state, rate in zip(states, diagonal, strict=True) if not rate] or states
+        return f"V is singular: infection never leaves {listed(stuck)}."
+    if eigenvalues.real.min() < 0:
+        return growing(states)
+    return ""
+
+
+def growing(states: list[str]) -> str:
+    return f"Infection in {listed(states)} grows without new infections: check new_infections."
+
+
+def imported(states: Iterable[str]) -> str:
+    into = listed(list(dict.fromkeys(states)))
+    return f"Infection is imported into {into}, so there is no disease-free state."
+
+
+def negative(row: str, column: str, entry: float, when: str = "") -> Mistake:
+    return Mistake(
+        f"F has a negative entry{when}, {entry:.6g}: the new infections of "
+        f"{row} fall as {column} rises",
+        "Keep only new infections here, with a plus sign, and check the parameters' signs.",
+        ("model", "new_infections", row),
+    )
