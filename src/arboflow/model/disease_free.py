@@ -265,6 +265,8 @@ class DiseaseFreeSolver:
         if left < -1e-12 * size:
             result.notes.append(
                 f"The disease-free value of {listed(given)} exceeds the initial total."
+                if given
+                else f"The initial total of {listed(group)} is negative, and is taken as 0."
             )
         return remainder if left > 1e-12 * size else ZERO
 

@@ -55,7 +55,8 @@ def _definitions(path: Path, rows: Sequence[str], values: Sequence[str]) -> Iter
     for row in read_rows(path):
         # A fit without `by` has no group to name.
         names = [_escaped(row[column]) for column in rows if row[column] or column != "group"]
-        for column in values if sum(map(len, names)) <= _LONGEST_KEY else ():
+        short = sum(map(len, names)) <= _LONGEST_KEY
+        for column in (column for column in values if short and column in row):
             key, value = f"{{{table}}}{{{','.join([*names, column])}}}", number(row[column])
             if value is None:
                 yield f"\\arboflowempty{key}%\n"

@@ -32,6 +32,7 @@ def formula_tex(path: Path, symbols: Mapping[str, str]) -> str:
         label = f"For {tex(', '.join(names))}:\n" * (len(scenarios) > 1)
         if formula:
             parts.append(f"{label}\\[\nR_0 = {latex(parse(formula).expr, symbols)}\n\\]\n")
+            parts[-1] += f"{tex(note)}\n" * bool(note)
         else:
             parts.append(f"{label}{tex(note)}\n")
     return "\n".join(parts)
