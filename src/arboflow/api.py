@@ -78,6 +78,9 @@ class Study:
     def sobol(self, **options: Any) -> Tables:
         return self._of_kind("sobol", options)
 
+    def bifurcation(self, **options: Any) -> Tables:
+        return self._of_kind("bifurcation", options)
+
     def rt(self, **options: Any) -> Tables:
         return self._of_kind("rt", options)
 

@@ -20,6 +20,7 @@ KINDS = {
     "fuzzy_r0": "FuzzyR0",
     "equilibria": "Equilibria",
     "sensitivity": "Sensitivity",
+    "bifurcation": "Bifurcation",
     "rt": "Rt",
     "fit": "Fit",
     "alpha_cuts": "AlphaCuts",

@@ -25,6 +25,7 @@ from pandas import DataFrame
 from arboflow.figures import style
 from arboflow.figures.bands import draw_bands, draw_membership
 from arboflow.figures.bars import bar_rows, draw_bars
+from arboflow.figures.branches import draw_branches
 from arboflow.figures.dates import show_dates
 from arboflow.figures.fit_plots import draw_fit, draw_profile, draw_residuals, for_each_group
 from arboflow.figures.flow_chart import draw_flow_chart
@@ -48,6 +49,8 @@ _PAINTERS = {
     "scatter": draw_scatter,
     "bands": draw_bands,
     "membership": draw_membership,
+    "branches": draw_branches,
+    "branches_r0": draw_branches,
 }
 _NO_DATES: dict[str, dict[str, Any]] = {
     "png": {},

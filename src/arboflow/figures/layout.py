@@ -10,6 +10,7 @@ from arboflow.analyses.base import Analysis
 from arboflow.config.fields import validated
 from arboflow.config.study import StudyConfig
 from arboflow.errors import Keys, Mistake, listed, suggest
+from arboflow.figures.branch_views import branch_views
 from arboflow.figures.options import FigureOptions, PanelOptions
 from arboflow.figures.panel import Layout, Panel, plain
 from arboflow.figures.views import View, views
@@ -28,9 +29,13 @@ _DEFAULT_SCENARIOS = {
     "points": 6,
     "bands": 3,
     "membership": 8,
+    "branches": 4,
+    "branches_r0": 4,
     "scenario": 40,
 }
 _MOST_PANELS = 36
+
+views.register(branch_views)
 
 
 class Layouts:

@@ -20,6 +20,8 @@ Plot = Literal[
     "scatter",
     "bands",
     "membership",
+    "branches",
+    "branches_r0",
 ]
 
 

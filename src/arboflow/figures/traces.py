@@ -48,6 +48,9 @@ def read(panel: Panel, folder: Path) -> pd.DataFrame:
     text = {"scenario", *panel.long[:1], *panel.flags.values()}
     if panel.plot == "bars" and panel.intervals:
         wanted, text = wanted | {"note"}, text | {"note"}
+    if panel.plot in ("branches", "branches_r0"):
+        words = {"stability", "point type"}
+        wanted, text = wanted | words | {"branch"}, text | words
     text |= {axis for axis in panel.axes if axis in ("parameter", "group") and not _is_sweep(panel)}
     table = pd.read_csv(
         folder / panel.table,

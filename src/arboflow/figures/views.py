@@ -21,7 +21,7 @@ from arboflow.analyses.sobol import Sobol
 from arboflow.analyses.sweep import Sweep
 from arboflow.labels import Labels
 
-_R0_LABEL = "Basic reproduction number, $R_0$"
+R0_LABEL = "Basic reproduction number, $R_0$"
 _LONGEST_AXIS_TEXT = 34
 
 
@@ -67,7 +67,7 @@ def views(analysis: Analysis, labels: Labels) -> list[View]:
 
 @views.register
 def _simulate(analysis: Simulate, labels: Labels) -> list[View]:
-    series = {state: _series(state, labels) for state in labels.config.model.states}
+    series = {state: series_of(state, labels) for state in labels.config.model.states}
     for name in analysis.outputs:
         label = labels.expression(name) if name in labels.config.scope else labels.text(name)
         series[name] = Series(label, label)
@@ -121,7 +121,7 @@ def _sweep(analysis: Sweep, labels: Labels) -> list[View]:
     counts = {name: axis.count for name, axis in analysis.vary.items()}
     is_map = len(counts) == 2 and min(counts.values()) > 5
     order = list(counts) if is_map else sorted(counts, key=lambda name: -counts[name])
-    axes = {name: _axis_label(name, labels) for name in order}
+    axes = {name: axis_label_of(name, labels) for name in order}
     symbols = {name: labels.expression(name) for name in order}
     logs = tuple(name for name, axis in analysis.vary.items() if axis.log)
     varied, found = " and ".join(analysis.vary), []
@@ -132,7 +132,7 @@ def _sweep(analysis: Sweep, labels: Labels) -> list[View]:
         caption = f"{', '.join(series)} against {varied}."
         found.append(View("sweep", plots, series, axes, caption, symbols=symbols, log_axes=logs))
     if analysis.curves:
-        series = {text: _series(text, labels) for text in analysis.curves}
+        series = {text: series_of(text, labels) for text in analysis.curves}
         caption, suffix = f"Time courses for each value of {varied}.", "_curves" * len(found)
         axes = _time_axis(labels) | axes
         found.append(
@@ -150,9 +150,7 @@ def _fuzzy_r0(analysis: FuzzyR0, labels: Labels) -> list[View]:
         "r0_lower": "Lower (Choquet)",
         "r0_upper": "Upper (Choquet)",
     }
-    numbers = {
-        name: Series(label, _R0_LABEL, "R0", _R0_LABEL, 1.0) for name, label in names.items()
-    }
+    numbers = {name: Series(label, R0_LABEL, "R0", R0_LABEL, 1.0) for name, label in names.items()}
     numbers["fev"] = Series("FEV", "Fuzzy expected value")
     groups = {name: labels.text(name) for name in analysis.groups}
     curves = {
@@ -164,7 +162,9 @@ def _fuzzy_r0(analysis: FuzzyR0, labels: Labels) -> list[View]:
     ((high, *corners),) = labels.config.numbers([analysis.domain[1], *texts], first, ())
     spread = 0 < 1e3 * min(corners) < max(corners)
     followers = analysis.followers(labels.config)
-    curves |= {name: _series(name, labels) for name in followers} | {"R0": _quantity("R0", labels)}
+    curves |= {name: series_of(name, labels) for name in followers} | {
+        "R0": _quantity("R0", labels)
+    }
     return [
         View(
             "fuzzy_r0",
@@ -180,7 +180,7 @@ def _fuzzy_r0(analysis: FuzzyR0, labels: Labels) -> list[View]:
             "memberships",
             ("lines",),
             curves,
-            {"point": _axis_label(analysis.variable, labels)},
+            {"point": axis_label_of(analysis.variable, labels)},
             f"The groups, the parameters that follow {analysis.variable}, and R0.",
             "_memberships",
             [list(groups), *([name] for name in followers), ["R0"]],
@@ -198,7 +198,7 @@ def _time_axis(labels: Labels) -> dict[str, str]:
     return {"time": f"Time ({labels.config.model.time_unit}s)"}
 
 
-def _axis_label(text: str, labels: Labels) -> str:
+def axis_label_of(text: str, labels: Labels) -> str:
     """An expression, with its meaning and unit if it is a name that has them."""
     described = labels.config.described(text) if text in labels.symbols else None
     label = labels.expression(text)
@@ -207,18 +207,18 @@ def _axis_label(text: str, labels: Labels) -> str:
     return f"{label} ({labels.text(described.unit)})" if described and described.unit else label
 
 
-def _series(text: str, labels: Labels) -> Series:
+def series_of(text: str, labels: Labels) -> Series:
     state = labels.config.model.states.get(text)
     group = state.group if state else ""
     family_label = labels.text(group[:1].upper() + group[1:])
     if state and state.unit and group:
         family_label += f" ({labels.text(state.unit)})"
-    return Series(labels.expression(text), _axis_label(text, labels), group, family_label)
+    return Series(labels.expression(text), axis_label_of(text, labels), group, family_label)
 
 
 def _quantity(text: str, labels: Labels) -> Series:
     if text == "R0":
-        return Series("$R_0$", _R0_LABEL, "R0", reference=1.0)
+        return Series("$R_0$", R0_LABEL, "R0", reference=1.0)
     label, kind = labels.quantity(text), quantity(text).kind
     unit = f" ({labels.config.model.time_unit}s)" * (kind == "peak_time")
     return Series(label, label + unit, kind)
@@ -294,7 +294,9 @@ def _fit(analysis: Fit, labels: Labels) -> list[View]:
         ),
     ]
     if analysis.profile:
-        profiles = {name: replace(_series(name, labels), family=name) for name in analysis.estimate}
+        profiles = {
+            name: replace(series_of(name, labels), family=name) for name in analysis.estimate
+        }
         caption = (
             "Profile likelihoods. The 95% interval is where a curve lies below the dotted line."
         )
@@ -325,7 +327,7 @@ def _own_axes(texts: list[str], labels: Labels) -> dict[str, Series]:
 
 
 def _curves_apart(texts: list[str], labels: Labels) -> dict[str, Series]:
-    return {text: replace(_series(text, labels), family=text) for text in texts}
+    return {text: replace(series_of(text, labels), family=text) for text in texts}
 
 
 @views.register

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -76,15 +76,15 @@ class Equilibria:
 class EquilibriumFinder:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self._rates = {state: setup.expr(setup.equations[state]) for state in setup.states}
-        used = {*names(self._rates.values()), *setup.infected}
-        self._uses_time = setup.varies_in_time(self._rates.values())
+        self.rates = {state: setup.expr(setup.equations[state]) for state in setup.states}
+        used = {*names(self.rates.values()), *setup.infected}
+        self._uses_time = setup.varies_in_time(self.rates.values())
         # A state that no equation reads only counts something, and never stops an equilibrium.
-        self._states = [state for state in setup.states if state in used]
+        self.states = [state for state in setup.states if state in used]
         self._parameters = [name for name in setup.parameters if name in used]
-        rates = [self._rates[state] for state in self._states]
+        rates = [self.rates[state] for state in self.states]
         if not self._uses_time:
-            self._conserved = ConservedTotals(rates, self._states, self._parameters)
+            self._conserved = ConservedTotals(rates, self.states, self._parameters)
             self._disease_free = DiseaseFreeSolver(setup, [])
         self._block = lru_cache(maxsize=4)(self._with_totals)
 
@@ -94,7 +94,7 @@ class EquilibriumFinder:
         if not all(map(math.isfinite, values.values())):
             return Equilibria(notes=["A parameter is not a finite number."])
         weights = self._conserved.weights([values[name] for name in self._parameters])
-        totals = named_totals(echelon(weights, range(len(self._states))), self._states)
+        totals = named_totals(echelon(weights, range(len(self.states))), self.states)
         block = self._block(totals)
         result = Equilibria(block=block, totals=totals, known=self._sizes(totals, variant, values))
         known = {
@@ -102,7 +102,7 @@ class EquilibriumFinder:
             **dict(zip(result.known, evaluate([*result.known.values()], values), strict=True)),
         }
         states = self._find(result, block, variant, known)
-        states = [self._with_sinks(state, variant, values) for state in states]
+        states = [self.with_sinks(state, variant, values) for state in states]
         points = [self._described(block, state, known) for state in states]
         result.points = sorted(points, key=self._rank)
         if idle := [s for s in self.setup.states if any(math.isnan(p.values[s]) for p in points)]:
@@ -111,7 +111,7 @@ class EquilibriumFinder:
             result.notes.append("The scenario's changes are left out of the equilibria.")
         return result
 
-    def _with_sinks(
+    def with_sinks(
         self, state: dict[str, float], variant: Variant, values: Mapping[str, float]
     ) -> dict[str, float]:
         """A state that nothing reads has a value if it alone is missing from a conserved total."""
@@ -119,9 +119,7 @@ class EquilibriumFinder:
         initial = self.setup.initial_exprs(variant) if len(state) < len(everything) else None
         if not initial:
             return state
-        whole = ConservedTotals([*self._rates.values()], everything, [*values]).weights(
-            [*values.values()]
-        )
+        whole = self._all_totals.weights([values[name] for name in self.setup.parameters])
         unread = [i for i, name in enumerate(everything) if name not in state]
         here, first = (
             np.array([state.get(name, 0.0) for name in everything]),
@@ -133,8 +131,12 @@ class EquilibriumFinder:
                 found[everything[i]] = float(row @ (first - here))
         return state | found
 
+    @cached_property
+    def _all_totals(self) -> ConservedTotals:
+        return ConservedTotals([*self.rates.values()], self.setup.states, [*self.setup.parameters])
+
     def _with_totals(self, totals: Totals) -> Block:
-        equations = {state: self._rates[state] for state in self._states}
+        equations = {state: self.rates[state] for state in self.states}
         for pivot, weights in totals:
             held = (number(weight) * symbol(state) for state, weight in weights)
             equations[pivot] = build("add", *held) - symbol(size_of(pivot))
@@ -162,7 +164,7 @@ class EquilibriumFinder:
             solved = _exactly(block, known, self.setup.spelt_out(variant, known))
             found, result.complete = [np.array(x) for x in solved.points], not solved.continuum
             if solved.continuum:
-                found = [x for x in found if _is_isolated(block.reduced_jacobian(x, known))]
+                found = [x for x in found if is_isolated(block.reduced_jacobian(x, known))]
                 resting = [self._disease_free.solve(variant, known).values]
                 result.notes.append(
                     "Of a continuum of equilibria, only the disease-free state is given."
@@ -173,9 +175,9 @@ class EquilibriumFinder:
             found = self._searched(block, variant, known, resting)
             result.notes.append(f"The equilibria come from a search, and may be incomplete: {why}.")
         kept: list[dict[str, float]] = []
-        seen = np.empty((0, len(self._states)))
-        for state in (*resting, *(dict(zip(self._states, x.tolist(), strict=True)) for x in found)):
-            point = np.array([state[name] for name in self._states])
+        seen = np.empty((0, len(self.states)))
+        for state in (*resting, *(dict(zip(self.states, x.tolist(), strict=True)) for x in found)):
+            point = np.array([state[name] for name in self.states])
             if (
                 (np.abs(seen - point) <= (1e-9 if result.complete else 1e-5) * np.abs(point))
                 .all(axis=1)
@@ -196,28 +198,28 @@ class EquilibriumFinder:
         resting: list[dict[str, float]],
     ) -> list[Array]:
         initial = self.setup.initial_exprs(variant)
-        guides = [np.array([state[name] for name in self._states]) for state in resting]
-        guides += [np.array(evaluate([initial[s] for s in self._states], known))] if initial else []
-        infected = [i for i, state in enumerate(self._states) if state in self.setup.infected]
+        guides = [np.array([state[name] for name in self.states]) for state in resting]
+        guides += [np.array(evaluate([initial[s] for s in self.states], known))] if initial else []
+        infected = [i for i, state in enumerate(self.states) if state in self.setup.infected]
         # Strains are told apart where infection is rare: elsewhere they all share a denominator.
         uses = dependencies(
-            {state: self._rates[state] for state in self.setup.infected}, at_zero=True
+            {state: self.rates[state] for state in self.setup.infected}, at_zero=True
         )
         strains = [[infected[i] for i in group] for group in blocks(uses)]
         found = search(block, known, [guide for guide in guides if (guide >= 0).all()], strains)
-        flow = Block({state: self._rates[state] for state in self._states})
+        flow = Block({state: self.rates[state] for state in self.states})
         for guide in guides:
             seeded = guide + 1e-4 * np.median(guide[guide > 0] if guide.any() else 1) * (guide == 0)
             found += list(block.roots(flow.reached(seeded, known)[None], known))
         distinct = {tuple(f"{x:.7g}" for x in point): point for point in found}
-        return [x for x in distinct.values() if _is_isolated(block.reduced_jacobian(x, known))]
+        return [x for x in distinct.values() if is_isolated(block.reduced_jacobian(x, known))]
 
     def _described(
         self, block: Block, state: dict[str, float], known: Mapping[str, float]
     ) -> Equilibrium:
-        point = np.array([state[name] for name in self._states])
+        point = np.array([state[name] for name in self.states])
         matrix = block.reduced_jacobian(point, known)
-        eigenvalues = _eigenvalues(matrix)
+        eigenvalues = eigenvalues_of(matrix)
         growth = max((x.real for x in eigenvalues), default=-1.0)
         noise = 1e-12 * max(map(abs, eigenvalues), default=0.0)
         decided = (
@@ -235,7 +237,7 @@ class EquilibriumFinder:
 
     def _rank(self, point: Equilibrium) -> tuple[object, ...]:
         infection = sum(point.values[state] for state in self.setup.infected)
-        sizes = [float(f"{x:.9g}") for x in (infection, *(point.values[s] for s in self._states))]
+        sizes = [float(f"{x:.9g}") for x in (infection, *(point.values[s] for s in self.states))]
         return (not point.feasible, point.kind, *sizes)
 
 
@@ -256,7 +258,7 @@ def _exactly(block: Block, known: Mapping[str, float], derived: Mapping[str, Exp
     return found
 
 
-def _eigenvalues(matrix: Array) -> list[complex]:
+def eigenvalues_of(matrix: Array) -> list[complex]:
     """In order of real part. Block by block, so that equal rates in a chain stay exact."""
     if not matrix.size or not np.isfinite(matrix).all():
         return []
@@ -268,6 +270,6 @@ def _eigenvalues(matrix: Array) -> list[complex]:
     return sorted(cleaned, key=lambda x: (x.real, x.imag))
 
 
-def _is_isolated(matrix: Array) -> bool:
-    sizes = [abs(x) for x in _eigenvalues(matrix)]
+def is_isolated(matrix: Array) -> bool:
+    sizes = [abs(x) for x in eigenvalues_of(matrix)]
     return not sizes or min(sizes) > 1e-13 * max(sizes)

@@ -28,6 +28,7 @@ HEADLINES = {
     ("prcc", "prcc.csv"): Headline(_PAIR, ["prcc", "low", "high", "p_value"]),
     ("prcc", "threshold.csv"): Headline(["scenario"], ["share", "low", "high"]),
     ("sobol", "sobol.csv"): Headline(_PAIR, _SOBOL),
+    ("bifurcation", "points.csv"): Headline(["scenario", "type", "number"], ["value", "R0"]),
     ("fit", "estimates.csv"): Headline(["group", "parameter"], ["estimate", "low", "high"]),
     ("fit", "fit.csv"): Headline(["group"], ["r_squared", "aic", "n"]),
 }

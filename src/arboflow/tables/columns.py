@@ -10,6 +10,7 @@ from arboflow.tables.rows import Row
 
 WORD_COLUMNS = {
     "saturated", "kind", "feasible", "stability", "complete", "part", "holds", "status", "loss",
+    "type", "direction", "r0_trend", "point type",
 }  # fmt: skip
 TEXT_COLUMNS = {
     "scenario", "parameter", "state", "variable", "quantity", "group", "unit", "origin",
@@ -19,6 +20,7 @@ FLAGS = {"true": "yes", "false": "no"}
 HEADINGS = {
     "R0": "$R_0$",
     "r0_centre": "$R_0$ at centre",
+    "r0_trend": "Trend of $R_0$",
     "fev": "FEV",
     "rms": "RMS",
     "r_squared": "$R^2$",
