@@ -37,6 +37,8 @@ def test_the_how_to(project):
     text = (REPOSITORY / "docs/bifurcation.md").read_text("utf-8")
     for name in EXAMPLE:
         project.write(name, (REPOSITORY / name).read_bytes())
+    claim = "{claim: c, from: bifurcation, row: {type: saddle_node, number: 1}, equals: 0.338}"
+    project.edit(EXAMPLE[1], "\nfigures:", f"\nclaims: [{claim}]\nfigures:")
     project.write("config/config.yaml", "figures: {formats: [png], dpi: 50}")
     assert re.search(r"```yaml\n(.*?)```", text, re.S)[1] in (REPOSITORY / EXAMPLE[1]).read_text()
     project.snakemake(*shlex.split(re.search(r"^snakemake --cores 4 (.*)", text, re.M)[1]))
@@ -52,6 +54,7 @@ def test_the_how_to(project):
     other = pd.read_csv(results / "vaccination/points.csv")
     assert (other.direction[0], other.r0_trend[0]) == ("backward", "falls")
     assert [f"{x:.4f}" for x in other.value] == re.findall(r"phi = (\d\.\d+)", text)
+    assert list(pd.read_csv(results / "claims.csv").verdict) == ["agrees"]
     assert "saddle" in (results / "bifurcation/points.tex").read_text("utf-8")
     assert "{baseline,saddle_node,1,R0}{0.4833}" in (results.parent / "values.tex").read_text()
     for name in ("bifurcation", "bifurcation_r0", "threshold"):
@@ -112,7 +115,10 @@ def test_an_isolated_branch(project):
 def test_a_hopf_point(project):
     eaten = "2*S*I/(1 + S)"
     study = project.equations(
-        {"S": f"S*(1 - S/K) - {eaten}", "I": f"{eaten} - I"}, {"K": 2}, {"I": eaten}
+        {"S": f"S*(1 - S/K) - {eaten}", "I": f"{eaten} - I"},
+        {"K": 2},
+        {"I": eaten},
+        disease_free={"S": "K"},
     )
     tables = study.bifurcation(parameter="K", range=[0.2, 30])
     expect(tables, ("transcritical", "forward", 1), ("hopf", "", 3))
@@ -156,6 +162,16 @@ def test_a_window_narrower_than_a_step(project):
     expect(tables, *(("transcritical", "forward", 7 + side * half) for side in (-1, 1)))
 
 
+def test_a_chance_of_infection_keeps_its_direction(project):
+    tables = one_state(project, "p*(1 - exp(-I))*(1 - I)", "I", [0.1, 5])
+    expect(tables, ("transcritical", "forward", 1), notes=["may be incomplete"])
+
+
+def test_a_jump_ends_a_branch_and_is_no_point(project):
+    tables = one_state(project, "where(p > 2, 3, 0.5)*I*(1 - I)", "I", [1, 3])
+    expect(tables, notes=["could not be followed past p = 2", "Stability may change near p = 2"])
+
+
 def test_a_fold_at_a_kink(project):
     tables = one_state(project, "p*I*(1 - I)", "I + 2*min(I, 0.1)", [1, 4])
     expect(
@@ -175,9 +191,10 @@ def test_imported_infection_has_folds_and_no_r0(project):
 
 def test_branches_that_cross_among_positive_states(project):
     study = project.equations(
-        {"X": "(X - 2)*(p - X)", "I": "I/2 - 3*I"},
+        {"X": "(X - 2)*(p - X)", "I": "X*I/8 - I"},
         {"p": 1},
-        {"I": "I/2"},
+        {"I": "X*I/8"},
+        disease_free={"X": 2},
     )
     tables = study.bifurcation(parameter="p", range=[1, 3.3])
     expect(tables, ("transcritical", "", 2), notes=["Two branches cross", "R0 does not depend"])

@@ -35,7 +35,9 @@ class Bifurcation(Analysis):
 
     def shapes(self, config: StudyConfig) -> Shapes:
         which = {"type": ["transcritical", "saddle_node", "hopf"]}
-        return {"points": Shape({**which, "number": None}, _POINTS[1:5])}
+        return {
+            "points": Shape({**which, "number": None}, ["value", "R0", "direction", "r0_trend"])
+        }
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         config.scope.require(self.parameter, PARAMETER, (*keys, "parameter"))

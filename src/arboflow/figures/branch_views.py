@@ -23,6 +23,7 @@ def branch_views(analysis: Bifurcation, labels: Labels) -> list[View]:
         f"Equilibria against {analysis.parameter}. {_KEY}",
         panels=[[state] for state in config.model.states if state in config.model.infected],
         log_axes=("value",) * is_wide,
+        one_scenario=True,  # their disease-free branches would hide each other
     )
     by_r0 = replace(
         by_value,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import groupby, pairwise, product
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ _MARK: dict[str, Any] = {
     "markerfacecolor": "white",
     "zorder": 3,
 }
-_WIDTHS = (1.4, 0.8, 2.1)  # dashes are taken, so these tell scenarios apart in grey
+_WIDTHS = (1.4, 0.8, 2.1)  # dashes are taken, so these tell states apart in grey
 
 
 def draw_branches(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
@@ -44,23 +44,18 @@ def draw_branches(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
         axes.text(0.5, 0.5, why, ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return []
-    cases, drawn = list(product(panel.series, panel.scenarios)), set()
-    for i, (series, scenario) in enumerate(cases):
+    drawn, several = set(), len(panel.series) > 1
+    for i, (series, label) in enumerate(panel.series.items()):
         colour, width = style.COLOURS[i % len(style.COLOURS)], _WIDTHS[i % len(_WIDTHS)]
-        own = table[table["scenario"] == scenario]
-        for _, branch in own.groupby("branch"):
-            for stability, rows in _stretches(branch):
-                drawn.add(stability)
-                dashes = _DASHES[stability]
-                axes.plot(rows[along], rows[series], color=colour, lw=width, linestyle=dashes)
+        for stability, xs, ys in _lines(table, along, series):
+            drawn.add(stability)
+            axes.plot(xs, ys, color=colour, linewidth=width, linestyle=_DASHES[stability])
         for kind, (_, marker) in _POINTS.items():
-            rows = own[own["point type"] == kind]
+            rows = table[table["point type"] == kind]
             axes.plot(rows[along], rows[series], marker=marker, color=colour, **_MARK)
-        if len(cases) > 1:
-            parts = [panel.series[series]] * (len(panel.series) > 1)
-            parts += [panel.scenarios[scenario]] * (len(panel.scenarios) > 1)
-            axes.plot([], [], color=colour, linewidth=width, label=" " + ", ".join(parts))
-    key = style.COLOURS[0] if len(cases) == 1 else "#555555"
+        if several:
+            axes.plot([], [], color=colour, linewidth=width, label=f" {label}")
+    key = "#555555" if several else style.COLOURS[0]
     for stability in filter(drawn.__contains__, _DASHES):
         axes.plot([], [], color=key, linestyle=_DASHES[stability], label=f" {stability.title()}")
     for kind, (label, marker) in _POINTS.items():
@@ -73,6 +68,25 @@ def draw_branches(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     if along == "R0" and x.min() <= 1 <= x.max():
         axes.axvline(1, **style.REFERENCE)
     return []
+
+
+def _lines(table: DataFrame, along: str, series: str) -> list[tuple[str, Any, Any]]:
+    """Stretches along 0 are merged, because two dashed lines out of step look solid."""
+    lines: list[tuple[str, Any, Any]] = []
+    level = []
+    for _, branch in table.groupby("branch"):
+        for stability, rows in _stretches(branch):
+            if (rows[series] == 0).all() and rows[along].notna().all():
+                level.append((stability, rows[along].min(), rows[along].max()))
+            else:
+                lines.append((stability, rows[along], rows[series]))
+    merged: list[tuple[str, list[float], list[float]]] = []
+    for stability, low, high in sorted(level):
+        if merged and merged[-1][0] == stability and low <= merged[-1][1][1]:
+            merged[-1][1][1] = max(merged[-1][1][1], high)
+        else:
+            merged.append((stability, [low, high], [0, 0]))
+    return [*merged, *lines]
 
 
 def _stretches(branch: DataFrame) -> list[tuple[str, DataFrame]]:

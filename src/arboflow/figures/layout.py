@@ -29,8 +29,8 @@ _DEFAULT_SCENARIOS = {
     "points": 6,
     "bands": 3,
     "membership": 8,
-    "branches": 4,
-    "branches_r0": 4,
+    "branches": 3,
+    "branches_r0": 3,
     "scenario": 40,
 }
 _MOST_PANELS = 36

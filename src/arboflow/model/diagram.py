@@ -100,7 +100,8 @@ class Diagram:
         span, (first, last) = self._span, self._span.ends
         shares = [(i + _OFF_ROUND) / count for i in range(count)]
         even = [span.low + share * span.width for share in shares]
-        return even + [span.value(first + s * (last - first)) for s in shares if last - first > 2.5]
+        ratios = shares[:: math.ceil(count / 16)] if last - first > 2.5 else []
+        return even + [span.value(first + share * (last - first)) for share in ratios]
 
     def _traced(self) -> Branches | None:
         span, seeds = self._span, self._spread(3)
@@ -115,8 +116,9 @@ class Diagram:
         thresholds = self._thresholds()
         windows = [a + _OFF_ROUND * (b - a) for a, b in pairwise(thresholds)]
         branches = Branches(curve, [span.place(value) for value in windows])
-        # Exact algebra is quick, and a search is not.
-        seeds += self._spread(16 if all(found.complete for found in usable) else 2) + windows
+        # Exact algebra is quick, above all on a few states, and a search is not.
+        is_exact = all(found.complete for found in usable)
+        seeds += self._spread((64 if curve.size <= 4 else 16) if is_exact else 2) + windows
         seeds += [span.low + 1e-5 * span.width, span.high - 1e-5 * span.width]
         missed = [value for value in seeds if not self._seed(branches, value)]
         # The number of equilibria changes only at special points, so look once between each two.
@@ -130,9 +132,11 @@ class Diagram:
                 "so the diagram may be incomplete."
             )
         places = [special.node.place for special in branches.specials]
+        thresholds += [x for x in (span.low, span.high) if abs(self._r0(x) - 1) < 1e-9]
         unmet = [x for x in thresholds if all(abs(span.place(x) - p) > 1e-6 for p in places)]
-        if unmet := [x for x in unmet if branches.found and not span.at_end(span.place(x))]:
-            self.notes.append(f"R0 crosses 1 at {self._at(*unmet)}, but no point was found there.")
+        if unmet and branches.found:
+            fix = " Widen the range." * any(span.at_end(span.place(x)) for x in unmet)
+            self.notes.append(f"R0 is 1 at {self._at(*unmet)}, but no point was found there.{fix}")
         return branches
 
     def _thresholds(self) -> list[float]:
@@ -200,12 +204,12 @@ class Diagram:
         where = self._at(self._span.value(end.place))
         if ending == "lost":
             self.notes.append(f"Branch {number} could not be followed past {where}.")
-        if ending != "limit":
-            return []
-        if special := branches.junction(end):
+        if abs(end.drift) < 1e-6 and (special := branches.junction(end)):
             lies_where_invaded = -end.drift * special.invaded > 0
             special.directions.add("forward" if lies_where_invaded else "backward")
             return [special.node]
+        if ending != "limit":
+            return []
         if end.tangent.max() > 0.01:
             self.notes.append(f"Branch {number} grows without bound towards {where}.")
         else:

@@ -169,7 +169,8 @@ class RestCurve:
             sign, log_size = np.linalg.slogdet(matrix)
             if not sign:
                 return None
-            if settled or np.abs(misses).max(initial=0) < 3e-16:
+            # Judged by the slopes: the size of 1 - exp(-I) is 2, however small I is.
+            if settled or (np.abs(misses) < 3e-16 * np.abs(matrix[:-1]).sum(axis=1)).all():
                 break
             step = np.linalg.solve(matrix, np.append(misses, 0))
             if not normal[:-1].any():
