@@ -308,3 +308,8 @@ def test_an_index_says_when_it_rests_on_births_equal_to_deaths(project):
     )
     notes = rows(study.indices()["indices"], "parameter", "note")
     assert [name for name, note in notes.items() if "conserved total" in note] == ["n", "m"]
+
+
+def test_new_infections_that_share_their_form_with_a_loss_earn_no_note(project):
+    found = project.equations({"I": "I/2 - 3*I"}, new={"I": "I/2"}).r0()["r0"]
+    assert found.values.tolist() == [["baseline", close(1 / 6), ""]]

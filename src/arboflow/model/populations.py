@@ -158,7 +158,13 @@ class _Transfers:
 
 def foreign_new_infections(setup: Setup) -> list[str]:
     """The states whose new infections are no part of their equation."""
-    states = list(setup.new_infections)
+    # One that stands there as a whole term needs no multiplying out, which could merge it away.
+    states = [
+        state
+        for state, text in setup.new_infections.items()
+        if (rate := setup.expr(setup.equations[state])).op != "add"
+        or setup.expr(text) not in rate.args
+    ]
     texts = [texts[state] for state in states for texts in (setup.new_infections, setup.equations)]
     terms = expand([setup.expr(text) for text in texts])
 

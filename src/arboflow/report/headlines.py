@@ -18,7 +18,7 @@ _PAIR = ["scenario", "quantity", "parameter"]
 HEADLINES = {
     ("parameters", "parameters.csv"): Headline(["scenario", "parameter"], ["value"]),
     ("parameters", "initial.csv"): Headline(["scenario", "state"], ["value"]),
-    ("r0", "r0.csv"): Headline(["scenario"], ["R0"]),
+    ("r0", "r0.csv"): Headline(["scenario"], ["R0", "R0_averaged"]),
     ("simulate", "summary.csv"): Headline(["scenario", "variable"], ["peak", "peak_time", "final"]),
     ("simulate", "quantities.csv"): Headline(["scenario", "quantity"], ["value"]),
     ("indices", "indices.csv"): Headline(["scenario", "quantity", "parameter"], ["index"]),

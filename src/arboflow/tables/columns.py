@@ -19,6 +19,7 @@ TEXT_COLUMNS = {
 FLAGS = {"true": "yes", "false": "no"}
 HEADINGS = {
     "R0": "$R_0$",
+    "R0_averaged": "Averaged $R_0$",
     "r0_centre": "$R_0$ at centre",
     "r0_trend": "Trend of $R_0$",
     "fev": "FEV",
