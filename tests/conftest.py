@@ -10,6 +10,9 @@ settings.register_profile(
     max_examples=300,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile(
+    "fuzz", settings.get_profile("seeded"), derandomize=False, max_examples=20_000
+)
 settings.load_profile("seeded")
 
 

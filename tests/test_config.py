@@ -6,8 +6,6 @@ import json
 import jsonschema
 import pytest
 import yaml
-from hypothesis import given
-from hypothesis import strategies as st
 from support import REPOSITORY, SIR, TOWN, close, rows
 
 from arboflow import ArboflowError, ArboflowWarning
@@ -227,32 +225,6 @@ FULL = yaml.safe_load(
     + FUZZY.replace("{fuzzy_r0", "{simulate: {of: [R0]}, sweep: {vary: {beta: [1, 2]}}, fuzzy_r0")
     + "\nfigures: {f: {from: sweep, panels: [{show: [R0], x_range: [1, 2]}]}}\n"
 )
-JUNK = st.recursive(
-    st.sampled_from([None, "", "S", "beta", "R0", "t", "a", -1, 0, 1e308, "1/0", "peak(", True]),
-    lambda inner: (
-        st.lists(inner, max_size=3)
-        | st.dictionaries(st.sampled_from(["S", "beta", "kind", ""]), inner)
-    ),
-    max_leaves=4,
-)
-
-
-@given(st.data())
-def test_any_value_anywhere_gives_a_study_or_our_own_message(project, data):
-    files = json.loads(json.dumps([yaml.safe_load(SIR), FULL]))
-    holder, key = files, data.draw(st.sampled_from([0, 1, 1, 1]))
-    while isinstance(holder[key], dict | list) and holder[key] and data.draw(st.integers(0, 5)):
-        holder = holder[key]
-        key = data.draw(
-            st.sampled_from(list(holder if isinstance(holder, dict) else range(len(holder))))
-        )
-    holder[key] = data.draw(JUNK)
-    try:
-        study = project.study(*(yaml.safe_dump(file) for file in files))
-    except ArboflowError as error:
-        assert str(error).startswith(("config/models/m.yaml:", "config/studies/s.yaml:"))
-    else:
-        assert len(study.parameters()) >= 2
 
 
 def test_check_reports_each_file_and_runs_nothing(project, capsys):

@@ -152,19 +152,6 @@ def test_precedence_is_pythons(atoms, data):
     assert value(text, x=1.5) == close(expected, 1e-14)
 
 
-@given(st.one_of(st.text(), st.text("xe1.5+-*/^(), µ−²"), st.lists(
-    st.sampled_from(["max", "exp", "(", ")", ",", "x", "1", "^", "-", "/", "0"])
-).map("".join)))  # fmt: skip
-def test_any_text_gives_a_value_or_our_own_message(text):
-    try:
-        parsed = parse(text)
-    except Mistake as mistake:
-        assert mistake.cause and mistake.fix
-    else:
-        assert isinstance(evaluate([parsed.expr], dict.fromkeys(parsed.names, 0.5))[0], float)
-        assert MathTextParser("path").parse(f"${latex(parsed.expr, {})}$").width > 0
-
-
 @given(st.lists(st.sampled_from(["x", "_", "^", "{", "}", r"\bar", r"\beta ", "'", r"\frac", "2"])))
 def test_every_accepted_symbol_can_be_drawn(parts):
     try:

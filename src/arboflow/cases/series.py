@@ -66,6 +66,7 @@ class _Reader:
                 mistake if mistake.keys else table.mistake(rows[0].line, mistake.cause, mistake.fix)
             ) from None
         rows = self._data_rows(rows, readings[0])
+        readings = [r for r in readings if all(row.label in r.days for row in rows)]
         marks: set[str] = (
             {self._data.decimal}
             if self._data.decimal
