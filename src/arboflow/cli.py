@@ -96,6 +96,23 @@ def _parser() -> argparse.ArgumentParser:
         "--tolerance", type=_share, default=1e-6, help="relative, for --rerun (default: 1e-6)"
     )
     verify.add_argument("--cores", default="all", metavar="N", help="for --rerun (default: all)")
+
+    bring = command("import-sbml", "write an SBML file as a model and a study in config/", _import)
+    bring.add_argument("file", type=Path, metavar="FILE", help="both are named after it")
+    bring.add_argument(
+        "--infected",
+        nargs="+",
+        default=[],
+        metavar="STATE",
+        help="the infected states; new_infections is then proposed, for you to confirm",
+    )
+
+    export = command("export-sbml", "write a study's model and values as SBML", _export)
+    export.add_argument("study", metavar="STUDY", help="a name in config/studies/")
+    export.add_argument("--scenario", default="baseline", metavar="NAME", help="default: baseline")
+    export.add_argument(
+        "--output", type=Path, metavar="FILE", help="default: STUDY.xml; it is never overwritten"
+    )
     return parser
 
 
@@ -139,3 +156,17 @@ def _verify(options: argparse.Namespace) -> int:
     from arboflow.archive.verify import verify
 
     return int(not verify(options.archive, options.rerun, options.tolerance, options.cores))
+
+
+def _import(options: argparse.Namespace) -> int:
+    from arboflow.sbml.importing import import_sbml
+
+    print(*import_sbml(options.file, Path(), options.infected), sep="\n")
+    return 0
+
+
+def _export(options: argparse.Namespace) -> int:
+    from arboflow.sbml.exporting import export_sbml
+
+    print(*export_sbml(Path(), options.study, options.scenario, options.output), sep="\n")
+    return 0

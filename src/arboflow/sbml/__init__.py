@@ -1,0 +1,1 @@
+"""SBML in and out. Only `library` imports libSBML, and only when asked."""

@@ -1,0 +1,229 @@
+"""One scenario as an SBML Level 3 Version 2 document.
+
+It is written directly, because libSBML would round every number to 15 digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from urllib.parse import quote
+from xml.etree.ElementTree import Element, indent, tostring
+
+from arboflow.config.model_file import signature
+from arboflow.config.scope import in_order, used_by
+from arboflow.config.setup import Variant
+from arboflow.config.study import StudyConfig
+from arboflow.expression.graph import TIME, Expr, names, node, number, symbol, walk
+from arboflow.expression.inline import argument
+from arboflow.expression.parser import CALL, parse
+from arboflow.sbml.algebra import rewritten, total, with_symbols
+from arboflow.sbml.descriptions import NAMESPACE, SECONDS
+from arboflow.sbml.findings import one_line
+from arboflow.sbml.ids import Ids, spelt
+from arboflow.sbml.maths_out import SBML_TIME, element, math_element, mathml
+from arboflow.sbml.naming import free_name
+from arboflow.sbml.reactions import reactions
+from arboflow.sbml.schedule import assignments
+
+_RISING = "where(x >= b, 1, where(x <= a, 0, (x - a)/(b - a)))"
+_FALLING = "where(x <= c, 1, where(x >= d, 0, (d - x)/(d - c)))"
+_MEMBERSHIPS = {
+    "rising": ("xab", _RISING),
+    "falling": ("xcd", _FALLING),
+    "trapezoid": ("xabcd", f"where(x < b, {_RISING}, {_FALLING})"),
+}
+_SIGNED = ("neg", "sin", "cos", "log", "tanh")
+
+
+class Document:
+    def __init__(self, config: StudyConfig, variant: Variant) -> None:
+        self._config, self._variant, self._setup = config, variant, config.whole
+        setup = self._setup
+        self._texts = setup.texts(variant)
+        self.ids = ids = Ids([*setup.states, *self._texts, *setup.definitions])
+        # A changed parameter keeps its own value in a second one, which the others follow.
+        changed = dict.fromkeys(c.parameter for c in variant.changes if c.parameter)
+        self._base = {name: f"#base {name}" for name in changed}
+        ids.update({key: ids.new(f"{name}_base") for name, key in self._base.items()})
+        self._home = ids.new("population")
+        # SBML's functions see only their arguments, so what else they use is passed in.
+        self._extras: dict[str, list[str]] = {}
+        self._rules: dict[str, Expr] = {}
+        self._lambdas: list[Element] = []
+        heads = dict(map(signature, config.model.functions))
+        for name in in_order(setup.definitions):
+            body = self._read(setup.definitions[name])
+            if name in heads:
+                own = {argument(i): given for i, given in enumerate(heads[name])}
+                self._extras[name] = [n for n in names([body]) if n not in own]
+                self._lambda(name, own | {n: n for n in self._extras[name]}, body)
+            else:
+                self._rules[name] = body
+
+    def text(self, name: str, notes: list[str]) -> str:
+        setup, ids = self._setup, self.ids
+        (_, opening), *later = assignments(setup, self._variant, self._unchanged)
+        given = setup.initial_exprs(self._variant) or dict.fromkeys(setup.states, number(0))
+        first = {state: self._unchanged(expr) for state, expr in given.items()}
+        start = {
+            self._base.get(n, n): self._unchanged(self._read(x)) for n, x in self._texts.items()
+        }
+        start |= {n: symbol(key) for n, key in self._base.items()} | first
+        for target, expr in opening.items():
+            start[target] = with_symbols(expr, lambda n: first.get(n, symbol(n)))
+        unit = element("unit", kind="second", exponent="1", scale="0")
+        unit.set("multiplier", repr(SECONDS[self._config.model.time_unit]))
+        lists: dict[str, Iterable[Element]] = {
+            "FunctionDefinitions": self._lambdas,
+            "UnitDefinitions": [
+                element(
+                    "unitDefinition", element("listOfUnits", unit), id=self._config.model.time_unit
+                )
+            ],
+            "Compartments": [
+                element(
+                    "compartment", id=self._home, spatialDimensions="3", size="1", constant="true"
+                )
+            ],
+            "Species": [self._species(state, start[state]) for state in setup.states],
+            "Parameters": [
+                self._parameter(n, start.get(n)) for n in (*start, *self._rules) if n not in first
+            ],
+            "InitialAssignments": [
+                element("initialAssignment", self._math(expr), symbol=ids[n])
+                for n, expr in start.items()
+                if expr.op != "number"
+            ],
+            "Rules": [
+                element("assignmentRule", self._math(expr), variable=ids[n])
+                for n, expr in self._rules.items()
+            ],
+            "Reactions": self._reactions(),
+            "Events": [self._event(time, assigned) for time, assigned in later if assigned],
+        }
+        model = element("model", *self._about(notes), metaid="model", id=ids.new(name))
+        model.set("name", one_line(self._config.file.title or self._config.model.title or name))
+        model.attrib |= {"timeUnits": self._config.model.time_unit}
+        model.attrib |= {"substanceUnits": "item", "extentUnits": "item"}
+        model.extend(part for k, v in lists.items() if len(part := element(f"listOf{k}", *v)))
+        address = "http://www.sbml.org/sbml/level3/version2/core"
+        indent(root := element("sbml", model, xmlns=address, level="3", version="2"))
+        return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+
+    def _read(self, text: str) -> Expr:
+        def adapted(expr: Expr) -> Expr:
+            if expr.op in _MEMBERSHIPS:
+                if (key := f"#{expr.op}") not in self.ids:
+                    own, body = _MEMBERSHIPS[expr.op]
+                    self.ids[key] = self.ids.new(f"{expr.op}_membership")
+                    self._lambda(key, {n: n for n in own}, parse(body).expr)
+                return node(CALL + key, *expr.args)
+            if expr.op.startswith(CALL):
+                extras = self._extras[expr.op.removeprefix(CALL)]
+                return node(expr.op, *expr.args, *map(symbol, extras))
+            is_negative = expr.op == "neg" and expr.args[0].op == "number"
+            return number(-expr.args[0].value) if is_negative else expr
+
+        return rewritten(parse(text).expr, adapted)
+
+    def _lambda(self, name: str, arguments: Mapping[str, str], body: Expr) -> None:
+        functions = {self.ids[n] for n in self._extras}
+        local: dict[str, str] = {}
+        for key, wish in arguments.items():
+            local[key] = free_name(spelt(wish), {*local.values(), *functions})
+        variables = [element("bvar", element("ci", text=own)) for own in local.values()]
+        content = element("lambda", *variables, mathml(body, self.ids | local))
+        self._lambdas.append(
+            element("functionDefinition", math_element(content), id=self.ids[name])
+        )
+
+    def _unchanged(self, expr: Expr) -> Expr:
+        return with_symbols(expr, lambda name: symbol(self._base.get(name, name)))
+
+    def _math(self, expr: Expr) -> Element:
+        clock = total([symbol(SBML_TIME), number(self._setup.start)])
+        shifted = with_symbols(expr, lambda name: clock if name == TIME else symbol(name))
+        return math_element(mathml(shifted, self.ids))
+
+    def _named(self, tag: str, name: str, **attributes: str) -> Element:
+        shown = one_line(self._config.described(name).description) or name.removeprefix("#")
+        return element(tag, id=self.ids[name], name=shown, **attributes)
+
+    def _species(self, state: str, start: Expr) -> Element:
+        flags = {"hasOnlySubstanceUnits": "true", "boundaryCondition": "false", "constant": "false"}
+        value = {"initialAmount": repr(start.value)} if start.op == "number" else {}
+        return self._named("species", state, compartment=self._home, **value, **flags)
+
+    def _parameter(self, name: str, start: Expr | None) -> Element:
+        value = {"value": repr(start.value)} if start and start.op == "number" else {}
+        is_constant = start is not None and name not in self._base
+        return self._named("parameter", name, **value, constant=str(is_constant).lower())
+
+    def _reactions(self) -> Iterator[Element]:
+        setup, ids = self._setup, self.ids
+        reach = {
+            name: used_by(
+                [name], lambda n: [setup.definitions[n]] if n in setup.definitions else []
+            )
+            for name in setup.definitions
+        }
+        stateful = {*setup.states, *(n for n in reach if not reach[n].isdisjoint(setup.states))}
+        equations = {state: self._read(setup.equations[state]) for state in setup.states}
+        for reaction in reactions(equations, stateful):
+            used = {n for name in names([reaction.rate]) for n in reach.get(name, [name])}
+            # Only a rate that cannot turn negative may be called irreversible.
+            parts = walk([reaction.rate, *(setup.expr(n) for n in used if n in self._rules)])
+            is_signed = any(part.op in _SIGNED or part.value < 0 for part in parts)
+            made = element("reaction", id=ids.new(reaction.name), reversible=str(is_signed).lower())
+            for tag, sign in (("listOfReactants", -1), ("listOfProducts", 1)):
+                if side := reaction.side(sign):
+                    references = (
+                        element(
+                            "speciesReference",
+                            species=ids[s],
+                            stoichiometry=repr(n),
+                            constant="true",
+                        )
+                        for s, n in side.items()
+                    )
+                    made.append(element(tag, *references))
+            if others := [s for s in setup.states if s in used and not reaction.changes.get(s)]:
+                references = (element("modifierSpeciesReference", species=ids[s]) for s in others)
+                made.append(element("listOfModifiers", *references))
+            made.append(element("kineticLaw", self._math(reaction.rate)))
+            yield made
+
+    def _event(self, time: float, assigned: Mapping[str, Expr]) -> Element:
+        due = self._math(node(">=", symbol(SBML_TIME), number(time - self._setup.start)))
+        entries = (
+            element("eventAssignment", self._math(expr), variable=self.ids[name])
+            for name, expr in assigned.items()
+        )
+        return element(
+            "event",
+            element("trigger", due, initialValue="true", persistent="true"),
+            element("listOfEventAssignments", *entries),
+            id=self.ids.new(f"change_at_{time:g}"),
+            useValuesFromTriggerTime="true",
+        )
+
+    def _about(self, notes: list[str]) -> Iterator[Element]:
+        source, time = self._config.file.source, self._setup.time
+        lines = ["Exported by arboflow.", source.citation if source else "", *notes]
+        paragraphs = (element("p", text=one_line(line)) for line in lines if line)
+        yield element("notes", element("body", *paragraphs, xmlns="http://www.w3.org/1999/xhtml"))
+        annotation = element("annotation")
+        if time:
+            span = {"end": repr(time.end - time.start), "step": repr(time.step)}
+            annotation.append(element("span", xmlns=NAMESPACE, **span))
+        if source and source.doi:
+            link = element("rdf:li", **{"rdf:resource": f"https://doi.org/{quote(source.doi)}"})
+            cited = element("bqmodel:isDescribedBy", element("rdf:Bag", link))
+            spaces = {
+                "xmlns:rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
+                "xmlns:bqmodel": "http://biomodels.net/model-qualifiers/",
+            }
+            about = element("rdf:Description", cited, **{"rdf:about": "#model"})
+            annotation.append(element("rdf:RDF", about, **spaces))
+        if len(annotation):
+            yield annotation

@@ -1,0 +1,155 @@
+"""A model on its way in: graphs in SBML's ids, and the values that they have at the start."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+
+from arboflow.errors import Mistake
+from arboflow.expression.graph import ZERO, Expr, evaluate, names, number, symbol, walk
+from arboflow.expression.inline import argument, inlined
+from arboflow.sbml.algebra import rewritten, uses, with_symbols
+from arboflow.sbml.findings import Findings, Uncarried
+from arboflow.sbml.functions import FOLDED
+from arboflow.sbml.maths_in import CLOCK, PI
+from arboflow.sbml.printing import printed
+
+
+@dataclass(frozen=True)
+class DraftChange:
+    event: str
+    target: str
+    time: Expr
+    action: str
+    amount: Expr
+
+
+@dataclass
+class Draft:
+    findings: Findings
+    equations: dict[str, Expr] = field(default_factory=dict)
+    initial: dict[str, Expr] = field(default_factory=dict)
+    parameters: dict[str, Expr] = field(default_factory=dict)
+    helpers: dict[str, Expr] = field(default_factory=dict)  # values of the study's own
+    definitions: dict[str, Expr] = field(default_factory=dict)
+    functions: dict[str, tuple[list[str], Expr]] = field(default_factory=dict)
+    changes: list[DraftChange] = field(default_factory=list)
+    changed: set[str] = field(default_factory=set)  # by events
+    species: dict[str, str] = field(default_factory=dict)  # and the compartment of each
+    reactions: list[str] = field(default_factory=list)
+    descriptions: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    assumed: dict[str, str] = field(default_factory=dict)
+    # What to call a symbol that is no id: the first of these names that is free.
+    wishes: dict[str, list[str]] = field(default_factory=dict)
+
+    def following(self, sources: set[str]) -> set[str]:
+        """`sources`, and the definitions that use them."""
+        found = set(sources)
+        for name in _in_order(self.definitions):
+            if uses(self.definitions[name], found):
+                found.add(name)
+        return found
+
+    @cached_property
+    def varying(self) -> set[str]:
+        return self.following({CLOCK, *self.equations, *self.changed})
+
+    def value(self, expr: Expr) -> float:
+        """At time 0, before any event."""
+        return self._evaluated(expr, self._start)
+
+    def folded(self, expr: Expr, at_start: bool = False) -> Expr:
+        """With numbers for the functions that the language lacks."""
+        lacking = [part for part in walk([expr]) if part.op in FOLDED]
+        if not lacking:
+            return expr
+        if not at_start and (moving := {p.op for p in lacking if uses(p, self.varying)}):
+            raise Uncarried(f"{' and '.join(sorted(moving))} of something that varies in time")
+        for part in lacking:
+            text = printed(part, lambda name: self.wishes.get(name, [name.lstrip("#")])[-1])
+            cut = ", and no longer follows the names in it" * bool({*names([part])} - {PI})
+            self.findings.notes.append(f"{text} is written as {self.value(part)!r}{cut}.")
+        return rewritten(expr, lambda e: number(self.value(e)) if e.op in FOLDED else e)
+
+    @cached_property
+    def _start(self) -> dict[str, float]:
+        exprs = self.parameters | self.initial | self.definitions
+        values = {CLOCK: 0.0, PI: math.pi}
+        for name in _in_order(exprs):
+            values[name] = self._evaluated(exprs[name], values)
+        return values
+
+    @cached_property
+    def _bodies(self) -> dict[str, Expr]:
+        bodies: dict[str, Expr] = {}
+        for name, (own, body) in self.functions.items():  # each is after those that it calls
+            meanings = {a: symbol(argument(i)) for i, a in enumerate(own)}
+            local = rewritten(body, lambda e: meanings.get(e.name, e))  # noqa: B023
+            bodies[name] = inlined(local, bodies | {PI: number(math.pi)})
+        return bodies
+
+    def _evaluated(self, root: Expr, values: dict[str, float]) -> float:
+        def plain(expr: Expr) -> float:
+            return evaluate([inlined(expr, self._bodies)], {})[0]
+
+        def known(expr: Expr) -> Expr:
+            if expr.op == "symbol":
+                return number(values.get(expr.name, math.nan))
+            if expr.op not in FOLDED:
+                return expr
+            try:
+                return number(FOLDED[expr.op](*map(plain, expr.args)))
+            except (ArithmeticError, ValueError):
+                return number(math.nan)
+
+        return plain(rewritten(root, known))
+
+    def settle_start(self) -> None:
+        """Put parameters and initial values in the terms that a study allows them.
+
+        SBML lets them use anything at time 0. Each state or rule that they read gets a helper
+        value, so that what followed it still does.
+        """
+        for name, expr in list(self.parameters.items()):
+            if name not in self.changed and not math.isfinite(self.value(expr)):
+                if uses(expr, self.varying):
+                    self.findings.refusals.append(f"'{name}': a value that is not a finite number")
+                self.definitions[name] = self.parameters.pop(name)  # a parameter must be finite
+        stateful = self.following(set(self.equations))
+        waiting: dict[str, Expr] = {}
+
+        def first(name: str) -> Expr:
+            if name not in self.initial and name not in self.definitions:
+                return ZERO if name == CLOCK else symbol(name)
+            key = f"#start of {name}"
+            if key not in self.wishes:
+                self.wishes[key] = [f"{self.wishes.get(name, [name.lstrip('#')])[-1]}_0"]
+                waiting[key] = given[name]
+                if name in self.assumed:
+                    self.assumed[key] = self.assumed[name]
+            return symbol(key)
+
+        def for_state(name: str) -> Expr:
+            return first(name) if name in stateful else symbol(name)
+
+        given = self.initial | self.definitions
+        self.parameters = {n: with_symbols(x, first) for n, x in self.parameters.items()}
+        self.initial = {n: with_symbols(x, for_state) for n, x in self.initial.items()}
+        while waiting:
+            key, expr = waiting.popitem()
+            self.helpers[key] = with_symbols(expr, first)
+        for name in self.initial:
+            if f"#start of {name}" in self.helpers:
+                self.initial[name] = first(name)
+
+
+def _in_order(exprs: dict[str, Expr]) -> list[str]:
+    needs = {name: [n for n in names([expr]) if n in exprs] for name, expr in exprs.items()}
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        cycle = " -> ".join(name.lstrip("#") for name in error.args[1])
+        raise Mistake(f"values refer to each other: {cycle}", "Break the circle.") from None

@@ -1,0 +1,40 @@
+"""Equations as reactions: one for each term, shared by the states that gain or lose it."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field
+
+from arboflow.expression.graph import Expr
+from arboflow.sbml.algebra import factors, terms, uses
+
+
+@dataclass
+class Reaction:
+    rate: Expr
+    changes: dict[str, float] = field(default_factory=dict)
+
+    def side(self, sign: int) -> dict[str, float]:
+        return {state: abs(count) for state, count in self.changes.items() if count * sign > 0}
+
+    @property
+    def name(self) -> str:
+        sources, targets = "_".join(self.side(-1)), "_".join(self.side(1))
+        if sources and targets:
+            return f"{sources}_to_{targets}"[:60]
+        return (f"{sources}_loss" if sources else f"{targets}_gain")[:60]
+
+
+def reactions(equations: Mapping[str, Expr], stateful: Container[str]) -> list[Reaction]:
+    def is_sum_of_rates(part: Expr) -> bool:
+        """As in (gamma + mu)*I, but not (1 - p)*I, whose halves are no flows."""
+        return not uses(part, stateful) and all(factors(arg)[0] > 0 for arg in part.args)
+
+    found: dict[object, Reaction] = {}
+    for state, equation in equations.items():
+        for count, rate in terms(equation, is_sum_of_rates):
+            _, above, below = factors(rate)
+            key = (tuple(sorted(map(id, above))), tuple(sorted(map(id, below))))
+            changes = found.setdefault(key, Reaction(rate)).changes
+            changes[state] = changes.get(state, 0.0) + count
+    return [reaction for reaction in found.values() if any(reaction.changes.values())]
