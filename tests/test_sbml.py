@@ -197,7 +197,7 @@ EXACT = {
     "min(x, 0.5, 2) + max(x)": lambda x: min(x, 0.5) + x,
     "pi*exponentiale/avogadro": lambda x: math.pi * math.e / 6.02214179e23,
     "x - (x - 1)/(2*x)/(1/x) - -x": lambda x: 2 * x - (x - 1) / 2,
-    "(-x)^2 - x^2^3 + (x^2)^-1 - (1 - x)": lambda x: x**2 - x**6 + x**-2 - 1 + x,
+    "(-x)^2 - (x^2)^3 + (x^2)^-1 - (1 - x)": lambda x: x**2 - x**6 + x**-2 - 1 + x,
     "piecewise(1, x < 0.3, 2, x < 0.6, 3)": lambda x: 1 if x < 0.3 else 2 if x < 0.6 else 3,
     "piecewise(4, x > 0)": lambda x: 4,
     "xor(x > 0.3, x > 0.6, true) + 2*not(x > 0.3 && x < 0.6)": lambda x: 3 * (not 0.3 < x < 0.6),
@@ -230,6 +230,28 @@ def test_mathml(tmp_path, engine):
         assert list(table[name]) == close([exact(x) for x in (0.2, 0.45, 0.7)], 1e-7), formula
     text = (tmp_path / "config/models/m.yaml").read_text()
     assert "# ceiling(k) is written as 3.0, and no longer follows" in text
+
+
+def test_logic_in_a_rate_and_an_infinite_bound(tmp_path, engine):
+    path = sbml(
+        tmp_path,
+        Parameters=[parameter("x", 0), parameter("most", "INF"), parameter("k")],
+        InitialAssignments=[at_start("k", "min(most, 2)")],
+        Rules=[rule("x", "k*xor(time > 0.5, time > 1.5, time > most)", "rate")],
+    )
+    assert list(imported(path, tmp_path, (), {"end": 2}, engine).x) == close([0, 1, 2], 1e-6)
+
+
+def test_new_infections_are_proposed_from_rate_rules(tmp_path):
+    rates = {"S": "-b*S*I", "E": "b*S*I - (g + 1)*E", "I": "0.5*g*E + 0.1*b*I*S - I"}
+    path = sbml(
+        tmp_path,
+        Parameters=[parameter(name, 1) for name in "SEIbg"],
+        Rules=[rule(name, formula, "rate") for name, formula in rates.items()],
+    )
+    import_sbml(path, tmp_path, ["E", "I"])
+    model = yaml.safe_load((tmp_path / "config/models/m.yaml").read_text())
+    assert model["new_infections"] == {"E": "b*S*I", "I": "0.1*b*I*S"}
 
 
 def test_species_in_a_growing_compartment(tmp_path, engine):

@@ -32,7 +32,7 @@ _MEMBERSHIPS = {
     "falling": ("xcd", _FALLING),
     "trapezoid": ("xabcd", f"where(x < b, {_RISING}, {_FALLING})"),
 }
-_SIGNED = ("neg", "sin", "cos", "log", "tanh")
+_SIGNED = ("neg", "sin", "cos", "log", "tanh", CALL)
 
 
 class Document:
@@ -169,11 +169,15 @@ class Document:
         }
         stateful = {*setup.states, *(n for n in reach if not reach[n].isdisjoint(setup.states))}
         equations = {state: self._read(setup.equations[state]) for state in setup.states}
+        values = setup.values(self._variant)
         for reaction in reactions(equations, stateful):
             used = {n for name in names([reaction.rate]) for n in reach.get(name, [name])}
             # Only a rate that cannot turn negative may be called irreversible.
             parts = walk([reaction.rate, *(setup.expr(n) for n in used if n in self._rules)])
-            is_signed = any(part.op in _SIGNED or part.value < 0 for part in parts)
+            is_signed = any(
+                part.op.startswith(_SIGNED) or values.get(part.name, part.value) < 0
+                for part in parts
+            )
             made = element("reaction", id=ids.new(reaction.name), reversible=str(is_signed).lower())
             for tag, sign in (("listOfReactants", -1), ("listOfProducts", 1)):
                 if side := reaction.side(sign):

@@ -113,17 +113,24 @@ class Draft:
         SBML lets them use anything at time 0. Each state or rule that they read gets a helper
         value, so that what followed it still does.
         """
+        unbounded = set()
         for name, expr in list(self.parameters.items()):
             if name not in self.changed and not math.isfinite(self.value(expr)):
                 if uses(expr, self.varying):
                     self.findings.refusals.append(f"'{name}': a value that is not a finite number")
                 self.definitions[name] = self.parameters.pop(name)  # a parameter must be finite
+                unbounded.add(name)
+                self.findings.notes.append(
+                    f"'{name.lstrip('#')}' is not a finite number, so tables leave it empty."
+                )
         stateful = self.following(set(self.equations))
         waiting: dict[str, Expr] = {}
 
         def first(name: str) -> Expr:
             if name not in self.initial and name not in self.definitions:
                 return ZERO if name == CLOCK else symbol(name)
+            if name in unbounded:
+                return with_symbols(given[name], first)
             key = f"#start of {name}"
             if key not in self.wishes:
                 self.wishes[key] = [f"{self.wishes.get(name, [name.lstrip('#')])[-1]}_0"]

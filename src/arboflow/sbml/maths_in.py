@@ -63,7 +63,7 @@ def _joined(word: str, parts: list[Expr]) -> Expr:
 
 
 def _either(a: Expr, b: Expr) -> Expr:
-    return node("!=", as_number(a), as_number(b))
+    return node("or", node("and", a, _negated(b)), node("and", _negated(a), b))
 
 
 class Maths:

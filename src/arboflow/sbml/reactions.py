@@ -6,7 +6,7 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 from arboflow.expression.graph import Expr
-from arboflow.sbml.algebra import factors, terms, uses
+from arboflow.sbml.algebra import factors, scaled, terms, uses
 
 
 @dataclass
@@ -37,4 +37,11 @@ def reactions(equations: Mapping[str, Expr], stateful: Container[str]) -> list[R
             key = (tuple(sorted(map(id, above))), tuple(sorted(map(id, below))))
             changes = found.setdefault(key, Reaction(rate)).changes
             changes[state] = changes.get(state, 0.0) + count
-    return [reaction for reaction in found.values() if any(reaction.changes.values())]
+    return [_whole(reaction) for reaction in found.values() if any(reaction.changes.values())]
+
+
+def _whole(reaction: Reaction) -> Reaction:
+    """A number such as that of 0.3*I belongs to the rate, not to the stoichiometry."""
+    least = min(abs(count) for count in reaction.changes.values() if count)
+    changes = {state: count / least for state, count in reaction.changes.items()}
+    return Reaction(scaled(least, reaction.rate), changes)
