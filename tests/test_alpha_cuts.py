@@ -9,7 +9,7 @@ from scipy.optimize import linprog, lsq_linear
 from support import SIR, close
 
 from arboflow import ArboflowError, limits
-from arboflow.fuzzy.extension import Extension
+from arboflow.fuzzy.extension.cuts import Extension
 from arboflow.fuzzy.shapes import FuzzyNumber
 
 UNIT = FuzzyNumber(0, 0.5, 0.5, 1)

@@ -8,8 +8,8 @@ import pytest
 from support import REPOSITORY, SIR, TOWN, close, needs_heyoka
 
 import arboflow
-from arboflow.analyses.batch import BatchMeasurer
 from arboflow.analyses.measure import Measurer
+from arboflow.analyses.sampling.batch import BatchMeasurer
 from arboflow.model.next_generation import NextGeneration
 from arboflow.model.parameter_sets import ParameterSets
 

@@ -7,9 +7,10 @@ from scipy import stats
 from support import SIR, TOWN, close, compile_tables, rows
 
 from arboflow import ArboflowError, ArboflowWarning
-from arboflow.analyses import prcc_tables, sobol
-from arboflow.analyses.distributions import Marginal
-from arboflow.analyses.partial_ranks import PartialRanks
+from arboflow.analyses import sobol
+from arboflow.analyses.sampling import prcc_tables
+from arboflow.analyses.sampling.distributions import Marginal
+from arboflow.analyses.sampling.partial_ranks import PartialRanks
 from arboflow.figures.draw import draw
 from arboflow.figures.panel import Layout, Panel
 from arboflow.figures.scatter import read_samples

@@ -123,7 +123,7 @@ class AlphaCuts(Analysis):
         limits.enforce(solves, limits.SOLVES, "solves in one analysis", fix, keys)
 
     def run(self, setup: Setup, notes: Notes) -> Tables:
-        from arboflow.analyses.cut_rows import CutRows
+        from arboflow.analyses.sampling.cut_rows import CutRows
 
         notes += overridden(setup, list(self.vary))
         found = CutRows(setup, self.quantities, self.curves, self.levels)

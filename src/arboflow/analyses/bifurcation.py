@@ -50,10 +50,10 @@ class Bifurcation(Analysis):
                 raise Mistake(cause, "Write it as [low, high].", here)
 
     def run(self, setup: Setup, notes: Notes) -> Tables:
-        from arboflow.model.diagram import Diagram
+        from arboflow.model.bifurcation.diagram import Diagram
+        from arboflow.model.bifurcation.rest_curve import Span
         from arboflow.model.equilibria import EquilibriumFinder
         from arboflow.model.next_generation import NextGeneration
-        from arboflow.model.rest_curve import Span
 
         notes += overridden(setup, [self.parameter])
         finder, model = EquilibriumFinder(setup), NextGeneration(setup)

@@ -11,17 +11,17 @@ from pydantic import Field
 
 from arboflow import limits
 from arboflow.analyses.base import Notes, Shape, Shapes, Tables, enforce_rows, times_of
-from arboflow.analyses.ensemble import Design
 from arboflow.analyses.quantities import Quantities
-from arboflow.analyses.sampled import Marginals, Sampled
+from arboflow.analyses.sampling.ensemble import Design
+from arboflow.analyses.sampling.sampled import Marginals, Sampled
 from arboflow.config.fields import Expressions, Whole
 from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import StudyConfig
 from arboflow.errors import Keys, Mistake
 
 if TYPE_CHECKING:
-    from arboflow.analyses.outcomes import Outcomes
-    from arboflow.analyses.partial_ranks import Ranks
+    from arboflow.analyses.sampling.outcomes import Outcomes
+    from arboflow.analyses.sampling.partial_ranks import Ranks
 
 _STATISTICS = ["prcc", "low", "high", "p_value"]
 
@@ -113,7 +113,7 @@ class Prcc(Sampled):
     def summarise(
         self, setup: Setup, variant: Variant, design: Design, outcomes: Outcomes, notes: Notes
     ) -> Tables:
-        from arboflow.analyses.prcc_tables import PrccTables
+        from arboflow.analyses.sampling.prcc_tables import PrccTables
 
         assert isinstance(design, Hypercube)
         maker = PrccTables(setup, variant, design.names, design.strata, notes)

@@ -10,15 +10,15 @@ from pydantic import Field
 
 from arboflow import limits
 from arboflow.analyses.base import Notes, Shape, Shapes, Tables, frame
-from arboflow.analyses.ensemble import Design
-from arboflow.analyses.sampled import Marginals, Sampled
+from arboflow.analyses.sampling.ensemble import Design
+from arboflow.analyses.sampling.sampled import Marginals, Sampled
 from arboflow.config.fields import Whole
 from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import StudyConfig
 from arboflow.errors import Keys
 
 if TYPE_CHECKING:
-    from arboflow.analyses.outcomes import Outcomes
+    from arboflow.analyses.sampling.outcomes import Outcomes
     from arboflow.expression.compiled import Array
 
 _COLUMNS = ["first", "first_low", "first_high", "total", "total_low", "total_high", "note"]
@@ -69,7 +69,7 @@ class Sobol(Sampled):
     def summarise(
         self, setup: Setup, variant: Variant, design: Design, outcomes: Outcomes, notes: Notes
     ) -> Tables:
-        from arboflow.analyses.noise import quantity_floor
+        from arboflow.analyses.sampling.noise import quantity_floor
 
         count, rows = len(design.names), []
         if self.samples.bit_count() != 1:
@@ -92,7 +92,7 @@ def _unit_cube(count: int) -> dict[str, Any]:
 def _why_empty(output: Array, count: int, floor: float) -> str:
     import numpy as np
 
-    from arboflow.analyses.noise import is_constant
+    from arboflow.analyses.sampling.noise import is_constant
 
     if missing := int((~np.isfinite(output)).sum()):
         return f"it is undefined in {missing} of {len(output)} samples"

@@ -16,8 +16,8 @@ from arboflow.analyses.base import (
     enforce_rows,
     times_of,
 )
-from arboflow.analyses.ensemble import Design, Ensemble
 from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
+from arboflow.analyses.sampling.ensemble import Design, Ensemble
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Expressions, Invalid, Name, Section, Whole
 from arboflow.config.setup import Setup, Variant
@@ -25,7 +25,7 @@ from arboflow.config.study import Needs, StudyConfig
 from arboflow.errors import Keys, Mistake
 
 if TYPE_CHECKING:
-    from arboflow.analyses.outcomes import Outcomes
+    from arboflow.analyses.sampling.outcomes import Outcomes
 
 _MOST_PRINTED = 36
 

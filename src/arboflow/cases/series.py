@@ -49,7 +49,7 @@ def read_cases(
 
 class _Reader:
     def __init__(self, data: Data, root: Path, by: str | None, whole: bool, measured: bool) -> None:
-        self._data, self._by, self._whole, self._measured = data, by, whole, measured
+        self._data, self._whole, self._measured = data, whole, measured
         self._table = read_table(
             data, root, [data.value, *data.time, *data.where, *([by] if by else [])]
         )

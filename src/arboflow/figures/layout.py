@@ -10,10 +10,10 @@ from arboflow.analyses.base import Analysis
 from arboflow.config.fields import validated
 from arboflow.config.study import StudyConfig
 from arboflow.errors import Keys, Mistake, listed, suggest
-from arboflow.figures.branch_views import branch_views
 from arboflow.figures.options import FigureOptions, PanelOptions
 from arboflow.figures.panel import Layout, Panel, plain
-from arboflow.figures.views import View, views
+from arboflow.figures.views import views
+from arboflow.figures.views.base import View
 from arboflow.labels import Labels, assumptions
 
 _MAPS = ("heatmap", "surface")
@@ -34,8 +34,6 @@ _DEFAULT_SCENARIOS = {
     "scenario": 40,
 }
 _MOST_PANELS = 36
-
-views.register(branch_views)
 
 
 class Layouts:

@@ -20,7 +20,7 @@ from arboflow.model.populations import foreign_new_infections
 from arboflow.model.threshold import Threshold, groups_of
 
 if TYPE_CHECKING:
-    from arboflow.model.periodic_r0 import PeriodicR0
+    from arboflow.model.periodic.r0 import PeriodicR0
 
 __all__ = ["Entries", "NextGeneration", "Threshold", "groups_of", "linearised"]
 
@@ -59,7 +59,7 @@ class NextGeneration:
 
     @cached_property
     def _periodic(self) -> PeriodicR0:
-        from arboflow.model.periodic_r0 import PeriodicR0
+        from arboflow.model.periodic.r0 import PeriodicR0
 
         return PeriodicR0(self)
 

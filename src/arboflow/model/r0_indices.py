@@ -31,7 +31,7 @@ from arboflow.expression.graph import (
 )
 from arboflow.model.disease_free import DiseaseFree
 from arboflow.model.next_generation import NextGeneration, Threshold
-from arboflow.model.periodic_indices import periodic_index
+from arboflow.model.periodic.indices import periodic_index
 from arboflow.model.perturbation import off_rest, slope_matrix
 from arboflow.model.threshold import KINK
 

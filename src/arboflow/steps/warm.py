@@ -17,7 +17,7 @@ _ADDRESS = "ARBOFLOW_WARM_START"
 _LIBRARIES = {
     "structure": ["arboflow.model.algebra", "arboflow.model.next_generation"],
     "analysis": [
-        "arboflow.analyses.chunks",
+        "arboflow.analyses.sampling.chunks",
         "arboflow.model.closed_form",
         "arboflow.solve.variations",
         "arboflow.solve.lsoda",

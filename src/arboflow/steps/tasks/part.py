@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from arboflow.analyses.ensemble import Ensemble
+from arboflow.analyses.sampling.ensemble import Ensemble
 from arboflow.steps.tasks.analysis import prepared
 
 

@@ -1,0 +1,1 @@
+"""What the analyses of many samples share: laying them out, measuring and summarising them."""

@@ -1,0 +1,90 @@
+"""An ensemble's samples, cut into chunks that any process or job can measure.
+
+The cuts depend on the number of samples alone. So no result depends on who measures which chunk.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
+from typing import IO
+
+from arboflow.analyses.base import within
+from arboflow.analyses.sampling.batch import BatchMeasurer
+from arboflow.analyses.sampling.ensemble import Design
+from arboflow.analyses.sampling.outcomes import packed
+from arboflow.config.setup import Setup, Variant
+from arboflow.config.timeline import output_count
+from arboflow.model.parameter_sets import ParameterSets
+from arboflow.workers import in_order
+
+_SMALLEST, _LARGEST = 256, 4096
+_MOST_FLOATS = 4_000_000  # in one chunk's largest array
+_SECONDS_BETWEEN_REPORTS = 10
+
+
+@dataclass(frozen=True)
+class Chunk:
+    variant: Variant
+    design: Design
+    end: int  # how many of the scenario's samples in this part are done once it is
+    total: int
+
+
+def measure_chunks(
+    setup: Setup,
+    quantities: Sequence[str],
+    curves: Sequence[str],
+    designs: Iterable[tuple[Variant, Design]],
+    part: int,
+    parts: int,
+    stream: IO[bytes],
+) -> None:
+    """Write the outcomes of share `part` of `parts` to `stream`, on `setup.cores` processes."""
+    times = output_count(setup.time) if setup.time else 0
+    floats = max(times * len(curves), 20 * len(setup.states), len(setup.infected) ** 2)
+    largest = max(1, min(_LARGEST, int(_MOST_FLOATS // max(floats, len(setup.parameters)))))
+    chunks: Iterator[Chunk] = (
+        chunk for pair in designs for chunk in _cut(*pair, largest, part, parts)
+    )
+    first = list(islice(chunks, setup.cores))
+    make, shown = partial(_Worker, setup, quantities, curves), time.monotonic()
+    with closing(in_order(make, chain(first, chunks), len(first))) as results:
+        for data, progress in results:
+            stream.write(data)
+            if time.monotonic() - shown > _SECONDS_BETWEEN_REPORTS:
+                shown, where = time.monotonic(), f"part {part + 1} of {parts}, " * (parts > 1)
+                print(f"{where}{progress}", file=sys.stderr, flush=True)
+
+
+def _cut(variant: Variant, design: Design, largest: int, part: int, parts: int) -> Iterator[Chunk]:
+    count = len(design.points)
+    size = min(largest, max(_SMALLEST, count // 128 * 16))
+    starts = range(0, count, size)
+    own = starts[len(starts) * part // parts : len(starts) * (part + 1) // parts]
+    for start in own:
+        total = min(count, own[-1] + size) - own[0]
+        piece = Design(design.names, design.points[start : start + size])
+        yield Chunk(variant, piece, min(total, start + size - own[0]), total)
+
+
+class _Worker:
+    def __init__(self, setup: Setup, quantities: Sequence[str], curves: Sequence[str]) -> None:
+        self._setup, self._measurer = setup, BatchMeasurer(setup, quantities, curves)
+        self._scenario: tuple[Variant, ParameterSets] | None = None
+
+    def __call__(self, chunk: Chunk) -> tuple[bytes, str]:
+        if self._scenario is None or self._scenario[0].name != chunk.variant.name:
+            sets = ParameterSets(self._setup, chunk.variant, chunk.design.names)
+            self._scenario = chunk.variant, sets
+        variant, sets = self._scenario
+        with within(variant):
+            batch = self._measurer.measure(variant, sets.batch(chunk.design.points))
+        return packed(
+            variant.name, batch
+        ), f"{variant.name}: {chunk.end:,} of {chunk.total:,} samples"

@@ -1,0 +1,130 @@
+"""Analyses that lay out their samples first, measure them all, and then summarise."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO, TYPE_CHECKING, ClassVar
+
+from arboflow import limits
+from arboflow.analyses.base import MOST_THREADS, Analysis, Notes, Tables, frame, overridden, within
+from arboflow.config.settings import Settings
+from arboflow.config.setup import Setup, Variant
+from arboflow.config.study import StudyConfig
+from arboflow.config.timeline import output_count
+from arboflow.errors import Keys
+
+if TYPE_CHECKING:
+    from arboflow.analyses.sampling.outcomes import Outcomes
+    from arboflow.expression.compiled import Array
+
+_FEWEST_FOR_THREADS = 2_000
+_SOLVES_IN_A_PART = 100_000
+_MOST_PARTS = 8
+_IN_MEMORY = 50_000_000  # bytes
+
+
+@dataclass(frozen=True)
+class Design:
+    """The parameters that are set directly, and a row of their values for each sample."""
+
+    names: list[str]
+    points: Array
+
+    def describe(self, sample: int) -> str:
+        pairs = zip(self.names, self.points[sample].tolist(), strict=True)
+        return ", ".join(f"{name} = {x:.6g}" for name, x in pairs)
+
+
+class Ensemble(Analysis):
+    """A subclass lays out samples and summarises them. This class measures them."""
+
+    noun: ClassVar[str] = "samples"
+    is_random: ClassVar[bool] = True
+
+    @property
+    def quantities(self) -> list[str]:
+        raise NotImplementedError
+
+    @property
+    def kept_curves(self) -> list[str]:
+        return []
+
+    def solves(self, config: StudyConfig) -> int:
+        """How many samples its scenarios have in all."""
+        raise NotImplementedError
+
+    def design(self, setup: Setup, variant: Variant) -> Design:
+        """It must be the same at every call, since each part of a split ensemble makes its own."""
+        raise NotImplementedError
+
+    def summarise(
+        self, setup: Setup, variant: Variant, design: Design, outcomes: Outcomes, notes: Notes
+    ) -> Tables:
+        """One scenario's tables, without the column `scenario` and without `solver`."""
+        raise NotImplementedError
+
+    def enforce_size(self, config: StudyConfig, fix: str, keys: Keys) -> None:
+        solves = min(self.solves(config), 10**16)
+        limits.enforce(solves, limits.SOLVES, "solves in one analysis", fix, keys)
+        if self.kept_curves and config.file.time:
+            values = solves * len(self.kept_curves) * output_count(config.file.time)
+            fix += " A longer time.step also helps."
+            limits.enforce(values, limits.CURVE_VALUES, "values on all curves", fix, keys)
+
+    def setup(self, config: StudyConfig, settings: Settings) -> Setup:
+        return replace(super().setup(config, settings), seed=settings.seed * self.is_random)
+
+    def threads(self, config: StudyConfig) -> int:
+        return MOST_THREADS if self.solves(config) >= _FEWEST_FOR_THREADS else 1
+
+    def parts(self, config: StudyConfig) -> int:
+        count = min(_MOST_PARTS, self.solves(config) // _SOLVES_IN_A_PART)
+        return count if count > 1 else 0
+
+    def measure_part(self, setup: Setup, part: int, parts: int, stream: IO[bytes]) -> None:
+        """Write the outcomes of one share of every scenario's samples."""
+        from arboflow.analyses.sampling.chunks import measure_chunks
+
+        designs = ((variant, self.design(setup, variant)) for variant in setup.scenarios)
+        measure_chunks(setup, self.quantities, self.kept_curves, designs, part, parts, stream)
+
+    def run(self, setup: Setup, notes: Notes) -> Tables:
+        with SpooledTemporaryFile(_IN_MEMORY) as stream:
+            self.measure_part(setup, 0, 1, stream)
+            return self._tables(setup, [stream], notes)
+
+    def run_on_parts(self, setup: Setup, parts: Sequence[Path], notes: Notes) -> Tables:
+        with ExitStack() as stack:
+            return self._tables(setup, [stack.enter_context(p.open("rb")) for p in parts], notes)
+
+    def _tables(self, setup: Setup, streams: Sequence[IO[bytes]], notes: Notes) -> Tables:
+        import pandas as pd
+
+        from arboflow.analyses.sampling.outcomes import read_outcomes
+
+        found, pieces, engines = read_outcomes(streams, setup), [], []
+        for variant in setup.scenarios:
+            design, outcomes = self.design(setup, variant), found[variant.name]
+            notes += overridden(replace(setup, scenarios=[variant]), self.set_directly(design))
+            size, tally = len(design.points), outcomes.tally
+            notes += [(variant.name, s) for s in tally.sentences(size, self.noun, design.describe)]
+            engines += tally.engine_rows(variant.name)
+            with within(variant):
+                tally.raise_if_all_failed(size)
+                pieces.append(self.summarise(setup, variant, design, outcomes, notes))
+            for table in pieces[-1].values():
+                table.insert(0, "scenario", variant.name)
+        tables = {
+            name: pd.concat([piece[name] for piece in pieces], ignore_index=True)
+            for name in pieces[0]
+        }
+        tables["solver"] = frame(["scenario", "engine", "solves", "note"], engines)
+        return {name: tables[name] for name in self.table_names()}
+
+    def set_directly(self, design: Design) -> list[str]:
+        """The parameters for which a scenario's own value counts for nothing."""
+        return design.names
