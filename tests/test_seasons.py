@@ -311,3 +311,84 @@ def test_a_public_file_with_blanks_and_its_newest_row_first(project):
     time = {"origin": table.data_iniSE.iloc[0], "end": int(days.max()), "step": 7}
     found = driven(project, {"x": "T"}, inputs=inputs, time=time).simulate()
     assert list(found["summary"].final) == close([1 + np.trapezoid(table.tempmed, days)])
+
+
+RAIN = "day,temp\n" + "".join(f"{i},{x}\n" for i, x in enumerate([5, 0, 0, 2, 0, 0, 0, 1, 1, 0, 0]))
+
+
+@pytest.mark.parametrize(("interpolate", "wet"), [("step", 4), ("linear", 6)])
+@pytest.mark.parametrize(
+    "rate", ["where(T > 0, k, 0)", "where(T == 0, 0, k)", "where(25 - T >= 25, 0, k)"]
+)
+def test_a_dry_day_is_not_above_zero(project, engine, interpolate, wet, rate):
+    study = driven(project, {"x": rate}, {"k": 1}, engine, interpolate, weather=RAIN)
+    course = study.simulate(outputs={"y": rate})["trajectories"]
+    assert course.x.iloc[-1] == close(1 + wet) and list(course.y[:10:2]) == [1, 0, 0, 1, 0]
+    assert list(study.sweep(vary={"k": [2]}, of=["final(x)"])["sweep"]["final(x)"]) == close(
+        [1 + 2 * wet]
+    )
+    project.write(
+        "data/x.csv", course.assign(x=2 * course.x - 1)[["time", "x"]].to_csv(index=False)
+    )
+    data = {"file": "data/x.csv", "time": "time", "value": "x"}
+    fit = study.fit(data=data, observe={"level": "x"}, estimate={"k": [0.5, 4]}, starts=1)
+    assert list(fit["estimates"].estimate) == close([2], 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("rate", "gain"),
+    [
+        ("where(max(0, 1 - t) > 0, k, 0)", 1),
+        ("where(max(0, sin(2*pi*t)) > 0, k, 0)", 2),
+        ("where(2 - t > 0, k*exp(-1/(2 - t))/(2 - t)^2, 0)", np.exp(-0.5)),
+    ],
+)
+def test_conditions_that_rest_on_zero_or_hide_a_pole(project, engine, rate, gain):
+    study = project.equations(
+        {"x": rate}, {"k": 1}, engine=engine, initial={"x": 1}, time={"end": 4}
+    )
+    assert list(study.simulate()["summary"].final) == close([1 + gain], 1e-7)
+    assert list(study.sweep(vary={"k": [1]}, of=["final(x)"])["sweep"]["final(x)"]) == close(
+        [1 + gain], 1e-7
+    )
+
+
+def test_a_row_at_a_knot_shows_that_knot_s_value(project, engine):
+    days = "day,temp\n" + "".join(f"{date(2020, 1, 1) + timedelta(i)},{i}\n" for i in range(60))
+    time = {"origin": "2020-01-01", "start": 3, "end": 11, "step": "1/7"}
+    study = driven(
+        project,
+        {"x": "-x"},
+        {"k": 1},
+        engine,
+        "step",
+        weather=days,
+        time=time,
+        model={"time_unit": "week"},
+    )
+    assert list(study.simulate(outputs={"y": "T"})["trajectories"].y) == list(range(57))
+    assert list(study.sweep(vary={"k": [1]}, curves=["T"])["curves"]["T"]) == list(range(57))
+
+
+def test_a_sliding_switch_is_named(project, engine):
+    study = project.equations(
+        {"x": "where(x < 2, 1, -1)"}, engine=engine, initial={"x": 0}, time={"end": 4}
+    )
+    with pytest.raises(ArboflowError, match=r"(?s)past t = 2: each side of a switch.*tanh"):
+        study.simulate()
+
+
+def test_an_index_across_the_edge_of_a_root(project, engine):
+    rate = "where(t > k, sqrt(t - k), 0)"
+    study = project.equations(
+        {"x": rate}, {"k": 1}, engine=engine, initial={"x": 0}, time={"end": 5}
+    )
+    assert list(study.indices(of=["final(x)"])["indices"]["index"]) == close([-0.375], 1e-6)
+
+
+@pytest.mark.parametrize(
+    "rate", ["where(t < 2000, 1, 0)", "where(100 < t < 103, 5, 1)", "where(x > 0.9, t, 1)"]
+)
+def test_a_period_that_fails_only_somewhere_is_refused(project, rate):
+    with pytest.raises(ArboflowError, match="do not have this period"):
+        project.equations({"x": rate}, model={"period": 365})

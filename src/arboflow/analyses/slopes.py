@@ -55,4 +55,6 @@ def _index(value: float, slope: float, parameter: float, note: str) -> tuple[flo
             note or "The quantity has a kink here: it lies on a corner, or two peaks tie.",
         )
     index = slope * parameter / value
+    if abs(index) > 1e13:
+        return math.nan, "The quantity is 0 to rounding, so it has no relative change."
     return 0.0 if abs(index) < 1e-13 else index, note

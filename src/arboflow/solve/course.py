@@ -18,6 +18,9 @@ from arboflow.solve.peaks import Peaks, Site
 from arboflow.solve.steps import Steps, mean
 from arboflow.solve.system import System
 
+_NO_HEADWAY = 1e-8  # of the time span
+_MOST_STALLS = 20
+
 
 @dataclass(frozen=True)
 class Leg:
@@ -93,7 +96,7 @@ class Tracer:
         sides = self._sides = fresh if self._sides is None else self._sides
         for switch in np.flatnonzero(sides != fresh).tolist():
             state = self._switched(switch, time, state, constants, sides)
-        stalls = 0
+        stalls = np.zeros(switches)
         while time < until:
             stretch = Stretch(
                 time, until - time, self._times[-1] - time, state, constants, sides.tolist()
@@ -101,17 +104,24 @@ class Tracer:
             time, state, crossing = self._smooth(stretch, until, slack)
             state = system.driven(state, time)
             self._peaks.stop(time, time - stretch.start)
-            stalls = 0 if time > stretch.start else stalls + 1
             if time > stretch.start:
                 slack[:] = UNDERFLOW
-            if crossing:
-                # Just after a crossing, rounding may still put the gap on its old side.
-                state = self._switched(crossing.switch, time, state, constants, sides)
-                slack[crossing.switch] = crossing.noise
-            self._kinks += crossing is not None
-            if self._kinks > limits.JUMPS or stalls > 4 * switches + 4:
+            if time - stretch.start > _NO_HEADWAY * max(abs(time), stretch.horizon):
+                stalls[:] = 0
+            if crossing is None:
+                continue
+            state = self._switched(crossing.switch, time, state, constants, sides)
+            # Just after a crossing, rounding may still put the gap on its old side.
+            slack[crossing.switch] = crossing.noise
+            stalls[crossing.switch] += 1
+            self._kinks += 1
+            if stalls[crossing.switch] > _MOST_STALLS and system.is_kink[crossing.switch]:
+                reason = "each side of a switch drives the states back to the other"
+                raise Stuck(reason, time, state, fix="Smooth the condition, as with tanh.")
+            slack[stalls > _MOST_STALLS] = np.inf  # a pole, in a branch that is not taken
+            if self._kinks > limits.JUMPS:
                 reason = f"min, max, abs or where switches past the limit of {limits.JUMPS:,} times"
-                raise Stuck(reason, time, state)
+                raise Stuck(reason, time, state, fix="Shorten the time span.")
         return state
 
     def _switched(
@@ -154,7 +164,8 @@ class Tracer:
         stop = int(np.searchsorted(self._times, end - 1e-14 * abs(end)))
         if len(self._curves) and stop > self._written:
             times = self._times[self._written : stop]
-            inputs = [times, *steps.at(times - stretch.start), *stretch.constants]
+            states = steps.at(times - stretch.start)[: system.own]
+            inputs = [times, *states, *system.drive.at(times), *stretch.constants]
             self._curves[self._written : stop] = system.curves.over(inputs, times.shape).T
             self._written = stop
 

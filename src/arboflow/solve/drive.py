@@ -36,7 +36,8 @@ class Drive:
             return np.empty((0, *np.shape(time)))
         knot = np.maximum(np.searchsorted(self.times, time + self._slack, "right") - 1, 0)
         rows, count = self.rows[knot].T.copy(), self._count
-        rows[:count] += rows[count:] * (time - self.times[knot])
+        since = time - self.times[knot]
+        rows[:count] += rows[count:] * (since * (since > self._slack))
         return np.asarray(rows)
 
     def between(self, start: float, end: float) -> slice:

@@ -46,6 +46,7 @@ class Stuck(Exception):
     time: float
     state: Array
     rates: Sequence[float] = ()
+    fix: str = ""
 
 
 class Engine(Protocol):

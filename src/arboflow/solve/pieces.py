@@ -93,10 +93,12 @@ class Pieces:
         if self._sides is None:
             return []
         both, count = self._gaps(time, states, constants), len(self._sides)
+        point = [time, *states[0].tolist(), *constants[0].tolist(), *self._sides]
         return [
             i
             for i, side in enumerate(self._sides)
-            if both[i] * side < -1e-10 * both[count + i] or (both[i] == both[count + i] == 0 < side)
+            if both[i] * side < -1e-10 * both[count + i]
+            or (both[i] == 0 < side and not self._system.gap_speeds(point)[i])  # it lies on 0
         ]
 
     def _zero(self, switch: int, states: Array, constants: Array, low: float, high: float) -> float:

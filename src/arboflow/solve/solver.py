@@ -136,4 +136,4 @@ class Runner:
         cause = f"the solution cannot be continued past t = {stuck.time:.7g}: {stuck.reason}"
         fix = "Look for a division by 0, or the root or log of a negative number, at that time."
         culprit = [states[j] for j in np.flatnonzero(~np.isfinite(stuck.rates[: len(states)]))]
-        return Mistake(cause, fix, ("model", "equations", *culprit[:1]))
+        return Mistake(cause, stuck.fix or fix, ("model", "equations", *culprit[:1]))

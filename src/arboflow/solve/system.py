@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from arboflow.config.setup import Knots
-from arboflow.expression.calculus import frozen, jacobian, kinks, landmarks
+from arboflow.expression.calculus import directional, frozen, jacobian, kinks, landmarks
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import (
+    ONE,
     TIME,
     ZERO,
     Expr,
@@ -52,8 +53,9 @@ class Watched:
         exprs = [*(a - b for a, b in switches), *others]
         self.switches = len(switches)
         self.function = Compiled([*exprs, *magnitudes(exprs)], inputs)
+        self.speeds: Callable[[], Compiled] | None = None  # of the gaps, made when needed
         self.sided = None  # one that jumps must keep to its branch up to a step's very end
-        if sides and any(expr.op == "select" for expr in walk(exprs)):
+        if sides and any(map(kinks, walk(exprs))):
             kept = frozen(exprs, sides)
             self.sided = Compiled([*kept, *magnitudes(kept)], [*inputs, *names(sides.values())])
         # A state is already a polynomial on each step; anything else must be checked to be one.
@@ -111,7 +113,11 @@ class System:
         self.smooth = frozen(self.equations, sides)
         self.smooth_inputs = [*self.inputs, *(side.name for side in sides.values())]
         self.rates = Compiled(self.smooth, self.smooth_inputs)
-        self.watched = Watched(self.switches, [*peaks, *totals], self.inputs, sides)
+        jumping = any(e.op == "select" for e in walk([*self.equations, *peaks, *totals]))
+        self.watched = Watched(
+            self.switches, [*peaks, *totals], self.inputs, sides if jumping else None
+        )
+        self.watched.speeds = (lambda: self.gap_speeds) if jumping else None
         self.impulses = None
         if moves:
             flow = dict(zip(states, self.smooth, strict=True))
@@ -124,6 +130,7 @@ class System:
         corners = {
             pair for expr in walk([*self.equations, *peaks, *totals]) for pair in kinks(expr)
         }
+        self.is_kink = [pair in corners for pair in self.switches]  # the others only mark a pulse
         self.marks = marks if set(marks) - corners else []
         self.clock = Watched(marks, [], self.inputs) if self.marks else None
         self.peak_rows = slice(len(self.switches), len(self.switches) + len(peaks))
@@ -150,6 +157,12 @@ class System:
     @cached_property
     def gaps(self) -> Compiled:
         return Compiled([a - b for a, b in self.switches], self.inputs)
+
+    @cached_property
+    def gap_speeds(self) -> Compiled:
+        gaps = frozen([a - b for a, b in self.switches], self._sides)
+        flow = dict(zip(self.states, self.smooth, strict=True)) | {TIME: ONE}
+        return Compiled(directional(gaps, flow, list(flow)), self.smooth_inputs)
 
     @cached_property
     def sided_gaps(self) -> Compiled:

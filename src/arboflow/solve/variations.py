@@ -9,16 +9,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from arboflow.config.setup import Setup, Variant
 from arboflow.config.timeline import Moment, Timed, moments
+from arboflow.errors import Mistake
 from arboflow.expression.calculus import directional
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import TIME, Expr, dependents, number, symbol, walk
 from arboflow.model.perturbation import Perturbation
 from arboflow.solve.course import Course, Leg
+from arboflow.solve.differences import Differences
 from arboflow.solve.solver import Runner, output_grid
 from arboflow.solve.steps import derivatives, interpolate
 from arboflow.solve.system import Request, System
@@ -89,6 +92,7 @@ class Variations:
         matrix = moved.slopes([*map(symbol, moved.names), *initial, *timing])
         kinked = moved.at_kinks([*self._exprs, *initial, *timing])
         first = np.array(Compiled(initial, moved.names)(list(moved.values.values())))
+        failed = False  # finding that out is slow, and other parameters would fare the same
         for name in names:
             scale = abs(moved.values[name]) or 1.0
             column = scale * matrix[:, moved.names.index(name)]
@@ -107,8 +111,26 @@ class Variations:
                 dict(zip(roles, of_changes.tolist(), strict=True)),
                 self.time.end,
             )
-            course = self.runner.run(self.carried(first, of_initial), direction.legs(schedule))
-            yield self._variation(course, direction, scale, kink or direction.kink)
+            legs = direction.legs(schedule)
+            try:
+                course = None if failed else self.runner.run(self.carried(first, of_initial), legs)
+            except Mistake:
+                if not self._has_roots:
+                    raise
+                course, failed = None, True
+            if course:
+                yield self._variation(course, direction, scale, kink or direction.kink)
+            else:
+                course, pairs = self._differences.along(variant, name)
+                yield Variation(*pairs, course, "")  # type: ignore[call-arg, arg-type]
+
+    @cached_property
+    def _has_roots(self) -> bool:
+        return any(expr.op in ("sqrt", "pow") for expr in walk(self._exprs))
+
+    @cached_property
+    def _differences(self) -> Differences:
+        return Differences(self.setup, self._request)
 
     def carried(self, state: Array, slope: Array) -> Array:
         """The doubled system's state."""

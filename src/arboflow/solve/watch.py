@@ -37,6 +37,9 @@ def up_to_kink(
     sides = np.reshape(stretch.sides, (count, 1, 1))
     for steps, values, sizes in _resolved(watched, stretch, run):
         crossing = _first_crossing(values[:count] * sides, sizes[:count], slack) if count else None
+        rest = _first_rest(watched, stretch, steps, values[:count], slack)
+        if rest and (crossing is None or rest.step <= crossing.step):
+            crossing = rest
         if crossing is None:
             yield steps, values, sizes
             continue
@@ -129,6 +132,20 @@ def _first_crossing(gaps: Array, sizes: Array, slack: Array) -> Crossing | None:
         if found:
             return min(found, key=lambda crossing: crossing.share)
     return None
+
+
+def _first_rest(
+    watched: Watched, stretch: Stretch, steps: Steps, gaps: Array, slack: Array
+) -> Crossing | None:
+    """Where a positive gap comes to lie on 0, as rain does on a dry day. That is not above 0."""
+    if not watched.speeds:
+        return None
+    resting = ~gaps.any(axis=2) & (np.greater(stretch.sides, 0) & np.isfinite(slack))[:, None]
+    if resting.any():  # on a very short step, a gap that moves may round to 0 throughout
+        inputs = [stretch.start + steps.times, *steps.values, *stretch.constants, *stretch.sides]
+        resting &= ~watched.speeds().over(inputs, steps.values.shape[1:]).any(axis=2)
+    found = np.argwhere(resting.T)
+    return Crossing(int(found[0, 1]), int(found[0, 0]), 0.0, 0.0) if len(found) else None
 
 
 def _zero_before_fall(gap: Array, noise: float) -> float | None:

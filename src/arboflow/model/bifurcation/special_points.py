@@ -110,7 +110,9 @@ def _named(curve: RestCurve, a: Node, b: Node, step: tuple[Node, Node]) -> Speci
     if np.linalg.norm(b.z - a.z) > 1e-6:
         return Special("other", a)
     if before[0] != after[0]:
-        if not passes_zero([a.invaders, b.invaders], [node.invaders for node in step]):
+        if not (len(a.invaders) and len(b.invaders)) or not passes_zero(
+            [a.invaders, b.invaders], [node.invaders for node in step]
+        ):
             return Special("other", a)
         if a.invaders[np.abs(a.invaders.real).argmin()].imag:
             return Special("hopf", a)

@@ -129,6 +129,7 @@ class Record:
         states: list[Array | float] = [0.0] * len(system.states)
         for state, row in zip(system.curve_states, values, strict=True):
             states[state] = row
+        states[system.own :] = system.drive.at(times)
         used = zip(lanes.constants, system.curve_constants, strict=True)
         point = [times, *states, *(row.take(lane) if is_used else 0.0 for row, is_used in used)]
         cells = lanes.samples.take(lane) * len(self._times) + rows

@@ -174,6 +174,7 @@ class TaylorLanes:
         shares = np.full(possible.shape, np.inf)
         if possible.any():
             shares[possible] = polynomials.first_rise(terms[:, possible], noise[possible])
+        shares[(run.sides > 0) & ~terms.any(axis=0)] = 0  # a gap that lies on 0 is not above it
         crossed: Flags = shares.min(axis=0) < np.inf
         if (which := np.flatnonzero(crossed)).size:
             switch = shares[:, which].argmin(axis=0)
