@@ -18,7 +18,6 @@ lint: setup
 	$(BIN)/lint-imports
 
 benchmark: setup
-	$(INSTALL) --constraint requirements.lock --editable ".[benchmark]"
 	$(BIN)/python benchmarks/workflow_speed.py
 	$(BIN)/python benchmarks/ensembles.py
 	$(BIN)/python benchmarks/fitting.py

@@ -2,7 +2,7 @@
 
 python benchmarks/ensembles.py [peers] [scaling]
 
-It needs the extras `fast`, `sbml` and `benchmark`, and Linux. Exits with 1 if a target is missed.
+It needs the extras `fast`, `sbml` and `dev`, on Linux. Exits with 1 if a target is missed.
 """
 
 from __future__ import annotations

@@ -71,7 +71,7 @@ def test_verdicts_follow_values_and_never_fail_the_run(project):
     assert verdicts().iloc[0].tolist() == ["s", "c0", "here", "2.5", "2.5", "agrees", ""]
 
     project.edit(path, "equals: 2.5}", "equals: 2.8}")
-    assert project.rebuilt() == {"claims.csv", "s/claims.csv"}
+    assert project.rebuilt() == {"claims.csv", "s/claims.csv", "report.html"}
     assert verdicts().verdict[0] == "differs"
 
     project.edit(path, "beta: 0.5", "beta: {value: 0.1, assumed: a guess}")

@@ -52,7 +52,7 @@ def test_the_form_of_a_message(project):
         ("infected: [I]", "infected: [J]", 10, "unknown state 'J'"),
         ("infected: [I]", "infected: [R]", 11, "Add it to 'infected'"),
         ("infected: [I]", "infected: [I]\ntime_unit: days", 11, "Did you mean 'day'?"),
-        ("infected: [I]", "infected: [I]\nperiod: 365", 11, "unknown key 'period'"),
+        ("infected: [I]", "infected: [I]\nperiods: 365", 11, "unknown key 'periods'"),
         ("infected: [I]", "infected: [I]\ndisease_free: {S: N}", 11, "cannot use the state 'S'"),
         ("infected: [I]", "infected: [I]\ndisease_free: {I: 3}", 11, "it is 0"),
         ("{I: infection}", "{I: max(infection, 0)}", 11, "in quotes"),

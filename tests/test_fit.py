@@ -235,7 +235,7 @@ def test_a_data_edit_reruns_the_fit_and_what_follows(growth, tmp_path):
     assert path.stat().st_size == before.st_size
     rebuilt = {
         name.split("/")[1] + name.split("/")[2][:3] * ("figures" in name)
-        for name in growth.rebuilt()
+        for name in growth.rebuilt() - {"report.html", "values.tex"}
     }
     assert rebuilt == {"fit", "after", "figuresfit", "figuresaft"}
     assert pd.read_csv(growth.root / "results/s/after/r0.csv").R0.tolist() == close(

@@ -26,7 +26,6 @@ Indices = NDArray[np.intp]
 Columns = dict[str, Any]  # an array of each symbol's values, or one value for all
 
 _FEWEST = 4  # samples for which arrays are quicker
-_FEWEST_FOR_FORMULAS = 64
 _PATIENCE = 4  # samples in a row that are like no other
 _MOST_SEARCHED = 4  # unknowns
 _MOST_STARTS = 100_000
@@ -36,7 +35,6 @@ class R0Batch:
     def __init__(self, model: NextGeneration) -> None:
         self._model = model
         self._function = lru_cache(maxsize=64)(_function)
-        self._formulas = lru_cache(maxsize=64)(_formulas)
 
     def of(
         self, variant: Variant, batch: Array
@@ -102,8 +100,8 @@ class R0Batch:
         starts = np.zeros((count, 1, size))
         if block.linear:
             return _only_stable(block, starts, known)
-        if count >= _FEWEST_FOR_FORMULAS and (formulas := self._formulas(block)):
-            starts = self._values(formulas, known, count).T.reshape(count, -1, size)
+        if block.formulas:
+            starts = self._values(block.formulas, known, count).T.reshape(count, -1, size)
             whole = np.isfinite(starts).all(axis=(1, 2))
             return np.where(whole, _only_stable(block, np.maximum(starts, 0), known), np.nan)
         if size > _MOST_SEARCHED:
@@ -129,12 +127,6 @@ class R0Batch:
 
 def _function(exprs: tuple[Expr, ...]) -> tuple[Compiled, list[str]]:
     return Compiled(exprs, names(exprs)), names(exprs)
-
-
-def _formulas(block: Block) -> list[Expr]:
-    from arboflow.model.root_formulas import root_formulas
-
-    return [expr for root in root_formulas(block) or () for expr in root]
 
 
 def _taken(known: Mapping[str, Any], block: Block, which: Any) -> Columns:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,14 @@ class Block:
         self._function = Compiled(outputs, [*self.unknowns, *self.others])
 
     def stable_points(self, known: Mapping[str, float], guess: Array | None) -> list[Array]:
-        """Every one that a search from many starts finds."""
+        """Every one, by formulas if there are any; else those that a search finds."""
         size = len(self.unknowns)
         if self.linear:
             return self.polished(np.zeros((1, size)), known)
+        if self.formulas:
+            starts = np.reshape(evaluate(self.formulas, known), (-1, size))
+            if np.isfinite(starts).all() and (sure := self.polished(np.maximum(starts, 0), known)):
+                return sure
         found = self.polished(
             np.vstack([self.starts(), *([] if guess is None else [guess])]), known
         )
@@ -48,6 +53,13 @@ class Block:
                 np.array(found + [self.reached(x, known) for x in origins]), known
             )
         return found
+
+    @cached_property
+    def formulas(self) -> list[Expr]:
+        """For each root in turn, each unknown."""
+        from arboflow.model.root_formulas import root_formulas
+
+        return [x for root in root_formulas(self.equations, self.unknowns) or () for x in root]
 
     def starts(self) -> Array:
         size, random = len(self.unknowns), np.random.default_rng(0)

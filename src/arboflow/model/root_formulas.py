@@ -1,4 +1,4 @@
-"""Formulas for every rest point of a small block, which spare a search for each sample."""
+"""Formulas for every rest point of a small block, which spare a search."""
 
 from __future__ import annotations
 
@@ -7,25 +7,24 @@ import sympy
 from arboflow.expression.graph import Expr, dependents, names, replace, substitute, symbol, walk
 from arboflow.expression.parser import parse
 from arboflow.model.algebra import Algebra, NoClosedForm, Symbolic, as_text, budget, spend, tidy
-from arboflow.model.rest_points import Block
 
 _WORK = 20_000
 _MOST_UNKNOWNS = 8
 
 
-def root_formulas(block: Block) -> list[list[Expr]] | None:
+def root_formulas(rates: list[Expr], states: list[str]) -> list[list[Expr]] | None:
     """A list that holds every real root, and may hold more; None if there is no small one."""
-    if len(block.unknowns) > _MOST_UNKNOWNS:
+    if len(states) > _MOST_UNKNOWNS:
         return None
-    varying = dependents(block.equations, block.unknowns)
-    outermost = walk(block.equations, lambda expr: expr not in varying)
+    varying = dependents(rates, states)
+    outermost = walk(rates, lambda expr: expr not in varying)
     fixed = [expr for expr in outermost if expr not in varying and expr.op != "number"]
-    meaning = {f"x{i}": e for i, e in enumerate([*map(symbol, block.unknowns), *fixed])}
-    equations = replace(block.equations, {expr: symbol(name) for name, expr in meaning.items()})
+    meaning = {f"x{i}": e for i, e in enumerate([*map(symbol, states), *fixed])}
+    equations = replace(rates, {expr: symbol(name) for name, expr in meaning.items()})
     if any(expr.op == "select" for expr in walk(equations)):
         return None
     algebra = Algebra(dict.fromkeys(meaning, -1.0))  # of either sign
-    unknowns = [algebra.symbol(name) for name in list(meaning)[: len(block.unknowns)]]
+    unknowns = [algebra.symbol(name) for name in list(meaning)[: len(states)]]
     try:
         with budget(_WORK):
             roots = _roots(algebra.convert(equations), unknowns)
