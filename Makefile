@@ -8,8 +8,11 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-byteco
 run: setup
 	$(BIN)/snakemake --rerun-incomplete --cores $(CORES)
 
+# Three workers fill two cores, since each waits on Snakemake for a third of its time.
+# Tests start thousands of processes, which PYTHONDONTWRITEBYTECODE would leave to compile afresh.
 test: setup
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/python -m compileall -q src
+	$(BIN)/pytest --numprocesses 3
 
 lint: setup
 	$(BIN)/ruff check .

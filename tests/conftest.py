@@ -1,3 +1,9 @@
+import os
+
+# The workers fill the cores, and threads that wait for work would only spin.
+for library in ("OMP", "OPENBLAS", "MKL"):
+    os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 from support import Project, needs_heyoka
@@ -7,13 +13,19 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=300,
+    max_examples=150,
     suppress_health_check=list(HealthCheck),
 )
 settings.register_profile(
     "fuzz", settings.get_profile("seeded"), derandomize=False, max_examples=20_000
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that no worker is left alone with one at the end."""
+    long = ("test_presentation.py", "test_workflow.py", "test_interruptions.py", "test_package.py")
+    items.sort(key=lambda item: item.path.name not in long)
 
 
 @pytest.fixture

@@ -13,6 +13,8 @@ import arboflow
 from arboflow.cli import main
 from arboflow.schemas import schemas
 
+SMALL_FIGURES = "figures: {formats: [png], dpi: 30}"
+
 
 def page(name):
     return (REPOSITORY / "docs" / name).read_text("utf-8")
@@ -22,6 +24,7 @@ def test_the_tutorial(project):
     text = page("tutorial.md")
     for path, content in re.findall(r"Save this as `(.*?)`:\s*```yaml\n(.*?)```", text, re.S):
         project.write(path, content)
+    project.write("config/config.yaml", SMALL_FIGURES)
     assert main(["check", str(project.root)]) == 0
     project.snakemake(*shlex.split(re.search(r"^arboflow run (.*)", text, re.M)[1]))
     results = project.root / "results/town"
@@ -41,6 +44,7 @@ def test_the_way_from_a_file_to_a_fitted_r0(project):
     text = page("fit-your-data.md")
     for path, content in re.findall(r"Save this as `(.*?)`:\s*```\w+\n(.*?)```", text, re.S):
         project.write(path, content)
+    project.write("config/config.yaml", SMALL_FIGURES)
     project.snakemake(*shlex.split(re.search(r"^snakemake --cores 4 (.*)", text, re.M)[1]))
     results = project.root / "results/outbreak"
     assert all((results / name).exists() for name in re.findall(r"^\| `(.*?)` \|", text, re.M))

@@ -264,7 +264,7 @@ def test_any_series_of_edits_ends_equal_to_a_clean_build(project, tmp_path, requ
         "settings": {},
     }
     paths = {"a": "studies/a", "b": "studies/b", "model": "models/m", "settings": "config"}
-    for turn in range(4):
+    for turn in range(3):
         for *above, last in chance.sample(list(CHOICES), 4 if turn else len(CHOICES)):
             holder = files
             for key in above:

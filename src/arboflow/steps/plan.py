@@ -20,7 +20,7 @@ from arboflow.steps.rules import SNAPSHOT, Jobs, Launch
 from arboflow.steps.step import Step
 from arboflow.steps.study_steps import StudySteps
 
-_FEWEST_WARM_JOBS = 4
+_FEWEST_WARM_JOBS = 2
 _LIGHT_TASKS = ("table", "audit", "report", "values")  # they load no numerical library
 _ARCHIVE_KEY = ".archive"
 
