@@ -181,7 +181,7 @@ def test_a_table_of_any_kind_is_shown_from_its_head_alone(project):
     shown = excerpt(path, Names({}, {}, {}), 3)
     assert shown.cut == "3 rows"
     assert shown.rows[0] == ["baseline", "saddle node", "∞", "1.23457 × 10<sup>−5</sup>"]
-    assert r"saddle node & $\infty$ & $1.23457 \times 10^{-5}$" in tex_table(path, "", {}, False)
+    assert r"saddle-node & $\infty$ & $1.23457 \times 10^{-5}$" in tex_table(path, "", {}, False)
 
 
 @pytest.mark.parametrize(
