@@ -260,3 +260,12 @@ def test_an_output_that_is_undefined_at_first_leaves_only_its_own_cells_empty(ru
     assert np.isnan(tables["at"].share[0]) and tables["at"].share[2] == close(0.25)
     peaks = rows(tables["summary"], "variable", "peak")
     assert np.isnan(peaks["share"]) and peaks["y"] == close(6) and len(tables["notes"]) == 1
+
+
+def test_a_small_power_of_a_state_that_starts_flat(project, engine):
+    study = project.equations(
+        {"x": "t", "y": "x^0.25"}, engine=engine, initial={"x": 0}, time={"end": 2}
+    )
+    course = study.simulate(outputs={"y": "y"})["trajectories"]
+    assert list(course) == ["scenario", "time", "x", "y"]
+    assert course.y.iloc[-1] == close(2**1.25 / 1.5, 1e-7)

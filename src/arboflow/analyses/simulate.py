@@ -54,7 +54,8 @@ class Simulate(Analysis):
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         for name, text in self.outputs.items():
-            if name in ("", "scenario", "time", "date", *config.model.states):
+            is_itself = name == text and name in config.model.states
+            if name in ("", "scenario", "time", "date", *config.model.states) and not is_itself:
                 cause = f"an output cannot be named '{name}', which is a column already"
                 raise Mistake(cause, "Choose another name.", (*keys, "outputs", name), name)
             config.scope.check(text, "states", (*keys, "outputs", name))

@@ -96,7 +96,8 @@ class Lsoda:
             elapsed,
             state,
             stretch.length,
-            first_step=min(first, 1e-6 * (stretch.length - elapsed)),
+            # The last resort starts shorter still, as a fractional power of t needs.
+            first_step=min(first, (1e-14 if self._floor else 1e-6) * (stretch.length - elapsed)),
             max_step=0.1 * system.radian_time(stretch.point(elapsed, state)),
             rtol=_RELATIVE,
             atol=tolerances,
