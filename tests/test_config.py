@@ -252,3 +252,10 @@ def test_the_schemas_are_current_and_fit_the_shipped_config():
             )
     assert validator.is_valid(FULL)
     assert not validator.is_valid(FULL | {"analyses": {"x": {"kind": "sweep", "vry": {}}}})
+
+
+def test_a_plain_number_may_use_where_but_no_function_of_the_model(project):
+    study = project.study(SIR, TOWN.replace("end: 100", "end: 'where(1 < pi, 2, 3)'"))
+    assert list(study.simulate()["trajectories"].time) == [0, 1, 2]
+    with pytest.raises(ArboflowError, match=r"s\.yaml:6: 'f' cannot be used here"):
+        project.study(SIR, TOWN.replace("end: 100", "end: f(1)"))

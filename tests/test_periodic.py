@@ -104,7 +104,7 @@ def test_a_root_at_the_edge_of_a_season(project):
 def test_square_seasons_however_stiff_or_deep(project, s, g):
     def growth(x):  # both halves are long, so each is shifted by its own growth rate
         halves = [182.5 * np.array([[-s, b / x], [s, -g]]) for b in (3 * g, 0)]
-        shifts = [np.linalg.eigvals(half).max() for half in halves]
+        shifts = [np.linalg.eigvals(half).real.max() for half in halves]
         on, off = (expm(half - k * np.eye(2)) for half, k in zip(halves, shifts, strict=True))
         return sum(shifts) + math.log(np.abs(np.linalg.eigvals(on @ off)).max())
 

@@ -185,6 +185,7 @@ def test_any_value_anywhere_in_config(project, data):
 
 
 @given(st.booleans(), DAMAGE)
+@example(in_model=True, damage=[(1.0, 0, b'"'), (0.76953125, 0, b'"')])
 def test_any_damage_to_a_config_file(project, in_model, damage):
     files = (damaged(MODEL, damage), STUDY) if in_model else (MODEL, damaged(STUDY, damage))
     loads_or_names_its_line(project, *files)

@@ -165,7 +165,8 @@ class Document:
     def _scalar(self, event: Any, start: Position, parent: _Node, before: list[_Node]) -> _Node:
         text, plain = event.value, not event.style
         if plain and parent.in_flow:
-            rest = self._lines[event.end_mark.line][event.end_mark.column :]
+            line, column = event.end_mark.line, event.end_mark.column
+            rest = self._lines[line][column:] if line < len(self._lines) else ""  # at the very end
             if text.count("(") > text.count(")") and re.match(r"\s*,", rest):
                 fix = 'Put the whole expression in quotes, as in "max(a, b)".'
                 raise self._error(start, "YAML splits this expression at its comma", fix, text)

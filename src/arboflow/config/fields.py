@@ -20,6 +20,7 @@ from pydantic import (
 from arboflow.errors import Keys, Mistake, suggest
 from arboflow.expression.graph import evaluate
 from arboflow.expression.identifiers import is_name, normal
+from arboflow.expression.inline import inlined
 from arboflow.expression.parser import parse
 
 
@@ -76,11 +77,11 @@ def _expression(value: Any) -> Any:
 
 def _number(value: Any) -> float:
     parsed = parse(_expression(value))
-    for name in parsed.names:
-        if name != "pi":
+    for name in parsed.uses:
+        if name != "pi" or parsed.uses != list(parsed.names):
             fix = "Give a number, such as 100, 1/3 or 10*365."
             raise Invalid(f"'{name}' cannot be used here", fix, word=name)
-    (result,) = evaluate([parsed.expr], {"pi": math.pi})
+    (result,) = evaluate([inlined(parsed.expr, {})], {"pi": math.pi})
     if not math.isfinite(result):
         raise Invalid(f"{value} is not a finite number", "Check for a division by zero.")
     return result

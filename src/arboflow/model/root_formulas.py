@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import sympy
 
-from arboflow.expression.graph import Expr, dependents, names, replace, substitute, symbol, walk
+from arboflow.errors import Mistake
+from arboflow.expression.graph import Expr, dependents, replace, substitute, symbol, walk
 from arboflow.expression.parser import parse
 from arboflow.model.algebra import Algebra, NoClosedForm, Symbolic, as_text, budget, spend, tidy
 
@@ -28,10 +29,12 @@ def root_formulas(rates: list[Expr], states: list[str]) -> list[list[Expr]] | No
     try:
         with budget(_WORK):
             roots = _roots(algebra.convert(equations), unknowns)
-        formulas = [[parse(as_text(root[x])).expr for x in unknowns] for root in roots]
-    except NoClosedForm:
+        texts = [[parse(as_text(root[x])) for x in unknowns] for root in roots]
+    except (NoClosedForm, Mistake):
         return None
-    known = all(name in meaning for root in formulas for name in names(root))
+    # SymPy may have written something that config cannot say.
+    known = all(name in meaning for root in texts for text in root for name in text.uses)
+    formulas = [[text.expr for text in root] for root in texts]
     return [substitute(root, meaning) for root in formulas] if known and formulas else None
 
 
