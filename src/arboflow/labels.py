@@ -94,9 +94,10 @@ def assumptions(
     for analysis, scenarios in analyses:
         needs = analysis.needs()
         used = config.reached(replace(needs, every_parameter=False), scenarios, needs.course)
+        used -= estimated(config, analysis)
         for name in scenarios:
             for parameter, entry in config.labelled_parameters(name).items():
-                if parameter in used - estimated(config, analysis):
+                if parameter in used:
                     add(parameter, entry.assumed)
             for state, entry in config.labelled_initial(name).items() if needs.course else ():
                 add(f"the initial {state}", entry.assumed)

@@ -153,7 +153,14 @@ class Setup:
         return {name: expr for (name, expr), x in found if x == values[name]}
 
     def values(self, variant: Variant) -> dict[str, float]:
-        return {name: expr.value for name, expr in self.followed(variant).items()}
+        key = repr((variant.parameters, variant.scale))  # every claim asks again
+        if key not in self._values:
+            self._values[key] = {name: expr.value for name, expr in self.followed(variant).items()}
+        return dict(self._values[key])
+
+    @cached_property
+    def _values(self) -> dict[str, dict[str, float]]:
+        return {}
 
     def value(self, text: str, values: Mapping[str, float]) -> float:
         return evaluate([self.expr(text)], values)[0]

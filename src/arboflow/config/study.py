@@ -119,6 +119,16 @@ class StudyConfig:
 
     def reached(self, needs: Needs, scenarios: Sequence[str], initial: bool = True) -> set[str]:
         """The names that `needs` uses, through the initial values too if `initial`."""
+        key = repr((needs, scenarios, initial))  # every table and figure asks again
+        if key not in self._reached:
+            self._reached[key] = self._used(needs, scenarios, initial)
+        return set(self._reached[key])
+
+    @cached_property
+    def _reached(self) -> dict[str, set[str]]:
+        return {}
+
+    def _used(self, needs: Needs, scenarios: Sequence[str], initial: bool) -> set[str]:
         whole = self.whole
         variants = [variant for variant in whole.scenarios if variant.name in scenarios]
         roots = [*needs.expressions, *(whole.parameters if needs.every_parameter else ())]

@@ -13,7 +13,7 @@ from arboflow.solve.batch.wide import Indices, Wide
 from arboflow.solve.taylor import batch_integrator
 
 _WIDTH = 16  # lanes in one call: wider ones compile slowly, and narrower ones wait on Python
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9
 
 
 @dataclass

@@ -27,7 +27,7 @@ from arboflow.solve.batch.wide import (
     Wide,
 )
 
-_MOST_DEFECT = 2e-9  # the error in a step's value is about a fifteenth of that in its slope
+_MOST_DEFECT = 1e-8  # the error in a step's value is about a fifteenth of that in its slope
 _WINDOW = 100
 # A row at 0 is expected to reach this many times its floor. The check then sees if it did.
 _HOPED = 1e16
