@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -88,6 +86,11 @@ class Fit(Analysis):
         return self.series
 
     @property
+    def observed(self) -> dict[str, tuple[Data, str, str]]:
+        """Each series' file, what its rows are (level, count or cumulative), and its loss."""
+        return {name: (s.data, s.observe.pair[0], s.loss) for name, s in self.all_series.items()}
+
+    @property
     def gives_estimates(self) -> bool:
         return not self.by
 
@@ -150,24 +153,12 @@ class Fit(Analysis):
 
     def run(self, setup: Setup, notes: Notes) -> Tables:
         from arboflow.analyses.fit_tables import FitTables
-        from arboflow.cases.series import read_cases
-        from arboflow.estimate.alignment import Group, aligned, driven
+        from arboflow.estimate.alignment import Group, read_groups
         from arboflow.estimate.fitter import Method, fit_groups
 
         series, values = self.all_series, setup.values(setup.scenarios[0])
-        kinds = {name: (s.observe.pair[0], s.loss) for name, s in series.items()}
-        files = {
-            name: read_cases(
-                s.data, Path(setup.root), self.by, kinds[name] != ("level", "least_squares")
-            )
-            for name, s in series.items()
-        }
-        for line in (line for cases in files.values() for line in cases.log):
-            logging.getLogger("arboflow").info(line)
-        groups = aligned(files, kinds, setup)
-        if setup.inputs:
-            setup, said = driven(setup, [g for g in groups.values() if isinstance(g, Group)])
-            notes += [(BASELINE, note) for note in said]
+        setup, groups, said = read_groups(self.observed, self.by, setup)
+        notes += [(BASELINE, note) for note in said]
         bounds = {
             name: [setup.value(text, values) for text in pair]
             for name, pair in self.estimate.items()

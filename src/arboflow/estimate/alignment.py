@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 
 from arboflow.cases.inputs import with_series
-from arboflow.cases.series import Cases, Series
+from arboflow.cases.series import Cases, Series, read_cases
+from arboflow.config.data import Data
 from arboflow.config.setup import Setup
 from arboflow.config.study_file import Time
 from arboflow.errors import Mistake
@@ -22,6 +25,24 @@ class Group:
     series: dict[str, Observed]
     dates: dict[str, list[str]]
     doubts: list[str]
+
+
+def read_groups(
+    observed: Mapping[str, tuple[Data, str, str]], by: str | None, setup: Setup
+) -> tuple[Setup, dict[str, Group | Mistake], list[str]]:
+    """Read a fit's files. Returns `setup` with its inputs read, the groups, and notes."""
+    kinds = {name: (kind, loss) for name, (_, kind, loss) in observed.items()}
+    files = {
+        name: read_cases(data, Path(setup.root), by, kinds[name] != ("level", "least_squares"))
+        for name, (data, _, _) in observed.items()
+    }
+    for line in (line for cases in files.values() for line in cases.log):
+        logging.getLogger("arboflow").info(line)
+    groups = aligned(files, kinds, setup)
+    if not setup.inputs:
+        return setup, groups, []
+    setup, notes = driven(setup, [g for g in groups.values() if isinstance(g, Group)])
+    return setup, groups, notes
 
 
 def aligned(
