@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from arboflow.config.scope import Scope
 from arboflow.errors import Mistake
 from arboflow.expression.calculus import jacobian
 from arboflow.expression.compiled import Compiled
-from arboflow.expression.graph import ZERO, evaluate
+from arboflow.expression.graph import ZERO, evaluate, node, number, symbol
 from arboflow.expression.latex import checked_latex, latex, name_latex
 from arboflow.expression.parser import canonical, parse
 from arboflow.expression.terms import expand
@@ -197,3 +198,13 @@ def test_a_term_is_recognised_however_it_is_written():
 )
 def test_a_bare_script_gets_the_braces_that_pdflatex_needs(typed, safe):
     assert checked_latex(typed) == safe
+
+
+def test_a_pickled_graph_comes_back_as_the_shared_nodes_however_deep():
+    text = "*".join(f"(x + {i})" for i in range(5000))
+    deep = parse(text).expr
+    back, zero = pickle.loads(pickle.dumps((deep, ZERO)))
+    assert back is deep and zero is ZERO
+
+    stored = pickle.dumps(node("add", symbol("unseen"), number(12.5)))  # no longer in memory
+    assert pickle.loads(stored) is parse("unseen + 12.5").expr

@@ -106,6 +106,8 @@ def _shares(
             return [-(weight * build("sin", a))]
         case "tanh":
             return [weight * (ONE - own * own)]
+        case "floor":
+            return [ZERO]
     return _kinked_shares(expr.op, weight, [near[arg] for arg in expr.args])
 
 
@@ -135,12 +137,23 @@ def _kinked_shares(op: str, weight: Expr, args: list[Expr]) -> list[Expr]:
 
 
 def kinks(expr: Expr) -> list[tuple[Expr, Expr]]:
-    """The pairs of values at whose crossing this one node is not smooth."""
+    """The pairs of values at whose crossing this one node is not smooth.
+
+    A `floor` has none, since it jumps at every whole number. `kink_distances` covers it too.
+    """
     if expr.op in ("abs", "select"):
         return [(expr.args[0], ZERO)]
     if expr.op in ("min", "max", "rising", "falling", "trapezoid"):
         return [(expr.args[0], other) for other in expr.args[1:]]
     return []
+
+
+def kink_distances(expr: Expr) -> list[Expr]:
+    """Expressions that are 0 where this one node bends or jumps. A smooth node has none."""
+    if expr.op == "floor":
+        (x,) = expr.args
+        return [x - build("floor", x + number(0.5))]
+    return [a - b for a, b in kinks(expr)]
 
 
 def frozen(roots: Sequence[Expr], sides: Mapping[tuple[Expr, Expr], Expr]) -> list[Expr]:

@@ -26,6 +26,7 @@ _FLOAT = SCALAR | {
 _ARRAY: dict[str, Callable[..., Any]] = {
     **{op: np.vectorize(SCALAR[op], otypes=[float]) for op in ("rising", "falling", "trapezoid")},
     **{op: getattr(np, op) for op in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")},
+    "floor": np.floor,
     "pow": np.power,
     "expm1": np.expm1,
     "min": np.minimum,

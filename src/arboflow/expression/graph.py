@@ -38,6 +38,16 @@ class Expr:
     def __neg__(self) -> Expr:
         return build("neg", self)
 
+    def __reduce__(self) -> tuple[Callable[[list[_Record]], Expr], tuple[list[_Record]]]:
+        """Pickle as a flat list, so that depth is no limit and the copy is the shared node."""
+        nodes = walk([self])
+        position = {expr: i for i, expr in enumerate(nodes)}
+        records = [(e.op, [position[arg] for arg in e.args], e.value, e.name) for e in nodes]
+        return _unpickled, (records,)
+
+
+# A pickled node: its operation, the positions of its arguments, its value and its name.
+_Record = tuple[str, list[int], float, str]
 
 _NODES: WeakValueDictionary[tuple[object, ...], Expr] = WeakValueDictionary()
 
@@ -54,6 +64,18 @@ def symbol(name: str) -> Expr:
 def node(op: str, *args: Expr) -> Expr:
     """`op` applied to `args`, exactly as written."""
     return _NODES.setdefault((op, *map(id, args)), Expr(op, args))
+
+
+def _unpickled(records: list[_Record]) -> Expr:
+    nodes: list[Expr] = []
+    for op, positions, value, name in records:
+        if op == "number":
+            nodes.append(number(value))
+        elif op == "symbol":
+            nodes.append(symbol(name))
+        else:
+            nodes.append(node(op, *(nodes[i] for i in positions)))
+    return nodes[-1]
 
 
 ZERO, ONE = number(0), number(1)

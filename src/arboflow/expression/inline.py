@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from arboflow.expression.graph import Expr, build, substitute, walk
-from arboflow.expression.parser import CALL, CONDITIONS, parse
+from arboflow.expression.parser import CALL, CONDITIONS, ROUNDING, parse, wrong_count
 
 
 def argument(position: int) -> str:
@@ -18,22 +18,45 @@ def with_arguments(body: str, own: Sequence[str]) -> str:
     return parse(body).renamed({name: argument(i) for i, name in enumerate(own)})
 
 
+def rounding(name: str, *args: Expr) -> Expr:
+    """`floor`, `ceil` or `mod` of `args`, in terms of the one operation `floor`."""
+    if name == "floor":
+        return build("floor", *args)
+    if name == "ceil":
+        return -build("floor", -args[0])
+    x, y = args
+    return x - y * build("floor", x / y)
+
+
 def inlined(root: Expr, meanings: Mapping[str, Expr]) -> Expr:
-    """With definitions and functions written out, and each `where` as `select`s."""
+    """With definitions and functions written out, and each `where` as `select`s.
+
+    A call of `floor`, `ceil` or `mod` is the built-in one, unless `meanings` has that name.
+    """
     new: dict[Expr, Expr] = {}
     for expr in walk([root]):
         if expr.op in CONDITIONS:
             continue
         if expr.op == "where":
             new[expr] = _choice(expr.args[0], new[expr.args[1]], new[expr.args[2]], new)
+        elif expr.op == "%":
+            new[expr] = rounding("mod", *(new[arg] for arg in expr.args))
         elif expr.op.startswith(CALL):
-            given = {argument(i): new[arg] for i, arg in enumerate(expr.args)}
-            (new[expr],) = substitute([meanings[expr.op.removeprefix(CALL)]], given)
+            new[expr] = _called(expr.op.removeprefix(CALL), [new[a] for a in expr.args], meanings)
         elif expr.args:
             new[expr] = build(expr.op, *(new[arg] for arg in expr.args))
         else:
             new[expr] = meanings.get(expr.name, expr)
     return new[root]
+
+
+def _called(name: str, args: Sequence[Expr], meanings: Mapping[str, Expr]) -> Expr:
+    if name in ROUNDING and name not in meanings:
+        if len(args) != ROUNDING[name]:
+            raise wrong_count(name, ROUNDING[name], len(args))
+        return rounding(name, *args)
+    (result,) = substitute([meanings[name]], {argument(i): arg for i, arg in enumerate(args)})
+    return result
 
 
 def _choice(condition: Expr, yes: Expr, no: Expr, new: Mapping[Expr, Expr]) -> Expr:

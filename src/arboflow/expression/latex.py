@@ -165,6 +165,9 @@ def latex(root: Expr, symbols: Mapping[str, str]) -> str:
             left, right = part(args[0], _SUM if signed else _PRODUCT), part(args[1], _PRODUCT)
             joint = r" \cdot " if right[0].isdigit() else r"\,"
             done[expr] = left + joint + right, _SUM if signed else _PRODUCT
+        elif expr.op == "%":
+            left, right = part(args[0], _POWER), part(args[1], _POWER)
+            done[expr] = rf"{left}\,\,\mathrm{{mod}}\,\,{right}", _SUM
         elif expr.op == "div":
             done[expr] = rf"\frac{{{part(args[0], _SUM)}}}{{{part(args[1], _SUM)}}}", _POWER
         elif expr.op == "pow":

@@ -35,6 +35,10 @@ def _power(base: float, exponent: float) -> float:
         return math.inf if base == 0 else math.nan
 
 
+def _floor(x: float) -> float:
+    return float(math.floor(x)) if math.isfinite(x) else x
+
+
 _log = _quiet(math.log)
 
 SCALAR: dict[str, Callable[..., float]] = {
@@ -50,6 +54,7 @@ SCALAR: dict[str, Callable[..., float]] = {
     "cos": _quiet(math.cos),
     "tanh": math.tanh,
     "abs": abs,
+    "floor": _floor,
     "min": lambda a, b: a if a <= b else b if b < a else math.nan,
     "max": lambda a, b: a if a >= b else b if b > a else math.nan,
     "rising": shapes.rising,

@@ -18,10 +18,14 @@ FUNCTIONS = dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1
 FUNCTIONS |= {"min": 0, "max": 0}
 MEMBERSHIPS = {"rising": 3, "falling": 3, "triangular": 4, "trapezoid": 5}
 BUILT_IN = FUNCTIONS | MEMBERSHIPS | {"where": 3}
+# These names are not reserved, so they are read as calls of a model's own functions, and get
+# their usual meaning only where the model declares no such name.
+ROUNDING = {"floor": 1, "ceil": 1, "mod": 2}
 CALL = "call "  # before the name of a model's own function, as a node's operation
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = (*_COMPARISONS, "chain", "and", "or")
 
+_CANONICAL_SIGNS = {"**": "^", "%": " % "}  # the spaces tell a remainder from a percentage
 _PASTED = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
     | dict.fromkeys("\u00d7\u00b7\u22c5\u2219\u2217", "*")
@@ -31,15 +35,16 @@ _PASTED = str.maketrans(
 )
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<sign>\*\*|[<>=!]=|[-+*/^(),<>])"
+    r"|(?P<sign>\*\*|[<>=!]=|[-+*/%^(),<>])"
     r"|(?P<name>[^\s!-/:-@\[-^`{-~]+)"
     r"|(?P<stray>\S)"
 )
+# "10% + x" and "10% - x" could be read as remainders after division by +x and -x.
+_PERCENTAGE = re.compile(r"(?<![\w.])[0-9.]+(?:%\s|%-(?![0-9.])|\s*%\s*(?:\+|-\s))")
 _STRAY_FIXES = {
     "[]{}": "Group with round brackets.",
     "=": "Give only the right-hand side. To compare, write ==.",
     "&|!": "Join conditions with 'and' and 'or'.",
-    "%": "Write a percentage as a fraction: 0.1 for 10%.",
     "⁰¹²³⁴⁵⁶⁷⁸⁹⁻": "Write a power with ^, as in x^2 or 10^-5.",
 }
 
@@ -83,7 +88,7 @@ def canonical(text: str, declared: Container[str]) -> str:
 
 
 def not_a_function(name: str, own: Sequence[str] = ()) -> Mistake:
-    known = [*FUNCTIONS, "where", *own]
+    known = list(dict.fromkeys([*FUNCTIONS, *ROUNDING, "where", *own]))
     fix = f"To multiply, write {name}*(...). Functions are {listed(known, 30)}."
     fix = "The natural logarithm is log." if name == "ln" else fix
     return Mistake(f"'{name}' is not a function", suggest(name, known, fix), word=name)
@@ -96,7 +101,8 @@ def wrong_count(name: str, wanted: int, given: int) -> Mistake:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        matches = _TOKEN.finditer(normal(text).translate(_PASTED))
+        self.text = normal(text).translate(_PASTED)
+        matches = _TOKEN.finditer(self.text)
         self.tokens = [(match.lastgroup or "", match.group()) for match in matches]
         self.position = self.depth = self.deepest = 0
         self.names: dict[str, int] = {}
@@ -109,12 +115,14 @@ class _Parser:
         for kind, token in self.tokens:
             if kind == "stray" or (kind == "name" and not is_name(token)):
                 raise _stray(token)
+        if "%" in self.text and _PERCENTAGE.search(self.text):
+            raise _percentage()
         expr = self.condition()
         if self.position < len(self.tokens):
             raise self.unexpected()
         _check_conditions(expr)
         tokens = [
-            repr(float(token)) if kind == "number" else "^" if token == "**" else token
+            repr(float(token)) if kind == "number" else _CANONICAL_SIGNS.get(token, token)
             for kind, token in self.tokens
         ]
         calls, places = tuple(self.calls), frozenset(self.places)
@@ -150,8 +158,8 @@ class _Parser:
 
     def product(self) -> Expr:
         expr = self.power()
-        while sign := self.take("*", "/"):
-            expr = node("mul" if sign == "*" else "div", expr, self.power())
+        while sign := self.take("*", "/", "%"):
+            expr = node({"*": "mul", "/": "div", "%": "%"}[sign], expr, self.power())
         return expr
 
     def power(self) -> Expr:
@@ -217,6 +225,8 @@ class _Parser:
 
     def unexpected(self) -> Mistake:
         before = self.tokens[self.position - 1][1] if self.position else ""
+        if before == "%":
+            return _percentage()
         if self.position == len(self.tokens):
             if self.depth and before not in ("+", "-", "*", "/", "^", "**", "(", ","):
                 return Mistake("a bracket is never closed", "Add the missing ')'.")
@@ -246,8 +256,13 @@ def _check_conditions(root: Expr) -> None:
                 raise Mistake("a comparison can only be the first argument of where", fix)
 
 
+def _percentage() -> Mistake:
+    fix = "Write a percentage as a fraction: 0.1 for 10%. For a remainder, write t % 7."
+    return Mistake("'%' gives the remainder of a division, and cannot mean per cent", fix, word="%")
+
+
 def _stray(token: str) -> Mistake:
     mark = next((mark for mark in token if not is_name("x" + mark)), token[0])
     fix = next((fix for marks, fix in _STRAY_FIXES.items() if mark in marks), "")
-    fix = fix or "Use numbers, names, round brackets and + - * / ^."
+    fix = fix or "Use numbers, names, round brackets and + - * / ^ %."
     return Mistake(f"{mark!r} cannot stand in an expression", fix, word=mark)
