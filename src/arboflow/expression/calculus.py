@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 from arboflow.expression.graph import (
@@ -12,6 +13,7 @@ from arboflow.expression.graph import (
     dependents,
     number,
     substitute,
+    symbol,
     walk,
 )
 
@@ -32,11 +34,11 @@ def jacobian(
     varying = dependents(rows, symbols)
     at = near = {expr: expr for expr in nodes}
     if at_zero:
-        at = dict(zip(nodes, substitute(nodes, dict.fromkeys(at_zero, ZERO)), strict=True))
-        kinked = [expr for expr in nodes if kinks(expr)]
+        kinked = [expr for expr in nodes if kinks(expr) or expr.op == "floor"]
         sides = [arg for expr in kinked for arg in expr.args]
         moved = substitute(sides, dict.fromkeys(at_zero, _JUST_ABOVE_ZERO))
         near = dict(zip(sides, moved, strict=True))
+        at = _limits_from_above(nodes, at_zero, near)
     result = []
     for row in rows:
         derivatives: dict[str, Expr] = {}
@@ -54,6 +56,27 @@ def jacobian(
                 inflow.setdefault(arg, []).append(share)
         result.append(derivatives)
     return result
+
+
+def _limits_from_above(
+    nodes: Sequence[Expr], at_zero: Sequence[str], near: Mapping[Expr, Expr]
+) -> dict[Expr, Expr]:
+    """What each node tends to as the symbols `at_zero` fall to 0: ceil(I) tends to 1, not 0."""
+    limit = {symbol(name): ZERO for name in at_zero}
+    falling = dependents(nodes, at_zero)
+    for expr in nodes:
+        args = [limit[arg] for arg in expr.args]
+        if not args:
+            limit.setdefault(expr, expr)
+        elif expr.op == "select":
+            limit[expr] = build("select", near[expr.args[0]], *args[1:])
+        elif expr.op == "floor" and expr in falling:
+            comes_from_below = args[0] - near[expr.args[0]]
+            just_below = -build("floor", -args[0]) - ONE
+            limit[expr] = build("select", comes_from_below, just_below, build("floor", *args))
+        else:
+            limit[expr] = build(expr.op, *args)
+    return limit
 
 
 def directional(
@@ -107,7 +130,9 @@ def _shares(
         case "tanh":
             return [weight * (ONE - own * own)]
         case "floor":
-            return [ZERO]
+            # The two differ only where a limit is taken across a jump, as of ceil(I) at 0.
+            jumps = own.op == a.op == "number" and own is not build("floor", a)
+            return [weight * number(math.inf) if jumps else ZERO]
     return _kinked_shares(expr.op, weight, [near[arg] for arg in expr.args])
 
 

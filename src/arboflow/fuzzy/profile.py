@@ -6,6 +6,7 @@ evaluations and root finding, so no result depends on the points that were sampl
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from itertools import pairwise
 
@@ -55,6 +56,19 @@ class Profile:
             for a, b in pairwise(apart)
             if (self(a) - level) * (self(b) - level) < 0
         ]
+
+    def whole_crossings(self, most: int) -> list[float] | None:
+        """Where the function meets a whole number, or None if it does so over `most` times."""
+        found: list[float] = []
+        for a, b in pairwise(self.points):
+            low, high = sorted((self(a), self(b)))
+            if low == high or not np.isfinite([low, high]).all():
+                continue
+            levels = range(math.ceil(low), math.floor(high) + 1)
+            if len(found) + levels.stop - levels.start > most:
+                return None
+            found += [root(lambda x, n=n: self(x) - n, a, b) for n in levels]  # type: ignore[misc]
+        return sorted(set(found))
 
     def at_least(self, level: float) -> list[tuple[float, float]]:
         """The intervals on which the function reaches `level`."""

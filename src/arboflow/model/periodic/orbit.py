@@ -34,7 +34,7 @@ class Equations:
         inputs = [TIME, *states, *self.constants]
         self.function = Compiled(exprs, inputs)
         moving = dependents(exprs, states)
-        self.jumps = any(e.op == "select" and e.args[0] in moving for e in walk(exprs))
+        self.jumps = any(e.op in ("select", "floor") and e.args[0] in moving for e in walk(exprs))
         # States that feed each other, such as the stages of one species, and what else feeds them.
         self.groups = blocks(dependencies(rates))
         feeds: dict[int, Expr] = {}

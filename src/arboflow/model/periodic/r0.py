@@ -21,7 +21,14 @@ from arboflow.expression.graph import magnitudes, names, number, substitute, wal
 from arboflow.model import threshold
 from arboflow.model.periodic.cycle import Cycle, CycleFinder
 from arboflow.model.periodic.monodromy import Romberg, growth
-from arboflow.model.periodic.seasons import Calendar, InTime, Seasons, gaps
+from arboflow.model.periodic.seasons import (
+    Calendar,
+    InTime,
+    Seasons,
+    TooManyJumps,
+    gaps,
+    inner_first,
+)
 from arboflow.model.threshold import Threshold, groups_of
 
 if TYPE_CHECKING:
@@ -52,7 +59,8 @@ class PeriodicR0:
         signs = substitute(list(model.f.values()), anywhere)
         self._calendar = Calendar([*gaps([*entries, *rates]), *signs], setup.states)
         bends = dict.fromkeys(a - b for expr in walk(entries) for a, b in kinks(expr))
-        self._bends = [InTime([gap]) for gap in bends if set(names([gap])) & set(setup.states)]
+        bends |= dict.fromkeys(expr for expr in walk(entries) if expr.op == "floor")
+        self._bends = inner_first([gap for gap in bends if set(names([gap])) & set(setup.states)])
 
     @cached_property
     def _finder(self) -> CycleFinder:
@@ -66,9 +74,9 @@ class PeriodicR0:
             cycle = self._finder.find(variant, values, seasons.period)
             result.disease_free, result.notes = cycle.state, list(cycle.state.notes)
             for bend in self._bends:
-                seasons = seasons.cut(partial(_along, bend, cycle, values))
+                seasons = seasons.cut(bend, lambda times: {**values, **cycle.at(times)})
             self._fill(result, cache(partial(self._samples, seasons, cycle, values)))
-        except _Undefined as why:
+        except (_Undefined, TooManyJumps) as why:
             result.notes.append(str(why))
         return result
 
@@ -178,10 +186,6 @@ class PeriodicR0:
             if logs.change <= _AIM:
                 break
         return math.exp(logs.value), float(logs.change)
-
-
-def _along(gap: InTime, cycle: Cycle, values: Mapping[str, float], times: Array) -> Array:
-    return np.asarray(gap(times, {**values, **cycle.at(times)})[0])
 
 
 def _balance(f: Array, v: Array, guess: float, stride: float) -> float:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,17 @@ from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import TIME, Expr, build, names, number, walk
 
 _SEARCHED = 4096  # times in a period
+_MOST_JUMPS = 20_000  # of one floor in a period: enough for the hours of a year
 _STEPS = 16  # of the coarsest mesh, in a piece as long as the period
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+
+
+class TooManyJumps(Exception):
+    def __str__(self) -> str:
+        return (
+            f"A floor, ceil or mod jumps more than {_MOST_JUMPS:,} times in one period, "
+            "which is too often for R0 to be found."
+        )
 
 
 class InTime:
@@ -28,6 +36,16 @@ class InTime:
 
     def __call__(self, times: Array, known: Mapping[str, Any]) -> Array:
         return self._function.over([times, *(known[name] for name in self.inputs)], times.shape)
+
+
+class Gap:
+    """Marks the times at which `expr` crosses or touches 0 or, if it is a floor, jumps."""
+
+    def __init__(self, expr: Expr) -> None:
+        self.is_floor = expr.op == "floor"
+        watched = expr.args[0] if self.is_floor else expr
+        self.has_jumps = any(part.op in ("floor", "select") for part in walk([watched]))
+        self.heights = InTime([watched])
 
 
 @dataclass(frozen=True)
@@ -58,29 +76,45 @@ class Seasons:
             lengths.append((length * np.pi / 2 / count * np.sin(2 * angles) * weights).ravel())
         return np.concatenate(times), np.concatenate(lengths)
 
-    def cut(self, gap: Callable[[Array], Array]) -> Seasons:
-        """Also cut wherever `gap` crosses or touches 0."""
+    def cut(self, gap: Gap, known: Callable[[Array], Mapping[str, Any]]) -> Seasons:
+        """Also cut at `gap`. `known` gives the values of its other symbols at some times."""
         first, last = self.edges[0], self.edges[-1]
         # A pulse that is too narrow for the even times lies about an edge, or about a turn.
         times = np.unique([*np.linspace(first, last, _SEARCHED), *self.edges])
+        if gap.has_jumps:  # t % 7 > 6.99 holds only in the last moments before an edge
+            edges, beside = np.array(self.edges), 1e-11 * self.period
+            times = np.unique([*times, *(edges[1:] - beside), *(edges[:-1] + beside)])
         times = times[np.diff(times, prepend=-np.inf) > 1e-12 * self.period]
         times = np.concatenate([[2 * first - times[1]], times, [2 * last - times[-2]]])
-        edges = [first]
-        for time in sorted([*self.edges, *_zeros(gap, times)]):
-            if min(time - edges[-1], last - time) > 1e-12 * self.period:
-                edges.append(time)
-        return Seasons((*edges, last))
+        search = _whole_crossings if gap.is_floor else _zeros
+        found = search(lambda times: np.asarray(gap.heights(times, known(times))[0]), times)
+        kept = [first]
+        for time in sorted([*self.edges, *found]):
+            if min(time - kept[-1], last - time) > 1e-12 * self.period:
+                kept.append(time)
+        return Seasons((*kept, last))
 
 
 def gaps(exprs: Sequence[Expr]) -> list[Expr]:
-    """What is 0 at each kink of `exprs` and on the flanks of each pulse; inner ones first."""
+    """Each floor in `exprs`, and what is 0 at each kink and on the flanks of each pulse."""
     found = []
     for expr in walk(exprs):
-        if expr.op in ("sqrt", "div"):
+        if expr.op == "floor":
+            found.append(expr)
+        elif expr.op in ("sqrt", "div"):
             found.append(expr.args[-1])
         elif expr.op == "pow" and not (expr.args[1].op == "number" and expr.args[1].value < 9):
             found.append(build("abs", expr) - number(1e-13))  # a high power is a pulse too
     return list(dict.fromkeys([*(a - b for a, b in landmarks(exprs, flanks=True)), *found]))
+
+
+def inner_first(gaps: Sequence[Expr]) -> list[Gap]:
+    """A gap is searched best once the seasons are cut at the jumps inside it."""
+
+    def order(gap: Expr) -> tuple[int, bool]:
+        return sum(part.op == "floor" for part in walk([gap])), gap.op != "floor"
+
+    return [Gap(gap) for gap in sorted(gaps, key=order)]
 
 
 class Calendar:
@@ -88,17 +122,33 @@ class Calendar:
 
     def __init__(self, gaps: Sequence[Expr], states: Sequence[str]) -> None:
         timed = [gap for gap in gaps if TIME in names([gap])]
-        self._gaps = [InTime([gap]) for gap in timed if set(names([gap])).isdisjoint(states)]
+        self._gaps = inner_first([gap for gap in timed if set(names([gap])).isdisjoint(states)])
 
     def seasons(self, start: float, period: float, values: Mapping[str, float]) -> Seasons:
         seasons = Seasons((start, start + period))
         for gap in self._gaps:
-            seasons = seasons.cut(partial(_first, gap, values))
+            seasons = seasons.cut(gap, lambda _: values)
         return seasons
 
 
-def _first(function: InTime, values: Mapping[str, float], times: Array) -> Array:
-    return np.asarray(function(times, values)[0])
+def _whole_crossings(function: Callable[[Array], Array], times: Array) -> list[float]:
+    """Where `function` passes a whole number, by bisection in all the brackets at once."""
+    wholes = np.floor(function(times))
+    wholes[~np.isfinite(wholes)] = np.nan
+    low, high, at_low, at_high = times[:-1], times[1:], wholes[:-1], wholes[1:]
+    for _ in range(64):
+        jumping = np.abs(at_high - at_low) > 0
+        if jumping.sum() > _MOST_JUMPS:
+            raise TooManyJumps
+        low, high, at_low, at_high = (x[jumping] for x in (low, high, at_low, at_high))
+        if (high - low <= 2 * np.spacing(np.abs(times).max())).all():
+            break
+        middle = (low + high) / 2
+        at_middle = np.floor(function(middle))
+        low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
+        at_low, at_high = np.concatenate([at_low, at_middle]), np.concatenate([at_middle, at_high])
+    found: list[float] = high.tolist()
+    return found
 
 
 def _zeros(gap: Callable[[Array], Array], times: Array) -> list[float]:
