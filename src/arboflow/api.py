@@ -15,7 +15,7 @@ from arboflow.cases.files import checksum, download
 from arboflow.config.data import Data
 from arboflow.config.settings import Engine
 from arboflow.errors import ArboflowError, ArboflowWarning, Keys, suggest
-from arboflow.project import LoadedStudy, Project, read_analysis
+from arboflow.project import LoadedStudy, Project, read_analysis, require_estimates
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -100,9 +100,7 @@ class Study:
 
     def _estimates_of(self, fit: str | None) -> dict[str, float]:
         if fit and fit not in self._estimates:
-            table = self.run(fit).get("parameters")
-            if table is None:
-                raise ArboflowError(f"'{fit}' is not a fit without 'by'\n  Check parameters_from.")
+            table = self.run(fit)["parameters"]
             fitted = table[(table.origin == "fitted") & (table.scenario == "baseline")]
             self._estimates[fit] = dict(zip(fitted.parameter, fitted.value, strict=True))
         return self._estimates[fit] if fit else {}
@@ -113,6 +111,8 @@ class Study:
         keys = (f"{kind}()",)
         with self._loaded.sources.explaining(keys):
             analysis = read_analysis(kind, {**given, **_plain(options), "kind": kind}, config, keys)
+            if analysis.parameters_from:
+                require_estimates(analysis.parameters_from, self._loaded.analyses, keys)
         return self._results(analysis, keys)
 
     def _fetch(self, files: Iterable[Data], keys: Keys) -> None:

@@ -24,7 +24,7 @@ from arboflow.config.model_file import ModelFile
 from arboflow.config.settings import Settings
 from arboflow.config.sources import Sources
 from arboflow.config.study import StudyConfig
-from arboflow.config.study_file import StudyFile
+from arboflow.config.study_file import StudyFile, model_name, read_study
 from arboflow.errors import ArboflowError, Keys, Mistake, suggest
 from arboflow.figures.layout import Layouts
 from arboflow.figures.panel import Layout
@@ -107,13 +107,14 @@ class Project:
     def load_file(self, path: Path) -> LoadedStudy:
         sources = Sources({"study": self._document(path)})
         with sources.explaining():
-            file = validated(StudyFile, sources.documents["study"].data, ("study",))
-            models = self.models
-            if file.model not in models:
-                fix = suggest(file.model, models, f"Write it in config/models/{file.model}.yaml.")
-                raise Mistake(f"unknown model '{file.model}'", fix, ("study", "model"), file.model)
-            sources.documents["model"] = self._document(models[file.model])
+            written = sources.documents["study"].data
+            name = model_name(written)
+            if name not in self.models:
+                fix = suggest(name, self.models, f"Write it in config/models/{name}.yaml.")
+                raise Mistake(f"unknown model '{name}'", fix, ("study", "model"), name)
+            sources.documents["model"] = self._document(self.models[name])
             model = validated(ModelFile, sources.documents["model"].data, ("model",))
+            file = read_study(written, model.time_unit)
             config, warnings = check_study(model, file)
             analyses: dict[str, Analysis] = {}
             for name, options in file.analyses.items():
@@ -181,23 +182,43 @@ def read_analysis(name: str, options: Any, config: StudyConfig, keys: Keys) -> A
         fix = suggest(kind, KINDS, f"Set 'kind' to one of {', '.join(KINDS)}.")
         here = (*keys, "kind") if options.get("kind") else keys
         raise Mistake(f"unknown kind of analysis '{kind}'", fix, here, kind)
-    analysis = validated(analysis_class(kind), {**options, "kind": kind}, keys)
+    analysis = validated(analysis_class(kind), {**options, "kind": kind}, keys, config.calendar)
     analysis.check_all(config, keys)
     return analysis
 
 
 def _check_fits(analyses: dict[str, Analysis]) -> None:
-    fits = [name for name, a in analyses.items() if a.gives_estimates]
     for name in analyses:
         chain = [name]
         while source := analyses[chain[-1]].parameters_from:
-            if source not in fits or source in chain:
-                fix = suggest(source, [fit for fit in fits if fit not in chain])
-                cause = f"'{source}' is not another fit, or has 'by', or needs this analysis itself"
+            keys = ("study", "analyses", chain[-1], "parameters_from")
+            require_estimates(source, analyses, keys)
+            if source in chain:
+                circle = " -> ".join([*chain[chain.index(source) :], source])
+                fix = "A fit can start only from the estimates of an earlier one. Remove this line."
                 raise Mistake(
-                    cause, fix, ("study", "analyses", chain[-1], "parameters_from"), source
+                    f"'{source}' would need its own estimates: {circle}", fix, keys, source
                 )
             chain.append(source)
+
+
+def require_estimates(source: str, analyses: Mapping[str, Analysis], keys: Keys) -> None:
+    """Refuse a `parameters_from` that does not name a fit with one set of estimates."""
+    fits = [name for name, analysis in analyses.items() if analysis.gives_estimates]
+    if source in fits:
+        return
+    fix = suggest(source, fits) if fits else "Add a fit to the study's analyses, and name it here."
+    if source not in analyses:
+        cause = f"the study has no analysis named '{source}'"
+    elif column := getattr(analyses[source], "by", None):
+        cause = f"the fit '{source}' has estimates for each {column}, but one set is needed"
+        fix = (
+            f"Add a fit of the one group that you want, with where: {{{column}: NAME}} in its "
+            "'data' in place of 'by', and name that fit here."
+        )
+    else:
+        cause = f"'{source}' is of the kind {analyses[source].kind}, and only a fit has estimates"
+    raise Mistake(cause, fix, keys, source)
 
 
 def _merged(base: Any, overrides: Any) -> Any:

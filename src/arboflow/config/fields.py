@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from datetime import date
 from typing import Annotated, Any, TypeVar
 
@@ -13,10 +14,12 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     ValidationError,
+    ValidationInfo,
     WithJsonSchema,
     model_validator,
 )
 
+from arboflow.config.dates import Calendar, with_model_times
 from arboflow.errors import Keys, Mistake, suggest
 from arboflow.expression.graph import evaluate
 from arboflow.expression.identifiers import is_name, normal
@@ -61,10 +64,11 @@ def _text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
 
 
-def _expression(value: Any) -> Any:
+def _expression(value: Any, calendar: Calendar | None = None, is_time: bool = False) -> Any:
     value = _text(value)
     if isinstance(value, str):
         try:
+            value = with_model_times(value, calendar, is_time)
             parse(value)
         except Mistake as mistake:
             raise Invalid(mistake.cause, mistake.fix, word=mistake.word) from None
@@ -75,8 +79,8 @@ def _expression(value: Any) -> Any:
     raise Invalid("a list or a mapping stands where a value belongs", fix)
 
 
-def _number(value: Any) -> float:
-    parsed = parse(_expression(value))
+def _number(value: Any, calendar: Calendar | None = None, is_time: bool = False) -> float:
+    parsed = parse(_expression(value, calendar, is_time))
     for name in parsed.uses:
         if name != "pi" or parsed.uses != list(parsed.names):
             fix = "Give a number, such as 100, 1/3 or 10*365."
@@ -85,6 +89,17 @@ def _number(value: Any) -> float:
     if not math.isfinite(result):
         raise Invalid(f"{value} is not a finite number", "Check for a division by zero.")
     return result
+
+
+def _reading(
+    read: Callable[..., Any], dates: bool = True, is_time: bool = False
+) -> BeforeValidator:
+    """`read` as a validator. With `dates`, it gets the calendar that `validated` was given."""
+
+    def validator(value: Any, info: ValidationInfo) -> Any:
+        return read(value, info.context if dates else None, is_time)
+
+    return BeforeValidator(validator)
 
 
 def _whole(value: Any) -> int:
@@ -115,6 +130,10 @@ def _file_name(name: str) -> str:
 def _assumption(value: Any) -> Any:
     word = str(value).casefold()
     return None if word in ("false", "no") else "" if word in ("true", "yes") else _text(value)
+
+
+def _open_end(value: Any) -> Any:
+    return None if value in ("null", "Null", "NULL", "~", ".inf", "-.inf") else value
 
 
 def one_or_many(value: Any) -> Any:
@@ -151,9 +170,17 @@ Label = Annotated[Text, AfterValidator(lambda text: normal(text).strip())]
 FileName = Annotated[Label, AfterValidator(_file_name)]
 Name = Annotated[str, AfterValidator(_name)]
 Date = Annotated[Text, AfterValidator(_date)]
-Expression = Annotated[str, BeforeValidator(_expression), _schema("string", "number")]
-Number = Annotated[float, BeforeValidator(_number), _schema("string", "number")]
+_TEXT_OR_NUMBER = _schema("string", "number")
+Expression = Annotated[str, _reading(_expression), _TEXT_OR_NUMBER]
+Number = Annotated[float, _reading(_number), _TEXT_OR_NUMBER]
+# A point in time, which is often given as a date.
+TimeExpression = Annotated[str, _reading(_expression, is_time=True), _TEXT_OR_NUMBER]
+TimeNumber = Annotated[float, _reading(_number, is_time=True), _TEXT_OR_NUMBER]
+# A length of time or a factor, which is never a date.
+UndatedExpression = Annotated[str, _reading(_expression, dates=False), _TEXT_OR_NUMBER]
+UndatedNumber = Annotated[float, _reading(_number, dates=False), _TEXT_OR_NUMBER]
 Whole = Annotated[int, BeforeValidator(_whole), _schema("string", "integer")]
+OPEN_END = BeforeValidator(_open_end)  # for an end of an interval that may be null
 Assumption = Annotated[
     str | None, BeforeValidator(_assumption), _schema("string", "boolean", "null")
 ]
@@ -178,10 +205,13 @@ _EXPECTED = {
 }
 
 
-def validated(kind: type[S], data: Any, keys: Keys) -> S:
-    """`data`, which stands at `keys`, as a `kind`; or the first `Mistake` in it."""
+def validated(kind: type[S], data: Any, keys: Keys, calendar: Calendar | None = None) -> S:
+    """`data`, which stands at `keys`, as a `kind`; or the first `Mistake` in it.
+
+    Dates become model times by `calendar`, and are refused without one.
+    """
     try:
-        return kind.model_validate(data)
+        return kind.model_validate(data, context=calendar)
     except ValidationError as error:
         problem = error.errors()[0]
     here = (*keys, *(key for key in problem["loc"] if key != "[key]"))

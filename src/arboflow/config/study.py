@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from arboflow.config.dates import DAYS_PER_UNIT, Calendar
 from arboflow.config.inputs import series_of
 from arboflow.config.model_file import Described, ModelFile
 from arboflow.config.scope import Scope, used_by
@@ -17,8 +18,6 @@ from arboflow.errors import Keys, Mistake
 from arboflow.expression.graph import TIME, evaluate
 from arboflow.expression.latex import name_latex
 from arboflow.expression.parser import canonical
-
-_DAYS = {"day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,10 @@ class StudyConfig:
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
         return {BASELINE: Scenario.model_validate({}), **self.file.scenarios}
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.whole.origin, self.whole.start, self.whole.days_per_unit)
 
     def described(self, name: str) -> Described:
         """A name's description, unit and symbol. A study's own come before the model's."""
@@ -97,7 +100,7 @@ class StudyConfig:
             start=file.time.start if file.time else 0.0,
             time=file.time,
             origin=(file.time and file.time.origin) or "",
-            days_per_unit=_DAYS[model.time_unit],
+            days_per_unit=DAYS_PER_UNIT[model.time_unit],
             period=canonical(model.period, declared) if model.period else "",
             inputs={
                 name: series.model_dump(by_alias=True, exclude={"label"})

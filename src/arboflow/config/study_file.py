@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
 from arboflow.config.data import InputSeries
+from arboflow.config.dates import DAYS_PER_UNIT, Calendar, as_subtractions, with_model_times
 from arboflow.config.fields import (
+    OPEN_END,
     Assumption,
     Date,
     Expression,
@@ -15,11 +17,16 @@ from arboflow.config.fields import (
     Invalid,
     Label,
     Name,
-    Number,
     Section,
     Text,
+    TimeExpression,
+    TimeNumber,
+    UndatedExpression,
+    UndatedNumber,
+    validated,
 )
 from arboflow.config.model_file import Described
+from arboflow.errors import Mistake
 
 BASELINE = "baseline"
 
@@ -41,24 +48,52 @@ Value = Annotated[
 ]
 
 
-def _open_end(value: Any) -> Any:
-    return None if value in ("null", "Null", "NULL", "~", ".inf") else value
+def _initial_value(data: Any) -> Any:
+    if isinstance(data, dict) and isinstance(data.get("value"), str):
+        return data | {"value": as_subtractions(data["value"])}
+    return as_subtractions(data) if isinstance(data, str) else data
+
+
+InitialValue = Annotated[Value, BeforeValidator(_initial_value)]
+
+
+def _input(data: Any, info: ValidationInfo) -> Labelled | InputSeries:
+    # Chosen here, so that a mistake is reported for one form and not for both.
+    if _is_series(data):
+        return InputSeries.model_validate(data)
+    given = data if isinstance(data, dict) else {"value": "" if data is None else data}
+    return Labelled.model_validate(given, context=info.context)
+
+
+def _is_series(data: Any) -> bool:
+    options = {info.alias or name for name, info in InputSeries.model_fields.items()}
+    return isinstance(data, dict) and bool(data.keys() & options - Labelled.model_fields.keys())
+
+
+Input = Annotated[
+    Labelled | InputSeries,
+    PlainValidator(_input, json_schema_input_type=InputSeries | Labelled | str | float),
+]
 
 
 class Change(Section):
     """A parameter changed during an interval, or a state changed at a moment."""
 
     parameter: Name | None = None
-    during: tuple[Expression, Annotated[Expression | None, BeforeValidator(_open_end)]] | None = (
-        Field(None, description="[start, end]: start <= t < end. An end of null never comes.")
+    during: tuple[TimeExpression, Annotated[TimeExpression | None, OPEN_END]] | None = Field(
+        None, description="[start, end]: start <= t < end. An end of null never comes."
     )
     state: Name | None = None
-    at: Expression | None = None
+    at: TimeExpression | None = None
     set: Expression | None = None
-    multiply: Expression | None = None
-    add: Expression | None = Field(None, description="For a state only.")
-    every: Expression | None = Field(None, description="Repeats the change at this interval.")
-    until: Expression | None = Field(None, description="The last time at which a repeat starts.")
+    multiply: UndatedExpression | None = None
+    add: UndatedExpression | None = Field(None, description="For a state only.")
+    every: UndatedExpression | None = Field(
+        None, description="Repeats the change at this interval."
+    )
+    until: TimeExpression | None = Field(
+        None, description="The last time at which a repeat starts."
+    )
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -96,9 +131,9 @@ class Change(Section):
 class Time(Section):
     """The output times."""
 
-    start: Number = 0.0
-    end: Number
-    step: Number = Field(1.0, gt=0)
+    start: TimeNumber = 0.0
+    end: TimeNumber
+    step: UndatedNumber = Field(1.0, gt=0)
     origin: Date | None = Field(None, description="The date at start.")
     assumed: Assumption = None
 
@@ -114,8 +149,10 @@ class Scenario(Section):
 
     title: Text = Field("", description="For legends and tables. Default: the scenario's name.")
     parameters: dict[Name, Value] = {}
-    scale: dict[Name, Expression] = Field({}, description="Factors, applied after 'parameters'.")
-    initial: dict[Name, Value] = {}
+    scale: dict[Name, UndatedExpression] = Field(
+        {}, description="Factors, applied after 'parameters'."
+    )
+    initial: dict[Name, InitialValue] = {}
     changes: list[Change] = []
     assumed: Assumption = None
 
@@ -123,21 +160,6 @@ class Scenario(Section):
 class Source(Section):
     citation: Text = ""
     doi: Text = ""
-
-
-def _input(data: Any) -> Labelled | InputSeries:
-    # Chosen here, so that a mistake is reported for one form and not for both.
-    if isinstance(data, dict) and data.keys() & {"file", "time", "interpolate"}:
-        return InputSeries.model_validate(data)
-    return Labelled.model_validate(
-        data if isinstance(data, dict) else {"value": "" if data is None else data}
-    )
-
-
-Input = Annotated[
-    Labelled | InputSeries,
-    PlainValidator(_input, json_schema_input_type=InputSeries | Labelled | str | float),
-]
 
 
 class StudyFile(Section):
@@ -150,8 +172,10 @@ class StudyFile(Section):
     notes: Text = Field("", description="What a reader of the results should know.")
     parameters: dict[Name, Value] = {}
     inputs: dict[Name, Input] = Field({}, description="A number, an expression in t, or a file.")
-    initial: dict[Name, Value] | None = Field(None, description="A state left out starts at 0.")
-    disease_free: dict[Name, Value] = Field({}, description="Merged into the model's.")
+    initial: dict[Name, InitialValue] | None = Field(
+        None, description="A state left out starts at 0."
+    )
+    disease_free: dict[Name, InitialValue] = Field({}, description="Merged into the model's.")
     time: Time | None = None
     changes: list[Change] = Field([], description="They hold in every scenario.")
     scenarios: dict[Label, Scenario] = {}
@@ -159,3 +183,36 @@ class StudyFile(Section):
     analyses: dict[FileName, Any] = {}
     figures: dict[FileName, Any] = {}
     claims: list[Any] = []
+
+
+def model_name(data: Any) -> str:
+    """The model that a study's file names. Its unit of time is needed to read the rest."""
+    if isinstance(data, dict):  # the other keys stay, so that a misspelt one is found
+        data = dict.fromkeys(data) | {"model": data.get("model")}
+    return validated(StudyFile, data, ("study",)).model
+
+
+def read_study(data: dict[str, Any], time_unit: str) -> StudyFile:
+    """A study's file, with its dates turned into model times."""
+    return validated(StudyFile, data, ("study",), _calendar(data.get("time"), time_unit))
+
+
+class _TimeStart(Section):
+    start: TimeNumber = 0.0
+
+
+def _calendar(time: Any, time_unit: str) -> Calendar:
+    if not isinstance(time, dict):
+        return Calendar()
+    keys, start = ("study", "time"), time.get("start")
+    # Misspelt keys come first: `orgin` is the cause where a date seems to have no origin.
+    origin = validated(
+        Time, dict.fromkeys(time) | {"end": 1, "origin": time.get("origin")}, keys
+    ).origin
+    from_zero = Calendar(origin or "", 0.0, DAYS_PER_UNIT[time_unit])
+    number = validated(_TimeStart, {"start": start}, keys, from_zero).start
+    if number and with_model_times(str(start), from_zero, is_time=True) != str(start):
+        cause = f"time.origin is the date at time.start, so time cannot start on {start}"
+        fix = f"Write origin: {start}, and leave 'start' out or give it as a number."
+        raise Mistake(cause, fix, (*keys, "start"))
+    return Calendar(from_zero.origin, number, from_zero.days_per_unit)

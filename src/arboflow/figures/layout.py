@@ -60,7 +60,8 @@ class Layouts:
             if name.casefold() in map(str.casefold, layouts):
                 cause = f"there is a default figure named '{name}' already"
                 raise Mistake(cause, "Choose another name.", keys, str(keys[-1]))
-            layouts[name] = self._layout(validated(FigureOptions, data, keys), keys)
+            options = validated(FigureOptions, data, keys, self._config.calendar)
+            layouts[name] = self._layout(options, keys)
         return layouts
 
     def _flow_chart(self) -> Layout:

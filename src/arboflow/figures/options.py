@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from arboflow.config.fields import Invalid, Label, Labels, Number, Section, Text, Whole
+from arboflow.config.fields import Invalid, Label, Labels, Number, Section, Text, TimeNumber, Whole
 
 Plot = Literal[
     "lines",
@@ -42,7 +42,7 @@ class PanelOptions(Section):
     y_label: Text | None = None
     log_x: bool | None = None
     log_y: bool | None = None
-    x_range: tuple[Number, Number] | None = None
+    x_range: tuple[TimeNumber, TimeNumber] | None = None
     y_range: tuple[Number, Number] | None = None
 
     @model_validator(mode="after")
