@@ -24,7 +24,7 @@ from arboflow.errors import Keys, Mistake, suggest
 from arboflow.expression.graph import evaluate
 from arboflow.expression.identifiers import is_name, normal
 from arboflow.expression.inline import inlined
-from arboflow.expression.parser import parse
+from arboflow.expression.parser import BUILT_IN, ROUNDING, parse
 
 
 class Invalid(ValueError):
@@ -81,11 +81,15 @@ def _expression(value: Any, calendar: Calendar | None = None, is_time: bool = Fa
 
 def _number(value: Any, calendar: Calendar | None = None, is_time: bool = False) -> float:
     parsed = parse(_expression(value, calendar, is_time))
-    for name in parsed.uses:
-        if name != "pi" or parsed.uses != list(parsed.names):
-            fix = "Give a number, such as 100, 1/3 or 10*365."
-            raise Invalid(f"'{name}' cannot be used here", fix, word=name)
-    (result,) = evaluate([inlined(parsed.expr, {})], {"pi": math.pi})
+    unknown = [name for name in parsed.names if name != "pi"]
+    unknown += [name for name, _, _ in parsed.calls if name not in BUILT_IN | ROUNDING]
+    if unknown:
+        fix = "Give a number, such as 100, 1/3 or 10*365."
+        raise Invalid(f"'{unknown[0]}' cannot be used here", fix, word=unknown[0])
+    try:
+        (result,) = evaluate([inlined(parsed.expr, {})], {"pi": math.pi})
+    except Mistake as mistake:
+        raise Invalid(mistake.cause, mistake.fix, word=mistake.word) from None
     if not math.isfinite(result):
         raise Invalid(f"{value} is not a finite number", "Check for a division by zero.")
     return result

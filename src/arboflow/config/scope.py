@@ -9,12 +9,14 @@ from typing import Literal
 
 from arboflow import limits
 from arboflow.errors import Keys, Mistake, suggest
-from arboflow.expression.graph import TIME
+from arboflow.expression.graph import TIME, Expr, walk
 from arboflow.expression.inline import argument
 from arboflow.expression.parser import (
     BUILT_IN,
+    CALL,
     FUNCTIONS,
     MEMBERSHIPS,
+    ROUNDING,
     Parsed,
     not_a_function,
     parse,
@@ -76,6 +78,39 @@ class _Entry:
     is_closed: bool = True  # a function that uses nothing but its arguments
 
 
+def _time_argument(parsed: Parsed, name: str) -> Expr | None:
+    """The argument of a call of `name` that is t, or t plus or minus something."""
+    for expr in walk([parsed.expr]):
+        if expr.op == CALL + name and len(expr.args) == 1:
+            (time,) = expr.args
+            if time.name == TIME or (time.op == "add" and time.args[0].name == TIME):
+                return time
+    return None
+
+
+def _called_at_a_time(name: str, kind: str, time: Expr) -> Mistake:
+    """For `I(t)` or `I(t - tau)`, as papers write them."""
+    if time.name == TIME:
+        cause = f"'{name}' is a {kind}, so it is written without (t)"
+        if kind == "parameter":
+            fix = f"Write {name} alone. If it varies in time, make it a definition that uses t."
+        else:
+            fix = f"Write {name} alone, which is its value at the time t."
+        return Mistake(cause, fix, word=name)
+    cause = f"{name}(...) asks for '{name}' at another time than t, and delays are not supported"
+    if kind == "state":
+        fix = (
+            "Approximate a delay tau by a chain of n states, each left at the rate n/tau. "
+            f"If you meant to multiply, write {name}*(...)."
+        )
+    else:
+        fix = (
+            "To shift a known function of time, declare it under 'functions'. "
+            f"If you meant to multiply, write {name}*(...)."
+        )
+    return Mistake(cause, fix, word=name)
+
+
 class Scope:
     """The declared names."""
 
@@ -125,7 +160,7 @@ class Scope:
         try:
             parsed = parse(text)
             for name, count, _ in parsed.calls:
-                self._check_call(name, count, reach)
+                self._check_call(name, count, reach, parsed)
         except Mistake as mistake:
             raise Mistake(mistake.cause, mistake.fix, keys, mistake.word) from None
         for name in (name for name in parsed.names if name not in own):
@@ -133,7 +168,7 @@ class Scope:
                 fix = f"A function needs brackets: {name}(...)."
                 raise Mistake(f"'{name}' is a function", fix, keys, name)
         depth = parsed.depth
-        called = [(name, nesting + 1) for name, _, nesting in parsed.calls if name not in BUILT_IN]
+        called = [(name, nesting + 1) for name, _, nesting in parsed.calls if name in self]
         for name, nesting in (*parsed.names.items(), *called):
             if name not in own:
                 self._check_name(name, reach, keys)
@@ -146,15 +181,21 @@ class Scope:
         return depth
 
     def _length(self, parsed: Parsed) -> int:
-        own = [name for name, _, _ in parsed.calls if name not in BUILT_IN]
+        own = [name for name, _, _ in parsed.calls if name in self]
         return len(parsed.tokens) + sum(self._entries[name].length for name in own)
 
-    def _check_call(self, name: str, count: int, reach: Reach) -> None:
+    def _check_call(self, name: str, count: int, reach: Reach, parsed: Parsed) -> None:
         entry = self._entries.get(name)
         if entry and entry.kind != "function":
+            time = _time_argument(parsed, name)
+            # With a parameter, k(t - 10) is far more often a product than a delay.
+            if time and name not in ROUNDING and (entry.kind != "parameter" or time.name == TIME):
+                raise _called_at_a_time(name, entry.kind, time)
             cause = f"'{name}' is declared as a {entry.kind}, so it is no function"
             raise Mistake(cause, f"Rename it, or write {name}*(...) to multiply.", word=name)
-        if entry is None and name not in BUILT_IN:
+        if entry is None and name in ROUNDING and count != ROUNDING[name]:
+            raise wrong_count(name, ROUNDING[name], count)
+        if entry is None and name not in BUILT_IN and name not in ROUNDING:
             raise not_a_function(name, self.of_kind("function"))
         if entry and count != entry.arguments:
             raise wrong_count(name, entry.arguments, count)
@@ -171,7 +212,7 @@ class Scope:
     def _check_name(self, name: str, reach: Reach, keys: Keys) -> None:
         if name not in self._entries and name not in (TIME, "pi"):
             fix = suggest(name, self._entries, "Declare it, or correct the spelling.")
-            if name in FUNCTIONS:
+            if name in FUNCTIONS or name in ROUNDING:
                 fix = f"A function needs brackets: {name}(...)."
             raise Mistake(f"unknown name '{name}'", fix, keys, name)
         varying = self._varying(name)
