@@ -13,6 +13,7 @@ from arboflow.analyses.base import (
     Shape,
     Shapes,
     Tables,
+    TriedValues,
     enforce_rows,
     frame,
     overridden,
@@ -70,6 +71,9 @@ class AlphaCuts(Analysis):
     def needs(self) -> Needs:
         corners = [text for shape in self.vary.values() for text in shape.corners]
         return needs_of(self.quantities, self.curves, [*self.vary, *corners])
+
+    def tried_values(self) -> TriedValues:
+        return {name: (shape.corners, ("vary", name)) for name, shape in self.vary.items()}
 
     def table_names(self) -> list[str]:
         return [

@@ -14,6 +14,7 @@ from pydantic import Field
 from arboflow import limits
 from arboflow.config.checks import check_period
 from arboflow.config.fields import Assumption, Label, Labels, Section
+from arboflow.config.ranges import require_in_range
 from arboflow.config.settings import Settings
 from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import Needs, StudyConfig
@@ -41,6 +42,8 @@ class Shape:
 
 
 Shapes = dict[str, Shape]
+# By parameter: the expressions that bound its values, and their keys within the options.
+TriedValues = dict[str, tuple[Sequence[str], Keys]]
 
 
 class Analysis(Section):
@@ -68,6 +71,10 @@ class Analysis(Section):
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         """Raise a `Mistake` where the options, which stand at `keys`, do not fit the study."""
+
+    def tried_values(self) -> TriedValues:
+        """The parameters that it sets directly, within bounds that its options give."""
+        return {}
 
     def run(self, setup: Setup, notes: Notes) -> Tables:
         raise NotImplementedError
@@ -135,10 +142,27 @@ class Analysis(Section):
         if needs.course and config.file.initial is None and not own_initial:
             raise Mistake("this analysis needs 'initial'", "Add the states' first values.", keys)
         self.check(config, keys)
+        if needs.course and not needs.own_span:
+            _enforce_course_size(config)
+        if config.whole.ranges:
+            self._require_in_range(config.setup(needs, self.chosen(config), "auto"), keys)
+
+    def _require_in_range(self, setup: Setup, keys: Keys = ()) -> None:
+        tried = self.tried_values()
+        places = {name: (*keys, *inner) if keys else () for name, (_, inner) in tried.items()}
+        for variant in setup.scenarios if setup.ranges else ():
+            values = setup.values(variant)
+            box = {
+                name: [setup.value(text, values) for text in texts]
+                for name, (texts, _) in tried.items()
+            }
+            require_in_range(setup, variant, box, places)
 
     def results(self, setup: Setup, parts: Sequence[Path] = ()) -> Tables:
         """The tables of `run`, and `notes`."""
         notes: Notes = []
+        if self.parameters_from:  # the estimates were not known when config was checked
+            self._require_in_range(setup)
         setup = self.with_series(setup, notes)
         tables = self.run_on_parts(setup, parts, notes) if parts else self.run(setup, notes)
         for table in tables.values() if setup.origin else ():
@@ -160,13 +184,21 @@ def frame(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> DataFrame:
     return DataFrame(list(rows), columns=list(columns))
 
 
-def enforce_rows(config: StudyConfig, courses: float, keys: Keys) -> None:
-    """Refuse a table that would hold `courses` time courses, if that is too long."""
+def enforce_rows(config: StudyConfig, courses: float, keys: Keys, columns: int = 1) -> None:
+    """Refuse a table of `courses` time courses with `columns` values each, if it is too large."""
     assert config.file.time is not None
+    rows = courses * output_count(config.file.time)
     fix = "Use a longer time.step, or fewer scenarios or points."
-    limits.enforce(
-        courses * output_count(config.file.time), limits.ROWS, "rows in one table", fix, keys
-    )
+    limits.enforce(rows, limits.ROWS, "rows in one table", fix, keys)
+    limits.enforce(rows * columns, limits.CELLS, "cells in one table", fix, keys)
+
+
+def _enforce_course_size(config: StudyConfig) -> None:
+    """A solve holds every state at every output time, whichever of them the tables show."""
+    assert config.file.time is not None
+    cells = len(config.model.states) * output_count(config.file.time)
+    what, fix = "cells in one time course (states times output times)", "Use a longer time.step."
+    limits.enforce(cells, limits.CELLS, what, fix, ("study", "time"))
 
 
 def enforce_sensitivities(config: StudyConfig, parameters: int, keys: Keys) -> None:

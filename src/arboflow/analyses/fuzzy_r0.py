@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame, overridden, within
+from arboflow.analyses.base import (
+    Analysis,
+    Notes,
+    Shape,
+    Shapes,
+    Tables,
+    TriedValues,
+    frame,
+    overridden,
+    within,
+)
 from arboflow.analyses.fuzzy_numbers import Membership
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Label, Name
@@ -36,6 +46,9 @@ class FuzzyR0(Analysis):
         corners = [text for shape in self.groups.values() for text in shape.corners]
         texts = [self.variable, *self.domain, self.scale or "1", *corners]
         return Needs(r0=True, expressions=texts, every_parameter=True)
+
+    def tried_values(self) -> TriedValues:
+        return {self.variable: (self.domain, ("domain",))}
 
     def table_names(self) -> list[str]:
         return ["fuzzy_r0", "memberships", "threshold"]

@@ -13,6 +13,7 @@ from arboflow.analyses.base import (
     Shape,
     Shapes,
     Tables,
+    TriedValues,
     enforce_rows,
     times_of,
 )
@@ -103,6 +104,9 @@ class Sweep(Ensemble):
         bounds = [text for axis in self.vary.values() for text in axis.expressions]
         return needs_of(self.quantities, self.curves, [*self.vary, *bounds])
 
+    def tried_values(self) -> TriedValues:
+        return {name: (axis.expressions, ("vary", name)) for name, axis in self.vary.items()}
+
     def table_names(self) -> list[str]:
         return ["sweep", *["curves"] * bool(self.curves), *["solver"] * self.needs().course]
 
@@ -135,7 +139,8 @@ class Sweep(Ensemble):
             if text in self.vary:
                 raise Mistake(f"'{text}' is a column already", "Remove it.", (*keys, "curves", i))
         if self.curves:
-            enforce_rows(config, self.solves(config), (*keys, "curves"))
+            columns = len(self.vary) + len(self.curves)
+            enforce_rows(config, self.solves(config), (*keys, "curves"), columns)
         for name, axis in self.vary.items():
             here = (*keys, "vary", name)
             config.scope.require(name, PARAMETER, here, " in 'vary'")

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from arboflow import limits
 from arboflow.config.inputs import with_constant_inputs
 from arboflow.config.model_file import ModelFile, signature
 from arboflow.config.period import unrepeated
+from arboflow.config.ranges import ranged_values
 from arboflow.config.scope import Reach, Scope, in_order
 from arboflow.config.setup import Variant
 from arboflow.config.study import StudyConfig
@@ -117,6 +119,7 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mi
             check_period(config, variant)
         for warning in _check_changes(config, variant, values):
             warnings.setdefault((warning.keys, warning.cause), warning)
+        _check_ranges(config, variant)
     return config, list(warnings.values())
 
 
@@ -184,15 +187,32 @@ def _check_change(scope: Scope, change: Change, keys: Keys, place: str) -> None:
         scope.check(text, "constants", (*keys, *places.get(role, (role,))))
 
 
+def _keys_of_value(config: StudyConfig, variant: Variant, name: str) -> Keys:
+    """Where a parameter or a state gets its value in one scenario."""
+    for section in ("scale", "parameters", "initial"):
+        if name in getattr(config.scenarios[variant.name], section):
+            return ("study", "scenarios", variant.name, section, name)
+    return ("study", "initial" if name in config.model.states else "parameters", name)
+
+
+def _keys_of_change(config: StudyConfig, variant: Variant, position: int) -> Keys:
+    shared = len(config.file.changes)
+    if position < shared:
+        return ("study", "changes", position)
+    return ("study", "scenarios", variant.name, "changes", position - shared)
+
+
+def _check_ranges(config: StudyConfig, variant: Variant) -> None:
+    for ranged in ranged_values(config.whole, variant):
+        if ranged.range.excludes(value := ranged.expr.value):
+            if ranged.change is None:
+                raise ranged.refusal(value, {}, _keys_of_value(config, variant, ranged.parameter))
+            raise ranged.refusal(value, {}, _keys_of_change(config, variant, ranged.change))
+
+
 def _check_numbers(config: StudyConfig, variant: Variant) -> dict[str, float]:
     """A scenario's parameter values, if they and all that follows from them are numbers."""
-    setup, scenario = config.whole, config.scenarios[variant.name]
-
-    def keys(name: str) -> Keys:
-        for section in ("scale", "parameters", "initial"):
-            if name in getattr(scenario, section):
-                return ("study", "scenarios", variant.name, section, name)
-        return ("study", "initial" if name in setup.states else "parameters", name)
+    setup, keys = config.whole, partial(_keys_of_value, config, variant)
 
     def require_number(name: str, value: float, where: Keys) -> None:
         if not math.isfinite(value):
@@ -221,11 +241,10 @@ def _check_changes(
     config: StudyConfig, variant: Variant, values: dict[str, float]
 ) -> Iterator[Mistake]:
     """Raise what is wrong with a scenario's changes, and yield what is only doubtful."""
-    setup, shared = config.whole, len(config.file.changes)
+    setup = config.whole
     timed = [setup.timed(change, values) for change in variant.changes]
     for i, entry in enumerate(timed):
-        own = ("study", "scenarios", variant.name, "changes", i - shared)
-        keys = ("study", "changes", i) if i < shared else own
+        keys = _keys_of_change(config, variant, i)
         try:
             acts = setup.time is None or bool(entry.repeats(setup.time))
             if setup.time and (entry.every or i == len(timed) - 1):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from arboflow.config.data import InputSeries
-from arboflow.config.model_file import ModelFile
+from arboflow.config.model_file import ModelFile, Parameter
 from arboflow.config.scope import used_by
 from arboflow.config.study_file import Labelled, StudyFile
 from arboflow.errors import Mistake, suggest
@@ -33,7 +33,7 @@ def with_constant_inputs(model: ModelFile, file: StudyFile) -> tuple[ModelFile, 
     }
     if not constant:
         return model, file
-    declared = {name: model.inputs[name] for name in constant}
+    declared = {name: Parameter.model_construct(**dict(model.inputs[name])) for name in constant}
     rest = {name: entry for name, entry in model.inputs.items() if name not in constant}
     given = {name: entry for name, entry in file.inputs.items() if name not in constant}
     return (

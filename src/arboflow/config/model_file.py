@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from arboflow.config.fields import Expression, Invalid, Name, Names, Section, Text, distinct
+from arboflow.config.fields import (
+    OPEN_END,
+    Expression,
+    Invalid,
+    Name,
+    Names,
+    Section,
+    Text,
+    UndatedNumber,
+    distinct,
+)
 from arboflow.errors import Mistake
 from arboflow.expression.graph import ZERO
 from arboflow.expression.identifiers import normal
@@ -24,12 +34,26 @@ def _latex(text: str) -> str:
 
 
 Latex = Annotated[Text, AfterValidator(_latex)]
+RangeEnd = Annotated[UndatedNumber | None, OPEN_END]
 
 
 class Described(Section):
     description: Text = ""
     latex: Latex = Field("", description="The symbol, if it does not follow from the name.")
     unit: Text = ""
+
+
+class Parameter(Described):
+    range: tuple[RangeEnd, RangeEnd] | None = Field(
+        None, description="[low, high]: the values that it may take. null is no end."
+    )
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        low, high = self.range or (None, None)
+        if low is not None and high is not None and low >= high:
+            raise Invalid("this range is empty", "Write it as [low, high].", ("range",))
+        return self
 
 
 class State(Described):
@@ -59,6 +83,12 @@ States = Annotated[
     ),
 ]
 Parameters = Annotated[
+    dict[Name, Parameter],
+    BeforeValidator(
+        _declarations, json_schema_input_type=list[str] | dict[str, Parameter | str | None]
+    ),
+]
+Inputs = Annotated[
     dict[Name, Described],
     BeforeValidator(
         _declarations, json_schema_input_type=list[str] | dict[str, Described | str | None]
@@ -91,7 +121,7 @@ class ModelFile(Section):
     time_unit: Literal["day", "week", "month", "year"] = "day"
     states: States = Field(min_length=1)
     parameters: Parameters = {}
-    inputs: Parameters = Field({}, description="Series in time, which a study gives.")
+    inputs: Inputs = Field({}, description="Series in time, which a study gives.")
     functions: dict[Signature, Expression] = Field({}, description="Each as f(x, y): expression.")
     period: Expression | None = Field(None, description="After which the equations repeat in t.")
     definitions: dict[Name, Expression] = Field({}, description="Named expressions, in any order.")
@@ -109,6 +139,10 @@ class ModelFile(Section):
         """Each function by its name alone, with its arguments named by position."""
         pairs = ((signature(head), body) for head, body in self.functions.items())
         return {name: with_arguments(body, own) for (name, own), body in pairs}
+
+    @property
+    def ranges(self) -> dict[str, tuple[float | None, float | None]]:
+        return {name: entry.range for name, entry in self.parameters.items() if entry.range}
 
     @property
     def names(self) -> set[str]:

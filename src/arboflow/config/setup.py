@@ -79,6 +79,7 @@ class Setup:
     days_per_unit: float = 1.0
     period: str = ""
     inputs: dict[str, dict[str, Any]] = field(default_factory=dict)  # each series' options
+    ranges: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
     series: dict[str, Knots] = field(default_factory=dict)  # empty until the files are read
     # Where and how it runs, which no result depends on.
     root: str = "."

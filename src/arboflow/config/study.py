@@ -102,6 +102,7 @@ class StudyConfig:
             origin=(file.time and file.time.origin) or "",
             days_per_unit=DAYS_PER_UNIT[model.time_unit],
             period=canonical(model.period, declared) if model.period else "",
+            ranges=model.ranges,
             inputs={
                 name: series.model_dump(by_alias=True, exclude={"label"})
                 for name, series in series_of(file).items()
@@ -191,6 +192,7 @@ class StudyConfig:
             days_per_unit=whole.days_per_unit if is_dated else 1.0,
             period=whole.period * needs.r0,
             inputs=inputs,
+            ranges={name: ends for name, ends in whole.ranges.items() if name in used},
         )
 
     def _texts(self, values: dict[str, Labelled]) -> dict[str, str]:

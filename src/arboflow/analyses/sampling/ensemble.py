@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING, ClassVar
 
 from arboflow import limits
 from arboflow.analyses.base import MOST_THREADS, Analysis, Notes, Tables, frame, overridden, within
+from arboflow.config.ranges import ranged_values
 from arboflow.config.settings import Settings
 from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import StudyConfig
@@ -70,6 +71,8 @@ class Ensemble(Analysis):
     def enforce_size(self, config: StudyConfig, fix: str, keys: Keys) -> None:
         solves = min(self.solves(config), 10**16)
         limits.enforce(solves, limits.SOLVES, "solves in one analysis", fix, keys)
+        cells = solves * len(self.quantities)
+        limits.enforce(cells, limits.CELLS, "values of all quantities", fix, keys)
         if self.kept_curves and config.file.time:
             values = solves * len(self.kept_curves) * output_count(config.file.time)
             fix += " A longer time.step also helps."
@@ -89,8 +92,23 @@ class Ensemble(Analysis):
         """Write the outcomes of one share of every scenario's samples."""
         from arboflow.analyses.sampling.chunks import measure_chunks
 
-        designs = ((variant, self.design(setup, variant)) for variant in setup.scenarios)
+        designs = ((variant, self._checked_design(setup, variant)) for variant in setup.scenarios)
         measure_chunks(setup, self.quantities, self.kept_curves, designs, part, parts, stream)
+
+    def _checked_design(self, setup: Setup, variant: Variant) -> Design:
+        """A parameter that follows the varied ones may leave its range at any of the samples."""
+        from arboflow.expression.compiled import Compiled
+
+        design = self.design(setup, variant)
+        for ranged in ranged_values(setup, variant, design.names):
+            function = Compiled([ranged.expr], design.names)
+            (values,) = function.over(list(design.points.T), (len(design.points),))
+            low, high = ranged.range.with_rounding
+            if (outside := (values < low) | (values > high)).any():
+                first = int(outside.argmax())
+                point = dict(zip(design.names, design.points[first].tolist(), strict=True))
+                raise ranged.refusal(float(values[first]), point, ())
+        return design
 
     def run(self, setup: Setup, notes: Notes) -> Tables:
         with SpooledTemporaryFile(_IN_MEMORY) as stream:
@@ -110,6 +128,7 @@ class Ensemble(Analysis):
         for variant in setup.scenarios:
             design, outcomes = self.design(setup, variant), found[variant.name]
             notes += overridden(replace(setup, scenarios=[variant]), self.set_directly(design))
+            notes += [(variant.name, note) for note in self.design_notes(setup, variant)]
             size, tally = len(design.points), outcomes.tally
             notes += [(variant.name, s) for s in tally.sentences(size, self.noun, design.describe)]
             engines += tally.engine_rows(variant.name)
@@ -124,6 +143,10 @@ class Ensemble(Analysis):
         }
         tables["solver"] = frame(["scenario", "engine", "solves", "note"], engines)
         return {name: tables[name] for name in self.table_names()}
+
+    def design_notes(self, setup: Setup, variant: Variant) -> list[str]:
+        """What a reader should know about how one scenario's samples were laid out."""
+        return []
 
     def set_directly(self, design: Design) -> list[str]:
         """The parameters for which a scenario's own value counts for nothing."""

@@ -16,12 +16,15 @@ from arboflow.analyses.sampling.distributions import Distribution, Marginal
 from arboflow.analyses.sampling.ensemble import Design, Ensemble
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Invalid, Name, Number, Whole
+from arboflow.config.ranges import Range
 from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.errors import Keys, Mistake
 from arboflow.expression.parser import parse
 
 Marginals = dict[str, Marginal]
+
+_NOTICEABLE_SHARE = 1e-6  # every normal distribution has some tail outside a range
 
 
 class Sampled(Ensemble):
@@ -71,14 +74,23 @@ class Sampled(Ensemble):
 
     def marginals(self, setup: Setup, variant: Variant) -> Marginals:
         values = setup.values(variant)
+        ranges = {name: Range.of(setup, name) for name in setup.ranges}
         if self.spread is None:
             return {
-                name: Marginal(own.shape, tuple(setup.value(t, values) for t in own.expressions))
+                name: Marginal(
+                    own.shape,
+                    tuple(setup.value(t, values) for t in own.expressions),
+                    ranges.get(name),
+                )
                 for name, own in (self.vary or {}).items()
             }
         factors = (1 - self.spread, 1 + self.spread)
         return {
-            name: Marginal("uniform", tuple(sorted(values[name] * factor for factor in factors)))
+            name: Marginal(
+                "uniform",
+                tuple(sorted(values[name] * factor for factor in factors)),
+                ranges.get(name),
+            )
             for name, text in setup.texts(variant).items()
             if values[name] != 0 and not any(used in values for used in parse(text).names)
         }
@@ -142,6 +154,14 @@ class Sampled(Ensemble):
                 self._check_marginals(marginals, ())  # a fit's estimates may have moved them
             self._drawn = key, self.draw(marginals, setup.seed)
         return self._drawn[1]
+
+    def design_notes(self, setup: Setup, variant: Variant) -> list[str]:
+        return [
+            f"{name} is sampled only within its range, {marginal.range}. "
+            f"That cuts off {100 * share:.3g}% of its distribution."
+            for name, marginal in self.marginals(setup, variant).items()
+            if (share := marginal.share_outside()) >= _NOTICEABLE_SHARE
+        ]
 
     def results(self, setup: Setup, parts: Sequence[Path] = ()) -> Tables:
         try:
