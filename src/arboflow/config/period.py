@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from arboflow.config.setup import Setup
 from arboflow.expression.calculus import landmarks
-from arboflow.expression.graph import TIME, Expr, evaluate, magnitudes, names
+from arboflow.expression.graph import TIME, Expr, evaluate, magnitudes, names, walk
 
 _TIMES = 48
 _STATE_SIZES = (1.0, 2.5, 1e-6, 1e3, 1e8)  # a condition on a state may hide a trend
@@ -22,7 +22,7 @@ def unrepeated(
     exprs = [rates[i] for i in timed]
     sizes = magnitudes(exprs)
     spread = [setup.start + period * (k * _GOLDEN % 1 + k % 3) for k in range(1, _TIMES + 1)]
-    edges = _near_edges(exprs, values, period)
+    edges = _near_edges(exprs, values, setup.start, period)
     for k, time in enumerate([*spread, *(t for t in edges if t >= setup.start)] if timed else ()):
         size_of_states = _STATE_SIZES[k % len(_STATE_SIZES)] if k < _TIMES else 1.0
         states = {s: size_of_states * (0.3 + 0.5 / (i + 2)) for i, s in enumerate(setup.states)}
@@ -34,15 +34,36 @@ def unrepeated(
     return None
 
 
-def _near_edges(exprs: Sequence[Expr], values: Mapping[str, float], period: float) -> list[float]:
+def _near_edges(
+    exprs: Sequence[Expr], values: Mapping[str, float], start: float, period: float
+) -> list[float]:
     """Either side of each switch or pulse at one fixed time, and a period before that."""
-    times: dict[float, None] = {}
-    for a, b in landmarks(exprs, flanks=True):
-        if set(names([a - b])) - values.keys() == {TIME}:
-            first, middle, last = (evaluate([a - b], {**values, TIME: t})[0] for t in (0, 1, 2))
-            if first != middle and math.isclose(middle - first, last - middle, rel_tol=1e-9):
-                edge, beside = first / (first - middle), 1e-6 * period
-                times |= {
-                    edge + side - back: None for side in (-beside, beside) for back in (0, period)
-                }
-    return list(times)[: 8 * _TIMES]
+
+    def is_timed(expr: Expr) -> bool:
+        return set(names([expr])) - values.keys() == {TIME}
+
+    # Between two jumps of a floor, a switch such as t % 730 > 400 is a straight line again.
+    edges, stretches = [], [(0.0, 1.0)]
+    for floor in (expr for expr in walk(exprs) if expr.op == "floor" and is_timed(expr)):
+        if line := _line(floor.args[0], values, 0.0, 1.0):
+            origin, spacing = line[0], 1 / abs(line[1])
+            last = origin + spacing * math.floor((start - origin) / spacing)
+            edges += [last + spacing, last + 2 * spacing]
+            stretches += [(last + (i + 0.25) * spacing, spacing / 4) for i in (0, 1)]
+    for gap in filter(is_timed, (a - b for a, b in landmarks(exprs, flanks=True))):
+        lines = (_line(gap, values, time, step) for time, step in stretches)
+        edges += [line[0] for line in lines if line]
+    beside = 1e-6 * period
+    times = (t + side - back for t in edges for side in (-beside, beside) for back in (0, period))
+    return list(dict.fromkeys(times))[: 8 * _TIMES]
+
+
+def _line(
+    expr: Expr, values: Mapping[str, float], time: float, step: float
+) -> tuple[float, float] | None:
+    """The root and slope of `expr`, if it is a sloping line over two steps from `time`."""
+    first, middle, last = (evaluate([expr], {**values, TIME: time + i * step})[0] for i in range(3))
+    rise = middle - first
+    if not (rise and math.isfinite(rise) and math.isclose(rise, last - middle, rel_tol=1e-9)):
+        return None
+    return time - first * step / rise, rise / step
