@@ -19,7 +19,7 @@ from arboflow.config.checks import check_model, check_study
 from arboflow.config.data import Data
 from arboflow.config.document import Document
 from arboflow.config.fields import validated
-from arboflow.config.inputs import series_of
+from arboflow.config.inputs import input_files
 from arboflow.config.model_file import ModelFile
 from arboflow.config.settings import Settings
 from arboflow.config.sources import Sources
@@ -124,9 +124,7 @@ class Project:
                     raise Mistake(cause, "Choose another name.", keys, name)
                 analyses[name] = read_analysis(name, options, config, keys)
             _check_fits(analyses)
-            files: dict[Keys, Data] = {
-                ("study", "inputs", name): data for name, data in series_of(file).items()
-            }
+            files: dict[Keys, Data] = {**input_files(file)}
             for name, analysis in analyses.items():
                 files |= {("study", "analyses", name, *k): d for k, d in analysis.files().items()}
             checksums = {data.path: checksum(data, self.root, k) for k, data in files.items()}

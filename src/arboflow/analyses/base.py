@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from arboflow import limits
-from arboflow.config.checks import check_period
+from arboflow.config.checks import check_period, on_own_inputs
 from arboflow.config.fields import Assumption, Label, Labels, Section
 from arboflow.config.ranges import require_in_range
 from arboflow.config.settings import Settings
@@ -105,17 +105,21 @@ class Analysis(Section):
         return {}
 
     def with_series(self, setup: Setup, notes: Notes) -> Setup:
-        """`setup` with its input files read, if there are time courses to drive."""
+        """`setup` with its input files read, if there are time courses to drive.
+
+        Its scenarios must share their inputs, as those of `Setup.split_by_inputs` do.
+        """
         if not setup.inputs or setup.time is None:
             return setup
         from arboflow.cases.inputs import with_series
 
-        driven, said = with_series(setup)
+        with on_own_inputs(setup.scenarios[0].name, setup.scenarios[0].inputs):
+            driven, said = with_series(setup)
+            for name, knots in driven.series.items():
+                knots.require(name, setup.time.start, setup.time.end)
         if self.parameters_from and driven.origin != setup.origin:
             cause = "the fit and this analysis would count time from different dates"
             raise Mistake(cause, "Give time.origin.", ("study", "time"))
-        for name, knots in driven.series.items():
-            knots.require(name, setup.time.start, setup.time.end)
         notes += [(setup.scenarios[0].name, note) for note in said]
         return driven
 
@@ -146,6 +150,10 @@ class Analysis(Section):
             _enforce_course_size(config)
         if config.whole.ranges:
             self._require_in_range(config.setup(needs, self.chosen(config), "auto"), keys)
+        for name in filter(config.with_own_inputs.__contains__, self.chosen(config)):
+            with on_own_inputs(name, config.scenarios[name].inputs):
+                alone = self.model_copy(update={"scenarios": [name]})
+                alone.check_all(config.with_own_inputs[name], keys)
 
     def _require_in_range(self, setup: Setup, keys: Keys = ()) -> None:
         tried = self.tried_values()
@@ -160,9 +168,13 @@ class Analysis(Section):
 
     def results(self, setup: Setup, parts: Sequence[Path] = ()) -> Tables:
         """The tables of `run`, and `notes`."""
-        notes: Notes = []
         if self.parameters_from:  # the estimates were not known when config was checked
             self._require_in_range(setup)
+        found = [self._results(part, parts) for part in setup.split_by_inputs()]
+        return {name: _stacked([tables[name] for tables in found]) for name in found[0]}
+
+    def _results(self, setup: Setup, parts: Sequence[Path]) -> Tables:
+        notes: Notes = []
         setup = self.with_series(setup, notes)
         tables = self.run_on_parts(setup, parts, notes) if parts else self.run(setup, notes)
         for table in tables.values() if setup.origin else ():
@@ -170,6 +182,18 @@ class Analysis(Section):
                 days = {time: date_at(setup, time) for time in table["time"].unique().tolist()}
                 table.insert(list(table).index("time") + 1, "date", table["time"].map(days))
         return tables | {"notes": frame(["scenario", "note"], list(dict.fromkeys(notes)))}
+
+
+def _stacked(tables: Sequence[DataFrame]) -> DataFrame:
+    """One below the other. Some may lack a column, such as `date`, which is then left empty."""
+    from pandas import concat
+
+    filled = [table for table in tables if len(table)] or tables[:1]
+    if len(filled) == 1:
+        return filled[0]
+    stacked = concat(filled, ignore_index=True)
+    widest = list(max(filled, key=lambda table: table.shape[1]))
+    return stacked[[*widest, *(column for column in stacked if column not in widest)]]
 
 
 def date_at(setup: Setup, time: float) -> str:

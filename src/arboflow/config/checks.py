@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from functools import partial
 
 from arboflow import limits
-from arboflow.config.inputs import with_constant_inputs
+from arboflow.config.inputs import with_constant_inputs, with_inputs_of
 from arboflow.config.model_file import ModelFile, signature
 from arboflow.config.period import unrepeated
 from arboflow.config.ranges import ranged_values
@@ -76,8 +77,8 @@ def _check_disease_free(model: ModelFile, texts: dict[str, str], document: str) 
 
 def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mistake]]:
     """The two files as one config, with the warnings that they earn."""
-    given = file.inputs
-    if model.inputs or given:
+    given, written = file.inputs, (model, file)
+    if model.inputs or given or any(scenario.inputs for scenario in file.scenarios.values()):
         check_model(model)
         model, file = with_constant_inputs(model, file)
     scope = check_model(model, "series")
@@ -109,8 +110,15 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mi
             raise Mistake(
                 "'baseline' is the study itself, and can have only a title", fix, here, name
             )
+        for key, entry in written[1].scenarios[name].inputs.items():
+            if isinstance(entry, Labelled):
+                scope.check(entry.value, "time", (*here, "inputs", key, "value"))
         _check_values(scope, scenario, here, f" in scenario '{name}'")
-    config = StudyConfig(model, file, scope, tuple(given))
+    with_own_inputs = {}
+    for name in (name for name, scenario in file.scenarios.items() if scenario.inputs):
+        with on_own_inputs(name, file.scenarios[name].inputs):
+            with_own_inputs[name] = check_study(written[0], with_inputs_of(written[1], name))[0]
+    config = StudyConfig(model, file, scope, tuple(given), with_own_inputs)
     warnings: dict[tuple[Keys, str], Mistake] = {}
     in_order(config.whole.definitions, lambda n: (*keys, "inputs", n) * (n in file.inputs))
     for variant in config.whole.scenarios:
@@ -123,9 +131,22 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mi
     return config, list(warnings.values())
 
 
+@contextmanager
+def on_own_inputs(scenario: str, inputs: Collection[str]) -> Iterator[None]:
+    """Say that a mistake came to light only with a scenario's own `inputs`, if it has any."""
+    try:
+        yield
+    except Mistake as mistake:
+        if inputs:
+            mistake.cause += f" (scenario '{scenario}' has its own input {listed(inputs)})"
+        if mistake.keys[:2] == ("study", "inputs") and not {*mistake.keys[2:3]}.isdisjoint(inputs):
+            mistake.keys = ("study", "scenarios", scenario, *mistake.keys[1:])
+        raise
+
+
 def check_period(config: StudyConfig, variant: Variant) -> None:
     setup, keys = config.whole, ("model", "period")
-    if not setup.period or setup.inputs:
+    if not setup.period or setup.inputs or variant.inputs:  # see `config.with_own_inputs`
         return
     values, place = (
         setup.values(variant),

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
+
 from arboflow.config.data import InputSeries
 from arboflow.config.model_file import ModelFile, Parameter
 from arboflow.config.scope import used_by
-from arboflow.config.study_file import Labelled, StudyFile
-from arboflow.errors import Mistake, suggest
+from arboflow.config.study_file import Labelled, Scenario, StudyFile
+from arboflow.errors import Keys, Mistake, suggest
 from arboflow.expression.graph import TIME
+
+Inputs = Mapping[str, Labelled | InputSeries]
 
 
 def with_constant_inputs(model: ModelFile, file: StudyFile) -> tuple[ModelFile, StudyFile]:
     """Each input that is given as a number becomes a parameter like any other."""
-    for name in file.inputs:
-        if name not in model.inputs:
-            fix = suggest(name, model.inputs, "Declare it under 'inputs' in the model.")
-            raise Mistake(f"unknown input '{name}'", fix, ("study", "inputs", name), name)
+    _require_declared(model, file.inputs, ("study",))
     for name in model.inputs:
         if name in file.parameters:
             cause = f"'{name}' is an input of the model, not a parameter"
@@ -23,24 +24,90 @@ def with_constant_inputs(model: ModelFile, file: StudyFile) -> tuple[ModelFile, 
         if name not in file.inputs:
             fix = f"Add inputs: {{{name}: ...}} with a number, an expression in t, or a file."
             raise Mistake(f"the input '{name}' is not given", fix, ("study", "inputs"))
-    written = {name: given for name, given in file.inputs.items() if isinstance(given, Labelled)}
-    texts = model.bodies | {name: given.value for name, given in written.items()}
-    varying = {TIME, *model.states, *model.definitions, *(file.inputs.keys() - written.keys())}
-    constant = {
-        name: given
-        for name, given in written.items()
-        if varying.isdisjoint(used_by([given.value], lambda n: [texts[n]] if n in texts else []))
-    }
-    if not constant:
-        return model, file
+    constant = _constant(model, file.inputs)
     declared = {name: Parameter.model_construct(**dict(model.inputs[name])) for name in constant}
     rest = {name: entry for name, entry in model.inputs.items() if name not in constant}
     given = {name: entry for name, entry in file.inputs.items() if name not in constant}
+    scenarios = {
+        name: _with_constant_inputs(model, file, name, given) if scenario.inputs else scenario
+        for name, scenario in file.scenarios.items()
+    }
+    update = {"parameters": file.parameters | constant, "inputs": given, "scenarios": scenarios}
     return (
         model.model_copy(update={"parameters": model.parameters | declared, "inputs": rest}),
-        file.model_copy(update={"parameters": file.parameters | constant, "inputs": given}),
+        file.model_copy(update=update),
     )
 
 
-def series_of(file: StudyFile) -> dict[str, InputSeries]:
-    return {name: given for name, given in file.inputs.items() if isinstance(given, InputSeries)}
+def _with_constant_inputs(
+    model: ModelFile, file: StudyFile, name: str, varying: Inputs
+) -> Scenario:
+    """A scenario whose `inputs` are just those that no value of a parameter can stand for.
+
+    `varying` holds the study's inputs that are not parameters.
+    """
+    scenario, keys = file.scenarios[name], ("study", "scenarios", name)
+    _require_declared(model, scenario.inputs, keys)
+    for twice in scenario.inputs.keys() & scenario.parameters.keys():
+        cause = f"'{twice}' is given under both 'inputs' and 'parameters'"
+        raise Mistake(cause, "Keep one of the two.", (*keys, "parameters", twice), twice)
+    merged = _merged_inputs(file, scenario)
+    constant = _constant(model, merged, varying)
+    own = {
+        key: entry
+        for key, entry in merged.items()
+        # An input such as `rain: 2*T` varies once the scenario's T does.
+        if key not in constant and (key in scenario.inputs or key not in varying)
+    }
+    parameters = {key: entry for key, entry in scenario.parameters.items() if key not in own}
+    parameters |= {key: entry for key, entry in constant.items() if key in scenario.inputs}
+    return scenario.model_copy(update={"parameters": parameters, "inputs": own})
+
+
+def _merged_inputs(file: StudyFile, scenario: Scenario) -> dict[str, Labelled | InputSeries]:
+    as_parameters = {name: x for name, x in scenario.parameters.items() if name in file.inputs}
+    return file.inputs | as_parameters | scenario.inputs
+
+
+def with_inputs_of(file: StudyFile, name: str) -> StudyFile:
+    """The study with the inputs of one scenario as its own, and with no other scenario."""
+    scenario = file.scenarios[name]
+    parameters = {key: x for key, x in scenario.parameters.items() if key not in file.inputs}
+    alone = scenario.model_copy(update={"parameters": parameters, "inputs": {}})
+    update = {"inputs": _merged_inputs(file, scenario), "scenarios": {name: alone}}
+    return file.model_copy(update=update)
+
+
+def _require_declared(model: ModelFile, inputs: Inputs, keys: Keys) -> None:
+    for name in inputs:
+        if name not in model.inputs:
+            fix = suggest(name, model.inputs, "Declare it under 'inputs' in the model.")
+            raise Mistake(f"unknown input '{name}'", fix, (*keys, "inputs", name), name)
+
+
+def _constant(model: ModelFile, inputs: Inputs, known: Iterable[str] = ()) -> dict[str, Labelled]:
+    """The inputs that use nothing which varies in time. Those in `known` do vary."""
+    written = {name: given for name, given in inputs.items() if isinstance(given, Labelled)}
+    texts = model.bodies | {name: given.value for name, given in written.items()}
+    varying = {TIME, *model.states, *model.definitions, *(inputs.keys() - written.keys()), *known}
+    return {
+        name: given
+        for name, given in written.items()
+        if name not in varying
+        and varying.isdisjoint(used_by([given.value], lambda n: [texts[n]] if n in texts else []))
+    }
+
+
+def series_of(part: StudyFile | Scenario) -> dict[str, InputSeries]:
+    return {name: given for name, given in part.inputs.items() if isinstance(given, InputSeries)}
+
+
+def input_files(file: StudyFile) -> dict[Keys, InputSeries]:
+    """The series of a study and of its scenarios, by their keys."""
+    parts: dict[Keys, StudyFile | Scenario] = {("study",): file}
+    parts |= {("study", "scenarios", name): part for name, part in file.scenarios.items()}
+    return {
+        (*keys, "inputs", name): data
+        for keys, part in parts.items()
+        for name, data in series_of(part).items()
+    }

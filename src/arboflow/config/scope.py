@@ -152,7 +152,10 @@ class Scope:
         if entry.kind not in kinds:
             fix = suggest("", self.of_kind(*kinds))
             if entry.kind == "series":
-                fix = "Give the input as a number, in a study of its own, to vary it."
+                fix = (
+                    "Only an input that is a number can be varied or changed. Give the model a "
+                    f"parameter that shifts or scales {name}, and use that."
+                )
             raise Mistake(f"'{name}' is a {entry.kind}, not a {kinds[0]}{place}", fix, keys, name)
 
     def check(self, text: str, reach: Reach, keys: Keys, own: Container[str] = ()) -> int:

@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 from arboflow.config.data import InputSeries
@@ -30,6 +31,8 @@ class Variant:
     changes: list[Change] = field(default_factory=list)
     has_changes: bool = False  # also where they were left out as not needed
     scale: dict[str, str] = field(default_factory=dict)
+    # Each an expression in t, or the options of a series. See `Setup.split_by_inputs`.
+    inputs: dict[str, str | dict[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -119,7 +122,34 @@ class Setup:
 
     @property
     def input_files(self) -> list[InputSeries]:
-        return [InputSeries.model_validate(options) for options in self.inputs.values()]
+        """The series that its scenarios read."""
+        parts = self.split_by_inputs()
+        return [InputSeries.model_validate(x) for part in parts for x in part.inputs.values()]
+
+    def split_by_inputs(self) -> list[Setup]:
+        """A setup for each run of scenarios that share their inputs, in the scenarios' order.
+
+        Other inputs make other equations, so a computation takes these one at a time.
+        """
+        if not any(variant.inputs for variant in self.scenarios):
+            return [self]
+        runs = groupby(self.scenarios, key=lambda variant: variant.inputs)
+        return [self._with_inputs(inputs, list(variants)) for inputs, variants in runs]
+
+    def _with_inputs(
+        self, own: Mapping[str, str | dict[str, Any]], scenarios: list[Variant]
+    ) -> Setup:
+        def others(named: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in named.items() if name not in own}
+
+        return replace(
+            self,
+            scenarios=scenarios,
+            parameters=others(self.parameters),
+            definitions=others(self.definitions)
+            | {n: x for n, x in own.items() if isinstance(x, str)},
+            inputs=others(self.inputs) | {n: x for n, x in own.items() if isinstance(x, dict)},
+        )
 
     def varies_in_time(self, exprs: Iterable[Expr]) -> bool:
         return not {TIME, *self.inputs}.isdisjoint(names(exprs))

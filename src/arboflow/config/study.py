@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
+from arboflow.config.data import InputSeries
 from arboflow.config.dates import DAYS_PER_UNIT, Calendar
 from arboflow.config.inputs import series_of
 from arboflow.config.model_file import Described, ModelFile
@@ -18,6 +20,10 @@ from arboflow.errors import Keys, Mistake
 from arboflow.expression.graph import TIME, evaluate
 from arboflow.expression.latex import name_latex
 from arboflow.expression.parser import canonical
+
+
+def _options(series: InputSeries) -> dict[str, Any]:
+    return series.model_dump(by_alias=True, exclude={"label"})
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ class StudyConfig:
     file: StudyFile
     scope: Scope
     inputs: tuple[str, ...] = ()  # also those that became parameters
+    # For each scenario with inputs of its own: the study as if those inputs were the study's.
+    with_own_inputs: Mapping[str, StudyConfig] = field(default_factory=dict)
 
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
@@ -103,10 +111,7 @@ class StudyConfig:
             days_per_unit=DAYS_PER_UNIT[model.time_unit],
             period=canonical(model.period, declared) if model.period else "",
             ranges=model.ranges,
-            inputs={
-                name: series.model_dump(by_alias=True, exclude={"label"})
-                for name, series in series_of(file).items()
-            },
+            inputs={name: _options(series) for name, series in series_of(file).items()},
         )
 
     def numbers(
@@ -150,6 +155,7 @@ class StudyConfig:
             whole.definitions,
             whole.parameters,
             *(t for v in variants for t in (v.parameters, v.scale)),
+            *({n: x for n, x in v.inputs.items() if isinstance(x, str)} for v in variants),
         ]
         return used_by(roots, lambda name: [texts[name] for texts in sources if name in texts])
 
@@ -159,7 +165,9 @@ class StudyConfig:
         variants = [variant for variant in whole.scenarios if variant.name in scenarios]
 
         inputs = {name: options for name, options in whole.inputs.items() if name in used}
-        is_dated = needs.course or bool(inputs)
+        own_inputs = {v.name: {n: x for n, x in v.inputs.items() if n in used} for v in variants}
+        has_series = any(isinstance(x, dict) for own in own_inputs.values() for x in own.values())
+        is_dated = needs.course or bool(inputs) or has_series
 
         def kept(texts: dict[str, str]) -> dict[str, str]:
             ordered = texts if needs.every_parameter else sorted(texts)
@@ -178,6 +186,7 @@ class StudyConfig:
                     v.changes * needs.course,
                     v.has_changes,
                     kept(v.scale),
+                    own_inputs[v.name],
                 )
                 for v in variants
             ],
@@ -203,7 +212,11 @@ class StudyConfig:
         changes = [self._change(change) for change in (*self.file.changes, *scenario.changes)]
         scale = {scaled: canonical(factor, self.scope) for scaled, factor in scenario.scale.items()}
         values = self._texts(scenario.parameters), self._texts(scenario.initial)
-        return Variant(name, *values, changes, bool(changes), scale)
+        inputs = {
+            key: canonical(x.value, self.scope) if isinstance(x, Labelled) else _options(x)
+            for key, x in scenario.inputs.items()
+        }
+        return Variant(name, *values, changes, bool(changes), scale, inputs)
 
     def _change(self, change: Change) -> Change:
         texts = {role: canonical(text, self.scope) for role, text in change.expressions.items()}

@@ -149,6 +149,7 @@ class Scenario(Section):
 
     title: Text = Field("", description="For legends and tables. Default: the scenario's name.")
     parameters: dict[Name, Value] = {}
+    inputs: dict[Name, Input] = Field({}, description="Merged into the study's.")
     scale: dict[Name, UndatedExpression] = Field(
         {}, description="Factors, applied after 'parameters'."
     )
@@ -194,7 +195,29 @@ def model_name(data: Any) -> str:
 
 def read_study(data: dict[str, Any], time_unit: str) -> StudyFile:
     """A study's file, with its dates turned into model times."""
-    return validated(StudyFile, data, ("study",), _calendar(data.get("time"), time_unit))
+    calendar = _calendar(data.get("time"), time_unit)
+    return validated(StudyFile, _with_whole_series(data), ("study",), calendar)
+
+
+def _with_whole_series(data: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's `T: {file: warm.csv}` takes its other options from the study's series T."""
+
+    def mapping(value: Any) -> dict[str, Any]:
+        return value if isinstance(value, dict) else {}
+
+    def whole(name: str, own: Any) -> Any:
+        usual = mapping(data.get("inputs")).get(name)
+        if not (_is_series(own) and _is_series(usual)) or {"file", "time", "value"} <= own.keys():
+            return own
+        of_the_file = ("url", "sha256", "label") if "file" in own else ()
+        return {key: x for key, x in mapping(usual).items() if key not in of_the_file} | own
+
+    scenarios = {
+        title: scenario | {"inputs": {name: whole(name, own) for name, own in inputs.items()}}
+        for title, scenario in mapping(data.get("scenarios")).items()
+        if (inputs := mapping(mapping(scenario).get("inputs")))
+    }
+    return data | {"scenarios": data["scenarios"] | scenarios} if scenarios else data
 
 
 class _TimeStart(Section):

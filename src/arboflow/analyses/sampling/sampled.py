@@ -92,7 +92,9 @@ class Sampled(Ensemble):
                 ranges.get(name),
             )
             for name, text in setup.texts(variant).items()
-            if values[name] != 0 and not any(used in values for used in parse(text).names)
+            if name not in variant.inputs
+            and values[name] != 0
+            and not any(used in values for used in parse(text).names)
         }
 
     def varied(self, config: StudyConfig) -> dict[str, list[str]]:

@@ -14,7 +14,7 @@ def run(settings: dict[str, Any], inputs: list[Path], drafts: dict[str, Path]) -
     assert isinstance(analysis, Ensemble)
     (draft,) = drafts.values()
     with draft.open("wb") as stream:
-        analysis.measure_part(
-            analysis.with_series(setup, []), settings["part"], settings["parts"], stream
-        )
+        for scenarios in setup.split_by_inputs():
+            driven = analysis.with_series(scenarios, [])
+            analysis.measure_part(driven, settings["part"], settings["parts"], stream)
     return []
