@@ -208,6 +208,10 @@ EXACT = {
     "piecewise(1, above(x), 2) + seven() + twice(x)": lambda x: 9 - (x > 0.5) + 2 * x,
     "rateOf(x) + time": lambda x: 0.25 + 4 * (x - 0.2),
     "floor(-4.6) + ceil(k) + factorial(4) + rem(-7, 4) + quotient(-7, 2) + down(k)": lambda x: 18,
+    "floor(9*x) + 10*ceil(-9*x)": lambda x: math.floor(9 * x) + 10 * math.ceil(-9 * x),
+    "rem(9*x - 5, 2) + 10*quotient(9*x - 5, -2)": lambda x: (
+        math.fmod(9 * x - 5, 2) + 10 * math.trunc((9 * x - 5) / -2)
+    ),
     "arcsin(1) + arccot(-1) + arcsec(2)": lambda x: math.pi * (1 / 4 + 1 / 3),
 }
 
@@ -229,7 +233,7 @@ def test_mathml(tmp_path, engine):
     for name, (formula, exact) in zip(names, EXACT.items(), strict=True):
         assert list(table[name]) == close([exact(x) for x in (0.2, 0.45, 0.7)], 1e-7), formula
     text = (tmp_path / "config/models/m.yaml").read_text()
-    assert "# ceiling(k) is written as 3.0, and no longer follows" in text
+    assert "# factorial(4) is written as 24.0." in text and "ceil(k)" in text
 
 
 def test_logic_in_a_rate_and_an_infinite_bound(tmp_path, engine):
@@ -399,7 +403,7 @@ def test_all_that_cannot_be_carried_is_named_at_once(tmp_path):
         Rules=[
             f"<algebraicRule>{maths('u - 1')}</algebraicRule>",
             rule("v", "delay(A, 1)"),
-            rule("w", "floor(time) + empty"),
+            rule("w", "arctan(time) + empty"),
         ],
         Reactions=[reaction("quick", "A", "B", "A", 'fast="true"')],
         Events=[
@@ -416,7 +420,7 @@ def test_all_that_cannot_be_carried_is_named_at_once(tmp_path):
     for part in (
         "algebraic rule",
         "'v': a delay",
-        "'w': floor",
+        "'w': arctan",
         "'quick': a fast",
         "'empty'",
         "'e1': a trigger",
@@ -582,6 +586,32 @@ def test_export_then_import(busy, tmp_path):
     assert list(back.time + 2) == list(course.time)
     assert_same(back[["S", "I", "N"]], course[["S", "I", "Ñ"]], 2e-6)
     assert "10.1000/a<b>" in (tmp_path / "back/config/studies/s_more.yaml").read_text()
+
+
+def test_rounding_is_exported_and_read_back(project, tmp_path):
+    formulas = {"a": "(t - 2.2) % 1.5", "b": "mod(t, -1.3)", "c": "ceil(t/0.7) + floor(t, 1)"}
+    own = {"definitions": formulas, "functions": {"floor(x, least)": "max(x, least)"}}
+    project.equations({"x": "-x"}, model=own, initial={"x": 1}, time={"end": 3, "step": 1})
+    export_sbml(project.root, "s")
+    back = imported(project.root / "s.xml", tmp_path / "back", formulas)
+    exact = [[(t - 2.2) % 1.5, t % -1.3, math.ceil(t / 0.7) + max(t, 1)] for t in range(4)]
+    assert_same(back[list(formulas)], exact, 1e-12)
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "10.1000/a(1)",
+        "doi:10.1000/a(1)",
+        "DOI: 10.1000/a(1)",
+        "https://doi.org/10.1000/a(1)",
+        "http://dx.doi.org/10.1000%2Fa%281%29?via=ihub",
+    ],
+)
+def test_a_doi_has_one_address_however_it_is_typed(project, typed):
+    project.equations({"x": "-x"}, source={"doi": typed})
+    export_sbml(project.root, "s")
+    assert 'resource="https://doi.org/10.1000/a%281%29"' in (project.root / "s.xml").read_text()
 
 
 @needs_roadrunner

@@ -5,10 +5,10 @@ It is written directly, because libSBML would round every number to 15 digits.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from urllib.parse import quote
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from xml.etree.ElementTree import Element, indent, tostring
 
+from arboflow.config.doi import doi_address
 from arboflow.config.model_file import signature
 from arboflow.config.scope import in_order, used_by
 from arboflow.config.setup import Variant
@@ -32,7 +32,13 @@ _MEMBERSHIPS = {
     "falling": ("xcd", _FALLING),
     "trapezoid": ("xabcd", f"where(x < b, {_RISING}, {_FALLING})"),
 }
+_ROUNDING = {CALL + "floor": "floor", CALL + "ceil": "ceiling"}
 _SIGNED = ("neg", "sin", "cos", "log", "tanh", CALL)
+
+
+def _with_rounding(expr: Expr) -> Expr:
+    """A call of floor or ceil as MathML's own operation."""
+    return node(_ROUNDING[expr.op], *expr.args) if expr.op in _ROUNDING else expr
 
 
 class Document:
@@ -113,18 +119,23 @@ class Document:
     def _read(self, text: str) -> Expr:
         def adapted(expr: Expr) -> Expr:
             if expr.op in _MEMBERSHIPS:
-                if (key := f"#{expr.op}") not in self.ids:
-                    own, body = _MEMBERSHIPS[expr.op]
-                    self.ids[key] = self.ids.new(f"{expr.op}_membership")
-                    self._lambda(key, {n: n for n in own}, parse(body).expr)
-                return node(CALL + key, *expr.args)
-            if expr.op.startswith(CALL):
-                extras = self._extras[expr.op.removeprefix(CALL)]
-                return node(expr.op, *expr.args, *map(symbol, extras))
+                return self._call(f"{expr.op}_membership", *_MEMBERSHIPS[expr.op], expr.args)
+            called = expr.op.removeprefix(CALL)
+            if expr.op.startswith(CALL) and called in self._extras:
+                return node(expr.op, *expr.args, *map(symbol, self._extras[called]))
+            if called in ("%", "mod"):  # SBML's rem has the sign of x, not of y
+                return self._call("modulo", "xy", "x - y*floor(x/y)", expr.args)
             is_negative = expr.op == "neg" and expr.args[0].op == "number"
-            return number(-expr.args[0].value) if is_negative else expr
+            return number(-expr.args[0].value) if is_negative else _with_rounding(expr)
 
         return rewritten(parse(text).expr, adapted)
+
+    def _call(self, name: str, own: str, body: str, args: Sequence[Expr]) -> Expr:
+        """A call of a function that MathML lacks. It is defined when it is first used."""
+        if (key := f"#{name}") not in self.ids:
+            self.ids[key] = self.ids.new(name)
+            self._lambda(key, {n: n for n in own}, rewritten(parse(body).expr, _with_rounding))
+        return node(CALL + key, *args)
 
     def _lambda(self, name: str, arguments: Mapping[str, str], body: Expr) -> None:
         functions = {self.ids[n] for n in self._extras}
@@ -220,8 +231,8 @@ class Document:
         if time:
             span = {"end": repr(time.end - time.start), "step": repr(time.step)}
             annotation.append(element("span", xmlns=NAMESPACE, **span))
-        if source and source.doi:
-            link = element("rdf:li", **{"rdf:resource": f"https://doi.org/{quote(source.doi)}"})
+        if source and (address := doi_address(source.doi)):
+            link = element("rdf:li", **{"rdf:resource": address})
             cited = element("bqmodel:isDescribedBy", element("rdf:Bag", link))
             spaces = {
                 "xmlns:rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",

@@ -9,10 +9,10 @@ from graphlib import CycleError, TopologicalSorter
 
 from arboflow.errors import Mistake
 from arboflow.expression.graph import ZERO, Expr, evaluate, names, number, symbol, walk
-from arboflow.expression.inline import argument, inlined
+from arboflow.expression.inline import argument, inlined, rounding
 from arboflow.sbml.algebra import rewritten, uses, with_symbols
 from arboflow.sbml.findings import Findings, Uncarried
-from arboflow.sbml.functions import FOLDED
+from arboflow.sbml.functions import FOLDED, ROUNDED
 from arboflow.sbml.maths_in import CLOCK, PI
 from arboflow.sbml.printing import printed
 
@@ -84,7 +84,7 @@ class Draft:
 
     @cached_property
     def _bodies(self) -> dict[str, Expr]:
-        bodies: dict[str, Expr] = {}
+        bodies = {key: rounding(key[1:], symbol(argument(0))) for key in ROUNDED.values()}
         for name, (own, body) in self.functions.items():  # each is after those that it calls
             meanings = {a: symbol(argument(i)) for i, a in enumerate(own)}
             local = rewritten(body, lambda e: meanings.get(e.name, e))  # noqa: B023

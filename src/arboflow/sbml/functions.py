@@ -24,13 +24,18 @@ WRITTEN_OUT = {
     "arccoth": "log((x + 1)/(x - 1))/2",
 }
 
+# The keys under which the language's own floor and ceil are called. No SBML id has a #.
+ROUNDED = {"floor": "#floor", "ceiling": "#ceil"}
+
+# Also written out, in x and y. They round towards 0, so rem has the sign of x, unlike mod.
+DIVISIONS = {
+    "quotient": "where(x/y < 0, ceil(x/y), floor(x/y))",
+    "rem": "x - y*where(x/y < 0, ceil(x/y), floor(x/y))",
+}
+
 # These have no exact form, and are carried only where they are constant.
 FOLDED: dict[str, Callable[..., float]] = {
-    "floor": math.floor,
-    "ceiling": math.ceil,
     "factorial": lambda x: math.gamma(x + 1) if x == int(x) else math.nan,
-    "rem": math.fmod,
-    "quotient": lambda a, b: math.trunc(a / b),
     "arcsin": math.asin,
     "arccos": math.acos,
     "arctan": math.atan,

@@ -13,9 +13,9 @@ from typing import Any
 
 from arboflow.expression.graph import ONE, ZERO, Expr, node, number, symbol, walk
 from arboflow.expression.parser import CALL, CONDITIONS, parse
-from arboflow.sbml.algebra import product, total
+from arboflow.sbml.algebra import product, rewritten, total
 from arboflow.sbml.findings import Uncarried
-from arboflow.sbml.functions import FOLDED, WRITTEN_OUT
+from arboflow.sbml.functions import DIVISIONS, FOLDED, ROUNDED, WRITTEN_OUT
 from arboflow.sbml.library import libsbml
 
 CLOCK, PI, RATE_OF = "#t", "#pi", "#rate of "
@@ -122,6 +122,12 @@ class Maths:
         if kind in WRITTEN_OUT:
             self.functions[f"#{kind}"] = (["x"], parse(WRITTEN_OUT[kind]).expr)
             return node(f"{CALL}#{kind}", *args)
+        if kind in ROUNDED:
+            return node(CALL + ROUNDED[kind], *args)
+        if kind in DIVISIONS:
+            body = rewritten(parse(DIVISIONS[kind]).expr, _with_built_in_calls)
+            self.functions[f"#{kind}"] = (["x", "y"], body)
+            return node(f"{CALL}#{kind}", *args)
         if kind in _OWN or kind in FOLDED:
             return node(_OWN.get(kind, kind), *args)
         raise Uncarried("a delay" if kind == "delay" else f"the function {kind}")
@@ -150,6 +156,12 @@ class Maths:
             return body(args)
         self.functions[name] = (own, general)
         return node(CALL + name, *map(as_number, args))
+
+
+def _with_built_in_calls(expr: Expr) -> Expr:
+    if not expr.op.startswith(CALL):
+        return expr
+    return node(f"{CALL}#{expr.op.removeprefix(CALL)}", *expr.args)
 
 
 def _logic(kind: str, parts: list[Expr]) -> Expr:

@@ -9,8 +9,9 @@ from itertools import count
 from arboflow.config.scope import Scope
 from arboflow.errors import Mistake
 from arboflow.expression.graph import TIME, walk
-from arboflow.expression.parser import BUILT_IN
+from arboflow.expression.parser import BUILT_IN, CALL
 from arboflow.sbml.draft import Draft
+from arboflow.sbml.functions import ROUNDED
 from arboflow.sbml.maths_in import CLOCK, PI
 
 
@@ -27,6 +28,9 @@ def choose_names(draft: Draft) -> dict[str, str]:
     exprs += [expr for change in draft.changes for expr in (change.time, change.amount)]
     nodes = walk(exprs)
     in_use = {e.op for e in nodes if e.op in BUILT_IN} | {"pi" for e in nodes if e.name == PI}
+    called = {e.op.removeprefix(CALL) for e in nodes}
+    rounded = {key: key[1:] for key in ROUNDED.values() if key in called}
+    in_use |= set(rounded.values())
     # X_amount and X_concentration are promised, so they come before any id.
     chosen = {
         key: key[1:]
@@ -63,4 +67,4 @@ def choose_names(draft: Draft) -> dict[str, str]:
         if name != first and (rest or key[0] != "#"):
             what = f"The local parameter '{key[1:]}'" if rest else f"'{key}'"
             draft.findings.notes.append(f"{what} is renamed '{name}': {why}.")
-    return chosen | {CLOCK: TIME, PI: "pi"}
+    return chosen | rounded | {CLOCK: TIME, PI: "pi"}
