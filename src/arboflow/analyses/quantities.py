@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 from arboflow.config.fields import Invalid, distinct, one_or_many
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.errors import Keys, Mistake, suggest
-from arboflow.expression.parser import parse
+from arboflow.expression.parser import CALL, parse_as_typed
 
 OF_A_COURSE = ("peak", "peak_time", "final", "total")
 _KINDS = (*OF_A_COURSE, "endemic")
@@ -28,15 +28,34 @@ def quantity(text: str) -> Quantity:
     if text == "R0":
         return Quantity(text)
     choices = f"A quantity is R0, {', '.join(f'{kind}(X)' for kind in _KINDS)}."
+    if _is_arithmetic(text):
+        cause = f"{text} does arithmetic on quantities, which is not available"
+        fix = (
+            "List each quantity by itself, and combine the results afterwards. "
+            "Arithmetic on states can stand inside one, as in final(I/N)."
+        )
+        raise Invalid(cause, fix)
     match = re.fullmatch(r"(\w+)\s*\((.*)\)", text, re.DOTALL)
     if not match or match[1] not in _KINDS:
         word = match[1] if match else text
         raise Invalid(f"unknown quantity '{text}'", suggest(word, ["R0", *_KINDS], choices))
     try:
-        parse(match[2])
+        parse_as_typed(match[2])
     except Mistake as mistake:
         raise Invalid(f"in {text}, {mistake.cause}", f"{mistake.fix} {choices}") from None
     return Quantity(match[1], match[2].strip())
+
+
+def _is_arithmetic(text: str) -> bool:
+    """Whether `text` is an expression around a quantity, such as peak(I)/N or R0 - 1."""
+    try:
+        parsed = parse_as_typed(text)
+    except Mistake:
+        return False
+    outermost = parsed.expr
+    if not outermost.args or outermost.op.removeprefix(CALL) in _KINDS:
+        return False
+    return "R0" in parsed.names or any(name in _KINDS for name, _, _ in parsed.calls)
 
 
 def _checked(text: str) -> str:

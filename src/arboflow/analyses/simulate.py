@@ -60,7 +60,8 @@ class Simulate(Analysis):
                 raise Mistake(cause, "Choose another name.", (*keys, "outputs", name), name)
             config.scope.check(text, "states", (*keys, "outputs", name))
         check_quantities(self.of, config, (*keys, "of"))
-        enforce_rows(config, len(self.chosen(config)), ("study", "time"))
+        columns = len(config.model.states) + len(self.outputs)
+        enforce_rows(config, len(self.chosen(config)), ("study", "time"), columns)
 
     def run(self, setup: Setup, notes: Notes) -> Tables:
         import numpy as np

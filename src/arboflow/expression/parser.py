@@ -72,14 +72,14 @@ class Parsed:
 @lru_cache(maxsize=65_536)
 def parse(text: str) -> Parsed:
     """Read `text`, or raise a `Mistake` that has no keys yet."""
-    limits.enforce(
-        len(text),
-        limits.EXPRESSION_LENGTH,
-        "characters in an expression",
-        "Split it into definitions.",
-        (),
-    )
     return _Parser(text).parsed()
+
+
+def parse_as_typed(text: str) -> Parsed:
+    """`parse`, for a user's own text. Only that is held to the limit: canonical text is longer."""
+    what, fix = "characters in an expression", "Split it into definitions."
+    limits.enforce(len(text.strip()), limits.EXPRESSION_LENGTH, what, fix, ())
+    return parse(text)
 
 
 def canonical(text: str, declared: Container[str]) -> str:
