@@ -40,7 +40,7 @@ class Mistake(Exception):
 
 def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """The fix for a name that is not among `known`."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     close = [name for name in names if name.casefold() == word.casefold()]
     close = close or difflib.get_close_matches(word, names, n=1, cutoff=0.65)
     if close:

@@ -24,7 +24,7 @@ from arboflow.errors import Keys, Mistake, suggest
 from arboflow.expression.graph import evaluate
 from arboflow.expression.identifiers import is_name, normal
 from arboflow.expression.inline import inlined
-from arboflow.expression.parser import BUILT_IN, ROUNDING, parse
+from arboflow.expression.parser import BUILT_IN, ROUNDING, parse, parse_as_typed
 
 
 class Invalid(ValueError):
@@ -69,7 +69,7 @@ def _expression(value: Any, calendar: Calendar | None = None, is_time: bool = Fa
     if isinstance(value, str):
         try:
             value = with_model_times(value, calendar, is_time)
-            parse(value)
+            parse_as_typed(value)
         except Mistake as mistake:
             raise Invalid(mistake.cause, mistake.fix, word=mistake.word) from None
         return value.strip()

@@ -1,0 +1,47 @@
+"""A refused expression is told its true cause."""
+
+import pytest
+from support import SIR, TOWN, close
+
+from arboflow import ArboflowError
+
+
+@pytest.mark.parametrize(
+    ("equation", "said"),
+    [
+        ("-x(t - tau)", "delays are not supported"),
+        ("-x(t)", r"written without \(t\)"),
+        ("-x(1 - tau)", r"x\*\(...\) to multiply"),
+        ("-tau(t - 1)", r"tau\*\(...\) to multiply"),
+        ("mod(t)", "mod takes 2"),
+    ],
+)
+def test_a_call_that_is_none(project, equation, said):
+    with pytest.raises(ArboflowError, match=said):
+        project.equations({"x": equation}, {"tau": 1})
+
+
+@pytest.mark.parametrize(
+    "text", ["total(I)/total(S)", "peak(I)/N", "1 - final(S)", "log(peak(I))", "R0 - 1"]
+)
+def test_arithmetic_on_quantities(project, text):
+    with pytest.raises(ArboflowError, match="arithmetic on quantities"):
+        project.study(SIR, TOWN).simulate(of=[text])
+
+
+def test_choices_are_listed_once(project):
+    analysis = "analyses: {bifurcation: {parameter: beta, range: [0.1, 1]}}\n"
+    figure = "figures: {f: {from: bifurcation, show: [N]}}\n"
+    with pytest.raises(ArboflowError, match=r"Choose from: S, I, R\.$"):
+        project.study(SIR, TOWN + analysis + figure)
+
+
+def test_the_limit_on_length_counts_the_characters_that_were_typed(project):
+    model = "states: [y, x]\nequations:\n  y: 0\n  x: {}\n"
+    study = {"initial": {"x": 0}, "time": {"end": 1}}
+    within = "+".join(["1"] * 40_000)
+    table = project.study(model.format(within), study, "lsoda").simulate()["trajectories"]
+    assert table.x.iloc[-1] == close(40_000)
+    with pytest.raises(ArboflowError, match=r"m\.yaml:4: 104,999 characters") as caught:
+        project.study(model.format(" + ".join(["1000"] * 15_000) + "00"), study)
+    assert len(str(caught.value)) < 1000
