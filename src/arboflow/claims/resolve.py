@@ -14,7 +14,7 @@ from arboflow.config.fields import validated
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.config.study_file import BASELINE
 from arboflow.errors import Keys, Mistake, suggest
-from arboflow.expression.parser import BUILT_IN, parse
+from arboflow.expression.parser import parse
 from arboflow.labels import assumptions, estimated
 
 _WORDS = {
@@ -87,7 +87,7 @@ class Resolver:
         for key, texts in claim.expressions.items():
             for text in texts:
                 config.scope.check(text, "constants", (*keys, key), named)
-                if own_calls := [name for name, _, _ in parse(text).calls if name not in BUILT_IN]:
+                if own_calls := [name for name, _, _ in parse(text).calls if name in config.scope]:
                     cause = f"a claim cannot call the model's function {own_calls[0]}"
                     raise Mistake(cause, "Give its value a helper parameter.", (*keys, key))
                 used |= dict.fromkeys(name for name in parse(text).names if name not in named)
