@@ -58,20 +58,13 @@ def test_verdicts_follow_values_and_never_fail_the_run(project):
         return pd.read_csv(project.root / "results/claims.csv", keep_default_na=False, dtype=str)
 
     project.snakemake()
-    assert list(verdicts()) == [
-        "study",
-        "claim",
-        "where",
-        "published",
-        "computed",
-        "verdict",
-        "note",
-    ]
+    released = ["study", "claim", "where", "published", "computed", "verdict", "note"]
+    assert list(verdicts())[:7] == released
     assert verdicts().verdict.tolist() == [claim[1] for claim in CLAIMS]
-    assert verdicts().iloc[0].tolist() == ["s", "c0", "here", "2.5", "2.5", "agrees", ""]
+    assert verdicts().iloc[0, :7].tolist() == ["s", "c0", "here", "2.5", "2.5", "agrees", ""]
 
     project.edit(path, "equals: 2.5}", "equals: 2.8}")
-    assert project.rebuilt() == {"claims.csv", "s/claims.csv", "report.html"}
+    assert project.rebuilt() == {"claims.csv", "s/claims.csv", "s/claims.tex", "report.html"}
     assert verdicts().verdict[0] == "differs"
 
     project.edit(path, "beta: 0.5", "beta: {value: 0.1, assumed: a guess}")

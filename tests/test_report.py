@@ -86,8 +86,12 @@ def test_the_page_in_a_browser(built):
         outside = page.locator("a[href*=':']").evaluate_all("links => links.map(a => a.href)")
         assert outside == ["https://doi.org/10.1000/a%3Cb%3E"]
         study = page.locator("#study-2")
-        (marked,) = study.locator("tr:has(mark)").all_text_contents()
-        assert marked == "γ0.2assumeda guess"
+        marked = study.locator("tr:has(mark)").all_text_contents()
+        assert marked[0] == "β0.5starting guessNot an estimate: only the starting guess for “fit”."
+        assert marked[1] == "γ0.2assumeda guess"
+        assert "Estimated by the analysis “fit”. Rests on γ (assumed); d.csv (data)." in (
+            study.text_content()
+        )
         assert "β × 0.5 from t = 10 to 20, every 30" in " ".join(study.text_content().split())
         assert "The first 8 rows of a1/simulate/trajectories.csv" in study.inner_text()
         assert study.locator("img").count() == len(list(built.root.glob("results/a1/*/*.svg")))

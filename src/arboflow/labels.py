@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property
 
+from arboflow.analyses import analysis_class
 from arboflow.analyses.base import Analysis
+from arboflow.analyses.provenance import estimated_by, labelled_values, names_used
 from arboflow.analyses.quantities import quantity
+from arboflow.config.fields import validated
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.config.study_file import BASELINE
 from arboflow.errors import listed
@@ -64,13 +66,21 @@ class Labels:
         return self.text(self.config.scenarios[name].title) or self._escape(name)
 
 
+def _fits_behind(config: StudyConfig, analysis: Analysis) -> list[tuple[str, Analysis]]:
+    """The fits whose estimates it runs on, by name, the latest first."""
+    fits: list[tuple[str, Analysis]] = []
+    source = analysis.parameters_from
+    while source:
+        fit = validated(analysis_class("fit"), config.file.analyses[source], (), config.calendar)
+        fits.append((source, fit))
+        source = fit.parameters_from
+    return fits
+
+
 def estimated(config: StudyConfig, analysis: Analysis) -> set[str]:
     """The parameters that it estimates, or takes from a fit."""
-    found, source = set(getattr(analysis, "estimate", ())), analysis.parameters_from
-    while source:
-        found |= set(config.file.analyses[source]["estimate"])
-        source = config.file.analyses[source].get("parameters_from")
-    return found
+    fits = [analysis, *(fit for _, fit in _fits_behind(config, analysis))]
+    return {name for fit in fits for name in estimated_by(fit)}
 
 
 def assumptions(
@@ -88,17 +98,18 @@ def assumptions(
         if why is not None:
             reasons.setdefault(why.rstrip("."), {})[what] = None
 
-    used = config.reached(Needs(equations=False, expressions=direct[0]), [direct[1]], False)
-    for parameter, entry in config.labelled_parameters(direct[1]).items():
-        add(parameter, entry.assumed if parameter in used else None)
-    for analysis, scenarios in analyses:
-        needs = analysis.needs()
-        used = config.reached(replace(needs, every_parameter=False), scenarios, needs.course)
-        used -= estimated(config, analysis)
+    def add_values(used: set[str], scenario: str) -> None:
+        for name, entry in labelled_values(config, scenario).items():
+            if name in used:
+                add(name, entry.assumed)
+
+    def add_analysis(analysis: Analysis, scenarios: Sequence[str], owner: str) -> set[str]:
+        """Returns the estimated parameters that it uses."""
+        needs, fitted = analysis.needs(), estimated(config, analysis)
+        used = names_used(config, analysis, scenarios, fitted)
         for name in scenarios:
-            for parameter, entry in config.labelled_parameters(name).items():
-                if parameter in used:
-                    add(parameter, entry.assumed)
+            # A scenario's own value replaces an estimate.
+            add_values(used - fitted.difference(config.scenarios[name].parameters), name)
             for state, entry in config.labelled_initial(name).items() if needs.course else ():
                 add(f"the initial {state}", entry.assumed)
             add(f"the scenario {name}", config.scenarios[name].assumed)
@@ -106,6 +117,19 @@ def assumptions(
             add(f"the disease-free {state}", entry.assumed)
         if needs.course and not needs.own_span and config.file.time:
             add("the time span", config.file.time.assumed)
-        add("the analysis's options", analysis.assumed)
-    parts = [listed(things) + f" ({why})" * bool(why) for why, things in reasons.items()]
+        add(f"{owner} options", analysis.assumed)
+        return (used & fitted).difference(estimated_by(analysis))
+
+    used = config.reached(Needs(equations=False, expressions=direct[0]), [direct[1]], False)
+    add_values(used, direct[1])
+    for analysis, scenarios in analyses:
+        taken = add_analysis(analysis, scenarios, "the analysis's")
+        # An estimate rests on whatever its fit held fixed.
+        for name, fit in _fits_behind(config, analysis):
+            if taken.intersection(estimated_by(fit)):
+                taken = taken.difference(estimated_by(fit))
+                taken |= add_analysis(fit, [BASELINE], f"the analysis {name}'s")
+    parts = [
+        f"{listed(things)} ({why})" if why else listed(things) for why, things in reasons.items()
+    ]
     return f"Assumed: {'; '.join(parts)}." if parts else ""

@@ -2,71 +2,87 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date, timedelta
 from typing import Any
 
-from arboflow.analyses.base import Tables, frame
+from arboflow.analyses.base import Analysis, Tables, frame
+from arboflow.analyses.provenance import Origin, Provenance, declared_origins
 from arboflow.config.setup import Setup
 from arboflow.config.study import Needs, StudyConfig
-from arboflow.config.study_file import Labelled
-from arboflow.expression.graph import evaluate
+from arboflow.expression.graph import evaluate, names
 
 NEEDS = Needs(equations=False, every_parameter=True)
+_COLUMNS = [
+    "value", "unit", "origin", "description", "note", "rests_on", "uses_assumed", "estimated_by",
+]  # fmt: skip
 
 
-def labels(config: StudyConfig) -> dict[str, Any]:
-    """The text of both tables: what each name means, and where each value comes from."""
+def labels(
+    config: StudyConfig,
+    analyses: Mapping[str, Analysis] | None = None,
+    fits: Mapping[str, Analysis] | None = None,
+) -> dict[str, Any]:
+    """The text of both tables: what each name means, and where each value comes from.
 
-    def origins(*parts: dict[str, Labelled]) -> dict[str, list[str]]:
-        return {
-            name: [
-                "given" if entry.assumed is None else "assumed",
-                "; ".join(filter(None, (entry.source, entry.assumed))),
-            ]
-            for part in parts
-            for name, entry in part.items()
-        }
-
+    `analyses` are all the study's. `fits` are those whose estimates the tables show, the earliest
+    first.
+    """
     described = {
         name: config.described(name) for name in (*config.file.parameters, *config.model.states)
     }
-    scenarios = {}
-    for name, scenario in config.scenarios.items():
-        own = scenarios[name] = origins(scenario.parameters, scenario.initial)
-        if scenario.assumed is not None:
-            own |= {key: ["assumed", scenario.assumed] for key in (*own, *scenario.scale)}
     return {
         "meanings": {name: [entry.unit, entry.description] for name, entry in described.items()},
-        "origins": origins(config.file.parameters, config.file.initial or {}),
-        "scenarios": scenarios,
+        "origins": declared_origins(config, NEEDS, analyses or {}, fits or {}),
     }
 
 
 def parameter_tables(
     setup: Setup, text: dict[str, Any], estimates: dict[str, float] | None = None
 ) -> Tables:
-    setup, fitted = (
-        setup.with_estimates(estimates or {}),
-        {name: ["fitted", ""] for name in estimates or ()},
-    )
-    if setup.inputs:  # an initial value uses one
-        from arboflow.cases.inputs import with_series
+    """`text` comes from `labels`, which says what the `estimates` rest on."""
+    estimates = estimates or {}
 
-        setup = with_series(setup)[0]
-        for name, knots in setup.series.items():
-            knots.require(name, setup.start, setup.start)
-    parameters: list[tuple[Any, ...]] = []
-    initial: list[tuple[Any, ...]] = []
-    for variant in setup.scenarios:
-        origins = text["origins"] | fitted | text["scenarios"][variant.name]
-        values, exprs = setup.values(variant), setup.initial_exprs(variant) or {}
-        first = dict(zip(exprs, evaluate(list(exprs.values()), values), strict=True))
-        for rows, numbers in ((parameters, values), (initial, first)):
-            for name, value in numbers.items():
-                unit, description = text["meanings"][name]
-                origin, note = origins.get(name, ("given", ""))
-                rows.append((variant.name, name, value, unit, origin, description, note))
-    rest = ["value", "unit", "origin", "description", "note"]
+    def cells(name: str, value: float, origin: Origin) -> tuple[Any, ...]:
+        unit, description = text["meanings"][name]
+        basis = (origin.rests_on, origin.uses_assumed, ", ".join(origin.fits))
+        return (name, value, unit, origin.kind, description, origin.note, *basis)
+
+    parameters, initial = [], []
+    for part in map(_with_initial_series, setup.with_estimates(estimates).split_by_inputs()):
+        for variant in part.scenarios:
+            origins = Provenance(part, variant, text["origins"], estimates)
+            values, exprs = part.values(variant), part.initial_exprs(variant) or {}
+            for name, value in values.items():
+                parameters.append((variant.name, *cells(name, value, origins.of_parameter(name))))
+            for name, value in zip(exprs, evaluate(list(exprs.values()), values), strict=True):
+                initial.append((variant.name, *cells(name, value, origins.of_state(name))))
     return {
-        "parameters": frame(["scenario", "parameter", *rest], parameters),
-        "initial": frame(["scenario", "state", *rest], initial),
+        "parameters": frame(["scenario", "parameter", *_COLUMNS], parameters),
+        "initial": frame(["scenario", "state", *_COLUMNS], initial),
     }
+
+
+def dated_like_fit(setup: Setup, day: str, time: float) -> Setup:
+    """Without time.origin, a fit's data say when time starts. `day` and `time` are one row's."""
+    if setup.origin or not day:
+        return setup
+    elapsed = timedelta(days=math.floor((time - setup.start) * setup.days_per_unit + 1e-7))
+    return replace(setup, origin=(date.fromisoformat(day) - elapsed).isoformat())
+
+
+def _with_initial_series(setup: Setup) -> Setup:
+    """`setup`, after reading the input files that its initial values use."""
+    used = names(x for v in setup.scenarios for x in (setup.initial_exprs(v) or {}).values())
+    inputs = {name: options for name, options in setup.inputs.items() if name in used}
+    if not inputs:
+        return setup
+    from arboflow.cases.inputs import with_series
+
+    scenarios = [replace(variant, inputs={}) for variant in setup.scenarios]
+    setup = with_series(replace(setup, inputs=inputs, scenarios=scenarios))[0]
+    for name, knots in setup.series.items():
+        knots.require(name, setup.start, setup.start)
+    return setup

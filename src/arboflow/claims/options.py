@@ -51,6 +51,7 @@ class Cells(Section):
     column: Labels | None = Field(
         None, min_length=1, description="Default: the table's first value."
     )
+    label: Text | None = Field(None, min_length=1, description="What readers should call it.")
 
 
 class Claim(Cells):
@@ -58,7 +59,13 @@ class Claim(Cells):
 
     claim: Text = Field(description="The statement, in your words.")
     where: Text = Field("", description="Its place in the publication.")
-    note: Text = ""
+    note: Text = Field("", description="What readers should know, such as why it differs.")
+    published: Text | None = Field(
+        None, description="What was printed, where the test only translates it."
+    )
+    reconstructed: Text | None = Field(
+        None, min_length=1, description="Why, if the statement is yours and was not printed."
+    )
     let: dict[Name, Cells] = Field({}, description="Names for cells, which default to the claim's.")
     computed: Expression | None = Field(
         None, description="Tested in place of the claim's own cell."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -10,6 +11,8 @@ from typing import Any
 
 from arboflow.analyses.base import Analysis, Shape, Shapes
 from arboflow.claims.options import Cells, Claim, printed_number
+from arboflow.claims.wording import cell_words, column_words, count_words
+from arboflow.config.dates import with_model_times
 from arboflow.config.fields import validated
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.config.study_file import BASELINE
@@ -20,7 +23,7 @@ from arboflow.labels import assumptions, estimated
 _WORDS = {
     "kind": ["disease_free", "endemic"],
     "stability": ["stable", "unstable", "undecided"],
-    "status": ["ok", "at_bound", "not_identifiable"],
+    "status": ["ok", "one_sided", "at_bound", "not_identifiable"],
     "part": ["whole", "infected"],
     **{flag: ["true", "false"] for flag in ("feasible", "complete", "saturated", "holds")},
 }
@@ -35,6 +38,8 @@ class Resolved:
     named: dict[str, dict[str, Any]]
     constants: dict[str, float]
     assumed: str
+    subject: str  # what is computed, in words
+    sides: list[str]  # likewise for each expression of an `order`; empty for a plain number
 
     @property
     def tables(self) -> list[str]:
@@ -50,7 +55,7 @@ class Resolver:
     def all(self) -> list[Resolved]:
         entries = enumerate(self._config.file.claims)
         return [
-            self._resolved(validated(Claim, data, keys), keys)
+            self._resolved(validated(Claim, data, keys, self._config.calendar), keys)
             for i, data in entries
             for keys in [("study", "claims", i)]
         ]
@@ -59,7 +64,7 @@ class Resolver:
         return self._analyses[analysis].shapes(self._config)
 
     def _values_of(self, scenario: str) -> dict[str, float]:
-        whole = self._config.whole
+        whole = self._config.with_own_inputs.get(scenario, self._config).whole
         return whole.values(
             next(variant for variant in whole.scenarios if variant.name == scenario)
         )
@@ -84,15 +89,16 @@ class Resolver:
                 )
             named[name] = self._cells(cells, claim, (*keys, "let", name), "let")
         used: dict[str, None] = {}
+        in_scenario = config.with_own_inputs.get(scenario, config)
         for key, texts in claim.expressions.items():
             for text in texts:
-                config.scope.check(text, "constants", (*keys, key), named)
+                in_scenario.scope.check(text, "constants", (*keys, key), named)
                 if own_calls := [name for name, _, _ in parse(text).calls if name in config.scope]:
                     cause = f"a claim cannot call the model's function {own_calls[0]}"
                     raise Mistake(cause, "Give its value a helper parameter.", (*keys, key))
                 used |= dict.fromkeys(name for name in parse(text).names if name not in named)
         values = self._values(scenario)
-        constants = {name: config.whole.value(name, values) for name in used}
+        constants = {name: in_scenario.whole.value(name, values) for name in used}
         sources = [
             (self._analyses[c["analysis"]], [c["row"]["scenario"]])
             for c in (own, *named.values())
@@ -108,9 +114,11 @@ class Resolver:
                 f"this uses the study's own {name}, but its results use the estimate", fix, keys
             )
         options = claim.model_dump(exclude_none=True, exclude={*Cells.model_fields, "let"})
-        return Resolved(
-            options, own, named, constants, assumptions(config, sources, (list(used), scenario))
-        )
+        assumed = assumptions(config, sources, (list(used), scenario))
+        _name_analyses_of_namesakes(list(named.values()))
+        subject = own["label"] if own else claim.label or _in_words(claim.computed or "", named)
+        sides = [_in_words(text, named) for text in claim.order or ()]
+        return Resolved(options, own, named, constants, assumed, subject, sides)
 
     def _cells(self, cells: Cells, claim: Claim, keys: Keys, test: str) -> dict[str, Any]:
         inherits = cells.analysis in (None, claim.analysis)
@@ -136,10 +144,12 @@ class Resolver:
         table, shape = self._table(
             name, cells.table or (claim.table if inherits else None), row, columns, keys
         )
-        for column, value in row.items():
-            _check_row(
-                column, value, shape.keys.get(column) or _WORDS.get(column), (*keys, "row", column)
-            )
+        as_written = dict(row)
+        for column, value in as_written.items():
+            known, here = shape.keys.get(column) or _WORDS.get(column), (*keys, "row", column)
+            if not _is_text(known):
+                row[column] = self._without_dates(value, column == "time", here)
+            _check_row(column, row[column], known, here)
         columns = columns or list(shape.values[:1])
         loose = [
             key
@@ -147,13 +157,31 @@ class Resolver:
             if key not in row and len(set(known or "1")) > 1
         ]
         self._check_test(claim, test, shape, columns, loose, keys)
+        is_users = table in ("trajectories", "curves", "sweep")
+        headings = [column_words(c, is_users or c in self._config.scope) for c in columns]
+        what = count_words(table) if test == "count" else ", ".join(headings)
+        if table == "eigenvalues" and test != "count":
+            what += " of the eigenvalues"
+        label = cell_words(what, as_written)
+        if scenario != BASELINE:
+            title = re.sub(r"\{(\w+)\}", r"\1", self._config.scenarios[scenario].title)
+            label += f", in the scenario “{title or scenario}”"
         return {
+            "label": cells.label or label,
+            "headings": headings,
+            "keys": list(shape.keys),
             "analysis": name,
             "table": f"{name}/{table}.csv",
             "row": {"scenario": scenario, **row},
             "columns": columns,
             "ranked": loose[0] if test in ("ranking", "top") else None,
         }
+
+    def _without_dates(self, value: str, is_time: bool, keys: Keys) -> str:
+        try:
+            return with_model_times(value, self._config.calendar, is_time)
+        except Mistake as mistake:
+            raise Mistake(mistake.cause, mistake.fix, keys, mistake.word) from None
 
     def _table(
         self,
@@ -233,6 +261,32 @@ class Resolver:
                 _check_row(column, text, _WORDS[column], (*keys, "equals"))
             elif not is_word:
                 _check_printed(text, (*keys, "equals", i))
+
+
+def _in_words(text: str, named: Mapping[str, Mapping[str, Any]]) -> str:
+    """An expression with its `let` names spelt out. A plain number needs no words."""
+    if not text or not parse(text).names:
+        return ""
+    parsed = parse(text)
+    if parsed.expr.name in named:
+        return str(named[parsed.expr.name]["label"])
+    labels = {name: cells["label"] for name, cells in named.items()}
+    words = {name: f"[{label}]" if " " in label else label for name, label in labels.items()}
+    signs = {"*": " × ", "/": " / ", "+": " + ", "-": " − "}
+    return "".join(
+        words.get(token, token)
+        if i in parsed.places
+        else signs.get(token, token.removesuffix(".0"))
+        for i, token in enumerate(parsed.tokens)
+    ).strip()
+
+
+def _name_analyses_of_namesakes(named: list[dict[str, Any]]) -> None:
+    """Cells of two analyses, such as R0 before and after a fit, may have one label."""
+    labels = [cells["label"] for cells in named]
+    for cells in named:
+        if labels.count(cells["label"]) > 1:
+            cells["label"] += f" from “{cells['analysis']}”"
 
 
 def _check_printed(text: str, keys: Keys) -> None:

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from markupsafe import Markup, escape
 
-from arboflow.report.markup import formula, maths, rich, shortened
+from arboflow.report.markup import formula, maths, rich, shortened, with_symbols
 from arboflow.tables.columns import FLAGS, HEADINGS, TEXT_COLUMNS, WORD_COLUMNS, informs, number
+from arboflow.tables.origins import differences, with_origin_in_note
 from arboflow.tables.rows import Row, read_rows
 
 _MOST_COLUMNS = 14
 _LONGEST_CELL = 600
 _FORMULAS = ("formula", "rate", "entry")
 _NAMES = ("parameter", "state", "variable", "curve", "source", "target")
+_MARKED = ("assumed", "starting guess", "derived")
 _PROSE = ("description", "note")
 
 
@@ -54,15 +56,29 @@ def head(path: Path, most: int) -> tuple[list[Row], bool]:
     return rows[:most], len(rows) > most
 
 
-def excerpt(path: Path, names: Names, most: int, scenario: str | None = None) -> Excerpt:
-    """With `scenario`, which must come first in the file, only its rows."""
-    rows = list(islice(read_rows(path), most + 1))
-    rows = [row for row in rows if scenario is None or row["scenario"] == scenario]
+def excerpt(path: Path, names: Names, most: int) -> Excerpt:
+    return _excerpt(path, read_rows(path), names, most)
+
+
+def values_excerpt(path: Path, names: Names, most: int, at_baseline: bool) -> Excerpt:
+    """Parameters or initial values: the baseline's, or those that differ in other scenarios."""
+    rows: Iterable[Row]
+    if at_baseline:
+        rows = takewhile(lambda row: row["scenario"] == "baseline", read_rows(path))
+    else:
+        rows = (row for row in differences(read_rows(path)) if row["scenario"] != "baseline")
+    return _excerpt(path, map(with_origin_in_note, rows), names, most, at_baseline)
+
+
+def _excerpt(
+    path: Path, source: Iterable[Row], names: Names, most: int, at_baseline: bool = False
+) -> Excerpt:
+    rows = list(islice(source, most + 1))
     rows, more = rows[:most], len(rows) > most
     every = [
         column
         for column in (rows[0] if rows else ())
-        if informs(column, rows) or (more and column == "scenario" and scenario is None)
+        if informs(column, rows) or (more and column == "scenario" and not at_baseline)
     ]
     columns = every[:_MOST_COLUMNS]
     styles = [_style(column, rows) for column in columns]
@@ -125,8 +141,10 @@ def _cell(column: str, style: str, text: str, names: Names) -> Markup:
         return formula(text, names.symbols) if number(text) is None else figure(text)
     if column in _NAMES or column == "quantity":
         return names.symbol(text)
-    if column == "origin" and text == "assumed":
-        return Markup("<mark>assumed</mark>")
+    if column == "origin" and text in _MARKED:
+        return Markup("<mark>{}</mark>").format(text)
+    if column == "note":
+        return with_symbols(text, names.symbols, 2 * _LONGEST_CELL)
     if column in WORD_COLUMNS or (text in FLAGS and column not in TEXT_COLUMNS):
         return _text(FLAGS.get(text, text).replace("_", " "))
     return _text(text)

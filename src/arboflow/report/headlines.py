@@ -30,5 +30,6 @@ HEADLINES = {
     ("sobol", "sobol.csv"): Headline(_PAIR, _SOBOL),
     ("bifurcation", "points.csv"): Headline(["scenario", "type", "number"], ["value", "R0"]),
     ("fit", "estimates.csv"): Headline(["group", "parameter"], ["estimate", "low", "high"]),
+    ("fit", "noise.csv"): Headline(["group", "series"], ["estimate", "low", "high"]),
     ("fit", "fit.csv"): Headline(["group"], ["r_squared", "aic", "n"]),
 }

@@ -11,6 +11,7 @@ from markupsafe import Markup, escape
 from arboflow.expression.latex import latex
 from arboflow.expression.parser import parse
 from arboflow.report.mathml import mathml
+from arboflow.tables.symbols import split_at_names
 
 _LONGEST_FORMULA = 1500  # characters as typed
 _DEEPEST = 40
@@ -26,6 +27,12 @@ def rich(label: str) -> Markup:
         maths(part) if i % 2 else escape(shortened(html.unescape(part)))
         for i, part in enumerate(label.split("$"))
     )
+
+
+def with_symbols(text: str, symbols: Mapping[str, str], most: int = 2000) -> Markup:
+    """A sentence, with the names of `symbols` set as mathematics."""
+    parts = split_at_names(shortened(text, most), symbols)
+    return Markup().join(maths(symbols[part]) if i % 2 else part for i, part in enumerate(parts))
 
 
 def maths(source: str, display: bool = False) -> Markup:

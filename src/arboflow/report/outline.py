@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
-from arboflow.analyses.base import Analysis
+from arboflow.analyses.base import Analysis, date_at
 from arboflow.config.study import StudyConfig
-from arboflow.expression.parser import canonical
+from arboflow.expression.parser import canonical, parse
 from arboflow.labels import Labels, assumptions
 
 _MOST_EQUATIONS = 60
@@ -38,6 +38,7 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
         "equations": {state: canonical(model.equations[state], declared) for state in states},
         "definitions": {key: canonical(text, declared) for key, text in definitions},
         "infected": config.whole.infected,
+        "ranges": dict(islice(model.ranges.items(), _MOST_EQUATIONS)),
         "counts": {
             "states": len(model.states),
             "definitions": len(config.written),
@@ -48,11 +49,16 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
             {
                 "name": variant.name,
                 "parameters": variant.parameters,
+                "inputs": {
+                    key: {"formula": given} if isinstance(given, str) else _series(given)
+                    for key, given in variant.inputs.items()
+                },
                 "scale": variant.scale,
                 "initial": variant.initial,
                 "changes": [
                     {"name": c.parameter or c.state, "jump": bool(c.state), "action": c.action}
                     | c.expressions
+                    | {"dates": _dates(config, c.expressions)}
                     for c in variant.changes
                 ],
                 "assumed": config.scenarios[variant.name].assumed,
@@ -63,6 +69,21 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
     }
 
 
+def _series(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {"file": options["file"], "column": options.get("value") or ""}
+
+
+def _dates(config: StudyConfig, change: Mapping[str, str]) -> dict[str, str]:
+    """The date of each of a change's times that is a plain number, if the study has dates."""
+    whole = config.whole
+    times = {role: change[role] for role in ("start", "end", "until") if role in change}
+    return {
+        role: date_at(whole, whole.value(text, {}))
+        for role, text in times.items()
+        if whole.origin and not parse(text).names
+    }
+
+
 def _analysis(name: str, analysis: Analysis, labels: Labels) -> dict[str, Any]:
     config, printed = labels.config, analysis.printed()
     scenarios = analysis.chosen(config)
@@ -70,6 +91,7 @@ def _analysis(name: str, analysis: Analysis, labels: Labels) -> dict[str, Any]:
         "name": name,
         "summary": (type(analysis).__doc__ or "").partition("\n")[0],
         "parameters_from": analysis.parameters_from,
+        "gives_estimates": analysis.gives_estimates,
         "assumed": assumptions(config, [(analysis, scenarios)]),
         # The overview leads with the first scenario's R0, which may rest on less.
         "assumed_r0": "r0" in printed and bool(assumptions(config, [(analysis, scenarios[:1])])),

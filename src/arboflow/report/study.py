@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from markupsafe import Markup
 
-from arboflow.report.excerpts import Excerpt, Names, excerpt, head
+from arboflow.config.doi import doi_address
+from arboflow.report.excerpts import Excerpt, Names, excerpt, head, values_excerpt
 from arboflow.report.images import Image, Images
-from arboflow.report.markup import formula, maths
+from arboflow.report.markup import formula, maths, with_symbols
+from arboflow.tables.claim_lines import claim_lines
 from arboflow.tables.rows import Row, read_rows
 
 _LARGEST_MATRIX = 8
 _MOST_FORMULAS = 6
+_MOST_VALUES = 100
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,7 @@ class StudyResults:
     @property
     def doi_address(self) -> str:
         """Only what looks like a DOI becomes a link, and only to doi.org."""
-        match = re.search(r"\b10\.\d{4,9}/\S+$", self.outline["doi"].strip())
-        return f"https://doi.org/{quote(match[0])}" if match else ""
+        return doi_address(self.outline["doi"])
 
     def verdicts(self, verdict: str) -> list[Row]:
         return [claim for claim in self.claims if claim["verdict"] == verdict]
@@ -51,15 +51,21 @@ class StudyResults:
     def head(self, table: str, most: int) -> tuple[list[Row], bool]:
         return head(self.folder / f"{table}.csv", most)
 
-    def table(
-        self,
-        table: str,
-        most: int,
-        quantities: Mapping[str, str] | None = None,
-        scenario: str | None = None,
-    ) -> Excerpt:
+    def table(self, table: str, most: int, quantities: Mapping[str, str] | None = None) -> Excerpt:
         names = replace(self.names, quantities={**self.names.quantities, **(quantities or {})})
-        return excerpt(self.folder / f"{table}.csv", names, most, scenario)
+        return excerpt(self.folder / f"{table}.csv", names, most)
+
+    def values(self, table: str, at_baseline: bool = True) -> Excerpt:
+        return values_excerpt(self.folder / f"{table}.csv", self.names, _MOST_VALUES, at_baseline)
+
+    def sentence(self, text: str) -> Markup:
+        return with_symbols(text, self.names.symbols)
+
+    def claim_lines(self, claim: Row) -> list[tuple[str, Markup]]:
+        return [
+            (label, self.formula(text, True) if is_formula else self.sentence(text))
+            for label, text, is_formula in claim_lines(claim)
+        ]
 
     def formula(self, text: str, display: bool = False) -> Markup:
         return formula(text, self.names.symbols, display)

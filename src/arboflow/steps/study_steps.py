@@ -34,10 +34,7 @@ class StudySteps:
     def __iter__(self) -> Iterator[Step]:
         table = self._parameters()
         yield from (*self._downloads(), table)
-        everything = list(self._config.scenarios)
-        captions = {"parameters": "Parameter values.", "initial": "Initial values."}
-        for name, caption in captions.items():
-            yield self._table(table, name, caption, self._cells(everything), brief=True)
+        yield from self._printed_values(table)
         structure = self._step(
             "structure",
             "",
@@ -62,12 +59,19 @@ class StudySteps:
             )
             if analysis.gives_estimates:
                 paths = [*fits, f"{self._folder}/{name}/estimates.csv"]
-                yield self._parameters(name, {path: makers[path] for path in paths})
+                paths.append(f"{self._folder}/{name}/data.csv")  # its dates place the inputs
+                fitted = self._parameters(name, {path: makers[path] for path in paths})
+                yield from (fitted, *self._printed_values(fitted, name))
         if claims := self._study.claims:
             paths = [f"{self._folder}/{table}" for claim in claims for table in claim.tables]
             settings = {"claims": [asdict(claim) for claim in claims]}
-            yield self._step(
+            verdicts = self._step(
                 "claims", "", settings, ["claims.csv"], {path: makers[path] for path in paths}
+            )
+            symbols, source = {"symbols": self._labels.symbols}, {verdicts.outputs[0]: verdicts}
+            yield from (
+                verdicts,
+                self._step("table", "claims.tex", symbols, ["claims.tex"], source),
             )
         for name, layout in self._study.figures.items() if self._settings.figures.formats else ():
             paths = [f"{self._folder}/{panel.table}" for panel in layout.panels]
@@ -109,17 +113,26 @@ class StudySteps:
             {"files": files, "keys": keys},
         )
 
-    def _parameters(self, fit: str = "", estimates: dict[str, Step] | None = None) -> Step:
+    def _parameters(self, fit: str = "", inputs: dict[str, Step] | None = None) -> Step:
         setup = self._config.setup(parameters.NEEDS, list(self._config.scenarios), "auto")
-        settings = {"setup": setup.to_json(), "labels": parameters.labels(self._config)}
+        analyses = self._study.analyses
+        fits = [*self._study.fits_behind(analyses[fit]), fit] if fit else []
+        labels = parameters.labels(self._config, analyses, {name: analyses[name] for name in fits})
+        settings = {"setup": setup.to_json(), "labels": labels}
         settings["files"] = self._checksums(setup.input_files)
         return self._step(
             "parameters",
             fit,
             settings,
             [f"{fit}/{file}".lstrip("/") for file in ("parameters.csv", "initial.csv")],
-            estimates,
+            inputs,
         )
+
+    def _printed_values(self, maker: Step, fit: str = "") -> Iterator[Step]:
+        cells = self._cells(list(self._config.scenarios))
+        for table, subject in (("parameters", "Parameter values"), ("initial", "Initial values")):
+            caption = f"{subject}, with the estimates of “{fit}”." if fit else f"{subject}."
+            yield self._table(maker, f"{fit}/{table}".lstrip("/"), caption, cells, brief=True)
 
     def _checksums(self, files: Iterable[Data]) -> dict[str, str]:
         return {data.path: self._study.checksums[data.path] for data in files}

@@ -14,7 +14,7 @@ WORD_COLUMNS = {
 }  # fmt: skip
 TEXT_COLUMNS = {
     "scenario", "parameter", "state", "variable", "quantity", "group", "unit", "origin",
-    "description", *WORD_COLUMNS,
+    "description", "series", *WORD_COLUMNS,
 }  # fmt: skip
 FLAGS = {"true": "yes", "false": "no"}
 HEADINGS = {

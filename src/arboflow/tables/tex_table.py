@@ -15,12 +15,14 @@ from arboflow.tables.columns import (
     number,
     typeset_number,
 )
+from arboflow.tables.origins import differences, with_origin_in_note
 from arboflow.tables.rows import Row, read_rows
-from arboflow.tables.tex_text import tex
+from arboflow.tables.tex_text import tex, tex_with_symbols
 
 _ROWS_PER_PAGE = 36
 _MOST_ROWS = 10 * _ROWS_PER_PAGE
 _DIGITS = 6
+_NOTE_WIDTH = 85  # characters in a line of a footnote
 _PROSE_WIDTH = 38  # characters; a longer description wraps
 # TeX cannot measure a box past 16,384 pt, and sets a caption or a cell on one line first.
 _LONGEST_CELL, _LONGEST_LINE = 300, 1200
@@ -29,9 +31,10 @@ _LONGEST_CELL, _LONGEST_LINE = 300, 1200
 def tex_table(path: Path, caption: str, cells: Mapping[str, Mapping[str, str]], brief: bool) -> str:
     """`caption` is LaTeX, and so are `cells`, by column (or "heading") and text.
 
-    With `brief`, later scenarios show only the rows that differ from the first's.
+    `brief` is for parameters and initial values: later scenarios show only the rows that differ
+    from the first's, and footnotes say what each value rests on.
     """
-    found = _differences(read_rows(path)) if brief else read_rows(path)
+    found = map(with_origin_in_note, differences(read_rows(path))) if brief else read_rows(path)
     rows = list(islice(found, _MOST_ROWS + 1))
     if not rows:
         return f"% {path.name} has no rows.\n"
@@ -52,12 +55,20 @@ def tex_table(path: Path, caption: str, cells: Mapping[str, Mapping[str, str]], 
         line = [_label(cells, name, row[name]) or _cell(name, row[name]) for name in columns]
         line[-1] += rf"\rlap{{$^{{{notes[row['note']]}}}$}}" if row.get("note") else ""
         lines.append(line)
+    symbols = {
+        name: symbol.strip("$")
+        for column in ("parameter", "state")
+        for name, symbol in cells.get(column, {}).items()
+    }
     pages = []
-    for start in range(0, len(rows), _ROWS_PER_PAGE):
-        here = slice(start, start + _ROWS_PER_PAGE)
+    for here in _pages(rows):
         used = {row.get("note") for row in rows[here]}
-        below = [f"$^{{{i}}}$~{tex(note)}" for note, i in notes.items() if note in used]
-        heading = caption if not start else "Continued."
+        below = [
+            f"$^{{{i}}}$~{tex_with_symbols(note, symbols)}"
+            for note, i in notes.items()
+            if note in used
+        ]
+        heading = caption if not here.start else "Continued."
         pages.append(
             _page(
                 heading,
@@ -70,13 +81,19 @@ def tex_table(path: Path, caption: str, cells: Mapping[str, Mapping[str, str]], 
     return "\\clearpage\n".join(pages)
 
 
-def _differences(rows: Iterator[Row]) -> Iterator[Row]:
-    first: dict[str, list[str]] = {}
-    for row in rows:
-        _, name, *rest = row.values()
-        if name not in first or first[name] != rest:
-            yield row
-        first.setdefault(name, rest)
+def _pages(rows: list[Row]) -> Iterator[slice]:
+    """The rows of each page. Their footnotes need room on it too."""
+    start, lines = 0, 0
+    notes = {""}
+    for i, row in enumerate(rows):
+        note = row.get("note", "")
+        note_lines = 1 + len(note) // _NOTE_WIDTH
+        if i > start and lines + 1 + (0 if note in notes else note_lines) > _ROWS_PER_PAGE:
+            yield slice(start, i)
+            start, lines, notes = i, 0, {""}
+        lines += 1 + (0 if note in notes else note_lines)
+        notes.add(note)
+    yield slice(start, len(rows))
 
 
 def _on_its_side(rows: list[Row]) -> list[Row]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Mapping
 
 from arboflow.expression.latex import GREEK
+from arboflow.tables.symbols import split_at_names
 
 _MATHS = {
     "<": "<", ">": ">", "|": "|", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx",
@@ -45,6 +47,22 @@ def tex(text: str, most: int = 2000) -> str:
             break
         parts.append(part)
     return re.sub(r"(?<=[\d-])\}\$\$\{\}\^\{", "", "".join(parts))  # one exponent
+
+
+def tex_with_symbols(text: str, symbols: Mapping[str, str], most: int = 2000) -> str:
+    """Like `tex`, with the names of `symbols` set as mathematics."""
+    text = " ".join(text.split())
+    if len(text) > most:
+        text = text[:most] + "…"
+    result = ""
+    for i, part in enumerate(split_at_names(text, symbols)):
+        if i % 2:
+            result += f"${symbols[part]}$"
+        else:
+            before = " " if part.startswith(" ") else ""
+            after = " " if part.endswith(" ") else ""
+            result += before + tex(part, most) + after
+    return result
 
 
 def _character(character: str) -> str:

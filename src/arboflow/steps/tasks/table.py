@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from arboflow.tables import tex_maths
+from arboflow.tables.tex_claims import claims_tex
 from arboflow.tables.tex_table import tex_table
 
 _WRITERS: dict[str, Callable[..., str]] = {
+    "claims.tex": claims_tex,
     "formula.txt": tex_maths.formula_text,
     "formula.tex": tex_maths.formula_tex,
     "formulas.tex": tex_maths.equilibria_tex,

@@ -1,0 +1,225 @@
+"""Where each value comes from, and what it rests on.
+
+With `I0: {value: 10, assumed: a guess}` and the initial value `S: N - I0`, the origin of S is
+"derived", and it rests on "I0 (assumed); N (given)".
+
+`declared_origins` collects what config says, as plain data that a job's spec can hold. `Provenance`
+then follows each expression of one scenario back to those declarations.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from arboflow.analyses.base import Analysis
+from arboflow.config.scope import in_order
+from arboflow.config.setup import Setup, Variant
+from arboflow.config.study import Needs, StudyConfig
+from arboflow.config.study_file import BASELINE, Labelled
+from arboflow.expression.parser import parse
+
+GIVEN, ASSUMED, FITTED, STARTING_GUESS = "given", "assumed", "fitted", "starting_guess"
+DERIVED, DEFAULT, DATA = "derived", "default", "data"
+_ORDER = (ASSUMED, STARTING_GUESS, FITTED, DATA, GIVEN)
+
+# Each thing that a value rests on, with its own origin: [("I0", "assumed"), ("N", "given")].
+Basis = list[tuple[str, str]]
+
+
+def estimated_by(analysis: Analysis) -> list[str]:
+    """The parameters that it estimates itself. There are none unless it is a fit."""
+    return list(getattr(analysis, "estimate", ()))
+
+
+def names_used(
+    config: StudyConfig, analysis: Analysis, scenarios: Sequence[str], estimated: Iterable[str]
+) -> set[str]:
+    """The names that its results depend on. An estimate no longer follows the study's formula."""
+    parameters = config.file.parameters
+    number = Labelled.model_validate({"value": "1"})
+    numbers = {name: number for name in estimated if parse(parameters[name].value).uses}
+    if numbers:
+        file = config.file.model_copy(update={"parameters": parameters | numbers})
+        config = replace(config, file=file)
+    needs = analysis.needs()
+    return config.reached(replace(needs, every_parameter=False), scenarios, needs.course)
+
+
+def labelled_values(config: StudyConfig, scenario: str) -> dict[str, Labelled]:
+    """One scenario's parameters, and those of its inputs that are written as expressions."""
+    entries = config.labelled_parameters(scenario) | config.file.inputs
+    entries |= config.scenarios[scenario].inputs
+    return {name: entry for name, entry in entries.items() if isinstance(entry, Labelled)}
+
+
+def declared_origins(
+    config: StudyConfig,
+    needs: Needs,
+    analyses: Mapping[str, Analysis],
+    fits: Mapping[str, Analysis],
+) -> dict[str, Any]:
+    """What config says of each value that `needs` reaches.
+
+    `fits` are those whose estimates replace the study's values, the earliest first. What the other
+    `analyses` estimate is still a starting guess.
+    """
+    estimators: dict[str, list[str]] = {}
+    for name, analysis in analyses.items():
+        for parameter in estimated_by(analysis):
+            estimators.setdefault(parameter, []).append(name)
+
+    shown = config.reached(needs, list(config.scenarios)) | {*config.model.states}
+    entries = labelled_values(config, BASELINE) | config.labelled_initial(BASELINE)
+    study = {name: _declared(x, estimators.get(name, ())) for name, x in entries.items()}
+    for name, fit in fits.items():
+        basis = _basis_of_fit(config, name, fit, study)
+        for parameter in estimated_by(fit):
+            study[parameter] = {"origin": FITTED, "note": "", "fits": [name], "basis": basis}
+
+    scenarios = {}
+    for name, scenario in config.scenarios.items():
+        entries = scenario.parameters | scenario.initial
+        entries |= {
+            key: entry
+            for key, entry in scenario.inputs.items()
+            if key in shown and isinstance(entry, Labelled)
+        }
+        scenarios[name] = {key: _declared(entry) for key, entry in entries.items()}
+        if scenario.assumed is not None:
+            assumed = {"origin": ASSUMED, "note": scenario.assumed, "fits": [], "basis": []}
+            scenarios[name] |= dict.fromkeys(entries, assumed)
+    return {
+        "study": {name: entry for name, entry in study.items() if name in shown},
+        "scenarios": scenarios,
+        "assumed_scales": {name: s.assumed for name, s in config.scenarios.items() if s.scale},
+    }
+
+
+def _declared(entry: Labelled, fits: Sequence[str] = ()) -> dict[str, Any]:
+    origin = GIVEN
+    if entry.assumed is not None:
+        origin = ASSUMED
+    elif fits and not entry.source:
+        origin = STARTING_GUESS
+    note = "; ".join(filter(None, (entry.source, entry.assumed)))
+    return {"origin": origin, "note": note, "fits": list(fits), "basis": []}
+
+
+def _basis_of_fit(config: StudyConfig, name: str, fit: Analysis, study: dict[str, Any]) -> Basis:
+    """A fit's data, and whatever it held fixed that was not given."""
+    own = estimated_by(fit)
+    earlier = [key for key, entry in study.items() if entry["origin"] == FITTED]
+    used = names_used(config, fit, [BASELINE], [*own, *earlier]).difference(own)
+    basis = [(data.path, DATA) for data in fit.files().values()]
+    basis += [(x["file"], DATA) for key, x in config.whole.inputs.items() if key in used]
+    for key, entry in study.items():
+        if entry["origin"] != GIVEN and key in config.model.states:
+            basis.append((f"the initial {key}", entry["origin"]))
+        elif entry["origin"] != GIVEN and key in used:
+            basis += [(key, entry["origin"]), *entry["basis"]]
+    if fit.assumed is not None:
+        basis.append((f"the options of {name}", ASSUMED))
+    return list(dict.fromkeys(basis))
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where one value comes from."""
+
+    kind: str
+    note: str
+    basis: Basis
+    fits: Sequence[str] = ()  # those that estimate it
+
+    @property
+    def uses_assumed(self) -> bool:
+        return self.kind == ASSUMED or any(kind == ASSUMED for _, kind in self.basis)
+
+    @property
+    def rests_on(self) -> str:
+        """The basis in words, with what is least certain first."""
+        groups = {kind: [what for what, own in self.basis if own == kind] for kind in _ORDER}
+        return "; ".join(
+            f"{', '.join(things)} ({kind.replace('_', ' ')})"
+            for kind, things in groups.items()
+            if things
+        )
+
+
+class Provenance:
+    """The origins of one scenario's values. `setup` holds the estimates, if there are any."""
+
+    def __init__(
+        self, setup: Setup, variant: Variant, declared: Mapping[str, Any], estimated: Iterable[str]
+    ) -> None:
+        self._variant = variant
+        fitted = {
+            name: declared["study"][name] | {"origin": FITTED}
+            for name in estimated
+            if name in setup.parameters
+        }
+        self._declared = declared["study"] | fitted | declared["scenarios"][variant.name]
+        self._assumed_scale = declared["assumed_scales"].get(variant.name)
+        self._initial = (setup.initial or {}) | variant.initial
+        self._texts = setup.definitions | setup.parameters | variant.parameters
+        self._origins: dict[str, Origin] = {}
+        # What a value inherits from each name that it uses.
+        self._inherited: dict[str, Basis] = {
+            name: [(options["file"], DATA)] for name, options in setup.inputs.items()
+        }
+        for name in in_order(setup.definitions | setup.texts(variant)):
+            if name in self._declared:
+                self._trace(name)
+            else:  # a definition or a function, which has no source of its own
+                self._inherited[name] = self._basis(self._texts[name])
+
+    def of_parameter(self, name: str) -> Origin:
+        return self._origins[name]
+
+    def of_state(self, name: str) -> Origin:
+        if name not in self._initial:
+            return Origin(DEFAULT, "", [])
+        return self._unscaled(name, self._initial[name])
+
+    def _trace(self, name: str) -> None:
+        origin = self._unscaled(name, self._texts[name])
+        inherited = _passed_on(name, origin)
+        if name in self._variant.scale:
+            factor = self._basis(self._variant.scale[name])
+            basis = _distinct(_passed_on(f"the unscaled {name}", origin), factor)
+            inherited = _distinct(inherited, factor)
+            if self._assumed_scale is not None:
+                origin = Origin(ASSUMED, self._assumed_scale, basis)
+                inherited = _distinct([(name, ASSUMED)], basis)
+            elif origin.kind == ASSUMED:
+                origin = Origin(ASSUMED, origin.note, _distinct(origin.basis, factor))
+            else:
+                origin = Origin(_computed_from(basis), origin.note, basis)
+        self._origins[name], self._inherited[name] = origin, inherited
+
+    def _unscaled(self, name: str, text: str) -> Origin:
+        entry = self._declared[name]
+        basis = _distinct(map(tuple, entry["basis"]), self._basis(text))
+        kind = _computed_from(basis) if entry["origin"] == GIVEN else entry["origin"]
+        return Origin(kind, entry["note"], basis, entry["fits"])
+
+    def _basis(self, text: str) -> Basis:
+        return _distinct(*(self._inherited.get(name, ()) for name in parse(text).uses))
+
+
+def _computed_from(basis: Basis) -> str:
+    """What follows from given values alone is as good as given."""
+    return GIVEN if all(kind == GIVEN for _, kind in basis) else DERIVED
+
+
+def _passed_on(name: str, origin: Origin) -> Basis:
+    """A step in a chain is named only if it brings in something of its own."""
+    if origin.basis and origin.kind in (GIVEN, DERIVED):
+        return origin.basis
+    return [(name, origin.kind), *origin.basis]
+
+
+def _distinct(*parts: Iterable[Any]) -> Basis:
+    return list(dict.fromkeys(item for part in parts for item in part))

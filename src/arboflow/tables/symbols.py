@@ -1,0 +1,24 @@
+"""Finding a study's names in a sentence, so that they can be typeset."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container
+
+from arboflow.expression.latex import GREEK
+
+# A name that is part of a path, a file's name or a quotation is left as it is.
+_WORD = re.compile(r"(?<![\w/.\\“-])[^\W\d]\w*(?![\w/”]|\.\w)")
+
+
+def split_at_names(text: str, names: Container[str]) -> list[str]:
+    """Text and names in turn: "S_h falls" gives ["", "S_h", " falls"].
+
+    Names that could be words, such as `a` or `rate`, count as text.
+    """
+    parts, start = [], 0
+    for match in _WORD.finditer(text):
+        if match[0] in names and ("_" in match[0] or match[0] in GREEK.values()):
+            parts += [text[start : match.start()], match[0]]
+            start = match.end()
+    return [*parts, text[start:]]
