@@ -110,7 +110,7 @@ claims:
      stability: unstable}
   - {claim: With R0 < 1 its quartic meets the Routh-Hurwitz conditions., where: "Theorem 4, case 5",
      from: equilibria, scenario: below_threshold, row: {kind: disease_free, part: infected},
-     column: determinant, sign: positive}
+     column: determinant, sign: positive, published: all positive}
   - claim: The disease-free equilibrium is stable in all cases.
     where: end of the proof of Theorem 4
     from: equilibria
@@ -119,34 +119,42 @@ claims:
     stability: stable
     note: This fails once R0 > 1, as the theorem itself says.
   - {claim: With R0 > 1 there is an endemic equilibrium., where: Theorem 5, from: equilibria,
-     row: {kind: endemic, feasible: true}, count: 1}
+     row: {kind: endemic, feasible: true}, count: 1, published: it exists}
   - claim: There is an endemic equilibrium at every load from v_min up.
     where: end of the proof of Theorem 5
     from: equilibria
     scenario: below_threshold
     row: {kind: endemic, feasible: true}
     count: 1
-    note: It needs R0 > 1, as the theorem itself says. fuzzy_r0/threshold.csv gives the load.
+    published: it exists if v ≥ v_min
+    note: It needs R0 > 1, as the theorem itself says, and so a load above 316,864.
   - claim: gamma_0 times R0 is at most 1.
     where: section 3.3
     scenario: high_load
-    let: {R: {from: r0}}
+    let: {R: {from: r0, label: R0 at the greatest load}}
     order: [gamma_0*R, 1]
+    published: 0 ≤ gamma_0 R0(v) ≤ 1
     note: With Table 1 this fails for every gamma_0 above 0.0032. The Sugeno integral then saturates.
   - {claim: A weak load gives a fuzzy R0 of 0., where: case 7, from: fuzzy_r0, row: {group: weak},
-     column: r0_fuzzy, sign: zero}
-  - &between
-    claim: For a medium load, the fuzzy R0 lies between R0 at the centre and at the greatest load.
+     column: r0_fuzzy, sign: zero, published: FEV(gamma_0 R0(v)) = 0}
+  - claim: For a medium load, the fuzzy R0 lies between R0 at the centre and at the greatest load.
     where: case 8
     from: fuzzy_r0
     row: {group: medium}
-    let: {centre: {column: r0_centre}, fuzzy: {column: r0_fuzzy}, edge: {from: at_edges, row: {v: 9e7}}}
+    let:
+      centre: &centre {column: r0_centre, label: R0 at the group's central load}
+      fuzzy: &fuzzy {column: r0_fuzzy, label: the fuzzy R0}
+      edge: {from: at_edges, row: {v: 9e7}, label: &edge R0 at the group's greatest load}
     order: [centre, fuzzy, edge]
+    published: the fuzzy R0 is higher than R0 at the medium load
+    note: Our copy has lost this case's formula. The upper bound is rebuilt from the scheme that it cites.
   - {claim: A strong load gives a fuzzy R0 above 1., where: case 9, from: fuzzy_r0, row: {group: strong},
-     let: {fuzzy: {column: r0_fuzzy}}, order: [1, fuzzy]}
-  - <<: *between
-    claim: For a strong load, the fuzzy R0 lies between the same two values.
+     let: {fuzzy: *fuzzy}, order: [1, fuzzy], published: above 1}
+  - claim: For a strong load, the fuzzy R0 lies between the same two values.
     where: case 9
+    from: fuzzy_r0
     row: {group: strong}
-    let: {centre: {column: r0_centre}, fuzzy: {column: r0_fuzzy}, edge: {from: at_edges, row: {v: 9e9}}}
-    note: Our copy has lost this case's formula, so the statement is our reconstruction, not the paper's error.
+    let: {centre: *centre, fuzzy: *fuzzy, edge: {from: at_edges, row: {v: 9e9}, label: *edge}}
+    order: [centre, fuzzy, edge]
+    reconstructed: Our copy has lost this case's formula, so this is not the paper's error.
+    note: The Sugeno integral saturates, which holds the fuzzy R0 at 1/gamma_0.

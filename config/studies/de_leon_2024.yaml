@@ -20,9 +20,9 @@ parameters:  # Table 1
   b_v: 79.73
   mu_v: 0.093
   K: 2992059
-  alpha: 0.9
+  alpha: {value: 0.9, source: Table 1}
   u_1: 0.1293
-  u_2: 0.1903
+  u_2: {value: 0.1903, source: Table 1}
   I_v0: {value: 1000, description: Infected mosquitoes at first, assumed: &why the paper gives no initial state}
 initial:
   S_h: {value: 822325, assumed: *why}
@@ -75,17 +75,20 @@ claims:
     from: simulate
     row: {time: 0}
     column: infection_h
+    label: new infections a week, at time 0
     let: {I_v: {column: I_v}, N: {column: N_h}}
     formula: (1 - alpha)*B*C_vh*I_v/N*(1 - u_1) + alpha*B*C_vh*I_v/N*(1 - u_1)
+    published: I_h gains (1 − alpha) B C_vh (I_v/N_h)(1 − u_1), and J_h gains alpha B C_vh (I_v/N_h)(1 − u_1)
     note: The printed gains lack the factor S_h. We take this for a misprint, and restore it.
   - {claim: alpha is the most influential parameter for I_h., where: section 4, from: sensitivity,
      row: {variable: I_h}, ranking: [alpha]}
   - {claim: alpha is the most influential parameter for J_h., where: section 4, from: sensitivity,
-     row: {variable: J_h}, ranking: [alpha]}
+     row: {variable: J_h}, ranking: [alpha], note: &ours The paper judges influence from its figure 3.
+     We rank by the root mean square over time and from our own initial state; either may explain the difference.}
   - {claim: "alpha, B, C_vh and C_hv are the four most influential for I_h.", where: figure 3,
-     from: sensitivity, row: {variable: I_h}, top: [alpha, B, C_vh, C_hv]}
+     from: sensitivity, row: {variable: I_h}, top: [alpha, B, C_vh, C_hv], note: *ours}
   - {claim: "alpha, B, C_vh and C_hv are the four most influential for J_h.", where: figure 3,
-     from: sensitivity, row: {variable: J_h}, top: [alpha, B, C_vh, C_hv]}
+     from: sensitivity, row: {variable: J_h}, top: [alpha, B, C_vh, C_hv], note: *ours}
   - &outweighs
     claim: Chemical control outweighs non-chemical control for I_h.
     where: figure 5
@@ -93,8 +96,11 @@ claims:
     row: {variable: I_h}
     let: {by_u_1: {row: {parameter: u_1}}, by_u_2: {row: {parameter: u_2}}}
     order: [by_u_1, by_u_2]
+    published: u_2 is more influential than u_1
   - {<<: *outweighs, claim: Chemical control outweighs non-chemical control for J_h., row: {variable: J_h}}
   - {claim: More non-chemical control means fewer cases., where: figure 4, from: vary_u_1, row: {time: 10},
-     let: {less: {row: {u_1: 0}}, more: {row: {u_1: 0.6}}}, order: [more, less]}
+     let: {less: {row: {u_1: 0}}, more: {row: {u_1: 0.6}}}, order: [more, less],
+     published: cases fall as u_1 rises}
   - {claim: More chemical control means fewer cases., where: figure 4, from: vary_u_2, row: {time: 10},
-     let: {less: {row: {u_2: 0}}, more: {row: {u_2: 0.6}}}, order: [more, less]}
+     let: {less: {row: {u_2: 0}}, more: {row: {u_2: 0.6}}}, order: [more, less],
+     published: cases fall as u_2 rises}

@@ -13,7 +13,7 @@ notes: >-
 parameters:  # Table 1
   b_h: 0.00043
   mu_h: 0.00025
-  B: 0.8964
+  B: {value: 0.8964, source: Table 1}
   C_hv: 0.0098
   C_vh: 0.19999
   gamma: 0.1035

@@ -88,6 +88,7 @@ claims:
     where: sensitivity analysis
     from: indices
     row: {parameter: beta_h}
-    let: {index: {}, R: {from: r0}}
-    formula: beta_h/(index*R)*beta_h/R
+    let: {index: {}, R0: {from: r0}}
+    formula: beta_h/(index*R0)*beta_h/R0  # the first factor is ∂beta_h/∂R0
+    published: (∂ξ/∂ζ) × (ξ/ζ), where ζ is R0 and ξ is the parameter
     note: It is printed upside down, as (dp/dR0)(p/R0). The table uses the usual definition.

@@ -47,31 +47,32 @@ claims:
     from: equilibria
     scenario: endemic
     row: {kind: endemic}
-    let: {R: {from: r0}}
+    let: {R0: {from: r0}}
     column: s_h
     formula: (beta*gamma*epsilon + delta*mu_h*nu_h)*(epsilon + nu_v)/(delta*nu_h*(epsilon*mu_h + (alpha + mu_h)*nu_v))
   - <<: *endemic
     claim: The formula for e_h*
     column: e_h
-    formula: mu_h*gamma*epsilon*(epsilon + nu_v)*(R^2 - 1)/(delta*nu_h*(epsilon*mu_h + (alpha + mu_h)*nu_v))
+    formula: mu_h*gamma*epsilon*(epsilon + nu_v)*(R0^2 - 1)/(delta*nu_h*(epsilon*mu_h + (alpha + mu_h)*nu_v))
   - <<: *endemic
     claim: The formula for i_h*
     column: i_h
-    formula: mu_h*epsilon*(epsilon + nu_v)*(R^2 - 1)/(delta*(epsilon*mu_h + (alpha + mu_h)*nu_v))
+    formula: mu_h*epsilon*(epsilon + nu_v)*(R0^2 - 1)/(delta*(epsilon*mu_h + (alpha + mu_h)*nu_v))
   - <<: *endemic
     claim: The formula for e_v*
     column: e_v
-    formula: mu_h*beta*gamma*epsilon^2*(R^2 - 1)/(delta*(beta*gamma*epsilon + delta*mu_h*nu_h))
-    note: The denominator should start with alpha*nu_v, not delta.
+    formula: mu_h*beta*gamma*epsilon^2*(R0^2 - 1)/(delta*(beta*gamma*epsilon + delta*mu_h*nu_h))
+    note: The denominator should start with alpha nu_v, not delta.
   - <<: *endemic
     claim: The formula for i_v*
     column: i_v
-    formula: mu_h*beta*gamma*epsilon*(R^2 - 1)/(delta*(beta*gamma*epsilon + delta*mu_h*nu_h))
+    formula: mu_h*beta*gamma*epsilon*(R0^2 - 1)/(delta*(beta*gamma*epsilon + delta*mu_h*nu_h))
     note: The denominator should start with alpha, not delta.
   - {claim: With R0 < 1 the disease-free equilibrium is the only feasible one., where: Theorem 3.1,
-     from: equilibria, row: {feasible: true}, column: kind, equals: disease_free}
+     from: equilibria, row: {feasible: true}, column: kind, equals: disease_free,
+     published: it always exists; the endemic one exists if R0 > 1}
   - {claim: With R0 > 1 there is one endemic equilibrium., where: Theorem 3.1, from: equilibria,
-     scenario: endemic, row: {kind: endemic, feasible: true}, count: 1}
+     scenario: endemic, row: {kind: endemic, feasible: true}, count: 1, published: a unique one}
   - {claim: With R0 < 1 the disease-free equilibrium is stable., where: Theorem 3.2, from: equilibria,
      row: {kind: disease_free}, stability: stable}
   - {claim: With R0 > 1 it is unstable., where: Theorem 3.2, from: equilibria, scenario: endemic,

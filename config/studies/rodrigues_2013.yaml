@@ -20,7 +20,7 @@ parameters:  # Table 1
   eta_A: 0.08
   m: {value: 3, description: Female mosquitoes for each human}
   k: 3
-initial: {S_h: N_h - 10, I_h: 10, A_m: k*N_h, S_m: m*N_h}  # equation (5)
+initial: {S_h: N_h - 10, I_h: 10, R_h: 0, A_m: k*N_h, S_m: m*N_h, I_m: 0}  # equation (5)
 time: {end: 100, step: 0.25}
 
 scenarios:
@@ -71,18 +71,20 @@ claims:
     where: equation (4)
     from: r0
     formula: sqrt(k*B^2*beta_hm*beta_mh*(phi*eta_A - eta_A*mu_m - mu_A*mu_m)/(phi*(eta_h + mu_h)*mu_m^2))
+    published: R0² = k B² beta_hm beta_mh M/(phi (eta_h + mu_h) mu_m²), where M = −(eta_A mu_m + mu_A mu_m − phi eta_A)
   - {claim: The offspring margin M is positive., where: section 3,
-     computed: phi*eta_A - eta_A*mu_m - mu_A*mu_m, sign: positive}
+     computed: phi*eta_A - eta_A*mu_m - mu_A*mu_m, label: M with the values of Table 1, sign: positive,
+     reconstructed: The paper does not state this. Its R0 and Table 2 need it.}
   - {claim: With M > 0 there are two disease-free equilibria., where: section 3, from: equilibria,
      row: {kind: disease_free, feasible: true}, count: 2}
   - {claim: With M < 0 only one equilibrium is meaningful., where: section 3, from: equilibria,
      scenario: no_mosquitoes, row: {feasible: true}, count: 1}
-  - {claim: The aquatic phase at the second, where: section 3, from: r0, row: {state: A_m},
-     formula: k*N_h*(phi*eta_A - eta_A*mu_m - mu_A*mu_m)/(eta_A*phi)}
-  - {claim: The susceptible mosquitoes at the second, where: section 3, from: r0, row: {state: S_m},
-     formula: k*N_h*(phi*eta_A - eta_A*mu_m - mu_A*mu_m)/(mu_m*phi)}
+  - {claim: The aquatic phase at the second disease-free equilibrium, where: section 3, from: r0, row: {state: A_m},
+     formula: k*N_h*(phi*eta_A - eta_A*mu_m - mu_A*mu_m)/(eta_A*phi), published: k N_h M/(eta_A phi)}
+  - {claim: The susceptible mosquitoes there, where: section 3, from: r0, row: {state: S_m},
+     formula: k*N_h*(phi*eta_A - eta_A*mu_m - mu_A*mu_m)/(mu_m*phi), published: k N_h M/(mu_m phi)}
   - {claim: With R0 > 1 infection can invade., where: section 3, from: equilibria,
-     row: {kind: disease_free}, stability: unstable}
+     row: {kind: disease_free}, stability: unstable, published: an invasion is possible}
   - claim: The equations that define an equilibrium
     where: Definition 1
     not_checkable: They hold control terms (alpha, c_A, c_m) that the model lacks. No result uses them.

@@ -75,6 +75,7 @@ claims:
     row: {feasible: true}
     column: imaginary
     equals: [0.00000, -0.01045, 0.01045, 0.00000, 0.00000]
+    published: ±0.01045 for one pair; the other three are real
   - {claim: It is stable., where: section III.B, from: equilibria, row: {feasible: true}, stability: stable}
   - claim: The second, infeasible equilibrium
     where: section III.B
@@ -82,15 +83,16 @@ claims:
     row: {feasible: false}
     column: [s_h, e_h, i_h, e_v, i_v]
     equals: [274.626866, -0.08537, -0.037234, -0.069632, -0.307849]
-    note: The two mosquito values agree. The paper sets this point aside, so no conclusion changes.
+    note: The two mosquito values agree, but the printed point is not at rest under system (16). The paper sets this point aside, so no conclusion changes.
   - claim: The real parts of the eigenvalues there
     where: section III.B
     from: equilibria
     row: {feasible: false}
     column: real
     equals: [-1.175266, -0.172238, -0.172238, -0.000046, 0.830726]
+    note: They are printed for the point above, which is not at rest. It is unstable either way.
   - {claim: Exposed humans peak at time 9., where: figure 3, from: simulate, row: {variable: e_h},
-     column: peak_time, equals: 9, note: Read from a figure.}
+     column: peak_time, equals: 9, note: The paper reads this from its figure. Our initial e_h may not be the paper's.}
   - {claim: Infectious humans peak at time 12., where: figure 3, from: simulate, row: {variable: i_h},
      column: peak_time, equals: 12}
   - {claim: They peak at about 15%., where: figure 3, from: simulate, row: {variable: i_h},
@@ -103,12 +105,13 @@ claims:
     where: section III.C
     not_checkable: The rates of Table 1 are daily, and give these times in days.
   - {claim: With R0 at most 1 the disease-free state attracts., where: figure 1, from: equilibria,
-     scenario: dying_out, row: {kind: disease_free}, stability: stable}
+     scenario: dying_out, row: {kind: disease_free}, stability: stable, published: solutions converge to it}
   - {claim: With R0 well above 1 the endemic state attracts., where: figure 2, from: equilibria,
-     scenario: oscillating, row: {kind: endemic}, stability: stable}
+     scenario: oscillating, row: {kind: endemic}, stability: stable, published: solutions oscillate near it}
   - claim: The threshold for five numbers of infected mosquitoes
     where: Table 2
     from: threshold
+    label: the paper's threshold
     equals: [0.11403, 0.5702, 1.1403, 5.7015, 11.403]
     note: The fourth is 5 times the rounded third. This threshold is not R0 in the usual sense.
     tolerance: 0.01%
