@@ -14,11 +14,11 @@ from arboflow.analyses.base import (
 )
 from arboflow.config.setup import Setup
 from arboflow.config.study import Needs, StudyConfig
-from arboflow.errors import Keys, listed
+from arboflow.errors import Keys
 
 
 class Rt(Analysis):
-    """The reproduction number at each time, from the uninfected states and the rates then."""
+    """The reproduction number at each time, from the states and the rates then."""
 
     def needs(self) -> Needs:
         return Needs(r0=True, course=True, threshold=False)
@@ -38,39 +38,27 @@ class Rt(Analysis):
 
         from arboflow.analyses.measure import EngineLog
         from arboflow.errors import Mistake
-        from arboflow.expression.graph import magnitudes
-        from arboflow.model.next_generation import NextGeneration, Threshold
+        from arboflow.expression.graph import symbol
+        from arboflow.model.effective import EffectiveReproduction
         from arboflow.solve.solver import Solver
         from arboflow.solve.system import Request
 
-        model, engines, parts = NextGeneration(setup), EngineLog(setup.engine), []
-        entries = [*model.f.values(), *model.v.values()]
-        solver = Solver(setup, Request([*entries, *magnitudes(entries)]))
+        model, engines, parts = EffectiveReproduction(setup), EngineLog(setup.engine), []
+        # Parameters are asked for too, because `changes` move them along the course.
+        solver = Solver(setup, Request([symbol(name) for name in model.inputs]))
         for variant in setup.scenarios:
             with within(variant):
                 (course,) = solver.solve(variant, np.array([list(setup.values(variant).values())]))
                 if isinstance(course, Mistake):
                     raise course
                 found, first = [], dict[str, float]()
-                for time, numbers in zip(solver.times, course.curves, strict=True):
-                    model.fill(threshold := Threshold(), numbers)
-                    found.append(threshold.r0)
-                    first = dict.fromkeys(threshold.notes, time) | first
+                for time, result in zip(solver.times, model.along(course.curves), strict=True):
+                    found.append(result.r0)
+                    for note in result.notes:
+                        first.setdefault(note, time)
             said = [f"First at t = {time:g}: {note}" for note, time in first.items()]
-            said += [*engines.add(variant, course), *_left_out(setup)]
-            notes += [(variant.name, note) for note in said]
+            notes += [(variant.name, note) for note in (*said, *engines.add(variant, course))]
             parts.append(
                 pd.DataFrame({"scenario": variant.name, "time": solver.times, "Rt": found})
             )
         return {"rt": pd.concat(parts, ignore_index=True), "solver": engines.table()}
-
-
-def _left_out(setup: Setup) -> list[str]:
-    """Where new infections are divided by a total that holds infected states."""
-    from arboflow.expression.graph import names, walk
-
-    terms = walk(map(setup.expr, setup.new_infections.values()))
-    below = names(expr.args[1] for expr in terms if expr.op == "div")
-    if infected := [state for state in setup.infected if state in below]:
-        return [f"Rt takes {listed(infected)} as 0, also in the totals that divide new infections."]
-    return []

@@ -119,37 +119,26 @@ class NextGeneration:
         infected = self.setup.infected
         f, v = result.f, result.v = np.zeros((2, len(infected), len(infected)))
         f[self.cells[0]], v[self.cells[1]] = entries[: len(self.f)], entries[len(self.f) :]
-        if (f < 0).any():
-            row, column = np.argwhere(f < 0)[0]
-            raise threshold.negative(infected[row], infected[column], f[row, column])
-        groups = groups_of(((f != 0) | (v != 0)).tobytes(), len(infected))
-        cells = [np.ix_(group, group) for group in groups]
-        for group, cell in zip(groups, cells, strict=True):
-            if why := threshold.v_problem(v[cell], [infected[i] for i in group]):
-                result.notes.append(why)
-                return
-        radii = sorted(
-            float(np.abs(np.linalg.eigvals(np.linalg.solve(v[cell], f[cell]))).max())
-            for cell in cells
-        )
-        result.r0 = radii[-1]
-        result.tied = len(radii) > 1 and radii[-2] >= radii[-1] * (1 - 1e-11)
-        if (v - np.diag(np.diag(v)) > 0).any():
-            result.notes.append(threshold.NO_THRESHOLD)
+        threshold.set_radius(result, infected)
 
 
 def linearised(setup: Setup) -> tuple[Entries, Entries]:
     """F and V, in terms of parameters and uninfected states."""
     infected = setup.infected
-    new = [setup.expr(setup.new_infections.get(state, "0")) for state in infected]
+    f, v = (jacobian(rows, infected, at_zero=infected) for rows in infection_terms(setup))
+    return _entries(f, infected), _entries(v, infected)
+
+
+def infection_terms(setup: Setup) -> tuple[list[Expr], list[Expr]]:
+    """For each infected state: its new infections, and its net outflow by all other routes."""
+    new = [setup.expr(setup.new_infections.get(state, "0")) for state in setup.infected]
     # Where new infections are a term of the equation, taking that term out keeps a large F from
     # rounding a small V.
-    rest = [
-        _without(part, setup.expr(setup.equations[s]))
-        for part, s in zip(new, infected, strict=True)
+    outflows = [
+        _without(part, setup.expr(setup.equations[state]))
+        for part, state in zip(new, setup.infected, strict=True)
     ]
-    f, v = (_entries(jacobian(rows, infected, at_zero=infected), infected) for rows in (new, rest))
-    return f, v
+    return new, outflows
 
 
 def _entries(rows: list[dict[str, Expr]], infected: list[str]) -> Entries:

@@ -20,6 +20,7 @@ UNDEFINED = (
 NO_THRESHOLD = "V has a positive entry off its diagonal, so R0 = 1 may not be a threshold."
 UNREPEATED = "With these values the equations do not repeat with 'period', so there is no R0."
 KINK = "R0 has a kink or a jump here, so it has no single slope."
+TIE = 1e-11  # two groups' R0s are equal if they differ by less than this share
 
 
 @dataclass
@@ -43,6 +44,30 @@ class Threshold:
 def groups_of(pattern: bytes, size: int) -> list[list[int]]:
     """Each group's R0 is a simple eigenvalue, and so is accurate even where two groups tie."""
     return blocks(np.frombuffer(pattern, dtype=bool).reshape(size, size))
+
+
+def radius(f: Array, v: Array, group: list[int]) -> float:
+    """The spectral radius of FV⁻¹ within one group of infected states."""
+    cell = np.ix_(group, group)
+    return float(np.abs(np.linalg.eigvals(np.linalg.solve(v[cell], f[cell]))).max())
+
+
+def set_radius(result: Threshold, infected: list[str]) -> None:
+    """Set `result.r0` from its F and V, or add a note that says why there is none."""
+    f, v = result.f, result.v
+    if (f < 0).any():
+        row, column = np.argwhere(f < 0)[0]
+        raise negative(infected[row], infected[column], f[row, column])
+    groups = groups_of(((f != 0) | (v != 0)).tobytes(), len(infected))
+    for group in groups:
+        if why := v_problem(v[np.ix_(group, group)], [infected[i] for i in group]):
+            result.notes.append(why)
+            return
+    radii = sorted(radius(f, v, group) for group in groups)
+    result.r0 = radii[-1]
+    result.tied = len(radii) > 1 and radii[-2] >= radii[-1] * (1 - TIE)
+    if (v - np.diag(np.diag(v)) > 0).any():
+        result.notes.append(NO_THRESHOLD)
 
 
 def v_problem(v: Array, states: list[str]) -> str:
