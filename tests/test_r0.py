@@ -293,12 +293,25 @@ def test_no_index_where_r0_is_0(project):
     assert found["index"].isna().all() and "R0 is 0" in found.note["g"]
 
 
-def test_no_index_where_strains_tie(project):
+def test_where_strains_tie_only_a_parameter_that_keeps_the_tie_has_an_index(project):
     equations, _, new, _, _ = MODELS["two strains"]
     study = project.equations(equations, {"b": 0.6, "c": "0.2*3", "g": 0.3}, new)
     assert study.r0()["r0"].R0[0] == close(2, 1e-14)
     found = study.indices()["indices"]
-    assert found["index"].isna().all() and "tie" in found.note[0]
+    assert found["index"].isna().tolist() == [True, True, False]
+    assert found["index"][2] == close(-1) and "break the tie" in found.note[0]
+
+
+@pytest.mark.parametrize("season", ["1", "(1 + 0.5*cos(2*pi*t))"])
+def test_indices_of_tied_strains_follow_the_disease_free_state(project, season):
+    new = {"I": f"b*{season}*S*I", "J": f"b*k*{season}*S*J"}
+    equations = {"S": f"A - m*S - {new['I']} - {new['J']}"}
+    equations |= {state: f"{new[state]} - (g + m)*{state}" for state in new}
+    values = {"A": 2, "b": 0.1, "g": 0.3, "m": 0.1, "k": 1}
+    study = project.equations(equations, values, new, model={"period": 1} if "t" in season else {})
+    found = study.indices()["indices"]
+    assert found["index"][:4].tolist() == close([1, 1, -0.75, -1.25], 1e-7)
+    assert math.isnan(found["index"][4]) and "break the tie" in found.note[4]
 
 
 def test_an_index_says_when_it_rests_on_births_equal_to_deaths(project):

@@ -3,6 +3,8 @@
 With Fv = R0·Vv and w the matching left vector, dR0 = wᵀ(dF - R0·dV)v / wᵀVv. The disease-free
 state's own movement enters through the adjoint of the equations that fix it. So one backward
 sweep gives every index, whatever the number of parameters.
+
+Where strains tie for R0, each has indices of its own. R0 has an index just where they all agree.
 """
 
 from __future__ import annotations
@@ -33,10 +35,11 @@ from arboflow.model.disease_free import DiseaseFree
 from arboflow.model.next_generation import NextGeneration, Threshold
 from arboflow.model.periodic.indices import periodic_index
 from arboflow.model.perturbation import off_rest, slope_matrix
-from arboflow.model.threshold import KINK
+from arboflow.model.threshold import KINK, TIE, groups_of, radius
 
 _BESIDE = 1e-7  # how far either side of a possible kink the slope is compared
 _ROUNDING = 1e-14
+_BREAKS_TIE = "Two strains or groups tie for R0, and a change in it would break the tie."
 
 
 class _NoIndices(Exception):
@@ -68,7 +71,10 @@ def r0_indices(model: NextGeneration, variant: Variant) -> dict[str, tuple[float
         notes = list(here.threshold.notes)
         if name in suspects:
             index = _across_kink(model, variant, scaled, name, here.threshold.r0)
-        if name in suspects and math.isnan(index):
+        if name in here.tie_breakers:
+            index = math.nan
+            notes.append(_BREAKS_TIE)
+        elif name in suspects and math.isnan(index):
             notes.append(KINK)
         elif not math.isfinite(index):
             index = math.nan
@@ -91,7 +97,11 @@ def _periodic(
 
     here = moved("", 1.0)
     _differentiable(here)
-    return {name: periodic_index(here, moved, name) for name in scaled}
+    found = {name: periodic_index(here, moved, name) for name in scaled}
+    if here.tied:  # the differences see a broken tie as a kink
+        why = f"{KINK} Two strains or groups tie for R0, and a change in it may break the tie."
+        return {name: (index, note.replace(KINK, why)) for name, (index, note) in found.items()}
+    return found
 
 
 def _differentiable(threshold: Threshold) -> DiseaseFree:
@@ -99,8 +109,6 @@ def _differentiable(threshold: Threshold) -> DiseaseFree:
         raise _NoIndices(threshold.note)
     if threshold.r0 == 0:
         raise _NoIndices("R0 is 0, so it has no relative change.")
-    if threshold.tied:
-        raise _NoIndices("Two strains or groups tie for R0, so it has no derivative.")
     return threshold.disease_free
 
 
@@ -143,19 +151,22 @@ class _Slopes:
         self._point |= self._state.values
         self._unknown = [state for block in self._state.blocks for state in block.unknowns]
         self._at_rest = self._inlined([e for block in self._state.blocks for e in block.equations])
-        (change,) = self._inlined([_relative_change(model, self.threshold)])
-        self._scalar = change - self._through_state(change)
-        self.indices = self._by_parameter(self._scalar)
+        changes = self._inlined(
+            [_relative_change(model, self.threshold, group) for group in _leaders(self.threshold)]
+        )
+        self._scalars = [change - self._through_state(change) for change in changes]
+        by_group = self._matrix(self._scalars, [_factor(name) for name in scaled])
+        with np.errstate(invalid="ignore"):
+            differ = np.ptp(by_group, axis=0) > 1e-9 * np.abs(by_group).max(axis=0) + 1e-13
+        self.tie_breakers = {name for name, flag in zip(scaled, differ, strict=True) if flag}
+        indices = np.where(differ, np.nan, by_group.mean(axis=0))
+        self.indices = dict(zip(scaled, indices.tolist(), strict=True))
 
     def _inlined(self, exprs: list[Expr]) -> list[Expr]:
         return substitute(substitute(exprs, self._state.known), self._scaled)
 
     def _matrix(self, rows: list[Expr], columns: list[str]) -> Array:
         return slope_matrix(rows, columns, self._point)
-
-    def _by_parameter(self, scalar: Expr) -> dict[str, float]:
-        row = self._matrix([scalar], [_factor(name) for name in self._scaled])[0]
-        return dict(zip(self._scaled, row.tolist(), strict=True))
 
     def _through_state(self, change: Expr) -> Expr:
         pull = self._matrix([change], self._unknown)[0]
@@ -169,7 +180,7 @@ class _Slopes:
 
     def near_kinks(self) -> set[str]:
         """The parameters that can move the point off a kink on which it stands."""
-        gaps = [a - b for expr in walk([self._scalar]) for a, b in kinks(expr)]
+        gaps = [a - b for expr in walk(self._scalars) for a, b in kinks(expr)]
         # A jump can wake a part that has no weight here, such as a second strain.
         whole = [*self._inlined([*self._model.f.values(), *self._model.v.values()]), *self._at_rest]
         gaps += [expr.args[0] for expr in walk(whole) if expr.op == "select"]
@@ -193,16 +204,28 @@ class _Slopes:
         return found
 
 
-def _relative_change(model: NextGeneration, threshold: Threshold) -> Expr:
-    """An expression whose derivatives are those of log R0."""
+def _leaders(threshold: Threshold) -> list[list[int]]:
+    """The groups of infected states, such as strains, whose own R0 is the model's."""
+    f, v = threshold.f, threshold.v
+    groups = groups_of(((f != 0) | (v != 0)).tobytes(), len(f))
+    if not threshold.tied:
+        return [list(range(len(f)))]
+    return [group for group in groups if radius(f, v, group) >= threshold.r0 * (1 - TIE)]
+
+
+def _relative_change(model: NextGeneration, threshold: Threshold, group: list[int]) -> Expr:
+    """An expression whose derivatives are those of the logarithm of `group`'s R0."""
     from scipy.linalg import eig
 
-    eigenvalues, lefts, rights = eig(np.linalg.solve(threshold.v, threshold.f), left=True)
+    f, v = threshold.f[np.ix_(group, group)], threshold.v[np.ix_(group, group)]
+    eigenvalues, lefts, rights = eig(np.linalg.solve(v, f), left=True)
     nearest = int(np.abs(eigenvalues - threshold.r0).argmin())
     if abs(eigenvalues[nearest] - threshold.r0) > 1e-8 * threshold.r0:
         raise _NoIndices("R0 is not a real eigenvalue of FV⁻¹.")
-    left, right = lefts[:, nearest].real, rights[:, nearest].real
-    left = np.linalg.solve(threshold.v.T, left) / (left @ right)
+    left, right = np.zeros((2, len(threshold.f)))
+    right[group] = rights[:, nearest].real
+    left[group] = np.linalg.solve(v.T, lefts[:, nearest].real)
+    left /= lefts[:, nearest].real @ right[group]
     terms: list[Expr] = []
     parts: list[tuple[Mapping[tuple[int, int], Expr], float]] = [
         (model.f, 1 / threshold.r0),
