@@ -218,3 +218,21 @@ def test_what_has_no_branches_says_why(project):
 def test_mistakes_name_their_line(project, options, message):
     with pytest.raises(arboflow.ArboflowError, match=f"(?s)s.yaml:8: .*{message}"):
         project.study(SIR, f"{TOWN}analyses:\n  bifurcation: {{{options}}}\n")
+
+
+@pytest.mark.parametrize("total", ["U + W", "max(U + W, 0)"])
+def test_no_branch_lies_where_the_equations_are_0_over_0(project, total):
+    births = "p*W*(1 - U - W)"
+    equations = {"U": f"4*U*(U + 0.2*W)/({total})*(1 - U - W) - U", "W": f"{births} - W"}
+    study = project.equations(equations, {"p": 2}, {"W": births}, initial={"U": 0.7, "W": 0.1})
+    found = study.bifurcation(parameter="p", range=[0.5, 6])
+    assert found["branches"].branch.nunique() == 3 and found["notes"].empty
+    assert (found["branches"].U + found["branches"].W > 0).all()
+    assert found["points"].value.tolist() == close([4], 1e-7)
+
+
+def test_a_span_outside_the_parameter_s_range_is_refused(project):
+    model = {"parameters": {"p": {"range": [0, 1]}}}
+    study = project.equations({"I": "2*p*I*(1 - I) - I"}, {"p": 1}, {"I": "2*p*I"}, model=model)
+    with pytest.raises(ArboflowError, match="outside"):
+        study.bifurcation(parameter="p", range=[0.1, 2])

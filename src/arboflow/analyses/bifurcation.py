@@ -7,7 +7,17 @@ from typing import Any
 
 from pydantic import Field
 
-from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame, overridden, within
+from arboflow.analyses.base import (
+    Analysis,
+    Notes,
+    Shape,
+    Shapes,
+    Tables,
+    TriedValues,
+    frame,
+    overridden,
+    within,
+)
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Name
 from arboflow.config.setup import Setup
@@ -26,6 +36,9 @@ class Bifurcation(Analysis):
     def needs(self) -> Needs:
         # An input series needs no period here: it leaves no equilibria, and a note says so.
         return Needs(r0=True, threshold=False, expressions=[self.parameter, *self.range])
+
+    def tried_values(self) -> TriedValues:
+        return {self.parameter: (self.range, ("range",))}
 
     def table_names(self) -> list[str]:
         return ["points", "branches"]

@@ -75,6 +75,10 @@ class Branches:
                 return special
         return None
 
+    def dies_out(self, end: Node) -> bool:
+        """Whether a population vanishes at this end, and leaves the equations at 0/0."""
+        return not self._curve.is_defined(_limit(end), end.place)
+
     def _inside(self, node: Node) -> bool:
         return self._curve.span.ends[0] <= node.place <= self._curve.span.ends[1]
 

@@ -212,7 +212,7 @@ class Diagram:
             return []
         if end.tangent.max() > 0.01:
             self.notes.append(f"Branch {number} grows without bound towards {where}.")
-        else:
+        elif not branches.dies_out(end):  # there no equilibrium is left for a branch to go on
             gone = [
                 self._finder.states[i]
                 for i, t in zip(end.face, end.tangent[:-1], strict=True)

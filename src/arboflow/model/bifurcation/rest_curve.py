@@ -144,6 +144,11 @@ class RestCurve:
         slopes[self._rows, self._columns] = outputs[2 * count :]
         return outputs[:count], outputs[count : 2 * count], slopes
 
+    def is_defined(self, x: Array, place: float) -> bool:
+        """False where a rate is 0/0, even the rate of a state that is absent."""
+        values = self._function([*x.tolist(), self.span.value(place)])
+        return bool(np.isfinite(values[: self.size]).all())
+
     def node(self, face: Face, z: Array, normal: Array, correct: bool = True) -> Node | None:
         """The equilibrium in the plane through `z` across `normal`, by Newton's method."""
         settled, on = not correct, list(face)
@@ -191,7 +196,8 @@ class RestCurve:
     def node_at(self, x: Array, place: float) -> Node | None:
         """The equilibrium near `x` at this very value of the parameter."""
         z = np.append(np.log(x[x > 0]), place)
-        return self.node(tuple(np.flatnonzero(x > 0).tolist()), z, np.eye(len(z))[-1])
+        found = self.node(tuple(np.flatnonzero(x > 0).tolist()), z, np.eye(len(z))[-1])
+        return found if found and self.is_defined(found.x, place) else None
 
     def between(self, a: Node, b: Node, share: float = 0.5) -> Node | None:
         chord = b.z - a.z
