@@ -23,6 +23,7 @@ from arboflow.config.fields import Expression, Name
 from arboflow.config.setup import Setup
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.errors import Keys, Mistake
+from arboflow.expression.graph import names, substitute, symbol, walk
 
 _POINTS = ["type", "direction", "value", "R0", "r0_trend", "branch", "number"]
 
@@ -61,6 +62,20 @@ class Bifurcation(Analysis):
             if low >= high:
                 cause = f"the range from {low:g} to {high:g} is empty"
                 raise Mistake(cause, "Write it as [low, high].", here)
+        self._refuse_rounding(config, keys)
+
+    def _refuse_rounding(self, config: StudyConfig, keys: Keys) -> None:
+        """Continuation would step over small jumps, and draw their two sides as one branch."""
+        setup, chosen = config.whole, self.chosen(config)
+        rates = [setup.expr(text) for text in setup.equations.values()]
+        for variant in (v for v in setup.scenarios if v.name in chosen):
+            followed = setup.followed(variant, {self.parameter: symbol(self.parameter)})
+            floors = [expr for expr in walk(substitute(rates, followed)) if expr.op == "floor"]
+            for name in names(floors):
+                if name == self.parameter or name in setup.states:
+                    cause = f"branches cannot be followed through a floor, ceil or mod of '{name}'"
+                    fix = "Leave the rounding out, or find 'equilibria' in a few scenarios."
+                    raise Mistake(cause, fix, keys)
 
     def run(self, setup: Setup, notes: Notes) -> Tables:
         from arboflow.model.bifurcation.diagram import Diagram

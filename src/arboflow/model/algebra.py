@@ -33,6 +33,7 @@ _OPERATIONS = {
     "neg": lambda a: -a,
     "pow": sympy.Pow,
     "abs": sympy.Abs,
+    "floor": lambda a: -sympy.ceiling(-a) if a.could_extract_minus_sign() else sympy.floor(a),
     "min": lambda a, b: sympy.Min(a, b, evaluate=False),
     "max": lambda a, b: sympy.Max(a, b, evaluate=False),
     **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
@@ -238,6 +239,9 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 
     def _print_Abs(self, expr: Symbolic) -> str:
         return self._call("abs", expr)
+
+    def _print_ceiling(self, expr: Symbolic) -> str:
+        return self._call("ceil", expr)
 
     def _print_Exp1(self, _: Symbolic) -> str:
         return "exp(1)"

@@ -142,7 +142,7 @@ def _reached(present: Any, links: Any) -> Any:
 def _restore_signs(f: Array, v: Array, sizes: Array) -> None:
     """Make F non-negative, and V non-positive off its diagonal, without changing Fy or Vy.
 
-    A term that is multiplied out, as in beta*N*I - beta*E*I, can land in a cell with the wrong sign.
+    A term that is multiplied out, as in beta*N*I - beta*E*I, can give a cell the wrong sign.
     """
     for i in np.flatnonzero((f < 0).any(axis=1)):
         gains = np.maximum(f[i], 0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from arboflow.config.scope import in_order
 from arboflow.config.setup import Setup, Variant
-from arboflow.expression.calculus import jacobian, kinks
+from arboflow.expression.calculus import jacobian, kink_distances
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import Expr, evaluate, magnitudes, names, substitute, symbol, walk
 
@@ -50,7 +50,8 @@ class Perturbation:
 
     def at_kinks(self, exprs: Sequence[Expr]) -> set[str]:
         """The parameters that stand on a kink of `exprs` in which no state takes part."""
-        gaps = [a - b for expr in walk(substitute(exprs, self._shifted)) for a, b in kinks(expr)]
+        nodes = walk(substitute(exprs, self._shifted))
+        gaps = [gap for expr in nodes for gap in kink_distances(expr)]
         gaps = [gap for gap in gaps if self._origin.keys() >= set(names([gap]))]
         values, sizes = evaluate(gaps, self._origin), evaluate(magnitudes(gaps), self._origin)
         tied = [g for g, x, size in zip(gaps, values, sizes, strict=True) if abs(x) <= 1e-12 * size]

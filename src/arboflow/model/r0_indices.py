@@ -17,7 +17,7 @@ import numpy as np
 from arboflow.config.scope import in_order
 from arboflow.config.setup import Variant
 from arboflow.errors import Mistake
-from arboflow.expression.calculus import kinks
+from arboflow.expression.calculus import kink_distances
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import (
     ZERO,
@@ -180,10 +180,10 @@ class _Slopes:
 
     def near_kinks(self) -> set[str]:
         """The parameters that can move the point off a kink on which it stands."""
-        gaps = [a - b for expr in walk(self._scalars) for a, b in kinks(expr)]
+        gaps = [gap for expr in walk(self._scalars) for gap in kink_distances(expr)]
         # A jump can wake a part that has no weight here, such as a second strain.
         whole = [*self._inlined([*self._model.f.values(), *self._model.v.values()]), *self._at_rest]
-        gaps += [expr.args[0] for expr in walk(whole) if expr.op == "select"]
+        gaps += [kink_distances(e)[0] for e in walk(whole) if e.op in ("select", "floor")]
         values, sizes = evaluate(gaps, self._point), evaluate(magnitudes(gaps), self._point)
         used = set(
             names(g for g, x, s in zip(gaps, values, sizes, strict=True) if abs(x) <= 1e-12 * s)

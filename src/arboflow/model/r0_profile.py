@@ -6,13 +6,16 @@ import math
 from collections.abc import Sequence
 
 from arboflow.config.setup import Variant
+from arboflow.errors import Mistake
 from arboflow.expression.calculus import landmarks
 from arboflow.expression.compiled import Compiled
-from arboflow.expression.graph import Expr, names, substitute
+from arboflow.expression.graph import Expr, names, substitute, walk
 from arboflow.fuzzy.profile import Profile
 from arboflow.model.disease_free import Unsettled
 from arboflow.model.next_generation import NextGeneration
 from arboflow.model.parameter_sets import ParameterSets
+
+_MOST_JUMPS = 400
 
 
 class R0Profile(Profile):
@@ -55,10 +58,25 @@ class R0Profile(Profile):
         rates = map(model.setup.expr, model.setup.equations.values())
         exprs: list[Expr] = [*model.f.values(), *model.v.values(), *rates]
         exprs = [*self.sets.exprs.values(), *substitute(exprs, self.sets.exprs)]
-        found: list[float] = []
+        found = self._jumps(exprs, domain)
         for a, b in landmarks(exprs, flanks=True):
             if names([a - b]) == [self._variable]:
                 gap = Compiled([a - b], [self._variable])
                 profile = Profile(lambda x, gap=gap: gap([x])[0], *domain, found)  # type: ignore[misc]
                 found += [*profile.crossings(0.0), *(x for x in profile.turns if profile(x) == 0)]
+        return found
+
+    def _jumps(self, exprs: list[Expr], domain: tuple[float, float]) -> list[float]:
+        """Each jump of a floor, and a point close by on either side of it."""
+        found: list[float] = []
+        for expr in walk(exprs):
+            if expr.op == "floor" and names([expr]) == [self._variable]:
+                inner = Compiled(expr.args, [self._variable])
+                profile = Profile(lambda x, inner=inner: inner([x])[0], *domain, found)  # type: ignore[misc]
+                jumps = profile.whole_crossings(_MOST_JUMPS)
+                if jumps is None:
+                    cause = f"a floor, ceil or mod jumps too often as {self._variable} varies"
+                    raise Mistake(cause, "Narrow the range, or leave the rounding out.")
+                beside = 1e-13 * max(map(abs, domain))
+                found += [x + side for x in jumps for side in (-beside, 0, beside)]
         return found

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arboflow.expression.calculus import jacobian, kinks
+from arboflow.expression.calculus import jacobian, kink_distances
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, dependents, evaluate, magnitudes, names, walk
 
@@ -24,7 +24,7 @@ class Block:
         self.unknowns, self.equations = list(equations), list(equations.values())
         self.others = [name for name in names(self.equations) if name not in equations]
         self._fixed = np.array([name in totals for name in equations])
-        self._kinked = any(map(kinks, walk(self.equations)))
+        self._kinked = any(map(kink_distances, walk(self.equations)))
         self.free = [name for name in equations if name not in totals]
         position = {name: i for i, name in enumerate(equations)}
         rows = jacobian(self.equations, self.unknowns)
@@ -159,7 +159,7 @@ class Block:
     def on_kink(self, point: Array, known: Mapping[str, float]) -> bool:
         """Whether the Jacobian differs on two sides of `point` that are both non-negative."""
         varying = dependents(self.equations, self.unknowns)
-        gaps = [a - b for expr in walk(self.equations) if expr in varying for a, b in kinks(expr)]
+        gaps = [gap for e in walk(self.equations) if e in varying for gap in kink_distances(e)]
         here = {**known, **dict(zip(self.unknowns, _inside(point).tolist(), strict=True))}
         pairs = zip(evaluate(gaps, here), evaluate(magnitudes(gaps), here), strict=True)
         return any(abs(gap) <= 1e-12 * size for gap, size in pairs)

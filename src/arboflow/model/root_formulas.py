@@ -22,7 +22,7 @@ def root_formulas(rates: list[Expr], states: list[str]) -> list[list[Expr]] | No
     fixed = [expr for expr in outermost if expr not in varying and expr.op != "number"]
     meaning = {f"x{i}": e for i, e in enumerate([*map(symbol, states), *fixed])}
     equations = replace(rates, {expr: symbol(name) for name, expr in meaning.items()})
-    if any(expr.op == "select" for expr in walk(equations)):
+    if any(expr.op in ("select", "floor") for expr in walk(equations)):
         return None
     algebra = Algebra(dict.fromkeys(meaning, -1.0))  # of either sign
     unknowns = [algebra.symbol(name) for name in list(meaning)[: len(states)]]
