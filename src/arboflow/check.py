@@ -4,12 +4,28 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from arboflow.errors import ArboflowError
+from arboflow.analyses.base import Notes
+from arboflow.analyses.fit import Fit
+from arboflow.config.data import InputSeries
+from arboflow.config.setup import Setup
+from arboflow.errors import ArboflowError, Mistake
 from arboflow.project import LoadedStudy, Project
+
+
+@dataclass
+class _DataReport:
+    """What was understood of a study's files, and what is doubtful in them."""
+
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add_file(self, title: str, path: str, summary: str, log: list[str]) -> None:
+        self.lines.append(f"{path} ({title}): {summary}")
+        self.lines += ["  " + line.removeprefix(f"{path}: ") for line in log]
 
 
 def check_project(folder: Path) -> None:
@@ -18,13 +34,15 @@ def check_project(folder: Path) -> None:
     for name in project.studies:
         try:
             study = project.load(name)
-            _check_inputs(project, study)
+            report = _check_data(project, study)
         except ArboflowError as error:
             errors[str(error)] = None
             continue
-        for warning in study.warnings:
+        for warning in (*study.warnings, *report.warnings):
             print(f"warning: {warning}", file=sys.stderr)
         print(f"{name}: ok (analyses: {len(study.analyses)}, claims: {len(study.claims)})")
+        for line in report.lines:
+            print(f"  {line}")
     checks: list[Callable[[], object]] = [partial(project.check_model, m) for m in project.models]
     for check in (*checks, project.selected):
         try:
@@ -37,10 +55,60 @@ def check_project(folder: Path) -> None:
         raise ArboflowError("\n\n".join(errors))
 
 
-def _check_inputs(project: Project, study: LoadedStudy) -> None:
-    """Read the input files that are at hand, as the jobs will."""
+def _check_data(project: Project, study: LoadedStudy) -> _DataReport:
+    """Read the files that are at hand, as the jobs will."""
+    report = _DataReport()
+    absent = {data.path for data in study.files.values() if not (project.root / data.path).exists()}
+    report.lines += [
+        f"{path}: not checked, since it is not downloaded yet" for path in sorted(absent)
+    ]
+    whole = replace(study.config.whole, root=str(project.root))
+    for keys, data in study.files.items():
+        if isinstance(data, InputSeries) and data.path not in absent:
+            with study.sources.explaining(keys):
+                _check_input(f"input {keys[-1]}", data, whole, report)
     for name, analysis in study.analyses.items():
         setup = replace(analysis.setup(study.config, project.settings), root=str(project.root))
-        if all((project.root / data.path).exists() for data in setup.input_files):
-            with study.sources.explaining(("study", "analyses", name)):
-                analysis.with_series(setup, [])
+        if any(data.path in absent for data in (*setup.input_files, *analysis.files().values())):
+            continue
+        with study.sources.explaining(("study", "analyses", name)):
+            notes: Notes = []
+            analysis.with_series(setup, notes)
+            report.warnings += [str(note) for _, note in notes]
+            if isinstance(analysis, Fit):
+                _check_fit(name, analysis, setup, report)
+    report.warnings = list(dict.fromkeys(report.warnings))
+    return report
+
+
+def _check_input(title: str, data: InputSeries, setup: Setup, report: _DataReport) -> None:
+    # These load pandas, which a project with no data files need not wait for.
+    from arboflow.cases.inputs import read_input
+    from arboflow.cases.summary import summary
+
+    rows, cases = read_input(data, setup)
+    report.add_file(title, data.path, summary([rows], data, with_range=True), cases.log)
+    report.warnings += cases.table.warnings
+
+
+def _check_fit(name: str, fit: Fit, setup: Setup, report: _DataReport) -> None:
+    from arboflow.cases.summary import summary
+    from arboflow.estimate.alignment import Group, read_groups
+
+    _, groups, notes = read_groups(fit.observed, fit.by, setup)
+    readable = [group for group in groups.values() if isinstance(group, Group)]
+    if not readable:
+        raise next(group for group in groups.values() if isinstance(group, Mistake))
+    for series, (data, kind, _) in fit.observed.items():
+        rows = [group.rows[series] for group in readable]
+        text = summary(rows, data, with_range=kind != "count")
+        title = f"{name}, series {series}" if fit.series else name
+        report.add_file(title, data.path, text, readable[0].logs[series])
+    report.warnings += notes
+    for group_name, group in groups.items():
+        title = f"{name}, group {group_name}" if fit.by else name
+        if isinstance(group, Mistake):
+            place = f"{group.keys[0]}: " if group.keys else ""
+            report.warnings.append(f"{title} will not be fitted: {place}{group}")
+        else:
+            report.warnings += [f"{title}: {doubt}" for doubt in group.doubts]

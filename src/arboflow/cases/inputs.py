@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import logging
+import math
 from dataclasses import replace
-from datetime import date
 from itertools import pairwise
 from pathlib import Path
 
 from arboflow import limits
+from arboflow.cases.clock import Clock, iso_date
 from arboflow.cases.series import Cases, Series, read_cases
 from arboflow.config.data import InputSeries
 from arboflow.config.setup import Knots, Setup
@@ -18,20 +19,44 @@ from arboflow.errors import Mistake
 def with_series(setup: Setup) -> tuple[Setup, list[str]]:
     """`setup` with its input files read, and what a reader should know about them."""
     options = dict(zip(setup.inputs, setup.input_files, strict=True))
-    files = {
-        name: read_cases(data, Path(setup.root), None, whole=False, measured=True)
-        for name, data in options.items()
-    }
-    for line in (line for cases in files.values() for line in cases.log):
-        logging.getLogger("arboflow").info(line)
-    chosen, notes = {name: _only(cases, setup) for name, cases in files.items()}, []
+    chosen, notes = {}, []
+    for name, data in options.items():
+        chosen[name], cases = read_input(data, setup)
+        notes += cases.table.warnings
+        for line in cases.log:
+            logging.getLogger("arboflow").info(line)
     if not setup.origin and (firsts := [s.times[0] for s in chosen.values() if s.dated]):
-        setup = replace(setup, origin=_day(min(firsts)))
+        setup = replace(setup, origin=iso_date(min(firsts)))
         notes.append(f"There is no time.origin, so time starts at the first input, {setup.origin}.")
-    series = {name: _knots(name, chosen[name], options[name], setup) for name in chosen}
-    for name, knots in series.items():
-        notes += _gaps(name, chosen[name], knots, setup)
-    return replace(setup, series=series), notes
+    series = {}
+    for name, rows in chosen.items():
+        series[name] = knots = _knots(name, rows, options[name], setup)
+        notes += _gaps(name, rows, knots, setup)
+        if options[name].interpolate == "linear" and len(knots.times) > len(rows.times):
+            notes.append(
+                f"The input {name} has its last row at {rows.label(rows.stamps[-1])}. "
+                "That value is held until the row's period ends."
+            )
+    return replace(setup, series=series), list(dict.fromkeys(notes))
+
+
+def read_input(data: InputSeries, setup: Setup) -> tuple[Series, Cases]:
+    """One input's rows, and the file that they came from."""
+    root, clock = Path(setup.root), Clock.of(setup)
+    cases = read_cases(data, root, None, whole=False, measured=True, clock=clock)
+    series = _only(cases, setup)
+    if math.isnan(series.times[0]):
+        if len(series.times) == 1:
+            cause = "one row does not show how long its period is"
+            raise cases.table.mistake(None, cause, "Give 'period', or select more rows.")
+        cases.table.warn("the first row is left out, since nothing shows when its period starts.")
+        series = series.subset(range(1, len(series.times)))
+    if series.uneven_after is not None:
+        cases.table.warn(
+            f"the rows are not evenly spaced after {series.label(series.uneven_after)}. If none "
+            "is absent, and each lasts until the next, confirm that with period: until_next."
+        )
+    return series, cases
 
 
 def _only(cases: Cases, setup: Setup) -> Series:
@@ -42,13 +67,10 @@ def _only(cases: Cases, setup: Setup) -> Series:
         if isinstance(series, Mistake):
             raise series
         found.append(series)
-    placed = [[t - s.times[0] * (not setup.origin) for t in s.times] for s in found]
+    placed = [s.stamps if setup.origin else [t - s.stamps[0] for t in s.stamps] for s in found]
     for (reading, _), times in zip(cases.readings, placed, strict=True):
         if times != placed[0]:
-            usual = cases.readings[0][0]
-            cause = f"the times may be {usual.name} or {reading.name}, which differ"
-            fix = f"Set {usual.option} or {reading.option}."
-            raise cases.table.mistake(cases.table.rows[0][0], cause, fix)
+            raise cases.ambiguity(reading)
     return found[0]
 
 
@@ -57,25 +79,28 @@ def _knots(name: str, series: Series, data: InputSeries, setup: Setup) -> Knots:
     limits.enforce(
         len(series.times), limits.JUMPS, "rows in an input", fix, ("study", "inputs", name)
     )
-    raw, values = series.times, series.values
-    if data.interpolate == "step" and series.ends[-1] > raw[-1]:  # the last row lasts its period
-        raw, values = [*raw, series.ends[-1]], [*values, values[-1]]
-    times = raw
+    times, values = [*series.times, series.ends[-1]], series.values
     if series.dated:
-        origin = date.fromisoformat(setup.origin).toordinal()
-        times = [setup.start + (day - origin) / setup.days_per_unit for day in raw]
+        clock = Clock.of(setup)
+        times = [clock.model_time(day) for day in times]
+    period_end = times.pop()
+    # The last row lasts its period, so weather covers the cases that stand beside it in a file.
+    needed_until = setup.time.end if setup.time else setup.start
+    is_needed = data.interpolate == "step" or needed_until - times[-1] > 1e-12 * abs(needed_until)
+    if is_needed and period_end > times[-1]:
+        times, values = [*times, period_end], [*values, values[-1]]
     slopes = [
-        (y1 - y0) / (t1 - t0) * (data.interpolate == "linear")
+        (y1 - y0) / (t1 - t0) if data.interpolate == "linear" else 0.0
         for (t0, y0), (t1, y1) in pairwise(zip(times, values, strict=True))
     ]
-    first, last = (_label(series, series.times[i]) for i in (0, -1))
+    first, last = series.label(series.stamps[0]), series.label(series.stamps[-1])
     return Knots(times, values, [*slopes, 0.0], f"{data.path} has rows from {first} to {last}")
 
 
 def _gaps(name: str, series: Series, knots: Knots, setup: Setup) -> list[str]:
     end = setup.time.end if setup.time else knots.times[-1]
     gaps = [
-        (after - start, start, after)
+        (after - start, i)
         for i, (start, after) in enumerate(pairwise(series.times))
         if after - start > 1.4 * (series.ends[i] - start)
         and knots.times[i + 1] > setup.start
@@ -83,16 +108,9 @@ def _gaps(name: str, series: Series, knots: Knots, setup: Setup) -> list[str]:
     ]
     if not gaps:
         return []
-    _, start, after = max(gaps, key=lambda gap: gap[0])
+    _, i = max(gaps, key=lambda gap: gap[0])
+    before, after = series.label(series.stamps[i]), series.label(series.stamps[i + 1])
     return [
         f"The input {name} has {len(gaps)} gap(s), bridged by its interpolation. "
-        f"The longest is between {_label(series, start)} and {_label(series, after)}."
+        f"The longest is between {before} and {after}."
     ]
-
-
-def _label(series: Series, time: float) -> str:
-    return _day(time) if series.dated else f"t = {time:g}"
-
-
-def _day(ordinal: float) -> str:
-    return date.fromordinal(int(ordinal)).isoformat()

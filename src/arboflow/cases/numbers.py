@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from arboflow.cases.table import Cell, key
+from arboflow.cases.cells import Cell, key
 
 _MISSING = {
     "",
@@ -50,8 +50,14 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     found = {"."} if any(re.fullmatch(r"\d+\.0", text) for text in texts) else set()
     for text in map(_bare, texts):
         fits = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
-        found.update(fits * (len(fits) == 1))
+        if len(fits) == 1:
+            found.update(fits)
     return found
+
+
+def is_number(cell: Cell) -> bool:
+    """With either decimal mark."""
+    return any(number(cell, mark) is not None for mark in ".,")
 
 
 def is_ambiguous(cell: Cell) -> bool:

@@ -4,77 +4,129 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 
 from arboflow.cases import times
-from arboflow.cases.table import Cell, Table, key
+from arboflow.cases.cells import Cell, UncomputedFormula, is_blank, key
+from arboflow.cases.near_misses import warn_of_near_misses
+from arboflow.cases.table import Record, Table
 from arboflow.config.data import Data
 from arboflow.errors import suggest
 
 
-@dataclass
+@dataclass(slots=True)
 class Row:
-    line: int
+    """One value, with the text of its time."""
+
+    record: Record
     label: str
     value: Cell
     group: str
-    oddity: str
     selected: bool
 
+    @property
+    def line(self) -> int:
+        return self.record.line
 
-def labelled_rows(table: Table, data: Data, grouped: bool) -> list[Row]:
-    """The table's cells are the value, the times, the columns of `where`, and that of `by`."""
-    keyed, count = cache(key), len(data.time)
+
+def labelled_rows(table: Table, data: Data, by: str | None) -> tuple[list[Row], list[str]]:
+    """The rows, and the date formats to try if the columns of `time` have settled those."""
+    for record in table.rows:
+        for cell in (*record.time, *record.filters):
+            if isinstance(cell, UncomputedFormula) and not record.is_total:
+                raise table.uncomputed(record.line, cell)
+    _fill_merged_cells(table, data)
+    second_unit = _second_unit(table, data)
+    keyed = cache(key)
     wanted = [set(map(key, values)) for values in data.where.values()]
-    for column in [1] * (count == 2) + list(range(1 + count, 1 + count + len(wanted) + grouped)):
-        _fill_down(table, column, count)
-    weekly = count == 2 and _holds_weeks(table, data)
-    spelling: dict[str, str] = {}
+    spellings: dict[str, str] = {}
     rows = []
-    for line, cells, oddity in table.rows:
-        label = " ".join(map(keyed, cells[1 : 1 + count])).strip()
-        if weekly and re.fullmatch(r"\d{4} \d\d?", label):
-            label = label.replace(" ", "-w")
-        name = str(cells[-1]).strip().removesuffix(".0") if grouped else ""
-        selected = all(
-            keyed(cell) in values for cell, values in zip(cells[1 + count :], wanted, strict=False)
-        )
-        rows.append(
-            Row(line, label, cells[0], spelling.setdefault(keyed(name), name), oddity, selected)
-        )
-    for i, (name, values) in enumerate(data.where.items(), 1 + count):
-        present = {keyed(cells[i]): str(cells[i]).strip() for _, cells, _ in table.rows}
-        for value in (value for value in values if rows and key(value) not in present):
-            fix = suggest(value, filter(None, present.values()))
-            raise table.mistake(None, f"no row has '{value}' in '{name}'", fix)
+    for record in table.rows:
+        name = str(record.filters[-1]).strip().removesuffix(".0") if by else ""
+        group = spellings.setdefault(keyed(name), name)
+        pairs = zip(record.filters, wanted, strict=False)
+        selected = all(keyed(cell) in values for cell, values in pairs)
+        if data.layout == "wide" and not selected:
+            continue
+        own_time = " ".join(map(keyed, record.time))
+        for heading, value in zip(table.wide_times or [""], record.values, strict=True):
+            label = f"{own_time} {heading}".strip()
+            if second_unit == "week" and re.fullmatch(r"\d{4} \d\d?", label):
+                label = label.replace(" ", "-w")
+            rows.append(Row(record, label, value, group, selected))
+    _require_values(table, data)
     if not any(row.selected for row in rows):
-        fix = "Check that the values of 'where' occur together." if rows else "Add its rows."
+        fix = "Check that the values of 'where' occur together." if table.rows else "Add its rows."
         raise table.mistake(None, "the selection is empty", fix)
-    return rows
+    warn_of_near_misses(table, data, by)
+    has_days = len(data.time) == 3 or second_unit == "day"
+    return rows, times.column_layouts(data.time) if has_days else []
 
 
-def _fill_down(table: Table, column: int, time_column: int) -> None:
-    """Merged cells give a year or a place on its first row only."""
-    rows = [cells for _, cells, _ in table.rows if re.search(r"\d", str(cells[time_column]))]
-    seen = Counter(str(cells[column]).strip() for cells in rows)
-    blanks = seen.pop("", 0)
-    if blanks > len(seen) > 0 and (column == 1 or max(seen.values()) == 1):
-        for above, cells in pairwise(rows):
-            cells[column] = cells[column] if str(cells[column]).strip() else above[column]
+def _require_values(table: Table, data: Data) -> None:
+    for i, (name, values) in enumerate(data.where.items()):
+        cells = dict.fromkeys(record.filters[i] for record in table.rows)
+        present = {key(cell): str(cell).strip() for cell in cells}
+        for value in values:
+            if table.rows and key(value) not in present:
+                fix = suggest(value, filter(None, present.values()))
+                raise table.mistake(None, f"no row has '{value}' in '{name}'", fix)
+
+
+def _fill_merged_cells(table: Table, data: Data) -> None:
+    """Merged cells give a year, a month or a place on its first row only."""
+    if data.is_line_list:  # there, an empty cell is something that is not known of the case
+        return
+    if data.layout == "wide":
+        records = [record for record in table.rows if not record.is_note]
+    else:
+        records = [record for record in table.rows if _has_time(record.time[-1])]
+    filled = False
+    for column in range(len(data.time) - 1):
+        filled |= _fill_down([record.time for record in records], column, may_repeat=True)
+    for column in range(len(records[0].filters) if records else 0):
+        filled |= _fill_down([record.filters for record in records], column, may_repeat=False)
+    if filled:
         table.conventions.append("merged cells filled down")
 
 
-def _holds_weeks(table: Table, data: Data) -> bool:
-    """Of the second of two time columns."""
-    counts = [
-        int(text) for text in {key(cells[2]) for _, cells, _ in table.rows} if text.isdecimal()
-    ]
-    named = times.unit_named(key(data.time[1]))
-    if data.date_format or not counts or (named == "month" and not data.weeks):
+def _has_time(cell: Cell) -> bool:
+    return bool(re.search(r"\d", str(cell))) or times.starts_with_month(key(cell))
+
+
+def _fill_down(rows: Sequence[list[Cell]], column: int, may_repeat: bool) -> bool:
+    seen = Counter(str(cells[column]).strip() for cells in rows)
+    blanks = seen.pop("", 0)
+    if not (blanks > len(seen) > 0 and (may_repeat or max(seen.values()) == 1)):
         return False
+    for above, cells in pairwise(rows):
+        if is_blank(cells[column]):
+            cells[column] = above[column]
+    return True
+
+
+def _second_unit(table: Table, data: Data) -> str:
+    """What the numbers beside a year count: week, month or day. Empty if there are none."""
+    if len(data.time) == 2:
+        name, texts = data.time[1], {key(record.time[1]) for record in table.rows}
+    elif table.wide_times and any(record.time for record in table.rows):
+        name, texts = "", set(table.wide_times)
+    else:
+        return ""
+    counts = [int(text) for text in texts if text.isdecimal()]
+    named = times.unit_named(key(name)) or times.unit_named(name)
+    if data.date_format or not counts:
+        return ""
+    if named in ("month", "day") and not data.weeks:
+        return named
+    if name and named != "week" and sum(53 < count <= 366 for count in counts) > 2:
+        return "day"
     if max(counts) > 12 or named == "week" or data.weeks:
-        return True
-    cause = f"'{data.time[1]}' may hold weeks or months"
-    raise table.mistake(table.rows[0][0], cause, "Set weeks: iso or cdc, or date_format: '%Y %m'.")
+        return "week"
+    cause = f"'{name}' may hold weeks or months" if name else "the headings may be weeks or months"
+    raise table.mistake(
+        table.rows[0].line, cause, "Set weeks: iso or cdc, or date_format: '%Y %m'."
+    )

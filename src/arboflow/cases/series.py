@@ -3,295 +3,286 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
-from arboflow.cases import numbers, times
-from arboflow.cases.periods import is_irregular, period_ends
+from arboflow.cases import years
+from arboflow.cases.cells import words
+from arboflow.cases.clock import Clock, time_label
+from arboflow.cases.line_list import count_cases
+from arboflow.cases.periods import is_month_end, reporting_periods
+from arboflow.cases.row_times import TimeReader
 from arboflow.cases.selection import Row, labelled_rows
-from arboflow.cases.table import Table, key, read_table
+from arboflow.cases.table import Table, read_long
+from arboflow.cases.times import Reading
+from arboflow.cases.values import ValueReader
+from arboflow.cases.wide import read_wide
 from arboflow.config.data import Data
 from arboflow.errors import Mistake, listed
 
-_NOT_A_TIME = re.compile(r"total|^sum\b|^soma|^all\b|^em branco|ignorad|^unknown|^mean|^average|^#")
+_NAMES_AN_END = re.compile(
+    r"\b((week|wk|month|period|date)?end(ing|ed|s)?(date)?|w e|we|as (of|at|on)|asof|through|thru"
+    r"|until|till|up to|to date|date to|last day|fin|fim|final|t[ée]rmino|hasta|at[ée]|bis)\b|^to$"
+)
 
 
 @dataclass
 class Series:
-    """Times are ordinals of days, unless `dated` is false. Each row's period ends at its `end`."""
+    """Rows in order of time. Times are ordinals of days, unless they are plain model times."""
 
-    times: list[float]
-    ends: list[float]
+    stamps: list[float]  # each row's time, as the file gives it
+    times: list[float]  # when each row's period starts
+    ends: list[float]  # when it ends; either is NaN where the file does not show it
     values: list[float]
-    dated: bool
-    irregular: bool
+    unit: str  # what the file's times name: see `Reading`
+    uneven_after: float | None = None  # the first time whose gap does not fit the usual spacing
+
+    @property
+    def dated(self) -> bool:
+        return self.unit != "plain"
+
+    @property
+    def irregular(self) -> bool:
+        return self.uneven_after is not None
+
+    def label(self, time: float) -> str:
+        return time_label(time, self.dated)
+
+    def subset(self, rows: Sequence[int]) -> Series:
+        columns = (self.stamps, self.times, self.ends, self.values)
+        stamps, times, ends, values = ([column[i] for i in rows] for column in columns)
+        return Series(stamps, times, ends, values, self.unit, self.uneven_after)
 
 
 @dataclass
 class Cases:
     """The groups under each reading of the times that the file allows; usually there is one."""
 
-    readings: list[tuple[times.Reading, dict[str, Series | Mistake]]]
+    readings: list[tuple[Reading, dict[str, Series | Mistake]]]
     log: list[str]
     table: Table
+    data: Data
+
+    def ambiguity(self, other: Reading) -> Mistake:
+        """The mistake for a second reading that gives another result than the first."""
+        usual = self.readings[0][0]
+        line = self.table.header_line if self.table.wide_times else self.table.rows[0].line
+        cause = f"the times may be {usual.name} or {other.name}, which differ"
+        return self.table.mistake(line, cause, f"Set {usual.option} or {other.option}.")
 
 
 def read_cases(
-    data: Data, root: Path, by: str | None, whole: bool, measured: bool = False
+    data: Data,
+    root: Path,
+    by: str | None,
+    whole: bool,
+    measured: bool = False,
+    *,
+    clock: Clock | None = None,
+    cumulative: bool = False,
 ) -> Cases:
-    """With `by`, a group's own faults are its result.
+    """Read a file. With `by`, a group's own faults are its result.
 
-    `whole` says that the values are counts, and `measured` that they are none, as with weather.
+    `whole` says that the values are counts, and `measured` that they are not, as with weather.
+    What a user should know of the file is left in `table.warnings`.
     """
-    return _Reader(data, root, by, whole, measured).cases()
+    table = read_wide(data, root, by) if data.layout == "wide" else read_long(data, root, by)
+    reader = _Reader(table, data, by, whole, measured, clock or Clock())
+    readings = [(reading, reader.groups(rows, reading)) for reading, rows in reader.readings]
+    reading, groups = readings[0]
+    found = [series for series in groups.values() if isinstance(series, Series)]
+    _warn_of_doubtful_stamps(table, data, found, cumulative)
+    _warn_of_doubtful_years(table, reading, found, clock or Clock())
+    marks = [f"the decimal mark '{mark}'" for mark in reader.values.decimal_marks]
+    log = [f"{table.name}: read with {', '.join([*table.conventions, reading.name, *marks])}"]
+    for reason, lines in table.skipped.items():
+        numbers = listed(map(str, dict.fromkeys(lines)))
+        log.append(f"{table.name}: skipped {reason}, on lines {numbers}")
+    return Cases(readings, log, table, data)
+
+
+class _Observation(NamedTuple):
+    stamp: float
+    start: float
+    end: float
+    value: float | None
+    row: Row
 
 
 class _Reader:
-    def __init__(self, data: Data, root: Path, by: str | None, whole: bool, measured: bool) -> None:
-        self._data, self._whole, self._measured = data, whole, measured
-        self._table = read_table(
-            data, root, [data.value, *data.time, *data.where, *([by] if by else [])]
-        )
-        self._header = key(data.time[-1])
-        self._skipped: dict[str, list[int]] = {}
-        self._rows = labelled_rows(self._table, data, bool(by))
+    def __init__(
+        self, table: Table, data: Data, by: str | None, whole: bool, measured: bool, clock: Clock
+    ) -> None:
+        self._table, self._data, self._clock = table, data, clock
+        rows, layouts = labelled_rows(table, data, by)
+        self.values = ValueReader(table, data, whole, measured)
+        self._times = TimeReader(table, data, rows, self.values, clock)
+        self.readings = self._times.readings(layouts)
+        self.values.find_decimal_marks(self.readings[0][1])
 
-    def cases(self) -> Cases:
-        table, rows = self._table, [row for row in self._rows if row.selected]
-        try:
-            readings = self._readings(rows)
-        except Mistake as mistake:
-            raise (
-                mistake if mistake.keys else table.mistake(rows[0].line, mistake.cause, mistake.fix)
-            ) from None
-        rows = self._data_rows(rows, readings[0])
-        readings = [r for r in readings if all(row.label in r.days for row in rows)]
-        marks: set[str] = (
-            {self._data.decimal}
-            if self._data.decimal
-            else numbers.decimal_marks(row.value for row in rows)
-        )
-        if self._measured and not marks and "commas" in table.conventions:
-            marks = {"."}  # 25.125 between commas
-        found = [(reading, self._groups(rows, reading, marks)) for reading in readings]
-        conventions = [
-            *table.conventions,
-            readings[0].name,
-            *(f"the decimal mark '{m}'" for m in sorted(marks)),
-        ]
-        log = [f"{table.name}: read with {', '.join(conventions)}"]
-        for why, lines in self._skipped.items():
-            log.append(
-                f"{table.name}: skipped {why}, on lines {listed(map(str, dict.fromkeys(lines)))}"
-            )
-        return Cases(found, log, table)
-
-    def _readings(self, rows: list[Row]) -> list[times.Reading]:
-        """Those that read most of the selection, and then most of the file."""
-        data = self._data
-        bounds = [key(bound) for bound in (data.first, data.to) if bound]
-        if (data.year or data.weeks) and sum(
-            re.fullmatch(r"\d\d?", r.label) is not None for r in rows
-        ) > len(rows) / 2:
-            for row in self._rows:
-                row.label = "w" * row.label.isdigit() + row.label
-            bounds = ["w" * bound.isdigit() + bound for bound in bounds]
-        labels = list(
-            dict.fromkeys(
-                row.label
-                for row in self._rows
-                if re.search(r"\d", row.label) and len(row.label) < 40
-            )
-        )
-        if times.is_weekly(labels, data, self._header):
-            bounds = self._mend_weeks(rows, bounds)
-            readings = times.week_readings([*{row.label: 0 for row in self._rows}, *bounds], data)
-        else:
-            readings = times.other_readings(labels, data, self._header) or [
-                times.Reading("dates", {})
-            ]
-        self._bounds = bounds
-        own, others = {row.label for row in rows}, {row.label for row in self._rows}
-        scores = [(len(own & r.days.keys()), len(others & r.days.keys())) for r in readings]
-        return [
-            reading for reading, score in zip(readings, scores, strict=True) if score == max(scores)
-        ]
-
-    def _mend_weeks(self, rows: list[Row], bounds: list[str]) -> list[str]:
-        """Give every week its true year. Without one in the file, a title may hold it."""
-        titled = {
-            year
-            for title in self._table.titles
-            for year in re.findall(r"(?<![\d/-])(?:19|20)\d\d(?![\d/-])", title)
-        }
-        year = self._data.year or (int(min(titled)) if len(titled) == 1 else None)
-        groups: dict[tuple[str, bool], list[Row]] = {}
-        for row in self._rows:
-            groups.setdefault((row.group, row.selected), []).append(row)
-        given: dict[int, str] = {}  # the label that each week without a year was given
-        for members in groups.values():
-            weeks = [times.week_of(row.label, bare=True) for row in members]
-            for row, old, new in zip(
-                members, weeks, times.with_true_years(weeks, year), strict=True
-            ):
-                if new and new[0] is None and row.selected:
-                    raise self._table.mistake(
-                        row.line, f"the week '{row.label}' has no year", "Give it with 'year'."
-                    )
-                if old and new and new != old:
-                    row.label = f"{new[0]}-w{new[1]:02}"
-                    if row.selected and old[0]:
-                        self._table.conventions.append(
-                            f"line {row.line} taken as {row.label.upper()}"
-                        )
-                    elif row.selected:
-                        given[new[1]] = row.label
-        yearless = {
-            bound: pair[1] for bound in bounds if (pair := times.week_of(bound)) and not pair[0]
-        }
-        return [
-            given.get(yearless[b], f"{year}-w{yearless[b]:02}") if b in yearless else b
-            for b in bounds
-        ]
-
-    def _data_rows(self, rows: list[Row], reading: times.Reading) -> list[Row]:
-        """Without tags, units, repeated headers, totals and footnotes."""
-        kept, header = [], " ".join(map(key, self._data.time))
-        parts = {(row.group, row.label) for row in rows if row.oddity != "total"}
-        for i, row in enumerate(rows):
-            has_digits = bool(re.search(r"\d", str(row.value)))
-            is_number = any(numbers.number(row.value, mark) is not None for mark in ".,")
-            is_prose = not is_number and (
-                not has_digits or not re.search(r"\d", row.label) or len(row.label) > 30
-            )
-            # A row that says "Total" in another column is one only beside rows that it adds up.
-            if row.label in reading.days and not (
-                row.oddity == "total" and (row.group, row.label) in parts
-            ):
-                kept.append(row)
-            elif row.label == header or row.oddity == "total" or _NOT_A_TIME.search(row.label):
-                self._skipped.setdefault("tags, totals and repeated headers", []).append(row.line)
-            elif is_prose or (not row.label and i == len(rows) - 1):
-                self._skipped.setdefault("rows with no time", []).append(row.line)
-            else:
-                fix = f"The others are {reading.name}. Correct it, or set date_format or weeks."
-                if 2 * sum(other.label in reading.days for other in rows) < len(rows):
-                    fix = "Give its layout with date_format, such as '%d/%m/%Y', or check 'time'."
-                raise self._table.mistake(row.line, f"'{row.label}' is not a time", fix)
-        return kept
-
-    def _limits(self, reading: times.Reading) -> tuple[float, float]:
-        found, bounds = [-float("inf"), float("inf")], iter(self._bounds)
-        for i, (option, given) in enumerate((("from", self._data.first), ("to", self._data.to))):
-            if not given:
-                continue
-            label = next(bounds)
-            others = [
-                r for r in times.other_readings([label], self._data, "") if r.name == reading.name
-            ]
-            if label in reading.days or (others and label in others[0].days):
-                found[i] = reading.days[label] if label in reading.days else others[0].days[label]
-                continue
-            try:
-                found[i] = date.fromisoformat(
-                    label if reading.unit != "plain" and "w" not in label else ""
-                ).toordinal()
-            except ValueError:
-                fix = "Write it as YYYY-MM-DD, or like the file's own times."
-                raise self._table.mistake(
-                    None, f"'{option}: {given}' is not a time among {reading.name}", fix
-                ) from None
-        return found[0], found[1]
-
-    def _groups(
-        self, rows: list[Row], reading: times.Reading, marks: set[str]
-    ) -> dict[str, Series | Mistake]:
-        first, last = self._limits(reading)
+    def groups(self, rows: list[Row], reading: Reading) -> dict[str, Series | Mistake]:
+        if not rows:
+            fix = "Check 'time', or give the layout of the times with date_format."
+            raise self._table.mistake(self._table.header_line, "no row has a readable time", fix)
+        first, last = self._times.limits(reading)
         groups: dict[str, list[Row]] = {}
         for row in rows:
-            if first <= reading.days[row.label] <= last:
-                groups.setdefault(row.group, []).append(row)
-        if not groups:
-            ends = sorted(rows, key=lambda row: reading.days[row.label])
-            span = (
-                f"The rows run from {ends[0].label} to {ends[-1].label}."
-                if ends
-                else "Check 'time'."
-            )
-            raise self._table.mistake(
-                None, "the selection is empty", f"Check 'from' and 'to'. {span}"
-            )
+            groups.setdefault(row.group, []).append(row)
         found: dict[str, Series | Mistake] = {}
-        for name in sorted(groups):
+        for name, members in sorted(groups.items()):
+            chosen = [row for row in members if first <= reading.days[row.label] <= last]
+            if not chosen:
+                continue
             try:
-                found[name] = self._series(groups[name], reading, marks)
+                self._refuse_spills(chosen)
+                if self._data.is_line_list:
+                    found[name] = self._counted(members, reading, (first, last))
+                else:
+                    found[name] = self._series(chosen, members, reading)
             except Mistake as mistake:
                 found[name] = mistake
+        if not found:
+            labels = sorted((row.label for row in rows), key=lambda label: reading.days[label])
+            fix = f"Check 'from' and 'to'. The rows run from {labels[0]} to {labels[-1]}."
+            raise self._table.mistake(None, "the selection is empty", fix)
         return found
 
-    def _series(self, rows: list[Row], reading: times.Reading, marks: set[str]) -> Series:
-        values: dict[float, float | None] = {}
-        lines: dict[float, int] = {}
+    def _refuse_spills(self, rows: list[Row]) -> None:
         for row in rows:
-            time, value = reading.days[row.label], self._value(row, rows, marks)
-            if time in values and not self._data.combine:
-                cause = f"the time {row.label} is also on line {lines[time]}"
-                raise self._table.mistake(
-                    row.line, cause, "Narrow 'where', or add them with combine: sum."
-                )
-            earlier = values.get(time, 0.0)  # a sum with a part missing is missing
-            values[time] = None if value is None or earlier is None else earlier + value
-            lines[time] = row.line
-        starts = sorted(values)
-        kept = [time for time in starts if values[time] is not None]
-        if not kept:
-            raise self._table.mistake(
-                rows[0].line, "every selected value is missing", "Check 'value'."
+            if row.record.spills:
+                cause = "this row has more cells than the header"
+                fix = "Put quotes around a number or a text that holds the separator."
+                raise self._table.mistake(row.line, cause, fix)
+
+    def _counted(self, rows: list[Row], reading: Reading, limits: tuple[float, float]) -> Series:
+        cases = [(reading.days[row.label], row.line) for row in rows]
+        periods, counts = count_cases(
+            self._table, self._data, cases, reading.unit, limits, self._clock
+        )
+        return Series(periods.starts, periods.starts, periods.ends, counts, reading.unit)
+
+    def _series(self, rows: list[Row], whole_group: list[Row], reading: Reading) -> Series:
+        """`rows` are those of the group that lie between `from` and `to`."""
+        data, uneven_after = self._data, None
+        stamps = [reading.days[row.label] for row in rows]
+        values = self.values.read(rows)
+        if data.end:
+            valued = [row for row, value in zip(rows, values, strict=True) if value is not None]
+            ends = self._times.period_ends(valued, reading) if valued else {}
+            spans = [(t, ends.get(row.line, t)) for row, t in zip(rows, stamps, strict=True)]
+        else:
+            # A row after `to` still shows when the last selected period ends.
+            known = whole_group if data.period == "until_next" else rows
+            distinct = sorted({reading.days[row.label] for row in known})
+            periods = reporting_periods(distinct, reading.unit, data, self._clock)
+            span_at = dict(
+                zip(distinct, zip(periods.starts, periods.ends, strict=True), strict=True)
             )
-        ends = dict(zip(starts, period_ends(starts, reading.unit), strict=True))
+            spans, uneven_after = [span_at[stamp] for stamp in stamps], periods.uneven_after
+        at_time: dict[float, list[_Observation]] = {}
+        for stamp, (start, end), value, row in zip(stamps, spans, values, rows, strict=True):
+            at_time.setdefault(stamp, []).append(_Observation(stamp, start, end, value, row))
+        kept = [one for stamp in sorted(at_time) for one in self._combined(at_time[stamp])]
+        if not kept:
+            cause = "every selected value is missing"
+            raise self._table.mistake(rows[0].line, cause, "Check 'value'.")
+        if data.end or data.period:
+            self._warn_of_overlaps(kept)
         return Series(
-            kept,
-            [ends[t] for t in kept],
-            [values[t] or 0.0 for t in kept],
-            reading.unit != "plain",
-            is_irregular(starts, [*ends.values()]),
+            [one.stamp for one in kept],
+            [one.start for one in kept],
+            [one.end for one in kept],
+            [one.value or 0.0 for one in kept],
+            reading.unit,
+            uneven_after,
         )
 
-    def _value(self, row: Row, rows: list[Row], marks: set[str]) -> float | None:
-        mistake = self._table.mistake
-        if row.oddity == "spills":
-            raise mistake(
-                row.line,
-                "this row has more cells than the header",
-                "Quote a number that holds the separator.",
-            )
-        if numbers.is_missing(row.value):
-            self._skipped.setdefault("missing values", []).append(row.line)
-            return None
-        if numbers.is_ambiguous(row.value):
-            # A series of fractions may well start at a bare 0 or 1.
-            among_whole = self._whole or any(
-                key(r.value).isdecimal() and int(key(r.value)) > 1 for r in rows
-            )
-            if len(marks) > 1 or not (marks or (among_whole and not self._measured)):
-                raise mistake(
-                    row.line,
-                    f"the mark in {row.value} may be decimal, or thousands",
-                    "Set decimal: '.' or ','.",
+    def _combined(self, same_time: list[_Observation]) -> list[_Observation]:
+        """What the rows at one time give, without those that have no value."""
+        combine, first = self._data.combine, same_time[0]
+        present = [one for one in same_time if one.value is not None]
+        if len(same_time) > 1 and not combine:
+            second = same_time[1].row
+            cause = f"the time {second.label} is also on line {first.row.line}"
+            if second.line == first.row.line:
+                cause = f"two columns have the time {second.label}"
+            fix = "Narrow 'where', or say what to do with them: combine: sum, mean or keep."
+            raise self._table.mistake(second.line, cause, fix)
+        if combine == "keep" or len(same_time) == 1 or not present:
+            return present
+        for one in present:
+            if self._data.end and one.end != present[0].end:
+                cause = f"this row starts with line {present[0].row.line}, but ends at another time"
+                raise self._table.mistake(
+                    one.row.line, cause, "Narrow 'where', or use combine: keep."
                 )
-        readings = (numbers.number(row.value, mark) for mark in sorted(marks) or [None])  # type: ignore[list-item]
-        value = next((x for x in readings if x is not None), None)
-        if value is None:
-            raise mistake(
-                row.line,
-                f"'{str(row.value).strip()}' is not a number",
-                "Correct it, or leave it empty if it is missing.",
-            )
-        if value < 0 and not self._measured and (self._whole or value.is_integer()):
-            raise mistake(
-                row.line,
-                f"the count {value:g} is negative",
-                "Correct it, or leave it empty if it is missing.",
-            )
-        return value
+        total = sum(one.value or 0.0 for one in present)
+        if combine == "mean":
+            return [present[0]._replace(value=total / len(present))]
+        # A sum with a part missing is missing.
+        return [first._replace(value=total)] if len(present) == len(same_time) else []
+
+    def _warn_of_overlaps(self, observations: Sequence[_Observation]) -> None:
+        for one, after in pairwise(observations):
+            is_replicate = (one.start, one.end) == (after.start, after.end)
+            if one.end - after.start > 0.02 * (one.end - one.start) and not is_replicate:
+                advice = "Check 'period', which is in the model's unit of time."
+                if self._data.end:
+                    advice = "'end' must be a row's own last day, and 'where' must keep one series."
+                self._table.warn(
+                    f"the periods of {one.row.label} (line {one.row.line}) and {after.row.label} "
+                    f"(line {after.row.line}) overlap. {advice}"
+                )
+                return
+
+
+def _warn_of_doubtful_stamps(
+    table: Table, data: Data, found: Sequence[Series], cumulative: bool
+) -> None:
+    """Warn where the times may be the ends of their periods, and that would change the result."""
+    if data.stamp or data.end or data.is_line_list:
+        return
+    open_to_doubt = [
+        series
+        for series in found
+        if series.unit in ("plain", "decimal year")
+        or (series.unit == "day" and series.ends[0] - series.times[0] != 1)
+    ]
+    if not open_to_doubt:
+        return
+    named = [name for name in data.time if _NAMES_AN_END.search(words(name))]
+    first = open_to_doubt[0]
+    if named:
+        reason = f"the name '{named[0]}' suggests that a row's time is the end of its period"
+    elif cumulative:
+        reason = "a cumulative total is often dated by the end of its period"
+    elif first.unit == "day" and len(first.stamps) > 2 and all(map(is_month_end, first.stamps)):
+        reason = "every date is the last day of a month"
+    else:
+        return
+    table.warn(
+        f"{reason}, but each time is taken as the start of one. "
+        "Set stamp: end, or confirm this with stamp: start."
+    )
+
+
+def _warn_of_doubtful_years(
+    table: Table, reading: Reading, found: Sequence[Series], clock: Clock
+) -> None:
+    if not found:
+        return
+    stamps = found[0].stamps
+    is_far_from_start = stamps[0] - clock.start > 1000
+    if reading.unit == "plain" and years.look_like_years(stamps) and is_far_from_start:
+        table.warn(
+            f"the times from {stamps[0]:g} to {stamps[-1]:g} are taken as model times. "
+            "If they are calendar years, give time.origin, or name the column 'year'."
+        )
+    if "%y" in reading.layout and not clock.origin and found[0].label(stamps[0]) < "1969":
+        table.warn(
+            f"the years have two digits, and the rows are taken to start on "
+            f"{found[0].label(stamps[0])}. For another century, give time.origin."
+        )

@@ -3,74 +3,162 @@
 from __future__ import annotations
 
 import csv
-import datetime
 import io
 import re
-import unicodedata
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
-from arboflow.cases.files import enforce_size
+from arboflow.cases.cells import Cell, Lines, is_blank, key
+from arboflow.cases.workbook import sheets
 from arboflow.config.data import Data
 from arboflow.config.encoding import decoded
 from arboflow.errors import Mistake, listed, suggest
 
-Cell = str | float  # a float only where a workbook stores a number
-Lines = Callable[[], Iterator[tuple[int, Sequence[Cell]]]]
+HEADER_WITHIN = 200  # rows
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _TOTAL = re.compile(r"(?i)\s*(grand |sub-?)?total\b")
-_HEADER_WITHIN = 200  # rows
 
 
-def key(cell: Cell) -> str:
-    """A cell without what people do not see: case, spacing, and 2019.0 for 2019."""
-    text = " ".join(unicodedata.normalize("NFKC", str(cell)).split()).casefold()
-    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
+@dataclass(slots=True)
+class Record:
+    """The wanted cells of one row of a file."""
+
+    line: int
+    time: list[Cell]  # one for each column of `time`
+    values: list[Cell]  # one, or one for each time of a wide table
+    end: Cell
+    filters: list[Cell]  # one for each column of `where`, and then that of `by`
+    is_total: bool  # another of its cells says so
+    spills: bool  # it has more cells than the header
+    is_note: bool  # only its first cell is filled, as in a footnote
 
 
 @dataclass
 class Table:
     name: str  # the file, as the user wrote it
-    titles: list[str]  # the lines above the header
-    rows: list[
-        tuple[int, list[Cell], str]
-    ]  # line, wanted cells, and all the row's text if it is odd
-    conventions: list[str]
+    is_workbook: bool = False
+    header_line: int = 1
+    titles: list[str] = field(default_factory=list)  # the lines above the header
+    wide_times: list[str] = field(default_factory=list)
+    rows: list[Record] = field(default_factory=list)
+    conventions: list[str] = field(default_factory=list)  # how it was read, for the log
+    skipped: dict[str, list[int]] = field(default_factory=dict)  # lines, by the reason
+    warnings: list[str] = field(default_factory=list)
 
     def mistake(self, line: int | None, cause: str, fix: str) -> Mistake:
-        return Mistake(cause, fix, (f"{self.name}:{line}" if line else self.name + ":1",))
+        return Mistake(cause, fix, (f"{self.name}:{line or 1}",))
+
+    def uncomputed(self, line: int, formula: str) -> Mistake:
+        fix = "Open the workbook in a spreadsheet program and save it, which stores the values."
+        return self.mistake(line, f"the formula {formula} has no stored value", fix)
+
+    def skip(self, line: int, reason: str) -> None:
+        self.skipped.setdefault(reason, []).append(line)
+
+    def warn(self, text: str) -> None:
+        warning = f"{self.name}: {text}"
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
 
-def read_table(data: Data, root: Path, columns: Sequence[str]) -> Table:
-    table, raw = Table(data.path, [], [], []), (root / data.path).read_bytes()
-    try:
-        ways = _sheets(table, raw, data) if raw.startswith(b"PK") else _separated(table, raw)
-        headers = {way: _header(lines, columns, data.header_row) for way, lines in ways.items()}
-        found = [way for way, (missing, _, _) in headers.items() if not missing]
-        if not found:
-            missing, line, cells = min(headers.values(), key=lambda h: (len(h[0]), -len(h[2])))
-            known = [str(cell).strip() for cell in cells if key(cell)]
-            fix = suggest(
-                missing[0], known, f"Its columns are {listed(known)}." if known else "It is empty."
+def on_lines(lines: Sequence[int]) -> str:
+    """Such as "line 4" or "lines 4, 9", for a message."""
+    distinct = [str(line) for line in dict.fromkeys(lines)]
+    return f"line {distinct[0]}" if len(distinct) == 1 else f"lines {listed(distinct, 6)}"
+
+
+def open_table(data: Data, root: Path) -> tuple[Table, dict[str, Lines]]:
+    """An empty table, and the file's rows on each of its sheets or with each separator."""
+    raw = (root / data.path).read_bytes()
+    table = Table(data.path, is_workbook=raw.startswith(b"PK"))
+    return table, sheets(raw, data) if table.is_workbook else _separated(table, raw)
+
+
+def read_long(data: Data, root: Path, by: str | None) -> Table:
+    """A table with a column for its times."""
+    table, ways = open_table(data, root)
+    filters = [*data.where, by] if by else [*data.where]
+    columns = [name for name in (data.value, *data.time, data.end, *filters) if name]
+    way, table.header_line, header = choose_header(table, ways, columns, data.header_row)
+    table.conventions += [way, f"the header on line {table.header_line}"]
+    places = column_places(table, header, columns)
+    others = [i for i in range(len(header)) if i not in places.values()]
+    for line, cells in ways[way]():
+        if line < table.header_line:
+            table.titles.append(" ".join(map(key, cells)))
+        elif line > table.header_line and not all(map(is_blank, cells)):
+            cells = padded(cells, len(header))
+            record = Record(
+                line,
+                time=[cells[places[name]] for name in data.time],
+                values=[cells[places[data.value]] if data.value else ""],
+                end=cells[places[data.end]] if data.end else "",
+                filters=[cells[places[name]] for name in filters],
+                is_total=says_total([cells[i] for i in others]),
+                spills=isinstance(cells[0], str) and not all(map(is_blank, cells[len(header) :])),
+                is_note=len(header) > 1 and all(map(is_blank, cells[1:])),
             )
-            raise table.mistake(line, f"there is no column '{missing[0]}'", fix)
-        if len(found) > 1 and raw.startswith(b"PK"):
-            raise table.mistake(
-                None, f"these columns are in {listed(found)}", "Name one with 'sheet'."
-            )
-        way = max(found, key=lambda way: len(headers[way][2]))
-        table.conventions += [way, f"the header on line {headers[way][1]}"]
-        _fill(table, ways[way], headers[way][1], headers[way][2], columns)
-    except csv.Error as error:
-        raise table.mistake(
-            None, f"this is not a table: {error}", "Look for a stray quote."
-        ) from None
+            table.rows.append(record)
     return table
+
+
+def padded(cells: Sequence[Cell], width: int) -> Sequence[Cell]:
+    return cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))]
+
+
+def says_total(cells: Sequence[Cell]) -> bool:
+    return any(isinstance(cell, str) and _TOTAL.match(cell) for cell in cells)
+
+
+def choose_header(
+    table: Table, ways: Mapping[str, Lines], columns: Sequence[str], stated: int | None
+) -> tuple[str, int, Sequence[Cell]]:
+    """The sheet or separator that gives these columns, and the header's line and cells."""
+    headers = {way: find_header(lines, columns, stated) for way, lines in ways.items()}
+    found = [way for way, (missing, _, _) in headers.items() if not missing]
+    if not found:
+        missing, line, cells = min(headers.values(), key=lambda h: (len(h[0]), -len(h[2])))
+        known = [str(cell).strip() for cell in cells if key(cell)]
+        fix = f"Its columns are {listed(known)}." if known else "It is empty."
+        if 2 * sum(name[0].isdigit() for name in known) > len(known):
+            fix += " If those are times, set layout: wide, and pick the rows with 'where'."
+        cause = f"there is no column '{missing[0]}'"
+        raise table.mistake(line, cause, suggest(missing[0], known, fix))
+    if len(found) > 1 and table.is_workbook:
+        raise table.mistake(None, f"these columns are in {listed(found)}", "Name one with 'sheet'.")
+    way = max(found, key=lambda way: len(headers[way][2]))
+    return way, headers[way][1], headers[way][2]
+
+
+def column_places(table: Table, header: Sequence[Cell], columns: Sequence[str]) -> dict[str, int]:
+    names = [key(cell) for cell in header]
+    for column in columns:
+        if names.count(key(column)) > 1:
+            cause = f"two columns are named '{column}'"
+            raise table.mistake(table.header_line, cause, "Rename one of them.")
+    return {column: names.index(key(column)) for column in columns}
+
+
+def find_header(
+    lines: Lines, columns: Sequence[str], stated: int | None
+) -> tuple[list[str], int, Sequence[Cell]]:
+    """The likeliest header: the columns that it lacks, its line, and its cells."""
+    best: tuple[list[str], int, Sequence[Cell]] = (list(columns), 1, [])
+    for line, cells in islice(lines(), stated or HEADER_WITHIN):
+        names = set(map(key, cells))
+        missing = [column for column in columns if key(column) not in names]
+        better = (len(missing), -len(names - {""})) < (
+            len(best[0]),
+            -len(set(map(key, best[2])) - {""}),
+        )
+        if stated in (None, line) and better:
+            best = missing, line, cells
+            if not missing:
+                break
+    return best
 
 
 def _separated(table: Table, raw: bytes) -> dict[str, Lines]:
@@ -87,94 +175,17 @@ def _separated(table: Table, raw: bytes) -> dict[str, Lines]:
         def read() -> Iterator[tuple[int, Sequence[Cell]]]:
             reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
             line = 1
-            for cells in reader:
-                if reader.line_num - line > 20:
-                    raise table.mistake(
-                        line, "a quote opens here and is never closed", "Remove it."
-                    )
-                yield line, cells
-                line = reader.line_num + 1
+            try:
+                for cells in reader:
+                    if reader.line_num - line > 20:
+                        cause = "a quote opens here and is never closed"
+                        raise table.mistake(line, cause, "Remove it.")
+                    yield line, cells
+                    line = reader.line_num + 1
+            except csv.Error as error:
+                cause = f"this is not a table: {error}"
+                raise table.mistake(line, cause, "Look for a stray quote.") from None
 
         return read
 
     return {name: lines(separator) for separator, name in _SEPARATORS.items()}
-
-
-def _sheets(table: Table, raw: bytes, data: Data) -> dict[str, Lines]:
-    from openpyxl import load_workbook
-
-    try:
-        enforce_size(
-            sum(i.file_size for i in zipfile.ZipFile(io.BytesIO(raw)).infolist()),
-            (f"{table.name}:1",),
-        )
-        book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-    except Mistake:
-        raise
-    except Exception:  # openpyxl has no one exception for a damaged file
-        raise table.mistake(
-            None, "this is not a readable xlsx workbook", "Save it again as .xlsx."
-        ) from None
-    sheets = [s for s in book.worksheets if data.sheet is None or key(s.title) == key(data.sheet)]
-    if not sheets:
-        raise table.mistake(
-            None, f"there is no sheet '{data.sheet}'", suggest(data.sheet or "", book.sheetnames)
-        )
-
-    def lines(sheet: Any) -> Lines:
-        sheet.reset_dimensions()  # some programs record them wrongly
-        return lambda: enumerate(
-            ([*map(_cell, row)] for row in sheet.iter_rows(values_only=True)), 1
-        )
-
-    return {f"the sheet '{sheet.title}'": lines(sheet) for sheet in sheets}
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, datetime.date):
-        return value.isoformat().removesuffix("T00:00:00")
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return float(value) if is_number else "" if value is None else str(value)
-
-
-def _header(
-    lines: Lines, columns: Sequence[str], stated: int | None
-) -> tuple[list[str], int, Sequence[Cell]]:
-    """The likeliest header: the columns that it lacks, its line, and its cells."""
-    best: tuple[list[str], int, Sequence[Cell]] = (list(columns), 1, [])
-    for line, cells in islice(lines(), stated or _HEADER_WITHIN):
-        names = set(map(key, cells))
-        missing = [column for column in columns if key(column) not in names]
-        better = (len(missing), -len(names - {""})) < (
-            len(best[0]),
-            -len(set(map(key, best[2])) - {""}),
-        )
-        if stated in (None, line) and better:
-            best = missing, line, cells
-            if not missing:
-                break
-    return best
-
-
-def _fill(
-    table: Table, lines: Lines, start: int, header: Sequence[Cell], columns: Sequence[str]
-) -> None:
-    names = [key(cell) for cell in header]
-    for column in columns:
-        if names.count(key(column)) > 1:
-            raise table.mistake(start, f"two columns are named '{column}'", "Rename one of them.")
-    places = [names.index(key(column)) for column in columns]
-    for line, cells in lines():
-        if line < start:
-            table.titles.append(" ".join(map(key, cells)))
-        elif line > start and any(str(cell).strip() for cell in cells):
-            wanted = [cells[i] if i < len(cells) else "" for i in places]
-            spills = isinstance(cells[0], str) and any(
-                str(cell).strip() for cell in cells[len(names) :]
-            )
-            is_total = any(
-                isinstance(c, str) and _TOTAL.match(c)
-                for i, c in enumerate(cells)
-                if i not in places
-            )
-            table.rows.append((line, wanted, "spills" if spills else "total" * is_total))

@@ -1,4 +1,4 @@
-"""A time column: dates, weeks, months or plain model times.
+"""A time column: dates, weeks, months, years or plain model times.
 
 Where a column can be read in two ways, both readings are returned, and the caller asks only if
 they give different results.
@@ -10,18 +10,26 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 
 import pandas as pd
 from epiweeks import Week
 
+from arboflow.cases import years
+from arboflow.cases.cells import words
+from arboflow.cases.clock import Clock
 from arboflow.cases.numbers import number
 from arboflow.config.data import Data
 from arboflow.errors import Mistake
 
-_WEEK = r"(?:w|wk|week|ew|epi ?week|se|sem|semana(?: epidemiol[oó]gica)?|semaine|s|kw)\.?[ _-]?"
+_WEEK = (
+    r"(?:w|wk|week|ew|(?:epi|mmwr|iso) ?week|se|sem|semana(?: epidemiol[oó]gica)?|semaine|s|kw)"
+    r"\.?[ _-]?"
+)
+# The epidemiological weeks of the Americas start on Sunday.
+_SUNDAY_WEEKS = re.compile(r"\b(se|ew|cdc)\b|mmwr|\bsem(ana)? ?epi")
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _WEEK_LABELS = [
     re.compile(rf"{_YEAR}[ ,/_-]*{_WEEK}(?P<week>\d\d?)(?:-[17])?"),
@@ -35,14 +43,15 @@ _PAIRS = [
 ]
 _WEEK_HEADER = re.compile(r"week|sem|^w$|woche|minggu|^se$|^wn$|^ew$|^wk$|epi")
 _MONTH_HEADER = re.compile(r"month|^mes|^mês|mois|monat|bulan|^(m|mm|mo|mon|mth|mnth)$")
+_DAY_HEADER = re.compile(r"\b(doy|[jy]?day|dy|julian|dayofyear|d[ií]a|jour|tag)\b")
 _DATE_HEADER = re.compile(r"date|^data|fecha")
 _CLOCK = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
 _DAY_FORMATS = [
-    "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y",
+    "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y",
     "%d.%m.%Y", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%d-%m-%y", "%m-%d-%y", "%y/%m/%d",
     "%y-%m-%d",
     *(layout.format(month) for month in ("%b", "%B") for layout in (
-        "%d {} %Y", "%d-{}-%Y", "%d-{}-%y", "%d{}%Y", "{} %d, %Y", "{} %d %Y",
+        "%d {} %Y", "%d-{}-%Y", "%d-{}-%y", "%d{}%Y", "{} %d, %Y", "{} %d %Y", "%d {} %y",
     )),
 ]  # fmt: skip
 _MONTH_FORMATS = [
@@ -53,7 +62,17 @@ _MONTH_FORMATS = [
 _MONTH_SPELLINGS = {
     "ene": "jan", "fev": "feb", "abr": "apr", "mai": "may", "ago": "aug", "set": "sep",
     "sept": "sep", "out": "oct", "dez": "dec", "dic": "dec",
+    "enero": "jan", "febrero": "feb", "marzo": "mar", "abril": "apr", "mayo": "may",
+    "junio": "jun", "julio": "jul", "agosto": "aug", "septiembre": "sep", "octubre": "oct",
+    "noviembre": "nov", "diciembre": "dec", "janeiro": "jan", "fevereiro": "feb", "março": "mar",
+    "maio": "may", "junho": "jun", "julho": "jul", "setembro": "sep", "outubro": "oct",
+    "novembro": "nov", "dezembro": "dec",
 }  # fmt: skip
+_MONTH_NAME = re.compile(
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?)(?![a-z])"
+)
+_DAY_OF_YEAR = "%Y %j"
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 
 YearWeek = tuple[int | None, int]
@@ -66,12 +85,13 @@ class Reading:
     name: str
     days: Mapping[str, float]  # the ordinal of the day on which each starts; or its model time
     option: str = ""  # what would choose this reading
-    unit: str = "day"  # or week, month or plain
+    unit: str = "day"  # or week, month, year, decimal year or plain
+    layout: str = ""  # its date format, if it has one
 
 
 def week_of(label: str, bare: bool = False) -> YearWeek | None:
     """With `bare`, 2019-07 and 201907 are weeks too."""
-    for pattern in _WEEK_LABELS + _PAIRS * bare:
+    for pattern in [*_WEEK_LABELS, *_PAIRS] if bare else _WEEK_LABELS:
         if match := pattern.fullmatch(label):
             year = match.groupdict().get("year")
             return int(year) if year else None, int(match["week"])
@@ -102,10 +122,24 @@ def is_weekly(labels: Sequence[str], data: Data, header: str) -> bool:
 
 
 def unit_named(header: str) -> str:
-    """Month or week, if a column's name says so."""
-    return (
-        "month" if _MONTH_HEADER.search(header) else "week" if _WEEK_HEADER.search(header) else ""
-    )
+    """Month, week or day, if a column's name says so."""
+    if _MONTH_HEADER.search(header):
+        return "month"
+    if _WEEK_HEADER.search(header):
+        return "week"
+    return "day" if _DAY_HEADER.search(words(header)) else ""
+
+
+def starts_with_month(label: str) -> bool:
+    return bool(_MONTH_NAME.match(_in_english(label)))
+
+
+def calendar_named(labels: Sequence[str], header: str) -> str:
+    """The calendar of weeks that the column's name or its labels point to, if any."""
+    texts = [words(text) for text in (header, *labels[:1])]
+    if any(re.search(r"\biso", text) for text in texts):
+        return "iso"
+    return "cdc" if any(_SUNDAY_WEEKS.search(text) for text in texts) else ""
 
 
 def week_readings(labels: Sequence[str], data: Data) -> list[Reading]:
@@ -120,54 +154,114 @@ def week_readings(labels: Sequence[str], data: Data) -> list[Reading]:
     return readings
 
 
-def other_readings(labels: Sequence[str], data: Data, header: str) -> list[Reading]:
-    """As dates or months in each format that reads any, and as plain numbers."""
-    texts = pd.Series(
-        labels if data.date_format else [_in_english(_CLOCK.sub("", label)) for label in labels],
-        dtype=object,
-    )
-    months = [*_MONTH_FORMATS, "%Y-%m", "%Y/%m", "%Y %m", "%m/%Y", "%m-%Y", "%Y%m"]
-    shapes = Counter(len(text) for text in texts if text.isdigit())
-    readings = []
-    for layout in [data.date_format] if data.date_format else [*_DAY_FORMATS, *months]:
-        digits = {"%Y%m%d": 8, "%Y%m": 6}.get(layout)
-        if digits and not data.date_format and 2 * shapes[digits] <= len(labels):
-            continue
+def other_readings(
+    labels: Sequence[str], data: Data, header: str, clock: Clock, layouts: Sequence[str] = ()
+) -> list[Reading]:
+    """As dates or months in each format that reads any, and as numbers.
+
+    `layouts` are the only formats to try, where the file's columns have settled that.
+    """
+    if data.date_format:
+        return _date_readings(labels, labels, [data.date_format], clock)
+    texts = [_in_english(_CLOCK.sub("", label)) for label in labels]
+    if layouts:
+        return _date_readings(labels, texts, layouts, clock)
+    layouts = [*_DAY_FORMATS, *_MONTH_FORMATS, "%Y-%m", "%Y/%m", "%Y %m", "%m/%Y", "%m-%Y"]
+    lengths = Counter(len(text) for text in texts if text.isdigit())
+    for layout, digits in (("%Y%m%d", 8), ("%Y%m", 6)):
+        if 2 * lengths[digits] > len(labels):
+            layouts.append(layout)
+    readings = _plausible(_date_readings(labels, texts, layouts, clock))
+    if any(2 * len(reading.days) > len(labels) for reading in readings):
+        return readings
+    return [*readings, _number_reading(labels, data, header, clock)]
+
+
+def column_layouts(names: Sequence[str]) -> list[str]:
+    """The formats of a date in [year, month, day] or [year, day of the year], joined by spaces."""
+    if len(names) == 2:
+        return [_DAY_OF_YEAR]
+    if years.is_year_name(names[2]):
+        order = (
+            "{month} %d {year}"
+            if unit_named(names[0].casefold()) == "month"
+            else "%d {month} {year}"
+        )
+        return [order.format(month=month, year="%Y") for month in ("%m", "%b", "%B")]
+    year_formats = ["%Y", "%y"] if years.is_year_name(names[0]) else ["%Y"]
+    return [f"{year} {month} %d" for year in year_formats for month in ("%m", "%b", "%B")]
+
+
+def bound_time(label: str, reading: Reading, data: Data, clock: Clock) -> float | None:
+    """The time of `from` or `to`, written like the file's own times or as YYYY-MM-DD."""
+    if label in reading.days:
+        return reading.days[label]
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", label) and (reading.unit != "plain" or clock.origin):
+        with suppress(ValueError):
+            day = date.fromisoformat(label).toordinal()
+            return clock.model_time(day) if reading.unit == "plain" else day
+    if reading.layout:
+        # A two-digit year is in the century of the rows.
+        first = date.fromordinal(int(min(reading.days.values())))
+        text = label if data.date_format else _in_english(label)
+        near = replace(clock, origin=first.isoformat())
+        found = _date_readings([label], [text], [reading.layout], near)
+        return found[0].days[label] if found else None
+    value = _plain_number(label, data)
+    if value is not None and reading.unit in ("year", "decimal year") and 1000 <= value < 3000:
+        return years.first_day(value, clock, reading.unit == "decimal year")
+    return value if reading.unit == "plain" else None
+
+
+def _date_readings(
+    labels: Sequence[str], texts: Sequence[str], layouts: Sequence[str], clock: Clock
+) -> list[Reading]:
+    readings, column = [], pd.Series(texts, dtype=object)
+    for layout in layouts:
         try:
-            parsed = pd.to_datetime(texts, format=layout, errors="coerce")
+            parsed = pd.to_datetime(column, format=layout, errors="coerce")
         except (ValueError, re.error):
             raise Mistake(f"'{layout}' is not a date format", "Write it like '%d/%m/%Y'.") from None
-        days = {
-            label: float(day.toordinal())
-            for label, day in zip(labels, parsed, strict=True)
-            if pd.notna(day) and day.year > 1500
-        }
-        unit = "day" if re.search("%[dj]", layout) else "month"
-        readings += [Reading(f"dates as {layout}", days, f"date_format: '{layout}'", unit)] * bool(
-            days
+        dates = {labels[i]: day.date() for i, day in parsed.dropna().items() if day.year > 1500}
+        if layout == _DAY_OF_YEAR:  # day 366 of a common year is not the next 1 January
+            dates = {label: day for label, day in dates.items() if label[:4] == str(day.year)}
+        if not dates:
+            continue
+        if "%y" in layout:
+            dates = years.with_centuries(dates, clock)
+        unit = "year" if layout in ("%Y", "%y") else "month"
+        unit = "day" if re.search("%[dj]", layout) else unit
+        days = {label: float(day.toordinal()) for label, day in dates.items()}
+        readings.append(
+            Reading(f"dates as {layout}", days, f"date_format: '{layout}'", unit, layout)
         )
-    readings = readings if data.date_format else _plausible(readings)
-    if data.date_format or any(2 * len(reading.days) > len(labels) for reading in readings):
-        return readings
-    plain = {
-        label: x
-        for label in labels
-        if (x := number(label, data.decimal or ("," if "," in label else "."))) is not None
-    }
+    return readings
+
+
+def _plain_number(label: str, data: Data) -> float | None:
+    return number(label, data.decimal or ("," if "," in label else "."))
+
+
+def _number_reading(labels: Sequence[str], data: Data, header: str, clock: Clock) -> Reading:
+    """Numbers are a spreadsheet's serial dates, calendar years or model times."""
+    plain = {label: x for label in labels if (x := _plain_number(label, data)) is not None}
     if plain and _DATE_HEADER.search(header) and min(plain.values()) > 10_000:
-        per_day = next(
-            unit
-            for unit in (1, 86_400, 86_400_000, None)
-            if unit is None or max(plain.values()) < 80_000 * unit
-        )
-        epoch = _SPREADSHEET_EPOCH if per_day == 1 else date(1970, 1, 1).toordinal()
-        days = {label: float(epoch + x // per_day) for label, x in plain.items() if per_day}
-        return [Reading("serial dates", days)]
-    return [*readings, Reading("plain model times", plain, unit="plain")]
+        for per_day in (1, 86_400, 86_400_000):  # days, or Unix seconds or milliseconds
+            if max(plain.values()) < 80_000 * per_day:
+                epoch = _SPREADSHEET_EPOCH if per_day == 1 else date(1970, 1, 1).toordinal()
+                days = {label: float(epoch + x // per_day) for label, x in plain.items()}
+                return Reading("serial dates", days)
+        return Reading("serial dates", {})
+    if not unit_named(header) and years.are_calendar_years([*plain.values()], header, clock):
+        plain = {label: x for label, x in plain.items() if 1000 <= x < 3000}
+        decimal = not all(x.is_integer() for x in plain.values())
+        days = {label: years.first_day(x, clock, decimal) for label, x in plain.items()}
+        return Reading("calendar years", days, unit="decimal year" if decimal else "year")
+    return Reading("plain model times", plain, unit="plain")
 
 
 def _in_english(label: str) -> str:
-    return re.sub("[a-z]+", lambda word: _MONTH_SPELLINGS.get(word[0], word[0]), label)
+    return re.sub("[a-zç]+", lambda word: _MONTH_SPELLINGS.get(word[0], word[0]), label)
 
 
 def _plausible(readings: list[Reading]) -> list[Reading]:

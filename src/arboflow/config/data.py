@@ -4,11 +4,35 @@ from __future__ import annotations
 
 import re
 from pathlib import PurePosixPath, PureWindowsPath
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+    model_validator,
+)
 
-from arboflow.config.fields import Invalid, Label, Labels, Section, Text, Whole
+from arboflow.config.fields import Invalid, Label, Labels, Number, Section, Text, Whole
+
+
+def _period(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    fix = "Give a length in model time, such as 7, or until_next."
+    try:
+        period = validate(value)
+    except ValueError:
+        raise Invalid(f"'{value}' is not a period", fix) from None
+    if period != "until_next" and period <= 0:
+        raise Invalid("a period must be longer than 0", fix)
+    return period
+
+
+Period = Annotated[
+    Literal["until_next"] | Number,
+    WrapValidator(_period),
+    WithJsonSchema({"type": ["string", "number"]}),
+]
 
 
 class Data(Section):
@@ -17,12 +41,26 @@ class Data(Section):
     file: Text = Field(min_length=1, description="CSV, TSV or xlsx, relative to the project.")
     url: Text | None = Field(None, description="Where to download it once, if it is missing.")
     sha256: Text | None = Field(None, description="Its checksum. Needed with 'url'.")
-    time: Labels = Field(min_length=1, max_length=2, description="A column, or [year, week].")
-    value: Label
+    layout: Literal["long", "wide"] = Field("long", description="wide: times are in a header row.")
+    time: Labels = Field(
+        [], max_length=3, description="A column, or several: [year, week], [year, month, day]."
+    )
+    value: Label = Field("", description="The column of values, or a wide table's measure.")
     where: dict[Label, Labels] = Field({}, description="Columns, and the values to keep.")
     first: Label | None = Field(None, alias="from", description="The first time to keep.")
     to: Label | None = Field(None, description="The last time to keep.")
-    combine: Literal["sum"] | None = Field(None, description="For several rows at one time.")
+    stamp: Literal["start", "end"] | None = Field(
+        None, description="Which end of its period a row's time gives. Default: start."
+    )
+    end: Label | None = Field(None, description="A column with each row's last day.")
+    period: Period | None = Field(None, description="A length in model time, or until_next.")
+    missing: Labels | None = Field(None, description="Codes that mean no value, such as -999.")
+    combine: Literal["sum", "mean", "keep", "count"] | None = Field(
+        None, description="For several rows at one time. Use count for a line list."
+    )
+    per: Literal["day", "week", "month"] | None = Field(
+        None, description="The period over which a line list is counted. Default: day."
+    )
     sheet: Label | None = None
     header_row: Whole | None = Field(None, ge=1, description="Counted from 1.")
     date_format: Text | None = Field(None, description="Such as '%d/%m/%Y'.")
@@ -47,6 +85,52 @@ class Data(Section):
             raise Invalid("a download must go inside the project", "Use data/NAME.csv.", ("file",))
         return self
 
+    @model_validator(mode="after")
+    def _columns(self) -> Self:
+        if self.layout == "wide":
+            self._refuse(["time", "end"], "a wide table has its times in a header row")
+            if self.is_line_list:
+                cause = "a line list has a row for each case, so it is not a wide table"
+                raise Invalid(cause, "Remove 'layout', or use combine: sum.", ("combine",))
+        elif not self.time:
+            fix = "Name the column of times, or set layout: wide if they are in a header row."
+            raise Invalid("'time' is missing", fix)
+        elif not self.value and not self.is_line_list:
+            fix = "Name the column of values, or set combine: count if each row is one case."
+            raise Invalid("'value' is missing", fix)
+        return self
+
+    @model_validator(mode="after")
+    def _periods(self) -> Self:
+        if self.is_line_list:
+            self._refuse(["value"], "combine: count counts the rows themselves")
+            self._refuse(["end", "period"], "'per' sets the periods of a line list")
+        else:
+            self._refuse(["per"], "only a line list (combine: count) is counted by period")
+        if self.end:
+            self._refuse(["period"], "'end' already gives each row's period")
+        if self.stamp == "end" and self.end:
+            cause = "with 'end', the column 'time' must hold each row's first day"
+            raise Invalid(cause, "Remove 'stamp' or 'end'.", ("stamp",))
+        if self.stamp == "end" and self.is_line_list:
+            cause = "a row of a line list is one case, and has no period to end"
+            raise Invalid(cause, "Remove 'stamp'. 'weeks' says when a week starts.", ("stamp",))
+        return self
+
+    def _refuse(self, keys: list[str], reason: str) -> None:
+        for key in keys:
+            if getattr(self, key):
+                raise Invalid(f"'{key}' cannot be used here: {reason}", "Remove it.", (key,))
+
+    @property
+    def is_line_list(self) -> bool:
+        return self.combine == "count"
+
+    @property
+    def name(self) -> str:
+        """What tables call the series. A line list or a wide table may have no `value`."""
+        return self.value or ("count" if self.is_line_list else "value")
+
     @property
     def path(self) -> str:
         return PurePosixPath(self.file.replace("\\", "/")).as_posix()
@@ -56,3 +140,10 @@ class InputSeries(Data):
     """A file, which of its cells make the series, and what holds between its rows."""
 
     interpolate: Literal["linear", "step"] = "linear"
+
+    @model_validator(mode="after")
+    def _one_value_at_a_time(self) -> Self:
+        if self.combine == "keep":
+            cause = "an input has one value at each time, so it cannot keep several"
+            raise Invalid(cause, "Use combine: mean, or narrow 'where'.", ("combine",))
+        return self

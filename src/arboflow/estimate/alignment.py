@@ -5,12 +5,12 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from arboflow.cases.clock import Clock, iso_date
 from arboflow.cases.inputs import with_series
 from arboflow.cases.series import Cases, Series, read_cases
 from arboflow.config.data import Data
@@ -25,6 +25,9 @@ class Group:
     series: dict[str, Observed]
     dates: dict[str, list[str]]
     doubts: list[str]
+    origin: str = ""  # the date at time.start, if any series is dated
+    rows: dict[str, Series] = field(default_factory=dict)  # as they were read
+    logs: dict[str, list[str]] = field(default_factory=dict)  # how each file was read
 
 
 def read_groups(
@@ -33,16 +36,25 @@ def read_groups(
     """Read a fit's files. Returns `setup` with its inputs read, the groups, and notes."""
     kinds = {name: (kind, loss) for name, (_, kind, loss) in observed.items()}
     files = {
-        name: read_cases(data, Path(setup.root), by, kinds[name] != ("level", "least_squares"))
-        for name, (data, _, _) in observed.items()
+        name: read_cases(
+            data,
+            Path(setup.root),
+            by,
+            whole=(kind, loss) != ("level", "least_squares"),
+            clock=Clock.of(setup),
+            cumulative=kind == "cumulative",
+        )
+        for name, (data, kind, loss) in observed.items()
     }
     for line in (line for cases in files.values() for line in cases.log):
         logging.getLogger("arboflow").info(line)
     groups = aligned(files, kinds, setup)
-    if not setup.inputs:
-        return setup, groups, []
-    setup, notes = driven(setup, [g for g in groups.values() if isinstance(g, Group)])
-    return setup, groups, notes
+    notes = [warning for cases in files.values() for warning in cases.table.warnings]
+    readable = [group for group in groups.values() if isinstance(group, Group)]
+    if setup.inputs and readable:
+        setup, of_inputs = driven(setup, readable)
+        notes += of_inputs
+    return setup, groups, list(dict.fromkeys(notes))
 
 
 def aligned(
@@ -50,7 +62,7 @@ def aligned(
 ) -> dict[str, Group | Mistake]:
     """`kinds` gives each series' kind and loss. A file's readings must agree in effect."""
     first = {name: cases.readings[0][1] for name, cases in files.items()}
-    chosen = _groups(first, kinds, setup)
+    chosen = _groups(first, files, kinds, setup)
     for cases in files.values():
         for reading, _ in cases.readings[1:]:
             # Files that allow the same two readings are taken to share one.
@@ -58,23 +70,19 @@ def aligned(
                 n: next((g for r, g in c.readings if r.name == reading.name), first[n])
                 for n, c in files.items()
             }
-            if _effect(_groups(other, kinds, setup)) != _effect(chosen):
-                usual = cases.readings[0][0]
-                cause = f"the times may be {usual.name} or {reading.name}, which differ"
-                raise cases.table.mistake(
-                    cases.table.rows[0][0], cause, f"Set {usual.option} or {reading.option}."
-                )
+            if _effect(_groups(other, files, kinds, setup)) != _effect(chosen):
+                raise cases.ambiguity(reading)
     return chosen
 
 
 def driven(setup: Setup, groups: Sequence[Group]) -> tuple[Setup, list[str]]:
     """`setup` with its input series on the data's time axis, and what to know about them."""
-    firsts = {min(filter(None, (d[0] for d in g.dates.values())), default="") for g in groups}
+    firsts = {group.origin for group in groups}
     if not setup.origin and len(firsts) > 1:
         cause = "the groups start on different dates, and the inputs need one origin"
         raise Mistake(cause, "Give time.origin.", ("study", "time"))
     observed = [series for group in groups for series in group.series.values()]
-    ends = [float((s.times if s.kind == "level" else s.ends)[-1]) for s in observed]
+    ends = [float((s.times if s.kind == "level" else s.ends).max()) for s in observed]
     span = Time.model_construct(start=setup.start, end=max(ends, default=setup.start), step=1.0)
     read, notes = with_series(
         replace(setup, origin=setup.origin or min(firsts, default=""), time=span)
@@ -93,22 +101,23 @@ def _effect(groups: Mapping[str, Group | Mistake]) -> object:
 
 
 def _groups(
-    files: Mapping[str, Mapping[str, Series | Mistake]],
+    read: Mapping[str, Mapping[str, Series | Mistake]],
+    files: Mapping[str, Cases],
     kinds: Mapping[str, tuple[str, str]],
     setup: Setup,
 ) -> dict[str, Group | Mistake]:
     found: dict[str, Group | Mistake] = {}
     spellings = {
-        name.casefold(): name for groups in reversed(list(files.values())) for name in groups
+        name.casefold(): name for groups in reversed(list(read.values())) for name in groups
     }
     folded = {
         series: {name.casefold(): s for name, s in groups.items()}
-        for series, groups in files.items()
+        for series, groups in read.items()
     }
     for key, name in sorted(spellings.items()):
         try:
             found[name] = _group(
-                {series: groups.get(key) for series, groups in folded.items()}, kinds, setup
+                {series: groups.get(key) for series, groups in folded.items()}, files, kinds, setup
             )
         except Mistake as mistake:
             found[name] = mistake
@@ -116,7 +125,10 @@ def _groups(
 
 
 def _group(
-    parts: Mapping[str, Series | Mistake | None], kinds: Mapping[str, tuple[str, str]], setup: Setup
+    parts: Mapping[str, Series | Mistake | None],
+    files: Mapping[str, Cases],
+    kinds: Mapping[str, tuple[str, str]],
+    setup: Setup,
 ) -> Group:
     series: dict[str, Series] = {}
     for name, part in parts.items():
@@ -125,24 +137,59 @@ def _group(
                 f"the series '{name}' has no rows for this group", "Check its 'where'."
             )
         series[name] = part
-    earliest = min((s.times[0] for s in series.values() if s.dated), default=0.0)
-    origin = date.fromisoformat(setup.origin).toordinal() if setup.origin else earliest
     group = Group({}, {}, [])
-    for name, s in series.items():
+    times: dict[str, list[float]] = {}
+    firsts = []
+    for name, rows in series.items():
+        kind, data = kinds[name][0], files[name].data
+        group.rows[name] = rows = _with_known_periods(name, rows, kind, data, group.doubts)
+        group.logs[name] = files[name].log
+        # A level or a total that is stamped with the end of its period is placed there.
+        times[name] = rows.ends if data.stamp == "end" and kind != "count" else rows.times
+        if rows.dated:
+            starts = times[name] if kind == "level" else rows.times
+            firsts.append(times[name][0] if math.isnan(starts[0]) else starts[0])
+    if firsts:
+        group.origin = setup.origin or iso_date(min(firsts))
+    clock = replace(Clock.of(setup), origin=group.origin)
+    for name, rows in group.rows.items():
         kind, loss = kinds[name]
-        raw = np.array([s.times, s.ends])
-        times, ends = setup.start + (raw - origin) / setup.days_per_unit if s.dated else raw
-        if times[0] < setup.start:
+        placed = np.array([times[name], rows.ends])
+        if rows.dated:
+            placed = setup.start + (placed - clock.origin_day) / setup.days_per_unit
+        if placed[0, 0] < setup.start - 1e-9 * abs(placed[0, -1] - setup.start):
+            cause = f"the data begin at t = {placed[0, 0]:g}, before time starts"
+            if files[name].data.stamp == "end" and kind == "count":
+                cause += ": with stamp: end, the first row's period lies before its time"
             fix = "Move time.origin or time.start earlier, or leave those rows out with 'from'."
-            raise Mistake(f"the data begin at t = {times[0]:g}, before time starts", fix)
-        if kind != "level" and math.isnan(ends[0]):
-            raise Mistake("one row does not show how long its period is", "Select more rows.")
-        if kind != "level" and s.irregular:
-            group.doubts.append(
-                f"The rows of '{name}' are not evenly spaced, yet each gets the usual period."
-            )
-        group.series[name] = Observed(kind, loss, times, ends, np.array(s.values))
-        group.dates[name] = [
-            date.fromordinal(int(day)).isoformat() if s.dated else "" for day in s.times
-        ]
+            raise Mistake(cause, fix)
+        starts, ends = np.maximum(placed, setup.start)
+        group.series[name] = Observed(kind, loss, starts, ends, np.array(rows.values))
+        group.dates[name] = [iso_date(day) if rows.dated else "" for day in times[name]]
     return group
+
+
+def _with_known_periods(
+    name: str, rows: Series, kind: str, data: Data, doubts: list[str]
+) -> Series:
+    """The rows whose periods are known as far as this kind needs. Adds to `doubts`."""
+    at_end = data.stamp == "end"
+    if kind == "level" or (kind == "cumulative" and at_end):
+        return rows  # each is compared with the model at its own time
+    known = [i for i in range(len(rows.times)) if not math.isnan(rows.ends[i] - rows.times[i])]
+    if not known:
+        fix = "Select more rows, or give its length with 'period'."
+        raise Mistake("one row does not show how long its period is", fix)
+    if len(known) < len(rows.times):
+        stamp = rows.label(rows.stamps[0 if at_end else -1])
+        doubts.append(
+            f"The row of '{name}' at {stamp} is left out, since no row shows how long it lasts. "
+            f"To use it, add a row with an empty value {'before' if at_end else 'after'} it."
+        )
+    if rows.uneven_after is not None:
+        doubts.append(
+            f"The rows of '{name}' are not evenly spaced after {rows.label(rows.uneven_after)}, "
+            "yet each gets the usual period. Set period: until_next if each lasts until the "
+            "next, or give the periods with 'period' or 'end'."
+        )
+    return rows.subset(known)

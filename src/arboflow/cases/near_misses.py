@@ -1,0 +1,80 @@
+"""Rows that `where` or `by` sets apart only because a name was mistyped."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from difflib import SequenceMatcher
+from functools import cache
+
+from arboflow.cases.cells import key
+from arboflow.cases.table import Record, Table, on_lines
+from arboflow.config.data import Data
+
+_MOST_GROUPS = 500  # for comparing every pair of names
+
+
+def warn_of_near_misses(table: Table, data: Data, by: str | None) -> None:
+    wanted = [set(map(key, values)) for values in data.where.values()]
+    for column, (name, values) in enumerate(data.where.items()):
+        rows = _rows_by_name(table, column, wanted)
+        for value in values:
+            for other in rows:
+                if other not in wanted[column] and _is_slip(other, key(value), rows, data):
+                    table.warn(
+                        f"'{_spelling(rows[other], column)}' in '{name}' is close to '{value}', "
+                        f"but 'where' leaves it out ({_lines(rows[other])}). "
+                        "If it means the same, correct it or add it to 'where'."
+                    )
+    if by and len(groups := _rows_by_name(table, len(wanted), wanted)) <= _MOST_GROUPS:
+        names = sorted(groups, key=lambda name: -len(groups[name]))
+        for i, usual in enumerate(names):
+            for other in names[i + 1 :]:
+                if _is_slip(other, usual, groups, data):
+                    table.warn(
+                        f"'{_spelling(groups[other], -1)}' in '{by}' is close to "
+                        f"'{_spelling(groups[usual], -1)}', but is a group of its own "
+                        f"({_lines(groups[other])}). If it means the same, correct it."
+                    )
+
+
+def _rows_by_name(table: Table, column: int, wanted: Sequence[set[str]]) -> dict[str, list[Record]]:
+    """The rows that pass every other condition of `where`, by what they hold in this column."""
+    keyed = cache(key)
+    others = [(i, values) for i, values in enumerate(wanted) if i != column]
+    rows: dict[str, list[Record]] = {}
+    for record in table.rows:
+        if all(keyed(record.filters[i]) in values for i, values in others):
+            rows.setdefault(keyed(record.filters[column]), []).append(record)
+    return rows
+
+
+def _is_slip(other: str, name: str, rows: dict[str, list[Record]], data: Data) -> bool:
+    """Whether `other` is probably `name`, mistyped."""
+    bare_other, bare_name = _letters_and_digits(other), _letters_and_digits(name)
+    if not bare_name or re.findall(r"\d+", other) != re.findall(r"\d+", name):
+        return False
+    if bare_other == bare_name:
+        return True
+    # Zambia is no slip for Gambia. A slip is rare, and stands where a row of the name is absent.
+    own = rows.get(name, [])
+    if 2 * len(rows[other]) > len(own):
+        return False
+    if SequenceMatcher(None, bare_other, bare_name).ratio() < 0.8:
+        return False
+    covered = {tuple(record.time) for record in own}
+    return bool(data.combine) or all(tuple(record.time) not in covered for record in rows[other])
+
+
+def _letters_and_digits(text: str) -> str:
+    """Without accents, spaces and punctuation, but with the signs that tell <5 from 5+."""
+    return re.sub(r"[^\w<>+]|_", "", unicodedata.normalize("NFKD", text))
+
+
+def _spelling(records: Sequence[Record], column: int) -> str:
+    return str(records[0].filters[column]).strip()
+
+
+def _lines(records: Sequence[Record]) -> str:
+    return on_lines([record.line for record in records])

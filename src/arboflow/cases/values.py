@@ -1,0 +1,139 @@
+"""The value of each row: a number, or nothing where a code says that it is missing."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from arboflow.cases import numbers
+from arboflow.cases.cells import Cell, UncomputedFormula, key
+from arboflow.cases.selection import Row
+from arboflow.cases.table import Table, on_lines
+from arboflow.config.data import Data
+from arboflow.errors import Mistake
+
+_DECLARES_MISSING = re.compile(
+    r"missing|no[ _-]?data|fill[ _]?value|not available|unavailable|no value"
+    r"|faltante|ausente|sin datos?|sem dados?|manquante?|fehl(wert|end)"
+)
+_NUMBER_IN_TEXT = re.compile(r"(?<![\w./-])-?\d+(?:[.,]\d+)?(?:e\+?\d+)?(?![\w/-])")
+_USUAL_CODE = re.compile(r"-99(\.9+)?|-?99\.9+|-?9{3,}(\.9+)?|-(777+|888+|3276[78])|-?1e\+[23]\d")
+_MISSING_FIX = "Correct it. If it means no value, leave it empty or list it under 'missing'."
+
+
+def _is_usual_code(value: float) -> bool:
+    return bool(_USUAL_CODE.fullmatch(f"{value:.12g}"))
+
+
+def _declared_codes(titles: Sequence[str]) -> set[float]:
+    """The codes in lines such as "The value for missing data: -999"."""
+    codes = set()
+    for title in filter(_DECLARES_MISSING.search, titles):
+        for text in _NUMBER_IN_TEXT.findall(title.replace("−", "-")):
+            value = float(text.replace(",", "."))
+            # "12 weeks are missing" declares no code, and nor does "latitude -8.05".
+            if _is_usual_code(value) or value in (-1, -9):
+                codes.add(value)
+        stated = re.search(r"(?:value|code|data)s?\)? ?(?:[:=]|is|as) ?(-\d+(?:\.\d+)?)\W*$", title)
+        if stated:
+            codes.add(float(stated[1]))
+    return codes
+
+
+class ValueReader:
+    """`whole` says that the values are counts, and `measured` that they are like weather."""
+
+    def __init__(self, table: Table, data: Data, whole: bool, measured: bool) -> None:
+        self._table, self._data, self._whole, self._measured = table, data, whole, measured
+        self._texts = {key(code) for code in data.missing or ()}
+        self._given = {x for code in self._texts if (x := numbers.number(code, ".")) is not None}
+        self._detects_codes = data.missing != []
+        self._declared = _declared_codes(table.titles) if self._detects_codes else set()
+        self._declared -= self._given
+        self.decimal_marks: list[str] = []
+
+    def find_decimal_marks(self, rows: Sequence[Row]) -> None:
+        """From the rows that are data: a mean below the table may have marks of its own."""
+        data, table, measured = self._data, self._table, self._measured
+        cells = (row.value for row in rows if key(row.value) not in self._texts)
+        marks: set[str] = {data.decimal} if data.decimal else numbers.decimal_marks(cells)
+        if measured and not marks and "commas" in table.conventions:
+            marks = {"."}  # 25.125 between commas
+        self.decimal_marks = sorted(marks)
+
+    def is_missing(self, cell: Cell) -> bool:
+        """Whether it is empty, or a code that the study or the file's preamble gives."""
+        if numbers.is_missing(cell) or key(cell) in self._texts:
+            return True
+        value = self._number(cell)
+        return value in self._given or value in self._declared
+
+    def read(self, rows: Sequence[Row]) -> list[float | None]:
+        """The values of one series' rows, with None for those that are missing."""
+        # A series of fractions may well start at a bare 0 or 1.
+        among_counts = not self._measured and (
+            self._whole or any(key(r.value).isdecimal() and int(key(r.value)) > 1 for r in rows)
+        )
+        values = [self._value(row, among_counts) for row in rows]
+        for code in sorted(self._declared):
+            if lines := [row.line for row in rows if self._number(row.value) == code]:
+                self._table.warn(
+                    f"{code:g} is left out ({on_lines(lines)}), "
+                    "since the lines above the header say that it means no value."
+                )
+        if self._detects_codes:
+            values = self._without_undeclared_codes(rows, values)
+        for row, value in zip(rows, values, strict=True):
+            if value is None:
+                self._table.skip(row.line, "missing values")
+            elif value < 0 and not self._measured and (self._whole or value.is_integer()):
+                raise self._mistake(row, f"the count {value:g} is negative", _MISSING_FIX)
+        return values
+
+    def _without_undeclared_codes(
+        self, rows: Sequence[Row], values: list[float | None]
+    ) -> list[float | None]:
+        """A usual code that lies far from the other values is left out if negative.
+
+        A positive one, such as 999, may be a true count. It is kept, with a warning.
+        """
+        present = {value for value in values if value is not None}
+        codes = set(filter(_is_usual_code, present))
+        lowest, highest = min(present - codes, default=0), max(present - codes, default=0)
+        for code in sorted(codes):
+            lines = on_lines([r.line for r, x in zip(rows, values, strict=True) if x == code])
+            if code < 0 and code < 2 * lowest:
+                values = [None if value == code else value for value in values]
+                self._table.warn(
+                    f"{code:g} looks like a code for no value, so it is left out ({lines}). "
+                    f"Confirm that with missing: {code:g}, or keep it with missing: []."
+                )
+            elif code < 0 or code > 2 * highest:
+                self._table.warn(
+                    f"{code:g} is used as a value ({lines}), but may be a code for no value. "
+                    f"Leave it out with missing: {code:g}, or confirm it with missing: []."
+                )
+        return values
+
+    def _number(self, cell: Cell) -> float | None:
+        marks: Sequence[str | None] = self.decimal_marks or [None]
+        return next((x for mark in marks if (x := numbers.number(cell, mark)) is not None), None)
+
+    def _value(self, row: Row, among_counts: bool) -> float | None:
+        if isinstance(row.value, UncomputedFormula):
+            raise self._table.uncomputed(row.line, row.value)
+        if self.is_missing(row.value):
+            return None
+        marks = self.decimal_marks
+        if numbers.is_ambiguous(row.value) and (len(marks) > 1 or not (marks or among_counts)):
+            cause = f"the mark in {row.value} may be decimal, or thousands"
+            raise self._mistake(row, cause, "Set decimal: '.' or ','.")
+        value = self._number(row.value)
+        if value is None:
+            raise self._mistake(row, f"'{str(row.value).strip()}' is not a number", _MISSING_FIX)
+        return value
+
+    def _mistake(self, row: Row, cause: str, fix: str) -> Mistake:
+        if self._data.layout == "wide":
+            cause = f"under {row.label}, {cause}"
+        return self._table.mistake(row.line, cause, fix)
