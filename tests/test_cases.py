@@ -85,7 +85,7 @@ def test_a_week_53_that_opens_a_year_stays_in_file_order():
             "cp1252"
         ),
         "t,n\n2019-W51,7\n2019w52,1234\n2020-W02,0\n",
-        "t,n\nSE 51/2019,7\nSE 52/2019,1234\nSE 02/2020,0\n",
+        "t,n\nWk 51/2019,7\nWk 52/2019,1234\nWk 02/2020,0\n",
         "t,n\n201951,7\n201952,1234\n202002,0\n",
         "Cases, 2019\nt,n\nWeek 51,7\nWeek 52,1234\nWeek 1,-\nWeek 2,0\n",
         "t,n\n16-12-19,7\n23-12-19,1.234\n06-01-20,0\nMean,413.7\n",

@@ -181,7 +181,7 @@ def test_a_gap_is_bridged_and_reported(project):
 @pytest.mark.parametrize(
     ("time", "said"),
     [
-        ({"end": 10.5}, "ends too early.*2020-03-06"),
+        ({"end": 11.5}, "ends too early.*2020-03-06"),
         ({"origin": "2020-02-24"}, "starts too late.*2020-02-25"),
     ],
 )

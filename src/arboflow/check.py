@@ -66,14 +66,16 @@ def _check_data(project: Project, study: LoadedStudy) -> _DataReport:
     for keys, data in study.files.items():
         if isinstance(data, InputSeries) and data.path not in absent:
             with study.sources.explaining(keys):
-                _check_input(f"input {keys[-1]}", data, whole, report)
+                scenario = f" of {keys[2]}" if keys[1] == "scenarios" else ""
+                _check_input(f"input {keys[-1]}{scenario}", data, whole, report)
     for name, analysis in study.analyses.items():
         setup = replace(analysis.setup(study.config, project.settings), root=str(project.root))
         if any(data.path in absent for data in (*setup.input_files, *analysis.files().values())):
             continue
         with study.sources.explaining(("study", "analyses", name)):
             notes: Notes = []
-            analysis.with_series(setup, notes)
+            for part in setup.split_by_inputs():
+                analysis.with_series(part, notes)
             report.warnings += [str(note) for _, note in notes]
             if isinstance(analysis, Fit):
                 _check_fit(name, analysis, setup, report)

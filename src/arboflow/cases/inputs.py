@@ -9,7 +9,11 @@ from itertools import pairwise
 from pathlib import Path
 
 from arboflow import limits
-from arboflow.cases.clock import Clock, iso_date
+from arboflow.cases.days import (
+    calendar_of,
+    iso_date,
+    model_time,
+)
 from arboflow.cases.series import Cases, Series, read_cases
 from arboflow.config.data import InputSeries
 from arboflow.config.setup import Knots, Setup
@@ -42,8 +46,8 @@ def with_series(setup: Setup) -> tuple[Setup, list[str]]:
 
 def read_input(data: InputSeries, setup: Setup) -> tuple[Series, Cases]:
     """One input's rows, and the file that they came from."""
-    root, clock = Path(setup.root), Clock.of(setup)
-    cases = read_cases(data, root, None, whole=False, measured=True, clock=clock)
+    root, calendar = Path(setup.root), calendar_of(setup)
+    cases = read_cases(data, root, None, whole=False, measured=True, calendar=calendar)
     series = _only(cases, setup)
     if math.isnan(series.times[0]):
         if len(series.times) == 1:
@@ -81,8 +85,8 @@ def _knots(name: str, series: Series, data: InputSeries, setup: Setup) -> Knots:
     )
     times, values = [*series.times, series.ends[-1]], series.values
     if series.dated:
-        clock = Clock.of(setup)
-        times = [clock.model_time(day) for day in times]
+        calendar = calendar_of(setup)
+        times = [model_time(day, calendar) for day in times]
     period_end = times.pop()
     # The last row lasts its period, so weather covers the cases that stand beside it in a file.
     needed_until = setup.time.end if setup.time else setup.start

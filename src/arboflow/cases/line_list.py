@@ -9,10 +9,15 @@ from datetime import date
 from itertools import pairwise
 
 from arboflow import limits
-from arboflow.cases.clock import DAYS_PER_MONTH, Clock, time_label
+from arboflow.cases.days import (
+    DAYS_PER_MONTH,
+    origin_day,
+    time_label,
+)
 from arboflow.cases.periods import Periods, end_of
 from arboflow.cases.table import Table
 from arboflow.config.data import Data
+from arboflow.config.dates import Calendar
 
 _DAYS_IN = {"day": 1.0, "week": 7.0, "month": DAYS_PER_MONTH}
 
@@ -23,7 +28,7 @@ def count_cases(
     cases: Sequence[tuple[float, int]],
     unit: str,
     selection: tuple[float, float],
-    clock: Clock,
+    calendar: Calendar,
 ) -> tuple[Periods, list[float]]:
     """The periods from the first case to the last, and the number of cases in each.
 
@@ -37,20 +42,22 @@ def count_cases(
     if unit in ("week", "month", "year"):  # `from` may fall inside a period that a row names
         first = times[0]
     fix, keys = "Look for a mistyped date, or set 'per'.", (f"{table.name}:{cases[-1][1]}",)
-    days = (last - first) * (1 if dated else clock.days_per_unit)
+    days = (last - first) * (1 if dated else calendar.days_per_unit)
     limits.enforce(days / _DAYS_IN.get(per, 365), limits.JUMPS, "periods in a line list", fix, keys)
     if dated:
         edges = [first if unit == "week" else _period_start(first, per, data.weeks)]
         while edges[-1] <= last:
             edges.append(end_of(edges[-1], per))
     else:
-        edges = _model_time_edges(first, last, _DAYS_IN[per] / clock.days_per_unit, clock.start)
+        edges = _model_time_edges(
+            first, last, _DAYS_IN[per] / calendar.days_per_unit, calendar.start
+        )
     places = [bisect_left(times, edge) for edge in edges]
     counts = [float(b - a) for a, b in pairwise(places)]
     if unit == "day":
         edges[0], edges[-1] = max(edges[0], selection[0]), min(edges[-1], selection[1] + 1)
-        if clock.origin and edges[0] < clock.origin_day <= first:
-            edges[0] = clock.origin_day
+        if calendar.origin and edges[0] < origin_day(calendar) <= first:
+            edges[0] = origin_day(calendar)
         if cases[-1][0] < selection[1] == math.inf:
             _warn_of_an_unfinished_period(table, per, edges, counts[-1], last)
     _warn_of_stray_dates(table, [case for case in cases if first <= case[0] <= last], dated)

@@ -16,8 +16,11 @@ from itertools import pairwise
 from pandas import Timestamp
 from pandas.tseries.offsets import DateOffset
 
-from arboflow.cases.clock import DAYS_PER_MONTH, Clock
+from arboflow.cases.days import (
+    DAYS_PER_MONTH,
+)
 from arboflow.config.data import Data
+from arboflow.config.dates import Calendar
 
 _MONTHS_IN = {"month": 1, "year": 12}
 _ROUNDING = 0.02  # of a spacing: times such as 0.333 and 0.667 are evenly spaced
@@ -30,7 +33,9 @@ class Periods:
     uneven_after: float | None = None  # the first time whose gap does not fit the usual spacing
 
 
-def reporting_periods(stamps: Sequence[float], unit: str, data: Data, clock: Clock) -> Periods:
+def reporting_periods(
+    stamps: Sequence[float], unit: str, data: Data, calendar: Calendar
+) -> Periods:
     """The period of each of these times, which are distinct and in order."""
     # A week, a month or a year names its whole period, so `stamp` cannot move it.
     backwards = data.stamp == "end" and unit not in ("week", *_MONTHS_IN)
@@ -40,7 +45,7 @@ def reporting_periods(stamps: Sequence[float], unit: str, data: Data, clock: Clo
     if data.period == "until_next":
         others = _neighbours(edges, unit, direction)
     elif data.period:
-        others = _at_length(edges, direction * data.period, unit, clock)
+        others = _at_length(edges, direction * data.period, unit, calendar)
     else:
         others, uneven = _at_usual_spacing(edges, unit, direction)
     starts, ends = (others, edges) if backwards else (edges, others)
@@ -77,12 +82,12 @@ def _moved_by_months(edges: Sequence[float], months: int) -> list[float]:
     return [add_months(edge + shift, months) - shift for edge in edges]
 
 
-def _at_length(edges: Sequence[float], length: float, unit: str, clock: Clock) -> list[float]:
+def _at_length(edges: Sequence[float], length: float, unit: str, calendar: Calendar) -> list[float]:
     if unit == "plain":
         return [edge + length for edge in edges]
-    days = length * clock.days_per_unit
+    days = length * calendar.days_per_unit
     months = round(days / DAYS_PER_MONTH)
-    is_months = clock.days_per_unit > 28 and math.isclose(
+    is_months = calendar.days_per_unit > 28 and math.isclose(
         days, months * DAYS_PER_MONTH, rel_tol=1e-3
     )
     if is_months and abs(months) <= 1200 and unit != "decimal year":

@@ -9,12 +9,12 @@ from contextlib import suppress
 
 from arboflow.cases import numbers, times
 from arboflow.cases.cells import UncomputedFormula, key
-from arboflow.cases.clock import Clock
 from arboflow.cases.periods import end_of
 from arboflow.cases.selection import Row
 from arboflow.cases.table import Table, on_lines
 from arboflow.cases.values import ValueReader
 from arboflow.config.data import Data
+from arboflow.config.dates import Calendar
 from arboflow.errors import Mistake
 
 _NOT_A_TIME = re.compile(r"total|^sum\b|^soma|^all\b|^em branco|ignorad|^unknown|^mean|^average|^#")
@@ -25,10 +25,10 @@ class TimeReader:
     """`rows` are all those of the file, since the unselected ones help to show its format."""
 
     def __init__(
-        self, table: Table, data: Data, rows: list[Row], values: ValueReader, clock: Clock
+        self, table: Table, data: Data, rows: list[Row], values: ValueReader, calendar: Calendar
     ) -> None:
         self._table, self._data, self._rows = table, data, rows
-        self._values, self._clock = values, clock
+        self._values, self._calendar = values, calendar
         self._header = key(data.time[-1]) if data.time else ""
         self._bounds = [key(bound) for bound in (data.first, data.to) if bound]
 
@@ -58,7 +58,7 @@ class TimeReader:
             if not given:
                 continue
             label = next(bounds)
-            time = times.bound_time(label, reading, self._data, self._clock)
+            time = times.bound_time(label, reading, self._data, self._calendar)
             if time is None and (week_52 := self._week_52_before(label, reading)):
                 time = week_52 + 1  # `to: 2023-W53`, in a year that has 52 weeks
             if time is None:
@@ -105,10 +105,10 @@ class TimeReader:
         data, header = self._data, key(self._data.end or "")
         if any(map(times.week_of, labels)):
             return times.week_readings(labels, data)
-        readings = times.other_readings(labels, data, header, self._clock)
+        readings = times.other_readings(labels, data, header, self._calendar)
         if not readings:  # date_format is that of the column `time` only
             unformatted = data.model_copy(update={"date_format": None})
-            readings = times.other_readings(labels, unformatted, header, self._clock)
+            readings = times.other_readings(labels, unformatted, header, self._calendar)
         most = max(len(reading.days) for reading in readings)
         return [reading for reading in readings if len(reading.days) == most]
 
@@ -129,14 +129,14 @@ class TimeReader:
                 row.label = f"{data.year} {row.label}"
         distinct = dict.fromkeys(row.label for row in self._rows)
         labels = [label for label in distinct if re.search(r"\d", label) and len(label) < 40]
-        calendar = ""
+        named_weeks = ""
         if not layouts and times.is_weekly(labels, data, self._header):
-            calendar = times.calendar_named(labels, data.time[-1] if data.time else "")
+            named_weeks = times.calendar_named(labels, data.time[-1] if data.time else "")
             self._bounds = self._mend_weeks(rows, self._bounds)
             distinct = dict.fromkeys(row.label for row in self._rows)
             readings = times.week_readings([*distinct, *self._bounds], data)
         else:
-            readings = times.other_readings(labels, data, self._header, self._clock, layouts)
+            readings = times.other_readings(labels, data, self._header, self._calendar, layouts)
             readings = readings or [times.Reading("dates", {})]
         padding = self._padding(readings) if readings[0].unit == "week" else set()
         own, others = {row.label for row in rows} - padding, distinct.keys() - padding
@@ -144,7 +144,7 @@ class TimeReader:
             (
                 len(own & reading.days.keys()),
                 len(others & reading.days.keys()),
-                reading.option == f"weeks: {calendar}",
+                reading.option == f"weeks: {named_weeks}",
             )
             for reading in readings
         ]

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 from arboflow.cases import years
 from arboflow.cases.cells import words
-from arboflow.cases.clock import Clock, time_label
+from arboflow.cases.days import (
+    time_label,
+)
 from arboflow.cases.line_list import count_cases
 from arboflow.cases.periods import is_month_end, reporting_periods
 from arboflow.cases.row_times import TimeReader
@@ -21,6 +23,7 @@ from arboflow.cases.times import Reading
 from arboflow.cases.values import ValueReader
 from arboflow.cases.wide import read_wide
 from arboflow.config.data import Data
+from arboflow.config.dates import Calendar
 from arboflow.errors import Mistake, listed
 
 _NAMES_AN_END = re.compile(
@@ -81,7 +84,7 @@ def read_cases(
     whole: bool,
     measured: bool = False,
     *,
-    clock: Clock | None = None,
+    calendar: Calendar | None = None,
     cumulative: bool = False,
 ) -> Cases:
     """Read a file. With `by`, a group's own faults are its result.
@@ -90,12 +93,12 @@ def read_cases(
     What a user should know of the file is left in `table.warnings`.
     """
     table = read_wide(data, root, by) if data.layout == "wide" else read_long(data, root, by)
-    reader = _Reader(table, data, by, whole, measured, clock or Clock())
+    reader = _Reader(table, data, by, whole, measured, calendar or Calendar())
     readings = [(reading, reader.groups(rows, reading)) for reading, rows in reader.readings]
     reading, groups = readings[0]
     found = [series for series in groups.values() if isinstance(series, Series)]
     _warn_of_doubtful_stamps(table, data, found, cumulative)
-    _warn_of_doubtful_years(table, reading, found, clock or Clock())
+    _warn_of_doubtful_years(table, reading, found, calendar or Calendar())
     marks = [f"the decimal mark '{mark}'" for mark in reader.values.decimal_marks]
     log = [f"{table.name}: read with {', '.join([*table.conventions, reading.name, *marks])}"]
     for reason, lines in table.skipped.items():
@@ -114,12 +117,18 @@ class _Observation(NamedTuple):
 
 class _Reader:
     def __init__(
-        self, table: Table, data: Data, by: str | None, whole: bool, measured: bool, clock: Clock
+        self,
+        table: Table,
+        data: Data,
+        by: str | None,
+        whole: bool,
+        measured: bool,
+        calendar: Calendar,
     ) -> None:
-        self._table, self._data, self._clock = table, data, clock
+        self._table, self._data, self._calendar = table, data, calendar
         rows, layouts = labelled_rows(table, data, by)
         self.values = ValueReader(table, data, whole, measured)
-        self._times = TimeReader(table, data, rows, self.values, clock)
+        self._times = TimeReader(table, data, rows, self.values, calendar)
         self.readings = self._times.readings(layouts)
         self.values.find_decimal_marks(self.readings[0][1])
 
@@ -160,7 +169,7 @@ class _Reader:
     def _counted(self, rows: list[Row], reading: Reading, limits: tuple[float, float]) -> Series:
         cases = [(reading.days[row.label], row.line) for row in rows]
         periods, counts = count_cases(
-            self._table, self._data, cases, reading.unit, limits, self._clock
+            self._table, self._data, cases, reading.unit, limits, self._calendar
         )
         return Series(periods.starts, periods.starts, periods.ends, counts, reading.unit)
 
@@ -177,7 +186,7 @@ class _Reader:
             # A row after `to` still shows when the last selected period ends.
             known = whole_group if data.period == "until_next" else rows
             distinct = sorted({reading.days[row.label] for row in known})
-            periods = reporting_periods(distinct, reading.unit, data, self._clock)
+            periods = reporting_periods(distinct, reading.unit, data, self._calendar)
             span_at = dict(
                 zip(distinct, zip(periods.starts, periods.ends, strict=True), strict=True)
             )
@@ -270,18 +279,18 @@ def _warn_of_doubtful_stamps(
 
 
 def _warn_of_doubtful_years(
-    table: Table, reading: Reading, found: Sequence[Series], clock: Clock
+    table: Table, reading: Reading, found: Sequence[Series], calendar: Calendar
 ) -> None:
     if not found:
         return
     stamps = found[0].stamps
-    is_far_from_start = stamps[0] - clock.start > 1000
+    is_far_from_start = stamps[0] - calendar.start > 1000
     if reading.unit == "plain" and years.look_like_years(stamps) and is_far_from_start:
         table.warn(
             f"the times from {stamps[0]:g} to {stamps[-1]:g} are taken as model times. "
             "If they are calendar years, give time.origin, or name the column 'year'."
         )
-    if "%y" in reading.layout and not clock.origin and found[0].label(stamps[0]) < "1969":
+    if "%y" in reading.layout and not calendar.origin and found[0].label(stamps[0]) < "1969":
         table.warn(
             f"the years have two digits, and the rows are taken to start on "
             f"{found[0].label(stamps[0])}. For another century, give time.origin."

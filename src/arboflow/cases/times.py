@@ -19,9 +19,12 @@ from epiweeks import Week
 
 from arboflow.cases import years
 from arboflow.cases.cells import words
-from arboflow.cases.clock import Clock
+from arboflow.cases.days import (
+    model_time,
+)
 from arboflow.cases.numbers import number
 from arboflow.config.data import Data
+from arboflow.config.dates import Calendar
 from arboflow.errors import Mistake
 
 _WEEK = (
@@ -155,26 +158,26 @@ def week_readings(labels: Sequence[str], data: Data) -> list[Reading]:
 
 
 def other_readings(
-    labels: Sequence[str], data: Data, header: str, clock: Clock, layouts: Sequence[str] = ()
+    labels: Sequence[str], data: Data, header: str, calendar: Calendar, layouts: Sequence[str] = ()
 ) -> list[Reading]:
     """As dates or months in each format that reads any, and as numbers.
 
     `layouts` are the only formats to try, where the file's columns have settled that.
     """
     if data.date_format:
-        return _date_readings(labels, labels, [data.date_format], clock)
+        return _date_readings(labels, labels, [data.date_format], calendar)
     texts = [_in_english(_CLOCK.sub("", label)) for label in labels]
     if layouts:
-        return _date_readings(labels, texts, layouts, clock)
+        return _date_readings(labels, texts, layouts, calendar)
     layouts = [*_DAY_FORMATS, *_MONTH_FORMATS, "%Y-%m", "%Y/%m", "%Y %m", "%m/%Y", "%m-%Y"]
     lengths = Counter(len(text) for text in texts if text.isdigit())
     for layout, digits in (("%Y%m%d", 8), ("%Y%m", 6)):
         if 2 * lengths[digits] > len(labels):
             layouts.append(layout)
-    readings = _plausible(_date_readings(labels, texts, layouts, clock))
+    readings = _plausible(_date_readings(labels, texts, layouts, calendar))
     if any(2 * len(reading.days) > len(labels) for reading in readings):
         return readings
-    return [*readings, _number_reading(labels, data, header, clock)]
+    return [*readings, _number_reading(labels, data, header, calendar)]
 
 
 def column_layouts(names: Sequence[str]) -> list[str]:
@@ -192,29 +195,29 @@ def column_layouts(names: Sequence[str]) -> list[str]:
     return [f"{year} {month} %d" for year in year_formats for month in ("%m", "%b", "%B")]
 
 
-def bound_time(label: str, reading: Reading, data: Data, clock: Clock) -> float | None:
+def bound_time(label: str, reading: Reading, data: Data, calendar: Calendar) -> float | None:
     """The time of `from` or `to`, written like the file's own times or as YYYY-MM-DD."""
     if label in reading.days:
         return reading.days[label]
-    if re.fullmatch(r"\d{4}-\d\d-\d\d", label) and (reading.unit != "plain" or clock.origin):
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", label) and (reading.unit != "plain" or calendar.origin):
         with suppress(ValueError):
             day = date.fromisoformat(label).toordinal()
-            return clock.model_time(day) if reading.unit == "plain" else day
+            return model_time(day, calendar) if reading.unit == "plain" else day
     if reading.layout:
         # A two-digit year is in the century of the rows.
         first = date.fromordinal(int(min(reading.days.values())))
         text = label if data.date_format else _in_english(label)
-        near = replace(clock, origin=first.isoformat())
+        near = replace(calendar, origin=first.isoformat())
         found = _date_readings([label], [text], [reading.layout], near)
         return found[0].days[label] if found else None
     value = _plain_number(label, data)
     if value is not None and reading.unit in ("year", "decimal year") and 1000 <= value < 3000:
-        return years.first_day(value, clock, reading.unit == "decimal year")
+        return years.first_day(value, calendar, reading.unit == "decimal year")
     return value if reading.unit == "plain" else None
 
 
 def _date_readings(
-    labels: Sequence[str], texts: Sequence[str], layouts: Sequence[str], clock: Clock
+    labels: Sequence[str], texts: Sequence[str], layouts: Sequence[str], calendar: Calendar
 ) -> list[Reading]:
     readings, column = [], pd.Series(texts, dtype=object)
     for layout in layouts:
@@ -228,7 +231,7 @@ def _date_readings(
         if not dates:
             continue
         if "%y" in layout:
-            dates = years.with_centuries(dates, clock)
+            dates = years.with_centuries(dates, calendar)
         unit = "year" if layout in ("%Y", "%y") else "month"
         unit = "day" if re.search("%[dj]", layout) else unit
         days = {label: float(day.toordinal()) for label, day in dates.items()}
@@ -242,7 +245,7 @@ def _plain_number(label: str, data: Data) -> float | None:
     return number(label, data.decimal or ("," if "," in label else "."))
 
 
-def _number_reading(labels: Sequence[str], data: Data, header: str, clock: Clock) -> Reading:
+def _number_reading(labels: Sequence[str], data: Data, header: str, calendar: Calendar) -> Reading:
     """Numbers are a spreadsheet's serial dates, calendar years or model times."""
     plain = {label: x for label in labels if (x := _plain_number(label, data)) is not None}
     if plain and _DATE_HEADER.search(header) and min(plain.values()) > 10_000:
@@ -252,10 +255,10 @@ def _number_reading(labels: Sequence[str], data: Data, header: str, clock: Clock
                 days = {label: float(epoch + x // per_day) for label, x in plain.items()}
                 return Reading("serial dates", days)
         return Reading("serial dates", {})
-    if not unit_named(header) and years.are_calendar_years([*plain.values()], header, clock):
+    if not unit_named(header) and years.are_calendar_years([*plain.values()], header, calendar):
         plain = {label: x for label, x in plain.items() if 1000 <= x < 3000}
         decimal = not all(x.is_integer() for x in plain.values())
-        days = {label: years.first_day(x, clock, decimal) for label, x in plain.items()}
+        days = {label: years.first_day(x, calendar, decimal) for label, x in plain.items()}
         return Reading("calendar years", days, unit="decimal year" if decimal else "year")
     return Reading("plain model times", plain, unit="plain")
 

@@ -8,7 +8,10 @@ from contextlib import suppress
 from datetime import date
 
 from arboflow.cases.cells import words
-from arboflow.cases.clock import DAYS_PER_YEAR, Clock
+from arboflow.cases.days import (
+    DAYS_PER_YEAR,
+)
+from arboflow.config.dates import Calendar
 
 _YEAR_NAME = re.compile(
     r"\b(\w*years?|yrs?|y|yy|yyyy|a[nñ]os?|anio|anno|ann[ée]es?|jahr|jaar|tahun|năm|rok|год)\b"
@@ -25,27 +28,27 @@ def look_like_years(numbers: Sequence[float]) -> bool:
     return bool(numbers) and in_range >= 0.8 * len(numbers)
 
 
-def are_calendar_years(numbers: Sequence[float], header: str, clock: Clock) -> bool:
+def are_calendar_years(numbers: Sequence[float], header: str, calendar: Calendar) -> bool:
     if not look_like_years(numbers):
         return False
-    if clock.origin:
+    if calendar.origin:
         return True
     # With time.start: 2000 and no origin, model time already counts calendar years.
-    return is_year_name(header) and not (clock.days_per_unit > 360 and clock.start >= 1600)
+    return is_year_name(header) and not (calendar.days_per_unit > 360 and calendar.start >= 1600)
 
 
-def first_day(year: float, clock: Clock, decimal: bool) -> float:
+def first_day(year: float, calendar: Calendar, decimal: bool) -> float:
     """The ordinal of the day on which a year starts.
 
     Decimal years, such as 2005.5, are all equally long, so that even steps stay even.
     """
     if not decimal:
         return float(date(int(year), 1, 1).toordinal())
-    anchor = date.fromisoformat(clock.origin).year if clock.origin else 2001
+    anchor = date.fromisoformat(calendar.origin).year if calendar.origin else 2001
     return date(anchor, 1, 1).toordinal() + (year - anchor) * DAYS_PER_YEAR
 
 
-def with_centuries(dates: Mapping[str, date], clock: Clock) -> dict[str, date]:
+def with_centuries(dates: Mapping[str, date], calendar: Calendar) -> dict[str, date]:
     """Dates that had two-digit years, moved by whole centuries so that they lie together.
 
     The years are taken in the order that spans least time: 67, 68, 69, 70 or 98, 99, 00, 01.
@@ -56,9 +59,9 @@ def with_centuries(dates: Mapping[str, date], clock: Clock) -> dict[str, date]:
     gaps = {year: (year - digits[i - 1]) % 100 for i, year in enumerate(digits)}
     first = max(gaps, key=lambda year: gaps[year])
     length = max((year - first) % 100 for year in digits)
-    if clock.origin:
+    if calendar.origin:
         middle = first + length / 2
-        start = first + 100 * round((date.fromisoformat(clock.origin).year - middle) / 100)
+        start = first + 100 * round((date.fromisoformat(calendar.origin).year - middle) / 100)
     else:
         start = first + (2000 if first < 50 and first + length < 69 else 1900)
     moved = {}

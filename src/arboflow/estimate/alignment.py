@@ -10,7 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from arboflow.cases.clock import Clock, iso_date
+from arboflow.cases.days import (
+    calendar_of,
+    iso_date,
+    origin_day,
+)
 from arboflow.cases.inputs import with_series
 from arboflow.cases.series import Cases, Series, read_cases
 from arboflow.config.data import Data
@@ -41,7 +45,7 @@ def read_groups(
             Path(setup.root),
             by,
             whole=(kind, loss) != ("level", "least_squares"),
-            clock=Clock.of(setup),
+            calendar=calendar_of(setup),
             cumulative=kind == "cumulative",
         )
         for name, (data, kind, loss) in observed.items()
@@ -151,12 +155,12 @@ def _group(
             firsts.append(times[name][0] if math.isnan(starts[0]) else starts[0])
     if firsts:
         group.origin = setup.origin or iso_date(min(firsts))
-    clock = replace(Clock.of(setup), origin=group.origin)
+    calendar = replace(calendar_of(setup), origin=group.origin)
     for name, rows in group.rows.items():
         kind, loss = kinds[name]
         placed = np.array([times[name], rows.ends])
         if rows.dated:
-            placed = setup.start + (placed - clock.origin_day) / setup.days_per_unit
+            placed = setup.start + (placed - origin_day(calendar)) / setup.days_per_unit
         if placed[0, 0] < setup.start - 1e-9 * abs(placed[0, -1] - setup.start):
             cause = f"the data begin at t = {placed[0, 0]:g}, before time starts"
             if files[name].data.stamp == "end" and kind == "count":
