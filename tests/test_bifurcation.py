@@ -234,5 +234,5 @@ def test_no_branch_lies_where_the_equations_are_0_over_0(project, total):
 def test_a_span_outside_the_parameter_s_range_is_refused(project):
     model = {"parameters": {"p": {"range": [0, 1]}}}
     study = project.equations({"I": "2*p*I*(1 - I) - I"}, {"p": 1}, {"I": "2*p*I"}, model=model)
-    with pytest.raises(arboflow.ArboflowError, match="outside"):
+    with pytest.raises(arboflow.ArboflowError, match="its range is 0 to 1"):
         study.bifurcation(parameter="p", range=[0.1, 2])
