@@ -87,7 +87,7 @@ def speed(folder: Path) -> bool:
     problem, starts = fitter.prepared([Observed("level", "least_squares", weeks, weeks + 1, cases)])
     fitter.predictor(problem.values(starts[0]), None, careful=True)
     compiled = time.perf_counter()
-    best, _ = search(problem, starts, "trust_region", lambda _: None)
+    best, *_ = search(problem, starts, "trust_region", lambda _: None)
     ours = time.perf_counter() - compiled
     value = np.sum((problem.predict(best.place) - cases) ** 2) / 2
     limits, clock = np.log(list(BOUNDS.values())).T, time.perf_counter()

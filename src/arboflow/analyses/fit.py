@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from arboflow.analyses.base import MOST_THREADS, Analysis, Notes, Shape, Shapes, Tables
+from arboflow.analyses.base import MOST_THREADS, Analysis, Notes, Shape, Shapes, Tables, TriedValues
 from arboflow.config.checks import PARAMETER
 from arboflow.config.data import Data
 from arboflow.config.fields import Expression, Invalid, Label, Name, Section, Whole
@@ -58,7 +58,7 @@ class Fit(Analysis):
     estimate: dict[Name, tuple[Expression, Expression]] = Field(min_length=1, description="Bounds.")
     method: Literal["trust_region", "nelder_mead"] = "trust_region"
     starts: Whole = Field(32, ge=1, le=10_000)
-    profile: bool = Field(False, description="Intervals by profile likelihood.")
+    profile: bool = Field(False, description="Profile every parameter, and draw the profiles.")
     by: Label | None = Field(None, description="A column, each of whose values gets its own fit.")
 
     @model_validator(mode="after")
@@ -121,19 +121,34 @@ class Fit(Analysis):
             seed=settings.seed,
         )
 
+    @property
+    def _series_with_noise(self) -> list[str]:
+        return [name for name, series in self.all_series.items() if series.loss != "poisson"]
+
     def table_names(self) -> list[str]:
-        return ["data", "fitted", "estimates", "fit", *["profiles"] * self.profile]
+        names = ["data", "fitted", "estimates", "noise", "fit"]
+        return [*names, "profiles"] if self.profile else names
 
     def printed(self) -> dict[str, str]:
-        return {"estimates": "Estimates, with 95% intervals.", "fit": "Goodness of fit."}
+        captions = {"estimates": "Estimates, with 95% intervals."}
+        if self._series_with_noise:
+            captions["noise"] = "The noise of the data about the model, with 95% intervals."
+        return captions | {"fit": "Goodness of fit."}
 
     def shapes(self, config: StudyConfig) -> Shapes:
-        estimates = Shape({"parameter": list(self.estimate)}, ["estimate", "low", "high", "status"])
-        return (
-            {}
-            if self.by
-            else {"estimates": estimates, "fit": Shape({}, ["value", "r_squared", "aic", "n"])}
-        )
+        if self.by:
+            return {}
+        interval = ["estimate", "low", "high"]
+        shapes = {
+            "estimates": Shape({"parameter": list(self.estimate)}, [*interval, "status"]),
+            "fit": Shape({}, ["value", "r_squared", "aic", "n"]),
+        }
+        if self._series_with_noise:
+            shapes["noise"] = Shape({"series": self._series_with_noise}, interval)
+        return shapes
+
+    def tried_values(self) -> TriedValues:
+        return {name: (bounds, ("estimate", name)) for name, bounds in self.estimate.items()}
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         for name, series in self.all_series.items():

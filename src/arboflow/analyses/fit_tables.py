@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 
 from arboflow.analyses.base import Tables, frame
-from arboflow.errors import Mistake
+from arboflow.errors import Mistake, listed
 from arboflow.estimate.alignment import Group
 from arboflow.estimate.fitter import Estimate
+from arboflow.estimate.predictor import Observed
 
 _COLUMNS = {
     "data": ["series", "time", "date", "value"],
     "fitted": ["series", "time", "date", "observed", "fitted", "low", "high", "residual"],
-    "estimates": ["parameter", "estimate", "low", "high", "status"],
+    "estimates": ["parameter", "estimate", "low", "high", "status", "method"],
+    "noise": ["series", "noise", "estimate", "low", "high"],
     "fit": ["loss", "value", "r_squared", "aic", "n", "note", "starts", "starts_at_best"],
     "profiles": ["parameter", "value", "deviance", "cutoff"],
 }
+_SIDES = ("lower", "upper")
+_FEW_ROWS = 8  # beyond those that the parameters use up
 
 
 class FitTables:
@@ -46,34 +50,29 @@ class FitTables:
                 (name, loss, math.nan, math.nan, math.nan, len(data), note, 0, 0)
             )
             return [note]
-        lows = np.where(
-            found.fitted >= 0, np.maximum(found.fitted - found.band, 0), found.fitted - found.band
-        )
-        columns = (found.fitted, lows, found.fitted + found.band, found.residuals)
+        columns = (found.fitted, *found.band, found.residuals)
         self._rows["fitted"] += [(*row, *rest) for row, *rest in zip(data, *columns, strict=True)]
-        estimates = list(
-            zip(
-                self._parameters, found.values, found.lows, found.highs, found.statuses, strict=True
-            )
-        )
-        self._rows["estimates"] += [(name, *row) for row in estimates]
+        estimates = (found.values, found.lows, found.highs, found.statuses, found.methods)
+        self._rows["estimates"] += [
+            (name, *row) for row in zip(self._parameters, *estimates, strict=True)
+        ]
+        self._rows["noise"] += [
+            (name, series, noise.name, noise.estimate, noise.low, noise.high)
+            for series, noise in zip(group.series, found.noise, strict=True)
+            if noise
+        ]
         self._rows["profiles"] += [
             (name, self._parameters[i], *rest, found.cutoff) for i, *rest in found.profiles
         ]
         errors = float(np.sum((np.array([row[-1] for row in data]) - found.fitted) ** 2))
         total = sum(float(np.sum((s.values - s.values.mean()) ** 2)) for s in group.series.values())
         value = errors / 2 if list(self._losses) == ["least_squares"] else found.nll
-        warnings = [
-            f"{row[0]} is {row[-1].replace('_', ' ').replace('at b', 'at a b')}."
-            for row in estimates
-            if row[-1] != "ok"
-        ]
-        warnings += _doubts(group, found)
+        warnings = _interval_warnings(self._parameters, found) + _doubts(group, found)
         said = [f"{found.starts_at_best} of {found.starts} starts reached the best value."]
         said += [
-            f"The dispersion is {k:.6g}."
-            for k, own in zip(found.spreads, self._losses, strict=True)
-            if own == "negative_binomial"
+            f"The dispersion is {noise.estimate:.6g}."
+            for noise in found.noise
+            if noise and noise.name == "dispersion"
         ]
         summary = (
             value,
@@ -86,12 +85,36 @@ class FitTables:
         return warnings
 
 
+def _interval_warnings(names: Sequence[str], found: Estimate) -> list[str]:
+    warnings, open_side = [], dict(found.open_ends)
+    for i, (name, status) in enumerate(zip(names, found.statuses, strict=True)):
+        if status == "not_identifiable":
+            warnings.append(f"{name} is not identifiable.")
+        elif status == "at_bound":
+            warnings.append(f"{name} is at a bound.")
+        elif status == "one_sided":
+            warnings.append(
+                f"The data set no {_SIDES[open_side[i]]} limit on {name}: its interval ends at "
+                "the bound."
+            )
+    warnings += [
+        f"The {_SIDES[side]} limit of {names[i]} depends on the bounds of {names[other]}."
+        for i, side, other in found.ends_at_other_bounds
+    ]
+    if found.split:
+        warnings.append(
+            f"Separate ranges of {listed(names[i] for i in found.split)} fit the data about "
+            "equally well. The intervals span them, and so also hold values that fit badly."
+        )
+    return warnings
+
+
 def _doubts(group: Group, found: Estimate) -> list[str]:
-    doubts = ["A better optimum may exist: raise 'starts'."] * (
-        found.starts_at_best < min(2, found.starts)
-    )
+    doubts = list(group.doubts)
+    if found.starts_at_best < min(2, found.starts):
+        doubts.append("A better optimum may exist: raise 'starts'.")
     edge = 0
-    for series in group.series.values():
+    for (name, series), noise in zip(group.series.items(), found.noise, strict=True):
         own, edge = found.residuals[edge : edge + len(series.values)], edge + len(series.values)
         if series.loss == "poisson" and len(own) > 5 and np.mean(own**2) > 2:
             doubts.append(
@@ -100,4 +123,21 @@ def _doubts(group: Group, found: Estimate) -> list[str]:
             )
         if series.kind == "cumulative":
             doubts.append("Cumulative rows are not independent, so the intervals are too narrow.")
-    return list(dict.fromkeys(group.doubts + doubts))
+        if series.kind == "count" and _periods_overlap(series):
+            doubts.append(
+                f"The periods of '{name}' overlap. If its rows count the same cases, they are not "
+                "independent, and the intervals are too narrow."
+            )
+        # The correction for short series counts the rows of all of them together.
+        if noise and len(group.series) > 1 and noise.freedom < _FEW_ROWS:
+            doubts.append(
+                f"'{name}' has too few rows to tell its own noise well, so the intervals may be "
+                "too narrow."
+            )
+    return list(dict.fromkeys(doubts))
+
+
+def _periods_overlap(series: Observed) -> bool:
+    """Replicates, which share a whole period, do not count."""
+    starts, ends = np.unique([series.times, series.ends], axis=1)
+    return bool((ends[:-1] - starts[1:] > 1e-6 * (ends - starts)[1:]).any())

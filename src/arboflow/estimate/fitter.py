@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-import math
 import sys
 import time
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from arboflow.config.setup import Setup
 from arboflow.errors import Mistake
+from arboflow.estimate.band import confidence_band
+from arboflow.estimate.intervals import Intervals
 from arboflow.estimate.losses import has_spread
+from arboflow.estimate.noise import Noise, noise_estimates
 from arboflow.estimate.predictor import Observed, Predictor
-from arboflow.estimate.problem import Optimum, Problem
+from arboflow.estimate.problem import Problem
+from arboflow.estimate.profiles import Region
 from arboflow.estimate.search import search, starting_places
-from arboflow.estimate.uncertainty import Curvature, Profile, wald_ends
 from arboflow.expression.compiled import Array
 from arboflow.workers import in_order
 
 _QUIET_SECONDS = 10
+_MOST_RESTARTS = 3  # from a better optimum that a profile came upon
 _GROUPS_PER_WORKER = 2  # fewer would not repay a worker's start
 
 
@@ -41,16 +44,20 @@ class Estimate:
     lows: Array
     highs: Array
     statuses: list[str]
+    methods: list[str]
+    open_ends: list[tuple[int, int]]  # a parameter, and the side: 0 for low and 1 for high
+    ends_at_other_bounds: list[tuple[int, int, int]]  # likewise, and whose bound stops it
+    split: list[int]  # parameters whose intervals span separate optima
     fitted: Array
-    band: Array  # half its width
+    band: Array  # by side and row
     residuals: Array  # observed less fitted, in standard deviations
-    spreads: list[float]
+    noise: list[Noise | None]  # by series
     nll: float
     aic: float
     starts: int
     starts_at_best: int
     cutoff: float
-    profiles: list[tuple[int, float, float]] = field(default_factory=list)  # parameter, value, rise
+    profiles: list[tuple[int, float, float]]  # parameter, value, rise
 
 
 class Fitter:
@@ -82,52 +89,39 @@ class Fitter:
 
     def _fit(self, series: Sequence[Observed]) -> Estimate:
         problem, starts = self.prepared(series)
-        optimum, same = search(problem, starts, self._method.optimiser, self.progress)
-        for _ in range(3):
-            curvature = Curvature(problem, optimum)
-            ends, profiles = self._ends(problem, optimum, curvature)
-            better = min(
-                (o for p in profiles.values() for o in p.points.values()),
-                key=lambda o: o.nll,
-                default=optimum,
-            )
-            if better.nll > optimum.nll - 0.01:
+        optimum, same, others = search(problem, starts, self._method.optimiser, self.progress)
+        for restarts_left in reversed(range(_MOST_RESTARTS + 1)):
+            region = Region(problem, optimum, others, self.progress)
+            intervals = Intervals(region, self._method.profile)
+            band = confidence_band(region, intervals)
+            noise = noise_estimates(region)
+            intervals.widen()  # the band's search may have reached further than a profile
+            better = min(region.accepted, key=lambda point: point.nll)
+            if better.nll > optimum.nll - 0.01 or region.curvature.is_exact or not restarts_left:
                 break
-            optimum, same = problem.trust_region(better.place, 1e-13), 0  # a profile found it
+            optimum, same, others = problem.trust_region(better.place, 1e-13), 0, region.accepted
+        curvature = region.curvature
         count = len(optimum.place) + sum(has_spread(s.loss) for s in series)
         return Estimate(
-            problem.values(optimum.place),
-            problem.values(ends[0]),
-            problem.values(ends[1]),
-            curvature.statuses(ends),
-            curvature.mean,
-            curvature.band,
-            -problem.residuals(curvature.mean, curvature.spreads)[0],
-            curvature.spreads,
-            optimum.nll,
-            2 * count + 2 * optimum.nll,
-            len(starts),
-            same,
-            curvature.cutoff,
-            [
-                (i, float(problem.values(point.place)[i]), profile.rise(x))
-                for i, profile in profiles.items()
-                for x, point in sorted(profile.points.items())
-                if math.isfinite(point.nll)
-            ],
+            values=problem.values(optimum.place),
+            lows=problem.values(intervals.ends[0]),
+            highs=problem.values(intervals.ends[1]),
+            statuses=intervals.statuses(),
+            methods=intervals.methods(),
+            open_ends=intervals.open_ends(),
+            ends_at_other_bounds=intervals.ends_at_other_bounds(),
+            split=intervals.split(),
+            fitted=curvature.mean,
+            band=band,
+            residuals=-problem.residuals(curvature.mean, curvature.spreads)[0],
+            noise=noise,
+            nll=optimum.nll,
+            aic=2 * count + 2 * optimum.nll,
+            starts=len(starts),
+            starts_at_best=same,
+            cutoff=curvature.cutoff,
+            profiles=intervals.curves() if self._method.profile else [],
         )
-
-    def _ends(
-        self, problem: Problem, optimum: Optimum, curvature: Curvature
-    ) -> tuple[Array, dict[int, Profile]]:
-        ends, profiles = wald_ends(optimum, curvature), {}
-        for i in np.flatnonzero(curvature.misleads | self._method.profile).tolist():
-            profile = profiles[i] = Profile(problem, optimum, i, self.progress)
-            step = (
-                0 if curvature.unknowable[i] or curvature.misleads[i] else curvature.half_widths[i]
-            )
-            ends[:, i] = [profile.end(side, step, curvature.cutoff) for side in (-1, 1)]
-        return ends, profiles
 
 
 def fit_groups(

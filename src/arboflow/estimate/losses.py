@@ -12,7 +12,7 @@ from scipy.special import betaln, gammaln, xlog1py, xlogy
 from arboflow.expression.compiled import Array
 
 _LEAST_MEAN = 1e-9  # a count's mean never quite reaches 0, where its likelihood has no slope
-_DISPERSIONS = (1e-3, 1e7)
+DISPERSIONS = (1e-3, 1e7)
 
 
 def has_spread(loss: str) -> bool:
@@ -26,7 +26,7 @@ def best_spread(loss: str, y: Array, mean: Array) -> float:
         return 1.0
     found = minimize_scalar(
         lambda log_k: negative_log_likelihood(loss, y, mean, float(np.exp(log_k))),
-        bounds=np.log(_DISPERSIONS),
+        bounds=np.log(DISPERSIONS),
         method="bounded",
         options={"xatol": 1e-6},
     )

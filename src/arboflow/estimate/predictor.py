@@ -21,7 +21,7 @@ from arboflow.solve.variations import Direction, Variations
 
 @dataclass(frozen=True)
 class Observed:
-    """One series, in model time."""
+    """One series, in model time. Rows may share a time, and their periods may overlap."""
 
     kind: str  # level, count or cumulative
     loss: str
@@ -66,9 +66,9 @@ class Predictor:
     def use(self, series: Sequence[Observed]) -> None:
         """Predict these rows from now on."""
         start = self._setup.start
-        needed = [
-            s.times if s.kind == "level" else np.concatenate([s.times, s.ends]) for s in series
-        ]
+        # A running total is counted from the start of time, whenever its row's period began.
+        needed = [s.times for s in series if s.kind != "cumulative"]
+        needed += [s.ends for s in series if s.kind != "level"]
         self._times = np.unique([start, *np.concatenate(needed)])
         self._times = self._times if len(self._times) > 1 else np.array([start, start + 1])
         self._span = Time.model_construct(start=start, end=float(self._times[-1]), step=1.0)

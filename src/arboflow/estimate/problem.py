@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,6 +39,13 @@ class Problem:
         edges = np.cumsum([0, *(len(s.values) for s in series)])
         self.parts = [(s, slice(a, b)) for s, a, b in zip(series, edges, edges[1:], strict=False)]
         self._last: tuple[bytes, tuple[Array, Array]] | None = None
+        self._held_spreads: dict[int, float] = {}
+
+    def with_spread(self, series: int, spread: float) -> Problem:
+        """The same problem, with one series' sd or dispersion held at `spread`."""
+        other = copy.copy(self)
+        other._held_spreads = {series: spread}
+        return other
 
     def values(self, place: Array) -> Array:
         scaled = self._ends[:, 0] + place * (self._ends[:, 1] - self._ends[:, 0])
@@ -65,17 +73,26 @@ class Problem:
         return self._last[1]
 
     def spreads(self, mean: Array) -> list[float]:
-        return [losses.best_spread(s.loss, s.values, mean[rows]) for s, rows in self.parts]
+        return [
+            self._held_spreads.get(i) or losses.best_spread(s.loss, s.values, mean[rows])
+            for i, (s, rows) in enumerate(self.parts)
+        ]
 
-    def nll(self, mean: Array) -> float:
-        """With each spread at its best. A failed solve is just a bad point."""
+    def nll(self, mean: Array, spreads: Sequence[float] | None = None) -> float:
+        """By default with each spread at its best. A failed solve is just a bad point."""
         if not np.abs(mean).max() < 1e100:
             return math.inf
-        pairs = zip(self.parts, self.spreads(mean), strict=True)
+        pairs = zip(self.parts, spreads or self.spreads(mean), strict=True)
         return sum(
             losses.negative_log_likelihood(s.loss, s.values, mean[rows], k)
             for (s, rows), k in pairs
         )
+
+    def deviations(self, mean: Array, spreads: Sequence[float]) -> Array:
+        """Each row's standard deviation."""
+        pairs = zip(self.parts, spreads, strict=True)
+        variances = [losses.variance(s.loss, mean[rows], k) for (s, rows), k in pairs]
+        return np.sqrt(np.concatenate(variances))
 
     def residuals(self, mean: Array, spreads: Sequence[float]) -> tuple[Array, Array]:
         found = [
@@ -91,9 +108,10 @@ class Problem:
         free = np.arange(len(start)) != held
         best = Optimum(start, self.nll(self.linearise(start)[0]))
         # One series of least squares, or any of Poisson counts, has the same optimum at any spread.
-        is_settled = all(s.loss == "poisson" for s in self.series) or [
-            s.loss for s in self.series
-        ] == ["least_squares"]
+        unknown = [s.loss for i, s in enumerate(self.series) if i not in self._held_spreads]
+        is_settled = all(loss == "poisson" for loss in unknown) or (
+            len(self.series) == 1 and unknown == ["least_squares"]
+        )
 
         def at(x: Array) -> Array:
             place = start.copy()

@@ -28,8 +28,8 @@ def starting_places(problem: Problem, guess: Array, count: int, seed: int) -> li
 
 def search(
     problem: Problem, starts: list[Array], method: str, progress: Callable[[str], None]
-) -> tuple[Optimum, int]:
-    """The optimum, confirmed on the careful solver, and how many starts reached it."""
+) -> tuple[Optimum, int, list[Optimum]]:
+    """The optimum, confirmed on the careful solver; how many starts reached it; and all fits."""
     local = getattr(problem, method)
     found: list[Optimum] = []
     for i, start in enumerate(starts, 1):
@@ -50,11 +50,13 @@ def search(
     )
     best = local(best.place, 1e-13 if method == "trust_region" else 1e-10)
     if problem.careful:
-        return best, same
+        return best, same, found
     quick, problem.careful = problem.predict(best.place), True
     careful = problem.predict(best.place)
     if np.abs(quick - careful).max() <= 1e-6 * np.abs(careful).max():
         problem.careful = False
-        return best, same
+        return best, same, found
     leaders = sorted(found, key=lambda optimum: optimum.nll)[:3]
-    return search(problem, [optimum.place for optimum in leaders], method, progress)[0], same
+    best, _, finished = search(problem, [optimum.place for optimum in leaders], method, progress)
+    others = [Optimum(o.place, problem.nll(problem.predict(o.place))) for o in found]
+    return best, same, finished + others
