@@ -15,12 +15,17 @@ from arboflow.figures.panel import Panel
 _MOST_LEVELS = 11
 
 
+def rows_in_view(panel: Panel, rows: DataFrame) -> DataFrame:
+    """Those within `x_range` and next to it, so that the y axis fits what is in view."""
+    if not panel.x_range:
+        return rows
+    times = np.unique(rows["time"])
+    first, last = np.searchsorted(times, panel.x_range)
+    return rows[rows["time"].isin(times[max(first - 1, 0) : last + 1])]
+
+
 def draw_bands(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
-    rows = table[table[panel.long[0]].isin(panel.series)]
-    if panel.x_range:  # so that the y axis fits what is in view
-        times = np.unique(rows["time"])
-        first, last = np.searchsorted(times, panel.x_range)
-        rows = rows[rows["time"].isin(times[max(first - 1, 0) : last + 1])]
+    rows = rows_in_view(panel, table)
     remarks = _nested(axes, rows) if "alpha" in panel.axes else _around_medians(axes, panel, rows)
     axes.set(xlabel=panel.axis_labels[0], ylabel=panel.value_label)
     values = _ends(rows)
@@ -83,7 +88,7 @@ def _nested(axes: Axes, rows: DataFrame) -> list[str]:
 
 
 def draw_membership(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
-    rows = table[table[panel.long[0]].isin(panel.series)].sort_values("alpha", kind="stable")
+    rows = table.sort_values("alpha", kind="stable")
     for i, (scenario, title) in enumerate(panel.scenarios.items()):
         own = rows[rows["scenario"] == scenario]
         # Up the lower ends, and down the upper ones.

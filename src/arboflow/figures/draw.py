@@ -9,7 +9,6 @@ import string
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,22 +19,27 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
-from pandas import DataFrame
 
 from arboflow.figures import style
 from arboflow.figures.bands import draw_bands, draw_membership
 from arboflow.figures.bars import bar_rows, draw_bars
 from arboflow.figures.branches import draw_branches
 from arboflow.figures.dates import show_dates
-from arboflow.figures.fit_plots import draw_fit, draw_profile, draw_residuals, for_each_group
+from arboflow.figures.fit_plots import (
+    calendar_of,
+    draw_fit,
+    draw_profile,
+    draw_residuals,
+    for_each_group,
+)
 from arboflow.figures.flow_chart import draw_flow_chart
 from arboflow.figures.lines import draw_lines
 from arboflow.figures.maps import draw_heatmap, draw_surface
 from arboflow.figures.panel import Layout, Panel
+from arboflow.figures.panel_tables import PanelTables
 from arboflow.figures.points import draw_points
-from arboflow.figures.scatter import draw_scatter, read_samples
+from arboflow.figures.scatter import draw_scatter
 from arboflow.figures.tornado import draw_tornado, tornado_rows
-from arboflow.figures.traces import read
 
 _PAINTERS = {
     "lines": draw_lines,
@@ -87,7 +91,7 @@ def draw(layout: Layout, folder: Path, files: Mapping[str, Path], dpi: int) -> s
             remarks = draw_flow_chart(figure, layout.panels[0], folder)
         else:
             layout, first = for_each_group(layout, folder)
-            figure, remarks = _figure(layout, _tables(layout.panels, folder), dpi)
+            figure, remarks = _figure(layout, PanelTables(layout.panels, folder), dpi)
             remarks = first + remarks
             # Laid out once, so that each format is the same whichever others are asked for.
             ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
@@ -97,24 +101,18 @@ def draw(layout: Layout, folder: Path, files: Mapping[str, Path], dpi: int) -> s
     return " ".join(filter(None, [layout.caption, *dict.fromkeys(remarks)]))
 
 
-def _tables(panels: list[Panel], folder: Path) -> list[DataFrame]:
-    samples = cache(read_samples)  # many panels share one table, which may be very long
-    return [
-        samples(folder / p.table, *p.scenarios) if p.plot == "scatter" else read(p, folder)
-        for p in panels
-    ]
+def _height(panel: Panel, tables: PanelTables, columns: int) -> float:
+    if panel.plot == "bars":
+        rows = tornado_rows if panel.intervals else bar_rows
+        return max(1.2, 0.65 + _LINE * rows(panel, tables.of(panel)))
+    if panel.plot == "scatter" and columns > 3:
+        return 1.45
+    return {"surface": 3.9, "heatmap": 2.9}.get(panel.plot, 2.5 if columns < 3 else 2.0)
 
 
-def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, list[str]]:
+def _figure(layout: Layout, tables: PanelTables, dpi: int) -> tuple[Figure, list[str]]:
     panels, columns = layout.panels, layout.columns
-    heights = [
-        max(1.2, 0.65 + _LINE * (tornado_rows if panel.intervals else bar_rows)(panel, table))
-        if panel.plot == "bars"
-        else 1.45
-        if panel.plot == "scatter" and columns > 3
-        else {"surface": 3.9, "heatmap": 2.9}.get(panel.plot, 2.5 if columns < 3 else 2.0)
-        for panel, table in zip(panels, tables, strict=True)
-    ]
+    heights = [_height(panel, tables, columns) for panel in panels]
     rows = [
         max(heights[i : i + columns]) + 0.15 * (len(panels) > 1)
         for i in range(0, len(panels), columns)
@@ -131,21 +129,24 @@ def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, 
     grid = figure.add_gridspec(len(rows), columns, height_ratios=rows)
     remarks = []
     drawn = []
-    for i, (panel, table) in enumerate(zip(panels, tables, strict=True)):
+    for i, panel in enumerate(panels):
         axes = figure.add_subplot(grid[i], projection="3d" if panel.plot == "surface" else None)
         if panel.plot != "surface":
             axes.xaxis.set_major_formatter(style.PlainTicks())
             axes.yaxis.set_major_formatter(style.PlainTicks())
-        tornado = panel.plot == "bars" and panel.intervals
-        remarks += (draw_tornado if tornado else _PAINTERS[panel.plot])(axes, panel, table)
+        is_tornado = panel.plot == "bars" and panel.intervals
+        paint = draw_tornado if is_tornado else _PAINTERS[panel.plot]
+        table = tables.of(panel)
+        remarks += paint(axes, panel, table)
         if panel.x_range:
             axes.set_xlim(*panel.x_range)
         if panel.y_range:
             axes.set_ylim(*panel.y_range)
         _thin_ticks(axes, width / columns - 0.7)
         _clear_x_power(axes, width / columns - 0.7)
-        if panel.calendar and not panel.log_x:
-            origin, start, days = panel.calendar
+        calendar = calendar_of(table) if panel.plot in ("fit", "residuals") else panel.calendar
+        if calendar and not panel.log_x:
+            origin, start, days = calendar
             label = show_dates(axes, origin, start, days, width / columns - 0.7)
             axes.set_xlabel(label if label and not panel.keeps_x_label else axes.get_xlabel())
         _wrap_y_label(axes, rows[i // columns] - 0.55)
@@ -159,11 +160,11 @@ def _figure(layout: Layout, tables: list[DataFrame], dpi: int) -> tuple[Figure, 
     return figure, remarks
 
 
-def _share_colour_scales(panels: list[Panel], tables: list[DataFrame]) -> None:
+def _share_colour_scales(panels: list[Panel], tables: PanelTables) -> None:
     """Maps of one quantity get one scale, or scenarios that differ would look alike."""
     maps = [
-        (p, t[next(iter(p.series))])
-        for p, t in zip(panels, tables, strict=True)
+        (p, tables.of(p)[next(iter(p.series))].agg(["min", "max"]))
+        for p in panels
         if p.plot in ("heatmap", "surface")
     ]
     for panel, _ in maps:

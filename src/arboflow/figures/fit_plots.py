@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from arboflow.figures import style
+from arboflow.figures.bands import rows_in_view
 from arboflow.figures.panel import Layout, Panel, plain
 from arboflow.tables.rows import read_rows
 
@@ -39,27 +39,31 @@ def for_each_group(layout: Layout, folder: Path) -> tuple[Layout, list[str]]:
     ), remarks
 
 
-def _own(panel: Panel, table: pd.DataFrame) -> pd.DataFrame:
-    return table[table[panel.long[0]].isin(panel.series)]
-
-
-def _times(axes: Axes, panel: Panel, rows: pd.DataFrame) -> Any:
-    axes.set_xmargin(0.03)
+def calendar_of(rows: pd.DataFrame) -> list[Any]:
+    """As in a `Panel`. Only the rows can tell it, since each group may have its own origin."""
     if rows.empty or not all(rows["date"]):
-        axes.set_xlabel(panel.axis_labels[0])
-        return rows["time"]
-    locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
-    axes.set_xlabel(
-        "Date, " + " to ".join(dict.fromkeys(day[:4] for day in rows["date"].iloc[[0, -1]]))
-    )
-    return np.array(rows["date"].tolist(), dtype="datetime64[D]")
+        return []
+    first, last = rows.iloc[0], rows.iloc[-1]
+    days = (date.fromisoformat(last["date"]) - date.fromisoformat(first["date"])).days
+    return [first["date"], first["time"], days / (last["time"] - first["time"])] if days else []
 
 
-def draw_fit(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
-    rows = _own(panel, table)
-    x = _times(axes, panel, rows)
+def _in_view(axes: Axes, panel: Panel, rows: pd.DataFrame) -> pd.DataFrame:
+    """Set up the time axis, and return the rows to draw."""
+    axes.set_xmargin(0.03)
+    axes.set_xlabel(panel.axis_labels[0])
+    return rows_in_view(panel, rows)
+
+
+def _is_one_curve(rows: pd.DataFrame) -> bool:
+    """A line needs two times, and one value at each. Periods that start together have several."""
+    at_each_time = rows.groupby("time")["fitted"].nunique()
+    return len(at_each_time) > 1 and bool((at_each_time <= 1).all())
+
+
+def draw_fit(axes: Axes, panel: Panel, rows: pd.DataFrame) -> list[str]:
+    rows = _in_view(axes, panel, rows)
+    x = rows["time"]
     axes.plot(
         x,
         rows["observed"],
@@ -69,25 +73,26 @@ def draw_fit(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
         zorder=3,
         label=" " + next(iter(panel.series.values())),
     )
-    axes.plot(x, rows["fitted"], color=style.COLOURS[0], label=" Model")
-    axes.fill_between(
-        x,
-        rows["low"],
-        rows["high"],
-        color=style.COLOURS[0],
-        alpha=0.22,
-        linewidth=0,
-        label=" 95% band",
-    )
+    colour = style.COLOURS[0]
+    if _is_one_curve(rows):
+        axes.plot(x, rows["fitted"], color=colour, label=" Model")
+        axes.fill_between(
+            x, rows["low"], rows["high"], color=colour, alpha=0.22, linewidth=0, label=" 95% band"
+        )
+    else:
+        axes.plot(x, rows["fitted"], "_", color=colour, markersize=7, label=" Model")
+        axes.vlines(
+            x, rows["low"], rows["high"], color=colour, alpha=0.3, linewidth=4, label=" 95% band"
+        )
     axes.set_ylabel(panel.value_label)
     if panel.log_y:
         axes.set_yscale("log", nonpositive="mask")
     return []
 
 
-def draw_residuals(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
-    rows = _own(panel, table)
-    x = _times(axes, panel, rows)
+def draw_residuals(axes: Axes, panel: Panel, rows: pd.DataFrame) -> list[str]:
+    rows = _in_view(axes, panel, rows)
+    x = rows["time"]
     axes.vlines(x, 0, rows["residual"], color=style.COLOURS[0], linewidth=0.7)
     axes.plot(x, rows["residual"], "o", color=style.COLOURS[0], markersize=2.8)
     axes.axhline(0, color="black", linewidth=0.6)
@@ -95,8 +100,7 @@ def draw_residuals(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
     return []
 
 
-def draw_profile(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
-    rows = _own(panel, table)
+def draw_profile(axes: Axes, panel: Panel, rows: pd.DataFrame) -> list[str]:
     axes.plot(rows["value"], rows["deviance"], color=style.COLOURS[0])
     if not rows.empty:
         cutoff = rows["cutoff"].iloc[0]
