@@ -8,7 +8,7 @@ from support import SIR, TOWN, close, compile_tables, rows
 
 from arboflow import ArboflowError, ArboflowWarning
 from arboflow.analyses import sobol
-from arboflow.analyses.sampling import prcc_tables
+from arboflow.analyses.sampling import prcc_intervals, prcc_tables
 from arboflow.analyses.sampling.distributions import Marginal
 from arboflow.analyses.sampling.partial_ranks import PartialRanks
 from arboflow.figures.draw import draw
@@ -89,6 +89,35 @@ def test_intervals_of_moderate_correlations_cover():
     tables = np.array([found(100, seed) for seed in range(400)])
     covered = ((tables[..., 1] < truth) & (truth < tables[..., 2])).mean(axis=0)
     assert ((covered > 0.92) & (covered < 0.99)).all()
+
+
+@pytest.mark.parametrize(
+    ("weights", "size"),
+    [((1, 0.5, 0.2), 30), ((1, 0.5, 0.2), 300), ((1, 0.05, 0), 300)],
+    ids=["few", "many", "one all but decides"],
+)
+def test_intervals_of_strong_correlations_cover(weights, size):
+    def found(size, seed):
+        x, ranks = hypercube(size, 3, seed)
+        return ranks.of(x @ weights).table[:2]
+
+    truth = found(200_000, 0)[:, 0]
+    tables = np.array([found(size, seed) for seed in range(200)])
+    assert (truth > 0.95).all()
+    assert (((tables[..., 1] <= truth) & (truth <= tables[..., 2])).mean(axis=0) > 0.92).all()
+    if weights[2] and size > 100:  # and not by being wide: the estimates' own spread is the measure
+        spread = np.ptp(np.quantile(tables[..., 0], [0.025, 0.975], axis=0), axis=0)
+        assert (np.median(tables[..., 2] - tables[..., 1], axis=0) < 1.7 * spread).all()
+
+
+def test_intervals_among_many_samples_follow_from_some_of_them(monkeypatch):
+    x, ranks = hypercube(6000, 3, 0)
+    output = x @ [1, 0.5, 0.2]
+    whole = ranks.of(output).table
+    monkeypatch.setattr(prcc_intervals, "_MOST_SAMPLES", 1500)
+    part = hypercube(6000, 3, 0)[1].of(output).table
+    assert (part[:, 0] == whole[:, 0]).all()
+    assert part[:, 2] - part[:, 1] == close(whole[:, 2] - whole[:, 1], 0.35)
 
 
 def test_bands_and_prcc_in_time(project, monkeypatch):

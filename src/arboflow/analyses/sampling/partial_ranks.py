@@ -8,17 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri, stdtr, stdtrit
+from scipy.special import stdtr, stdtrit
 
 from arboflow.analyses.sampling.noise import is_constant
+from arboflow.analyses.sampling.prcc_intervals import Jackknife
 from arboflow.expression.compiled import Array
 
 Ranks = NDArray[np.int32]
 
-_Z = float(ndtri(0.975))
 _NOTHING_LEFT = 1e-6  # of a sum of squares; swapping two neighbours' ranks leaves about 8
 _MOST_INSPECTED = 20_000
 _FALSE_ALARMS = 1e-3  # at most, for each output
@@ -58,7 +59,10 @@ class PartialRanks:
         # What each parameter alone explains, as a share of what the others leave.
         own = slopes**2 / np.diag(regression.inverse)
         left = np.where(own + unexplained > _NOTHING_LEFT, own + unexplained, np.nan)
-        found = Correlations(_inferred(np.sign(slopes) * np.sqrt(own / left), len(values)))
+        r = np.sign(slopes) * np.sqrt(own / left)
+        ends = regression.jackknife.intervals(values, np.sign(slopes), own, unexplained)
+        ends[:, np.isnan(r)] = np.nan
+        found = Correlations(np.column_stack([r, *ends, _p_values(r, len(values))]))
         if np.isnan(left).any():
             found.why_empty = "the other parameters explain its ranks in full"
         if inspect:
@@ -86,6 +90,10 @@ class _Regression:
             gram += block @ block.T
         solvable = np.linalg.eigvalsh(gram)[0] > 1e-11 * gram[0, 0]
         self.inverse = np.linalg.inv(gram) if solvable else None
+
+    @cached_property
+    def jackknife(self) -> Jackknife:
+        return Jackknife(self._places)
 
     def _ranks(self, part: slice) -> Array:
         block: Array = np.multiply(self._places[:, part], 2.0)
@@ -151,10 +159,9 @@ def _ranks(values: Array) -> Array:
     return ordered
 
 
-def _inferred(r: Array, samples: int) -> Array:
-    """Fisher's interval with Bonett and Wright's variance for ranks, and Student's t test."""
+def _p_values(r: Array, samples: int) -> Array:
+    """Student's t test of no correlation."""
     freedom = samples - len(r) - 1
-    with np.errstate(divide="ignore"):  # r = ±1 gives a point interval and p = 0
-        z, t = np.arctanh(r), np.abs(r) * np.sqrt(freedom / (1 - r**2))
-    half = _Z * np.sqrt((1 + r**2 / 2) / (freedom - 1))
-    return np.column_stack([r, np.tanh(z - half), np.tanh(z + half), 2 * stdtr(freedom, -t)])
+    with np.errstate(divide="ignore"):  # r = ±1 gives p = 0
+        t = np.abs(r) * np.sqrt(freedom / (1 - r**2))
+    return np.asarray(2 * stdtr(freedom, -t))
