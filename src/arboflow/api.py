@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from arboflow.analyses.base import Analysis, Tables
-from arboflow.analyses.parameters import NEEDS, labels, parameter_tables
+from arboflow.analyses.parameters import NEEDS, dated_like_fit, labels, parameter_tables
 from arboflow.cases.files import checksum, download
 from arboflow.config.data import Data
 from arboflow.config.settings import Engine
+from arboflow.config.setup import Setup
 from arboflow.errors import ArboflowError, ArboflowWarning, Keys, suggest
 from arboflow.project import LoadedStudy, Project, read_analysis, require_estimates
 
@@ -38,7 +39,15 @@ class Study:
         return list(self._loaded.analyses)
 
     def parameters(self) -> DataFrame:
-        return self._parameters({})
+        """The table of parameters.csv: each value in each scenario, and what it rests on."""
+        setup = self._setup_of_values()
+        # Without the initial values, no input file needs to be read.
+        scenarios = [replace(variant, initial={}) for variant in setup.scenarios]
+        return self._values(replace(setup, initial=None, scenarios=scenarios))["parameters"]
+
+    def initial(self) -> DataFrame:
+        """The table of initial.csv, which is laid out like that of `parameters`."""
+        return self._values(self._setup_of_values())["initial"]
 
     def run(self, analysis: str) -> Tables:
         """One of the study's own analyses."""
@@ -87,16 +96,23 @@ class Study:
     def fit(self, **options: Any) -> Tables:
         return self._of_kind("fit", options)
 
-    def _parameters(self, estimates: dict[str, float]) -> DataFrame:
+    def _setup_of_values(self) -> Setup:
         config = self._loaded.config
         setup = config.setup(NEEDS, list(config.scenarios), "auto")
-        setup = replace(
-            setup,
-            initial=None,
-            scenarios=[replace(v, initial={}) for v in setup.scenarios],
-            inputs={},
-        )
-        return parameter_tables(setup, labels(config), estimates)["parameters"]
+        return replace(setup, root=str(self._project.root))
+
+    def _values(
+        self,
+        setup: Setup,
+        fits: dict[str, Analysis] | None = None,
+        estimates: dict[str, float] | None = None,
+    ) -> Tables:
+        """Parameters and initial values, with the `estimates` of `fits`, the earliest first."""
+        with self._loaded.sources.explaining(("study",)):
+            if setup.initial or any(variant.initial for variant in setup.scenarios):
+                self._fetch(setup.input_files, ("study",))
+            text = labels(self._loaded.config, self._loaded.analyses, fits)
+            return parameter_tables(setup, text, estimates)
 
     def _estimates_of(self, fit: str | None) -> dict[str, float]:
         if fit and fit not in self._estimates:
@@ -134,7 +150,13 @@ class Study:
             own = dict(
                 zip(tables["estimates"].parameter, tables["estimates"].estimate, strict=True)
             )
-            tables["parameters"] = self._parameters(estimates | own)
+            fits = {
+                name: self._loaded.analyses[name] for name in self._loaded.fits_behind(analysis)
+            }
+            fits[str(keys[-1])] = analysis  # its name in the study, or "fit()"
+            row = tables["data"].iloc[0]
+            dated = dated_like_fit(self._setup_of_values(), row["date"], row["time"])
+            tables |= self._values(dated, fits, estimates | own)
         for scenario, note in tables["notes"].itertuples(index=False):
             warnings.warn(f"{scenario}: {note}", ArboflowWarning, stacklevel=4)
         return tables
