@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 
 Cell = str | float  # a float only where a workbook stores a number
 Lines = Callable[[], Iterator[tuple[int, Sequence[Cell]]]]  # each row, with its line number
@@ -14,6 +15,7 @@ class UncomputedFormula(str):
     """The text of a workbook's formula whose value was not saved with it."""
 
 
+@lru_cache(maxsize=1 << 16)
 def key(cell: Cell) -> str:
     """A cell without what people do not see: case, spacing, and 2019.0 for 2019."""
     text = " ".join(unicodedata.normalize("NFKC", str(cell)).split()).casefold()

@@ -92,7 +92,8 @@ def _warn_of_an_unfinished_period(
 ) -> None:
     """A list that was exported in mid-week seems to show a sudden fall."""
     seen, unseen = last + 1 - edges[-2], edges[-1] - last - 1
-    if count / seen * unseen >= 5:  # the cases expected in the rest of the period
+    expected = count / seen * unseen  # in the rest of the period
+    if min(count, expected) >= 5:
         day = time_label(last, dated=True)
         table.warn(
             f"the last case is on {day}, before its {per} ends, so that {per} may be incomplete. "

@@ -6,7 +6,6 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from difflib import SequenceMatcher
-from functools import cache
 
 from arboflow.cases.cells import key
 from arboflow.cases.table import Record, Table, on_lines
@@ -41,12 +40,11 @@ def warn_of_near_misses(table: Table, data: Data, by: str | None) -> None:
 
 def _rows_by_name(table: Table, column: int, wanted: Sequence[set[str]]) -> dict[str, list[Record]]:
     """The rows that pass every other condition of `where`, by what they hold in this column."""
-    keyed = cache(key)
     others = [(i, values) for i, values in enumerate(wanted) if i != column]
     rows: dict[str, list[Record]] = {}
     for record in table.rows:
-        if all(keyed(record.filters[i]) in values for i, values in others):
-            rows.setdefault(keyed(record.filters[column]), []).append(record)
+        if all(key(record.filters[i]) in values for i, values in others):
+            rows.setdefault(key(record.filters[column]), []).append(record)
     return rows
 
 

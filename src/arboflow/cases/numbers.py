@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from arboflow.cases.cells import Cell, key
 
@@ -40,6 +41,7 @@ def is_missing(cell: Cell) -> bool:
     return key(cell) in _MISSING
 
 
+@lru_cache(maxsize=1 << 16)
 def _bare(cell: str) -> str:
     return _SPACED.sub("", key(cell).replace("−", "-"))
 
@@ -65,6 +67,7 @@ def is_ambiguous(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_EITHER.fullmatch(_bare(cell)))
 
 
+@lru_cache(maxsize=1 << 16)
 def number(cell: Cell, decimal: str | None) -> float | None:
     """None if it is not one. Without a `decimal` mark, one before three digits marks thousands."""
     if isinstance(cell, float):

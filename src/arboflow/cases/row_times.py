@@ -29,7 +29,8 @@ class TimeReader:
     ) -> None:
         self._table, self._data, self._rows = table, data, rows
         self._values, self._calendar = values, calendar
-        self._header = key(data.time[-1]) if data.time else ""
+        # In a wide table, headings such as 2019 and 2020 can only be years.
+        self._header = key(data.time[-1]) if data.time else "year"
         self._bounds = [key(bound) for bound in (data.first, data.to) if bound]
 
     def readings(self, layouts: Sequence[str]) -> list[tuple[times.Reading, list[Row]]]:
@@ -225,9 +226,10 @@ class TimeReader:
     def _dated_cases(self, rows: list[Row], reading: times.Reading) -> list[Row]:
         """The rows of a line list that can be counted."""
         kept, undated = [], []
+        labels = {row.label for row in rows}
+        codes = {x for x in labels if self._values.is_missing(x) or not re.search(r"\d", x)}
         for row in rows:
-            has_digits = bool(re.search(r"\d", row.label))
-            is_code = self._values.is_missing(row.label) or not has_digits
+            is_code = row.label in codes
             if row.label in reading.days and not is_code:
                 kept.append(row)
             elif (

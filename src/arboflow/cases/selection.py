@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 
 from arboflow.cases import times
@@ -40,18 +39,17 @@ def labelled_rows(table: Table, data: Data, by: str | None) -> tuple[list[Row], 
                 raise table.uncomputed(record.line, cell)
     _fill_merged_cells(table, data)
     second_unit = _second_unit(table, data)
-    keyed = cache(key)
     wanted = [set(map(key, values)) for values in data.where.values()]
     spellings: dict[str, str] = {}
     rows = []
     for record in table.rows:
         name = str(record.filters[-1]).strip().removesuffix(".0") if by else ""
-        group = spellings.setdefault(keyed(name), name)
+        group = spellings.setdefault(key(name), name)
         pairs = zip(record.filters, wanted, strict=False)
-        selected = all(keyed(cell) in values for cell, values in pairs)
+        selected = all(key(cell) in values for cell, values in pairs)
         if data.layout == "wide" and not selected:
             continue
-        own_time = " ".join(map(keyed, record.time))
+        own_time = " ".join(map(key, record.time))
         for heading, value in zip(table.wide_times or [""], record.values, strict=True):
             label = f"{own_time} {heading}".strip()
             if second_unit == "week" and re.fullmatch(r"\d{4} \d\d?", label):

@@ -18,7 +18,7 @@ from arboflow.cases.line_list import count_cases
 from arboflow.cases.periods import is_month_end, reporting_periods
 from arboflow.cases.row_times import TimeReader
 from arboflow.cases.selection import Row, labelled_rows
-from arboflow.cases.table import Table, read_long
+from arboflow.cases.table import Table, on_lines, read_long
 from arboflow.cases.times import Reading
 from arboflow.cases.values import ValueReader
 from arboflow.cases.wide import read_wide
@@ -126,6 +126,7 @@ class _Reader:
         calendar: Calendar,
     ) -> None:
         self._table, self._data, self._calendar = table, data, calendar
+        self._incomplete_sums: list[int] = []  # the lines of their missing parts
         rows, layouts = labelled_rows(table, data, by)
         self.values = ValueReader(table, data, whole, measured)
         self._times = TimeReader(table, data, rows, self.values, calendar)
@@ -153,6 +154,11 @@ class _Reader:
                     found[name] = self._series(chosen, members, reading)
             except Mistake as mistake:
                 found[name] = mistake
+        if self._incomplete_sums:
+            self._table.warn(
+                f"a sum with a part missing is left out ({on_lines(self._incomplete_sums)}). "
+                "If an empty cell means no cases, write 0 in it."
+            )
         if not found:
             labels = sorted((row.label for row in rows), key=lambda label: reading.days[label])
             fix = f"Check 'from' and 'to'. The rows run from {labels[0]} to {labels[-1]}."
@@ -231,8 +237,10 @@ class _Reader:
         total = sum(one.value or 0.0 for one in present)
         if combine == "mean":
             return [present[0]._replace(value=total / len(present))]
-        # A sum with a part missing is missing.
-        return [first._replace(value=total)] if len(present) == len(same_time) else []
+        if len(present) < len(same_time):  # the sum of the others would be too low
+            self._incomplete_sums += [one.row.line for one in same_time if one.value is None]
+            return []
+        return [first._replace(value=total)]
 
     def _warn_of_overlaps(self, observations: Sequence[_Observation]) -> None:
         for one, after in pairwise(observations):

@@ -110,7 +110,7 @@ def padded(cells: Sequence[Cell], width: int) -> Sequence[Cell]:
 
 
 def says_total(cells: Sequence[Cell]) -> bool:
-    return any(isinstance(cell, str) and _TOTAL.match(cell) for cell in cells)
+    return any(map(_TOTAL.match, map(str, cells)))
 
 
 def choose_header(

@@ -61,7 +61,8 @@ _MONTH_FORMATS = [
     layout.format(m)
     for m in ("%b", "%B")
     for layout in ("{} %Y", "{}-%Y", "{}/%Y", "%Y-{}", "%Y {}", "{}-%y")
-]
+] + ["%Y-%m", "%Y/%m", "%Y %m", "%m/%Y", "%m-%Y"]
+_DIGITS_AS_ZEROS = str.maketrans("123456789", "000000000")
 _MONTH_SPELLINGS = {
     "ene": "jan", "fev": "feb", "abr": "apr", "mai": "may", "ago": "aug", "set": "sep",
     "sept": "sep", "out": "oct", "dez": "dec", "dic": "dec",
@@ -169,7 +170,7 @@ def other_readings(
     texts = [_in_english(_CLOCK.sub("", label)) for label in labels]
     if layouts:
         return _date_readings(labels, texts, layouts, calendar)
-    layouts = [*_DAY_FORMATS, *_MONTH_FORMATS, "%Y-%m", "%Y/%m", "%Y %m", "%m/%Y", "%m-%Y"]
+    layouts = _possible_layouts(texts)
     lengths = Counter(len(text) for text in texts if text.isdigit())
     for layout, digits in (("%Y%m%d", 8), ("%Y%m", 6)):
         if 2 * lengths[digits] > len(labels):
@@ -178,6 +179,17 @@ def other_readings(
     if any(2 * len(reading.days) > len(labels) for reading in readings):
         return readings
     return [*readings, _number_reading(labels, data, header, calendar)]
+
+
+def _possible_layouts(texts: Sequence[str]) -> list[str]:
+    """The formats whose digits and marks match some text. Parsing with the others is slow."""
+    shapes = {text.translate(_DIGITS_AS_ZEROS) for text in texts}
+    possible = []
+    for layout in (*_DAY_FORMATS, *_MONTH_FORMATS):
+        pattern = re.sub("%[bB]", "[a-z]+", re.escape(layout)).replace("%Y", "0000")
+        if any(map(re.compile(re.sub("%[dmy]", " ?00?", pattern)).fullmatch, shapes)):
+            possible.append(layout)
+    return possible
 
 
 def column_layouts(names: Sequence[str]) -> list[str]:
@@ -225,7 +237,9 @@ def _date_readings(
             parsed = pd.to_datetime(column, format=layout, errors="coerce")
         except (ValueError, re.error):
             raise Mistake(f"'{layout}' is not a date format", "Write it like '%d/%m/%Y'.") from None
-        dates = {labels[i]: day.date() for i, day in parsed.dropna().items() if day.year > 1500}
+        parsed = parsed.dropna()
+        pairs = zip(parsed.index.tolist(), parsed.dt.date, strict=True)
+        dates = {labels[i]: day for i, day in pairs if day.year > 1500}
         if layout == _DAY_OF_YEAR:  # day 366 of a common year is not the next 1 January
             dates = {label: day for label, day in dates.items() if label[:4] == str(day.year)}
         if not dates:

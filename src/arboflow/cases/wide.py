@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, islice
+from itertools import islice
 from pathlib import Path
 
 from arboflow.cases import numbers, times, years
@@ -30,6 +30,7 @@ _SUMMARY = re.compile(r"total|\b(sum|soma|mean|average|median|annual|ytd|change)
 # Around a time: R's X2019, "Day 3", the World Bank's "2019 [YR2019]", and footnote marks.
 _DECORATION = re.compile(r"^(x|y|yr|year|d|day|t)[ _=]*(?=\d)| ?\[.*\]$| ?\(\w\)$|[ *†‡]+$")
 _MEASURE_AND_TIME = re.compile(r"(?P<measure>\D+?)[ _.]+(?P<time>\d.*)")
+_FOOTNOTE = re.compile(r"(sources?|notes?|notas?|fuentes?|fontes?) ?:|[*†‡]")
 _YEAR = re.compile(r"(1[6-9]|2[01])\d\d")
 
 Rows = Mapping[int, Sequence[Cell]]  # by line
@@ -68,7 +69,7 @@ def read_wide(data: Data, root: Path, by: str | None) -> Table:
                 numbers.is_number(cell) or isinstance(cell, UncomputedFormula)
                 for cell in record.values
             )
-            if is_prose and not data.where:
+            if (is_prose or _FOOTNOTE.match(key(cells[0]))) and not data.where:
                 table.skip(line, "rows with no values")
             else:
                 table.rows.append(record)
@@ -107,8 +108,15 @@ def _find_times(
     """The sheet or separator, its first rows, and the line that holds the times."""
     near = [stated, stated - 1, stated + 1] if stated else []
     if filters:
-        way, line, _ = choose_header(table, ways, filters, None)
-        ways, near = {way: ways[way]}, near or [line, line - 1, line + 1]
+        way, line, names = choose_header(table, ways, filters, None)
+        ways = {way: ways[way]}
+        if not near:
+            near = [line, line - 1]
+            # The times may stand below, unless that is the first row of data.
+            _, below = next(islice(ways[way](), line, None), (0, []))
+            place = [*map(key, names)].index(key(filters[0]))
+            if is_blank(padded(below, place + 1)[place]):
+                near.append(line + 1)
     found = []
     for way, lines in ways.items():
         top = dict(islice(lines(), (stated or HEADER_WITHIN) + 3))
@@ -142,7 +150,10 @@ def _refuse_formulas(table: Table, line: int, cells: Sequence[Cell]) -> None:
 
 
 def _filled_right(texts: Sequence[str]) -> list[str]:
-    return list(accumulate(texts, lambda before, text: text or before))
+    filled = list(texts)
+    for i in range(1, len(filled)):
+        filled[i] = filled[i] or filled[i - 1]
+    return filled
 
 
 class _Header:
@@ -166,7 +177,7 @@ class _Header:
         elif self._holds_parts_of_years(above, own):
             self._add_row(above, line - 1)
             self._put_years(above, own)
-        elif self._holds_measures(below):
+        elif self._holds_measures(below, filters):
             self._add_row(below, line + 1)
             self.labels = [_time_of(text) for text in _filled_right(own)]
             self._measures = below
@@ -223,12 +234,12 @@ class _Header:
             joint = "-w" if is_weekly and part.isdecimal() else " "
             self.labels.append(f"{year}{joint}{part}" if year and part else "")
 
-    def _holds_measures(self, below: Sequence[str]) -> bool:
+    def _holds_measures(self, below: Sequence[str], filters: Sequence[str]) -> bool:
         texts = [text for text in below[self.first_time :] if not numbers.is_missing(text)]
         if not texts or any(map(numbers.is_number, texts)):
             return False
         # A first row of data may hold only codes, such as NR. A measure repeats for each time.
-        is_named = key(self._data.value) in texts
+        is_named = key(self._data.value) in texts or any(key(name) in below for name in filters)
         return is_named or 1 < len(set(texts)) < len(texts) or not any(below[: self.first_time])
 
     def _holds_measures_above(self, above: Sequence[str]) -> bool:

@@ -39,6 +39,10 @@ def read_groups(
 ) -> tuple[Setup, dict[str, Group | Mistake], list[str]]:
     """Read a fit's files. Returns `setup` with its inputs read, the groups, and notes."""
     kinds = {name: (kind, loss) for name, (_, kind, loss) in observed.items()}
+    for data, kind, _ in observed.values():
+        if data.is_line_list and kind == "cumulative":
+            cause = "a line list gives the cases of each period, not their running total"
+            raise Mistake(cause, "Use observe: {count: ...}.")
     files = {
         name: read_cases(
             data,
