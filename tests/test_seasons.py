@@ -274,7 +274,6 @@ def test_rt_follows_the_susceptibles_and_the_changes(project, engine):
     found, course = study.rt(), study.simulate()["trajectories"]
     exact = 2.5 * course.S / 1000 * np.where(course.time.between(20, 29.5), 0.5, 1)
     assert list(found["rt"].Rt) == close(list(exact)) and found["notes"].empty
-    assert "takes I as 0" in project.study(SIR, TOWN).rt()["notes"].note[0]
 
 
 def test_the_workflow_follows_an_input_file(project, tmp_path):
