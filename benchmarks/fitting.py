@@ -8,6 +8,7 @@ python benchmarks/fitting.py [speed] [coverage] [places] [reader]
 
 from __future__ import annotations
 
+import itertools
 import re
 import shutil
 import sys
@@ -117,26 +118,37 @@ def coverage(folder: Path) -> bool:
         (0, 40), [1e4, 20], "DOP853", range(41), rtol=1e-11,
     )  # fmt: skip
     mean, random = np.tile(-0.3 * np.diff(path.y[0]), (REPLICATES, 1)), np.random.default_rng(1)
-    samples = {
-        "least_squares": random.normal(mean, 0.5),
-        "poisson": random.poisson(mean),
-        "negative_binomial": random.negative_binomial(8, 8 / (8 + mean)),
+    samples = {  # each with its true noise
+        "least_squares": (random.normal(mean, 0.5), 0.5),
+        "poisson": (random.poisson(mean), None),
+        "negative_binomial": (random.negative_binomial(8, 8 / (8 + mean)), 8),
     }
-    for loss, counts in samples.items():
-        rows = pd.DataFrame(counts).stack().rename_axis(["replicate", "day"]).rename("cases")
-        rows.to_csv(folder / "cases.csv")
-        for profile in (False, True):
-            found = study.fit(
-                data={"file": "cases.csv", "time": "day", "value": "cases", "decimal": "."},
-                observe={"count": "rho*beta*S*I/1e4"},
-                estimate={"beta": [0.2, 1.5], "first": [1, 500], "rho": [0.01, 1]},
-                loss=loss, by="replicate", starts=2, profile=profile,
-            )["estimates"]  # fmt: skip
-            true = found.parameter.map(truth)
-            shares = ((found.low <= true) & (true <= found.high)).groupby(found.parameter).mean()
-            fine &= bool(shares.between(0.9, 0.99).all()) and len(found) == 3 * REPLICATES
-            print(f"{loss}, profile {profile}: {shares.round(3).to_dict()}")
+    for days, (loss, (counts, noise)) in itertools.product((40, 12), samples.items()):
+        rows = pd.DataFrame(counts[:, :days]).stack().rename_axis(["replicate", "day"])
+        rows.rename("cases").to_csv(folder / "cases.csv")
+        clock = time.process_time()
+        tables = study.fit(
+            data={"file": "cases.csv", "time": "day", "value": "cases", "decimal": "."},
+            observe={"count": "rho*beta*S*I/1e4"},
+            estimate={"beta": [0.2, 1.5], "first": [1, 500], "rho": [0.01, 1]},
+            loss=loss, by="replicate", starts=2,
+        )  # fmt: skip
+        seconds, found = (time.process_time() - clock) / REPLICATES, tables["estimates"]
+        shares = {name: held(found[found.parameter == name], true) for name, true in truth.items()}
+        shares["band"] = held(tables["fitted"], np.tile(mean[0, :days], REPLICATES))
+        if noise:
+            shares["noise"] = held(tables["noise"], noise)
+        # An interval that reaches a bound holds the truth more often than it says.
+        most = 0.99 if days == 40 else 1
+        fine &= all(0.9 <= x <= most for x in shares.values()) and len(found) == 3 * REPLICATES
+        profiled = (found.method == "profile").mean()
+        print(f"{loss}, {days} days: {shares}; {profiled:.0%} profiled, {seconds:.2f} s a fit")
     return fine
+
+
+def held(table: pd.DataFrame, true: float | np.ndarray) -> float:
+    """The share of intervals that hold the true value. An empty one rules nothing out."""
+    return round(1 - float(((true < table.low) | (table.high < true)).mean()), 3)
 
 
 def places(folder: Path) -> bool:

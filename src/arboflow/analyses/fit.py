@@ -79,7 +79,7 @@ class Fit(Analysis):
     def all_series(self) -> dict[str, Series]:
         if self.data and self.observe:
             return {
-                self.data.value: Series(
+                self.data.name: Series(
                     data=self.data, observe=self.observe, loss=self.loss or "least_squares"
                 )
             }

@@ -122,7 +122,7 @@ class Intervals:
             i
             for i, profile in enumerate(self._profiles)
             if any(
-                self.ends[0, i] < x < self.ends[1, i] and self._region.excess(point) >= 0
+                self.ends[0, i] < x < self.ends[1, i] and self._region.excess(point) > 0
                 for x, point in profile.points.items()
             )
         ]
