@@ -6,7 +6,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.27")
 
 # In a checkout, the source beside this file is what runs, however arboflow was installed.
 sys.path.insert(0, str(Path(workflow.snakefile).parent / "src"))
@@ -15,8 +15,9 @@ sys.path.insert(0, str(Path(workflow.snakefile).parent / "src"))
 gc.disable()
 
 from arboflow.errors import ArboflowError
-from arboflow.steps import lock
+from arboflow.steps import ledger, lock
 from arboflow.steps.rules import Caption, Jobs, Launch
+from arboflow.steps.snakemake_rules import follow_plan, made_earlier
 
 launch = Launch()
 

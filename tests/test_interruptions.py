@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import time
 
 import pandas as pd
 import pytest
+from in_process import build, clean_build
 from support import SIR, TOWN
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
@@ -52,10 +54,10 @@ def assert_whole(project, *builds):
 
 
 def test_a_stopped_run_leaves_whole_files_and_the_next_recovers(project, tmp_path):
-    project.snakemake()
+    build(project)
     before = project.snapshot()
     project.edit(STUDY, "beta: 0.5", "beta: 0.6")
-    clean, chance = project.clean_build(tmp_path / "clean"), random.Random(1)
+    clean, chance = clean_build(project, tmp_path / "clean"), random.Random(1)
     stops = [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL), (os.killpg, signal.SIGKILL)]
     for send, number in stops:
         run = started(project, "--cores", "2", "--forceall")
@@ -71,10 +73,10 @@ def test_a_stopped_run_leaves_whole_files_and_the_next_recovers(project, tmp_pat
 def test_a_write_that_fails_leaves_whole_files_and_the_next_run_recovers(project, tmp_path):
     import resource
 
-    project.snakemake()
+    build(project)
     before = project.snapshot()
     project.edit(STUDY, "step: 1", "step: 0.01")
-    clean = project.clean_build(tmp_path / "clean")
+    clean = clean_build(project, tmp_path / "clean")
 
     def full_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
@@ -85,30 +87,62 @@ def test_a_write_that_fails_leaves_whole_files_and_the_next_run_recovers(project
     assert project.snapshot() == clean
 
 
-def test_a_queued_job_keeps_its_config_and_a_second_run_is_refused(project, tmp_path):
-    project.edit(STUDY, "simulate: , ", "")
-    clean = project.clean_build(tmp_path / "clean")
+def test_cluster_jobs_get_their_kinds_resources_and_keep_their_config(project, tmp_path):
+    """The study's name has each sort of sign that a shell or Snakemake might take for its own."""
+    (project.root / STUDY).unlink()
+    name = 'a, b=c;$d `e` "f" é\xa0&\''
+    axis = "{from: 0.1, to: 1, points: 450}"
+    analyses = f"""\
+analyses:
+  large: {{kind: sweep, vary: {{beta: {axis}, gamma: {axis}}}}}
+  solved: {{kind: sweep, vary: {{beta: [0.5]}}, of: [R0, final(I)]}}
+"""
+    study = f"config/studies/{name}.yaml"
+    project.write(study, TOWN + analyses)
+    build(project)
+    clean = project.snapshot()
+    for folder in ("results/*/large", "results/*/solved", ".arboflow/parts"):
+        shutil.rmtree(next(project.root.glob(folder)))
+
     gate, asked = tmp_path / "gate", tmp_path / "asked"
     queue = tmp_path / "queue.sh"
     queue.write_text(
-        f'echo "$1 $2 $3" >> {asked}\n'
-        f'(until [ -e {gate} ]; do sleep 0.1; done; sh "$4") > /dev/null 2>&1 &\necho $!\n'
+        f'echo "$1 $2 $3 $4" >> {asked}\n'
+        f'(until [ -e {gate} ]; do sleep 0.1; done; sh "$5") >> {tmp_path}/node 2>&1 &\necho $!\n'
     )
-    submit = f"sh {queue} {{threads}} {{resources.mem_mb}} {{resources.runtime}}"
-    options = ["--executor", "cluster-generic", "--cluster-generic-submit-cmd", submit]
-    run = started(project, *options, "--jobs", "4", "--seconds-between-status-checks", "1")
+    # `part` and `sweep_with_solver` are names of the first release.
+    profile = {
+        "executor": "cluster-generic",
+        "cluster-generic-submit-cmd": f"sh {queue} {{rule}} {{threads}} {{resources.mem_mb}} {{resources.runtime}}",
+        "jobs": 4,
+        "cores": 2,
+        "seconds-between-status-checks": 1,
+        "set-resources": {
+            "sweep": {"mem_mb": 1234},
+            "part": {"runtime": 11},
+            "sweep_with_solver": {"runtime": 22},
+        },
+    }
+    project.write("profiles/default/config.yaml", profile)
+    run = started(project)
     try:
         wait_for(run, "Submitted job")
         refusal = finished(started(project), fails=True)
         assert "Another run is building this folder" in refusal
         assert "Traceback" not in refusal
-        project.snakemake("--dry-run")
-        project.edit(STUDY, "beta: 0.5", "beta: 0.8 +")
+        finished(started(project, "--dry-run"))
+        project.edit(study, "gamma: 0.2", "gamma: 0.1 +")
     finally:
         gate.touch()
     finished(run)
     assert project.snapshot() == clean
-    assert all(int(number) > 0 for number in asked.read_text().split())
-    project.edit(STUDY, "0.8 +", "0.8")
-    project.snakemake()
-    assert pd.read_csv(project.root / "results/s/r0/r0.csv").R0[0] == 4
+    assert sorted(asked.read_text().splitlines()) == [
+        "sweep 1 1234 22",
+        "sweep 1 1234 240",
+        "sweep 2 1234 11",
+        "sweep 2 1234 11",
+    ]
+    project.edit(study, "0.1 +", "0.1")
+    project.edit(study, "points: 450", "points: 2")
+    build(project)
+    assert pd.read_csv(project.root / f"results/{name}/solved/sweep.csv").R0[0] == 5

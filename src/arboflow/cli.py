@@ -19,7 +19,8 @@ to begin:
   cd my-project
   arboflow run"""
 _RUN_EXAMPLES = """\
-Every argument goes to Snakemake. All cores are used unless you say otherwise.
+Every argument goes to Snakemake. All cores are used, unless you or a
+profile say otherwise.
 
 examples:
   arboflow run                                    build results/

@@ -1,16 +1,26 @@
 """From config to CSV tables.
 
 Outputs are marked `update`, so that a job which fails leaves its earlier results in place.
+After each rule, `follow_plan` tells it which jobs it has, and which of its outputs each one writes.
 """
 
+# The ledger's record of a step's last success. Unlike a result, users do not delete it.
+record = update(ledger.record_path("{step}"))
 
 
-def study_of(wildcards):
-    return wildcards.step.split("/")[0]
+def data_files(steps):
+    # The spec holds each file's checksum, so its time stamp need not count.
+    return lambda wildcards: [ancient(file) for file in steps.data(wildcards)]
 
 
-def name_of(wildcards):
-    return wildcards.step.split("/")[-1]
+def reported_table(steps, file, caption):
+    return report(
+        update("results/{step}/" + file),
+        caption=f"../report/{caption}.rst",
+        category=steps.study,
+        subcategory="Tables",
+        labels=lambda wildcards: {"analysis": steps.short_name(wildcards), "table": file},
+    )
 
 
 parameter_steps = jobs.group("parameters")
@@ -21,31 +31,28 @@ rule parameters:
     """Work out every scenario's parameter and initial values."""
     input:
         spec=parameter_steps.spec,
-        estimates=parameter_steps.tables,
-        data=lambda wildcards: [ancient(file) for file in parameter_steps.data(wildcards)],
+        estimates=made_earlier(workflow, parameter_steps.tables),
+        data=data_files(parameter_steps),
     output:
-        parameters=report(
-            update("results/{step}/parameters.csv"),
-            caption="../report/parameters.rst",
-            category=study_of,
-            subcategory="Tables",
-            labels=lambda wildcards: {"analysis": name_of(wildcards), "table": "parameters.csv"},
-        ),
+        parameters=reported_table(parameter_steps, "parameters.csv", "parameters"),
         initial=update("results/{step}/initial.csv"),
+        record=record,
     log:
         "logs/{step}/parameters.csv.log",
     params:
         launch=launch,
+        title=parameter_steps.title,
     threads: 1
     resources:
         mem_mb=1000,
         runtime=10,
-    wildcard_constraints:
-        step=parameter_steps.names,
     message:
-        "{rule}: {wildcards.step}"
+        "{params.title}"
     shell:
         "{params.launch.command:q} run {input.spec:q}"
+
+
+follow_plan(rules, parameter_steps)
 
 
 rule structure:
@@ -59,31 +66,18 @@ rule structure:
         "logs/{step}/structure.csv.log",
     params:
         launch=launch,
+        title=structure_steps.title,
     threads: 1
     resources:
         mem_mb=2000,
         runtime=30,
-    wildcard_constraints:
-        step=structure_steps.names,
     message:
-        "{rule}: {wildcards.step}"
+        "{params.title}"
     shell:
         "{params.launch.command:q} run {input.spec:q}"
 
 
-def parameter_table(wildcards):
-    # It comes first, but triggers nothing: an analysis's spec has just the values that it uses.
-    return ancient(f"results/{study_of(wildcards)}/parameters.csv")
-
-
-def reported_table(file):
-    return report(
-        update("results/{step}/" + file),
-        caption="../report/analysis.rst",
-        category=study_of,
-        subcategory="Tables",
-        labels=lambda wildcards: {"analysis": name_of(wildcards), "table": file},
-    )
+follow_plan(rules, structure_steps)
 
 
 # One rule for each kind in use: simulate, r0, indices, and so on.
@@ -94,50 +88,28 @@ for analyses in jobs.analysis_groups():
             analyses.rule
         input:
             spec=analyses.spec,
-            parameters=parameter_table,
-            estimates=analyses.tables,
-            # The spec holds each file's checksum, so its time stamp need not count.
-            data=lambda wildcards, group=analyses: [ancient(f) for f in group.data(wildcards)],
+            # The parameter table comes first, but triggers nothing: a spec has the values it uses.
+            parameters=lambda wildcards, steps=analyses: ancient(steps.parameter_record(wildcards)),
+            fits=made_earlier(workflow, analyses.records),
+            parts=made_earlier(workflow, analyses.tables),
+            data=data_files(analyses),
         output:
-            [reported_table(file) for file in analyses.files],
+            [reported_table(analyses, file, "analysis") for file in analyses.file_names],
+            # A large ensemble first has several jobs that each measure a part of its samples.
+            ".arboflow/parts/{step}.part",
+            record,
         log:
             "logs/{step}.log",
         params:
             launch=launch,
+            title=analyses.title,
         threads: analyses.threads
         resources:
             mem_mb=4000,
             runtime=240,
-        wildcard_constraints:
-            step=analyses.names,
         message:
-            "{rule}: {wildcards.step}"
+            "{params.title}"
         shell:
             "{params.launch.command:q} run {input.spec:q} {threads}"
 
-
-part_steps = jobs.group("part")
-
-
-rule part:
-    """Measure one share of a large ensemble's samples."""
-    input:
-        spec=part_steps.spec,
-        estimates=part_steps.tables,
-        data=lambda wildcards: [ancient(file) for file in part_steps.data(wildcards)],
-    output:
-        ".arboflow/parts/{step}.part",
-    log:
-        "logs/{step}.log",
-    params:
-        launch=launch,
-    threads: part_steps.threads
-    resources:
-        mem_mb=4000,
-        runtime=240,
-    wildcard_constraints:
-        step=part_steps.names,
-    message:
-        "{rule}: {wildcards.step}"
-    shell:
-        "{params.launch.command:q} run {input.spec:q} {threads}"
+    follow_plan(rules, analyses)

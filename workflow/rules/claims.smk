@@ -8,23 +8,25 @@ rule claims:
     """Judge one study's claims."""
     input:
         spec=claim_steps.spec,
-        tables=claim_steps.tables,
+        tables=made_earlier(workflow, claim_steps.tables),
     output:
         update("results/{step}/claims.csv"),
     log:
         "logs/{step}/claims.csv.log",
     params:
         launch=launch,
+        title=claim_steps.title,
     threads: 1
     resources:
         mem_mb=2000,
         runtime=10,
-    wildcard_constraints:
-        step=claim_steps.names,
     message:
-        "{rule}: {wildcards.step}"
+        "{params.title}"
     shell:
         "{params.launch.command:q} run {input.spec:q}"
+
+
+follow_plan(rules, claim_steps)
 
 
 rule audit:
@@ -32,7 +34,7 @@ rule audit:
     localrule: True
     input:
         spec=audit.spec,
-        verdicts=audit.inputs,
+        verdicts=made_earlier(workflow, lambda _: audit.inputs),
     output:
         report(update("results/claims.csv"), caption="../report/claims.rst", category="Overview"),
     log:

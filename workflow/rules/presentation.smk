@@ -7,14 +7,14 @@ figure_steps = jobs.group("figure")
 def figure_file(ending):
     """`snakemake --report` shows each figure once, in the format that a browser shows best."""
     file = update("results/{step}" + ending)
-    if ending != min(figure_steps.files, key=[".png", ".svg", ".pdf", ".txt"].index):
+    if ending != min(figure_steps.endings, key=[".png", ".svg", ".pdf", ".txt"].index):
         return file
     return report(
         file,
         caption="../report/figure.rst",
-        category=study_of,
+        category=figure_steps.study,
         subcategory="Figures",
-        labels=lambda wildcards: {"figure": name_of(wildcards)},
+        labels=lambda wildcards: {"figure": figure_steps.short_name(wildcards)},
     )
 
 
@@ -23,44 +23,48 @@ rule table:
     localrule: True
     input:
         spec=table_steps.spec,
-        table=table_steps.tables,
+        table=made_earlier(workflow, table_steps.tables),
     output:
         update("results/{step}"),
     log:
         "logs/{step}.log",
     params:
         launch=launch,
+        title=table_steps.title,
     threads: 1
     resources:
         mem_mb=500,
         runtime=10,
-    wildcard_constraints:
-        step=table_steps.names,
     message:
-        "{rule}: {wildcards.step}"
+        "{params.title}"
     shell:
         "{params.launch.command:q} run {input.spec:q}"
+
+
+follow_plan(rules, table_steps)
 
 
 rule figure:
     """Draw one figure in each format, and write its caption."""
     input:
         spec=figure_steps.spec,
-        tables=figure_steps.tables,
+        tables=made_earlier(workflow, figure_steps.tables),
     output:
-        [figure_file(ending) for ending in figure_steps.files],
+        [figure_file(ending) for ending in figure_steps.endings],
     log:
         "logs/{step}.log",
     params:
-        caption=lambda wildcards: Caption(f"results/{wildcards.step}.txt"),
+        caption=lambda wildcards: Caption(f"results/{figure_steps.name(wildcards)}.txt"),
         launch=launch,
+        title=figure_steps.title,
     threads: 1
     resources:
         mem_mb=2000,
         runtime=30,
-    wildcard_constraints:
-        step=figure_steps.names,
     message:
-        "{rule}: {wildcards.step}"
+        "{params.title}"
     shell:
         "{params.launch.command:q} run {input.spec:q}"
+
+
+follow_plan(rules, figure_steps)

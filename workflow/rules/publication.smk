@@ -8,7 +8,7 @@ for gathering in jobs.of("report", "values"):
         localrule: True
         input:
             spec=gathering.spec,
-            results=gathering.inputs,
+            results=made_earlier(workflow, lambda _, job=gathering: job.inputs),
         output:
             [
                 report(update(file), caption="../report/overview.rst", category="Overview")

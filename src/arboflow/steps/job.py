@@ -10,6 +10,8 @@ import time
 import traceback
 import uuid
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TextIO
@@ -64,11 +66,22 @@ def _run(path: Path, cores: int) -> int:
     return 0
 
 
-def _perform(spec: dict[str, Any], drafts: dict[str, Path], log: TextIO) -> None:
-    start, logger = time.perf_counter(), logging.getLogger("arboflow")
-    logger.addHandler(logging.StreamHandler(log))
+@contextmanager
+def _logging_to(log: TextIO) -> Iterator[None]:
+    logger, handler = logging.getLogger("arboflow"), logging.StreamHandler(log)
+    level = logger.level
+    logger.addHandler(handler)
     logger.setLevel(logging.INFO)
-    with warnings.catch_warnings(record=True) as caught:
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+def _perform(spec: dict[str, Any], drafts: dict[str, Path], log: TextIO) -> None:
+    start = time.perf_counter()
+    with _logging_to(log), warnings.catch_warnings(record=True) as caught:
         task = import_module(f"arboflow.steps.tasks.{spec['task']}")
         notes: list[str | Mistake] = task.run(
             spec["settings"], [Path(name) for name in spec["inputs"]], drafts

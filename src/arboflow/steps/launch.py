@@ -14,6 +14,7 @@ def main(action: str, argument: str, *rest: str) -> int:
     # Threads would change the order of sums, and so the last digits, with the number of cores.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate, which NumPy uses on macOS
     os.environ["MPLBACKEND"] = "agg"
     from arboflow.steps import ledger, lock, warm
 

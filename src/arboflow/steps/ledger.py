@@ -18,14 +18,30 @@ from pathlib import Path
 from typing import Any
 
 from arboflow.errors import ArboflowError
+from arboflow.steps.spelling import Paths, respell
 
-DISK_FIX = "Check the disk's free space and the folder's permissions, then run again."
+DISK_FIX = (
+    "Check the disk's free space and the folder's permissions, "
+    "close the file if another program has it open, and run again."
+)
 FOLDER = Path(".arboflow")
 CODE_CACHE = FOLDER / "code.json"
 PARTS = FOLDER / "parts"
 _STEPS = FOLDER / "steps"
 _RECORD = "written.json"
 _LARGEST_CHECKED = 50_000_000  # bytes; a larger result is trusted by its size at each run
+
+
+def step_key(task: str, name: str) -> str:
+    """The folder of a step's spec and record."""
+    if not name:
+        return f".{task}"  # no study's name starts with a dot
+    study, _, rest = name.partition("/")
+    return f"{study}/{task}/{rest or '.own'}"
+
+
+def record_path(step: str) -> str:
+    return f"{_STEPS.as_posix()}/{step}/{_RECORD}"
 
 
 def spec_path(step: str, text: str) -> Path:
@@ -109,11 +125,13 @@ def carry_out(action: str, file: str) -> None:
     """Do the plan's orders for the `specs` job or for the `tidy` job."""
     orders = json.loads(Path(file).read_bytes())
     if action == "specs":
+        respell(orders.get("respell", ()))
         for name, text in orders["write"].items():
             write_text(Path(name), text)
     else:
+        kept = Paths(orders["keep"])
         for step in orders["retire"]:
-            retire(step, orders["keep"])
+            retire(step, kept)
 
 
 def recorded_steps() -> list[str]:
@@ -125,14 +143,20 @@ def recorded_steps() -> list[str]:
     return sorted(folder.relative_to(_STEPS).as_posix() for folder in folders)
 
 
-def retire(step: str, keep: Iterable[str]) -> None:
-    """Remove a step's files, and the folders left empty, unless the plan has them in `keep`."""
-    folder, kept = _STEPS / step, {Path(name) for name in keep}
+def unplanned_steps(planned: Iterable[str]) -> list[str]:
+    """The recorded steps that are not among `planned`, under any spelling."""
+    folders = Paths(_STEPS / step for step in planned)
+    return [step for step in recorded_steps() if _STEPS / step not in folders]
+
+
+def retire(step: str, kept: Paths) -> None:
+    """Remove a step's files, and the folders left empty, unless the plan has them in `kept`."""
+    folder = _STEPS / step
     files = read_json(folder / _RECORD).get("files", {})
     specs = [read_json(path) for path in folder.glob("*.json")]
     logs = {spec["log"] for spec in specs if "log" in spec}
-    _remove({name: marks for name, marks in files.items() if Path(name) not in kept})
-    for name in (name for name in logs if _is_inside(name) and Path(name) not in kept):
+    _remove({name: marks for name, marks in files.items() if name not in kept})
+    for name in (name for name in logs if _is_inside(name) and name not in kept):
         Path(name).unlink(missing_ok=True)
     for path in folder.glob("*.json"):
         path.unlink()

@@ -17,6 +17,7 @@ from functools import cache
 from pathlib import Path
 
 from arboflow.errors import ArboflowError
+from arboflow.permissions import require_writable
 
 _SNAKEMAKE = Path(".snakemake")
 _FILE = _SNAKEMAKE / "arboflow.lock"
@@ -30,6 +31,7 @@ def claim() -> list[str]:
     """Hold the folder until this process ends. Returns what the user should be told."""
     if shutil.disk_usage(".").free < _LEAST_FREE:
         raise ArboflowError("The disk is full.\n  Free some space, then run again.")
+    require_writable([_FILE.as_posix()])
     if sys.platform == "win32":
         return []
     try:
@@ -58,7 +60,7 @@ def claim() -> list[str]:
         os.ftruncate(descriptor, os.pwrite(descriptor, record, 0))
     atexit.register(os.close, descriptor)
     os.environ[_HELD] = os.path.abspath(_FILE)
-    return ["The last run was killed. This one takes up where it stopped."] * bool(locks)
+    return ["The last run was killed. This one takes up where it stopped."] if locks else []
 
 
 def release_jobs() -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import sys
 from collections.abc import Mapping
 from functools import cached_property
 from importlib.util import find_spec
@@ -44,20 +45,18 @@ class Plan:
         self._steps = steps = [*steps, *report_steps(studies, steps, project.settings, code)]
         self.jobs = Jobs([step.job for step in steps])
         stale = [s for s in steps if s.task != "download" and not ledger.is_current(s.spec)]
-        self._pending = [*self.downloads.values(), *stale]
-        self.new_specs = [step.spec.as_posix() for step in self._pending]
+        self.pending = [*self.downloads.values(), *stale]
+        self.new_specs = [step.spec.as_posix() for step in self.pending]
         planned, resting = {_ARCHIVE_KEY, *(step.key for step in steps)}, project.resting()
         self.retired = [
-            key
-            for key in ledger.recorded_steps()
-            if key not in planned and key.split("/")[0] not in resting
+            key for key in ledger.unplanned_steps(planned) if key.split("/")[0] not in resting
         ]
-        self.orders = self._write_orders(code) if self._pending or self.retired else ""
+        self.orders = self._write_orders(code) if self.pending or self.retired else ""
         self._archive_orders = ""
         self.notices = [f"warning: {text}" for study in studies.values() for text in study.warnings]
         if not studies:
             self.notices.append("No study is selected. Add one to config/studies/.")
-        solves = any(s.task == "analysis" and s.settings["setup"]["time"] for s in self._pending)
+        solves = any(s.task == "analysis" and s.settings["setup"]["time"] for s in self.pending)
         if solves and project.settings.solver.engine != "lsoda" and not find_spec("heyoka"):
             self.notices.append(
                 "heyoka is not installed, so every time course runs on lsoda. "
@@ -67,7 +66,10 @@ class Plan:
     @cached_property
     def _archive(self) -> Step:
         """Planned only when asked for: it takes a list of every installed package."""
-        return archive_step(self._project, self._studies, self._steps)
+        try:
+            return archive_step(self._project, self._studies, self._steps)
+        except ArboflowError as error:  # Snakemake would bury the message in a traceback
+            sys.exit(f"\n{error}\n")
 
     def archive_spec(self, _: Any) -> str:
         return self._archive.spec.as_posix()
@@ -81,7 +83,7 @@ class Plan:
         return self._archive_orders or (ledger.FOLDER / "no-orders").as_posix()
 
     def start(self, is_local: bool) -> None:
-        tasks = [step.task for step in self._pending]
+        tasks = [step.task for step in self.pending]
         if not is_local:
             ledger.write_text(SNAPSHOT, self.jobs.snapshot)
         elif sum(task not in _LIGHT_TASKS for task in tasks) >= _FEWEST_WARM_JOBS:
@@ -98,7 +100,7 @@ class Plan:
     def give_up(self) -> str:
         """Clear up after a run that failed. Returns its jobs' messages, once each."""
         found: dict[str, None] = {}
-        runs = [(step, self.orders) for step in self._pending]
+        runs = [(step, self.orders) for step in self.pending]
         runs += [(self._archive, self._archive_orders)] if self._archive_orders else []
         for step, orders in runs:
             ledger.discard_cut_short(step.spec)
@@ -116,7 +118,10 @@ class Plan:
             for f in (*s.outputs, s.log)
             for parent in (Path(f), *Path(f).parents)
         }
-        files = {step.spec.as_posix(): step.text for step in self._pending}
+        files = {step.spec.as_posix(): step.text for step in self.pending}
         files[ledger.CODE_CACHE.as_posix()] = json.dumps(code.used)
         files[SNAPSHOT.as_posix()] = self.jobs.snapshot
-        return ledger.write_orders({"write": files, "retire": self.retired, "keep": sorted(kept)})
+        written = [f for s in self.pending for f in (*s.outputs, s.log, s.spec.as_posix())]
+        return ledger.write_orders(
+            {"write": files, "respell": written, "retire": self.retired, "keep": sorted(kept)}
+        )

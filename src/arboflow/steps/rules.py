@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 import re
+import string
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -13,6 +15,8 @@ from arboflow.home import PACKAGE
 from arboflow.steps import ledger
 
 SNAPSHOT = ledger.FOLDER / "jobs.json"
+_SPECIAL = set(string.punctuation) - set("/._+-")
+_AWAITED = ("parameters", "analysis")  # the tasks whose records other jobs wait for
 
 
 @dataclass(frozen=True)
@@ -26,27 +30,73 @@ class Launch:
 class Job:
     rule: str
     name: str
+    key: str  # its folder in the ledger
     task: str
     spec: str
     log: str
     inputs: list[str]
+    records: list[str]  # the ledger's records of the steps that it waits for instead
     outputs: list[str]
     data: list[str]
     threads: int  # at most: Snakemake lowers it to the cores that it has
 
-
-@dataclass
-class Group:
-    """The jobs that one rule runs: those of one kind that write the same files."""
-
-    rule: str
-    files: list[str]
-    jobs: dict[str, Job]
+    @property
+    def record(self) -> str:
+        return ledger.record_path(self.key)
 
     @property
-    def names(self) -> str:
-        """A pattern for the rule's wildcard."""
-        return "|".join(map(re.escape, self.jobs)) or "(?!)"
+    def wildcard(self) -> str:
+        """Its name without the signs that Snakemake cannot pass to a cluster: "," is "~2c"."""
+        return "".join(
+            f"~{ord(sign):02x}" if sign in _SPECIAL or not sign.isprintable() else sign
+            for sign in self.name
+        )
+
+
+class Group:
+    """The jobs that one rule runs. Its methods that take wildcards are for the Snakefile."""
+
+    def __init__(self, rule: str, jobs: list[Job]) -> None:
+        self.rule = rule
+        self.jobs = {job.wildcard: job for job in jobs}
+        self.makers = {file: job for job in jobs for file in (*job.outputs, job.log)}
+        self.makers |= {job.record: job for job in jobs if job.task in _AWAITED}
+
+    @property
+    def file_names(self) -> list[str]:
+        """Of every table that any of its analyses writes."""
+        analyses = [job for job in self.jobs.values() if job.task == "analysis"]
+        return list(dict.fromkeys(name for job in analyses for name in _file_names(job)))
+
+    @property
+    def endings(self) -> list[str]:
+        found = [Path(file).suffix for job in self.jobs.values() for file in job.outputs]
+        return list(dict.fromkeys(found)) or [".png"]
+
+    def earlier_rule(self, job: Job) -> str:
+        """The name that the first release gave its rule, such as `part` or `sweep_with_curves`."""
+        if job.task != "analysis":
+            return job.task
+        extra = [Path(name).stem for name in _file_names(job) if name not in self._fewest_files]
+        return "_with_".join([self.rule, *extra])
+
+    @cached_property
+    def _fewest_files(self) -> list[str]:
+        analyses = [job for job in self.jobs.values() if job.task == "analysis"]
+        return min(map(_file_names, analyses), key=len)
+
+    def name(self, wildcards: Any) -> str:
+        return self.jobs[wildcards.step].name
+
+    def title(self, wildcards: Any) -> str:
+        job = self.jobs[wildcards.step]
+        return f"{job.rule} part: {job.name}" if job.task == "part" else f"{job.rule}: {job.name}"
+
+    def study(self, wildcards: Any) -> str:
+        return self.name(wildcards).partition("/")[0]
+
+    def short_name(self, wildcards: Any) -> str:
+        return self.name(wildcards).rpartition("/")[2]
 
     def spec(self, wildcards: Any) -> str:
         return self.jobs[wildcards.step].spec
@@ -59,6 +109,16 @@ class Group:
 
     def tables(self, wildcards: Any) -> list[str]:
         return self.jobs[wildcards.step].inputs
+
+    def records(self, wildcards: Any) -> list[str]:
+        return self.jobs[wildcards.step].records
+
+    def parameter_record(self, wildcards: Any) -> str:
+        return ledger.record_path(ledger.step_key("parameters", self.study(wildcards)))
+
+
+def _file_names(job: Job) -> list[str]:
+    return [PurePosixPath(output).name for output in job.outputs]
 
 
 class Jobs:
@@ -79,23 +139,14 @@ class Jobs:
         return [job for job in self._jobs if job.task in tasks]
 
     def group(self, task: str) -> Group:
-        jobs = {job.name: job for job in self.of(task)}
-        endings = dict.fromkeys(Path(file).suffix for job in jobs.values() for file in job.outputs)
-        return Group(task, list(endings) or [".png"], jobs)
+        return Group(task, self.of(task))
 
     def analysis_groups(self) -> list[Group]:
-        """A rule's outputs are fixed, so options that add a table make a second rule."""
-        groups: dict[tuple[str, ...], Group] = {}
-        for job in self.of("analysis"):
-            files = [PurePosixPath(output).name for output in job.outputs]
-            groups.setdefault((job.rule, *files), Group(job.rule, files, {})).jobs[job.name] = job
-        plainest: dict[str, list[str]] = {}
-        for group in sorted(groups.values(), key=lambda group: len(group.files)):
-            extra = [
-                f for f in group.files if f not in plainest.setdefault(group.rule, group.files)
-            ]
-            group.rule = "_with_".join([group.rule, *(Path(file).stem for file in extra)])
-        return list(groups.values())
+        """One for each kind in use, with the parts of its large ensembles."""
+        kinds: dict[str, list[Job]] = {}
+        for job in self.of("analysis", "part"):
+            kinds.setdefault(job.rule, []).append(job)
+        return [Group(kind, jobs) for kind, jobs in kinds.items()]
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ class Step:
     """Its spec holds all that the outputs depend on, so an equal spec means equal outputs."""
 
     rule: str
-    name: str  # the wildcard by which its rule knows it
+    name: str  # such as "study/analysis"; empty for a step that gathers every study
     task: str  # the module of steps/tasks that runs it
     settings: dict[str, Any]
     outputs: list[str]
@@ -28,10 +28,7 @@ class Step:
 
     @property
     def key(self) -> str:
-        if not self.name:
-            return f".{self.task}"  # no study's name starts with a dot
-        study, _, rest = self.name.partition("/")
-        return f"{study}/{self.task}/{rest or '.own'}"
+        return ledger.step_key(self.task, self.name)
 
     @property
     def results(self) -> list[str]:
@@ -68,14 +65,22 @@ class Step:
         data = (
             list(self.settings["files"]) if self.task in ("analysis", "part", "parameters") else []
         )
+        inputs, records = list(self.inputs), []
+        if self.task in ("analysis", "part"):
+            # Snakemake reruns a job whose input is missing. An analysis may take hours, so it
+            # waits for the record of the fit that it runs on, and not for that fit's table.
+            inputs = [file for file, step in self.inputs.items() if not step.results]
+            records = [ledger.record_path(s.key) for s in self.inputs.values() if s.results]
         return Job(
-            self.rule,
-            self.name,
-            self.task,
-            self.spec.as_posix(),
-            self.log,
-            list(self.inputs),
-            self.outputs,
-            data,
-            self.threads,
+            rule=self.settings["options"]["kind"] if self.task == "part" else self.rule,
+            name=self.name,
+            key=self.key,
+            task=self.task,
+            spec=self.spec.as_posix(),
+            log=self.log,
+            inputs=inputs,
+            records=list(dict.fromkeys(records)),
+            outputs=self.outputs,
+            data=data,
+            threads=self.threads,
         )
