@@ -7,14 +7,20 @@ import sys
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import get_context, parent_process
+from types import ModuleType
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# A fork needs no imports, but only Linux forks safely. Elsewhere all that a worker gets is pickled.
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 _AHEAD = 3  # pieces for each worker, so that finished ones do not pile up in memory
 _work: list[Callable[[Any], Any]] = []
 
@@ -29,13 +35,13 @@ def in_order(
     if workers < 2:
         yield from map(make(), items)
         return
-    # A fork needs no imports, and no `__main__` guard in a user's script. Only Linux forks safely.
-    context = get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(workers, context, _start, (make,))
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
+    pool = ProcessPoolExecutor(workers, get_context(START_METHOD), _start, (make,))
     waiting: deque[Future[Result]] = deque()
     try:
         for item in items:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _without_main_script():
                 warnings.filterwarnings("ignore", ".*multi-threaded.*", DeprecationWarning)
                 waiting.append(pool.submit(_do, item))
             if len(waiting) > _AHEAD * workers:
@@ -44,6 +50,16 @@ def in_order(
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _without_main_script() -> Iterator[None]:
+    """A spawned worker would first run the user's script again, and needs nothing from it."""
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
 
 
 def _start(make: Callable[[], Callable[[Any], Any]]) -> None:

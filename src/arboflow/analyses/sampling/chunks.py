@@ -58,7 +58,8 @@ def measure_chunks(
         for data, progress in results:
             stream.write(data)
             if time.monotonic() - shown > _SECONDS_BETWEEN_REPORTS:
-                shown, where = time.monotonic(), f"part {part + 1} of {parts}, " * (parts > 1)
+                shown = time.monotonic()
+                where = f"part {part + 1} of {parts}, " if parts > 1 else ""
                 print(f"{where}{progress}", file=sys.stderr, flush=True)
 
 
