@@ -11,6 +11,7 @@ from arboflow.claims.verdicts import COLUMNS, judge
 from arboflow.project import Project
 from arboflow.tables.csv_writer import write_csv
 from arboflow.tables.rows import read_rows
+from arboflow.tables.symbols import split_at_names
 from arboflow.tables.tex_claims import claims_tex
 
 # R0 is 2.5, and the endemic equilibrium is S = 400, I = 200, R = 400.
@@ -110,3 +111,8 @@ def test_the_latex_list_says_the_same(verdicts, tmp_path):
     assert text.count("Tolerance:") == len(CLAIMS) == text.count("Reason:") + 1
     worked, said = pdflatex(tmp_path, text)
     assert worked and text.isascii(), said[-2000:]
+
+
+def test_names_are_typeset_but_words_and_paths_are_not():
+    text = "a rate of I_v/N_h, from data/I_v.csv and “beta = 1”."
+    assert split_at_names(text, {"a", "rate", "I_v", "N_h", "beta"})[1::2] == ["I_v", "N_h", "beta"]

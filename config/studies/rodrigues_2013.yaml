@@ -79,9 +79,11 @@ claims:
      row: {kind: disease_free, feasible: true}, count: 2}
   - {claim: With M < 0 only one equilibrium is meaningful., where: section 3, from: equilibria,
      scenario: no_mosquitoes, row: {feasible: true}, count: 1}
-  - {claim: The aquatic phase at the second disease-free equilibrium, where: section 3, from: r0, row: {state: A_m},
+  - {claim: The aquatic phase at the second, where: section 3, from: r0, row: {state: A_m},
+     label: A_m at the second disease-free equilibrium,
      formula: k*N_h*(phi*eta_A - eta_A*mu_m - mu_A*mu_m)/(eta_A*phi), published: k N_h M/(eta_A phi)}
-  - {claim: The susceptible mosquitoes there, where: section 3, from: r0, row: {state: S_m},
+  - {claim: The susceptible mosquitoes at the second, where: section 3, from: r0, row: {state: S_m},
+     label: S_m at the second disease-free equilibrium,
      formula: k*N_h*(phi*eta_A - eta_A*mu_m - mu_A*mu_m)/(mu_m*phi), published: k N_h M/(mu_m phi)}
   - {claim: With R0 > 1 infection can invade., where: section 3, from: equilibria,
      row: {kind: disease_free}, stability: unstable, published: an invasion is possible}

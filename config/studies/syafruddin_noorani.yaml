@@ -90,7 +90,7 @@ claims:
     row: {feasible: false}
     column: real
     equals: [-1.175266, -0.172238, -0.172238, -0.000046, 0.830726]
-    note: They are printed for the point above, which is not at rest. It is unstable either way.
+    note: They belong to the printed second equilibrium, which is not at rest. The true one is unstable too.
   - {claim: Exposed humans peak at time 9., where: figure 3, from: simulate, row: {variable: e_h},
      column: peak_time, equals: 9, note: The paper reads this from its figure. Our initial e_h may not be the paper's.}
   - {claim: Infectious humans peak at time 12., where: figure 3, from: simulate, row: {variable: i_h},

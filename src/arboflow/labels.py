@@ -15,7 +15,7 @@ from arboflow.config.study import Needs, StudyConfig
 from arboflow.config.study_file import BASELINE
 from arboflow.errors import listed
 from arboflow.expression.identifiers import normal
-from arboflow.expression.latex import latex
+from arboflow.expression.latex import latex, name_latex
 from arboflow.expression.parser import parse
 
 _QUANTITIES = {
@@ -38,6 +38,11 @@ class Labels:
     def symbols(self) -> dict[str, str]:
         names = (*self.config.model.states, *self.config.file.parameters, *self.config.model.inputs)
         return {name: self.config.described(name).latex for name in names}
+
+    @cached_property
+    def symbols_in_claims(self) -> dict[str, str]:
+        """A claim may also speak of the model's definitions."""
+        return {name: name_latex(name) for name in self.config.model.definitions} | self.symbols
 
     def text(self, text: str) -> str:
         """A user's text, in which a declared name in braces is typeset."""

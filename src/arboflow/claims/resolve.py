@@ -159,8 +159,10 @@ class Resolver:
         self._check_test(claim, test, shape, columns, loose, keys)
         is_users = table in ("trajectories", "curves", "sweep")
         headings = [column_words(c, is_users or c in self._config.scope) for c in columns]
-        what = count_words(table) if test == "count" else ", ".join(headings)
-        if table == "eigenvalues" and test != "count":
+        what = headings[0] if len(headings) == 1 else "values"
+        if test == "count":
+            what = count_words(table)
+        elif table == "eigenvalues":
             what += " of the eigenvalues"
         label = cell_words(what, as_written)
         if scenario != BASELINE:

@@ -34,6 +34,7 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
         "model": model.title or file.model,
         "time_unit": model.time_unit,
         "symbols": labels.symbols,
+        "symbols_in_claims": labels.symbols_in_claims,
         "states": {state: config.described(state).description for state in states},
         "equations": {state: canonical(model.equations[state], declared) for state in states},
         "definitions": {key: canonical(text, declared) for key, text in definitions},

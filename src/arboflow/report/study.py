@@ -59,7 +59,7 @@ class StudyResults:
         return values_excerpt(self.folder / f"{table}.csv", self.names, _MOST_VALUES, at_baseline)
 
     def sentence(self, text: str) -> Markup:
-        return with_symbols(text, self.names.symbols)
+        return with_symbols(text, self.outline["symbols_in_claims"])
 
     def claim_lines(self, claim: Row) -> list[tuple[str, Markup]]:
         return [

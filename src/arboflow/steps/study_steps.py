@@ -68,7 +68,8 @@ class StudySteps:
             verdicts = self._step(
                 "claims", "", settings, ["claims.csv"], {path: makers[path] for path in paths}
             )
-            symbols, source = {"symbols": self._labels.symbols}, {verdicts.outputs[0]: verdicts}
+            symbols = {"symbols": self._labels.symbols_in_claims}
+            source = {verdicts.outputs[0]: verdicts}
             yield from (
                 verdicts,
                 self._step("table", "claims.tex", symbols, ["claims.tex"], source),

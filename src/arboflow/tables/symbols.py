@@ -7,8 +7,8 @@ from collections.abc import Container
 
 from arboflow.expression.latex import GREEK
 
-# A name that is part of a path, a file's name or a quotation is left as it is.
-_WORD = re.compile(r"(?<![\w/.\\“-])[^\W\d]\w*(?![\w/”]|\.\w)")
+# A file's path is taken whole, so that no name is found inside it.
+_WORD = re.compile(r"(?<![\w/\\-])[\w/\\-]+(?:\.[A-Za-z]\w*)+|\w+")
 
 
 def split_at_names(text: str, names: Container[str]) -> list[str]:
