@@ -7,6 +7,8 @@ import shutil
 
 import pandas as pd
 import pytest
+import yaml
+from in_process import build, rebuilt
 from support import REPOSITORY, close, rows
 
 import arboflow
@@ -20,13 +22,20 @@ def page(name):
     return (REPOSITORY / "docs" / name).read_text("utf-8")
 
 
+def settings_in(arguments):
+    """What a command's `--config "KEY=VALUE"` sets."""
+    flag, *pairs = shlex.split(arguments)
+    assert flag == "--config"
+    return {key: yaml.safe_load(value) for key, value in (pair.split("=") for pair in pairs)}
+
+
 def test_the_tutorial(project):
     text = page("tutorial.md")
     for path, content in re.findall(r"Save this as `(.*?)`:\s*```yaml\n(.*?)```", text, re.S):
         project.write(path, content)
     project.write("config/config.yaml", SMALL_FIGURES)
     assert main(["check", str(project.root)]) == 0
-    project.snakemake(*shlex.split(re.search(r"^arboflow run (.*)", text, re.M)[1]))
+    build(project, **settings_in(re.search(r"^arboflow run (.*)", text, re.M)[1]))
     results = project.root / "results/town"
     named = re.findall(r"^\| `(.*?)` \|", text, re.M)
     assert len(named) == 5 and all((results / name).exists() for name in named)
@@ -36,8 +45,8 @@ def test_the_tutorial(project):
     indices = rows(pd.read_csv(results / "indices/indices.csv"), "parameter", "index")
     assert (indices["b"], indices["mu_v"]) == close((1, -1))
     project.edit("config/studies/town.yaml", "end: 120", "end: 200")
-    rebuilt = project.rebuilt() - {"report.html", "values.tex"}
-    assert {name.split("/")[1] for name in rebuilt} == {"simulate", "bites", "figures"}
+    written = rebuilt(project) - {"report.html", "values.tex"}
+    assert {name.split("/")[1] for name in written} == {"simulate", "bites", "figures"}
 
 
 def test_the_way_from_a_file_to_a_fitted_r0(project):
@@ -45,7 +54,7 @@ def test_the_way_from_a_file_to_a_fitted_r0(project):
     for path, content in re.findall(r"Save this as `(.*?)`:\s*```\w+\n(.*?)```", text, re.S):
         project.write(path, content)
     project.write("config/config.yaml", SMALL_FIGURES)
-    project.snakemake(*shlex.split(re.search(r"^snakemake --cores 4 (.*)", text, re.M)[1]))
+    build(project, **settings_in(re.search(r"^snakemake --cores 4 (.*)", text, re.M)[1]))
     results = project.root / "results/outbreak"
     assert all((results / name).exists() for name in re.findall(r"^\| `(.*?)` \|", text, re.M))
     assert f"R0 is {pd.read_csv(results / 'r0/r0.csv').R0[0]:.2f}" in text
@@ -68,8 +77,8 @@ def test_the_thermal_example(project):
     assert all(
         line in model for line in re.search(r"```yaml\n(.*?)```", text, re.S)[1].splitlines()
     )
-    arguments = shlex.split(re.search(r"^arboflow run (.*)", text, re.M)[1])
-    project.snakemake(*arguments, "figures={formats: [png], dpi: 30}")
+    settings = settings_in(re.search(r"^arboflow run (.*)", text, re.M)[1])
+    build(project, **settings, figures={"formats": ["png"], "dpi": 30})
     results = project.root / "results"
     named = re.findall(r"^\| `(thermal_.*?)` \|", text, re.M)
     assert len(named) == 4 and all((results / name).exists() for name in named)
