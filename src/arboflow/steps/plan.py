@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from arboflow.errors import ArboflowError
 from arboflow.project import Project
 from arboflow.steps import ledger, warm
 from arboflow.steps.archive_step import ARCHIVE, archive_step
