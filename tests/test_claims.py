@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from in_process import build, rebuilt
 from support import SIR, TOWN
 
 from arboflow import ArboflowError
@@ -57,23 +58,23 @@ def test_verdicts_follow_values_and_never_fail_the_run(project):
     def verdicts():
         return pd.read_csv(project.root / "results/claims.csv", keep_default_na=False, dtype=str)
 
-    project.snakemake()
+    build(project)
     released = ["study", "claim", "where", "published", "computed", "verdict", "note"]
     assert list(verdicts())[:7] == released
     assert verdicts().verdict.tolist() == [claim[1] for claim in CLAIMS]
     assert verdicts().iloc[0, :7].tolist() == ["s", "c0", "here", "2.5", "2.5", "agrees", ""]
 
     project.edit(path, "equals: 2.5}", "equals: 2.8}")
-    assert project.rebuilt() == {"claims.csv", "s/claims.csv", "s/claims.tex", "report.html"}
+    assert rebuilt(project) == {"claims.csv", "s/claims.csv", "s/claims.tex", "report.html"}
     assert verdicts().verdict[0] == "differs"
 
     project.edit(path, "beta: 0.5", "beta: {value: 0.1, assumed: a guess}")
-    project.snakemake()
+    build(project)
     assert verdicts().verdict.tolist() == [claim[2] for claim in CLAIMS]
     assert all("Assumed: beta (a guess)" in note for note in verdicts().note[:-1])
 
     project.edit(path, "{kind: disease_free}", "{equilibrium: 7}")
-    assert "s.yaml:23: no row of equilibria/equilibria.csv has" in project.snakemake(fails=True)
+    assert "s.yaml:23: no row of equilibria/equilibria.csv has" in build(project, fails=True)
 
 
 @pytest.mark.parametrize(

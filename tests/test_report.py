@@ -6,6 +6,7 @@ import re
 from xml.etree import ElementTree
 
 import pytest
+from in_process import build
 from support import SIR, TOWN, Project, close, compile_tables, opened_report, pdflatex
 
 from arboflow.expression.latex import checked_latex
@@ -68,7 +69,7 @@ claims:
             "claims": [{"claim": MARKUP, "where": "=A1", "from": "r0", "equals": 9}],
         },
     )
-    project.snakemake()
+    build(project)
     return project
 
 
@@ -166,7 +167,7 @@ def test_a_large_study_is_cut_short_and_an_empty_project_has_a_page(project):
         project.write("config/studies/big.yaml", "model: big"),
         project.write("config/studies/many.yaml", f"{TOWN}scenarios: {{{scenarios}}}"),
     ]
-    project.snakemake()
+    build(project)
     report = project.root / "results/report.html"
     text = report.read_text("utf-8")
     assert len(text) < 100_000 and "<img" not in text
@@ -175,7 +176,7 @@ def test_a_large_study_is_cut_short_and_an_empty_project_has_a_page(project):
     assert "{s999,beta,value}{499.5}" in (project.root / "results/values.tex").read_text("utf-8")
     for path in studies:
         path.unlink()
-    project.snakemake()
+    build(project)
     assert "No study is selected" in report.read_text("utf-8")
 
 

@@ -188,7 +188,7 @@ class StudySteps:
             share = settings | {"part": i, "parts": count}
             part = self._step("part", f"{name}/{i + 1}", share, [], estimates, keys, analysis.kind)
             file = f"{ledger.PARTS.as_posix()}/{part.name}.part"
-            parts.append(replace(part, rule="part", outputs=[file], threads=threads))
+            parts.append(replace(part, outputs=[file], threads=threads))
         inputs = estimates | {part.outputs[0]: part for part in parts}
         step = self._step("analysis", name, settings, outputs, inputs, keys, analysis.kind)
         return [*parts, replace(step, threads=1 if parts else threads)]

@@ -132,7 +132,8 @@ def _page(
     def alignment(name: str) -> str:
         if name == "description" and max(len(row[name]) for row in rows) > _PROSE_WIDTH:
             return r"p{0.3\linewidth}"
-        return "l" if name in TEXT_COLUMNS else "r"
+        has_words = any(row[name].strip() and number(row[name]) is None for row in rows)
+        return "l" if name in TEXT_COLUMNS or (has_words and name in ("method", "noise")) else "r"
 
     headings = [
         columns[name] or HEADINGS.get(name) or tex(name.replace("_", " ").capitalize())
