@@ -70,6 +70,7 @@ def test_a_last_row_of_unknown_length_is_left_out_with_a_warning(tmp_path):
         "2024-01-01,2024-01-31,1\n2024-02-01,2024-02-07,2\n2024-02-08,,\n",
         "1/2/2024,7/2/2024,2\n1/1/2024,31/1/2024,1\n",  # only the end shows which is the day
         "2024-01,31 Jan 2024,1\n2024-02,7 Feb 2024,2\n",
+        "45292,45322,1\n45323,45329,2\n",  # a spreadsheet's serial dates
         "0,31,1\n31,38,2\n",
     ],
 )
@@ -92,6 +93,7 @@ def test_a_column_of_last_days(tmp_path, rows):
         (table([0, 7]), {"period": 10}, "count", "overlap"),
         ("t,e,n\n2024-01-01,2024-01-08,1\n2024-01-08,2024-01-15,1\n", {"end": "e"}, "count", "overlap"),
         (table([2005, 2006]), {}, "count", "calendar years"),
+        (table([44927, 44934], "day"), {"time": "day"}, "count", "a spreadsheet's dates"),
     ],
 )  # fmt: skip
 def test_doubtful_periods_are_warned_of(tmp_path, content, options, kind, said):

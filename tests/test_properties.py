@@ -198,6 +198,10 @@ TABLES = [
     "t,n\n01/02/2020,1\n01/03/2020,2\n01/04/2020,3\n",
     "t,n\nJan 2020,1\nFeb 2020,2\n",
     "t,n\n0,1\n0.5,2\n1e1,-3.5\n",
+    "y,t,n\n2019,2019-12-31,1\n2020,2020-12-31,-999\n2021,2021-12-31,3\n",
+    "y,t,d,n\n68,12,30,1\n68,12,31,2\n69,1,2,3\n",
+    ",2019,,2020,\ny,n,m,n,m\n2020,1,2,3,4\n2021,5,6,7,8\n",
+    "y;2019;;2020\n;W51;W52;W1\n2020;1;2;3\n",
 ]
 OPTIONS = [
     {},
@@ -211,6 +215,15 @@ OPTIONS += [
     {"decimal": ","},
     {"where": {"y": 2020}, "combine": "sum"},
     {"header_row": 2},
+    {"stamp": "end"},
+    {"stamp": "end", "period": "until_next", "combine": "mean"},
+    {"period": 7, "missing": [1, "x"]},
+    {"time": "y", "end": "t"},
+    {"time": ["y", "t", "d"], "date_format": "%y %m %d"},
+    {"combine": "count", "value": None, "per": "month"},
+    {"combine": "count", "value": None, "to": "2020-01-15"},
+    {"layout": "wide", "time": None, "where": {"y": 2020}},
+    {"layout": "wide", "time": None, "value": None, "combine": "sum"},
 ]
 
 

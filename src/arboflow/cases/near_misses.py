@@ -6,8 +6,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from difflib import SequenceMatcher
+from itertools import pairwise
 
-from arboflow.cases.cells import key
+from arboflow.cases.cells import is_blank, key
+from arboflow.cases.numbers import is_number
 from arboflow.cases.table import Record, Table, on_lines
 from arboflow.config.data import Data
 
@@ -18,6 +20,7 @@ def warn_of_near_misses(table: Table, data: Data, by: str | None) -> None:
     wanted = [set(map(key, values)) for values in data.where.values()]
     for column, (name, values) in enumerate(data.where.items()):
         rows = _rows_by_name(table, column, wanted)
+        _warn_of_blank_names(table, column, name, wanted[column], data)
         for value in values:
             for other in rows:
                 if other not in wanted[column] and _is_slip(other, key(value), rows, data):
@@ -51,23 +54,51 @@ def _rows_by_name(table: Table, column: int, wanted: Sequence[set[str]]) -> dict
 def _is_slip(other: str, name: str, rows: dict[str, list[Record]], data: Data) -> bool:
     """Whether `other` is probably `name`, mistyped."""
     bare_other, bare_name = _letters_and_digits(other), _letters_and_digits(name)
-    if not bare_name or re.findall(r"\d+", other) != re.findall(r"\d+", name):
+    if not bare_name or _numbers(other) != _numbers(name):
         return False
     if bare_other == bare_name:
         return True
     # Zambia is no slip for Gambia. A slip is rare, and stands where a row of the name is absent.
-    own = rows.get(name, [])
-    if 2 * len(rows[other]) > len(own):
+    own, others = rows.get(name, []), rows[other]
+    if 2 * len(others) > len(own):
         return False
-    if SequenceMatcher(None, bare_other, bare_name).ratio() < 0.8:
+    has_remark = len(others) <= 2 and re.search(rf"(?<![\w<>-]){re.escape(name)}(?![\w+])", other)
+    if not has_remark and SequenceMatcher(None, bare_other, bare_name).ratio() < 0.8:
         return False
     covered = {tuple(record.time) for record in own}
-    return bool(data.combine) or all(tuple(record.time) not in covered for record in rows[other])
+    return bool(data.combine) or all(tuple(record.time) not in covered for record in others)
+
+
+def _warn_of_blank_names(
+    table: Table, column: int, name: str, wanted: set[str], data: Data
+) -> None:
+    """A row with no name, right under a selected one, may be the rest of a merged cell."""
+    covered = {tuple(row.time) for row in table.rows if key(row.filters[column]) in wanted}
+    lines = [
+        row.line
+        for above, row in pairwise(table.rows)
+        if is_blank(row.filters[column])
+        and key(above.filters[column]) in wanted
+        and not row.is_total
+        and any(map(is_number, row.values))
+        and (data.combine or tuple(row.time) not in covered)
+        and (data.layout == "wide" or any(re.search(r"\d", str(cell)) for cell in row.time))
+    ]
+    if lines and "" not in wanted:
+        table.warn(
+            f"'{name}' is empty under a selected row, so 'where' leaves out {on_lines(lines)}. "
+            "If that belongs with the row above, fill it in."
+        )
+
+
+def _numbers(text: str) -> list[str]:
+    return [digits.lstrip("0") for digits in re.findall(r"^-\d+|\d+", text)]
 
 
 def _letters_and_digits(text: str) -> str:
-    """Without accents, spaces and punctuation, but with the signs that tell <5 from 5+."""
-    return re.sub(r"[^\w<>+]|_", "", unicodedata.normalize("NFKD", text))
+    """Without accents, punctuation and leading zeros, but with the signs that tell <5 from 5+."""
+    text = re.sub(r"(?<![\d.,])0+(?=\d)", "", unicodedata.normalize("NFKD", text))
+    return re.sub(r"[^\w<>+]|_", "", text)
 
 
 def _spelling(records: Sequence[Record], column: int) -> str:

@@ -98,7 +98,13 @@ def _has_time(cell: Cell) -> bool:
 def _fill_down(rows: Sequence[list[Cell]], column: int, may_repeat: bool) -> bool:
     seen = Counter(str(cells[column]).strip() for cells in rows)
     blanks = seen.pop("", 0)
-    if not (blanks > len(seen) > 0 and (may_repeat or max(seen.values()) == 1)):
+    if may_repeat:
+        is_merged = blanks > len(seen) > 0
+    else:  # a list of countries, a few of them with provinces, starts with no province
+        is_merged = (
+            blanks >= len(seen) > 0 and max(seen.values()) == 1 and not is_blank(rows[0][column])
+        )
+    if not is_merged:
         return False
     for above, cells in pairwise(rows):
         if is_blank(cells[column]):

@@ -19,7 +19,7 @@ from arboflow.cases.periods import is_month_end, reporting_periods
 from arboflow.cases.row_times import TimeReader
 from arboflow.cases.selection import Row, labelled_rows
 from arboflow.cases.table import Table, on_lines, read_long
-from arboflow.cases.times import Reading
+from arboflow.cases.times import Reading, look_like_serial_dates
 from arboflow.cases.values import ValueReader
 from arboflow.cases.wide import read_wide
 from arboflow.config.data import Data
@@ -98,7 +98,7 @@ def read_cases(
     reading, groups = readings[0]
     found = [series for series in groups.values() if isinstance(series, Series)]
     _warn_of_doubtful_stamps(table, data, found, cumulative)
-    _warn_of_doubtful_years(table, reading, found, calendar or Calendar())
+    _warn_of_doubtful_dates(table, data, reading, found, calendar or Calendar())
     marks = [f"the decimal mark '{mark}'" for mark in reader.values.decimal_marks]
     log = [f"{table.name}: read with {', '.join([*table.conventions, reading.name, *marks])}"]
     for reason, lines in table.skipped.items():
@@ -286,8 +286,8 @@ def _warn_of_doubtful_stamps(
     )
 
 
-def _warn_of_doubtful_years(
-    table: Table, reading: Reading, found: Sequence[Series], calendar: Calendar
+def _warn_of_doubtful_dates(
+    table: Table, data: Data, reading: Reading, found: Sequence[Series], calendar: Calendar
 ) -> None:
     if not found:
         return
@@ -297,6 +297,16 @@ def _warn_of_doubtful_years(
         table.warn(
             f"the times from {stamps[0]:g} to {stamps[-1]:g} are taken as model times. "
             "If they are calendar years, give time.origin, or name the column 'year'."
+        )
+    is_named_as_time = any(words(name) in ("t", "time") for name in data.time)
+    if (
+        reading.unit == "plain"
+        and look_like_serial_dates(stamps, calendar)
+        and not is_named_as_time
+    ):
+        table.warn(
+            f"the times from {stamps[0]:g} to {stamps[-1]:g} are taken as model times. If they "
+            "are a spreadsheet's dates, name the column 'date'. If not, name it 'time'."
         )
     if "%y" in reading.layout and not calendar.origin and found[0].label(stamps[0]) < "1969":
         table.warn(

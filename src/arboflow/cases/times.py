@@ -47,7 +47,7 @@ _PAIRS = [
 _WEEK_HEADER = re.compile(r"week|sem|^w$|woche|minggu|^se$|^wn$|^ew$|^wk$|epi")
 _MONTH_HEADER = re.compile(r"month|^mes|^mês|mois|monat|bulan|^(m|mm|mo|mon|mth|mnth)$")
 _DAY_HEADER = re.compile(r"\b(doy|[jy]?day|dy|julian|dayofyear|d[ií]a|jour|tag)\b")
-_DATE_HEADER = re.compile(r"date|^data|fecha")
+_DATE_HEADER = re.compile(r"date|^data|fecha|^dt_|onset")
 _CLOCK = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
 _DAY_FORMATS = [
     "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y",
@@ -237,15 +237,15 @@ def _date_readings(
             parsed = pd.to_datetime(column, format=layout, errors="coerce")
         except (ValueError, re.error):
             raise Mistake(f"'{layout}' is not a date format", "Write it like '%d/%m/%Y'.") from None
-        parsed = parsed.dropna()
+        parsed = parsed[parsed.dt.year.between(1501, 9000)]
         pairs = zip(parsed.index.tolist(), parsed.dt.date, strict=True)
-        dates = {labels[i]: day for i, day in pairs if day.year > 1500}
+        dates = {labels[i]: day for i, day in pairs}
         if layout == _DAY_OF_YEAR:  # day 366 of a common year is not the next 1 January
             dates = {label: day for label, day in dates.items() if label[:4] == str(day.year)}
+        if dates and "%y" in layout:
+            dates = years.with_centuries(dates, calendar)
         if not dates:
             continue
-        if "%y" in layout:
-            dates = years.with_centuries(dates, calendar)
         unit = "year" if layout in ("%Y", "%y") else "month"
         unit = "day" if re.search("%[dj]", layout) else unit
         days = {label: float(day.toordinal()) for label, day in dates.items()}
@@ -255,6 +255,11 @@ def _date_readings(
     return readings
 
 
+def look_like_serial_dates(numbers: Sequence[float], calendar: Calendar) -> bool:
+    """A spreadsheet counts days from 1900, so these are dates from 1954 to 2064."""
+    return bool(numbers) and calendar.start < 10_000 and all(20_000 < x < 60_000 for x in numbers)
+
+
 def _plain_number(label: str, data: Data) -> float | None:
     return number(label, data.decimal or ("," if "," in label else "."))
 
@@ -262,7 +267,10 @@ def _plain_number(label: str, data: Data) -> float | None:
 def _number_reading(labels: Sequence[str], data: Data, header: str, calendar: Calendar) -> Reading:
     """Numbers are a spreadsheet's serial dates, calendar years or model times."""
     plain = {label: x for label in labels if (x := _plain_number(label, data)) is not None}
-    if plain and _DATE_HEADER.search(header) and min(plain.values()) > 10_000:
+    # These layouts are for dated reports, so 44927 there is hardly a model time.
+    is_dated_layout = data.layout == "wide" or data.is_line_list or data.end
+    is_serial = is_dated_layout and look_like_serial_dates([*plain.values()], calendar)
+    if is_serial or (plain and _DATE_HEADER.search(header) and min(plain.values()) > 10_000):
         for per_day in (1, 86_400, 86_400_000):  # days, or Unix seconds or milliseconds
             if max(plain.values()) < 80_000 * per_day:
                 epoch = _SPREADSHEET_EPOCH if per_day == 1 else date(1970, 1, 1).toordinal()

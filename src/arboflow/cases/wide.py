@@ -1,47 +1,32 @@
-"""Wide tables, which have a column for each time and a row for each place.
-
-The header may have a second row: measures under each time or over them, or years over weeks or
-months. A heading that stands once, as in merged cells, holds for the columns to its right.
-"""
+"""Wide tables, which have a column for each time and a row for each place."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from itertools import islice
 from pathlib import Path
 
-from arboflow.cases import numbers, times, years
-from arboflow.cases.cells import Cell, Lines, UncomputedFormula, is_blank, key
+from arboflow.cases import numbers
+from arboflow.cases.cells import UncomputedFormula, is_blank, key
 from arboflow.cases.table import (
-    HEADER_WITHIN,
     Record,
     Table,
-    choose_header,
     column_places,
     open_table,
     padded,
     says_total,
 )
+from arboflow.cases.wide_header import WideHeader, filled_width, find_times
 from arboflow.config.data import Data
-from arboflow.errors import listed, suggest
 
-_SUMMARY = re.compile(r"total|\b(sum|soma|mean|average|median|annual|ytd|change)\b")
-# Around a time: R's X2019, "Day 3", the World Bank's "2019 [YR2019]", and footnote marks.
-_DECORATION = re.compile(r"^(x|y|yr|year|d|day|t)[ _=]*(?=\d)| ?\[.*\]$| ?\(\w\)$|[ *†‡]+$")
-_MEASURE_AND_TIME = re.compile(r"(?P<measure>\D+?)[ _.]+(?P<time>\d.*)")
 _FOOTNOTE = re.compile(r"(sources?|notes?|notas?|fuentes?|fontes?) ?:|[*†‡]")
-_YEAR = re.compile(r"(1[6-9]|2[01])\d\d")
-
-Rows = Mapping[int, Sequence[Cell]]  # by line
 
 
 def read_wide(data: Data, root: Path, by: str | None) -> Table:
     table, ways = open_table(data, root)
     filters = [*data.where, by] if by else [*data.where]
-    way, top, line = _find_times(table, ways, filters, data.header_row)
+    way, top, line = find_times(table, ways, filters, data.header_row)
     table.header_line = line
-    header = _Header(table, top, filters, data)
+    header = WideHeader(table, top, filters, data)
     table.conventions += [way, f"the times on line {line}"]
     table.wide_times = [header.labels[i] for i in header.columns]
     places = column_places(table, header.names, filters)
@@ -65,7 +50,7 @@ def read_wide(data: Data, root: Path, by: str | None) -> Table:
                 is_note=all(map(is_blank, cells[1:])),
             )
             # A footnote may hold the separator, and so spill into the first few columns.
-            is_prose = _reach(cells) <= header.first_time + 2 and not any(
+            is_prose = filled_width(cells) <= header.first_time + 2 and not any(
                 numbers.is_number(cell) or isinstance(cell, UncomputedFormula)
                 for cell in record.values
             )
@@ -74,211 +59,3 @@ def read_wide(data: Data, root: Path, by: str | None) -> Table:
             else:
                 table.rows.append(record)
     return table
-
-
-def _time_of(cell: Cell) -> str:
-    """The time in a heading, or nothing. A mistyped one is kept, to be refused later."""
-    label = _DECORATION.sub("", key(cell))
-    if _SUMMARY.search(label):
-        return ""
-    is_time = re.match(r"-?\d", label) or times.week_of(label) or times.starts_with_month(label)
-    return label if is_time else ""
-
-
-def _split_headings(cells: Sequence[Cell]) -> tuple[list[str], list[str]]:
-    """Each heading's time, and its measure if the headings are like cases_2019."""
-    labels = [_time_of(cell) for cell in cells]
-    if sum(map(bool, labels)) < 2:
-        matches = [_MEASURE_AND_TIME.fullmatch(key(cell)) for cell in cells]
-        if sum(map(bool, matches)) >= 2:
-            return (
-                [_time_of(match["time"]) if match else "" for match in matches],
-                [match["measure"] if match else "" for match in matches],
-            )
-    return labels, [""] * len(cells)
-
-
-def _count_times(cells: Sequence[Cell]) -> int:
-    return sum(map(bool, _split_headings(cells)[0]))
-
-
-def _find_times(
-    table: Table, ways: Mapping[str, Lines], filters: Sequence[str], stated: int | None
-) -> tuple[str, Rows, int]:
-    """The sheet or separator, its first rows, and the line that holds the times."""
-    near = [stated, stated - 1, stated + 1] if stated else []
-    if filters:
-        way, line, names = choose_header(table, ways, filters, None)
-        ways = {way: ways[way]}
-        if not near:
-            near = [line, line - 1]
-            # The times may stand below, unless that is the first row of data.
-            _, below = next(islice(ways[way](), line, None), (0, []))
-            place = [*map(key, names)].index(key(filters[0]))
-            if is_blank(padded(below, place + 1)[place]):
-                near.append(line + 1)
-    found = []
-    for way, lines in ways.items():
-        top = dict(islice(lines(), (stated or HEADER_WITHIN) + 3))
-        widest = max((sum(not is_blank(cell) for cell in row) for row in top.values()), default=0)
-        for line in near or top:
-            _refuse_formulas(table, line, top.get(line, []))
-            count = _count_times(top.get(line, []))
-            # A title may hold two dates, but they do not span the table.
-            if count >= 2 and (near or 2 * _reach(top[line]) > widest):
-                found.append((count, way, top, line))
-                break
-    if not found:
-        fix = "Give its line with header_row. If the times are in a column, remove 'layout'."
-        raise table.mistake(near[0] if near else None, "no header row holds times", fix)
-    if len(found) > 1 and table.is_workbook:
-        cause = f"there are times in {listed(way for _, way, _, _ in found)}"
-        raise table.mistake(None, cause, "Name one with 'sheet'.")
-    _, way, top, line = max(found, key=lambda candidate: candidate[0])
-    return way, top, line
-
-
-def _reach(cells: Sequence[Cell]) -> int:
-    """How many columns there are up to the last filled one."""
-    return max((i + 1 for i, cell in enumerate(cells) if not is_blank(cell)), default=0)
-
-
-def _refuse_formulas(table: Table, line: int, cells: Sequence[Cell]) -> None:
-    for cell in cells:
-        if isinstance(cell, UncomputedFormula):
-            raise table.uncomputed(line, cell)
-
-
-def _filled_right(texts: Sequence[str]) -> list[str]:
-    filled = list(texts)
-    for i in range(1, len(filled)):
-        filled[i] = filled[i] or filled[i - 1]
-    return filled
-
-
-class _Header:
-    """The one or two header rows around the line of times."""
-
-    def __init__(self, table: Table, top: Rows, filters: Sequence[str], data: Data) -> None:
-        line = self.first_line = self.last_line = table.header_line
-        self._table, self._data = table, data
-        self.width = max(len(top.get(line + step, [])) for step in (-1, 0))
-        size = max(self.width, len(top.get(line + 1, [])))
-        above, own, below = (
-            [key(cell) for cell in padded(top.get(line + step, []), size)] for step in (-1, 0, 1)
-        )
-        self._own = own
-        self.labels, self._measures = _split_headings(own)
-        self.first_time = next(i for i, label in enumerate(self.labels) if label)
-        self.names = list(own)
-        if self._holds_parts_of_years(own, below):
-            self._add_row(below, line + 1)
-            self._put_years(own, below)
-        elif self._holds_parts_of_years(above, own):
-            self._add_row(above, line - 1)
-            self._put_years(above, own)
-        elif self._holds_measures(below, filters):
-            self._add_row(below, line + 1)
-            self.labels = [_time_of(text) for text in _filled_right(own)]
-            self._measures = below
-        elif self._holds_measures_above(above):
-            self._add_row(above, line - 1)
-            self._measures = _filled_right([""] * self.first_time + above[self.first_time :])
-        for other, other_line in ((above, line - 1), (below, line + 1)):
-            if any(key(name) not in self.names and key(name) in other for name in filters):
-                self._add_row(other, other_line, replace=True)
-        for name in filters:
-            if key(name) not in self.names:
-                fix = "Check header_row, which is the line that holds the times."
-                raise table.mistake(line, f"there is no column '{name}' beside the times", fix)
-        self.columns = self._chosen_columns()
-        self.year_column = self._find_year_column()
-        self._warn_of_unnamed_columns(top)
-
-    def is_repeated_in(self, cells: Sequence[Cell]) -> bool:
-        """Whether a row is the header again, as after a page break, or a row of #tags."""
-        texts = [key(cell) for cell in cells[: self.first_time + 3]]
-        is_tags = sum(bool(re.match(r"#(?!n/a)[a-z]\w*(\+|$)", text)) for text in texts) > 1
-        return is_tags or (self.first_time > 0 and texts == self._own[: len(texts)])
-
-    def _add_row(self, cells: Sequence[str], line: int, replace: bool = False) -> None:
-        self.first_line, self.last_line = min(self.first_line, line), max(self.last_line, line)
-        self.width = max(self.width, _reach(cells))
-        for i, text in enumerate(cells):
-            if text and not self.labels[i] and (replace or not self.names[i]):
-                self.names[i] = text
-
-    def _holds_parts_of_years(self, upper: Sequence[str], lower: Sequence[str]) -> bool:
-        """Whether years stand over weeks or months."""
-        over = [_time_of(text) for text in upper[self.first_time :] if _time_of(text)]
-        under = [text for text in lower[self.first_time :] if _time_of(text)]
-        if not over or len(under) < 2 or not all(map(_YEAR.fullmatch, over)):
-            return False
-        if all(times.week_of(text) or times.starts_with_month(text) for text in under):
-            return not any(map(_YEAR.search, under))
-        # Bare numbers under years that all differ are a row of counts.
-        is_small = all(text.isdecimal() and int(text) <= 53 for text in under)
-        return is_small and 2 * len(set(over)) <= len(under) and under[0] != under[1]
-
-    def _put_years(self, upper: Sequence[str], lower: Sequence[str]) -> None:
-        parts = [_time_of(text) for text in lower]
-        numbered = [int(part) for part in parts if part.isdecimal()]
-        unit = times.unit_named(" ".join(lower[: self.first_time]))
-        is_weekly = max(numbered, default=0) > 12 or unit == "week" or self._data.weeks
-        if numbered and not (is_weekly or unit == "month" or self._data.date_format):
-            cause = "the numbers under the years may be weeks or months"
-            fix = "Set weeks: iso or cdc, or date_format: '%Y %m'."
-            raise self._table.mistake(self.last_line, cause, fix)
-        self.labels = []
-        for year, part in zip(map(_time_of, _filled_right(upper)), parts, strict=True):
-            joint = "-w" if is_weekly and part.isdecimal() else " "
-            self.labels.append(f"{year}{joint}{part}" if year and part else "")
-
-    def _holds_measures(self, below: Sequence[str], filters: Sequence[str]) -> bool:
-        texts = [text for text in below[self.first_time :] if not numbers.is_missing(text)]
-        if not texts or any(map(numbers.is_number, texts)):
-            return False
-        # A first row of data may hold only codes, such as NR. A measure repeats for each time.
-        is_named = key(self._data.value) in texts or any(key(name) in below for name in filters)
-        return is_named or 1 < len(set(texts)) < len(texts) or not any(below[: self.first_time])
-
-    def _holds_measures_above(self, above: Sequence[str]) -> bool:
-        labels = [label for label in self.labels if label]
-        texts = [text for text in above[self.first_time :] if text]
-        return key(self._data.value) in texts or (len(texts) > 1 and len(set(labels)) < len(labels))
-
-    def _chosen_columns(self) -> list[int]:
-        timed = [i for i, label in enumerate(self.labels) if label]
-        measures = [m for m in dict.fromkeys(self._measures[i] for i in timed) if m]
-        value, mistake = self._data.value, self._table.mistake
-        if not value and len(measures) > 1:
-            fix = f"Choose one with 'value': {listed(measures)}."
-            raise mistake(self.last_line, "each time has several measures", fix)
-        if value and not measures:
-            cause = f"'value: {value}' picks a measure, but there is no second header row"
-            raise mistake(self.last_line, cause, "Remove 'value', and pick the rows with 'where'.")
-        if value and key(value) not in measures:
-            raise mistake(
-                self.last_line, f"there is no measure '{value}'", suggest(value, measures)
-            )
-        wanted = key(value) or next(iter(measures), "")
-        return [i for i in timed if self._measures[i] == wanted]
-
-    def _find_year_column(self) -> int | None:
-        """In a table with a row for each year, the headings are only weeks or months."""
-        labels = [self.labels[i] for i in self.columns]
-        is_yearless = all(re.fullmatch(r"\D*(\d\d?)?", label) for label in labels)
-        named = [i for i in range(self.first_time) if years.is_year_name(self.names[i])]
-        return named[0] if is_yearless and len(named) == 1 else None
-
-    def _warn_of_unnamed_columns(self, top: Rows) -> None:
-        """Numbers between two times, under no heading, would be lost in silence."""
-        rows = [cells for line, cells in top.items() if line > self.last_line]
-        for i in range(self.columns[0], self.columns[-1]):
-            if self.labels[i] or _SUMMARY.search(self.names[i]) or any(self._measures):
-                continue
-            if any(numbers.is_number(cells[i]) for cells in rows if i < len(cells)):
-                heading = f"the heading '{self.names[i]}'" if self.names[i] else "no heading"
-                self._table.warn(
-                    f"column {i + 1} stands among the times but has {heading}, so it is left out."
-                )

@@ -182,17 +182,20 @@ def _with_known_periods(
 ) -> Series:
     """The rows whose periods are known as far as this kind needs. Adds to `doubts`."""
     at_end = data.stamp == "end"
-    if kind == "level" or (kind == "cumulative" and at_end):
-        return rows  # each is compared with the model at its own time
+    if kind == "level" and not at_end:
+        return rows
+    if kind != "count" and at_end and not math.isnan(rows.ends[-1]):
+        return rows  # each is compared with the model at its end, wherever it starts
     known = [i for i in range(len(rows.times)) if not math.isnan(rows.ends[i] - rows.times[i])]
     if not known:
         fix = "Select more rows, or give its length with 'period'."
         raise Mistake("one row does not show how long its period is", fix)
     if len(known) < len(rows.times):
-        stamp = rows.label(rows.stamps[0 if at_end else -1])
+        is_first = known[0] > 0
+        stamp = rows.label(rows.stamps[0 if is_first else -1])
         doubts.append(
             f"The row of '{name}' at {stamp} is left out, since no row shows how long it lasts. "
-            f"To use it, add a row with an empty value {'before' if at_end else 'after'} it."
+            f"To use it, add a row with an empty value {'before' if is_first else 'after'} it."
         )
     if rows.uneven_after is not None:
         doubts.append(
