@@ -7,7 +7,7 @@ from datetime import date
 import pytest
 from openpyxl import Workbook
 from reading import read, read_by
-from support import CASES, close, needs_cases
+from support import CASES, REPOSITORY, close, needs_cases
 
 from arboflow.cli import main
 from arboflow.errors import ArboflowError, Mistake
@@ -47,6 +47,11 @@ def edit_sheet(path, edit):
         ("place,cases_2019,deaths_2019,cases_2020,cases_2021\nB,1,0,2,3\n", {"value": "cases"}),
         ("place,sex,2019,2020,2021\nA,f,9,9,9\n,m,9,9,9\n,x,0,0,0\nB,f,1,1,1\n,m,0,1,2\n,Total,1,2,3\n", {"combine": "sum"}),
         ("place,2018,2019,2020,2021,2022\nA,NR,NR,NR,NR,NR\nB,5,1,2,3,NR\n", {"from": 2019, "missing": "NR"}),
+        ("place,2019 cases,2019 deaths,2020 cases,2021 cases\nB,1,0,2,3\n", {"value": "cases"}),
+        ("place,2020 population,2019,2020,2021 (provisional)\nB,900,1,2,3\n", {}),
+        (",2019,,2020,,2021,\n\nplace,a,b,a,b,a,b\n\nB,1,0,2,0,3,0\n", {"value": "a"}),
+        ("place,sex,2019,2020,2021\nA,f,9,9,9\n,m,9,9,9\nB,f,1,1,1\n,m,0,1,2\n", {"combine": "sum"}),
+        ("place,43466,43831,44197\nB,1,2,3\n", {}),
         ("Cases\n2019,2020,2021\n1,2,3\n", {"where": {}}),
         ("place,2019,2020,2021\nA,1,1,1\nB,0,1,2\nTotal,1,2,3\nSource: us, 2022\n", {"where": {}, "combine": "sum"}),
     ],
@@ -75,6 +80,20 @@ def test_a_wide_table_in_many_shapes(tmp_path, content, options):
 def test_the_times_of_a_wide_table(tmp_path, content, options, first):
     found = read(tmp_path, content, WIDE | options)
     assert (found.dates[0], found.values) == (first, [1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "said"),
+    [
+        (",2019,2020,2021\nplace,csaes,cases,cases\nB,1,2,3\n", {"value": "cases"}, "2019 has no column 'cases'"),
+        ("place,2019,,2021\nB,1,2,3\n", {}, "column 3 .* no heading"),
+        ("place,2019,2020,2021 so far\nB,1,2,3\n", {}, "column 4 .* '2021 so far'"),
+        ("place,2019,2020\nA,1,1\nB,1,1\n,2,2\n", {"combine": "sum"}, "leaves out line 4"),
+        ("place,2019,2020\nB,1,1\nB,2,\n", {"combine": "sum"}, r"part missing .*\(line 3"),
+    ],
+)  # fmt: skip
+def test_nothing_of_a_wide_table_is_lost_in_silence(tmp_path, content, options, said):
+    assert re.search(said, read(tmp_path, content, WIDE | options).warnings)
 
 
 def test_years_in_a_wide_header_need_no_origin(tmp_path):
@@ -201,6 +220,9 @@ def test_codes_for_no_value(tmp_path, preamble, code, options, values, said):
         ("North", "North.", True),
         ("North", "Norht", True),
         ("São Paulo", "Sao-Paulo", True),
+        ("North", "North (late)", True),
+        ("1", "01", True),
+        ("1", "-1", False),
         ("North", "South", False),
         ("Zone 1", "Zone 11", False),
         ("5", "<5", False),
@@ -327,3 +349,11 @@ def test_public_files_in_the_new_layouts():
     found = read(CASES.parent / "weather", "power_daily_2013_2023.csv", power, "level")
     of_2019 = [x for x, day in zip(found.values, found.dates, strict=True) if day[:4] == "2019"]
     assert (len(found.values), len(of_2019), sum(of_2019)) == (4017, 365, close(6860.17))
+
+
+def test_the_manual_shows_what_check_prints(project, capsys):
+    page = (REPOSITORY / "docs/fit-your-data.md").read_text("utf-8")
+    for path, content in re.findall(r"Save this as `(.*?)`:\s*```\w+\n(.*?)```", page, re.S):
+        project.write(path, content)
+    assert main(["check", str(project.root)]) == 0
+    assert f"```text\n{capsys.readouterr().out}```" in page
