@@ -110,6 +110,7 @@ def test_every_key_is_in_the_reference(schema):
                 "config.md",
                 "claims.md",
                 "fitting.md",
+                "data.md",
                 "uncertainty.md",
                 "seasons.md",
                 "bifurcation.md",

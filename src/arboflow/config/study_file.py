@@ -199,6 +199,16 @@ def read_study(data: dict[str, Any], time_unit: str) -> StudyFile:
     return validated(StudyFile, _with_whole_series(data), ("study",), calendar)
 
 
+def _is_whole(series: dict[str, Any]) -> bool:
+    """Whether a series names its file and all the columns that its layout needs."""
+    needed = {"file", "time", "value"}
+    if series.get("layout") == "wide":
+        needed = {"file"}
+    elif series.get("combine") == "count":
+        needed = {"file", "time"}
+    return needed <= series.keys()
+
+
 def _with_whole_series(data: dict[str, Any]) -> dict[str, Any]:
     """A scenario's `T: {file: warm.csv}` takes its other options from the study's series T."""
 
@@ -207,7 +217,7 @@ def _with_whole_series(data: dict[str, Any]) -> dict[str, Any]:
 
     def whole(name: str, own: Any) -> Any:
         usual = mapping(data.get("inputs")).get(name)
-        if not (_is_series(own) and _is_series(usual)) or {"file", "time", "value"} <= own.keys():
+        if not (_is_series(own) and _is_series(usual)) or _is_whole(own):
             return own
         of_the_file = ("url", "sha256", "label") if "file" in own else ()
         return {key: x for key, x in mapping(usual).items() if key not in of_the_file} | own
