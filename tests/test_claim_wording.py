@@ -114,5 +114,5 @@ def test_the_latex_list_says_the_same(verdicts, tmp_path):
 
 
 def test_names_are_typeset_but_words_and_paths_are_not():
-    text = "a rate of I_v/N_h, from data/I_v.csv and “beta = 1”."
+    text = "a rate of I_v/N_h², from data/I_v.csv and “beta = 1”."
     assert split_at_names(text, {"a", "rate", "I_v", "N_h", "beta"})[1::2] == ["I_v", "N_h", "beta"]

@@ -8,7 +8,7 @@ from collections.abc import Container
 from arboflow.expression.latex import GREEK
 
 # A file's path is taken whole, so that no name is found inside it.
-_WORD = re.compile(r"(?<![\w/\\-])[\w/\\-]+(?:\.[A-Za-z]\w*)+|\w+")
+_WORD = re.compile(r"(?<![\w/\\-])[\w/\\-]+(?:\.[A-Za-z]\w*)+|[^\W²³]+")
 
 
 def split_at_names(text: str, names: Container[str]) -> list[str]:
