@@ -126,6 +126,17 @@ def test_a_change_after_the_last_row_has_only_a_lower_limit(project, study):
     assert (row.status, row.high) == ("one_sided", 25) and 8 < row.low < 9
 
 
+def test_an_end_where_the_model_fails_gets_a_warning(project, study):
+    tables = study.fit(
+        data=data(project, 1 + np.cos(TIMES)),
+        observe={"level": "a + 1e-9*sqrt(1.2 - a)"},
+        estimate={"a": [-5, 5]},
+        starts=2,
+    )
+    assert tables["estimates"].high[0] == close(1.2, 1e-4)
+    assert "At the upper limit of a the model jumps or cannot be solved" in tables["fit"].note[0]
+
+
 def test_the_ends_of_several_series_lie_on_the_profile(project, study):
     counts, levels = np.array([1, 9, 2, 14, 3, 30, 8, 5, 61, 22]), 3 + 1.5 * np.cos(TIMES)
     series = {

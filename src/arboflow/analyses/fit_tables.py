@@ -101,6 +101,11 @@ def _interval_warnings(names: Sequence[str], found: Estimate) -> list[str]:
         f"The {_SIDES[side]} limit of {names[i]} depends on the bounds of {names[other]}."
         for i, side, other in found.ends_at_other_bounds
     ]
+    warnings += [
+        f"At the {_SIDES[side]} limit of {names[i]} the model jumps or cannot be solved, so the "
+        "data may allow values beyond it."
+        for i, side in found.abrupt_ends
+    ]
     if found.split:
         warnings.append(
             f"Separate ranges of {listed(names[i] for i in found.split)} fit the data about "

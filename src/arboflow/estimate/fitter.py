@@ -46,6 +46,7 @@ class Estimate:
     statuses: list[str]
     methods: list[str]
     open_ends: list[tuple[int, int]]  # a parameter, and the side: 0 for low and 1 for high
+    abrupt_ends: list[tuple[int, int]]  # likewise
     ends_at_other_bounds: list[tuple[int, int, int]]  # likewise, and whose bound stops it
     split: list[int]  # parameters whose intervals span separate optima
     fitted: Array
@@ -110,6 +111,7 @@ class Fitter:
             methods=intervals.methods(),
             open_ends=intervals.open_ends(),
             ends_at_other_bounds=intervals.ends_at_other_bounds(),
+            abrupt_ends=intervals.abrupt_ends(),
             split=intervals.split(),
             fitted=curvature.mean,
             band=band,

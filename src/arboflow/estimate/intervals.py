@@ -7,6 +7,7 @@ of its ends, and if no point that the data allow lies outside it. Otherwise the 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -105,16 +106,30 @@ class Intervals:
         """The parameter and side of each end that is only a bound."""
         return [(i, side) for i, side in np.argwhere(self._is_open().T).tolist()]
 
+    def _closed_ends(self) -> Iterator[tuple[int, int, Optimum]]:
+        """The parameter, side and best fit at each end within the bounds."""
+        for i, side in np.argwhere(~self._is_open().T).tolist():
+            if point := self._profiles[i].points.get(self.ends[side, i]):
+                yield i, side, point
+
     def ends_at_other_bounds(self) -> list[tuple[int, int, int]]:
         """Ends where another parameter has run into its bound: parameter, side and that other."""
         found, curvature = [], self._region.curvature
         free = ~curvature.at_bound & ~curvature.unknowable
         distances = np.array([self._region.optimum.place, 1 - self._region.optimum.place])
-        for i, side in np.argwhere((~self._is_open() & np.isfinite(self.ends)).T).tolist():
-            if point := self._profiles[i].points.get(self.ends[side, i]):
-                arrived = (np.array([point.place, 1 - point.place]) < 1e-5 * distances).any(axis=0)
-                found += [(i, side, j) for j in np.flatnonzero(arrived & free).tolist() if j != i]
+        for i, side, point in self._closed_ends():
+            arrived = (np.array([point.place, 1 - point.place]) < 1e-5 * distances).any(axis=0)
+            found += [(i, side, j) for j in np.flatnonzero(arrived & free).tolist() if j != i]
         return found
+
+    def abrupt_ends(self) -> list[tuple[int, int]]:
+        """The parameter and side of each end at which the profile jumps past the cutoff."""
+        return [
+            (i, side)
+            for i, side, point in self._closed_ends()
+            if abs(self._region.excess(point)) > 4 * _AGREEMENT
+            and not self._region.curvature.is_exact
+        ]
 
     def split(self) -> list[int]:
         """The parameters whose intervals are known to hold values that the data reject."""

@@ -59,7 +59,8 @@ class Jackknife:
         slopes = np.einsum("gpq,gq->gp", self._inverses, products)
         unexplained = np.square(ranks).sum(axis=1) - (slopes * products).sum(axis=1)
         own = slopes**2 / np.maximum(np.einsum("gpp->gp", self._inverses), 1e-300)
-        return np.sign(slopes) * np.sqrt(own / (own + np.maximum(unexplained, _ONE_SWAP)[:, None]))
+        shares = own / (own + np.maximum(unexplained, _ONE_SWAP)[:, None])
+        return np.asarray(np.sign(slopes) * np.sqrt(shares))
 
     def intervals(self, output: Array, signs: Array, own: Array, unexplained: float) -> Array:
         """The low and high ends, from the sums of squares of the regression on all samples.
