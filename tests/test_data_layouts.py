@@ -201,6 +201,10 @@ def test_replicates(tmp_path):
         ("", "s/d", {"missing": ["S/D", 99]}, [20, 22], ""),
         ("Missing value: -1\n", "-1", {}, [20, 22], "above the header"),
         ("# 9999 = no data\n", "9999", {}, [20, 22], "above the header"),
+        ("Missing values are coded as -88.\n", "-88", {}, [20, 22], "above the header"),
+        ("Key: 99 = missing\n", "99", {}, [20, 22], "above the header"),
+        ("Missing data are marked 'M'.\n", "M", {}, [20, 22], ""),
+        ("Missing values: 88\n", "88", {}, [20, 88, 22], ""),  # that is how many there are
         ("21 days are missing\n", "21", {}, [20, 21, 22], ""),
         ("", "-9999", {}, [20, 22], "looks like a code"),
         ("", "-99.9", {"missing": "x"}, [20, 22], "looks like a code"),
@@ -319,6 +323,43 @@ def test_check_shows_what_it_understood(project, capsys):
     assert "(fit): 3 rows from 2024-01-01 to 2024-01-15, period 7 days, total 24" in printed.out
     assert "(input T): 2 rows from 2024-01-01 to 2024-01-15, period 7 days, total 4," in printed.out
     assert printed.err.count("-999 looks like a code") == 1
+
+
+def test_weeks_of_an_unknown_calendar_beside_dated_weather(project, capsys):
+    project.write("data/weeks.csv", "week,n\n2024-W01,7\n2024-W02,9\n")
+    project.write("data/f.csv", WEEKS)
+    study = {
+        "parameters": {"k": 1},
+        "initial": {"x": 0},
+        "inputs": {"T": {"file": "data/f.csv", "time": "day", "value": "temp"}},
+        "analyses": {
+            "fit": FIT | {"data": {"file": "data/weeks.csv", "time": "week", "value": "n"}}
+        },
+    }
+    project.study(HEATED, study)
+    assert main(["check", str(project.root)]) == 0
+    assert "Set weeks: iso or weeks: cdc" in capsys.readouterr().err
+
+
+def test_a_line_list_and_a_wide_table_in_one_fit_by_place(project):
+    """The rate is constant, so its Poisson estimate is all the cases over all the days."""
+    project.write(
+        "data/list.csv", "onset,place\n" + "2024-01-01,A\n2024-01-14,A\n2024-01-09,b\n" * 2
+    )
+    project.write("data/wide.csv", "place,2024-01-07,2024-01-14\nA,10,28\nB,9,10\n")
+    files = {
+        "listed": {"file": "data/list.csv", **LINE_LIST, "per": "week"},
+        "reported": {"file": "data/wide.csv", "layout": "wide", "stamp": "end"},
+    }
+    study = project.study(
+        {"states": ["x"], "parameters": ["k"], "equations": {"x": "k"}},
+        {"parameters": {"k": 1}, "initial": {"x": 0}},
+    )
+    series = {
+        n: {"data": d, "observe": {"count": "k"}, "loss": "poisson"} for n, d in files.items()
+    }
+    found = study.fit(series=series, by="place", estimate={"k": [0.1, 5]}, starts=1)
+    assert list(found["estimates"].estimate) == close([42 / 28, 21 / 21], 1e-5)
 
 
 @pytest.mark.parametrize(("old", "fit"), [(",9,", FIT), (",-999", None)])

@@ -13,6 +13,7 @@ import pytest
 import yaml
 from hypothesis import example, given
 from hypothesis import strategies as st
+from in_process import build, clean_build
 from matplotlib.mathtext import MathTextParser
 from support import SIR, TOWN
 
@@ -292,5 +293,5 @@ def test_any_series_of_edits_ends_equal_to_a_clean_build(project, tmp_path, requ
                 project.write(f"config/{path}.yaml", files[name])
         with contextlib.suppress(IndexError):
             chance.choice(sorted(project.root.glob("results/a/*.*"))).unlink()
-        project.snakemake()
-    assert project.snapshot() == project.clean_build(tmp_path / "clean")
+        build(project)
+    assert project.snapshot() == clean_build(project, tmp_path / "clean")

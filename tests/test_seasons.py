@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import build, rebuilt
 from scipy.integrate import solve_ivp
 from support import CASES, SIR, TOWN, close, compile_tables, needs_cases, rows
 
@@ -289,14 +290,14 @@ def test_the_workflow_follows_an_input_file(project, tmp_path):
     }
     project.study(model, study | {"inputs": {"T": SERIES}, "analyses": {"rt": None, "r0": None}})
     project.write("config/config.yaml", {"figures": {"formats": ["svg"]}})
-    project.snakemake("archive")
+    build(project, "archive")
     results = project.root / "results"
     assert "data/weather.csv" in zipfile.ZipFile(results / "archive.zip").namelist()
-    assert pd.read_csv(results / "s/rt/rt.csv").Rt[0] == close(2)
+    assert pd.read_csv(results / "s/rt/rt.csv").Rt[0] == close(2 * 990 / 1010)
     assert "Date, 2020" in (results / "s/figures/rt.svg").read_text("utf-8")
     project.edit("data/weather.csv", ",20\n", ",10\n")
-    assert "s/rt/rt.csv" in project.rebuilt()
-    assert pd.read_csv(results / "s/rt/rt.csv").Rt[0] == close(1)
+    assert "s/rt/rt.csv" in rebuilt(project)
+    assert pd.read_csv(results / "s/rt/rt.csv").Rt[0] == close(990 / 1000)
     assert rows(pd.read_csv(results / "s/initial.csv"), "state", "value")["I"] == 10
     compile_tables(project.root, tmp_path)
 

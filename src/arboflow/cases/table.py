@@ -123,8 +123,9 @@ def choose_header(
         missing, line, cells = min(headers.values(), key=lambda h: (len(h[0]), -len(h[2])))
         known = [str(cell).strip() for cell in cells if key(cell)]
         fix = f"Its columns are {listed(known)}." if known else "It is empty."
-        if 2 * sum(name[0].isdigit() for name in known) > len(known):
-            fix += " If those are times, set layout: wide, and pick the rows with 'where'."
+        has_times = 2 * sum(name[0].isdigit() for name in known) > len(known)
+        if has_times or 2 * len(set(known)) < len(known):
+            fix += " If times are in a header row, set layout: wide, and pick rows with 'where'."
         cause = f"there is no column '{missing[0]}'"
         raise table.mistake(line, cause, suggest(missing[0], known, fix))
     if len(found) > 1 and table.is_workbook:

@@ -17,6 +17,7 @@ _DECLARES_MISSING = re.compile(
     r"|faltante|ausente|sin datos?|sem dados?|manquante?|fehl(wert|end)"
 )
 _NUMBER_IN_TEXT = re.compile(r"(?<![\w./-])-?\d+(?:[.,]\d+)?(?:e\+?\d+)?(?![\w/-])")
+_BEFORE_A_CODE = re.compile(r"(value|code|coded|data|missing)\)? ?([:=]|is|as|by) ?$")
 _USUAL_CODE = re.compile(r"-99(\.9+)?|-?99\.9+|-?9{3,}(\.9+)?|-(777+|888+|3276[78])|-?1e\+[23]\d")
 _MISSING_FIX = "Correct it. If it means no value, leave it empty or list it under 'missing'."
 
@@ -25,19 +26,28 @@ def _is_usual_code(value: float) -> bool:
     return bool(_USUAL_CODE.fullmatch(f"{value:.12g}"))
 
 
-def _declared_codes(titles: Sequence[str]) -> set[float]:
+def _declared_numbers(declarations: Sequence[str]) -> set[float]:
     """The codes in lines such as "The value for missing data: -999"."""
     codes = set()
-    for title in filter(_DECLARES_MISSING.search, titles):
-        for text in _NUMBER_IN_TEXT.findall(title.replace("−", "-")):
-            value = float(text.replace(",", "."))
+    for line in declarations:
+        for match in _NUMBER_IN_TEXT.finditer(line):
+            value = float(match[0].replace(",", "."))
+            is_stated = _BEFORE_A_CODE.search(line[: match.start()])
             # "12 weeks are missing" declares no code, and nor does "latitude -8.05".
-            if _is_usual_code(value) or value in (-1, -9):
+            is_negative_code = value < 0 and (value.is_integer() or is_stated)
+            is_repeated_digit = re.fullmatch(r"([789])\1+", match[0]) and (
+                is_stated or line[match.end() :].lstrip().startswith("=")
+            )
+            if _is_usual_code(value) or is_negative_code or is_repeated_digit:
                 codes.add(value)
-        stated = re.search(r"(?:value|code|data)s?\)? ?(?:[:=]|is|as) ?(-\d+(?:\.\d+)?)\W*$", title)
-        if stated:
-            codes.add(float(stated[1]))
     return codes
+
+
+def _declared_words(declarations: Sequence[str]) -> set[str]:
+    """The words of those lines that are not numbers: a cell that holds one is a code, as M is."""
+    found = {word for line in declarations for word in re.findall(r"[^\s:;,='\"()]+", line)}
+    found |= {word.rstrip(".") for word in found}
+    return {word for word in found if not re.search(r"\d", word)}
 
 
 class ValueReader:
@@ -48,8 +58,10 @@ class ValueReader:
         self._texts = {key(code) for code in data.missing or ()}
         self._given = {x for code in self._texts if (x := numbers.number(code, ".")) is not None}
         self._detects_codes = data.missing != []
-        self._declared = _declared_codes(table.titles) if self._detects_codes else set()
-        self._declared -= self._given
+        titles = [title.replace("−", "-") for title in table.titles if self._detects_codes]
+        declarations = [title for title in titles if _DECLARES_MISSING.search(title)]
+        self._declared = _declared_numbers(declarations) - self._given
+        self._texts |= _declared_words(declarations)
         self.decimal_marks: list[str] = []
 
     def find_decimal_marks(self, rows: Sequence[Row]) -> None:
@@ -99,10 +111,13 @@ class ValueReader:
         """
         present = {value for value in values if value is not None}
         codes = set(filter(_is_usual_code, present))
+        negative = {value for value in present - codes if value < 0}
+        if self._measured and negative in ({-9}, {-9.9}, {-9.99}):  # as in rainfall records
+            codes |= negative
         lowest, highest = min(present - codes, default=0), max(present - codes, default=0)
         for code in sorted(codes):
             lines = on_lines([r.line for r, x in zip(rows, values, strict=True) if x == code])
-            if code < 0 and code < 2 * lowest:
+            if code <= -99 and code < 2 * lowest:
                 values = [None if value == code else value for value in values]
                 self._table.warn(
                     f"{code:g} looks like a code for no value, so it is left out ({lines}). "

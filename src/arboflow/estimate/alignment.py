@@ -60,9 +60,25 @@ def read_groups(
     notes = [warning for cases in files.values() for warning in cases.table.warnings]
     readable = [group for group in groups.values() if isinstance(group, Group)]
     if setup.inputs and readable:
+        if not setup.origin:
+            notes += _open_calendars(files)
         setup, of_inputs = driven(setup, readable)
         notes += of_inputs
     return setup, groups, list(dict.fromkeys(notes))
+
+
+def _open_calendars(files: Mapping[str, Cases]) -> list[str]:
+    """Two readings may give the same fit by themselves, yet meet the inputs on other days."""
+    notes = []
+    for cases in files.values():
+        usual, *others = (reading for reading, _ in cases.readings)
+        notes += [
+            f"{cases.table.name}: the times are taken as {usual.name}, but as {other.name} they "
+            f"would meet the inputs on other days. Set {usual.option} or {other.option}."
+            for other in others
+            if other.days != usual.days
+        ]
+    return notes
 
 
 def aligned(
