@@ -7,12 +7,15 @@ import shutil
 import threading
 import zipfile
 from functools import partial
+from importlib import metadata
 
 import pytest
 import yaml
+from in_process import build, rebuilt
 from rocrate.rocrate import ROCrate
 from support import SIR, TOWN, Project
 
+from arboflow.archive import verify
 from arboflow.archive.compare import difference
 from arboflow.cli import main
 
@@ -28,6 +31,7 @@ FIT = """\
     estimate: {{beta: [0.1, 2]}}
 """
 R0 = "results/São Tomé/r0/r0.csv"
+PARAMETERS = "results/São Tomé/parameters.csv"
 
 
 def entries(path):
@@ -61,10 +65,11 @@ def packed(tmp_path_factory):
     project.write(
         "config/studies/São Tomé.yaml", f"title: <b>A</b>\n{TOWN}analyses:\n  r0:\n{fits}"
     )
-    settings = {"archive": {"authors": ["Lovelace, Ada", "A group"], "date": "2026-01-31"}}
+    about = {"authors": ["Lovelace, Ada", "A group"], "date": "2026-01-31", "license": "cc-by-4.0"}
+    settings = {"archive": about}
     project.write("config/config.yaml", settings | {"figures": {"formats": []}})
     project.write("results/old/stale.csv", "unrelated")
-    project.snakemake("archive")
+    build(project, "archive")
     return project
 
 
@@ -87,11 +92,12 @@ class TestOneArchive:
         }
         assert f"file: '{moved}'  # as exported".encode() in files["config/studies/São Tomé.yaml"]
         assert {"Snakefile", "src/arboflow/py.typed", "workflow/rules/analyses.smk"} <= set(files)
-        assert [name for name in files if "profiles" in name] == []
+        assert [name for name in files if "profiles/" in name] == []
         for local in (packed.root.parent, packed.snakefile.parent):
             assert [name for name, content in files.items() if bytes(local) in content] == []
         assert f"pyyaml=={yaml.__version__}\n".encode() in files["requirements.txt"]
         assert files["README.md"].startswith(rb"# \<b\>A\</b\>")
+        assert yaml.safe_load(files["CITATION.cff"])["license"] == "CC-BY-4.0"
         assert yaml.safe_load(files["CITATION.cff"])["authors"] == [
             {"family-names": "Lovelace", "given-names": "Ada"},
             {"name": "A group"},
@@ -102,6 +108,9 @@ class TestOneArchive:
         crate = ROCrate(tmp_path)
         assert (crate.name, crate.datePublished.year) == ("<b>A</b>", 2026)
         assert crate.mainEntity.id == "Snakefile"
+        language = crate.mainEntity["programmingLanguage"]
+        assert language["version"] == metadata.version("snakemake") and language["url"]
+        assert crate.root_dataset["license"].id == "https://spdx.org/licenses/CC-BY-4.0"
         described = {entity["name"]: entity["sha256"] for entity in crate.data_entities}
         assert described[R0] == hashlib.sha256((packed.root / R0).read_bytes()).hexdigest()
         assert len(described) == len(entries(packed.root / "results/archive.zip")) - 2
@@ -114,9 +123,9 @@ class TestOneArchive:
         assert other.snapshot()["archive.zip"] == packed.snapshot()["archive.zip"]
         assert "Nothing to be done" in other.snakemake("archive")
         other.edit("config/models/m.yaml", "states", "# a comment\nstates")
-        assert other.rebuilt("archive") == {"archive.zip"}
+        assert rebuilt(other, "archive") == {"archive.zip"}
         other.edit("config/studies/São Tomé.yaml", "  r0:\n", "")
-        assert "archive.zip holds earlier results" in other.snakemake()
+        assert "archive.zip holds earlier results" in build(other)
 
     def test_verify_names_each_changed_missing_and_extra_file(self, packed, tmp_path, capsys):
         assert main(["verify", str(packed.root / "results/archive.zip")]) == 0
@@ -140,23 +149,29 @@ class TestOneArchive:
         files |= dict.fromkeys(
             ["Snakefile", "src/arboflow/__init__.py", "snakemake.py"], trap.encode()
         )
+        files[PARAMETERS] = files[PARAMETERS].replace(b",given", b",typed")
         manifest = json.loads(files["arboflow.json"])
         manifest["versions"]["scipy"] = "0.9"
         files["arboflow.json"] = json.dumps(manifest).encode()
         assert main(["verify", repacked(files, tmp_path / "a.zip", checksums=True), "--rerun"]) == 1
         shown = capsys.readouterr().out
         assert f"differs: {R0}: line 2, R0: archived '2.5001', rebuilt '2.5'" in shown
+        assert f"worded another way: {PARAMETERS}: line 2, origin" in shown
         assert "FAILED: 1 of " in shown
         assert shown.count("version differs: ") == shown.count("scipy 0.9 in the archive") == 1
         assert not (tmp_path / "ran").exists()
 
-    def test_a_rerun_misses_no_table_or_column_that_was_taken_out(self, packed, tmp_path, capsys):
+    def test_a_rerun_misses_no_table_or_column_that_was_taken_out(
+        self, packed, tmp_path, capsys, monkeypatch
+    ):
+        monkeypatch.setattr(verify, "_rebuilt", lambda folder, _: bool(build(Project(folder))))
         files = entries(packed.root / "results/archive.zip")
+        files[PARAMETERS] = files[PARAMETERS].replace(b",given", b",typed")
         files[R0] = b"scenario,note\nbaseline,\n"
         del files["results/claims.csv"]
         assert main(["verify", repacked(files, tmp_path / "a.zip", checksums=True), "--rerun"]) == 1
         shown = capsys.readouterr().out
-        assert f"{R0}: the column 'R0'" in shown and "FAILED: 2 of " in shown
+        assert f"{R0}: the column 'R0'" in shown and "FAILED: 3 of " in shown
 
     def test_a_damaged_zip_is_refused(self, packed, tmp_path, capsys):
         whole = (packed.root / "results/archive.zip").read_bytes()
@@ -200,12 +215,40 @@ def test_downloaded_data_go_in_by_address_unless_asked(project, tmp_path):
         "data/cases.csv": {"url": url, "sha256": checksum}
     }
     assert yaml.safe_load(files["config/config.yaml"])["studies"] == ["s"]
-    project.snakemake("archive", *settings, "archive={downloads: true}")
+    build(project, "archive", studies=["s"], figures={"formats": []}, archive={"downloads": True})
     assert entries(project.root / "results/archive.zip")["data/cases.csv"] == CASES.encode()
 
 
 @pytest.mark.parametrize(
-    ("archived", "rebuilt", "found"),
+    ("typed", "cited"),
+    [
+        ("mit", {"license": "MIT"}),
+        # SPDX added this one after CFF 1.2.0 was published.
+        ("CDLA-Permissive-2.0", {"license-url": "https://spdx.org/licenses/CDLA-Permissive-2.0"}),
+        ("", {}),
+    ],
+)
+def test_a_citation_names_its_licence_as_cff_allows(project, typed, cited):
+    project.write("config/config.yaml", {"archive": {"license": typed}})
+    build(project, "archive")
+    citation = yaml.safe_load(entries(project.root / "results/archive.zip")["CITATION.cff"])
+    assert {key: value for key, value in citation.items() if "license" in key} == cited
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [("CC-BY", "CC-BY-4.0"), ("CC0", "CC0-1.0"), ("Apache", "Apache-2.0"), ("LicenseRef-a", "")],
+)
+def test_a_licence_that_cannot_be_cited_stops_only_the_archive(project, typed, meant):
+    project.write("config/config.yaml", f"archive:\n  license: {typed}\n")
+    build(project)
+    shown = build(project, "archive", fails=True)
+    assert f"config/config.yaml:2: '{typed}' is not a licence" in shown
+    assert (f"Did you mean '{meant}'?" if meant else "https://spdx.org/licenses/") in shown
+
+
+@pytest.mark.parametrize(
+    ("archived", "remade", "found"),
     [
         ("x\n1\n", "x\n1.0000009\n", ""),
         ("x\n1\n", "x\n1.000002\n", "line 2, x"),
@@ -223,9 +266,9 @@ def test_downloaded_data_go_in_by_address_unless_asked(project, tmp_path):
         ("", "x\n", "empty"),
     ],
 )
-def test_tables_are_compared_to_the_stated_tolerance(archived, rebuilt, found, tmp_path):
+def test_tables_are_compared_to_the_stated_tolerance(archived, remade, found, tmp_path):
     (tmp_path / "a").write_text(archived)
-    (tmp_path / "b").write_text(rebuilt)
+    (tmp_path / "b").write_text(remade)
     result = difference(*(partial(open, tmp_path / name, "rb") for name in "ab"), 1e-6)
     assert found in result
     assert bool(result) == bool(found)

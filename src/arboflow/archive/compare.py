@@ -6,7 +6,7 @@ import csv
 import io
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager
 from itertools import zip_longest
 from typing import IO
@@ -25,8 +25,13 @@ def header_of(table: Opener) -> list[str]:
     return next(_rows(table), [])
 
 
-def difference(archived: Opener, rebuilt: Opener, tolerance: float) -> str:
-    """Where they first differ and how often, or nothing. Neither is held in memory."""
+def difference(
+    archived: Opener, rebuilt: Opener, tolerance: float, wording: Collection[str] = ()
+) -> str:
+    """Where they first differ and how often, or nothing. Neither is held in memory.
+
+    In the columns named in `wording`, any text agrees with any other. Numbers are still compared.
+    """
     rows = _rows(rebuilt)
     header = next(rows, [])
     naming = [i for i, column in enumerate(header) if column in _NAMING]
@@ -53,6 +58,8 @@ def difference(archived: Opener, rebuilt: Opener, tolerance: float) -> str:
             return first or f"the rows differ in number or length from line {line}"
         cells = dict(zip(header, new, strict=True))
         for column, cell in zip(columns, old, strict=True):
+            if column in wording and _number(cell) is None and _number(cells[column]) is None:
+                continue
             if not _agree(cell, cells[column], tolerance, floor * largest[peers(column, new)]):
                 count += 1
                 first = (

@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from arboflow.archive.licences import licence_of
 from arboflow.archive.versions import installed
 from arboflow.config.encoding import decoded
 from arboflow.home import HOME, PACKAGE, shipped
@@ -55,7 +56,7 @@ def contents(project: Project, studies: dict[str, LoadedStudy]) -> dict[str, Any
             name: study.config.file.model_dump(include={"title", "source"})
             for name, study in studies.items()
         },
-        "about": project.settings.archive.model_dump(),
+        "about": project.settings.archive.model_dump() | {"license": licence_of(project)},
         "versions": installed(),
     }
 

@@ -11,12 +11,19 @@ from urllib.parse import quote
 import yaml
 
 from arboflow.archive.contents import is_place_for_data
+from arboflow.archive.licences import cff_licences, licence_url
+from arboflow.cases.files import encoded_url
+from arboflow.config.doi import doi_address
 
 FORMAT = 1
 CHECKSUMS = "SHA256SUMS"
 MANIFEST = "arboflow.json"
 CRATE = "ro-crate-metadata.json"
 
+_ONLY_ON = {
+    "heyoka": "; sys_platform == 'linux'",
+    "pyreadline3": "; sys_platform == 'win32'",
+}
 _MEDIA = {
     ".csv": "text/csv",
     ".html": "text/html",
@@ -57,6 +64,8 @@ python3 -m venv .venv
 .venv/bin/arboflow run --cores 4
 ```
 
+On Windows, write `py` for `python3`, and `.venv\\Scripts\\` for `.venv/bin/`.
+
 ## Check it
 
 `sha256sum --check --quiet SHA256SUMS` prints each file that differs. On another kind of machine,
@@ -75,7 +84,7 @@ class Mark(NamedTuple):
 def documents(contents: dict[str, Any]) -> dict[str, str]:
     versions = contents["versions"]
     pins = [
-        f"{name}=={version}" + "; sys_platform == 'linux'" * (name == "heyoka") + "\n"
+        f"{name}=={version}{_ONLY_ON.get(name, '')}\n"
         for name, version in versions.items()
         if name not in ("python", "arboflow")
     ]
@@ -103,8 +112,8 @@ def crate(contents: dict[str, Any], marks: dict[str, Mark]) -> str:
         "version": contents["versions"]["arboflow"],
     }
     remote = {
-        found["url"]: {
-            "@id": found["url"],
+        encoded_url(found["url"]): {
+            "@id": encoded_url(found["url"]),
             "@type": "File",
             "name": name,
             "sha256": found["sha256"],
@@ -126,7 +135,20 @@ def crate(contents: dict[str, Any], marks: dict[str, Mark]) -> str:
             "name": source["citation"] or address,
         }
         for source in (study["source"] for study in contents["studies"].values())
-        if source and (address := _doi_address(source["doi"]))
+        if source and (address := doi_address(source["doi"]))
+    }
+    licence = {
+        "@id": licence_url(about["license"]),
+        "@type": "CreativeWork",
+        "name": about["license"],
+        "description": f"The licence with the SPDX identifier {about['license']}.",
+    }
+    language = {
+        "@id": "#snakemake",
+        "@type": "ComputerLanguage",
+        "name": "Snakemake",
+        "url": {"@id": "https://snakemake.readthedocs.io"},
+        "version": contents["versions"]["snakemake"],
     }
     parts = [*files.values(), *remote.values()]
     root = {
@@ -135,7 +157,7 @@ def crate(contents: dict[str, Any], marks: dict[str, Mark]) -> str:
         "name": _title(contents),
         "description": "Epidemic models and their results, with the workflow that rebuilds them.",
         "datePublished": about["date"],
-        "license": about["license"],
+        "license": {"@id": licence["@id"]} if about["license"] else None,
         "author": _links(people),
         "citation": _links(list(papers.values())),
         "mainEntity": {"@id": "Snakefile"},
@@ -149,7 +171,7 @@ def crate(contents: dict[str, Any], marks: dict[str, Mark]) -> str:
             "about": {"@id": "./"},
         },
         {key: value for key, value in root.items() if value},
-        {"@id": "#snakemake", "@type": "ComputerLanguage", "name": "Snakemake"},
+        language,
         {
             "@id": "#run",
             "@type": "CreateAction",
@@ -164,6 +186,8 @@ def crate(contents: dict[str, Any], marks: dict[str, Mark]) -> str:
         *people,
         *papers.values(),
     ]
+    if about["license"]:
+        graph.append(licence)
     terms = {"sha256": "http://schema.org/sha256"}
     return _json({"@context": ["https://w3id.org/ro/crate/1.1/context", terms], "@graph": graph})
 
@@ -177,11 +201,6 @@ def _file(name: str, mark: Mark) -> dict[str, Any]:
 
 def _links(entities: list[dict[str, Any]]) -> list[dict[str, str]]:
     return [{"@id": entity["@id"]} for entity in entities]
-
-
-def _doi_address(doi: str) -> str:
-    found = re.search(r"10\.\d+/\S+", doi)
-    return f"https://doi.org/{quote(found[0])}" if found else ""
 
 
 def _title(contents: dict[str, Any]) -> str:
@@ -225,16 +244,23 @@ def _citation(contents: dict[str, Any]) -> str:
         "version": contents["versions"]["arboflow"],
         "authors": [{"name": "The arboflow authors"}],
     }
-    citation = {
+    authors: list[dict[str, str]] = []
+    for author in map(_author, about["authors"]):
+        if author not in authors:  # CFF refuses a repeat
+            authors.append(author)
+    citation: dict[str, Any] = {
         "cff-version": "1.2.0",
         "message": "Please cite these results as below.",
         "type": "dataset",
         "title": _title(contents),
-        "authors": [_author(name) for name in about["authors"]] or [{"name": "anonymous"}],
+        "authors": authors or [{"name": "anonymous"}],
         "date-released": about["date"],
-        "license": about["license"],
         "references": [software],
     }
+    if about["license"] in cff_licences():
+        citation["license"] = about["license"]
+    elif about["license"]:
+        citation["license-url"] = licence_url(about["license"])
     given = {key: value for key, value in citation.items() if value}
     return yaml.safe_dump(given, allow_unicode=True, sort_keys=False)
 

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from arboflow import limits, running
-from arboflow.archive.compare import difference, header_of
+from arboflow.archive.compare import Opener, difference, header_of
 from arboflow.archive.contents import is_place_for_data
 from arboflow.archive.reader import Archive
 from arboflow.archive.versions import installed
@@ -18,6 +18,11 @@ from arboflow.home import PACKAGE, shipped
 from arboflow.project import Project
 
 _HOW_IT_RAN = "solver.csv"  # names the engine, which is no result
+_WORDING = {
+    "parameters.csv": ["origin"],
+    "initial.csv": ["origin"],
+    "claims.csv": ["published", "computed"],
+}
 _CODE = (".py", ".pyc", ".pyd", ".so", ".smk")
 _SHOWN_LINES = 25
 
@@ -85,8 +90,9 @@ def _agrees(archive: Archive, folder: Path, tolerance: float) -> bool:
     rebuilt = {path.relative_to(folder).as_posix() for path in folder.glob("results/**/*.csv")}
     faults: list[str] = []
     remarks: list[str] = []
-    # Only other code can have reason to make more tables or columns.
-    additions = remarks if tables and not _has_this_code(archive) else faults
+    # Only other code can have reason to make more tables or columns, or to word them otherwise.
+    has_other_code = bool(tables) and not _has_this_code(archive)
+    additions = remarks if has_other_code else faults
     additions += [f"only in the rebuild: {name}" for name in sorted(rebuilt - {*tables})]
     for name in tables:
         if name not in rebuilt:
@@ -96,14 +102,23 @@ def _agrees(archive: Archive, folder: Path, tolerance: float) -> bool:
         if added := [column for column in header_of(new) if column not in header_of(old)]:
             additions.append(f"only in the rebuild: {name}: the column {added[0]!r}")
         if found := difference(old, new, tolerance):
-            if PurePosixPath(name).name == _HOW_IT_RAN and header_of(old) == header_of(new):
+            file = PurePosixPath(name).name
+            if file == _HOW_IT_RAN and header_of(old) == header_of(new):
                 remarks.append(f"solved another way: {name}: {found}")
+            elif has_other_code and _differs_only_in_words(file, old, new, tolerance):
+                remarks.append(f"worded another way: {name}: {found}")
             else:
                 faults.append(f"differs: {name}: {found}")
     within = f"to a relative tolerance of {tolerance:g}"
     failed = f"FAILED: {len(faults)} of {len({*tables, *rebuilt})} tables do not agree {within}."
     _show([*remarks, *faults], failed if faults else f"All {len(tables)} tables agree {within}.")
     return not faults
+
+
+def _differs_only_in_words(file: str, old: Opener, new: Opener, tolerance: float) -> bool:
+    if file == "notes.csv":
+        return True
+    return not difference(old, new, tolerance, ["note", *_WORDING.get(file, ())])
 
 
 def _has_this_code(archive: Archive) -> bool:
