@@ -1,12 +1,14 @@
-PYTHON ?= python3
-CORES ?= 4
+# On Windows, run make from Git Bash: the recipes need a POSIX shell.
+PYTHON ?= $(if $(filter Windows_NT,$(OS)),python,python3)
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode
+export PYTHONUTF8 = 1
 
 .PHONY: run test lint setup benchmark lock schemas
 
+# All cores are used, unless a profile or `make run CORES=2` says otherwise.
 run: setup
-	$(BIN)/snakemake --rerun-incomplete --cores $(CORES)
+	$(BIN)/arboflow run $(if $(CORES),--cores $(CORES))
 
 # Three workers fill two cores, since each waits on Snakemake for a third of its time.
 # Tests start thousands of processes, which PYTHONDONTWRITEBYTECODE would leave to compile afresh.

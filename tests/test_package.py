@@ -7,10 +7,13 @@ import site
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
 import pandas as pd
+from in_process import build, out_of_date
+from packaging.requirements import Requirement
 from support import REPOSITORY, SIR, TOWN, close
 
 import arboflow
@@ -18,26 +21,33 @@ from arboflow.cli import main
 
 
 def test_a_wheel_builds_the_starter_study_with_its_environment_not_activated(tmp_path):
-    build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=REPOSITORY, check=True, capture_output=True)
+    hatch = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "-d", tmp_path]
+    subprocess.run(hatch, cwd=REPOSITORY, check=True, capture_output=True)
     folder = tmp_path / "an environment"
     venv.create(folder)
-    install = [sys.executable, "-m", "pip", "--python", folder / "bin/python", "install"]
+    programs = Path(sysconfig.get_path("scripts", "venv", {"base": folder}))
+    install = [sys.executable, "-m", "pip", "--python", folder, "install"]
     subprocess.run(
         [*install, "--no-deps", "--no-index", "--no-compile", *tmp_path.glob("*.whl")],
         check=True,
         capture_output=True,
     )
     # The libraries are borrowed, so that this needs no network. The checkout stays out of reach.
-    packages = Path(sysconfig.get_path("purelib", vars={"base": folder}))
-    (packages / "libraries.pth").write_text("\n".join(site.getsitepackages()))
+    packages = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
+    (packages / "libraries.pth").write_text("\n".join(site.getsitepackages()), "utf-8")
     assert (packages / "arboflow/py.typed").exists()
 
     def command(*arguments, cwd=tmp_path):
         # The home is a file, so that not even root can write in it.
         bare = {"PATH": os.defpath, "HOME": os.devnull}
+        if sys.platform == "win32":  # where Python cannot start without the system's variables
+            bare = os.environ | {"PATH": os.defpath}
         done = subprocess.run(
-            [folder / "bin/arboflow", *arguments], cwd=cwd, env=bare, capture_output=True, text=True
+            [programs / "arboflow", *arguments],
+            cwd=cwd,
+            env=bare,
+            capture_output=True,
+            encoding="utf-8",
         )
         assert done.returncode == 0, done.stderr[-3000:]
         return done.stdout
@@ -45,7 +55,7 @@ def test_a_wheel_builds_the_starter_study_with_its_environment_not_activated(tmp
     command("init", "my project")
     project = tmp_path / "my project"
     assert "outbreak: ok" in command("check", cwd=project)
-    command("run", "archive", "--config", "figures={formats: [png], dpi: 40}", cwd=project)
+    command("run", "--config", "figures={formats: [png], dpi: 40}", "archive", cwd=project)
     r0 = (0.5**2 * 0.4**2 * 2 * 7 * 10) ** 0.5
     assert pd.read_csv(project / "results/outbreak/r0/r0.csv").R0.tolist() == close([r0, 0.7 * r0])
     assert "tables agree" in command("verify", project / "results/archive.zip", "--rerun")
@@ -71,6 +81,8 @@ def test_the_workflow_loads_as_a_module(project):
     project.snakefile = project.write(
         "Snakefile",
         """\
+        import shutil
+
         import arboflow
 
         module epidemic:
@@ -83,10 +95,10 @@ def test_the_workflow_loads_as_a_module(project):
             default_target: True
             input: "results/s/r0/r0.csv", rules.epidemic_archive.input
             output: "paper.txt"
-            shell: "cp {input[0]:q} {output:q}"
+            run: shutil.copy(input[0], output[0])
         """,
     )
-    project.snakemake()
+    build(project, "archive", figures={"formats": []})
     project.edit("config/studies/s.yaml", "beta: 0.5", "beta: 0.8")
     project.snakemake()
     assert pd.read_csv(project.root / "paper.txt").R0[0] == 4
@@ -106,7 +118,15 @@ def test_snakemakes_own_report_has_captions_and_categories(project):
     categories = json.loads(re.search(r"var categories = (.*);", page)[1])
     assert "results/town/figures/curve.png" in categories["town"]["Figures"]
     assert "results/town/r0/r0.csv" in categories["town"]["Tables"]
-    assert "Nothing to be done" in project.snakemake()
+    assert out_of_date(project) == set()
+
+
+def test_the_snakefile_asks_for_the_snakemake_that_pip_installs():
+    needs = tomllib.loads((REPOSITORY / "pyproject.toml").read_text("utf-8"))["project"]
+    (snakemake,) = [r for r in map(Requirement, needs["dependencies"]) if r.name == "snakemake"]
+    (least,) = [clause.version for clause in snakemake.specifier if clause.operator == ">="]
+    assert f'min_version("{least}")' in (REPOSITORY / "Snakefile").read_text("utf-8")
+    assert "reports" in snakemake.extras  # for --report
 
 
 def test_the_public_api_is_the_documented_list():

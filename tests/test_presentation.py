@@ -4,10 +4,11 @@ import shutil
 
 import pandas as pd
 import pytest
+from in_process import build
 from support import REPOSITORY, SIR, TOWN, Project, compile_tables, opened_report
 
 from arboflow.figures import draw
-from arboflow.figures.traces import read
+from arboflow.figures.panel_tables import PanelTables
 from arboflow.project import Project as Config
 
 AWKWARD = r"=1+1 $5 & 10% \input{/x} #_^~ <b>β</b> São 東京 x² [a]"
@@ -16,7 +17,7 @@ AWKWARD = r"=1+1 $5 & 10% \input{/x} #_^~ <b>β</b> São 東京 x² [a]"
 def test_the_papers_build_with_every_numbered_figure(tmp_path):
     project = Project(tmp_path / "papers")
     shutil.copytree(REPOSITORY / "config", project.root / "config")
-    shown = project.snakemake()
+    shown = build(project)
     results = project.root / "results"
     numbered = {
         "rodrigues_2013": ["1a", "1b", *(f"2{letter}" for letter in "abcdefg")],
@@ -80,7 +81,7 @@ def test_users_text_stays_text(project, tmp_path):
         + " sweep: {vary: {beta: [1, 2]}, of: [R0], curves: [-I]}}\n"
         + f"figures: {{f: {{from: simulate, title: '{AWKWARD}', x_label: '$\\frac$'}}}}\n",
     )
-    project.snakemake()
+    build(project)
     (folder,) = project.root.glob("results/a*")
     table = pd.read_csv(folder / "parameters.csv", keep_default_na=False)
     assert table.scenario.unique().tolist() == ["baseline", f"'{AWKWARD}", "NA", "_hidden"]
@@ -103,7 +104,7 @@ def figure(project):
             project.write(f"a/{name}.csv", table.to_csv(index=False))
         layout = Config(project.root).load("s").figures["f"]
         with draw._house_style():
-            result, _ = draw._figure(layout, [read(p, project.root) for p in layout.panels], 40)
+            result, _ = draw._figure(layout, PanelTables(layout.panels, project.root), 40)
             result.draw_without_rendering()
         return result
 
