@@ -598,6 +598,19 @@ def test_rounding_is_exported_and_read_back(project, tmp_path):
     assert_same(back[list(formulas)], exact, 1e-12)
 
 
+def test_a_scenario_is_exported_with_its_own_inputs(project, tmp_path):
+    project.equations(
+        {"x": "rain"},
+        model={"inputs": ["rain"]},
+        inputs={"rain": 1},
+        scenarios={"wet": {"inputs": {"rain": "4*t"}}},
+        initial={"x": 0},
+        time={"end": 3},
+    )
+    export_sbml(project.root, "s", "wet")
+    assert imported(project.root / "s_wet.xml", tmp_path / "back").x.iloc[-1] == close(18, 1e-7)
+
+
 @pytest.mark.parametrize(
     "typed",
     [

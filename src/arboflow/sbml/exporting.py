@@ -23,21 +23,25 @@ def export_sbml(
         fix = suggest(study, project.studies) if project.studies else "Add it to config/studies/."
         raise ArboflowError(f"unknown study '{study}'\n  {fix}")
     loaded = project.load(study)
-    setup = loaded.config.whole
+    if scenario not in loaded.config.scenarios:
+        fix = suggest(scenario, loaded.config.scenarios)
+        raise ArboflowError(f"unknown scenario '{scenario}'\n  {fix}")
+    config = loaded.config.with_own_inputs.get(scenario, loaded.config)
+    setup = config.whole
     variants = {variant.name: variant for variant in setup.scenarios}
-    if scenario not in variants:
-        raise ArboflowError(f"unknown scenario '{scenario}'\n  {suggest(scenario, variants)}")
     name = study if scenario == BASELINE else f"{study}_{spelt(scenario)}"
     with loaded.sources.explaining():
         if setup.inputs:
             cause = f"an input series cannot be exported: {listed(setup.inputs)}"
             fix = "Give it as a number or an expression in t, in a study of its own."
-            raise Mistake(cause, fix, ("study", "inputs", next(iter(setup.inputs))))
+            series, own = next(iter(setup.inputs)), loaded.config.scenarios[scenario].inputs
+            place = ("scenarios", scenario) if series in own else ()
+            raise Mistake(cause, fix, ("study", *place, "inputs", series))
         notes = _notes(setup, variants[scenario])
         if any(analysis.gives_estimates for analysis in loaded.analyses.values()):
             notes.append("Parameters have the study's own values, not the estimates of its fit.")
         try:
-            document = Document(loaded.config, variants[scenario])
+            document = Document(config, variants[scenario])
             notes += [
                 f"'{n}' has the id '{i}'."
                 for n, i in document.ids.items()
