@@ -67,6 +67,7 @@ class Simulate(Analysis):
         import numpy as np
         import pandas as pd
 
+        from arboflow.analyses.error_growth import ErrorGrowth
         from arboflow.analyses.measure import Measurer
 
         variables = {state: state for state in setup.states} | self.outputs
@@ -74,6 +75,7 @@ class Simulate(Analysis):
         wanted = [*self.of, *(text for texts in asked.values() for text in texts)]
         measurer = Measurer(setup, wanted, list(variables.values()))
         assert measurer.solver is not None
+        growth, times = ErrorGrowth(setup), measurer.solver.times
         courses, summary, quantities = [], [], []
         for variant in setup.scenarios:
             with within(variant):
@@ -83,12 +85,14 @@ class Simulate(Analysis):
                 if found.failure:
                     raise found.failure
             assert found.course is not None
-            keys = pd.DataFrame({"scenario": variant.name, "time": measurer.solver.times})
+            keys = pd.DataFrame({"scenario": variant.name, "time": times})
             courses.append(keys.join(pd.DataFrame(found.course.curves, columns=list(variables))))
             for name, texts in asked.items():
                 summary.append((variant.name, name, *(found.values[text] for text in texts)))
             quantities += [(variant.name, text, found.values[text]) for text in self.of]
-            notes += [(variant.name, note) for note in found.notes]
+            states = found.course.curves[:, : len(setup.states)]
+            sensitive = growth.of_course(variant, times, states)
+            notes += [(variant.name, note) for note in (*found.notes, *sensitive)]
         tables = {
             "trajectories": pd.concat(courses, ignore_index=True),
             "summary": frame(["scenario", "variable", *_SUMMARY], summary),

@@ -1,0 +1,74 @@
+"""The note for time courses that amplify errors."""
+
+import math
+import re
+
+import pytest
+from support import SIR, TOWN, needs_heyoka
+
+from arboflow.analyses.error_growth import ErrorGrowth
+
+pytestmark = pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
+
+LORENZ = {"x": "10*(y - x)", "y": "x*(rho - z) - y", "z": "x*y - 8/3*z"}
+
+
+def lorenz(project, rho=28, end=30, step=0.05, **study):
+    start, time = {"x": 1, "y": 1, "z": 20}, {"end": end, "step": step}
+    return project.equations(LORENZ, {"rho": rho}, initial=start, time=time, **study)
+
+
+def doubted_from(tables):
+    """The time in each note."""
+    found = re.findall(r"sensitive beyond .*? t = ([\d.]*\d)", " ".join(tables["notes"].note))
+    return [float(time) for time in found]
+
+
+@needs_heyoka
+@pytest.mark.parametrize("step", [0.05, 4, 30])
+def test_chaos_is_noted_however_few_the_rows(project, step):
+    # Errors grow as exp(0.9*t), so from 1e-9 to 1e-6 in about 8 units of time.
+    (time,) = doubted_from(lorenz(project, step=step).simulate())
+    assert 3 < time < 15
+
+
+@needs_heyoka
+def test_chaos_that_begins_after_errors_have_died_out_is_noted(project):
+    calm = [{"parameter": "rho", "during": [0, 100], "set": 5}]
+    (time,) = doubted_from(lorenz(project, rho=40, end=160, changes=calm).simulate())
+    assert 100 < time < 135
+
+
+def test_a_start_at_an_unstable_equilibrium_is_noted(project):
+    study = project.equations(
+        {"x": "x*(x - 1)*(2 - x)"}, initial={"x": "1 + 1e-10"}, time={"end": 40}
+    )
+    (time,) = doubted_from(study.simulate())
+    assert time == pytest.approx(math.log(1e-6 / 1e-9), abs=1)
+
+
+@needs_heyoka
+@pytest.mark.parametrize("options", [{"end": 5}, {"rho": 10}, {"rho": 350, "end": 10}])
+def test_a_short_course_a_spiral_and_a_cycle_get_no_note(project, options):
+    assert not doubted_from(lorenz(project, **options).simulate())
+
+
+def test_a_course_that_rests_on_a_switch_or_on_a_symmetry_gets_no_note(project):
+    equations = {
+        "level": "0",
+        "a": "where(level > 1, 2, 1) + sin(t) - a",
+        "b": "1 + sin(t) - b",
+        "difference": "a - b",
+    }
+    start = {"level": 1, "a": 1, "b": 1}
+    assert not doubted_from(
+        project.equations(equations, initial=start, time={"end": 40}).simulate()
+    )
+
+
+def test_ordinary_courses_cost_no_further_solve(project, monkeypatch):
+    monkeypatch.setattr(ErrorGrowth, "_solved", None)
+    assert not doubted_from(project.study(SIR, TOWN).simulate())
+    seasonal = {"x": "2 + sin(t/10) - x/20"}
+    study = project.equations(seasonal, initial={"x": 1}, time={"end": 1000})
+    assert not doubted_from(study.simulate())
