@@ -11,5 +11,5 @@ rerun-incomplete: true
 # default-resources:
 #   slurm_account: my-account
 #   slurm_partition: short
-# set-resources:
+# set-resources:  # by the kind of analysis
 #   fit: {mem_mb: 8000, runtime: 600}
