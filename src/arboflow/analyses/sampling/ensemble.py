@@ -122,9 +122,11 @@ class Ensemble(Analysis):
     def _tables(self, setup: Setup, streams: Sequence[IO[bytes]], notes: Notes) -> Tables:
         import pandas as pd
 
+        from arboflow.analyses.error_growth import ErrorGrowth
         from arboflow.analyses.sampling.outcomes import read_outcomes
 
         found, pieces, engines = read_outcomes(streams, setup), [], []
+        growth = ErrorGrowth(setup) if self.needs().course else None
         for variant in setup.scenarios:
             design, outcomes = self.design(setup, variant), found[variant.name]
             notes += overridden(replace(setup, scenarios=[variant]), self.set_directly(design))
@@ -134,6 +136,9 @@ class Ensemble(Analysis):
             engines += tally.engine_rows(variant.name)
             with within(variant):
                 tally.raise_if_all_failed(size)
+                if growth and (worst := growth.of_samples(variant, design.names, design.points)):
+                    place = f"At {design.describe(worst[0])}, and perhaps at other {self.noun}"
+                    notes.append((variant.name, f"{place}: {worst[1]}"))
                 pieces.append(self.summarise(setup, variant, design, outcomes, notes))
             for table in pieces[-1].values():
                 table.insert(0, "scenario", variant.name)
