@@ -27,6 +27,10 @@ class Stretch:
         """The inputs of the system's rates."""
         return [self.start + elapsed, *state.tolist(), *self.constants, *self.sides]
 
+    def is_over(self, elapsed: float) -> bool:
+        """Whether `elapsed` is the end, to rounding."""
+        return elapsed >= self.length * (1 - 1e-15)
+
 
 def negligible(stretch: Stretch, rates: Array) -> float:
     """The size below which a state that starts at 0 need not be followed in detail.
@@ -49,8 +53,20 @@ class Stuck(Exception):
     fix: str = ""
 
 
+class Stiff(Stuck):
+    """The engine could go on, but only in far too many steps."""
+
+
+class SwitchDue(Exception):
+    """A switch must change side where the last run of steps ended, before any step can follow."""
+
+
 class Engine(Protocol):
     name: str
+    hand_over: str  # why the first choice of engine did not take every step
 
-    def steps(self, stretch: Stretch) -> Iterator[Steps]:
-        """Runs of steps up to the stretch's end, each state accurate relative to its own size."""
+    def steps(self, stretch: Stretch, elapsed: float = 0.0) -> Iterator[Steps]:
+        """Runs of steps up to the stretch's end, each state accurate relative to its own size.
+
+        They start `elapsed` after the stretch does, from `stretch.state`.
+        """

@@ -19,20 +19,20 @@ class Health:
     def __init__(self, system: System) -> None:
         self._system = system
         size = len(system.states)
-        self._largest, self._lowest = np.zeros(size), np.zeros(size)
+        self.largest, self._lowest = np.zeros(size), np.zeros(size)
         self._negative_at, self._lost_at = np.full(size, np.inf), np.full(size, np.inf)
         self._should_return = ""
 
     def see(self, times: Array, values: Array) -> None:
         lowest = values.min(axis=(1, 2))
-        self._largest = np.maximum(self._largest, np.abs(values).max(axis=(1, 2)))
+        self.largest = np.maximum(self.largest, np.abs(values).max(axis=(1, 2)))
         self._lowest = np.minimum(self._lowest, lowest)
         for i in np.flatnonzero((lowest < -self._noise) & np.isinf(self._negative_at)):
             self._negative_at[i] = _first_below(times.ravel(), values[i].ravel(), -self._noise[i])
 
     @property
     def _noise(self) -> Array:
-        return 1e-9 * self._largest + 1e-15 * float(self._largest.max())
+        return 1e-9 * self.largest + 1e-15 * float(self.largest.max())
 
     def lose(self, time: float, which: NDArray[np.bool_]) -> None:
         self._lost_at[which] = time

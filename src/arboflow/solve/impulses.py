@@ -13,7 +13,7 @@ import numpy as np
 
 from arboflow.expression.calculus import directional, frozen
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import ONE, TIME, ZERO, Expr, magnitudes
+from arboflow.expression.graph import ONE, TIME, Expr, magnitudes
 
 
 @dataclass
@@ -22,6 +22,7 @@ class Shift:
 
     time: float = np.nan
     size: float = 0.0
+    rates: Array | None = None  # the last that were defined, at that time
 
 
 class Impulses:
@@ -29,7 +30,7 @@ class Impulses:
 
     def __init__(
         self,
-        moves: Mapping[Expr, Expr],
+        moves: Mapping[tuple[Expr, Expr], Expr],
         sides: Mapping[tuple[Expr, Expr], Expr],
         flow: Mapping[str, Expr],
         changing: Sequence[Expr],
@@ -38,21 +39,26 @@ class Impulses:
         self._changing = Compiled(frozen(changing, sides), inputs)
         self._switches: dict[int, Compiled] = {}
         for i, (gap, other) in enumerate(sides):
-            if other is ZERO and gap in moves:
-                own, move = frozen([gap, moves[gap]], sides)
+            if (gap, other) in moves:
+                own, move = frozen([gap - other, moves[gap, other]], sides)
                 speed = directional([own], {**flow, TIME: ONE}, [TIME, *flow])
                 self._switches[i] = Compiled([own, *magnitudes([own]), move, *speed], inputs)
 
-    def gained(self, switch: int, point: list[float], sides: list[float], last: Shift) -> Array:
-        """By the derivative of each of `changing`, as `switch` leaves its side in `sides`."""
+    def gained(self, switch: int, before: list[float], after: list[float], last: Shift) -> Array:
+        """By the derivative of each of `changing`, as `switch` takes their inputs to `after`."""
         if switch not in self._switches:
             return np.zeros(self._changing.size)
-        gap, size, move, speed = self._switches[switch]([*point, *sides])
-        if speed and abs(gap) <= 1e-8 * (size + abs(speed * point[0])):
-            last.time, last.size = point[0], -move / speed
-        elif not abs(point[0] - last.time) <= 1e-12 * abs(point[0]):
+        time = before[0]
+        follows = abs(time - last.time) <= 1e-12 * abs(time)
+        gap, size, move, speed = self._switches[switch](before)
+        if speed and abs(gap) <= 1e-8 * (size + abs(speed * time)):
+            last.time, last.size = time, -move / speed
+        elif not follows:
             return np.zeros(self._changing.size)  # the gap itself jumped, at a fixed time
-        after = [-side if i == switch else side for i, side in enumerate(sides)]
-        change = np.subtract(self._changing([*point, *sides]), self._changing([*point, *after]))
+        old, new = np.array(self._changing(before)), np.array(self._changing(after))
+        # Between two switches that go together, the equations may be undefined.
+        if follows and last.rates is not None:
+            old = np.where(np.isfinite(old), old, last.rates)
+        last.rates = np.where(np.isfinite(new), new, old)
         # A branch that is undefined just past its end, as a root is, meets the other there.
-        return np.asarray(last.size * np.nan_to_num(change))
+        return np.asarray(last.size * np.nan_to_num(old - last.rates))

@@ -16,6 +16,7 @@ from arboflow.solve.steps import NODES, Steps
 from arboflow.solve.system import System
 
 _RELATIVE = 1e-12
+_OF_DERIVATIVES = 1e-11  # of their own size, or of their state's
 # Next to nothing, so that a state that dips returns on time.
 _ABSOLUTE = 1e-300
 _ONLY_NOISE = 1e6  # times its absolute tolerance
@@ -26,14 +27,14 @@ _MOST_STEPS = 20_000_000
 class Lsoda:
     """`floor` is the least absolute tolerance."""
 
-    name = "lsoda"
+    name, hand_over = "lsoda", ""
 
     def __init__(self, system: System, floor: float = 0.0) -> None:
         self._system, self._floor = system, floor
 
-    def steps(self, stretch: Stretch) -> Iterator[Steps]:
-        drive, elapsed, state = self._system.drive, 0.0, stretch.state
-        knots = drive.times[drive.between(stretch.start, stretch.start + stretch.length)]
+    def steps(self, stretch: Stretch, elapsed: float = 0.0) -> Iterator[Steps]:
+        drive, state = self._system.drive, stretch.state
+        knots = drive.times[drive.between(stretch.start + elapsed, stretch.start + stretch.length)]
         for stop in (*(knots - stretch.start).tolist(), stretch.length):
             state = self._system.driven(state, stretch.start + elapsed)
             for run in self._up_to(replace(stretch, length=stop, state=state), elapsed):
@@ -41,7 +42,7 @@ class Lsoda:
             elapsed, state = stop, run.last
 
     def _up_to(self, stretch: Stretch, elapsed: float) -> Iterator[Steps]:
-        solver, tolerances = self._started(stretch, elapsed, stretch.state)
+        solver, tolerances, live = self._started(stretch, elapsed, stretch.state)
         taken, reviewed = 0, elapsed
         while solver.status == "running":
             run, stuck = _run(solver, stretch)
@@ -62,9 +63,23 @@ class Lsoda:
             sinking = (size < np.abs(run.values[:, 0, 0])) & (tolerances > _ABSOLUTE)
             sinking &= (size > _ONLY_NOISE * tolerances) & (size * _RELATIVE < 10 * tolerances)
             if sinking.any() and solver.status == "running" and not self._floor:
-                solver, tolerances = self._started(stretch, solver.t, solver.y)
+                solver, tolerances, live = self._started(stretch, solver.t, solver.y)
+            live[:] = self._loosened(tolerances, solver.y)
 
-    def _started(self, stretch: Stretch, elapsed: float, state: Array) -> tuple[LSODA, Array]:
+    def _loosened(self, tolerances: Array, state: Array) -> Array:
+        """A derivative passes through 0, where only its state's size can judge its error."""
+        system, loosened = self._system, tolerances.copy()
+        if system.reported < system.own:
+            rows = slice(system.reported, system.own)
+            loosened[rows] = np.maximum(
+                tolerances[rows], _RELATIVE * np.abs(state[: system.reported])
+            )
+        return loosened
+
+    def _started(
+        self, stretch: Stretch, elapsed: float, state: Array
+    ) -> tuple[LSODA, Array, Array]:
+        """The solver, its least absolute tolerances, and the array of those that it reads."""
         system = self._system
         largest = float(np.abs(state).max()) or 1.0
 
@@ -77,6 +92,10 @@ class Lsoda:
             result = system.kinked_rates(stretch.point(time, x))
             if math.isfinite(sum(result)):
                 return result
+            if system.extinction.rows:
+                result = system.rates_past_extinction(stretch.point(time, x))
+                if math.isfinite(sum(result)):
+                    return result
             # Some are undefined at one point only: (t - a)/abs(t - a), or I^p's slope at I = 0.
             beside = time + 8 * math.ulp(stretch.start + time), np.where(x == 0, 1e-250, x)
             result = system.rates(stretch.point(*beside))
@@ -91,6 +110,8 @@ class Lsoda:
         tolerances = self._tolerances(stretch, elapsed, state, slopes)
         allowed = (_RELATIVE * np.abs(state) + tolerances)[slopes > 0] / slopes[slopes > 0]
         first = 1e6 * max(allowed.min(initial=np.inf), 1e-200)
+        relative, live = np.full(len(state), _RELATIVE), self._loosened(tolerances, state)
+        relative[system.reported : system.own] = _OF_DERIVATIVES
         solver = LSODA(
             rates,
             elapsed,
@@ -99,11 +120,11 @@ class Lsoda:
             # The last resort starts shorter still, as a fractional power of t needs.
             first_step=min(first, (1e-14 if self._floor else 1e-6) * (stretch.length - elapsed)),
             max_step=0.1 * system.radian_time(stretch.point(elapsed, state)),
-            rtol=_RELATIVE,
-            atol=tolerances,
+            rtol=relative,
+            atol=live,
             jac=jacobian if system.has_small_jacobian else None,
         )
-        return solver, tolerances
+        return solver, tolerances, live
 
     def _tolerances(self, stretch: Stretch, elapsed: float, state: Array, slopes: Array) -> Array:
         """A state near 0 whose rate is a difference of equal terms has only their precision."""
@@ -114,6 +135,11 @@ class Lsoda:
             rounding[noisy].min() if noisy.any() else _RELATIVE * negligible(stretch, slopes)
         )
         tolerances = np.where(noisy, rounding, np.where(state == 0, from_zero, _ABSOLUTE))
+        if stretch.length < 1e-4 * abs(stretch.start):
+            # On a narrow pulse, the rounding of t itself limits the rates' precision.
+            first, last = (self._system.rates(stretch.point(t, state)) for t in (0, stretch.length))
+            change = np.nan_to_num(np.abs(np.subtract(last, first)), posinf=0.0)
+            tolerances = np.maximum(tolerances, 0.01 * math.ulp(stretch.start) * change)
         return np.maximum(tolerances, self._floor)
 
 

@@ -1,7 +1,8 @@
 """The quick path from knot to knot and from switch to switch.
 
-Its courses are derivatives of one course, so they all switch at the same times. A switch that
-goes and returns between two rows is missed, which the careful path shows at the optimum.
+Its courses are derivatives of one course, so they all switch at the same times. It restarts at
+every switch and pulse that depends on t alone. A switch of the states that goes and returns between
+two rows is missed, which the careful path shows at the optimum.
 """
 
 from __future__ import annotations
@@ -13,6 +14,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from arboflow.expression.compiled import Array
+from arboflow.solve import watch
+from arboflow.solve.engine import Stuck
 from arboflow.solve.impulses import Shift
 from arboflow.solve.system import System
 
@@ -34,11 +37,21 @@ class Pieces:
         self._watches = keeps_sides and bool(system.switches)
         self._sides: list[float] | None = None
         self._shifts: dict[int, Shift] = {}
+        self._levels: list[float] | None = None
 
     def path(self, states: Array, constants: Array, grid: Array) -> Array | None:
         system = self._system
         knots = system.drive.times[system.drive.between(grid[0], grid[-1])]
-        times = np.union1d(grid, knots)
+        try:
+            stops = self._stops(float(grid[0]), float(grid[-1]), constants[0].tolist())
+        except Stuck:
+            return None
+        # Each piece between two stops needs a point inside, which shows the switches' sides.
+        middles = [(a + b) / 2 for a, b in pairwise([grid[0], *stops, grid[-1]]) if stops]
+        knots = np.union1d(knots, stops)
+        times = np.unique([*grid, *knots, *middles])
+        if system.floors:
+            constants = self._with_levels(float(grid[0]), states[0], constants)
         cuts = [0, *np.searchsorted(times, knots).tolist(), len(times) - 1]
         inputs = system.drive.at(times[cuts]).T
         path = np.empty((len(states), len(times), states.shape[1]))
@@ -52,6 +65,25 @@ class Pieces:
         path[:, -1, system.own :] = inputs[-1]
         return path[:, np.searchsorted(times, grid)]
 
+    def _stops(self, start: float, end: float, constants: list[float]) -> list[float]:
+        stops = [start]
+        for time in (
+            watch.stops(self._system, start, end, constants) if self._system.time_marks else ()
+        ):
+            if min(time - stops[-1], end - time) > 1e-14 * max(abs(start), abs(end)):
+                stops.append(time)
+        return stops[1:]
+
+    def _with_levels(self, time: float, state: Array, constants: Array) -> Array:
+        """`constants` with the floors' levels, as the last leg left them."""
+        floors, constants = self._system.floors, constants.copy()
+        if self._levels is None:
+            first = constants[0].tolist()
+            floors.start(time, state, first)
+            self._levels = first[-len(floors) :]
+        constants[:, -len(floors) :] = self._levels
+        return constants
+
     def _fill(self, path: Array, constants: Array, times: Array) -> None:
         states, time, done, last = path[:, 0].copy(), float(times[0]), 1, -1
         if self._watches and self._sides is None:
@@ -59,7 +91,7 @@ class Pieces:
             self._sides = [1.0 if gap > 0 else -1.0 for gap in gaps]
         for _ in range(_MOST_SWITCHES):
             if wrong := [i for i in self._crossed(time, states, constants) if i != last]:
-                self._switch(last := wrong[0], time, states, constants)
+                last = self._switch(wrong[0], time, states, constants)
                 continue
             ahead = times[done:] if times[done] > time else times[done + 1 :]
             path[:, done] = states
@@ -71,12 +103,12 @@ class Pieces:
                 states, time, done, last = path[:, done].copy(), float(times[done]), done + 1, -1
             else:
                 return
-            until, last = min(
+            until, switch = min(
                 (self._zero(i, states, constants, time, float(times[done])), i) for i in wrong
             )
             if until > time:
                 states, time = self._run(states, constants, [time, until])[:, -1], until
-            self._switch(last, time, states, constants)
+            last = self._switch(switch, time, states, constants)
         raise _Failed
 
     def _run(self, states: Array, constants: Array, times: list[float]) -> Array:
@@ -114,11 +146,12 @@ class Pieces:
             else low
         )
 
-    def _switch(self, switch: int, time: float, states: Array, constants: Array) -> None:
-        assert self._sides is not None
+    def _switch(self, switch: int, time: float, states: Array, constants: Array) -> int:
+        """Cross `switch` in every course. Returns the switch that now lies on 0."""
+        system, before = self._system, self._sides or []
         for i, (state, own) in enumerate(zip(states, constants.tolist(), strict=True)):
-            last = self._shifts.setdefault(i, Shift())
-            state += self._system.impulse(switch, [time, *state.tolist(), *own], self._sides, last)[
-                0
-            ]
-        self._sides[switch] *= -1
+            last, self._sides = self._shifts.setdefault(i, Shift()), list(before)
+            state += system.cross(switch, time, state, own, self._sides, last)[0]
+            constants[i] = own
+        self._levels = own[len(own) - len(system.floors) :]
+        return system.way_back(switch)

@@ -13,16 +13,18 @@ from typing import Any
 
 import numpy as np
 
+from arboflow.errors import Mistake
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import walk
 from arboflow.solve.course import Leg
 from arboflow.solve.pieces import Pieces
-from arboflow.solve.solver import suits_taylor
+from arboflow.solve.solver import Runner, suits_taylor
 from arboflow.solve.system import System
 
 _LANES = 4
 _TAYLOR_TOLERANCE = 1e-10
 _TAYLOR_STEPS = 20_000
+_LOW_POWER = 0.45
 _PATIENCE = 5  # failures of `taylor` in a row, after which the model is taken to be stiff
 
 
@@ -31,13 +33,17 @@ class Quick:
 
     def __init__(self, system: System, engine: str) -> None:
         self._system, self._engine, self.failures = system, engine, 0
-        self._is_piecewise = bool(system.drive.states or system.impulses)
+        self._is_piecewise = bool(
+            system.drive.states or system.impulses or system.time_marks or system.floors
+        )
 
     def curves(
         self, initials: Sequence[Array], legs: Sequence[Sequence[Leg]], times: Array
     ) -> Array:
         """By course, time and curve; NaN where the solver failed."""
         with np.errstate(all="ignore"):
+            if (power := self._lowest_power(initials[0], legs[0])) < 1:
+                return self._past_extinction(power, initials, legs, times)
             if self._taylor is not None and self.failures < _PATIENCE:
                 parts = [
                     self._traced(
@@ -51,14 +57,39 @@ class Quick:
                     return result
             return self._traced(self._lsoda_leg, initials, legs, times)
 
+    def _lowest_power(self, initial: Array, legs: Sequence[Leg]) -> float:
+        """Below 1 if a state could reach 0 in finite time, where `taylor` would bounce off 0."""
+        extinction, lowest = self._system.extinction, 1.0
+        for leg in legs if extinction.rows else ():
+            state = self._system.driven(initial, leg.time)
+            state[state == 0] = 1
+            for row in extinction.rows:
+                point = [leg.time, *state.tolist(), *leg.constants]
+                point[1 + row] = 1e-200
+                lowest = min(lowest, float(extinction.power(row, point)))
+        return lowest
+
+    def _past_extinction(
+        self, power: float, initials: Sequence[Array], legs: Sequence[Sequence[Leg]], times: Array
+    ) -> Array:
+        """Under a low power, only the careful path gets a derivative past its state's end."""
+        if power > _LOW_POWER:
+            result = self._traced(self._lsoda_leg, initials, legs, times)
+            if np.isfinite(result).all():
+                return result
+        runner = Runner(self._system, "lsoda", times.tolist())
+        try:
+            return np.array([runner.run(*own).curves for own in zip(initials, legs, strict=True)])
+        except Mistake:
+            return np.full((len(initials), len(times), self._system.curves.size), np.nan)
+
     def _traced(
         self, advance: Any, initials: Sequence[Array], legs: Sequence[Sequence[Leg]], times: Array
     ) -> Array:
         system, states = self._system, np.array(initials)
         if self._is_piecewise:
-            advance = Pieces(
-                system, advance, advance == self._taylor_leg or bool(system.impulses)
-            ).path
+            keeps_sides = advance == self._taylor_leg or bool(system.impulses or system.floors)
+            advance = Pieces(system, advance, keeps_sides).path
         result = np.full((len(initials), len(times), self._system.curves.size), np.nan)
         starts = [leg.time for leg in legs[0]]
         bounds = [*np.searchsorted(times, starts).tolist(), len(times)]
@@ -84,7 +115,7 @@ class Quick:
     def _taylor(self) -> Any:
         system = self._system
         kinked = not self._is_piecewise and any(e.op == "select" for e in walk(system.smooth))
-        if system.clock or kinked or not suits_taylor(system.smooth, self._engine):
+        if kinked or not suits_taylor(system.smooth, self._engine):
             return None
         from arboflow.solve.taylor import batch_integrator
 
@@ -123,11 +154,19 @@ class Quick:
         from scipy.integrate import odeint
 
         system, paths = self._system, []
+        # LSODA refuses a first step that is as short as the rounding of t.
+        grid = np.where(grid - grid[0] < 16 * math.ulp(grid[0]), grid[0], grid)
+        if grid[-1] == grid[0]:
+            return np.repeat(states[:, None], len(grid), axis=1)
 
         def rates(x: Array, time: float, rest: list[float]) -> list[float]:
             point = [time, *x.tolist(), *rest]
             found = system.rates(point) if sides else None
-            return found if found and math.isfinite(sum(found)) else system.kinked_rates(point)
+            if not (found and math.isfinite(sum(found))):
+                found = system.kinked_rates(point)
+            if system.extinction.rows and not math.isfinite(sum(found)):
+                found = system.rates_past_extinction(point)
+            return found
 
         for state, own in zip(states, constants.tolist(), strict=True):
             smallest = np.abs(state[state != 0]).min(initial=1.0)
@@ -140,6 +179,8 @@ class Quick:
                     (own + (sides or [0.0] * len(system.switches)),),
                     rtol=1e-10,
                     atol=1e-11 * smallest,
+                    # From the flat foot of a pulse, a step could otherwise leap right over it.
+                    hmax=(grid[-1] - grid[0]) / 8 if system.marks else 0.0,
                     mxstep=20_000,
                     full_output=True,
                 )

@@ -15,6 +15,7 @@ from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, walk
 from arboflow.solve.course import Course, Leg, Tracer
 from arboflow.solve.engine import Engine, Stuck
+from arboflow.solve.relay import Relay
 from arboflow.solve.system import Request, System
 
 _TAYLOR_STEPS = {"auto": 50_000, "taylor": 1_000_000}
@@ -93,25 +94,24 @@ class Runner:
                     course = Tracer(self.system, engine, self.times).trace(initial, legs)
             except Stuck as stuck:
                 last = stuck
-                if engine.name == "taylor":
-                    hand_over = f"taylor handed over at t = {stuck.time:.6g}: {stuck.reason}."
-                else:
-                    doubts.append(
-                        f"Near t = {stuck.time:.6g} a state could not be followed at its "
-                        "own size. Values below 1e-11 of the largest first value may be inexact."
-                    )
+                hand_over = hand_over or engine.hand_over
+                doubts.append(
+                    f"Near t = {stuck.time:.6g} a state could not be followed at its "
+                    "own size. Values below 1e-11 of the largest first value may be inexact."
+                )
                 continue
-            course.hand_over = hand_over
+            course.hand_over = hand_over or engine.hand_over
             course.warnings += doubts
             return course
         raise self._explained(last, initial)
 
     def _engines(self, initial: Array) -> Iterator[Engine]:
         if self._taylor:
-            yield self._taylor
+            yield Relay(self.system, self._taylor)
         from arboflow.solve.lsoda import Lsoda
 
-        yield Lsoda(self.system)
+        if not self._taylor:
+            yield Lsoda(self.system)
         yield Lsoda(self.system, _COARSE_FLOOR * (np.abs(initial).max() or 1.0))
 
     @cached_property

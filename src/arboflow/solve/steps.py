@@ -98,6 +98,13 @@ def may_turn(values: Array) -> NDArray[np.bool_]:
     return turning
 
 
+def may_level_off(values: Array) -> NDArray[np.bool_]:
+    """False where the polynomial through `values` is surely steep throughout."""
+    slope = np.abs(series(values) @ _DERIVATIVE)
+    levelling: NDArray[np.bool_] = slope[..., 0] < 1.1 * slope[..., 1:].sum(axis=-1)
+    return levelling
+
+
 def upper_bound(values: Array) -> Array:
     coefficients = series(values)
     bound = values[..., 0] + coefficients[..., 0] + np.abs(coefficients[..., 1:]).sum(axis=-1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import reduce
 from operator import mul
@@ -13,7 +13,7 @@ import numpy as np
 
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import Expr, walk
-from arboflow.solve.engine import STEPS_PER_RUN, Stretch, Stuck, negligible
+from arboflow.solve.engine import STEPS_PER_RUN, Stiff, Stretch, Stuck, negligible
 from arboflow.solve.steps import DEGREE, NODES, Steps
 from arboflow.solve.system import System
 
@@ -24,6 +24,7 @@ _NODE_POWERS = NODES ** _ORDERS[:, None]
 _TOLERANCE = 1e-11
 _MOST_UNROLLED = 1000  # nodes times lanes; unrolled code is faster, but slow to compile
 _TRIAL_STEPS = 600
+_NO_SERIES = "a Taylor series does not exist there"
 
 
 class Taylor:
@@ -33,7 +34,7 @@ class Taylor:
     size before every run of steps, and each step is then checked state by state.
     """
 
-    name = "taylor"
+    name, hand_over = "taylor", ""
 
     def __init__(self, system: System, budget: int) -> None:
         self._system, self._budget = system, budget + 4 * len(system.drive.times)
@@ -44,12 +45,12 @@ class Taylor:
             )
         self._settings = np.zeros(len(system.smooth_inputs))  # scales, start time, constants, sides
 
-    def steps(self, stretch: Stretch) -> Iterator[Steps]:
+    def steps(self, stretch: Stretch, elapsed: float = 0.0) -> Iterator[Steps]:
         size = len(stretch.state)
         self._settings[size:] = [stretch.start, *stretch.constants, *np.greater(stretch.sides, 0)]
-        elapsed, state, width, work = 0.0, stretch.state, 1e-9 * stretch.length, 0
-        longest = min(stretch.length, self._system.radian_time(stretch.point(0, state)))
-        first = np.array(self._system.rates(stretch.point(0, state)))
+        state, width, work = stretch.state, 1e-9 * stretch.length, 0
+        longest = min(stretch.length, self._system.radian_time(stretch.point(elapsed, state)))
+        first = np.array(self._system.rates(stretch.point(elapsed, state)))
         floors = np.where(state == 0, negligible(stretch, first), 0.0)
         while elapsed < stretch.length:
             state = self._system.driven(state, stretch.start + elapsed)
@@ -63,11 +64,13 @@ class Taylor:
             yield run
             work += STEPS_PER_RUN * attempts
             width, elapsed, state = float(run.width.mean()), reached, run.last
+            if _closes_in(run) and elapsed < stretch.length:
+                raise Stuck(_NO_SERIES, stretch.start + elapsed, state)
             # Steps that are still growing, as after a start from 0, say little about the rest.
             steady = work > _TRIAL_STEPS and float(run.width.sum()) < 0.15 * elapsed
             ahead = (stretch.horizon - elapsed) / width if steady else 0
             if work + ahead > self._budget and elapsed < stretch.length:
-                raise Stuck("the model is stiff", stretch.start + elapsed, state)
+                raise Stiff("the model is stiff", stretch.start + elapsed, state)
 
     def _accurate_run(
         self,
@@ -110,7 +113,7 @@ class Taylor:
             longest, most = widths[0] / 2, 1
             if not longest > 0:
                 break
-        raise Stuck("a Taylor series does not exist there", stretch.start + elapsed, state)
+        raise Stuck(_NO_SERIES, stretch.start + elapsed, state)
 
     def _stepped(
         self, stretch: Stretch, now: float, scales: Array, longest: float, most: int
@@ -135,12 +138,28 @@ class Taylor:
         return np.array(times), series[: len(times) - 1]
 
 
-def batch_integrator(rates: list[Expr], inputs: list[str], lanes: int, tolerance: float) -> Any:
-    """Several courses side by side. It takes the same settings as `Taylor`, for each lane."""
+def _closes_in(run: Steps) -> bool:
+    """Whether the steps shrink towards a point that they will never pass, such as a pole."""
+    last = run.width[-8:].max()
+    return bool(last < 1e-8 * run.end and run.width[0] > 100 * last)
+
+
+def batch_integrator(
+    rates: list[Expr],
+    inputs: list[str],
+    lanes: int,
+    tolerance: float,
+    resting_roots: Collection[Expr] = (),
+) -> Any:
+    """Several courses side by side. It takes the same settings as `Taylor`, for each lane.
+
+    Each of `resting_roots` is 0 throughout a step that starts with 0 under it. The caller must
+    check such a step.
+    """
     state, compact = np.zeros((len(rates), lanes)), len(walk(rates)) * lanes > _MOST_UNROLLED
     with _no_disk_cache():
         return heyoka.taylor_adaptive_batch(
-            _equations(rates, inputs), state, tol=tolerance, compact_mode=compact
+            _equations(rates, inputs, resting_roots), state, tol=tolerance, compact_mode=compact
         )
 
 
@@ -162,7 +181,9 @@ def _scales(sizes: Array) -> Array:
     return np.asarray(np.ldexp(1.0, np.frexp(np.maximum(sizes, 1e-290))[1] - 1))
 
 
-def _equations(rates: list[Expr], names: list[str]) -> list[tuple[Any, Any]]:
+def _equations(
+    rates: list[Expr], names: list[str], resting_roots: Collection[Expr] = ()
+) -> list[tuple[Any, Any]]:
     """The system in scaled states, where a switch's side is 1 or 0."""
     size, setting = len(rates), heyoka.par
     scaled = [heyoka.expression(f"x{i}") for i in range(size)]
@@ -196,6 +217,9 @@ def _equations(rates: list[Expr], names: list[str]) -> list[tuple[Any, Any]]:
                 done[expr] = args[0] * heyoka.log(args[1])
             case function:
                 done[expr] = getattr(heyoka, function)(args[0])
+        if expr in resting_roots:
+            zero = heyoka.expression(0.0)
+            done[expr] = heyoka.select(heyoka.eq(args[0], zero), zero, done[expr])
     return [(x, done[rates[i]] / setting[i]) for i, x in enumerate(scaled)]
 
 

@@ -18,10 +18,11 @@ from arboflow.config.timeline import Moment, Timed, moments
 from arboflow.errors import Mistake
 from arboflow.expression.calculus import directional
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import TIME, Expr, dependents, number, symbol, walk
+from arboflow.expression.graph import TIME, Expr, build, dependents, number, symbol, walk
 from arboflow.model.perturbation import Perturbation
 from arboflow.solve.course import Course, Leg
 from arboflow.solve.differences import Differences
+from arboflow.solve.extinction import is_root
 from arboflow.solve.solver import Runner, output_grid
 from arboflow.solve.steps import derivatives, interpolate
 from arboflow.solve.system import Request, System
@@ -29,6 +30,8 @@ from arboflow.solve.system import Request, System
 # A derivative is carried with this share of its state added. One that is truly 0 would otherwise
 # be pure rounding noise, which no solver can follow relative to its own size.
 _PEDESTAL = 2.0**-10
+_JUMPING = ("select", "floor")
+_TINY = number(1e-300)
 
 
 @dataclass
@@ -56,11 +59,11 @@ class Variations:
         varying = [TIME, *states, *setup.series]
 
         def with_slopes(exprs: Sequence[Expr]) -> list[Expr]:
-            return [*exprs, *directional(exprs, tangents, varying)]
+            return [*exprs, *_finite_at_zero(exprs, directional(exprs, tangents, varying), states)]
 
         slopes = with_slopes(rates)[len(rates) :]
         moving = dependents([*rates, *request.totals], varying)
-        gaps = [e.args[0] for e in walk([*rates, *request.totals]) if e.op == "select"]
+        gaps = [e.args[0] for e in walk([*rates, *request.totals]) if e.op in _JUMPING]
         gaps = [gap for gap in dict.fromkeys(gaps) if gap in moving]
         system = System(
             [*states, *carried[: len(states)]],
@@ -179,6 +182,23 @@ class Variations:
         if abs(speed) <= -1e-7 * bend * span and bend:
             return change, -derivatives(slope, site.share, site.width)[0] / bend
         return math.nan, math.nan  # a corner
+
+
+def _finite_at_zero(exprs: Sequence[Expr], slopes: list[Expr], states: list[str]) -> list[Expr]:
+    """`slopes` of `exprs`, where a root of an extinct state adds 0 instead of 0·∞."""
+    own, moving = set(walk(exprs)), dependents(exprs, states)
+    roots = [expr for expr in own if is_root(expr) and expr.args[0] in moving]
+    doubled = {number(2) * root for root in roots if root.op == "sqrt"}
+    lowered = {build("pow", r.args[0], r.args[1] - number(1)) for r in roots if r.op == "pow"}
+    new: dict[Expr, Expr] = {}
+    for expr in walk(slopes) if roots else ():
+        args = [new[arg] for arg in expr.args]
+        if expr not in own and expr in lowered and args:
+            args[0] += _TINY
+        elif expr not in own and expr.op == "div" and expr.args[1] in doubled:
+            args[1] += number(1e-150)
+        new[expr] = build(expr.op, *args) if args else expr
+    return [new.get(slope, slope) for slope in slopes]
 
 
 class Direction:

@@ -4,14 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arboflow import limits
 from arboflow.expression.compiled import Array
 from arboflow.solve.engine import Stretch, Stuck
-from arboflow.solve.steps import NODES, Steps, interpolate, outline, series, upper_bound
-from arboflow.solve.system import Watched
+from arboflow.solve.steps import (
+    NODES,
+    Steps,
+    interpolate,
+    may_level_off,
+    outline,
+    series,
+    upper_bound,
+)
+from arboflow.solve.system import System, Watched
 
 _TOLERANCE = 1e-11
 _LONGEST_RUN = 256
@@ -33,10 +43,16 @@ def up_to_kink(
     watched: Watched, stretch: Stretch, run: Steps, slack: Array
 ) -> Iterator[Part | Crossing]:
     """`run` in resolved parts. They stop at the first crossing, which comes last."""
+    if not len(run):
+        return
     count = watched.switches
     sides = np.reshape(stretch.sides, (count, 1, 1))
     for steps, values, sizes in _resolved(watched, stretch, run):
-        crossing = _first_crossing(values[:count] * sides, sizes[:count], slack) if count else None
+        crossing = None
+        if count:
+            noise = 10 * _TOLERANCE * sizes[:count].max(axis=2) + slack[:, None]
+            noise += _time_rounding(stretch, steps, values[:count])
+            crossing = _first_crossing(values[:count] * sides, noise, slack)
         rest = _first_rest(watched, stretch, steps, values[:count], slack)
         if rest and (crossing is None or rest.step <= crossing.step):
             crossing = rest
@@ -54,15 +70,30 @@ def up_to_kink(
         return
 
 
-def stops(
-    clock: Watched, start: float, end: float, size: int, constants: list[float]
-) -> Iterator[float]:
+def stops(system: System, start: float, end: float, constants: list[float]) -> list[float]:
     """When, between `start` and `end`, a switch that depends on t alone changes side."""
-    state = np.zeros(size)
+    fixed = zip(
+        constants[: len(constants) - len(system.floors)], system.clock_constants, strict=False
+    )
+    used = tuple(value if is_used else 0.0 for value, is_used in fixed)
+    return _remembered_stops(system, start, end, (*used, *[0.0] * len(system.floors)))
+
+
+@lru_cache(maxsize=32)  # a fit or a sweep mostly moves other parameters than these
+def _remembered_stops(
+    system: System, start: float, end: float, constants: tuple[float, ...]
+) -> list[float]:
+    return list(_stops(system, start, end, list(constants)))
+
+
+def _stops(system: System, start: float, end: float, constants: list[float]) -> Iterator[float]:
+    clock, state = system.clock, np.zeros(len(system.states))
+    level_moves = system.floors.moves(system.time_marks)
+    system.floors.start(start, state, constants)
     gaps = np.array(clock.function([start, *state.tolist(), *constants])[: clock.switches])
-    sides, slack = np.where(gaps < 0, -1.0, 1.0), np.zeros(clock.switches)
-    still = np.zeros((size, 1, len(NODES)))
-    for _ in range(limits.JUMPS):
+    sides, slack = np.where(gaps > 0, 1.0, -1.0), np.zeros(clock.switches)
+    still = np.zeros((len(state), 1, len(NODES)))
+    for _ in range(10 * limits.JUMPS):
         stretch = Stretch(start, end - start, end - start, state, constants, sides.tolist())
         elapsed, crossing = 0.0, None
         for part in up_to_kink(
@@ -77,8 +108,14 @@ def stops(
             start += elapsed
             slack[:] = 0
             yield start
-        sides[crossing.switch] *= -1
-        slack[crossing.switch] = crossing.noise
+        if crossing.switch in level_moves:
+            place, change, back = level_moves[crossing.switch]
+            constants[place] += change
+            slack[back] = crossing.noise
+        else:
+            sides[crossing.switch] *= -1
+            slack[crossing.switch] = crossing.noise
+    raise Stuck("the equations switch too many times", start, state, fix="Shorten the time span.")
 
 
 def _evaluated(watched: Watched, stretch: Stretch, steps: Steps) -> tuple[Array, Array]:
@@ -106,10 +143,14 @@ def _resolved(watched: Watched, stretch: Stretch, steps: Steps) -> Iterator[Part
             waiting += [(steps[half:], earlier[half:]), (steps[:half], earlier[:half])]
             continue
         values, sizes = _evaluated(watched, stretch, steps)
-        tails = np.abs(series(values[rows])[..., -3:]).max(axis=2) / sizes[rows].max(axis=2)
+        tails = np.abs(series(values[rows])[..., -3:]).max(axis=2)
+        tails[tails < _time_rounding(stretch, steps, values[rows])] = 0
+        tails /= sizes[rows].max(axis=2)
         errors = np.nan_to_num(tails, posinf=0.0).max(axis=0, initial=0)
         is_rounding = (errors < 1e-6) & (errors > earlier / 1.5)
         rough = (errors > _TOLERANCE) & ~is_rounding & (steps.width > shortest)
+        if count := watched.switches:
+            rough |= _blurred(values[:count], sizes[:count]) & (steps.width > 1e-3 * shortest)
         if not rough.any():
             yield steps, values, sizes
             continue
@@ -119,18 +160,42 @@ def _resolved(watched: Watched, stretch: Stretch, steps: Steps) -> Iterator[Part
         waiting.append((steps.halved(rough), np.repeat(errors, 1 + rough)))
 
 
-def _first_crossing(gaps: Array, sizes: Array, slack: Array) -> Crossing | None:
-    """Where a gap, positive so far, first turns negative by more than rounding and `slack`."""
-    noise = 10 * _TOLERANCE * sizes.max(axis=2) + slack[:, None]
+def _blurred(gaps: Array, sizes: Array) -> NDArray[np.bool_]:
+    """The steps on which a gap may graze 0 where it is far smaller than elsewhere on the step.
+
+    Over a century, (t - c)² is so large that its rounding hides a dip below w² for a narrow w.
+    """
+    largest = sizes.max(axis=2)
+    blurred: NDArray[np.bool_] = sizes.min(axis=2) < 0.2 * largest
+    if blurred.any():
+        own, noise = gaps[blurred], 100 * _TOLERANCE * largest[blurred]
+        near = (upper_bound(own) > -noise) & (upper_bound(-own) > -noise)
+        blurred[blurred.copy()] = near & may_level_off(own)
+    return np.asarray(blurred.any(axis=0))
+
+
+def _time_rounding(stretch: Stretch, steps: Steps, values: Array) -> Array:
+    """The error in `values` on each step that comes from the rounding of t itself."""
+    ticks = np.spacing(np.abs(stretch.start + steps.start)) / steps.width
+    return np.asarray(8 * ticks * np.ptp(values, axis=2))
+
+
+def _first_crossing(gaps: Array, noise: Array, slack: Array) -> Crossing | None:
+    """Where a gap, positive so far, leaves 0 to turn negative by more than its `noise`."""
     possible = upper_bound(-gaps) > noise
-    for step in np.flatnonzero(possible.any(axis=0)):
+    for step in np.flatnonzero(possible.any(axis=0)).tolist():
         found = []
-        for switch in np.flatnonzero(possible[:, step]):
-            share = _zero_before_fall(gaps[switch, step], noise[switch, step])
+        for switch in np.flatnonzero(possible[:, step]).tolist():
+            own, level = gaps[switch], float(noise[switch, step])
+            share, first = _zero_before_fall(own[step], level), step
+            # Steps may be so short that the gap needs several of them to get clear of the noise.
+            while share == 0 and first and own[first - 1, -1] < 0 and slack[switch] < 1e-250:
+                first -= 1
+                share = _zero_before_fall(own[first], -0.5 * own[first, -1])
             if share is not None:
-                found.append(Crossing(int(switch), int(step), share, float(noise[switch, step])))
+                found.append(Crossing(switch, first, share, level))
         if found:
-            return min(found, key=lambda crossing: crossing.share)
+            return min(found, key=lambda crossing: (crossing.step, crossing.share))
     return None
 
 

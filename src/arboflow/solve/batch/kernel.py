@@ -66,7 +66,9 @@ class Kernel:
     """Blocks go in and out through memory views, which copy in a third of NumPy's time."""
 
     def __init__(self, wide: Wide) -> None:
-        self._integrator = batch_integrator(wide.equations, wide.inputs, _WIDTH, _TOLERANCE)
+        self._integrator = batch_integrator(
+            wide.equations, wide.inputs, _WIDTH, _TOLERANCE, wide.resting_roots
+        )
         self._uses_time, self._capacity = wide.uses_time, 0
         self._settings_held: tuple[Array, ...] = ()
 

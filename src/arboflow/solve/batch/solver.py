@@ -119,6 +119,10 @@ class BatchSolver:
             end = group.time(k + 1) if k + 1 < len(group.moments) else np.full(count, horizon)
             lanes = Lanes(np.arange(count), group.time(k), end, rows, constants)
             self._leg(engine, lanes, record, fates)
+        states = rows[: len(system.states)]
+        fates[(fates == DONE) & system.ends_on_pole(self._times[0], horizon, states, constants)] = (
+            FAILED
+        )
         self._keep(record, lanes[np.flatnonzero(fates == DONE)], group.samples, label, result)
         return fates
 
@@ -131,6 +135,7 @@ class BatchSolver:
             start, stop = (np.clip(time, lanes.time, lanes.end) for time in (low, high))
             piece = replace(lanes, time=start, end=stop)
             rows[system.own : size] = drive.at(start)
+            system.floors.start_over(start, rows[:size], lanes.constants)
             point = [start, *rows[:size], *lanes.constants]
             # A lane that has reached its next change has been seen there, and must not be again.
             own = np.flatnonzero((stop > start) | (lanes.time == lanes.end))

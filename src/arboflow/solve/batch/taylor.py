@@ -26,6 +26,7 @@ from arboflow.solve.batch.wide import (
     Pace,
     Wide,
 )
+from arboflow.solve.extinction import LAST_MOMENT, REMNANT
 
 _MOST_DEFECT = 1e-8  # the error in a step's value is about a fifteenth of that in its slope
 _WINDOW = 100
@@ -40,9 +41,10 @@ class _Running:
     sides: Array
     floors: Array
     trusted: Array  # a longer step than this is checked against the equations
+    switched: Indices  # the switch at which a lane stands, or -1
 
     def __getitem__(self, which: Indices) -> _Running:
-        others = (self.place, self.sides, self.floors, self.trusted)
+        others = (self.place, self.sides, self.floors, self.trusted, self.switched)
         return _Running(self.lanes[which], *(part.take(which, -1) for part in others))  # type: ignore[arg-type]
 
 
@@ -60,24 +62,37 @@ class TaylorLanes:
         wide, size = self._wide, self._wide.system.own
         ends, fates = lanes.rows.copy(), np.full(len(lanes.samples), DONE)
         pace, run = Pace(lanes.time, horizon, self._budget, _WINDOW), self._started(lanes)
+        rooted = wide.system.extinction.rows
+        largest, earlier = np.abs(lanes.rows[rooted]), lanes.rows[rooted]
         for steps in count(1):
-            now, series = run.lanes, self._step(run)
+            now, series, at_switch = run.lanes, self._step(run), run.switched >= 0
             until, crossed = self._settle(run, series)
             rows = series.last * series.scales
             if listener.rows or wide.system.curves.size:
-                self._report(listener, now, until, series.terms(listener.rows))
+                terms = series.terms(listener.rows)
+                if (
+                    left := np.flatnonzero(at_switch & (until > now.time))
+                ).size:  # it may be a jump
+                    listener.corner(now.samples[left], now.time[left], terms[:, 0, left])
+                self._report(listener, now, until, terms)
             listener.states(now.samples, rows[:size])
             arrived = until >= now.end
             if (corners := np.flatnonzero((arrived | crossed) & (until > now.time))).size:
                 values = rows[:, corners][listener.rows]
                 listener.corner(now.samples[corners], until[corners], values)
             now.time, now.rows = until, rows[: wide.carried]
+            if rooted:
+                largest[:, run.place] = np.maximum(largest[:, run.place], rows[rooted])
+                self._extinguish(now, largest[:, run.place], lanes.time[run.place])
             leaving = arrived
             if not (np.isfinite(rows.sum()) and series.scales.min() >= SMALLEST):
                 failed = ~np.isfinite(rows.sum(axis=0)) | (series.scales.min(axis=0) < SMALLEST)
                 fates[run.place[failed]], leaving = FAILED, arrived | failed
             if steps % _WINDOW == 0:
                 slow = pace.too_slow(run.place, until) & ~leaving
+                # The steps shrink as a state dies out, but it will soon be set to 0.
+                slow &= ~(rows[rooted] < 1e-3 * earlier[:, run.place]).any(axis=0)
+                earlier[:, run.place] = rows[rooted]
                 first = np.abs(lanes.rows[:size, run.place]).max(axis=0)
                 grown = np.abs(rows[:size]).max(axis=0) > 1e6 * np.maximum(first, 1)
                 fates[run.place[slow]] = np.where(grown, FAILED, STIFF)[slow]
@@ -88,6 +103,17 @@ class TaylorLanes:
                     break
                 run = run[np.flatnonzero(~leaving)]
         return ends, fates
+
+    def _extinguish(self, lanes: Lanes, largest: Array, start: Array) -> None:
+        """Set to 0 each state that has all but reached it in finite time."""
+        system = self._wide.system
+        for row, own_largest in zip(system.extinction.rows, largest, strict=True):
+            x = lanes.rows[row]
+            if (small := np.flatnonzero((x > 0) & (x < REMNANT * own_largest))).size:
+                own = lanes[small]
+                point = [own.time, *own.rows[: len(system.states)], *own.constants]
+                left = system.extinction.time_left(row, point)
+                x[small[left < LAST_MOMENT * (own.time - start[small])]] = 0
 
     @staticmethod
     def _report(listener: Listener, lanes: Lanes, until: Array, terms: Array) -> None:
@@ -104,7 +130,8 @@ class TaylorLanes:
         sides = np.where(gaps > 0, 1.0, 0.0)
         rates = wide.rates.over(self._point(lanes.time, lanes.rows, lanes.constants, sides), shape)
         floors = wide.floors(lanes.rows, rates[: wide.carried], lanes.end - lanes.time)
-        return _Running(replace(lanes), np.arange(shape[0]), sides, floors, np.zeros(shape))
+        trusted, switched = np.zeros(shape), np.full(shape, -1)
+        return _Running(replace(lanes), np.arange(shape[0]), sides, floors, trusted, switched)
 
     def _point(self, time: Array, rows: Array, *settings: Array) -> list[Array | float]:
         unused = [0.0] * (self._wide.size - len(rows))
@@ -112,10 +139,9 @@ class TaylorLanes:
 
     def _step(self, run: _Running) -> Series:
         wide, lanes = self._wide, run.lanes
-        rows, scales, number = lanes.rows, np.abs(lanes.rows), len(run.place)
+        rows, scales = lanes.rows, np.abs(lanes.rows)
         if wide.followed.size:  # taken afresh from the states, so that they never drift
-            point = self._point(lanes.time, rows, lanes.constants, run.sides)
-            values, sizes = np.split(wide.followed.over(point, (number,)), 2)
+            values, sizes = self._followed(run)
             rows, scales = np.vstack([rows, values]), np.vstack([scales, sizes])
         zeros = None if scales.all() else scales == 0
         if zeros is not None:
@@ -126,15 +152,50 @@ class TaylorLanes:
             run.trusted[(zeros & (series.last != 0)).any(axis=0)] = 0
         return series
 
+    def _followed(self, run: _Running) -> tuple[Array, Array]:
+        """The peaks' and gaps' values and sizes, after any switch that a jump sets off."""
+        wide, lanes, count = self._wide, run.lanes, len(run.sides)
+        while True:
+            point = self._point(lanes.time, lanes.rows, lanes.constants, run.sides)
+            values, sizes = np.split(wide.followed.over(point, run.place.shape), 2)
+            if not (run.switched >= 0).any():
+                return values, sizes
+            wrong = values[-count:] * (1 - 2 * run.sides) > 1e-9 * sizes[-count:]
+            wrong &= (np.arange(count)[:, None] > run.switched) & (run.switched >= 0)
+            which = np.flatnonzero(wrong.any(axis=0))
+            if not which.size:
+                return values, sizes
+            self._change_sides(run, wrong[:, which].argmax(axis=0), which)
+
+    def _change_sides(self, run: _Running, switches: Indices, which: Indices) -> None:
+        """Cross one of `switches` in each of the lanes `which`."""
+        run.sides[switches, which] = 1 - run.sides[switches, which]
+        run.trusted[which], run.switched[which] = 0, switches
+        for switch, (place, change, back) in self._wide.level_moves.items():
+            own = which[switches == switch]
+            run.lanes.constants[place, own] += change
+            run.sides[switch, own], run.switched[own] = change > 0, max(switch, back)
+
     def _settle(self, run: _Running, series: Series) -> tuple[Array, Flags]:
         """Cut each step at its lane's end, at a doubt or at a kink. Returns where they end."""
         lanes = run.lanes
         remaining = lanes.end - lanes.time
+        # Steps that shrink to the rounding of t are closing in on a pole.
+        lost = series.width < 8 * np.spacing(np.abs(lanes.time))
         if (past := np.flatnonzero(~(series.width < remaining))).size:
             series.shorten(past, remaining[past])
-        self._check(run, series, np.flatnonzero(series.width > run.trusted))
+        doubtful = series.width > run.trusted
+        if rooted := self._wide.system.extinction.rows:
+            # The series of sqrt(S) runs on through 0 and changes sign, so S would bounce back.
+            terms = series.terms(rooted)
+            doubtful |= (terms[:, 0] + 2 * terms[:, 1] <= 0).any(axis=0)
+        self._check(run, series, np.flatnonzero(doubtful))
         run.trusted = 2 * series.width
+        # A very short step must end on a time that floats can hold, or time and states part.
+        if (short := np.flatnonzero(series.width < 1e-6 * np.abs(lanes.time))).size:
+            series.shorten(short, (lanes.time + series.width)[short] - lanes.time[short])
         crossed = self._cross(run, series) if len(run.sides) else np.zeros(len(remaining), bool)
+        series.last[:, lost] = np.nan
         until = np.minimum(lanes.time + series.width, lanes.end)
         return np.where(series.width >= remaining, lanes.end, until), crossed
 
@@ -164,8 +225,9 @@ class TaylorLanes:
     def _cross(self, run: _Running, series: Series) -> Flags:
         """End each step at its first kink, and change that switch's side."""
         first = self._wide.first_gap
-        gaps = series.terms(range(first, self._wide.size)) * (1 - 2 * run.sides)[:, None]
-        terms = gaps.transpose(1, 0, 2)  # now negative on the side that each lane keeps to
+        terms = self._gap_terms(run, series)
+        if self._sharpen(series, terms):
+            terms = self._gap_terms(run, series)
         clock = 4 * np.spacing(np.abs(run.lanes.time)) / series.width  # the rounding of t itself
         noise = 1e-13 * (series.scales[first:] + np.abs(terms).sum(axis=0)) + clock * np.abs(
             terms[1]
@@ -176,8 +238,42 @@ class TaylorLanes:
             shares[possible] = polynomials.first_rise(terms[:, possible], noise[possible])
         shares[(run.sides > 0) & ~terms.any(axis=0)] = 0  # a gap that lies on 0 is not above it
         crossed: Flags = shares.min(axis=0) < np.inf
+        run.switched[:] = -1
         if (which := np.flatnonzero(crossed)).size:
             switch = shares[:, which].argmin(axis=0)
             series.shorten(which, series.width[which] * shares[switch, which])
-            run.sides[switch, which], run.trusted[which] = 1 - run.sides[switch, which], 0
+            self._change_sides(run, switch, which)
         return crossed
+
+    def _gap_terms(self, run: _Running, series: Series) -> Array:
+        """By power, switch and lane. Each gap is negative on the side that its lane keeps to."""
+        gaps = series.terms(range(self._wide.first_gap, self._wide.size))
+        return (gaps * (1 - 2 * run.sides)[:, None]).transpose(1, 0, 2)
+
+    def _sharpen(self, series: Series, terms: Array) -> bool:
+        """Shorten each step on which rounding could hide or move a crossing. Says if any was.
+
+        Over a century, (t - c)² is so large that its rounding hides a dip below w² for a narrow w.
+        So a gap that may reach 0 must neither grow nor level off by a factor of over a thousand.
+        """
+        scales, start = series.scales[self._wide.first_gap :], np.abs(terms[0])
+        total = np.abs(terms).sum(axis=0)
+        near = polynomials.upper_bound(terms) > -1e-3 * start
+        if not near.any():
+            return False
+        shares, allowed = np.ones(near.shape), 1e3 * (scales + np.abs(terms[1]))
+        if (growing := near & (total > 2 * allowed)).any():
+            roots = 1 / np.arange(2, len(terms))[:, None]
+            shares[growing] = ((allowed[growing] / np.abs(terms[2:, growing])) ** roots).min(axis=0)
+        bent = np.abs(terms[2:]).sum(axis=0) > 0.1 * np.abs(terms[1])
+        if (falling := near & bent & (terms[0] < -1e-7 * scales)).any():
+            own = terms[:, falling]
+            own[0] *= 1 - 1e-3
+            reached = np.minimum(polynomials.first_rise(own, np.zeros(own.shape[1])), 1)
+            slope = polynomials.value(polynomials.derivative(own), reached)
+            grazing = (reached > 0) & (slope * reached < 0.2 * start[falling])
+            shares[falling] = np.minimum(shares[falling], np.where(grazing, reached, 1))
+        shortest = shares.min(axis=0)
+        if (which := np.flatnonzero(shortest < 1)).size:
+            series.shorten(which, series.width[which] * shortest[which])
+        return bool(which.size)

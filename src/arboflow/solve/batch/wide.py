@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from arboflow.expression.calculus import directional, frozen
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import ONE, TIME, magnitudes, names, symbol
+from arboflow.solve.scales import gap_scales
 from arboflow.solve.system import System
 
 Indices = NDArray[np.intp]
@@ -30,6 +31,7 @@ class Wide:
     def __init__(self, system: System) -> None:
         self.system, size = system, len(system.states)
         switches = list(dict.fromkeys([*system.switches, *system.marks]))
+        self.level_moves = system.floors.moves(switches)
         sides = {pair: symbol(f"side {i}") for i, pair in enumerate(switches)}
         row_of = {symbol(state): i for i, state in enumerate(system.states)}
         peaks = [expr for expr in dict.fromkeys(system.peaks) if expr not in row_of]
@@ -41,6 +43,7 @@ class Wide:
             *frozen(system.totals, sides),
             *directional(followed, flow, list(flow)),
         ]
+        self.resting_roots = set(frozen(list(system.extinction.roots), sides))
         self.size, self.carried = len(self.equations), size + len(system.totals)
         self.first_gap = self.carried + len(peaks)
         row_of |= {expr: self.carried + i for i, expr in enumerate(peaks)}
@@ -54,7 +57,11 @@ class Wide:
         ]
         self.uses_time = TIME in names(self.equations)
         self.rates = Compiled(self.equations, self.inputs)
-        self.followed = Compiled([*followed, *magnitudes(followed)], self.inputs)
+        sizes = [
+            *magnitudes(followed[: len(peaks)]),
+            *gap_scales(followed[len(peaks) :], set(system.states)),
+        ]
+        self.followed = Compiled([*followed, *sizes], self.inputs)
         self.gaps = Compiled(gaps, system.inputs)
 
     def floors(self, rows: Array, rates: Array, length: Array) -> Array:

@@ -1,0 +1,63 @@
+"""States that reach 0 in finite time, as S does in S' = -sqrt(S).
+
+A solver that follows S relative to its own size takes ever shorter steps and never arrives. So S
+is set to 0 once its end is certain, and too near to matter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import Expr, names, walk
+
+REMNANT = 1e-9  # of a state's largest value
+LAST_MOMENT = 1e-7  # of the time since the start
+
+
+def is_root(expr: Expr) -> bool:
+    """Whether `expr` is a square root, or a power that may be fractional."""
+    if expr.op != "pow":
+        return expr.op == "sqrt"
+    exponent = expr.args[1]
+    return exponent.op != "number" or not exponent.value.is_integer()
+
+
+class Extinction:
+    """`rows` are the states that stand under a root in their own equation.
+
+    `inputs` are t, the states and the constants.
+    """
+
+    def __init__(self, states: Sequence[str], equations: Sequence[Expr], inputs: list[str]) -> None:
+        self._rates: dict[int, Compiled] = {}
+        self.roots: set[Expr] = set()
+        for row, (state, equation) in enumerate(zip(states, equations, strict=False)):
+            roots = [e for e in walk([equation]) if is_root(e) and state in names(e.args[:1])]
+            if roots:
+                self._rates[row] = Compiled([equation], inputs)
+                self.roots.update(roots)
+        self.rows = list(self._rates)
+
+    def time_left(self, row: int, point: Sequence[Array | float]) -> Array:
+        """How long the state in `row` takes to reach 0. It is infinite if it never does.
+
+        Under x' = -c·x^p with p < 1, that is x/((1 - p)·|x'|).
+        """
+        x, power = np.asarray(point[1 + row]), self.power(row, point)
+        with np.errstate(all="ignore"):
+            return np.where(power < 1, x / ((power - 1) * self._rate(row, point, x)), np.inf)
+
+    def power(self, row: int, point: Sequence[Array | float]) -> Array:
+        """The p of x' = -c·x^p near `point`, if that takes x to 0 and leaves it there; else 1."""
+        x = np.asarray(point[1 + row])
+        now, later, last = (self._rate(row, point, x * share) for share in (1, 1 / 1024, 0))
+        with np.errstate(all="ignore"):
+            power = np.log(now / later) / np.log(1024)
+        return np.where((x > 0) & (now < 0) & (last == 0) & (power < 0.999), power, 1.0)
+
+    def _rate(self, row: int, point: Sequence[Array | float], x: Array) -> Array:
+        moved = [*point[: 1 + row], x, *point[2 + row :]]
+        return np.asarray(self._rates[row].over(moved, np.shape(x))[0])
