@@ -96,6 +96,17 @@ def test_nothing_of_a_wide_table_is_lost_in_silence(tmp_path, content, options, 
     assert re.search(said, read(tmp_path, content, WIDE | options).warnings)
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "place,Week ending 2024-01-07,Week ending 2024-01-14",
+        ",Week ending,\nplace,2024-01-07,2024-01-14",
+    ],
+)
+def test_a_wide_header_that_speaks_of_ends(tmp_path, header):
+    assert "stamp: end" in read(tmp_path, header + "\nB,1,2\n", WIDE).warnings
+
+
 def test_years_in_a_wide_header_need_no_origin(tmp_path):
     assert read(tmp_path, "place,2019,2020\nB,1,2\n", WIDE).dates == ["2019-01-01", "2020-01-01"]
 
@@ -180,6 +191,12 @@ def test_a_line_list_in_other_units(tmp_path):
 )
 def test_doubts_about_a_line_list(tmp_path, more, options, said):
     assert re.search(said, read(tmp_path, ONSETS + more, LINE_LIST | options).warnings)
+
+
+def test_a_case_with_half_a_date_is_not_counted(tmp_path):
+    options = LINE_LIST | {"time": ["y", "m", "d"]}
+    found = read(tmp_path, "y,m,d\n2024,1,13\n2024,1,\n2024,1,14\n", options)
+    assert found.values == [1, 1] and "1 of 3 rows" in found.warnings
 
 
 def test_a_line_list_is_no_running_total(tmp_path):

@@ -198,6 +198,7 @@ def test_a_week_53_that_only_fills_a_form(tmp_path, value, options):
         ("t,n\n2014-W52,1\n2014-W53,\n2015-W01,1\n", {}, 2, "weeks: cdc"),
         ("t,e,n\n2024-01-08,2024-01-07,1\n", {"end": "e"}, 2, "but ends at"),
         ("t,e,n\n2024-01-01,2024-01-07,1\n2024-01-08,,1\n", {"end": "e"}, 3, "'e' is empty"),
+        ("t,n\n2018/19,1\n2019/20,1\n", {}, 2, "a season of two years"),
         ("t,e,n\n0,7,1\n0,30,1\n", {"end": "e", "combine": "sum"}, 3, "ends at another time"),
         ("year,n\n2001,1\n2002,1\n203,1\n2004,1\n2005,1\n", {"time": "year"}, 4, "not a time"),
     ],

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from arboflow.analyses.base import Notes
 from arboflow.analyses.fit import Fit
+from arboflow.archive.licences import licence_of
 from arboflow.config.data import InputSeries
 from arboflow.config.setup import Setup
 from arboflow.errors import ArboflowError, Mistake
@@ -44,7 +45,8 @@ def check_project(folder: Path) -> None:
         for line in report.lines:
             print(f"  {line}")
     checks: list[Callable[[], object]] = [partial(project.check_model, m) for m in project.models]
-    for check in (*checks, project.selected):
+    checks += [project.selected, partial(licence_of, project)]
+    for check in checks:
         try:
             check()
         except ArboflowError as error:

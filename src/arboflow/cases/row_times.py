@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from arboflow.cases import numbers, times
-from arboflow.cases.cells import UncomputedFormula, key
+from arboflow.cases.cells import UncomputedFormula, is_blank, key
 from arboflow.cases.periods import end_of
 from arboflow.cases.selection import Row
 from arboflow.cases.table import Table, on_lines
@@ -229,7 +229,7 @@ class TimeReader:
         labels = {row.label for row in rows}
         codes = {x for x in labels if self._values.is_missing(x) or not re.search(r"\d", x)}
         for row in rows:
-            is_code = row.label in codes
+            is_code = row.label in codes or any(map(is_blank, row.record.time))
             if row.label in reading.days and not is_code:
                 kept.append(row)
             elif (

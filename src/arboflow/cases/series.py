@@ -270,7 +270,7 @@ def _warn_of_doubtful_stamps(
     ]
     if not open_to_doubt:
         return
-    named = [name for name in data.time if _NAMES_AN_END.search(words(name))]
+    named = [name for name in table.time_names if _NAMES_AN_END.search(words(name))]
     first = open_to_doubt[0]
     if named:
         reason = f"the name '{named[0]}' suggests that a row's time is the end of its period"

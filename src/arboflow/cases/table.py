@@ -42,6 +42,7 @@ class Table:
     is_workbook: bool = False
     header_line: int = 1
     titles: list[str] = field(default_factory=list)  # the lines above the header
+    time_names: list[str] = field(default_factory=list)  # what the file calls its times
     wide_times: list[str] = field(default_factory=list)
     rows: list[Record] = field(default_factory=list)
     conventions: list[str] = field(default_factory=list)  # how it was read, for the log
@@ -85,6 +86,7 @@ def read_long(data: Data, root: Path, by: str | None) -> Table:
     way, table.header_line, header = choose_header(table, ways, columns, data.header_row)
     table.conventions += [way, f"the header on line {table.header_line}"]
     places = column_places(table, header, columns)
+    table.time_names = [str(header[places[name]]).strip() for name in data.time]
     others = [i for i in range(len(header)) if i not in places.values()]
     for line, cells in ways[way]():
         if line < table.header_line:

@@ -111,6 +111,10 @@ def is_weekly(labels: Sequence[str], data: Data, header: str) -> bool:
     pairs = [pair for label in labels if (pair := week_of(label, bare=True))]
     if 2 * len(pairs) <= len(labels):
         return False
+    are_seasons = all(year and week == (year + 1) % 100 for year, week in pairs)
+    if are_seasons and len(pairs) > 1 and not data.weeks:
+        cause = f"{labels[0]} is a season of two years, which does not say when it starts"
+        raise Mistake(cause, "Give each row's first day as a date, in a column of its own.")
     if data.weeks or max(week for _, week in pairs) > 12 or unit_named(header) == "week":
         return True
     if (

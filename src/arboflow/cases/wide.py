@@ -18,6 +18,7 @@ from arboflow.cases.table import (
 from arboflow.cases.wide_header import WideHeader, filled_width, find_times
 from arboflow.config.data import Data
 
+_ENDING = re.compile(r"(?:week|month|period)s?[ _-]?end(?:ing|ed)|\bw/e\b")
 _FOOTNOTE = re.compile(r"(sources?|notes?|notas?|fuentes?|fontes?) ?:|[*†‡]")
 
 
@@ -32,9 +33,12 @@ def read_wide(data: Data, root: Path, by: str | None) -> Table:
     places = column_places(table, header.names, filters)
     others = [i for i in range(header.first_time) if i not in places.values()]
     for line, cells in ways[way]():
-        if line < header.first_line:
-            table.titles.append(" ".join(map(key, cells)))
-        elif line > header.last_line and not all(map(is_blank, cells)):
+        if line <= header.last_line:
+            text = " ".join(map(key, cells))
+            table.time_names += _ENDING.findall(text)
+            if line < header.first_line:
+                table.titles.append(text)
+        elif not all(map(is_blank, cells)):
             cells = padded(cells, len(header.names))
             if header.is_repeated_in(cells):
                 table.skip(line, "tags, totals and repeated headers")
