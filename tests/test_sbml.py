@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from in_process import build
 from support import REPOSITORY, SIR, TOWN, Project, close
 
 import arboflow
@@ -513,7 +514,7 @@ def test_the_command_builds_and_overwrites_nothing(project, monkeypatch, capsys)
     assert model["new_infections"] == {"E": "infection/C"} and "TO CONFIRM" in text
     assert arboflow.load_study("config/studies/m.yaml").r0()["r0"].R0[0] == close(0.01 * 101 * 4)
     assert main(["check"]) == 0
-    project.snakemake("--config", "figures={formats: [png], dpi: 30}", cores=1)
+    build(project, figures={"formats": ["png"], "dpi": 30})
     assert (project.root / "results/m/figures/simulate.png").exists()
     (project.root / "config/models/m.yaml").unlink()
     assert main(["import-sbml", "m.xml"]) == 1
