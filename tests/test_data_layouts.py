@@ -242,6 +242,7 @@ def test_codes_for_no_value(tmp_path, preamble, code, options, values, said):
         ("North", "Norht", True),
         ("São Paulo", "Sao-Paulo", True),
         ("North", "North (late)", True),
+        ("North", "<b>North</b>", True),
         ("1", "01", True),
         ("1", "-1", False),
         ("North", "South", False),

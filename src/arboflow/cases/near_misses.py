@@ -97,6 +97,7 @@ def _numbers(text: str) -> list[str]:
 
 def _letters_and_digits(text: str) -> str:
     """Without accents, punctuation and leading zeros, but with the signs that tell <5 from 5+."""
+    text = re.sub(r"</?[a-z][^>]*>|&[a-z]+;", "", text)  # HTML, from a table on a web page
     text = re.sub(r"(?<![\d.,])0+(?=\d)", "", unicodedata.normalize("NFKD", text))
     return re.sub(r"[^\w<>+]|_", "", text)
 
