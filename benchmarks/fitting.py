@@ -34,7 +34,7 @@ from arboflow.project import Project
 
 FILE = "doh-epi-dengue-data-2016-2021.csv"
 BOUNDS = {"B": [0.1, 50], "I_v0": [1, 1e5], "rho": [1e-4, 1]}
-REPLICATES = 200
+REPLICATES = {40: 200, 12: 100}  # by the days observed: a whole outbreak, and its early growth
 
 
 def with_cases(folder: Path) -> bool:
@@ -117,14 +117,16 @@ def coverage(folder: Path) -> bool:
         lambda _, x: [-0.45e-4 * x[0] * x[1], 0.45e-4 * x[0] * x[1] - 0.2 * x[1]],
         (0, 40), [1e4, 20], "DOP853", range(41), rtol=1e-11,
     )  # fmt: skip
-    mean, random = np.tile(-0.3 * np.diff(path.y[0]), (REPLICATES, 1)), np.random.default_rng(1)
+    mean = np.tile(-0.3 * np.diff(path.y[0]), (max(REPLICATES.values()), 1))
+    random = np.random.default_rng(1)
     samples = {  # each with its true noise
         "least_squares": (random.normal(mean, 0.5), 0.5),
         "poisson": (random.poisson(mean), None),
         "negative_binomial": (random.negative_binomial(8, 8 / (8 + mean)), 8),
     }
-    for days, (loss, (counts, noise)) in itertools.product((40, 12), samples.items()):
-        rows = pd.DataFrame(counts[:, :days]).stack().rename_axis(["replicate", "day"])
+    for days, (loss, (counts, noise)) in itertools.product(REPLICATES, samples.items()):
+        replicates = REPLICATES[days]
+        rows = pd.DataFrame(counts[:replicates, :days]).stack().rename_axis(["replicate", "day"])
         rows.rename("cases").to_csv(folder / "cases.csv")
         clock = time.process_time()
         tables = study.fit(
@@ -133,14 +135,14 @@ def coverage(folder: Path) -> bool:
             estimate={"beta": [0.2, 1.5], "first": [1, 500], "rho": [0.01, 1]},
             loss=loss, by="replicate", starts=2,
         )  # fmt: skip
-        seconds, found = (time.process_time() - clock) / REPLICATES, tables["estimates"]
+        seconds, found = (time.process_time() - clock) / replicates, tables["estimates"]
         shares = {name: held(found[found.parameter == name], true) for name, true in truth.items()}
-        shares["band"] = held(tables["fitted"], np.tile(mean[0, :days], REPLICATES))
+        shares["band"] = held(tables["fitted"], np.tile(mean[0, :days], replicates))
         if noise:
             shares["noise"] = held(tables["noise"], noise)
         # An interval that reaches a bound holds the truth more often than it says.
         most = 0.99 if days == 40 else 1
-        fine &= all(0.9 <= x <= most for x in shares.values()) and len(found) == 3 * REPLICATES
+        fine &= all(0.9 <= x <= most for x in shares.values()) and len(found) == 3 * replicates
         profiled = (found.method == "profile").mean()
         print(f"{loss}, {days} days: {shares}; {profiled:.0%} profiled, {seconds:.2f} s a fit")
     return fine

@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import build, clean_build, out_of_date, rebuilt
 from scipy import optimize, stats
 from support import CASES, REPOSITORY, close, needs_cases, needs_heyoka
 
@@ -224,7 +225,7 @@ def growth(project):
 
 def test_a_data_edit_reruns_the_fit_and_what_follows(growth, tmp_path):
     path = growth.write("data/d.csv", csv([f"{y:.9f}" for y in np.exp(0.1 * TIMES)]))
-    growth.snakemake()
+    build(growth)
     assert pd.read_csv(growth.root / "results/s/after/r0.csv").R0.tolist() == close(
         [1.2, 0.6], 1e-7
     )
@@ -233,18 +234,18 @@ def test_a_data_edit_reruns_the_fit_and_what_follows(growth, tmp_path):
     growth.write("data/d.csv", csv([f"{y:.9f}" for y in np.exp(0.2 * TIMES)]))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert path.stat().st_size == before.st_size
-    rebuilt = {
+    steps = {
         name.split("/")[1] + name.split("/")[2][:3] * ("figures" in name)
-        for name in growth.rebuilt() - {"report.html", "values.tex"}
+        for name in rebuilt(growth) - {"report.html", "values.tex"}
     }
-    assert rebuilt == {"fit", "after", "figuresfit", "figuresaft"}
+    assert steps == {"fit", "after", "figuresfit", "figuresaft"}
     assert pd.read_csv(growth.root / "results/s/after/r0.csv").R0.tolist() == close(
         [1.4, 0.7], 1e-7
     )
 
     path.touch()
     growth.edit("config/studies/s.yaml", "end: 3", "end: 9")
-    assert "Nothing to be done" in growth.snakemake()
+    assert out_of_date(growth) == set()
 
 
 def test_places_are_fitted_apart_whatever_the_cores(growth, tmp_path):
@@ -256,7 +257,7 @@ def test_places_are_fitted_apart_whatever_the_cores(growth, tmp_path):
     growth.write("data/d.csv", "\n".join(["t,n,place", *rows, "0,1,E", "1,many,E"]))
     growth.edit("config/studies/s.yaml", "  after: {kind: r0, parameters_from: fit}\n", "")
     growth.edit("config/studies/s.yaml", "starts: 2", "starts: 2\n    by: place")
-    growth.snakemake()
+    build(growth, cores=2)
     assert pd.read_csv(growth.root / "results/s/fit/estimates.csv").estimate.tolist() == close(
         [0.3, 0.35, 0.4, 0.45], 1e-7
     )
@@ -264,11 +265,11 @@ def test_places_are_fitted_apart_whatever_the_cores(growth, tmp_path):
         "data/d.csv:27: 'many' is not a number"
         in pd.read_csv(growth.root / "results/s/fit/fit.csv").note[4]
     )
-    shutil.copytree(growth.root / "data", tmp_path / "clean/data")
-    assert growth.snapshot() == growth.clean_build(tmp_path / "clean", cores=1)
+    assert growth.snapshot() == clean_build(growth, tmp_path / "clean", cores=1)
 
 
-def test_a_download_happens_once_and_only_whole(growth):
+def test_a_download_happens_once_and_only_whole(growth, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
     body, replies = csv(np.exp(0.1 * TIMES)).encode(), ["cut", "wrong", "right"]
 
     class Handler(BaseHTTPRequestHandler):
@@ -283,27 +284,26 @@ def test_a_download_happens_once_and_only_whole(growth):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         source = f"url: 'http://127.0.0.1:{server.server_port}/d.csv', sha256: {hashlib.sha256(body).hexdigest()}, time: t"
         growth.edit("config/studies/s.yaml", "time: t", source)
-        run = {"env": {"no_proxy": "127.0.0.1"}}
         try:
             for said in ("could not be downloaded", "has the checksum"):
-                shown = growth.snakemake("results/s/fit/fit.csv", fails=True, **run)
+                shown = build(growth, fails=True)
                 assert "s.yaml:9: " in shown and said in shown
                 assert not list(growth.root.glob("data/*"))
-            growth.snakemake(**run)
-            assert "Nothing to be done" in growth.snakemake(**run)
+            build(growth)
+            assert out_of_date(growth) == set()
         finally:
             server.shutdown()
     assert (growth.root / "data/d.csv").read_bytes() == body and not replies
     growth.write("data/d.csv", "t,n\n0,1\n")
-    assert "does not have the stated checksum" in growth.snakemake(fails=True)
+    assert "does not have the stated checksum" in build(growth, fails=True)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
         ("data/d.csv", "data/e.csv", "s.yaml:9: data/e.csv cannot be read"),
-        ("parameters_from: fit", "parameters_from: r0", "s.yaml:7: 'r0' is not another fit"),
-        ("starts: 2", "by: t", "s.yaml:7: 'fit' is not another fit"),
+        ("parameters_from: fit", "parameters_from: r0", "s.yaml:7: 'r0' is of the kind r0"),
+        ("starts: 2", "by: t", "s.yaml:7: the fit 'fit' has estimates for each t"),
         ("c: [0.1, 1]", "c: [1, 0.1]", "s.yaml:11: the bounds"),
         ("c: [0.1, 1]", "d: [0.1, 1]", "s.yaml:11: unknown parameter 'd'"),
         ("time: t", "url: 'file:///x', time: t", "s.yaml:9: this is not a web address"),

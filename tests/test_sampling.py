@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import build
 from scipy import stats
 from support import SIR, TOWN, close, compile_tables, rows
 
@@ -312,7 +313,7 @@ claims:
 def test_the_workflow(project, tmp_path):
     study = project.study(SIR, TOWN + WORKFLOW)
     project.write("config/config.yaml", {"figures": {"formats": ["png"], "dpi": 50}})
-    project.snakemake()
+    build(project)
     results = project.root / "results"
     assert {path.stem for path in results.glob("s/figures/*.png")} == {
         "flow_chart", "prcc", "prcc_scatter", "prcc_bands", "prcc_curves", "sobol", "picked",
