@@ -28,11 +28,14 @@ try:
     else:
         from arboflow.steps.plan import Plan
 
-        notices = [] if workflow.output_settings.dryrun else lock.claim()
+        # Snakemake loads this file again for each `run:` job of a workflow that includes it.
+        is_reloaded = workflow.subprocess_exec
+        notices = [] if is_reloaded or workflow.output_settings.dryrun else lock.claim()
         plan = Plan(overrides=config)
         jobs = plan.jobs
-        for notice in notices + plan.notices:
-            print(notice, file=sys.stderr)
+        if not is_reloaded:
+            for notice in notices + plan.notices:
+                print(notice, file=sys.stderr)
 except ArboflowError as error:
     sys.exit(f"\n{error}\n")
 finally:

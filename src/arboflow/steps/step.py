@@ -72,7 +72,7 @@ class Step:
             inputs = [file for file, step in self.inputs.items() if not step.results]
             records = [ledger.record_path(s.key) for s in self.inputs.values() if s.results]
         return Job(
-            rule=self.settings["options"]["kind"] if self.task == "part" else self.rule,
+            rule=self.rule,
             name=self.name,
             key=self.key,
             task=self.task,
