@@ -26,6 +26,7 @@ benchmark: setup
 	$(BIN)/python benchmarks/workflow_speed.py
 	$(BIN)/python benchmarks/ensembles.py
 	$(BIN)/python benchmarks/fitting.py
+	$(BIN)/python benchmarks/prcc_coverage.py
 	$(BIN)/python benchmarks/seasons.py
 
 setup: .venv/ready
