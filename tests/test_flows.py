@@ -1,6 +1,7 @@
 """Flows read from the equations, and the typeset model."""
 
 import pytest
+from in_process import build
 from support import REPOSITORY, SIR, TOWN
 
 from arboflow.analyses.structure import structure_setup, structure_tables
@@ -62,7 +63,7 @@ def test_de_leons_misprint_gets_a_warning(project):
     )
     project.write("config/models/vector_control.yaml", model)
     project.write("config/studies/s.yaml", study)
-    shown = project.snakemake("results/s/flows.csv")
+    shown = build(project)
     assert (
         "vector_control.yaml:31: the infection term" in shown
         and "leaves S_h and arrives nowhere" in shown

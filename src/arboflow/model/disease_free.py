@@ -26,6 +26,8 @@ from arboflow.expression.graph import (
 from arboflow.model.blocks import blocks, dependencies
 from arboflow.model.conserved import ConservedTotals, Totals, echelon, named_totals
 from arboflow.model.populations import Populations, populations
+from arboflow.model.precise import Constants
+from arboflow.model.refinement import PreciseBlock
 from arboflow.model.rest_points import Block
 
 
@@ -47,6 +49,7 @@ class DiseaseFree:
     totals: Totals
     notes: list[str] = field(default_factory=list)
     is_unique: bool = True  # no other state is stable without disease
+    is_stiff: bool = False  # it had to be solved for in high precision
     # Other parameter values give these same notes and `known`, if these keep their signs.
     signs: list[Expr] = field(default_factory=list)
     start: dict[str, float] | None = None  # the initial values, with everyone susceptible
@@ -78,10 +81,8 @@ class DiseaseFreeSolver:
         self._unknown = [state for state in self._kept if state not in self._given]
         rates = [self.rates[state] for state in uninfected]
         self._parameters = [name for name in names(rates) if name not in self.rates]
-        self._conserved = ConservedTotals(
-            [self.rates[state] for state in self._kept], self._kept, self._parameters
-        )
-        self._totals = lru_cache(maxsize=8)(self._find_totals)
+        self._conserved = ConservedTotals([self.rates[state] for state in self._kept], self._kept)
+        self._precise = lru_cache(maxsize=64)(PreciseBlock)
         self._blocks = lru_cache(maxsize=8)(self._split)
         self._variant: Variant | None = None
         self._initial: dict[str, Expr] | None = None
@@ -98,7 +99,7 @@ class DiseaseFreeSolver:
             self._variant, self._known_populations = variant, None
             self._initial = self._setup.initial_exprs(variant)
         initial = self._initial
-        result = self._solve(initial, values)
+        result = self._solve(initial, Constants(values, self._setup.spelt_out(variant, values)))
         read = [*self._parameters, *names([*self._given.values(), *(initial or {}).values()])]
         self._last = variant.name, read, [values[name] for name in read], result
         return result
@@ -114,9 +115,9 @@ class DiseaseFreeSolver:
         self._known_populations = self._known_populations or populations(self._setup, self._variant)
         return self._known_populations
 
-    def _find_totals(self, values: tuple[float, ...]) -> tuple[Totals, set[str]]:
+    def _find_totals(self, constants: Constants) -> tuple[Totals, set[str]]:
         """The totals that fix an unknown state, and every state that is part of any total."""
-        weights = self._conserved.weights(values) if self._unknown else np.empty((0, 0))
+        weights = self._conserved.weights(constants) if self._unknown else np.empty((0, 0))
         if not len(weights):
             return (), set()
         position = {state: i for i, state in enumerate(self._kept)}
@@ -135,8 +136,9 @@ class DiseaseFreeSolver:
         groups = [[self._unknown[i] for i in group] for group in blocks(dependencies(equations))]
         return [Block({state: equations[state] for state in group}, pivots) for group in groups]
 
-    def _solve(self, initial: dict[str, Expr] | None, values: Mapping[str, float]) -> DiseaseFree:
-        totals, closed = self._totals(tuple(values[name] for name in self._parameters))
+    def _solve(self, initial: dict[str, Expr] | None, constants: Constants) -> DiseaseFree:
+        values = constants.values
+        totals, closed = self._find_totals(constants)
         result = DiseaseFree({}, self._blocks(totals), dict(self._given), totals)
         placed = self._placed(totals, closed, initial, values, result) if totals else {}
         for pivot, weights in totals:
@@ -144,7 +146,7 @@ class DiseaseFreeSolver:
             result.known[size_of(pivot)] = build("add", *held)
         known = {**values, **_evaluated(result.known, values)}
         start = result.start = _evaluated(initial | placed, values) if initial else None
-        self._solve_blocks(result, known, start)
+        self._solve_blocks(result, known, start, constants.derived)
         known |= dict.fromkeys(self._setup.infected, 0.0)
         restless = result.restless = self._moving(list(self._given), known)
         rates = [self.rates[state] for state in self._given]
@@ -159,12 +161,24 @@ class DiseaseFreeSolver:
         return result
 
     def _solve_blocks(
-        self, result: DiseaseFree, known: dict[str, float], start: dict[str, float] | None
+        self,
+        result: DiseaseFree,
+        known: dict[str, float],
+        start: dict[str, float] | None,
+        derived: Mapping[str, Expr],
     ) -> None:
         reached: dict[str, float] | None = None
         for block in result.blocks:
             guess = np.array([start[state] for state in block.unknowns]) if start else None
             points = block.stable_points(known, guess)
+            if len(block.free) > 1 and (
+                not points or block.are_stiff(np.array(points), known).any()
+            ):
+                starts = np.ones((1, len(block.unknowns))) if block.linear else block.starts()[:11]
+                precise = self._precise(block).stable_points(
+                    np.array([*points, *starts]), Constants(known, derived)
+                )
+                points, result.is_stiff = precise or points, result.is_stiff or bool(precise)
             if len(points) > 1 and start:
                 reached = reached or self._reached(known, start)
                 end = np.array([reached[state] for state in block.unknowns])

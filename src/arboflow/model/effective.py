@@ -19,7 +19,7 @@ from arboflow.expression.compiled import Array
 from arboflow.expression.graph import names, walk
 from arboflow.model.next_generation import infection_terms
 from arboflow.model.secants import Secants
-from arboflow.model.threshold import Threshold, set_radius
+from arboflow.model.threshold import LEAST_LEAK, STIFF, Threshold, set_radius
 
 Row = dict[str, Array]  # by infected state: its rate per head at each time
 
@@ -124,6 +124,8 @@ class EffectiveReproduction:
             return result
         _restore_signs(result.f, result.v, sizes[kept])
         set_radius(result, self._named(kept))
+        if result.leak < LEAST_LEAK and np.diag(result.v).all():
+            result.notes.append(f"{STIFF}, so rounding may spoil Rt.")
         return result
 
     def _named(self, flags: Any) -> list[str]:

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from arboflow.config.setup import Variant
-from arboflow.expression.graph import Expr, evaluate, number, substitute
+from arboflow.expression.graph import Expr, evaluate, substitute
+from arboflow.model.conserved import net_terms
 from arboflow.model.equilibria import EquilibriumFinder
 from arboflow.model.perturbation import Perturbation, off_rest, slope_matrix
 
@@ -28,14 +29,16 @@ def endemic_slopes(
     count, here = len(found.block.unknowns), moved.values | point.values
     by_state = slope_matrix(rows, found.block.unknowns, here)
     by_parameter = moved.slopes(rows, point.values)
-    through = np.linalg.solve(by_state[:count].T, by_state[count:].T).T
-    slopes = by_parameter[count:] - through @ by_parameter[:count]
+    speeds = np.abs(point.eigenvalues or [1.0])
+    if speeds.min() < 1e-6 * speeds.max():  # floats would lose the slow rates
+        moves = moved.precise_moves(rows[:count], found.block.unknowns, point.values)
+        slopes = by_parameter[count:] + by_state[count:] @ moves
+    else:
+        through = np.linalg.solve(by_state[:count].T, by_state[count:].T).T
+        slopes = by_parameter[count:] - through @ by_parameter[:count]
     unbalancing = set()
-    for _, weights in found.totals:
-        rates = [
-            number(w) * finder.setup.expr(finder.setup.equations[state]) for state, w in weights
-        ]
-        drift = moved.slopes(rates, off_rest(point.values))
+    for terms in net_terms(found.totals, finder.rates):
+        drift = moved.slopes(terms, off_rest(point.values))
         uneven = np.abs(drift.sum(axis=0)) > 1e-9 * np.abs(drift).sum(axis=0)
         unbalancing |= {name for name, flag in zip(moved.names, uneven, strict=True) if flag}
     kinked = moved.at_kinks(rows)

@@ -5,35 +5,33 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
+from typing import Any
 
+import flint
 import numpy as np
 
 from arboflow.config.setup import Setup, Variant
 from arboflow.errors import listed
-from arboflow.expression.calculus import frozen, kinks
-from arboflow.expression.compiled import Array
 from arboflow.expression.graph import (
+    ZERO,
     Expr,
     build,
-    dependents,
     evaluate,
     names,
     number,
     substitute,
     symbol,
-    walk,
 )
 from arboflow.model.blocks import blocks, dependencies
 from arboflow.model.conserved import ConservedTotals, Totals, echelon, named_totals
 from arboflow.model.disease_free import DiseaseFreeSolver, Unsettled, size_of
-from arboflow.model.polynomials import Eliminator, OutOfReach, Solutions
+from arboflow.model.precise import Constants
 from arboflow.model.rest_points import Block
-from arboflow.model.root_search import search
+from arboflow.model.subsystem import RestPoint, State, Subsystem
 
-_MOST_KINKS = 5
+_MOST_LISTED = 1024  # combinations of the equilibria of unconnected parts
 
 
 @dataclass
@@ -41,10 +39,14 @@ class Equilibrium:
     values: dict[str, float]  # NaN for a running count
     kind: str
     feasible: bool
-    jacobian: Array  # with conserved totals held fixed; its rows are `free`
+    jacobian: Any  # in high precision, with conserved totals held fixed; its rows are `free`
     free: list[str]
     eigenvalues: list[complex]
     stability: str
+
+    @property
+    def is_isolated(self) -> bool:
+        return 0 not in self.eigenvalues
 
 
 @dataclass
@@ -82,18 +84,19 @@ class EquilibriumFinder:
         # A state that no equation reads only counts something, and never stops an equilibrium.
         self.states = [state for state in setup.states if state in used]
         self._parameters = [name for name in setup.parameters if name in used]
-        rates = [self.rates[state] for state in self.states]
+        self._new = {state: setup.expr(text) for state, text in setup.new_infections.items()}
         if not self._uses_time:
-            self._conserved = ConservedTotals(rates, self.states, self._parameters)
-            self._disease_free = DiseaseFreeSolver(setup, [])
+            self._conserved = ConservedTotals([self.rates[s] for s in self.states], self.states)
         self._block = lru_cache(maxsize=4)(self._with_totals)
+        self._parts = lru_cache(maxsize=4)(self._unconnected)
 
     def at(self, variant: Variant, values: Mapping[str, float]) -> Equilibria:
         if self._uses_time:
             return Equilibria(notes=["The equations use t, so there are no equilibria."])
         if not all(map(math.isfinite, values.values())):
             return Equilibria(notes=["A parameter is not a finite number."])
-        weights = self._conserved.weights([values[name] for name in self._parameters])
+        derived = self.setup.spelt_out(variant, values)
+        weights = self._conserved.weights(Constants(values, derived))
         totals = named_totals(echelon(weights, range(len(self.states))), self.states)
         block = self._block(totals)
         result = Equilibria(block=block, totals=totals, known=self._sizes(totals, variant, values))
@@ -101,9 +104,8 @@ class EquilibriumFinder:
             **values,
             **dict(zip(result.known, evaluate([*result.known.values()], values), strict=True)),
         }
-        states = self._find(result, block, variant, known)
-        states = [self.with_sinks(state, variant, values) for state in states]
-        points = [self._described(block, state, known) for state in states]
+        sizes = dict(zip(result.known, substitute([*result.known.values()], derived), strict=True))
+        points = self._find(result, variant, Constants(known, derived | sizes))
         result.points = sorted(points, key=self._rank)
         if idle := [s for s in self.setup.states if any(math.isnan(p.values[s]) for p in points)]:
             result.notes.append(f"No equation reads {listed(idle)}, so it has no fixed value.")
@@ -119,7 +121,7 @@ class EquilibriumFinder:
         initial = self.setup.initial_exprs(variant) if len(state) < len(everything) else None
         if not initial:
             return state
-        whole = self._all_totals.weights([values[name] for name in self.setup.parameters])
+        whole = self._all_totals.weights(Constants(values, self.setup.spelt_out(variant, values)))
         unread = [i for i, name in enumerate(everything) if name not in state]
         here, first = (
             np.array([state.get(name, 0.0) for name in everything]),
@@ -133,7 +135,11 @@ class EquilibriumFinder:
 
     @cached_property
     def _all_totals(self) -> ConservedTotals:
-        return ConservedTotals([*self.rates.values()], self.setup.states, [*self.setup.parameters])
+        return ConservedTotals([*self.rates.values()], self.setup.states)
+
+    @cached_property
+    def _disease_free(self) -> DiseaseFreeSolver:
+        return DiseaseFreeSolver(self.setup, [])
 
     def _with_totals(self, totals: Totals) -> Block:
         equations = {state: self.rates[state] for state in self.states}
@@ -156,120 +162,103 @@ class EquilibriumFinder:
             for pivot, weights in totals
         }
 
-    def _find(
-        self, result: Equilibria, block: Block, variant: Variant, known: Mapping[str, float]
-    ) -> list[dict[str, float]]:
-        resting: list[dict[str, float]] = []
-        try:
-            solved = _exactly(block, known, self.setup.spelt_out(variant, known))
-            found, result.complete = [np.array(x) for x in solved.points], not solved.continuum
-            if solved.continuum:
-                found = [x for x in found if is_isolated(block.reduced_jacobian(x, known))]
-                resting = [self._disease_free.solve(variant, known).values]
-                result.notes.append(
-                    "Of a continuum of equilibria, only the disease-free state is given."
-                )
-        except OutOfReach as why:
-            with suppress(Unsettled):
-                resting = [self._disease_free.solve(variant, known).values]
-            found = self._searched(block, variant, known, resting)
-            result.notes.append(f"The equilibria come from a search, and may be incomplete: {why}.")
-        kept: list[dict[str, float]] = []
-        seen = np.empty((0, len(self.states)))
-        for state in (*resting, *(dict(zip(self.states, x.tolist(), strict=True)) for x in found)):
-            point = np.array([state[name] for name in self.states])
-            if (
-                (np.abs(seen - point) <= (1e-9 if result.complete else 1e-5) * np.abs(point))
-                .all(axis=1)
-                .any()
-            ):
-                continue
-            rates, sizes, _ = block.evaluate(point[None], known)
-            if (np.abs(rates) <= 1e-9 * sizes).all():
-                seen = np.vstack([seen, point])
-                kept.append(state)
-        return kept
+    def _unconnected(self, totals: Totals, zeros: tuple[str, ...]) -> list[Subsystem]:
+        """The parts that do not affect one another while the parameters `zeros` are 0."""
+        whole = self._block(totals)
+        reduced = substitute(whole.equations, dict.fromkeys(zeros, ZERO))
+        uses = dependencies(dict(zip(self.states, reduced, strict=True)))
+        rates = substitute([self.rates[s] for s in self.states], dict.fromkeys(zeros, ZERO))
+        uses |= dependencies(dict(zip(self.states, rates, strict=True)))
+        groups = sorted(blocks(uses | uses.T))
+        if len(groups) == 1:
+            return [Subsystem(whole, self.rates, self.setup.infected, self._new)]
+        new = substitute([*self._new.values()], dict.fromkeys(zeros, ZERO))
+        pivots = [pivot for pivot, _ in totals]
+        return [
+            Subsystem(
+                Block({self.states[i]: reduced[i] for i in group}, pivots),
+                dict(zip(self.states, rates, strict=True)),
+                self.setup.infected,
+                dict(zip(self._new, new, strict=True)),
+            )
+            for group in groups
+        ]
 
-    def _searched(
+    def _find(
+        self, result: Equilibria, variant: Variant, constants: Constants
+    ) -> list[Equilibrium]:
+        known = constants.values
+        unsettled: list[Unsettled] = []
+
+        @cache
+        def guides() -> tuple[State | None, State | None]:
+            exprs = self.setup.initial_exprs(variant) or {}
+            initial = dict(zip(exprs, evaluate([*exprs.values()], known), strict=True))
+            try:
+                return self._disease_free.solve(variant, known).values, initial or None
+            except Unsettled as why:
+                unsettled.append(why)
+                return None, initial or None
+
+        parts = self._parts(result.totals, tuple(n for n in self._parameters if known[n] == 0))
+        found = [part.solve(constants, guides) for part in parts]
+        if unsettled and any(each.has_continuum for each in found):
+            raise unsettled[0]
+        result.notes += dict.fromkeys(note for each in found for note in each.notes)
+        combinations = self._combinations(parts, [each.points for each in found], result.notes)
+        result.complete = not result.notes
+        return [self._joined(parts, chosen, variant, known) for chosen in combinations]
+
+    def _combinations(
+        self, parts: list[Subsystem], points: list[list[RestPoint]], notes: list[str]
+    ) -> list[tuple[RestPoint, ...]]:
+        """One equilibrium of each unconnected part, in every way if that is not too many."""
+        if len(parts) == 1 or math.prod(map(len, points)) <= _MOST_LISTED:
+            return list(itertools.product(*points))
+        points = [[point for point in each if (point.values >= 0).all()] for each in points]
+        too_many = "The model's unconnected parts have too many equilibria to list"
+        if math.prod(map(len, points)) <= _MOST_LISTED:
+            notes.append(f"{too_many}, so only the feasible ones are given.")
+            return list(itertools.product(*points))
+        notes.append(f"{too_many}, so only stable and disease-free ones are given.")
+        stable = [[p for p in each if p.stability.verdict == "stable"] for each in points]
+        healthy = [
+            [point for point in each if not point.values[part.infected].any()]
+            for part, each in zip(parts, points, strict=True)
+        ]
+        kinds = (itertools.product(*kind) for kind in (healthy, stable))
+        chosen = [x for kind in kinds for x in itertools.islice(kind, _MOST_LISTED // 2)]
+        return list(dict.fromkeys(chosen))
+
+    def _joined(
         self,
-        block: Block,
+        parts: list[Subsystem],
+        points: tuple[RestPoint, ...],
         variant: Variant,
         known: Mapping[str, float],
-        resting: list[dict[str, float]],
-    ) -> list[Array]:
-        initial = self.setup.initial_exprs(variant)
-        guides = [np.array([state[name] for name in self.states]) for state in resting]
-        guides += [np.array(evaluate([initial[s] for s in self.states], known))] if initial else []
-        infected = [i for i, state in enumerate(self.states) if state in self.setup.infected]
-        # Strains are told apart where infection is rare: elsewhere they all share a denominator.
-        uses = dependencies(
-            {state: self.rates[state] for state in self.setup.infected}, at_zero=True
-        )
-        strains = [[infected[i] for i in group] for group in blocks(uses)]
-        found = search(block, known, [guide for guide in guides if (guide >= 0).all()], strains)
-        flow = Block({state: self.rates[state] for state in self.states})
-        for guide in guides:
-            seeded = guide + 1e-4 * np.median(guide[guide > 0] if guide.any() else 1) * (guide == 0)
-            found += list(block.roots(flow.reached(seeded, known)[None], known))
-        distinct = {tuple(f"{x:.7g}" for x in point): point for point in found}
-        return [x for x in distinct.values() if is_isolated(block.reduced_jacobian(x, known))]
-
-    def _described(
-        self, block: Block, state: dict[str, float], known: Mapping[str, float]
     ) -> Equilibrium:
-        point = np.array([state[name] for name in self.states])
-        matrix = block.reduced_jacobian(point, known)
-        eigenvalues = eigenvalues_of(matrix)
-        growth = max((x.real for x in eigenvalues), default=-1.0)
-        noise = 1e-12 * max(map(abs, eigenvalues), default=0.0)
-        decided = (
-            np.isfinite(matrix).all() and abs(growth) > noise and not block.on_kink(point, known)
-        )
+        state: dict[str, float] = {}
+        free = [name for part in parts for name in part.block.free]
+        jacobian, corner = np.full((len(free), len(free)), flint.arb(0), dtype=object), 0
+        for part, point in zip(parts, points, strict=True):
+            state.update(zip(part.states, point.values.tolist(), strict=True))
+            own = slice(corner, corner := corner + len(part.block.free))
+            jacobian[own, own] = point.stability.jacobian
+        eigenvalues = [x for point in points for x in point.stability.eigenvalues]
+        eigenvalues.sort(key=lambda x: (x.real, x.imag))
+        verdicts = {point.stability.verdict for point in points}
+        everything = self.with_sinks(state, variant, known)
         return Equilibrium(
-            {name: state.get(name, math.nan) + 0.0 for name in self.setup.states},
+            {name: everything.get(name, math.nan) + 0.0 for name in self.setup.states},
             "endemic" if any(state[name] for name in self.setup.infected) else "disease_free",
-            bool((point >= 0).all()),
-            matrix,
-            block.free,
-            eigenvalues,
-            "undecided" if not decided else "stable" if growth < 0 else "unstable",
+            min(state.values()) >= 0,
+            jacobian,
+            free,
+            eigenvalues if len(eigenvalues) == len(free) else [],
+            next(verdict for verdict in ("unstable", "undecided", "stable") if verdict in verdicts),
         )
 
     def _rank(self, point: Equilibrium) -> tuple[object, ...]:
         infection = sum(point.values[state] for state in self.setup.infected)
         sizes = [float(f"{x:.9g}") for x in (infection, *(point.values[s] for s in self.states))]
         return (not point.feasible, point.kind, *sizes)
-
-
-def _exactly(block: Block, known: Mapping[str, float], derived: Mapping[str, Expr]) -> Solutions:
-    """Solve on each side of each kink. The caller drops what lies on the wrong side."""
-    varying = dependents(block.equations, block.unknowns)
-    pairs = {pair: e in varying for e in walk(block.equations) for pair in kinks(e)}
-    moving = [pair for pair, varies in pairs.items() if varies]
-    if len(moving) > _MOST_KINKS:
-        raise OutOfReach("the equations have too many kinks for exact algebra")
-    eliminator, found = Eliminator(block.unknowns, known), Solutions()
-    for signs in itertools.product((1, -1), repeat=len(moving)):
-        sides = {(a, b): a - b for a, b in pairs} | dict(
-            zip(moving, map(number, signs), strict=True)
-        )
-        part = eliminator.solve(substitute(frozen(block.equations, sides), derived))
-        found = Solutions(found.points + part.points, found.continuum or part.continuum)
-    return found
-
-
-def eigenvalues_of(matrix: Array) -> list[complex]:
-    """In order of real part. Block by block, so that equal rates in a chain stay exact."""
-    if not matrix.size or not np.isfinite(matrix).all():
-        return []
-    found = [
-        x for group in blocks(matrix != 0) for x in np.linalg.eigvals(matrix[np.ix_(group, group)])
-    ]
-    noise = 1e-14 * max(map(abs, found))
-    cleaned = [complex(x.real * (abs(x.real) > noise) + 0.0, x.imag) for x in found]
-    return sorted(cleaned, key=lambda x: (x.real, x.imag))
-
-
-def is_isolated(matrix: Array) -> bool:
-    sizes = [abs(x) for x in eigenvalues_of(matrix)]
-    return not sizes or min(sizes) > 1e-13 * max(sizes)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import flint
 import numpy as np
 
 from arboflow.config.setup import Setup, Variant
@@ -17,6 +18,7 @@ from arboflow.expression.graph import TIME, ZERO, Expr, evaluate, magnitudes, na
 from arboflow.model import threshold
 from arboflow.model.disease_free import DiseaseFreeSolver
 from arboflow.model.populations import foreign_new_infections
+from arboflow.model.precise import Constants, PreciseFunction, high_precision
 from arboflow.model.threshold import Threshold, groups_of
 
 if TYPE_CHECKING:
@@ -96,8 +98,33 @@ class NextGeneration:
         result = Threshold(notes=list(state.notes), disease_free=state)
         known = {**values, **state.values}
         self.fill(result, np.array(self.entries([known[name] for name in self.inputs])))
+        if result.leak < 1e-6:
+            constants = Constants(known, self.setup.spelt_out(variant, values))
+            if rows := self._precise_matrix(constants):
+                precise = Threshold(f=np.maximum(rows, 0), v=np.eye(len(rows)))
+                threshold.set_radius(precise, self.setup.infected)
+                result.r0, result.tied, result.notes = precise.r0, precise.tied, list(state.notes)
         result.averaged = result.r0
         return result
+
+    @high_precision()
+    def _precise_matrix(self, constants: Constants) -> list[list[float]] | None:
+        """V⁻¹F, with no slow rate lost beside a fast one. None unless infection always ends."""
+        size = len(self.setup.infected)
+        f, v = flint.arb_mat(size, size), flint.arb_mat(size, size)
+        for matrix, entries in ((f, self.f), (v, self.v)):
+            values = PreciseFunction([*entries.values()], []).at(constants, {})
+            for cell, value in zip(entries, values, strict=True):
+                matrix[cell] = value
+        if any(v[i, j] > 0 for i, j in self.v if i != j):
+            return None
+        try:
+            durations = v.solve(flint.arb_mat(size, 1, [1] * size))
+        except ZeroDivisionError:
+            return None
+        if not all(duration > 0 for duration in durations.entries()):
+            return None
+        return [[float(x) for x in row] for row in v.solve(f).tolist()]
 
     def _imported(self, values: Mapping[str, float]) -> list[str]:
         if not self.sources:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+import flint
 import numpy as np
 
 from arboflow.config.scope import in_order
@@ -12,6 +13,7 @@ from arboflow.config.setup import Setup, Variant
 from arboflow.expression.calculus import jacobian, kink_distances
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import Expr, evaluate, magnitudes, names, substitute, symbol, walk
+from arboflow.model.precise import Constants, PreciseFunction, high_precision
 
 
 def slope_matrix(rows: Sequence[Expr], columns: Sequence[str], point: Mapping[str, float]) -> Array:
@@ -23,6 +25,30 @@ def slope_matrix(rows: Sequence[Expr], columns: Sequence[str], point: Mapping[st
     values = evaluate([slope for row in slopes for slope in row.values()], point)
     matrix[[i for i, _ in cells], [j for _, j in cells]] = values
     return matrix
+
+
+@high_precision()
+def precise_moves(
+    equations: Sequence[Expr],
+    unknowns: Sequence[str],
+    columns: Sequence[str],
+    point: Mapping[str, float],
+) -> Array:
+    """How each unknown moves with each of `columns`, so that the equations stay 0.
+
+    This is the implicit function theorem, in high precision for the sake of stiff equations.
+    """
+    constants, matrices = Constants(point, {}), []
+    for symbols in (unknowns, columns):
+        matrix = flint.arb_mat(len(equations), len(symbols))
+        position = {name: j for j, name in enumerate(symbols)}
+        for i, row in enumerate(jacobian(equations, symbols)):
+            slopes = PreciseFunction([*row.values()], []).at(constants, {})
+            for name, slope in zip(row, slopes, strict=True):
+                matrix[i, position[name]] = slope
+        matrices.append(matrix)
+    moves = matrices[0].solve(-matrices[1], nonstop=True, algorithm="approx")
+    return np.array([[float(x) for x in row] for row in moves.tolist()])
 
 
 def off_rest(state: Mapping[str, float]) -> dict[str, float]:
@@ -47,6 +73,13 @@ class Perturbation:
         """By expression and parameter, with `states` held fixed."""
         point = {**self._origin, **(states or {})}
         return slope_matrix(substitute(exprs, self._shifted), self._shifts, point)
+
+    def precise_moves(
+        self, equations: Sequence[Expr], unknowns: Sequence[str], states: Mapping[str, float]
+    ) -> Array:
+        """By unknown and parameter: how a solution of the equations moves."""
+        shifted = substitute(equations, self._shifted)
+        return precise_moves(shifted, unknowns, self._shifts, {**self._origin, **states})
 
     def at_kinks(self, exprs: Sequence[Expr]) -> set[str]:
         """The parameters that stand on a kink of `exprs` in which no state takes part."""

@@ -26,6 +26,8 @@ _MOST_WORK = 2_000_000  # machine words in the polynomials that are formed
 _MOST_CASES = 400
 _BITS = 600
 
+ARITHMETIC = ("add", "neg", "mul", "div")
+
 
 class OutOfReach(Exception):
     """The system is not rational, or is past the budget."""
@@ -33,7 +35,7 @@ class OutOfReach(Exception):
 
 @dataclass
 class Solutions:
-    points: list[list[float]] = field(default_factory=list)
+    points: list[list[Rational]] = field(default_factory=list)
     continuum: bool = False  # some solutions may not be isolated; those are not in `points`
 
 
@@ -73,7 +75,7 @@ class Eliminator:
             if len(chain) < len(self._unknowns):
                 found.continuum = True
             else:
-                found.points += [[float(x[i]) for i in sorted(x)] for x in _real_points(chain, {})]
+                found.points += [[x[i] for i in sorted(x)] for x in _real_points(chain, {})]
         return found
 
     def _fractions(self, roots: Sequence[Expr]) -> tuple[list[Polynomial], list[Polynomial]]:
@@ -81,11 +83,11 @@ class Eliminator:
             self._ring.constant(1),
             dict(zip(self._unknowns, self._ring.gens(), strict=True)),
         )
-        varying, arithmetic = dependents(roots, self._unknowns), ("add", "neg", "mul", "div")
+        varying = dependents(roots, self._unknowns)
         done: dict[Expr, tuple[Polynomial, Polynomial]] = {}
         divisors = []
-        for expr in walk(roots, lambda e: e not in varying and e.op not in arithmetic):
-            if expr not in varying and expr.op not in arithmetic:
+        for expr in walk(roots, lambda e: e not in varying and e.op not in ARITHMETIC):
+            if expr not in varying and expr.op not in ARITHMETIC:
                 (value,) = evaluate([expr], self._known)
                 if not math.isfinite(value):
                     raise OutOfReach("a term is undefined")
@@ -220,7 +222,7 @@ def _leading(polynomial: Polynomial, x: int) -> Polynomial:
     degree = int(polynomial.degrees()[x])
     for _ in range(degree):
         polynomial = polynomial.derivative(x)
-    return polynomial / math.factorial(degree)
+    return polynomial / math.factorial(degree) if degree > 1 else polynomial
 
 
 def _real_points(chain: list[_Link], point: dict[int, Rational]) -> Iterator[dict[int, Rational]]:

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from arboflow.config.setup import Variant
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import Expr, build, magnitudes, names, number
+from arboflow.expression.graph import Expr, build, magnitudes, names
+from arboflow.model.conserved import net_terms
 from arboflow.model.disease_free import DiseaseFree, Unsettled
 from arboflow.model.next_generation import NextGeneration, Threshold, groups_of
 from arboflow.model.rest_points import Block
@@ -35,6 +36,7 @@ class R0Batch:
     def __init__(self, model: NextGeneration) -> None:
         self._model = model
         self._function = lru_cache(maxsize=64)(_function)
+        self._net_terms = lru_cache(maxsize=4)(lambda totals: net_terms(totals, model.solver.rates))
 
     def of(
         self, variant: Variant, batch: Array
@@ -65,11 +67,8 @@ class R0Batch:
         known: Columns = dict(zip(model.setup.parameters, np.array(batch.T), strict=True))
         alike = np.isfinite(batch).all(axis=1) & state.is_unique
         # What must vanish at any state: imported infection, and the change in a conserved total.
-        rates = model.solver.rates
-        zeros = [expr for _, expr in model.sources] + [
-            build("add", *(number(weight) * rates[name] for name, weight in weights))
-            for _, weights in state.totals
-        ]
+        changes = self._net_terms(state.totals)
+        zeros = [expr for _, expr in model.sources] + [build("add", *terms) for terms in changes]
         both = self._values([*zeros, *magnitudes(zeros)], known | model.anywhere, count)
         alike &= (np.abs(both[: len(zeros)]) <= 1e-14 * both[len(zeros) :]).all(axis=0)
         known |= zip(state.known, self._values([*state.known.values()], known, count), strict=True)
@@ -144,7 +143,7 @@ def _only_stable(block: Block, starts: Array, known: Columns) -> Array:
     result = np.full((count, size), np.nan)
     result[owners] = points
     rivals = (np.abs(result[owners] - points) > 1e-7 * points).any(axis=1)
-    result[owners[rivals]] = np.nan
+    result[owners[rivals | block.are_stiff(points, _taken(known, block, owners))]] = np.nan
     return result.T
 
 

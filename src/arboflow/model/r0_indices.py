@@ -31,11 +31,12 @@ from arboflow.expression.graph import (
     symbol,
     walk,
 )
+from arboflow.model.conserved import net_terms
 from arboflow.model.disease_free import DiseaseFree
 from arboflow.model.next_generation import NextGeneration, Threshold
 from arboflow.model.periodic.indices import periodic_index
-from arboflow.model.perturbation import off_rest, slope_matrix
-from arboflow.model.threshold import KINK, TIE, groups_of, radius
+from arboflow.model.perturbation import off_rest, precise_moves, slope_matrix
+from arboflow.model.threshold import KINK, LEAST_LEAK, STIFF, TIE, groups_of, radius
 
 _BESIDE = 1e-7  # how far either side of a possible kink the slope is compared
 _ROUNDING = 1e-14
@@ -109,6 +110,8 @@ def _differentiable(threshold: Threshold) -> DiseaseFree:
         raise _NoIndices(threshold.note)
     if threshold.r0 == 0:
         raise _NoIndices("R0 is 0, so it has no relative change.")
+    if threshold.leak < LEAST_LEAK:
+        raise _NoIndices(f"{STIFF}, so rounding would spoil the indices.")
     return threshold.disease_free
 
 
@@ -154,8 +157,14 @@ class _Slopes:
         changes = self._inlined(
             [_relative_change(model, self.threshold, group) for group in _leaders(self.threshold)]
         )
-        self._scalars = [change - self._through_state(change) for change in changes]
-        by_group = self._matrix(self._scalars, [_factor(name) for name in scaled])
+        factors = [_factor(name) for name in scaled]
+        if self._state.is_stiff:
+            self._scalars = [*changes, *self._at_rest]
+            moves = precise_moves(self._at_rest, self._unknown, factors, self._point)
+            by_group = self._matrix(changes, factors) + self._matrix(changes, self._unknown) @ moves
+        else:
+            self._scalars = [change - self._through_state(change) for change in changes]
+            by_group = self._matrix(self._scalars, factors)
         with np.errstate(invalid="ignore"):
             differ = np.ptp(by_group, axis=0) > 1e-9 * np.abs(by_group).max(axis=0) + 1e-13
         self.tie_breakers = {name for name, flag in zip(scaled, differ, strict=True) if flag}
@@ -195,9 +204,8 @@ class _Slopes:
     def unbalancing(self, state: Mapping[str, float]) -> set[str]:
         """The parameters on whose exact values a conserved total rests, as seen at `state`."""
         found, point = set(), {**self._point, **state}
-        for _, weights in self._state.totals:
-            rates = [number(weight) * self._model.solver.rates[name] for name, weight in weights]
-            drift = self._inlined([build("add", *rates)])
+        for terms in net_terms(self._state.totals, self._model.solver.rates):
+            drift = self._inlined([build("add", *terms)])
             (size,), factors = evaluate(magnitudes(drift), point), [*map(_factor, self._scaled)]
             slopes = slope_matrix(drift, factors, point)[0]
             found |= {n for n, x in zip(self._scaled, slopes, strict=True) if abs(x) > 1e-9 * size}
@@ -220,7 +228,7 @@ def _relative_change(model: NextGeneration, threshold: Threshold, group: list[in
     f, v = threshold.f[np.ix_(group, group)], threshold.v[np.ix_(group, group)]
     eigenvalues, lefts, rights = eig(np.linalg.solve(v, f), left=True)
     nearest = int(np.abs(eigenvalues - threshold.r0).argmin())
-    if abs(eigenvalues[nearest] - threshold.r0) > 1e-8 * threshold.r0:
+    if abs(eigenvalues[nearest] - threshold.r0) > 1e-6 * threshold.r0:
         raise _NoIndices("R0 is not a real eigenvalue of FV⁻¹.")
     left, right = np.zeros((2, len(threshold.f)))
     right[group] = rights[:, nearest].real

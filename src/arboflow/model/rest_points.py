@@ -23,14 +23,15 @@ class Block:
     def __init__(self, equations: Mapping[str, Expr], totals: Sequence[str] = ()) -> None:
         self.unknowns, self.equations = list(equations), list(equations.values())
         self.others = [name for name in names(self.equations) if name not in equations]
-        self._fixed = np.array([name in totals for name in equations])
-        self._kinked = any(map(kink_distances, walk(self.equations)))
+        self.fixed = np.array([name in totals for name in equations])
+        self.has_kinks = any(map(kink_distances, walk(self.equations)))
         self.free = [name for name in equations if name not in totals]
         position = {name: i for i, name in enumerate(equations)}
         rows = jacobian(self.equations, self.unknowns)
         slopes = [slope for row in rows for slope in row.values()]
         self._rows = [i for i, row in enumerate(rows) for _ in row]
         self._columns = [position[name] for row in rows for name in row]
+        self.slopes = dict(zip(zip(self._rows, self._columns, strict=True), slopes, strict=True))
         self.linear = position.keys().isdisjoint(names(slopes))
         outputs = [*self.equations, *magnitudes(self.equations), *slopes]
         self._function = Compiled(outputs, [*self.unknowns, *self.others])
@@ -47,7 +48,7 @@ class Block:
         found = self.polished(
             np.vstack([self.starts(), *([] if guess is None else [guess])]), known
         )
-        if (not found or size > 4) and not self._fixed.any():
+        if (not found or size > 4) and not self.fixed.any():
             origins = [np.ones(size), *([] if guess is None else [guess])]
             found = self.polished(
                 np.array(found + [self.reached(x, known) for x in origins]), known
@@ -139,17 +140,14 @@ class Block:
                 settled = (np.abs(points - old) <= 1e-9 * np.abs(points)).all(axis=1)
         return np.concatenate(reached), np.concatenate(roots)
 
-    def reduced_jacobian(self, point: Array, known: Mapping[str, float]) -> Array:
-        """Of the `free` states, with the totals held fixed."""
-        return np.asarray(self._reduced_jacobians(point[None], known)[0])
-
     def _reduced_jacobians(self, points: Array, known: Mapping[str, Any]) -> Array:
+        """Of the `free` states, with the totals held fixed."""
         # max(I, 0) at I = 0 takes the side on which I can lie.
         matrices, fixed = (
-            self.evaluate(_inside(points) if self._kinked else points, known)[2],
-            self._fixed,
+            self.evaluate(_inside(points) if self.has_kinks else points, known)[2],
+            self.fixed,
         )
-        if self._kinked:
+        if self.has_kinks:
             matrices[np.abs(matrices) < 1e-80] = 0
         if not fixed.any():
             return matrices
@@ -174,6 +172,13 @@ class Block:
         return np.where(
             clear, growth, float(self.linear)
         )  # a singular linear block has a continuum
+
+    def are_stiff(self, points: Array, known: Mapping[str, Any]) -> NDArray[np.bool_]:
+        """Where the rates lie so far apart that floats may lose the slowest."""
+        if len(self.free) < 2 or not len(points):
+            return np.zeros(len(points), dtype=bool)
+        speeds = np.abs(_eigenvalues(self._reduced_jacobians(points, known)))
+        return np.asarray(speeds.min(axis=1) < 1e-6 * speeds.max(axis=1))
 
 
 def _eigenvalues(matrices: Array) -> NDArray[Any]:

@@ -20,6 +20,8 @@ UNDEFINED = (
 NO_THRESHOLD = "V has a positive entry off its diagonal, so R0 = 1 may not be a threshold."
 UNREPEATED = "With these values the equations do not repeat with 'period', so there is no R0."
 KINK = "R0 has a kink or a jump here, so it has no single slope."
+STIFF = "Infected states exchange over a billion times faster than infection leaves them"
+LEAST_LEAK = 1e-9
 TIE = 1e-11  # two groups' R0s are equal if they differ by less than this share
 
 
@@ -33,6 +35,9 @@ class Threshold:
     f: Array = field(default_factory=lambda: np.empty((0, 0)))
     v: Array = field(default_factory=lambda: np.empty((0, 0)))
     tied: bool = False  # two groups of infected states, such as strains, share the greatest R0
+    # The slowest way out of the infected states, as a share of the fastest exchange among them.
+    # F and V, being floats, give R0 only to about 1e-16 divided by this.
+    leak: float = 1.0
     averaged: float = math.nan  # of the means of F and V over a period
 
     @property
@@ -60,7 +65,10 @@ def set_radius(result: Threshold, infected: list[str]) -> None:
         raise negative(infected[row], infected[column], f[row, column])
     groups = groups_of(((f != 0) | (v != 0)).tobytes(), len(infected))
     for group in groups:
-        if why := v_problem(v[np.ix_(group, group)], [infected[i] for i in group]):
+        own = v[np.ix_(group, group)]
+        leak = float(_scaled_eigenvalues(own).real.min())
+        result.leak = min(result.leak, abs(leak))
+        if leak < 1e-13 and (why := v_problem(own, [infected[i] for i in group])):
             result.notes.append(why)
             return
     radii = sorted(radius(f, v, group) for group in groups)
@@ -70,10 +78,14 @@ def set_radius(result: Threshold, infected: list[str]) -> None:
         result.notes.append(NO_THRESHOLD)
 
 
-def v_problem(v: Array, states: list[str]) -> str:
+def _scaled_eigenvalues(v: Array) -> Array:
+    """Rates may differ by many orders of magnitude without making V singular."""
     diagonal = np.abs(np.diag(v))
-    # Rates may differ by many orders of magnitude without making V singular.
-    eigenvalues = np.linalg.eigvals(v / np.where(diagonal > 0, diagonal, 1))
+    return np.asarray(np.linalg.eigvals(v / np.where(diagonal > 0, diagonal, 1)))
+
+
+def v_problem(v: Array, states: list[str]) -> str:
+    diagonal, eigenvalues = np.diag(v), _scaled_eigenvalues(v)
     if np.abs(eigenvalues).min() < 1e-13:
         stuck = [state for state, rate in zip(states, diagonal, strict=True) if not rate] or states
         return f"V is singular: infection never leaves {listed(stuck)}."

@@ -14,10 +14,11 @@ from arboflow.model.bifurcation.branches import Branch, Branches
 from arboflow.model.bifurcation.rest_curve import Node, RestCurve, Span
 from arboflow.model.bifurcation.special_points import Special
 from arboflow.model.disease_free import Unsettled
-from arboflow.model.equilibria import Equilibria, EquilibriumFinder, is_isolated
+from arboflow.model.equilibria import Equilibria, Equilibrium, EquilibriumFinder
 from arboflow.model.next_generation import NextGeneration
 from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.r0_profile import R0Profile
+from arboflow.model.refinement import stiff_eigenvalues
 
 _TYPES = {
     "transcritical": "transcritical",
@@ -112,7 +113,13 @@ class Diagram:
         if len(set(kinds)) > 1:
             self.notes.append(f"Which totals are conserved changes with {self._name}.")
             return None
-        curve = RestCurve(self._finder, usable[0], self._sets.exprs, self._name, span)
+        stiff = [p for found in usable for p in found.points if p.feasible and _is_stiff(p)]
+        if any(map(_is_lost_in_floats, stiff)):
+            self.notes.append(
+                "Some states exchange so much faster than they leak that rounding may spoil the "
+                "branches. Check them against 'equilibria', which has no such limit."
+            )
+        curve = RestCurve(self._finder, usable[0], self._sets.exprs, self._name, span, bool(stiff))
         thresholds = self._thresholds()
         windows = [a + _OFF_ROUND * (b - a) for a, b in pairwise(thresholds)]
         branches = Branches(curve, [span.place(value) for value in windows])
@@ -156,7 +163,7 @@ class Diagram:
         return [
             [point.values[state] for state in self._finder.states]
             for point in self._listed(value).points
-            if point.feasible and is_isolated(point.jacobian)
+            if point.feasible and point.is_isolated
         ]
 
     def _seed(self, branches: Branches, value: float) -> bool:
@@ -262,6 +269,17 @@ class Diagram:
         return Row(branch, value, self._r0(value), _stability(node, bool(type)), states, type)
 
 
+def _is_stiff(point: Equilibrium) -> bool:
+    speeds = np.abs(point.eigenvalues)
+    return bool(speeds.any() and speeds[speeds > 0].min() < 1e-7 * speeds.max())
+
+
+def _is_lost_in_floats(point: Equilibrium) -> bool:
+    """Whether rounding the Jacobian's entries to floats moves one of its eigenvalues."""
+    rounded = stiff_eigenvalues(point.jacobian.astype(float))
+    return any(np.abs(rounded - x).min() > 1e-7 * abs(x) for x in point.eigenvalues if x)
+
+
 def _totals_of(found: Equilibria) -> tuple[tuple[str, str], ...]:
     return tuple((state, f"{w:.7g}") for _, weights in found.totals for state, w in weights)
 
@@ -274,6 +292,7 @@ def _stability(node: Node, is_special: bool) -> str:
     if is_special:  # what is left of the eigenvalue that crosses is rounding
         growths = np.where(np.abs(growths) <= 1.001 * np.abs(growths).min(), 0, growths)
     growth = growths.max(initial=-np.inf)
-    if abs(growth) <= 1e-12 * np.abs(eigenvalues).max(initial=0):
+    noise = 0 if node.is_stiff else 1e-12 * np.abs(eigenvalues).max(initial=0)
+    if abs(growth) <= noise:
         return "undecided"
     return "stable" if growth < 0 else "unstable"

@@ -23,6 +23,7 @@ from arboflow.model.conserved import echelon
 from arboflow.model.disease_free import size_of
 from arboflow.model.equilibria import Equilibria, EquilibriumFinder
 from arboflow.model.next_generation import groups_of
+from arboflow.model.refinement import stiff_eigenvalues
 
 Face = tuple[int, ...]  # the states that are positive
 Spectrum = NDArray[Any]
@@ -67,6 +68,7 @@ class Node:
     log_size: float  # of that determinant
     jacobian: Array  # of the states `free`, with conserved totals held fixed
     free: NDArray[np.intp]
+    is_stiff: bool  # LAPACK would lose its slow eigenvalues
 
     @property
     def place(self) -> float:
@@ -86,6 +88,8 @@ class Node:
         if not matrix.size or not np.isfinite(matrix).all():
             return []
         groups = groups_of((matrix != 0).tobytes(), len(matrix))
+        if self.is_stiff:
+            return [stiff_eigenvalues(matrix[np.ix_(group, group)]) for group in groups]
         found = [np.linalg.eigvals(matrix[np.ix_(group, group)]) for group in groups]
         return [np.where(abs(x.real) > 1e-14 * abs(x).max(), x, x - x.real) for x in found]
 
@@ -110,7 +114,9 @@ class RestCurve:
         followed: Mapping[str, Expr],
         parameter: str,
         span: Span,
+        is_stiff: bool,
     ) -> None:
+        self._is_stiff = is_stiff
         self.span, self.size, states = span, len(finder.states), finder.states
         totals = [like.known[size_of(pivot)] for pivot, _ in like.totals]
         exprs = substitute([*(finder.rates[state] for state in states), *totals], followed)
@@ -191,7 +197,17 @@ class RestCurve:
         length = float(np.linalg.norm(tangent))
         free = np.array([i for i in range(self.size) if i not in pivots], dtype=np.intp)
         reduced = own[free][:, free] - own[free][:, pivots] @ weights[:, free]
-        return Node(face, z, x, tangent / length, sign, log_size + math.log(length), reduced, free)
+        return Node(
+            face,
+            z,
+            x,
+            tangent / length,
+            sign,
+            log_size + math.log(length),
+            reduced,
+            free,
+            self._is_stiff,
+        )
 
     def node_at(self, x: Array, place: float) -> Node | None:
         """The equilibrium near `x` at this very value of the parameter."""
