@@ -80,6 +80,20 @@ def test_a_scenario_gives_only_the_options_that_differ(weather):
     assert found.value.tolist() == close([growth(20), growth(25), growth(40)], 1e-7)
 
 
+def test_a_scenario_picks_another_column_or_narrows_one_condition(project):
+    places = [("A", "air", 20), ("B", "air", 30), ("B", "soil", 90)]
+    lines = [
+        f"2024-01-{day},{town},{kind},{x},{x + 5}"
+        for day in ("01", "11")
+        for town, kind, x in places
+    ]
+    project.write("data/weather.csv", "\n".join(["date,town,kind,T,T max", *lines]))
+    usual = FILE.replace("{town: A}", "{town: A, kind: air}, combine: mean")
+    scenarios = "  b: {inputs: {T: {where: {town: B}}}}\n  hot: {inputs: {T: {value: T max}}}"
+    found = project.study(MODEL, STUDY % usual + scenarios).simulate(of=["final(I)"])["quantities"]
+    assert found.value.tolist() == close([growth(20), growth(30), growth(25)], 1e-7)
+
+
 @pytest.mark.parametrize(
     ("more", "line", "said"),
     [

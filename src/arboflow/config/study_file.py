@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
@@ -199,6 +200,12 @@ def read_study(data: dict[str, Any], time_unit: str) -> StudyFile:
     return validated(StudyFile, _with_whole_series(data), ("study",), calendar)
 
 
+def _names_a_column(data: Any) -> bool:
+    """`{value: T_max}` does. An expression needs no braces, unless it has a source or the like."""
+    is_alone = isinstance(data, dict) and data.keys() == {"value"}
+    return is_alone and not re.fullmatch(r"[-+\d.eE]+", str(data["value"]))
+
+
 def _is_whole(series: dict[str, Any]) -> bool:
     """Whether a series names its file and all the columns that its layout needs."""
     needed = {"file", "time", "value"}
@@ -217,8 +224,10 @@ def _with_whole_series(data: dict[str, Any]) -> dict[str, Any]:
 
     def whole(name: str, own: Any) -> Any:
         usual = mapping(data.get("inputs")).get(name)
-        if not (_is_series(own) and _is_series(usual)) or _is_whole(own):
+        if not _is_series(usual) or not (_names_a_column(own) or _is_series(own)) or _is_whole(own):
             return own
+        if isinstance(own.get("where"), dict):
+            own = own | {"where": mapping(mapping(usual).get("where")) | own["where"]}
         of_the_file = ("url", "sha256", "label") if "file" in own else ()
         return {key: x for key, x in mapping(usual).items() if key not in of_the_file} | own
 
