@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import PureWindowsPath
 from typing import Any
 
 from arboflow.analyses.base import Analysis
@@ -26,6 +27,11 @@ _ORDER = (ASSUMED, STARTING_GUESS, FITTED, DATA, GIVEN)
 
 # Each thing that a value rests on, with its own origin: [("I0", "assumed"), ("N", "given")].
 Basis = list[tuple[str, str]]
+
+
+def file_name(path: str) -> str:
+    """Results name a file without its folder, which may be private, and differs in an archive."""
+    return PureWindowsPath(path).name
 
 
 def estimated_by(analysis: Analysis) -> list[str]:
@@ -112,8 +118,8 @@ def _basis_of_fit(config: StudyConfig, name: str, fit: Analysis, study: dict[str
     own = estimated_by(fit)
     earlier = [key for key, entry in study.items() if entry["origin"] == FITTED]
     used = names_used(config, fit, [BASELINE], [*own, *earlier]).difference(own)
-    basis = [(data.path, DATA) for data in fit.files().values()]
-    basis += [(x["file"], DATA) for key, x in config.whole.inputs.items() if key in used]
+    basis = [(file_name(data.file), DATA) for data in fit.files().values()]
+    basis += [(file_name(x["file"]), DATA) for key, x in config.whole.inputs.items() if key in used]
     for key, entry in study.items():
         if entry["origin"] != GIVEN and key in config.model.states:
             basis.append((f"the initial {key}", entry["origin"]))
@@ -167,7 +173,7 @@ class Provenance:
         self._origins: dict[str, Origin] = {}
         # What a value inherits from each name that it uses.
         self._inherited: dict[str, Basis] = {
-            name: [(options["file"], DATA)] for name, options in setup.inputs.items()
+            name: [(file_name(options["file"]), DATA)] for name, options in setup.inputs.items()
         }
         for name in in_order(setup.definitions | setup.texts(variant)):
             if name in self._declared:

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from arboflow.analyses.base import Analysis, date_at
+from arboflow.analyses.provenance import file_name
 from arboflow.config.study import StudyConfig
 from arboflow.expression.parser import canonical, parse
 from arboflow.labels import Labels, assumptions
@@ -71,7 +72,7 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
 
 
 def _series(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {"file": options["file"], "column": options.get("value") or ""}
+    return {"file": file_name(options["file"]), "column": options.get("value") or ""}
 
 
 def _dates(config: StudyConfig, change: Mapping[str, str]) -> dict[str, str]:
