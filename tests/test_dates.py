@@ -99,6 +99,7 @@ def test_a_date_needs_an_origin(project, more):
         ("200", "2019-12", "looks like a date"),
         ("200", "2019-12-30 12:30", "looks like a date"),
         ("1/7", "30/12/2019", "looks like a date"),
+        ("1/7", "'where(1 < 30/12/2019, 1, 2)'", "looks like a date"),
         ("1/7", "2019-6-3", "looks like a date"),
         ("200", "200, step: 2019-06-09", "cannot stand here"),
         ("200", "200, start: 2019-07-01", "Write origin: 2019-07-01"),

@@ -60,10 +60,13 @@ def with_model_times(text: str, calendar: Calendar | None, is_time: bool = False
 
     result = _YEAR_FIRST.sub(converted, text)
     whole, hints = result.strip(), (is_time, has_origin, _has_leading_zero(result))
-    if _OTHER_SPELLING.fullmatch(whole) and any(hints):
+    if _OTHER_SPELLING.fullmatch(whole) and is_time:
         raise _other_spelling(whole)
     if _SHORT_SPELLING.fullmatch(whole) and sum(hints) > 1:  # 14/7/52 may be 14 days in years
         raise _other_spelling(whole)
+    for part in re.split(r"[<>=(),]", result):  # as in where(t > 30/06/2019, a, b)
+        if _OTHER_SPELLING.fullmatch(part.strip()) and (has_origin or _has_leading_zero(part)):
+            raise _other_spelling(part.strip())
     return result
 
 
