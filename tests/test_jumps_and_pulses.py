@@ -230,6 +230,49 @@ def test_a_jump_past_the_edge_of_a_root_stays_on_taylor(project, rain):
     assert found["quantities"].value[0] == close(math.exp(-10))
 
 
+def test_switches_that_daily_weather_flips_at_its_rows(project, engine):
+    rain = np.random.default_rng(0).choice([0, 3, 5, 8], 81)
+    project.write("rain.csv", "day,rain\n" + "".join(f"{d},{r}\n" for d, r in enumerate(rain)))
+    source = {"file": "rain.csv", "time": "day", "value": "rain", "interpolate": "step"}
+    study = project.equations(
+        {
+            "x": "where(0 < rain <= 5, k*sqrt(6 - rain), -1) + floor(rain/4)",
+            "y": "max(t - 20*rain, 0)",
+        },
+        {"k": 2},
+        engine=engine,
+        model={"inputs": ["rain"]},
+        inputs={"rain": source},
+        initial={"x": 100},
+        time={"end": 80},
+    )
+    days, rain = np.arange(80), rain[:80]
+    daily = np.where((rain > 0) & (rain <= 5), 2 * np.sqrt(np.abs(6 - rain)), -1) + rain // 4
+    exact = [100 + daily.sum(), np.maximum(days + 0.5 - 20 * rain, 0).sum()]
+    of = ["final(x)", "final(y)"]
+    assert study.simulate(of=of)["quantities"].value.tolist() == close(exact)
+    assert study.sweep(vary={"k": [2, 3]}, of=of)["sweep"].loc[0, of].tolist() == close(exact)
+
+
+def test_a_fast_state_follows_a_narrow_pulse(project, engine):
+    study = project.equations(
+        {"x": "1e8*(1 + 1000*exp(-((t - 2)/0.0002)^2) - x)"},
+        engine=engine,
+        initial={"x": 1},
+        time={"end": 10},
+    )
+    total = study.simulate(of=["total(x)"])["quantities"].value[0]
+    assert total == close(10 + 0.2 * ROOT_PI, 1e-8)
+
+
+def test_a_stiff_models_derivative_is_right_where_it_crosses_0_and_where_it_is_tiny(project):
+    # y is exp(-k*t) to 1e-9, and z is k*t*exp(-k*t), whose derivative changes sign at t = 1/k.
+    equations = {"x": "-k*x", "y": "1e9*(x - y)", "z": "k*y - k*z"}
+    study = project.equations(equations, {"k": 1}, initial={"x": 1}, time={"end": 40, "step": 8})
+    found = study.sensitivity(variables=["z"])["sensitivity"].iloc[1:]
+    assert found.relative.tolist() == close((1 - found.time).tolist(), 1e-7)
+
+
 @needs_heyoka
 def test_lsoda_goes_on_from_where_taylor_stopped(project, monkeypatch):
     from arboflow.solve.lsoda import Lsoda

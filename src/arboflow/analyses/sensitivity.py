@@ -67,6 +67,7 @@ class Sensitivity(Analysis):
         import numpy as np
         import pandas as pd
 
+        from arboflow.analyses.error_growth import ErrorGrowth
         from arboflow.analyses.measure import EngineLog
         from arboflow.solve.system import Request
         from arboflow.solve.variations import Variations
@@ -76,7 +77,7 @@ class Sensitivity(Analysis):
             self.parameters or [*setup.parameters],
         )
         variations = Variations(setup, Request([setup.expr(text) for text in variables]))
-        engines, parts = EngineLog(setup.engine), []
+        engines, growth, parts = EngineLog(setup.engine), ErrorGrowth(setup), []
         keys = pd.MultiIndex.from_product(
             [variations.runner.times, variables, parameters],
             names=["time", "variable", "parameter"],
@@ -97,6 +98,8 @@ class Sensitivity(Analysis):
             table = keys.assign(
                 absolute=np.stack(absolute, 2).ravel(), relative=np.stack(relative, 2).ravel()
             )
+            sensitive = growth.of_sensitivities(variant, table["relative"].dropna())
+            notes += [(variant.name, note) for note in sensitive]
             table.insert(0, "scenario", variant.name)
             parts.append(table)
         table = pd.concat(parts, ignore_index=True)

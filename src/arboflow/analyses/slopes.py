@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from arboflow.analyses.base import Notes
+from arboflow.analyses.error_growth import ErrorGrowth
 from arboflow.analyses.measure import CourseQuantities, EngineLog
 from arboflow.analyses.quantities import quantity
 from arboflow.config.setup import Setup, Variant
@@ -18,6 +19,7 @@ class QuantitySlopes:
     def __init__(self, setup: Setup, quantities: Sequence[str]) -> None:
         self._setup, self._of_course = setup, CourseQuantities(setup, quantities)
         self._variations = Variations(setup, self._of_course.request) if setup.time else None
+        self._growth = ErrorGrowth(setup) if setup.time else None
         self._endemic = [text for text in quantities if quantity(text).kind == "endemic"]
         self._finder = EquilibriumFinder(setup) if self._endemic else None
         self.engines = EngineLog(setup.engine)
@@ -34,6 +36,9 @@ class QuantitySlopes:
             for text, (kind, i) in self._of_course.places.items():
                 value, slope = (float(part[i]) for part in getattr(variation, kind))
                 found[text][name] = _index(value, slope, values[name], variation.kink)
+        if self._growth and found:
+            indices = [index for row in found.values() for index, _ in row.values()]
+            notes += [(variant.name, n) for n in self._growth.of_sensitivities(variant, indices)]
         if self._finder:
             exprs = [self._setup.expr(quantity(text).argument) for text in self._endemic]
             results = endemic_slopes(self._finder, variant, exprs)

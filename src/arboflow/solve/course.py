@@ -181,9 +181,12 @@ class Tracer:
                 run, dying = self._up_to_extinction(stretch, whole)
                 for part in watch.up_to_kink(self._system.watched, stretch, run, slack):
                     if isinstance(part, watch.Crossing):
+                        self._sides = part.sides or self._sides
                         return time, state, part
                     steps, values, sizes = part
                     time, state = min(stretch.start + steps.end, until), steps.last
+                    if steps.sides is not None:
+                        self._sides = steps.sides[:, -1].tolist()
                     self._record(stretch, steps, time, values, sizes)
                 if dying is not None:
                     return time, self._without(dying, time, state, stretch), None
@@ -202,7 +205,7 @@ class Tracer:
         That can happen only where the states shape the pulse, since others have stops on them.
         """
         system, runs = self._system, self._engine.steps(stretch)
-        if all(system.is_kink) or not (slack > UNDERFLOW).any():
+        if all(system.is_kink[switch] for switch in np.flatnonzero(slack > UNDERFLOW)):
             yield from runs
             return
         run = next(runs)
@@ -212,7 +215,7 @@ class Tracer:
             for run in self._engine.steps(replace(stretch, length=length)):
                 yield run
             if length < stretch.length:
-                yield from self._engine.steps(replace(stretch, state=run.last), length)
+                yield from self._engine.steps(stretch.after(run), length)
         else:
             yield run
             yield from runs
@@ -245,9 +248,7 @@ class Tracer:
 
             def flows(x: Array) -> Array:
                 point = [time, *x.tolist(), *stretch.constants]
-                return np.array(
-                    [*system.rates([*point, *stretch.sides]), *system.total_rates(point)]
-                )
+                return np.array([*system.rates([*point, *self._sides]), *system.total_rates(point)])
 
             leaving = flows(state) - flows(np.where(np.arange(len(state)) == slope, 0.0, state))
             if leaving[slope] < 0 < state[slope] or state[slope] < 0 < leaving[slope]:

@@ -18,6 +18,7 @@ class Drive:
     def __init__(self, series: Mapping[str, Knots]) -> None:
         self._count, slopes = len(series), [f"rate of {name}" for name in series]
         self.states = [*series, *slopes]
+        self.stepwise = [name for name, knots in series.items() if not any(knots.slopes)]
         self.equations = [*map(symbol, slopes), *[ZERO] * len(slopes)]
         self.times: Array = np.unique([t for knots in series.values() for t in knots.times])
         self._slack = 1e-13 * float(np.abs(self.times).max(initial=0))
@@ -39,6 +40,10 @@ class Drive:
         since = time - self.times[knot]
         rows[:count] += rows[count:] * (since * (since > self._slack))
         return np.asarray(rows)
+
+    def has_knot(self, time: float) -> bool:
+        first, stop = np.searchsorted(self.times, [time - self._slack, time + self._slack], "right")
+        return bool(stop > first)
 
     def between(self, start: float, end: float) -> slice:
         """The knots that lie inside, and not at either end."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -26,6 +26,11 @@ class Stretch:
     def point(self, elapsed: float, state: Array) -> list[float]:
         """The inputs of the system's rates."""
         return [self.start + elapsed, *state.tolist(), *self.constants, *self.sides]
+
+    def after(self, run: Steps) -> Stretch:
+        """With the state and the sides in which `run` ends."""
+        sides = self.sides if run.sides is None else run.sides[:, -1].tolist()
+        return replace(self, state=run.last, sides=sides)
 
     def is_over(self, elapsed: float) -> bool:
         """Whether `elapsed` is the end, to rounding."""

@@ -112,6 +112,10 @@ class Lsoda:
         first = 1e6 * max(allowed.min(initial=np.inf), 1e-200)
         relative, live = np.full(len(state), _RELATIVE), self._loosened(tolerances, state)
         relative[system.reported : system.own] = _OF_DERIVATIVES
+        if system.marks:
+            # On a pulse's flank the rounding of t is noise, which a fast state follows.
+            noise = 300 * math.ulp(stretch.start) / stretch.length
+            relative = np.maximum(relative, min(noise, 1e-8))
         solver = LSODA(
             rates,
             elapsed,

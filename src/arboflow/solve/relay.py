@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from arboflow.solve.engine import Engine, Stiff, Stretch, Stuck, SwitchDue
 from arboflow.solve.steps import Steps
@@ -30,7 +29,7 @@ class Relay:
                 if not self._is_stiff:
                     for run in self._taylor.steps(stretch, elapsed):
                         yield run
-                        elapsed, stretch = run.end, replace(stretch, state=run.last)
+                        elapsed, stretch = run.end, stretch.after(run)
                     return
             except Stuck as stuck:
                 self._hand_over(stuck, stretch, elapsed)
@@ -38,7 +37,7 @@ class Relay:
 
             for taken, run in enumerate(Lsoda(self._system).steps(stretch, elapsed), 1):
                 yield run
-                elapsed, stretch = run.end, replace(stretch, state=run.last)
+                elapsed, stretch = run.end, stretch.after(run)
                 is_clear = run.width.max() > 1e-6 * elapsed and not stretch.is_over(elapsed)
                 if taken >= turn and is_clear and not self._is_stiff:
                     break

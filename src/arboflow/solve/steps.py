@@ -6,7 +6,8 @@ peaks, totals and kinks are all read from it, and so none depends on the output 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -28,12 +29,14 @@ class Steps:
     start: Array  # by step
     width: Array
     values: Array  # by state, step and node
+    sides: Array | None = None  # by switch and step, where an engine changes them at knots
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, steps: slice) -> Steps:
-        return Steps(self.start[steps], self.width[steps], self.values[:, steps])
+        sides = None if self.sides is None else self.sides[:, steps]
+        return Steps(self.start[steps], self.width[steps], self.values[:, steps], sides)
 
     @property
     def times(self) -> Array:
@@ -51,10 +54,14 @@ class Steps:
         """The states at `times`, by state and time."""
         step = np.maximum(np.searchsorted(self.start, times, side="right") - 1, 0)
         shares = np.clip((times - self.start[step]) / self.width[step], 0, 1)
-        result = np.empty((len(self.values), len(times)))
-        for k in np.unique(step):
-            result[:, step == k] = interpolate(self.values[:, k], shares[step == k])
-        return result
+        basis = np.cos(np.outer(np.arccos(2 * shares - 1), np.arange(DEGREE + 1)))
+        result = self.values[:, step, 0]
+        changes = series(self.values)
+        for rows in np.array_split(np.arange(len(times)), 1 + result.size // 100_000):  # for memory
+            result[:, rows] += np.einsum("stk,tk->st", changes[:, step[rows]], basis[rows])
+        result[:, shares == 0] = self.values[:, step[shares == 0], 0]
+        result[:, shares == 1] = self.values[:, step[shares == 1], -1]
+        return np.asarray(result)
 
     def cut(self, step: int, share: float) -> Steps:
         """The steps up to `share` of the way through `step`."""
@@ -63,7 +70,7 @@ class Steps:
         width, values = self.width[: step + 1].copy(), self.values[:, : step + 1].copy()
         width[step] *= share
         values[:, step] = interpolate(values[:, step], share * NODES)
-        return Steps(self.start[: step + 1], width, values)
+        return replace(self[: step + 1], width=width, values=values)
 
     def halved(self, which: NDArray[np.bool_]) -> Steps:
         source = np.repeat(np.arange(len(self)), 1 + which)
@@ -73,12 +80,28 @@ class Steps:
         start[first + 1] += width[first]
         values[:, first] = interpolate(self.values[:, which], NODES / 2)
         values[:, first + 1] = interpolate(self.values[:, which], (1 + NODES) / 2)
-        return Steps(start, width, values)
+        return Steps(start, width, values, None if self.sides is None else self.sides[:, source])
 
 
 def series(values: Array) -> Array:
     """Chebyshev coefficients of `values` less their first, so that a constant gives exact 0."""
-    return (values - values[..., :1]) @ _TO_SERIES
+    return _times(values - values[..., :1], _TO_SERIES)
+
+
+def _times(values: Array, matrix: Array) -> Array:
+    """`values @ matrix` as one product, which is several times faster than one for each row."""
+    flat = values.reshape(-1, values.shape[-1]) @ matrix
+    return flat.reshape(values.shape[:-1] + matrix.shape[1:])
+
+
+def _rest(coefficients: Array) -> Array:
+    """The most that all terms but the first can add up to."""
+    return _times(np.abs(coefficients), (np.arange(coefficients.shape[-1]) > 0).astype(float))
+
+
+def largest(values: Array) -> Array:
+    """About the greatest value on each step. Five nodes are far quicker to compare than all."""
+    return reduce(np.maximum, (values[..., node] for node in range(0, DEGREE + 1, DEGREE // 4)))
 
 
 def interpolate(values: Array, shares: Array) -> Array:
@@ -93,22 +116,24 @@ def mean(values: Array) -> Array:
 
 def may_turn(values: Array) -> NDArray[np.bool_]:
     """False where the polynomial through `values` is surely monotone."""
-    slope = np.abs(series(values) @ _DERIVATIVE)
-    turning: NDArray[np.bool_] = slope[..., 0] < slope[..., 1:].sum(axis=-1)
-    return turning
+    return _slope_may_vanish(series(values), 1.0)
 
 
 def may_level_off(values: Array) -> NDArray[np.bool_]:
     """False where the polynomial through `values` is surely steep throughout."""
-    slope = np.abs(series(values) @ _DERIVATIVE)
-    levelling: NDArray[np.bool_] = slope[..., 0] < 1.1 * slope[..., 1:].sum(axis=-1)
-    return levelling
+    return _slope_may_vanish(series(values), 1.1)
+
+
+def _slope_may_vanish(coefficients: Array, margin: float) -> NDArray[np.bool_]:
+    slope = _times(coefficients, _DERIVATIVE)
+    return np.asarray(np.abs(slope[..., 0]) < margin * _rest(slope))
 
 
 def upper_bound(values: Array) -> Array:
     coefficients = series(values)
-    bound = values[..., 0] + coefficients[..., 0] + np.abs(coefficients[..., 1:]).sum(axis=-1)
-    return np.where(may_turn(values), bound, np.maximum(values[..., 0], values[..., -1]))
+    bound = values[..., 0] + coefficients[..., 0] + _rest(coefficients)
+    ends = np.maximum(values[..., 0], values[..., -1])
+    return np.where(_slope_may_vanish(coefficients, 1.0), bound, ends)
 
 
 def outline(values: Array) -> tuple[Array, Array]:

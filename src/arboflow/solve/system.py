@@ -227,6 +227,14 @@ class System:
         return int(wrong.argmax()) if wrong.any() else None
 
     @cached_property
+    def jumping_gaps(self) -> tuple[list[int], Compiled]:
+        """The switches whose gaps jump at the knots of a stepwise input, and those gaps."""
+        gaps = [a - b for a, b in self.switches]
+        jumping = dependents(gaps, self.drive.stepwise)
+        rows = [i for i, gap in enumerate(gaps) if gap in jumping and i not in self.level_moves]
+        return rows, Compiled([gaps[i] for i in rows], self.inputs)
+
+    @cached_property
     def clock(self) -> Watched:
         """The switches and pulses that depend on t alone."""
         sides = {pair: symbol(f"side {i}") for i, pair in enumerate(self.time_marks)}

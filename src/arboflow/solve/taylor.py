@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import reduce
 from operator import mul
 from typing import Any
@@ -39,21 +41,25 @@ class Taylor:
     def __init__(self, system: System, budget: int) -> None:
         self._system, self._budget = system, budget + 4 * len(system.drive.times)
         size = len(system.states)
-        with _no_disk_cache():
+        with _no_disk_cache():  # more optimising takes longer than it saves on one course
             self._integrator = heyoka.taylor_adaptive(
-                _equations(system.smooth, system.smooth_inputs), [0.0] * size, compact_mode=True
+                _equations(system.smooth, system.smooth_inputs),
+                [0.0] * size,
+                compact_mode=True,
+                opt_level=1,
             )
         self._settings = np.zeros(len(system.smooth_inputs))  # scales, start time, constants, sides
 
     def steps(self, stretch: Stretch, elapsed: float = 0.0) -> Iterator[Steps]:
-        size = len(stretch.state)
-        self._settings[size:] = [stretch.start, *stretch.constants, *np.greater(stretch.sides, 0)]
         state, width, work = stretch.state, 1e-9 * stretch.length, 0
         longest = min(stretch.length, self._system.radian_time(stretch.point(elapsed, state)))
         first = np.array(self._system.rates(stretch.point(elapsed, state)))
         floors = np.where(state == 0, negligible(stretch, first), 0.0)
         while elapsed < stretch.length:
             state = self._system.driven(state, stretch.start + elapsed)
+            if elapsed and self._system.drive.has_knot(stretch.start + elapsed):
+                sides = self._sides_at_knot(stretch, elapsed, state, stretch.sides)
+                stretch = replace(stretch, sides=sides)
             floors[np.abs(state) > floors] = 0
             rates = np.array(self._system.rates(stretch.point(elapsed, state)))
             scales = _scales(np.maximum(np.abs(state) + floors, np.abs(rates) * width * 1e-3))
@@ -63,6 +69,8 @@ class Taylor:
             )
             yield run
             work += STEPS_PER_RUN * attempts
+            if run.sides is not None:
+                stretch = replace(stretch, sides=run.sides[:, -1].tolist())
             width, elapsed, state = float(run.width.mean()), reached, run.last
             if _closes_in(run) and elapsed < stretch.length:
                 raise Stuck(_NO_SERIES, stretch.start + elapsed, state)
@@ -71,6 +79,23 @@ class Taylor:
             ahead = (stretch.horizon - elapsed) / width if steady else 0
             if work + ahead > self._budget and elapsed < stretch.length:
                 raise Stiff("the model is stiff", stretch.start + elapsed, state)
+
+    def _sides_at_knot(
+        self, stretch: Stretch, elapsed: float, state: Array, sides: list[float]
+    ) -> list[float]:
+        """Daily weather may flip a switch every few days, and a restart costs a hundred steps."""
+        switches, gaps = self._system.jumping_gaps
+        sides, point = list(sides), [stretch.start + elapsed, *state.tolist(), *stretch.constants]
+        for switch, gap in zip(switches, gaps(point), strict=True):
+            if not math.isnan(gap):
+                sides[switch] = 1.0 if gap > 0 else -1.0
+        return sides
+
+    def _has_crossed(
+        self, stretch: Stretch, elapsed: float, state: Array, sides: list[float]
+    ) -> bool:
+        gaps = self._system.gaps([stretch.start + elapsed, *state.tolist(), *stretch.constants])
+        return min(map(mul, gaps, sides), default=0.0) < 0
 
     def _accurate_run(
         self,
@@ -83,11 +108,15 @@ class Taylor:
     ) -> tuple[Steps, float, int]:
         """The steps up to the first that fails the check, their end, and the attempts it took."""
         integrator, most = self._integrator, STEPS_PER_RUN
-        self._settings[: len(state)] = scales
-        integrator.pars[:] = self._settings[: len(integrator.pars)]
+        self._settings[: 1 + len(state) + len(stretch.constants)] = [
+            *scales,
+            stretch.start,
+            *stretch.constants,
+        ]
         for attempt in range(1, 40):
+            self._keep_to(stretch.sides)
             integrator.state[:] = state / scales
-            times, series = self._stepped(stretch, elapsed, scales, longest, most)
+            times, series, sides = self._stepped(stretch, elapsed, scales, longest, most)
             if not len(series):
                 break
             widths = np.diff(times)
@@ -95,9 +124,7 @@ class Taylor:
             values = terms @ _NODE_POWERS
             # A step is right if its polynomial ends with the slope that the equations give there.
             ends = [stretch.start + times[1:], *(values[..., -1] * scales[:, None])]
-            slopes = self._system.rates.over(
-                [*ends, *stretch.constants, *stretch.sides], widths.shape
-            )
+            slopes = self._system.rates.over([*ends, *stretch.constants, *sides], widths.shape)
             slopes /= scales[:, None]
             errors = np.abs(terms @ _ORDERS - slopes * widths) / DEGREE
             sizes = np.abs(values).max(axis=2) + ((floors + 1e-300) / scales)[:, None]
@@ -106,24 +133,28 @@ class Taylor:
             good = (errors <= _TOLERANCE * sizes).all(axis=0) & (widths > 0)
             count = len(good) if good.all() else int(good.argmin())
             if count:
-                run = Steps(
-                    times[:count], widths[:count], values[:, :count] * scales[:, None, None]
-                )
+                own = sides if self._system.jumping_gaps[0] else None
+                run = Steps(times[:-1], widths, values * scales[:, None, None], own)[:count]
                 return run, float(times[count]), attempt
             longest, most = widths[0] / 2, 1
             if not longest > 0:
                 break
         raise Stuck(_NO_SERIES, stretch.start + elapsed, state)
 
+    def _keep_to(self, sides: list[float]) -> None:
+        self._settings[len(self._settings) - len(sides) :] = np.greater(sides, 0)
+        self._integrator.pars[:] = self._settings[: len(self._integrator.pars)]
+
     def _stepped(
         self, stretch: Stretch, now: float, scales: Array, longest: float, most: int
-    ) -> tuple[Array, Array]:
-        """Up to `most` steps, none across a knot: their ends, and each one's series."""
+    ) -> tuple[Array, Array, Array]:
+        """Up to `most` steps, none across a knot: their ends, and each one's series and sides."""
         integrator, drive, own = self._integrator, self._system.drive, self._system.own
         inside = drive.between(stretch.start + now, stretch.start + stretch.length)
         stops = [*(drive.times[inside][:most] - stretch.start).tolist(), stretch.length]
         rows, passed = drive.rows[inside][:most] / scales[own:], 0
         times, series = [now], np.empty((most, *integrator.tc.shape))
+        sides, kept = stretch.sides, []
         while len(times) <= most and now < stretch.length:
             integrator.time, left = now, stops[passed] - now
             outcome, width = integrator.step(min(longest, left), True)
@@ -132,10 +163,17 @@ class Taylor:
             series[len(times) - 1] = integrator.tc
             now = stops[passed] if width >= left else min(now + width, stops[passed])
             times.append(now)
+            kept.append(sides)
             if now == stops[passed] and passed < len(rows):
+                if self._has_crossed(stretch, now, integrator.state * scales, sides):
+                    break  # the steps after the crossing would be thrown away
                 integrator.state[own:] = rows[passed]
                 passed += 1
-        return np.array(times), series[: len(times) - 1]
+                if self._system.jumping_gaps[0]:
+                    sides = self._sides_at_knot(stretch, now, integrator.state * scales, sides)
+                    if sides != kept[-1]:
+                        self._keep_to(sides)
+        return np.array(times), series[: len(times) - 1], np.array(kept).T
 
 
 def _closes_in(run: Steps) -> bool:

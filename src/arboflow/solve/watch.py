@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +16,7 @@ from arboflow.solve.steps import (
     NODES,
     Steps,
     interpolate,
+    largest,
     may_level_off,
     outline,
     series,
@@ -34,6 +35,7 @@ class Crossing:
     step: int
     share: float
     noise: float
+    sides: list[float] | None = None  # of all switches just before, if not the stretch's own
 
 
 Part = tuple[Steps, Array, Array]  # with the watched expressions' values and sizes at each node
@@ -46,19 +48,20 @@ def up_to_kink(
     if not len(run):
         return
     count = watched.switches
-    sides = np.reshape(stretch.sides, (count, 1, 1))
     for steps, values, sizes in _resolved(watched, stretch, run):
         crossing = None
         if count:
-            noise = 10 * _TOLERANCE * sizes[:count].max(axis=2) + slack[:, None]
+            noise = 10 * _TOLERANCE * largest(sizes[:count]) + slack[:, None]
             noise += _time_rounding(stretch, steps, values[:count])
-            crossing = _first_crossing(values[:count] * sides, noise, slack)
+            crossing = _first_crossing(values[:count] * _sides(stretch, steps), noise, slack)
         rest = _first_rest(watched, stretch, steps, values[:count], slack)
         if rest and (crossing is None or rest.step <= crossing.step):
             crossing = rest
         if crossing is None:
             yield steps, values, sizes
             continue
+        if steps.sides is not None:
+            crossing = replace(crossing, sides=steps.sides[:, crossing.step].tolist())
         # The shorter step has new nodes, which may show what lay between the old ones.
         before, others = steps.cut(crossing.step, crossing.share), slack.copy()
         others[crossing.switch] = np.inf
@@ -118,13 +121,21 @@ def _stops(system: System, start: float, end: float, constants: list[float]) -> 
     raise Stuck("the equations switch too many times", start, state, fix="Shorten the time span.")
 
 
+def _sides(stretch: Stretch, steps: Steps) -> Array:
+    """By switch, step and node, where the last two may have length 1."""
+    return np.reshape(stretch.sides, (-1, 1, 1)) if steps.sides is None else steps.sides[..., None]
+
+
 def _evaluated(watched: Watched, stretch: Stretch, steps: Steps) -> tuple[Array, Array]:
     """The watched expressions at each node, and their sizes if nothing cancelled."""
     inputs = [stretch.start + steps.times, *steps.values, *stretch.constants]
-    both = watched.function.over(inputs, steps.values.shape[1:])
-    if watched.sided:  # unless the branch is undefined there, as a root is just past its end
-        kept = watched.sided.over([*inputs, *stretch.sides], steps.values.shape[1:])
-        both = np.where(np.isnan(kept), both, kept)
+    shape = steps.values.shape[1:]
+    if not watched.sided:
+        both = watched.function.over(inputs, shape)
+    else:
+        both = watched.sided.over([*inputs, *_sides(stretch, steps)], shape)
+        if np.isnan(both).any():  # the branch is undefined there, as a root is just past its end
+            both = np.where(np.isnan(both), watched.function.over(inputs, shape), both)
     return both[: len(both) // 2], both[len(both) // 2 :]
 
 
@@ -143,9 +154,11 @@ def _resolved(watched: Watched, stretch: Stretch, steps: Steps) -> Iterator[Part
             waiting += [(steps[half:], earlier[half:]), (steps[:half], earlier[:half])]
             continue
         values, sizes = _evaluated(watched, stretch, steps)
-        tails = np.abs(series(values[rows])[..., -3:]).max(axis=2)
-        tails[tails < _time_rounding(stretch, steps, values[rows])] = 0
-        tails /= sizes[rows].max(axis=2)
+        own = values[rows]
+        last = np.abs(series(own)[..., -3:])
+        tails = np.maximum(np.maximum(last[..., 0], last[..., 1]), last[..., 2])
+        tails[tails < _time_rounding(stretch, steps, own)] = 0
+        tails /= np.maximum(largest(sizes)[rows], tails)
         errors = np.nan_to_num(tails, posinf=0.0).max(axis=0, initial=0)
         is_rounding = (errors < 1e-6) & (errors > earlier / 1.5)
         rough = (errors > _TOLERANCE) & ~is_rounding & (steps.width > shortest)
@@ -165,10 +178,11 @@ def _blurred(gaps: Array, sizes: Array) -> NDArray[np.bool_]:
 
     Over a century, (t - c)² is so large that its rounding hides a dip below w² for a narrow w.
     """
-    largest = sizes.max(axis=2)
-    blurred: NDArray[np.bool_] = sizes.min(axis=2) < 0.2 * largest
+    most = largest(sizes)
+    blurred: NDArray[np.bool_] = -largest(-sizes) < 0.5 * most
     if blurred.any():
-        own, noise = gaps[blurred], 100 * _TOLERANCE * largest[blurred]
+        blurred[blurred.copy()] = sizes[blurred].min(axis=1) < 0.2 * most[blurred]
+        own, noise = gaps[blurred], 100 * _TOLERANCE * most[blurred]
         near = (upper_bound(own) > -noise) & (upper_bound(-own) > -noise)
         blurred[blurred.copy()] = near & may_level_off(own)
     return np.asarray(blurred.any(axis=0))
@@ -177,7 +191,7 @@ def _blurred(gaps: Array, sizes: Array) -> NDArray[np.bool_]:
 def _time_rounding(stretch: Stretch, steps: Steps, values: Array) -> Array:
     """The error in `values` on each step that comes from the rounding of t itself."""
     ticks = np.spacing(np.abs(stretch.start + steps.start)) / steps.width
-    return np.asarray(8 * ticks * np.ptp(values, axis=2))
+    return np.asarray(8 * ticks * (largest(values) + largest(-values)))
 
 
 def _first_crossing(gaps: Array, noise: Array, slack: Array) -> Crossing | None:
@@ -205,9 +219,11 @@ def _first_rest(
     """Where a positive gap comes to lie on 0, as rain does on a dry day. That is not above 0."""
     if not watched.speeds:
         return None
-    resting = ~gaps.any(axis=2) & (np.greater(stretch.sides, 0) & np.isfinite(slack))[:, None]
+    sides = _sides(stretch, steps)
+    resting = (gaps[..., 0] == 0) & (sides[..., 0] > 0) & np.isfinite(slack)[:, None]
+    resting[resting.copy()] = ~gaps[resting].any(axis=1)
     if resting.any():  # on a very short step, a gap that moves may round to 0 throughout
-        inputs = [stretch.start + steps.times, *steps.values, *stretch.constants, *stretch.sides]
+        inputs = [stretch.start + steps.times, *steps.values, *stretch.constants, *sides]
         resting &= ~watched.speeds().over(inputs, steps.values.shape[1:]).any(axis=2)
     found = np.argwhere(resting.T)
     return Crossing(int(found[0, 1]), int(found[0, 0]), 0.0, 0.0) if len(found) else None
