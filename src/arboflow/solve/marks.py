@@ -8,6 +8,7 @@ from arboflow.expression.calculus import kinks, landmarks
 from arboflow.expression.graph import TIME, ZERO, Expr, build, dependents, names, number, walk
 from arboflow.solve.floors import Floors, Switch
 
+_TAIL = (10, 40, 300)  # in widths of the pulse
 _HIGH_POWER = 12  # a lower one cannot make a narrow pulse out of a sine
 
 
@@ -18,6 +19,7 @@ def time_marks(roots: Sequence[Expr], floors: Floors, states: Sequence[str]) -> 
         if moving.intersection(names([argument])):
             moving.add(level)
     pairs = [*floors.switches(flanks=True), *landmarks(roots, flanks=True), *_power_flanks(roots)]
+    pairs += _tails(roots)
     # The top of a bell only touches 0, which is slow to confirm, and its flanks are enough.
     nodes = walk(roots)
     tops = {(expr.args[0], ZERO) for expr in nodes if expr.op == "exp"}
@@ -30,6 +32,17 @@ def time_marks(roots: Sequence[Expr], floors: Floors, states: Sequence[str]) -> 
         for pair in dict.fromkeys(pairs)
         if others.isdisjoint(pair) and not timed.isdisjoint(pair)
     ]
+
+
+def _tails(roots: Sequence[Expr]) -> list[Switch]:
+    """Points far out on a pulse such as 1/(1 + x^8), whose tails a long step would not notice."""
+    nodes = walk(roots)
+    powers = [expr for expr in nodes if expr.op == "pow"]
+    divisors = [expr.args[1] for expr in nodes if expr.op == "div"]
+    divisors += [power.args[0] for power in powers if power.args[1].value < 0]
+    bases = [expr.args[0] for expr in walk(divisors) if expr.op == "pow"]
+    innermost = [base for base in bases if all(expr.op != "pow" for expr in walk([base]))]
+    return [(base, number(side * x)) for base in innermost for side in (-1, 1) for x in _TAIL]
 
 
 def _power_flanks(roots: Sequence[Expr]) -> list[Switch]:

@@ -159,8 +159,11 @@ class Quick:
         if grid[-1] == grid[0]:
             return np.repeat(states[:, None], len(grid), axis=1)
 
+        # Time counts from here: after a jump, a fast state needs steps below the rounding of t.
+        start, grid = float(grid[0]), grid - grid[0]
+
         def rates(x: Array, time: float, rest: list[float]) -> list[float]:
-            point = [time, *x.tolist(), *rest]
+            point = [start + time, *x.tolist(), *rest]
             found = system.rates(point) if sides else None
             if not (found and math.isfinite(sum(found))):
                 found = system.kinked_rates(point)
@@ -184,7 +187,35 @@ class Quick:
                     mxstep=20_000,
                     full_output=True,
                 )
-            if report["message"] != "Integration successful." or not np.isfinite(path).all():
+            if report["message"] != "Integration successful.":
+                path = _by_bdf(rates, state, grid, own + (sides or [0.0] * len(system.switches)))
+            if not np.isfinite(path).all():
                 return None
             paths.append(path)
         return np.array(paths)
+
+
+def _by_bdf(rates: Any, state: Array, grid: Array, rest: list[float]) -> Array:
+    """Restarted where a fast state is at rest, LSODA may never notice that the model is stiff."""
+    from scipy.integrate import ode
+
+    smallest = np.abs(state[state != 0]).min(initial=1.0)
+    solver = ode(lambda time, x: rates(x, time, rest)).set_integrator(
+        "vode",
+        method="bdf",
+        with_jacobian=True,
+        rtol=1e-10,
+        atol=1e-11 * smallest,
+        max_step=(grid[-1] - grid[0]) / 8,
+        nsteps=20_000,
+    )
+    solver.set_initial_value(state, grid[0])
+    path = np.full((len(grid), len(state)), np.nan)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for i, time in enumerate(grid):
+            row = solver.integrate(time) if time > grid[0] else state
+            if not solver.successful():
+                break
+            path[i] = row
+    return path

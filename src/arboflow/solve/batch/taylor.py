@@ -242,6 +242,12 @@ class TaylorLanes:
         if (which := np.flatnonzero(crossed)).size:
             switch = shares[:, which].argmin(axis=0)
             series.shorten(which, series.width[which] * shares[switch, which])
+            if self._wide.system.marks:
+                # A step that comes from far away has not felt the tail of the pulse it ends on.
+                widths = series.width[which]
+                self._check(run, series, which)
+                crossed[which] = reached = series.width[which] == widths
+                switch, which = switch[reached], which[reached]
             self._change_sides(run, switch, which)
         return crossed
 
