@@ -1,6 +1,7 @@
 """floor, ceil, mod and %."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from arboflow.errors import Mistake
 from arboflow.expression.compiled import Compiled
 from arboflow.expression.graph import evaluate
 from arboflow.expression.inline import inlined
+from arboflow.expression.latex import latex
 from arboflow.expression.parser import canonical, parse
 
 
@@ -33,6 +35,20 @@ def test_floats_and_arrays_round_as_python_does(quarters, eighths):
 )
 def test_a_remainder_binds_as_in_python(text):
     assert computed(text).value == computed(canonical(text, ())).value == eval(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "printed"),
+    [
+        ("t % 7 + 1", "(t mod 7) + 1"),
+        ("2*t % 7", "(2 t) mod 7"),
+        ("2*(t % (a + b))", "2 (t mod (a + b))"),
+        ("ceil(t) - mod(t, 7)", "ceil(t) - mod(t, 7)"),
+    ],
+)
+def test_rounding_is_printed_as_written_and_cannot_be_misread(text, printed):
+    plain = re.sub(r"\\(left|right|mathrm)|[{}]", "", latex(parse(text).expr, {}))
+    assert " ".join(plain.replace(r"\,", " ").split()) == printed
 
 
 @pytest.mark.parametrize("text", ["floor(0/0)", "1 % 0", "mod(1/0, 2)"])

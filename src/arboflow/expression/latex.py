@@ -157,7 +157,8 @@ def latex(root: Expr, symbols: Mapping[str, str]) -> str:
                 else f" + {part(arg, _PRODUCT)}"
                 for arg in args[1:]
             ]
-            done[expr] = part(args[0], _SUM) + "".join(rest), _SUM
+            first = part(args[0], _PRODUCT if args[0].op == "%" else _SUM)
+            done[expr] = first + "".join(rest), _SUM
         elif expr.op == "neg":
             done[expr] = f"-{part(args[0], _PRODUCT)}", _SUM
         elif expr.op == "mul":
