@@ -29,6 +29,16 @@ def test_arithmetic_on_quantities(project, text):
         project.study(SIR, TOWN).simulate(of=[text])
 
 
+def test_a_date_inside_a_quantity_is_a_time(project):
+    def total(time):
+        study = project.equations({"x": "1"}, initial={"x": 0}, time=time)
+        return study.simulate(of=["total(where(t > 2020-12-01, 1, 0))"])["quantities"].value[0]
+
+    assert total({"origin": "2020-01-01", "end": "2021-01-01"}) == close(31)
+    with pytest.raises(ArboflowError, match="origin"):
+        total({"end": 366})
+
+
 def test_choices_are_listed_once(project):
     analysis = "analyses: {bifurcation: {parameter: beta, range: [0.1, 1]}}\n"
     figure = "figures: {f: {from: bifurcation, show: [N]}}\n"

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo, WithJsonSchema
 
+from arboflow.config.dates import with_model_times
 from arboflow.config.fields import Invalid, distinct, one_or_many
 from arboflow.config.study import Needs, StudyConfig
 from arboflow.errors import Keys, Mistake, suggest
@@ -58,9 +59,13 @@ def _is_arithmetic(text: str) -> bool:
     return "R0" in parsed.names or any(name in _KINDS for name, _, _ in parsed.calls)
 
 
-def _checked(text: str) -> str:
-    quantity(text.strip())
-    return text.strip()
+def _checked(text: str, info: ValidationInfo) -> str:
+    try:
+        text = with_model_times(text.strip(), info.context)
+    except Mistake as mistake:
+        raise Invalid(mistake.cause, mistake.fix, word=mistake.word) from None
+    quantity(text)
+    return text
 
 
 Quantities = Annotated[
