@@ -73,6 +73,13 @@ def test_capped_treatment_is_solved_on_both_sides_of_its_kink(project):
     assert found.feasible.tolist() == [True, True, True, False] and found.complete.all()
 
 
+def test_a_jump_beside_the_disease_free_state_leaves_its_stability_undecided(project):
+    new = {"I": "2*I*(1 - I)"}
+    found, _ = solve(project, {"I": "2*I*(1 - I) - I - where(I > 0, 0.12, 0)"}, {}, new)
+    assert found.I.tolist() == close([0, 0.2, 0.3])
+    assert found.stability.tolist() == ["undecided", "unstable", "stable"]
+
+
 def test_a_conserved_total_leaves_no_zero_eigenvalue(project):
     equations = {"S": "w*R - b*S*I", "I": "b*S*I - g*I", "R": "g*I - w*R", "C": "b*S*I"}
     found, tables = solve(

@@ -144,3 +144,12 @@ def test_a_tiny_chance_of_infection_is_not_lost_to_rounding(project):
     initial = {"S": 1, "I": 1e-18}
     study = project.equations(equations, VALUES, new, "lsoda", initial=initial, time={"end": 1})
     np.testing.assert_allclose(study.rt()["rt"].Rt, 2, rtol=1e-12)
+
+
+def test_rt_is_empty_while_new_infections_are_negative(project):
+    new = {"I": "2*I*(1 - I)"}
+    time = {"end": 40, "step": 40}
+    study = project.equations({"I": f"{new['I']} - I"}, {}, new, initial={"I": 3}, time=time)
+    found = study.rt()
+    assert np.isnan(found["rt"].Rt[0]) and found["rt"].Rt[1] == close(1, 1e-7)
+    assert "new infections of I are negative" in found["notes"].note[0]

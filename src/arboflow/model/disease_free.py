@@ -28,7 +28,7 @@ from arboflow.model.conserved import ConservedTotals, Totals, echelon, named_tot
 from arboflow.model.populations import Populations, populations
 from arboflow.model.precise import Constants
 from arboflow.model.refinement import PreciseBlock
-from arboflow.model.rest_points import Block
+from arboflow.model.rest_points import Block, are_stiff
 
 
 class Unsettled(Mistake):
@@ -172,7 +172,7 @@ class DiseaseFreeSolver:
             guess = np.array([start[state] for state in block.unknowns]) if start else None
             points = block.stable_points(known, guess)
             if len(block.free) > 1 and (
-                not points or block.are_stiff(np.array(points), known).any()
+                not points or are_stiff(block.spectra(np.array(points), known)).any()
             ):
                 starts = np.ones((1, len(block.unknowns))) if block.linear else block.starts()[:11]
                 precise = self._precise(block).stable_points(

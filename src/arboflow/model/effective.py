@@ -56,7 +56,7 @@ class EffectiveReproduction:
             matrices = [self._cells(rows, len(course)) for rows in self._per_head(secants)]
         sources = np.array([secants.without_infection(e) for e in (*self._new, *self._outflows)])
         count = len(self._infected)
-        imports = (sources[:count] != 0) | (sources[count:] < 0)
+        imports = (sources[:count] > 0) | (sources[count:] < 0)
         for time, row in enumerate(course):
             f, v = np.zeros((2, count, count))
             for matrix, (cells, entries) in zip((f, v), matrices, strict=True):
@@ -123,6 +123,11 @@ class EffectiveReproduction:
             result.notes.append(_UNDEFINED)
             return result
         _restore_signs(result.f, result.v, sizes[kept])
+        if sizes.any() and (falling := (result.f < 0).any(axis=1)).any():
+            # Logistic births do this above their capacity, so it need not be a mistake.
+            into = listed(np.array(self._named(kept))[falling].tolist())
+            result.notes.append(f"The new infections of {into} are negative, so Rt is empty.")
+            return result
         set_radius(result, self._named(kept))
         if result.leak < LEAST_LEAK and np.diag(result.v).all():
             result.notes.append(f"{STIFF}, so rounding may spoil Rt.")

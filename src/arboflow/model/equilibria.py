@@ -130,7 +130,8 @@ class EquilibriumFinder:
         found = {}
         for i, row in echelon(whole, unread).items():
             if np.count_nonzero(row[unread]) == 1 and set(row.tolist()) <= {0, 1}:
-                found[everything[i]] = float(row @ (first - here))
+                left = float(row @ (first - here))
+                found[everything[i]] = left if abs(left) > 1e-14 * (row @ np.abs(first)) else 0.0
         return state | found
 
     @cached_property

@@ -20,7 +20,7 @@ from arboflow.expression.graph import Expr, build, magnitudes, names
 from arboflow.model.conserved import net_terms
 from arboflow.model.disease_free import DiseaseFree, Unsettled
 from arboflow.model.next_generation import NextGeneration, Threshold, groups_of
-from arboflow.model.rest_points import Block
+from arboflow.model.rest_points import Block, are_stiff
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -138,12 +138,13 @@ def _only_stable(block: Block, starts: Array, known: Columns) -> Array:
     owners = np.repeat(np.arange(count), each)
     reached, points = block.newton(starts.reshape(-1, size), _taken(known, block, owners))
     owners = owners[reached]
-    stable = block.growths(points, _taken(known, block, owners)) < 0
+    spectra = block.spectra(points, _taken(known, block, owners))
+    stable = block.growths(spectra) < 0
     owners, points = owners[stable], points[stable]
     result = np.full((count, size), np.nan)
     result[owners] = points
     rivals = (np.abs(result[owners] - points) > 1e-7 * points).any(axis=1)
-    result[owners[rivals | block.are_stiff(points, _taken(known, block, owners))]] = np.nan
+    result[owners[rivals | are_stiff(spectra[stable])]] = np.nan
     return result.T
 
 

@@ -76,7 +76,7 @@ class Block:
         while len(points):
             distinct.append(points[0])
             points = points[(np.abs(points - points[0]) > 1e-7 * points[0]).any(axis=1)]
-        growth = self.growths(np.array(distinct), known)
+        growth = self.growths(self.spectra(np.array(distinct), known))
         stable = [point for point, rate in zip(distinct, growth, strict=True) if rate < 0]
         # At a threshold itself, such as a basic offspring number of exactly 1, nothing decays.
         neutral = [point for point, rate in zip(distinct, growth, strict=True) if rate == 0]
@@ -155,30 +155,39 @@ class Block:
         return np.asarray(free[..., ~fixed] - free[..., fixed] @ totals[..., ~fixed])
 
     def on_kink(self, point: Array, known: Mapping[str, float]) -> bool:
-        """Whether the Jacobian differs on two sides of `point` that are both non-negative."""
+        """Whether the Jacobian differs on two sides of `point` that are both non-negative.
+
+        That includes a jump in the rates as a state leaves 0, as with where(I > 0, c, 0).
+        """
+        if not self.has_kinks:
+            return False
+        rates, sizes, _ = self.evaluate(_inside(point)[None], known)
+        if (np.abs(rates) > 1e-9 * sizes + 1e-60).any():
+            return True
         varying = dependents(self.equations, self.unknowns)
         gaps = [gap for e in walk(self.equations) if e in varying for gap in kink_distances(e)]
         here = {**known, **dict(zip(self.unknowns, _inside(point).tolist(), strict=True))}
         pairs = zip(evaluate(gaps, here), evaluate(magnitudes(gaps), here), strict=True)
         return any(abs(gap) <= 1e-12 * size for gap, size in pairs)
 
-    def growths(self, points: Array, known: Mapping[str, Any]) -> Array:
-        """The greatest real part of an eigenvalue with totals held fixed; 0 if within rounding."""
+    def spectra(self, points: Array, known: Mapping[str, Any]) -> NDArray[Any]:
+        """For each point, the eigenvalues with totals held fixed; just -1 if they fix all."""
         if not self.free or not len(points):
-            return np.full(len(points), -1.0)
-        eigenvalues = _eigenvalues(self._reduced_jacobians(points, known))
-        growth = eigenvalues.real.max(axis=1)
-        clear = np.abs(growth) > 1e-12 * np.abs(eigenvalues).max(axis=1)
-        return np.where(
-            clear, growth, float(self.linear)
-        )  # a singular linear block has a continuum
+            return np.full((len(points), 1), -1.0)
+        return _eigenvalues(self._reduced_jacobians(points, known))
 
-    def are_stiff(self, points: Array, known: Mapping[str, Any]) -> NDArray[np.bool_]:
-        """Where the rates lie so far apart that floats may lose the slowest."""
-        if len(self.free) < 2 or not len(points):
-            return np.zeros(len(points), dtype=bool)
-        speeds = np.abs(_eigenvalues(self._reduced_jacobians(points, known)))
-        return np.asarray(speeds.min(axis=1) < 1e-6 * speeds.max(axis=1))
+    def growths(self, spectra: NDArray[Any]) -> Array:
+        """The greatest real part in each of `spectra`; 0 if it is within rounding."""
+        growth = spectra.real.max(axis=1)
+        clear = np.abs(growth) > 1e-12 * np.abs(spectra).max(axis=1)
+        # A singular linear block has a continuum.
+        return np.where(clear, growth, float(self.linear))
+
+
+def are_stiff(spectra: NDArray[Any]) -> NDArray[np.bool_]:
+    """For each row of eigenvalues: whether they lie so far apart that floats lose the slowest."""
+    speeds = np.abs(spectra)
+    return np.asarray(speeds.min(axis=1) < 1e-6 * speeds.max(axis=1))
 
 
 def _eigenvalues(matrices: Array) -> NDArray[Any]:
