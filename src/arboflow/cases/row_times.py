@@ -132,7 +132,8 @@ class TimeReader:
         labels = [label for label in distinct if re.search(r"\d", label) and len(label) < 40]
         named_weeks = ""
         if not layouts and times.is_weekly(labels, data, self._header):
-            named_weeks = times.calendar_named(labels, data.time[-1] if data.time else "")
+            column = data.time[-1] if data.time else ""
+            named_weeks = times.calendar_named(labels, column, self._table.titles)
             self._bounds = self._mend_weeks(rows, self._bounds)
             distinct = dict.fromkeys(row.label for row in self._rows)
             readings = times.week_readings([*distinct, *self._bounds], data)

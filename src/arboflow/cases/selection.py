@@ -6,12 +6,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 
 from arboflow.cases import times
 from arboflow.cases.cells import Cell, UncomputedFormula, is_blank, key
 from arboflow.cases.near_misses import warn_of_near_misses
-from arboflow.cases.table import Record, Table
+from arboflow.cases.numbers import is_number
+from arboflow.cases.table import Record, Table, on_lines
 from arboflow.config.data import Data
 from arboflow.errors import suggest
 
@@ -37,6 +38,7 @@ def labelled_rows(table: Table, data: Data, by: str | None) -> tuple[list[Row], 
         for cell in (*record.time, *record.filters):
             if isinstance(cell, UncomputedFormula) and not record.is_total:
                 raise table.uncomputed(record.line, cell)
+    unnamed = {record.line for record in table.rows if any(map(is_blank, record.filters))}
     _fill_merged_cells(table, data)
     second_unit = _second_unit(table, data)
     wanted = [set(map(key, values)) for values in data.where.values()]
@@ -60,6 +62,8 @@ def labelled_rows(table: Table, data: Data, by: str | None) -> tuple[list[Row], 
         fix = "Check that the values of 'where' occur together." if table.rows else "Add its rows."
         raise table.mistake(None, "the selection is empty", fix)
     warn_of_near_misses(table, data, by)
+    if unnamed and data.combine and not data.is_line_list:
+        _warn_of_filled_parts(table, [row for row in rows if row.selected], unnamed)
     has_days = len(data.time) == 3 or second_unit == "day"
     return rows, times.column_layouts(data.time) if has_days else []
 
@@ -85,10 +89,39 @@ def _fill_merged_cells(table: Table, data: Data) -> None:
     filled = False
     for column in range(len(data.time) - 1):
         filled |= _fill_down([record.time for record in records], column, may_repeat=True)
+    keeps_blanks = [i for i, values in enumerate(data.where.values()) if "" in values]
     for column in range(len(records[0].filters) if records else 0):
+        if column in keeps_blanks:
+            continue
         filled |= _fill_down([record.filters for record in records], column, may_repeat=False)
     if filled:
         table.conventions.append("merged cells filled down")
+
+
+def _warn_of_filled_parts(table: Table, rows: Sequence[Row], unnamed: set[int]) -> None:
+    """An empty province may be a merged cell, or belong to a country that has no provinces."""
+    # Merged cells are plain where the same parts, such as the sexes, recur under each name.
+    kinds = Counter(
+        (*record.time, *record.filters[1:], *filterfalse(is_number, record.others))
+        for record in table.rows
+        if record.line in unnamed
+    )
+    if 2 * sum(count for count in kinds.values() if count > 1) >= kinds.total():
+        return
+    rows = [row for row in rows if not row.record.is_total]
+    parts = Counter((row.group, row.label) for row in rows)
+    lines = [
+        row.line
+        for row in rows
+        if row.line in unnamed
+        and not any(map(is_blank, row.record.filters))
+        and parts[row.group, row.label] > 1
+    ]
+    if lines:
+        table.warn(
+            f"an empty name is taken from the row above, as in merged cells ({on_lines(lines)}), "
+            "and those rows are combined. If they do not belong together, fill in their names."
+        )
 
 
 def _has_time(cell: Cell) -> bool:

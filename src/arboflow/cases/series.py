@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from arboflow.cases import years
+from arboflow.cases import doubts, years
 from arboflow.cases.cells import words
 from arboflow.cases.days import (
     time_label,
@@ -157,7 +157,7 @@ class _Reader:
         if self._incomplete_sums:
             self._table.warn(
                 f"a sum with a part missing is left out ({on_lines(self._incomplete_sums)}). "
-                "If an empty cell means no cases, write 0 in it."
+                "If an empty cell means no cases, write 0 in it, or set zero: ''."
             )
         if not found:
             labels = sorted((row.label for row in rows), key=lambda label: reading.days[label])
@@ -200,6 +200,11 @@ class _Reader:
         at_time: dict[float, list[_Observation]] = {}
         for stamp, (start, end), value, row in zip(stamps, spans, values, rows, strict=True):
             at_time.setdefault(stamp, []).append(_Observation(stamp, start, end, value, row))
+        if data.combine == "sum":
+            sums = [[(one.row, one.value) for one in parts] for parts in at_time.values()]
+            doubts.warn_of_doubtful_sums(self._table, sums)
+        if reading.unit == "plain":
+            doubts.warn_of_doubtful_model_times(self._table, stamps, self._calendar)
         kept = [one for stamp in sorted(at_time) for one in self._combined(at_time[stamp])]
         if not kept:
             cause = "every selected value is missing"

@@ -34,6 +34,7 @@ class Record:
     is_total: bool  # another of its cells says so
     spills: bool  # it has more cells than the header
     is_note: bool  # only its first cell is filled, as in a footnote
+    others: list[Cell]  # the cells that no option names, which tell combined rows apart
 
 
 @dataclass
@@ -102,6 +103,7 @@ def read_long(data: Data, root: Path, by: str | None) -> Table:
                 is_total=says_total([cells[i] for i in others]),
                 spills=isinstance(cells[0], str) and not all(map(is_blank, cells[len(header) :])),
                 is_note=len(header) > 1 and all(map(is_blank, cells[1:])),
+                others=[cells[i] for i in others] if data.combine else [],
             )
             table.rows.append(record)
     return table

@@ -142,12 +142,14 @@ def starts_with_month(label: str) -> bool:
     return bool(_MONTH_NAME.match(_in_english(label)))
 
 
-def calendar_named(labels: Sequence[str], header: str) -> str:
-    """The calendar of weeks that the column's name or its labels point to, if any."""
+def calendar_named(labels: Sequence[str], header: str, titles: Sequence[str]) -> str:
+    """The calendar of weeks that the column's name, its labels or a title point to, if any."""
     texts = [words(text) for text in (header, *labels[:1])]
     if any(re.search(r"\biso", text) for text in texts):
         return "iso"
-    return "cdc" if any(_SUNDAY_WEEKS.search(text) for text in texts) else ""
+    # In a title, "se" may be any word, and "CDC" only the source.
+    is_titled = any(re.search(r"mmwr week|\bsemanas? epi", words(title)) for title in titles)
+    return "cdc" if is_titled or any(map(_SUNDAY_WEEKS.search, texts)) else ""
 
 
 def week_readings(labels: Sequence[str], data: Data) -> list[Reading]:

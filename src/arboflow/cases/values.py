@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from arboflow.cases import numbers
+from arboflow.cases import doubts, numbers
 from arboflow.cases.cells import Cell, UncomputedFormula, key
 from arboflow.cases.selection import Row
 from arboflow.cases.table import Table, on_lines
@@ -57,6 +57,7 @@ class ValueReader:
         self._table, self._data, self._whole, self._measured = table, data, whole, measured
         self._texts = {key(code) for code in data.missing or ()}
         self._given = {x for code in self._texts if (x := numbers.number(code, ".")) is not None}
+        self._zeros = {key(code) for code in data.zero}
         self._detects_codes = data.missing != []
         titles = [title.replace("−", "-") for title in table.titles if self._detects_codes]
         declarations = [title for title in titles if _DECLARES_MISSING.search(title)]
@@ -95,6 +96,14 @@ class ValueReader:
                 )
         if self._detects_codes:
             values = self._without_undeclared_codes(rows, values)
+        if self._whole and not self._data.decimal:
+            doubts.warn_of_lost_zeros(self._table, rows, values)
+        dashes = [row.line for row in rows if key(row.value) == "-"]
+        if self._whole and dashes and 0 not in values and "-" not in self._texts:
+            self._table.warn(
+                f"'-' is left out as missing ({on_lines(dashes)}), but no count is 0, and some "
+                "tables write 0 that way. Say which it is, with zero: '-' or missing: '-'."
+            )
         for row, value in zip(rows, values, strict=True):
             if value is None:
                 self._table.skip(row.line, "missing values")
@@ -137,6 +146,8 @@ class ValueReader:
     def _value(self, row: Row, among_counts: bool) -> float | None:
         if isinstance(row.value, UncomputedFormula):
             raise self._table.uncomputed(row.line, row.value)
+        if key(row.value) in self._zeros:
+            return 0.0
         if self.is_missing(row.value):
             return None
         marks = self.decimal_marks

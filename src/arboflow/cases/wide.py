@@ -52,6 +52,7 @@ def read_wide(data: Data, root: Path, by: str | None) -> Table:
                 is_total=says_total([cells[i] for i in others]),
                 spills=isinstance(cells[0], str) and not all(map(is_blank, cells[header.width :])),
                 is_note=all(map(is_blank, cells[1:])),
+                others=[cells[i] for i in others],
             )
             # A footnote may hold the separator, and so spill into the first few columns.
             is_prose = filled_width(cells) <= header.first_time + 2 and not any(

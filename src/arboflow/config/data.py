@@ -55,6 +55,7 @@ class Data(Section):
     end: Label | None = Field(None, description="A column with each row's last day.")
     period: Period | None = Field(None, description="A length in model time, or until_next.")
     missing: Labels | None = Field(None, description="Codes that mean no value, such as -999.")
+    zero: Labels = Field([], description="Codes that mean 0, such as '-'.")
     combine: Literal["sum", "mean", "keep", "count"] | None = Field(
         None, description="For several rows at one time. Use count for a line list."
     )
@@ -103,7 +104,7 @@ class Data(Section):
     @model_validator(mode="after")
     def _periods(self) -> Self:
         if self.is_line_list:
-            self._refuse(["value"], "combine: count counts the rows themselves")
+            self._refuse(["value", "zero"], "combine: count counts the rows themselves")
             self._refuse(["end", "period"], "'per' sets the periods of a line list")
         else:
             self._refuse(["per"], "only a line list (combine: count) is counted by period")

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -167,6 +169,7 @@ def _group(
     for name, rows in series.items():
         kind, data = kinds[name][0], files[name].data
         group.rows[name] = rows = _with_known_periods(name, rows, kind, data, group.doubts)
+        group.doubts += _doubts_of_kind(name, rows, kind, data)
         group.logs[name] = files[name].log
         # A level or a total that is stamped with the end of its period is placed there.
         times[name] = rows.ends if data.stamp == "end" and kind != "count" else rows.times
@@ -191,6 +194,24 @@ def _group(
         group.series[name] = Observed(kind, loss, starts, ends, np.array(rows.values))
         group.dates[name] = [iso_date(day) if rows.dated else "" for day in times[name]]
     return group
+
+
+def _doubts_of_kind(name: str, rows: Series, kind: str, data: Data) -> list[str]:
+    """Running totals that fall, and counts that seem to be running totals."""
+    steps = pairwise(zip(rows.stamps, rows.values, strict=True))
+    falls = [(time, a, b) for (_, a), (time, b) in steps if b < a]
+    if kind == "cumulative" and falls and data.combine != "keep":
+        time, before, after = falls[0]
+        return [
+            f"The running total '{name}' falls from {before:g} to {after:g} at {rows.label(time)}. "
+            "If it starts again there, or holds each period's own cases, it is not cumulative."
+        ]
+    if kind == "count" and not falls and re.search(r"(?i)cumul|(\b|_)a?cum(\b|_)", data.value):
+        return [
+            f"The column '{data.value}' is named as a running total and never falls, but is "
+            "taken as each period's own count. If it is a total, use observe: {cumulative: ...}."
+        ]
+    return []
 
 
 def _with_known_periods(

@@ -1,0 +1,89 @@
+"""Files that can be read but may mislead earn a warning, and their clean twins earn none."""
+
+import pytest
+from reading import read
+
+COLUMNS = {"time": "t", "value": "n"}
+SUM = {**COLUMNS, "combine": "sum"}
+PARTS = "t,place,n\n1,A,3\n1,B,4\n2,A,5\n2,B,9\n3,A,2\n"
+
+
+def column(header, times, values):
+    return header + "\n" + "".join(f"{t},{x}\n" for t, x in zip(times, values, strict=True))
+
+
+def test_a_filled_down_name_is_warned_of_only_where_rows_are_combined(tmp_path):
+    text = "Province,Country,1,2\nHubei,China,1,2\n,France,10,20\nReunion,France,3,4\n,Spain,5,5\n"
+    wide = {"layout": "wide", "combine": "sum"}
+    assert (
+        "cells (line 3)" in read(tmp_path, text, {**wide, "where": {"Province": "Hubei"}}).warnings
+    )
+    for where, values in [
+        ({"Province": "Hubei", "Country": "China"}, [1, 2]),
+        ({"Province": "", "Country": "France"}, [10, 20]),
+    ]:
+        found = read(tmp_path, text, {**wide, "where": where})
+        assert (found.values, found.warnings) == (values, "")
+
+
+def test_a_sum_with_an_absent_or_repeated_row(tmp_path):
+    assert "at 3, with 1 (line 6)" in read(tmp_path, PARTS, SUM).warnings
+    assert "at 3, with 3" in read(tmp_path, PARTS + "3,B,1\n3,B,1\n", SUM).warnings
+    assert not read(tmp_path, PARTS + "3,B,1\n", SUM).warnings
+
+
+def test_a_total_among_the_parts_of_a_sum(tmp_path):
+    text = PARTS + "3,B,0\n1,Brasil,7\n2,Brasil,14\n"
+    assert "sum of the others (lines 8, 9)" in read(tmp_path, text + "3,Brasil,2\n", SUM).warnings
+    assert not read(tmp_path, text + "3,Brasil,3\n", SUM).warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "times", "days_per_unit", "is_doubtful"),
+    [
+        ("week", [1, 2, 3], 1, True),
+        ("day", [0, 7, 14], 7, True),
+        ("week", [1, 2, 3], 7, False),
+        ("week_start", [0, 7, 14], 1, False),
+        ("epidemic_day", [1, 2, 3], 1, False),
+    ],
+)
+def test_a_column_named_as_another_unit(tmp_path, name, times, days_per_unit, is_doubtful):
+    text = column(f"{name},n", times, [5, 6, 7])
+    found = read(tmp_path, text, {"time": name, "value": "n"}, days_per_unit=days_per_unit)
+    assert ("does not count in" in found.warnings) == is_doubtful
+
+
+def test_weeks_that_pass_a_new_year_need_their_year(tmp_path):
+    text = column("t,n", [51, 52, 1, 2], [1, 2, 3, 4])
+    assert "from 52 to 1" in read(tmp_path, text, COLUMNS).warnings
+    found = read(tmp_path, text, {**COLUMNS, "year": 2022})
+    assert (found.values, found.warnings) == ([1, 2, 3, 4], "")
+
+
+def test_running_totals_and_counts_taken_for_each_other(tmp_path):
+    options = {"time": "t", "value": "cum_cases", "stamp": "end"}
+    rising, reset = (column("t,cum_cases", [1, 2, 3], [10, 14, x]) for x in (14, 3))
+    assert "from 14 to 3 at t = 3" in read(tmp_path, reset, options, "cumulative").warnings
+    assert "named as a running total" in read(tmp_path, rising, options).warnings
+    assert not read(tmp_path, rising, options, "cumulative").warnings
+
+
+def test_thousands_that_lost_their_last_zeros(tmp_path):
+    text = column("t,n", range(4), [900, 1.13, 1.245, 987])
+    assert "whole counts (lines 3, 4)" in read(tmp_path, text, COLUMNS).warnings
+    assert not read(tmp_path, text, {**COLUMNS, "decimal": "."}).warnings
+    assert not read(tmp_path, column("t,n", range(3), [1.5, 88.2, 120]), COLUMNS).warnings
+
+
+def test_a_title_names_the_weeks_and_a_dash_may_be_zero(tmp_path):
+    text = "Casos por Semana epidem.\nPeríodo:2015\nLugar;Semana 01;Semana 02;Semana 03\nA;5;-;7\n"
+    assert "zero: '-'" in read(tmp_path, text, {"layout": "wide"}).warnings
+    assert not read(tmp_path, text, {"layout": "wide", "missing": "-"}).warnings
+    found = read(tmp_path, text, {"layout": "wide", "zero": "-"})
+    assert (found.dates[0], found.values, found.warnings) == ("2015-01-04", [5, 0, 7], "")
+
+
+def test_empty_parts_of_a_sum_may_be_zero(tmp_path):
+    found = read(tmp_path, PARTS + "3,B,\n", {**SUM, "zero": ""})
+    assert (found.values, found.warnings) == ([7, 14, 2], "")
