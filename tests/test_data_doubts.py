@@ -1,7 +1,12 @@
 """Files that can be read but may mislead earn a warning, and their clean twins earn none."""
 
 import pytest
-from reading import read
+from reading import read, read_by
+
+from arboflow.cases.inputs import with_series
+from arboflow.config.setup import Setup
+from arboflow.config.study_file import Time
+from arboflow.errors import Mistake
 
 COLUMNS = {"time": "t", "value": "n"}
 SUM = {**COLUMNS, "combine": "sum"}
@@ -87,3 +92,63 @@ def test_a_title_names_the_weeks_and_a_dash_may_be_zero(tmp_path):
 def test_empty_parts_of_a_sum_may_be_zero(tmp_path):
     found = read(tmp_path, PARTS + "3,B,\n", {**SUM, "zero": ""})
     assert (found.values, found.warnings) == ([7, 14, 2], "")
+
+
+def test_from_leaves_earlier_cases_in_a_running_total(tmp_path):
+    text = column("t,n", ["2024-01-07", "2024-01-14", "2024-01-21"], [14, 28, 42])
+    options = {**COLUMNS, "stamp": "end", "from": "2024-01-14"}
+    assert "leaves out (line 2)" in read(tmp_path, text, options, "cumulative").warnings
+    assert not read(tmp_path, text, options, "cumulative", origin="2024-01-01").warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "warning"),
+    [
+        ("t,n\n1,20\n2,8888\n", COLUMNS, "may be a code"),
+        ("t,n\n1,20\n2,9.96921e+36\n", COLUMNS, "may be a code"),
+        ("place,1,2\nA,1,2\nS Total,1,2\nB,5,5\n", {"layout": "wide", "combine": "sum"}, "total is added to the others (line 3)"),
+        ("Year,Nov,Dec,Jan\n2022,1,2,3\n", {"layout": "wide"}, "go back to 2022-01-01"),
+        ("y,week,n\n2022,51,1\n2022,52,2\n2022,1,3\n", {"time": ["y", "week"], "value": "n"}, "go back to 2022-01-0"),
+        ('t,note\n2024-01-01,"fever\n2024-01-02,\n2024-01-03,rash"\n', {"time": "t", "combine": "count"}, "a quote on line 2"),
+        ("place,2019,2020,2021,2019-2021\nA,1,2,3,6\n", {"layout": "wide"}, "'2019-2021', so it is left out"),
+    ],
+)  # fmt: skip
+def test_other_files_that_may_mislead(tmp_path, text, options, warning):
+    assert warning in read(tmp_path, text, options).warnings
+
+
+def test_places_that_follow_each_other_are_no_season(tmp_path):
+    text = "t,place,n\n2022-11,A,1\n2022-12,A,1\n2022-01,B,1\n2022-11,B,1\n2022-12,B,1\n"
+    assert "go back" not in read(tmp_path, text, SUM).warnings
+
+
+def test_rows_with_no_group(tmp_path):
+    found = read_by(tmp_path, PARTS + "3,,9\n", "place", {**COLUMNS, "period": 1})
+    assert "'place' is empty on line 7" in found["A"].warnings
+
+
+def test_a_repeated_header_must_keep_its_order(tmp_path):
+    assert read(tmp_path, "t,n,d\n1,5,0\nt,n,d\n2,6,1\n", COLUMNS).values == [5, 6]
+    with pytest.raises(Mistake, match="'n' in another column"):
+        read(tmp_path, "t,n,d\n1,5,0\nt,d,n\n2,1,6\n", COLUMNS)
+
+
+def test_days_that_look_like_years(tmp_path):
+    with pytest.raises(Mistake, match="name the column 'day'"):
+        read(tmp_path, "t,n\n2000,1\n2007,2\n", COLUMNS, origin="2015-01-01")
+    options = {"time": "day", "value": "n"}
+    found = read(tmp_path, "day,n\n2000,1\n2007,2\n", options, origin="2015-01-01")
+    assert (found.times, found.warnings) == ([2000, 2007], "")
+
+
+@pytest.mark.parametrize(("end", "covered"), [(12, 12), (12.5, 365 / 30.4375)])
+def test_twelve_calendar_months_cover_twelve_model_months(tmp_path, end, covered):
+    (tmp_path / "f.csv").write_text(
+        column("t,n", [f"2023-{m:02}" for m in range(1, 13)], range(12))
+    )
+    setup = Setup(
+        [], {}, {}, {}, [], root=str(tmp_path), origin="2023-01-01", days_per_unit=30.4375,
+        time=Time.model_construct(start=0.0, end=end, step=1.0),
+        inputs={"T": {"file": "f.csv", **COLUMNS}},
+    )  # fmt: skip
+    assert with_series(setup)[0].series["T"].times[-1] == pytest.approx(covered)

@@ -6,9 +6,10 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
-from arboflow.cases.cells import words
+from arboflow.cases.cells import key, words
+from arboflow.cases.days import iso_date
 from arboflow.cases.selection import Row
 from arboflow.cases.table import Table, on_lines
 from arboflow.config.dates import DAYS_PER_UNIT, Calendar
@@ -17,6 +18,7 @@ _UNIT_NAME = re.compile(
     r"\b((?P<day>days?|d[ií]as?|jours?|doy)|(?P<week>(epi)?weeks?|wk|semanas?|semaines?)"
     r"|(?P<month>months?|m[eê]s|mois)|(?P<year>years?|a[nñ]os?))\b"
 )
+_ENDS_IN_TOTAL = re.compile(r" (sub-?)?total$")  # as in a pivot table's "North Total"
 _LAST_OF_A_YEAR = {12, 51, 52, 53, 365, 366}  # month, week or day
 
 
@@ -31,6 +33,18 @@ def warn_of_doubtful_sums(table: Table, sums: Sequence[Sequence[tuple[Row, float
             f"{odd[0][0].label}, with {len(odd[0])} ({on_lines([row.line for row in odd[0]])}). "
             "An absent row counts as 0, and a repeated one counts twice."
         )
+    rows = [row for parts in sums for row, _ in parts]
+    named = [
+        row.line
+        for row in rows
+        if any(_ENDS_IN_TOTAL.search(key(cell)) for cell in row.record.others)
+    ]
+    if 0 < len(named) < len(rows):
+        table.warn(
+            f"a row that is named as a total is added to the others ({on_lines(named)}). "
+            "If it holds their cases, leave it out with 'where'."
+        )
+        return
     positive = [{row.line: x for row, x in parts if x} for parts in sums]
     largest = [max(parts, key=lambda line: parts[line]) for parts in positive if len(parts) > 2]
     if len(largest) > 1 and all(
@@ -67,6 +81,22 @@ def warn_of_doubtful_model_times(table: Table, stamps: Sequence[float], calendar
             f"the numbers in '{name}' are taken as model times, but the model does not count in "
             f"{unit}s. {advice} dates, or model times in a column named 'time'."
         )
+
+
+def warn_of_seasons_in_one_year(table: Table, days: Sequence[float]) -> None:
+    """July to June under one year puts January before July. `days` are in the file's order."""
+    distinct = [day for day, _ in groupby(days)]
+    if len(set(distinct)) < len(distinct):  # one place follows another, so the times start again
+        return
+    steps = [b - a for a, b in pairwise(distinct)]
+    for i in range(1, len(steps)):
+        # From December, or from week 52 or 53, back to the start of the same year.
+        if 0 < steps[i - 1] <= 31 and -364 <= steps[i] <= -334:
+            table.warn(
+                f"after {iso_date(distinct[i])} the times go back to {iso_date(distinct[i + 1])}. "
+                "If that is the next year of a season, give each time its calendar year."
+            )
+            return
 
 
 def warn_of_lost_zeros(table: Table, rows: Sequence[Row], values: Sequence[float | None]) -> None:

@@ -90,6 +90,10 @@ def _knots(name: str, series: Series, data: InputSeries, setup: Setup) -> Knots:
     period_end = times.pop()
     # The last row lasts its period, so weather covers the cases that stand beside it in a file.
     needed_until = setup.time.end if setup.time else setup.start
+    # A model's month is 30.44 days, so twelve calendar months may end just before t = 12.
+    shortfall = (needed_until - period_end) * setup.days_per_unit
+    if series.dated and setup.days_per_unit > 28 and 0 < shortfall < 3:
+        period_end = needed_until
     is_needed = data.interpolate == "step" or needed_until - times[-1] > 1e-12 * abs(needed_until)
     if is_needed and period_end > times[-1]:
         times, values = [*times, period_end], [*values, values[-1]]

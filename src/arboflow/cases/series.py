@@ -12,14 +12,16 @@ from typing import NamedTuple
 from arboflow.cases import doubts, years
 from arboflow.cases.cells import words
 from arboflow.cases.days import (
+    origin_day,
     time_label,
 )
 from arboflow.cases.line_list import count_cases
+from arboflow.cases.numbers import number
 from arboflow.cases.periods import is_month_end, reporting_periods
 from arboflow.cases.row_times import TimeReader
 from arboflow.cases.selection import Row, labelled_rows
 from arboflow.cases.table import Table, on_lines, read_long
-from arboflow.cases.times import Reading, look_like_serial_dates
+from arboflow.cases.times import Reading, look_like_serial_dates, unit_named
 from arboflow.cases.values import ValueReader
 from arboflow.cases.wide import read_wide
 from arboflow.config.data import Data
@@ -94,6 +96,8 @@ def read_cases(
     """
     table = read_wide(data, root, by) if data.layout == "wide" else read_long(data, root, by)
     reader = _Reader(table, data, by, whole, measured, calendar or Calendar())
+    if cumulative:
+        reader.warn_of_earlier_totals()
     readings = [(reading, reader.groups(rows, reading)) for reading, rows in reader.readings]
     reading, groups = readings[0]
     found = [series for series in groups.values() if isinstance(series, Series)]
@@ -132,6 +136,11 @@ class _Reader:
         self._times = TimeReader(table, data, rows, self.values, calendar)
         self.readings = self._times.readings(layouts)
         self.values.find_decimal_marks(self.readings[0][1])
+        if by and (lines := [row.line for row in self.readings[0][1] if not row.group]):
+            table.warn(
+                f"'{by}' is empty on {on_lines(lines)}, which makes a group with no name. "
+                "Fill it in, or list the groups in 'where'."
+            )
 
     def groups(self, rows: list[Row], reading: Reading) -> dict[str, Series | Mistake]:
         if not rows:
@@ -164,6 +173,21 @@ class _Reader:
             fix = f"Check 'from' and 'to'. The rows run from {labels[0]} to {labels[-1]}."
             raise self._table.mistake(None, "the selection is empty", fix)
         return found
+
+    def warn_of_earlier_totals(self) -> None:
+        """`from` leaves out rows, but their cases stay in the running totals after them."""
+        reading, rows = self.readings[0]
+        if not self._data.first or reading.unit == "plain":
+            return
+        first, _ = self._times.limits(reading)
+        if self._calendar.origin:
+            first = min(first, origin_day(self._calendar))
+        earlier = [row for row in rows if reading.days[row.label] < first]
+        if lines := [row.line for row in earlier if (number(row.value, None) or 0) > 0]:
+            self._table.warn(
+                f"the totals still hold the cases that 'from' leaves out ({on_lines(lines)}), but "
+                "the model's total starts at 0 after them. Set time.origin to when counting began."
+            )
 
     def _refuse_spills(self, rows: list[Row]) -> None:
         for row in rows:
@@ -205,6 +229,8 @@ class _Reader:
             doubts.warn_of_doubtful_sums(self._table, sums)
         if reading.unit == "plain":
             doubts.warn_of_doubtful_model_times(self._table, stamps, self._calendar)
+        else:
+            doubts.warn_of_seasons_in_one_year(self._table, stamps)
         kept = [one for stamp in sorted(at_time) for one in self._combined(at_time[stamp])]
         if not kept:
             cause = "every selected value is missing"
@@ -298,10 +324,11 @@ def _warn_of_doubtful_dates(
         return
     stamps = found[0].stamps
     is_far_from_start = stamps[0] - calendar.start > 1000
-    if reading.unit == "plain" and years.look_like_years(stamps) and is_far_from_start:
+    may_be_years = years.look_like_years(stamps) and "day" not in map(unit_named, data.time)
+    if reading.unit == "plain" and may_be_years and is_far_from_start:
         table.warn(
             f"the times from {stamps[0]:g} to {stamps[-1]:g} are taken as model times. "
-            "If they are calendar years, give time.origin, or name the column 'year'."
+            "If they are calendar years, name the column 'year'."
         )
     is_named_as_time = any(words(name) in ("t", "time") for name in data.time)
     if (

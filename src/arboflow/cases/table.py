@@ -89,11 +89,14 @@ def read_long(data: Data, root: Path, by: str | None) -> Table:
     places = column_places(table, header, columns)
     table.time_names = [str(header[places[name]]).strip() for name in data.time]
     others = [i for i in range(len(header)) if i not in places.values()]
+    names = set(map(key, header)) - {""}
     for line, cells in ways[way]():
         if line < table.header_line:
             table.titles.append(" ".join(map(key, cells)))
         elif line > table.header_line and not all(map(is_blank, cells)):
             cells = padded(cells, len(header))
+            if key(cells[places[data.time[0]]]) in names:
+                _refuse_another_order(table, line, cells, places)
             record = Record(
                 line,
                 time=[cells[places[name]] for name in data.time],
@@ -107,6 +110,17 @@ def read_long(data: Data, root: Path, by: str | None) -> Table:
             )
             table.rows.append(record)
     return table
+
+
+def _refuse_another_order(
+    table: Table, line: int, cells: Sequence[Cell], places: Mapping[str, int]
+) -> None:
+    """Two exports that were pasted together may not have their columns in the same places."""
+    texts = [key(cell) for cell in cells]
+    for name, place in places.items():
+        if key(name) in texts and texts[place] != key(name):
+            cause = f"the header is repeated here, with '{name}' in another column"
+            raise table.mistake(line, cause, "Give both parts the same order of columns.")
 
 
 def padded(cells: Sequence[Cell], width: int) -> Sequence[Cell]:
@@ -166,6 +180,11 @@ def find_header(
     return best
 
 
+def _holds_rows(cells: Sequence[str], separator: str) -> bool:
+    inner = [line for cell in cells for line in cell.splitlines()[1:] if re.search(r"\d", line)]
+    return any(line.count(separator) >= len(cells) - 1 > 0 for line in inner)
+
+
 def _separated(table: Table, raw: bytes) -> dict[str, Lines]:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise table.mistake(None, "this is an old .xls workbook", "Save it as .xlsx or CSV.")
@@ -185,6 +204,11 @@ def _separated(table: Table, raw: bytes) -> dict[str, Lines]:
                     if reader.line_num - line > 20:
                         cause = "a quote opens here and is never closed"
                         raise table.mistake(line, cause, "Remove it.")
+                    if reader.line_num > line and _holds_rows(cells, separator):
+                        table.warn(
+                            f"a quote on line {line} makes one cell of the lines up to "
+                            f"{reader.line_num}, which look like rows. If they are, remove it."
+                        )
                     yield line, cells
                     line = reader.line_num + 1
             except csv.Error as error:

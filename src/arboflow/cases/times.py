@@ -32,7 +32,7 @@ _WEEK = (
     r"\.?[ _-]?"
 )
 # The epidemiological weeks of the Americas start on Sunday.
-_SUNDAY_WEEKS = re.compile(r"\b(se|ew|cdc)\b|mmwr|\bsem(ana)? ?epi")
+_SUNDAY_WEEKS = re.compile(r"\b(se|ew|cdc)\b|mmwr|\bsem(ana)? ?epi|^sem (pri|not)$")
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _WEEK_LABELS = [
     re.compile(rf"{_YEAR}[ ,/_-]*{_WEEK}(?P<week>\d\d?)(?:-[17])?"),

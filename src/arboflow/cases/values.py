@@ -18,7 +18,9 @@ _DECLARES_MISSING = re.compile(
 )
 _NUMBER_IN_TEXT = re.compile(r"(?<![\w./-])-?\d+(?:[.,]\d+)?(?:e\+?\d+)?(?![\w/-])")
 _BEFORE_A_CODE = re.compile(r"(value|code|coded|data|missing)\)? ?([:=]|is|as|by) ?$")
-_USUAL_CODE = re.compile(r"-99(\.9+)?|-?99\.9+|-?9{3,}(\.9+)?|-(777+|888+|3276[78])|-?1e\+[23]\d")
+_USUAL_CODE = re.compile(
+    r"-99(\.9+)?|-?99\.9+|-?9{3,}(\.9+)?|-(777+|888+|3276[78])|8888|-?(1|9\.969\d*)e\+[23]\d"
+)
 _MISSING_FIX = "Correct it. If it means no value, leave it empty or list it under 'missing'."
 
 

@@ -38,6 +38,9 @@ def _time_of(cell: Cell) -> str:
     of_year = _YEAR_AND_MEASURE.fullmatch(label)  # such as "2020 population"
     if _SUMMARY.search(label) or (of_year and not times.starts_with_month(of_year["measure"])):
         return ""
+    span = re.fullmatch(r"(\d{4}) ?[-–] ?(\d{4})", label)
+    if span and int(span[2]) - int(span[1]) > 1:  # a total over several years
+        return ""
     is_time = re.match(r"-?\d", label) or times.week_of(label) or times.starts_with_month(label)
     return label if is_time else ""
 

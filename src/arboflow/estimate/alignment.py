@@ -189,6 +189,8 @@ def _group(
             if files[name].data.stamp == "end" and kind == "count":
                 cause += ": with stamp: end, the first row's period lies before its time"
             fix = "Move time.origin or time.start earlier, or leave those rows out with 'from'."
+            if rows.unit in ("year", "decimal year"):
+                fix += " The times were read as years. If they are days, name the column 'day'."
             raise Mistake(cause, fix)
         starts, ends = np.maximum(placed, setup.start)
         group.series[name] = Observed(kind, loss, starts, ends, np.array(rows.values))
