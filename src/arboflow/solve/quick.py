@@ -139,9 +139,11 @@ class Quick:
         integrator.pars[:] = settings[: len(integrator.pars)]
         integrator.state[:] = states[lanes].T / scales[:, None]
         integrator.set_time(float(grid[0]))
+        # On top of 1/(1 + x^8) the series' last terms vanish, and heyoka would take any step.
+        limits = {"max_delta_t": [(grid[-1] - grid[0]) / 8] * _LANES} if self._system.marks else {}
         try:
             path = integrator.propagate_grid(
-                np.repeat(grid[:, None], _LANES, 1), max_steps=_TAYLOR_STEPS
+                np.repeat(grid[:, None], _LANES, 1), max_steps=_TAYLOR_STEPS, **limits
             )[-1]
         except ValueError:
             return None

@@ -181,7 +181,7 @@ class TaylorLanes:
         lanes = run.lanes
         remaining = lanes.end - lanes.time
         # Steps that shrink to the rounding of t are closing in on a pole.
-        lost = series.width < 8 * np.spacing(np.abs(lanes.time))
+        lost = np.flatnonzero(series.width < 2e-15 * np.abs(lanes.time))
         if (past := np.flatnonzero(~(series.width < remaining))).size:
             series.shorten(past, remaining[past])
         doubtful = series.width > run.trusted
