@@ -142,8 +142,7 @@ def coverage(folder: Path) -> bool:
             shares["noise"] = held(tables["noise"], noise)
         # An interval that reaches a bound holds the truth more often than it says.
         most = 0.99 if days == 40 else 1
-        least = 0.95 - 3 * np.sqrt(0.95 * 0.05 / replicates)
-        fine &= all(least <= x <= most for x in shares.values()) and len(found) == 3 * replicates
+        fine &= all(0.9 <= x <= most for x in shares.values()) and len(found) == 3 * replicates
         profiled = (found.method == "profile").mean()
         print(f"{loss}, {days} days: {shares}; {profiled:.0%} profiled, {seconds:.2f} s a fit")
     return fine
