@@ -240,7 +240,7 @@ def test_an_input_given_as_a_number_is_a_parameter(project):
             "inputs: [T]\n",
             "inputs: {T: t}\nanalyses: {sweep: {vary: {T: [1]}}}\n",
             "s.yaml:8",
-            "as a number",
+            "an input that is a number",
         ),
     ],
     ids=lambda text: text[-20:],
