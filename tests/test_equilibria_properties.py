@@ -103,7 +103,8 @@ class RandomModel:
 
     def feasible_equilibria(self):
         # 1/share is linear in 1/force, so two solves give it everywhere.
-        force = eval(f"lambda x: {self.force}", {"exp": mp.exp, **self.values})
+        constants = {name: self.evaluate(name) for name in "ab"}
+        force = eval(f"lambda x: {self.force}", {"exp": mp.exp, **constants})
         u, v = mp.mpf(1) / 3, mp.mpf(1) / 7
         slope = (1 / self.share(u) - 1 / self.share(v)) / (1 / force(u) - 1 / force(v))
         level = 1 / self.share(u) - slope / force(u)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -96,7 +97,9 @@ class Block:
         for _ in range(_FLOW_STEPS):
             if solver.status != "running" or not np.abs(solver.y).max() < 1e100:
                 break
-            solver.step()
+            with warnings.catch_warnings():  # where it gives up is still a start for Newton
+                warnings.simplefilter("ignore", UserWarning)
+                solver.step()
         return np.where(solver.y > 1e-18 * solver.y.max(), solver.y, 0)
 
     def evaluate(self, points: Array, known: Mapping[str, Any]) -> tuple[Array, Array, Array]:
