@@ -156,7 +156,7 @@ class TestOneArchive:
         assert main(["verify", repacked(files, tmp_path / "a.zip", checksums=True), "--rerun"]) == 1
         shown = capsys.readouterr().out
         assert f"differs: {R0}: line 2, R0: archived '2.5001', rebuilt '2.5'" in shown
-        assert f"worded another way: {PARAMETERS}: line 2, origin" in shown
+        assert f"worded another way: {PARAMETERS}: line 3, origin" in shown
         assert "FAILED: 1 of " in shown
         assert shown.count("version differs: ") == shown.count("scipy 0.9 in the archive") == 1
         assert not (tmp_path / "ran").exists()
