@@ -272,3 +272,11 @@ def test_tables_are_compared_to_the_stated_tolerance(archived, remade, found, tm
     result = difference(*(partial(open, tmp_path / name, "rb") for name in "ab"), 1e-6)
     assert found in result
     assert bool(result) == bool(found)
+
+
+@pytest.mark.parametrize(("remade", "differs"), [("it exists", False), ("1", False), ("2", True)])
+def test_in_a_column_of_wording_only_two_numbers_can_differ(remade, differs, tmp_path):
+    (tmp_path / "a").write_text("published\n1\n")
+    (tmp_path / "b").write_text(f"published\n{remade}\n")
+    tables = [partial(open, tmp_path / name, "rb") for name in "ab"]
+    assert bool(difference(*tables, 1e-6, ["published"])) == differs

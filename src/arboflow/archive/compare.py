@@ -30,7 +30,7 @@ def difference(
 ) -> str:
     """Where they first differ and how often, or nothing. Neither is held in memory.
 
-    In the columns named in `wording`, any text agrees with any other. Numbers are still compared.
+    In the columns named in `wording`, cells are compared only where both are numbers.
     """
     rows = _rows(rebuilt)
     header = next(rows, [])
@@ -58,7 +58,7 @@ def difference(
             return first or f"the rows differ in number or length from line {line}"
         cells = dict(zip(header, new, strict=True))
         for column, cell in zip(columns, old, strict=True):
-            if column in wording and _number(cell) is None and _number(cells[column]) is None:
+            if column in wording and None in (_number(cell), _number(cells[column])):
                 continue
             if not _agree(cell, cells[column], tolerance, floor * largest[peers(column, new)]):
                 count += 1
