@@ -72,3 +72,18 @@ def test_ordinary_courses_cost_no_further_solve(project, monkeypatch):
     seasonal = {"x": "2 + sin(t/10) - x/20"}
     study = project.equations(seasonal, initial={"x": 1}, time={"end": 1000})
     assert not doubted_from(study.simulate())
+
+
+@needs_heyoka
+def test_indices_and_sensitivities_of_chaos_are_noted(project):
+    study = lorenz(project)
+    assert doubted_from(study.indices(of=["final(z)"]))
+    assert doubted_from(study.sensitivity(variables=["z"]))
+
+
+@needs_heyoka
+def test_a_sweep_names_a_point_that_is_chaotic(project):
+    study = lorenz(project)
+    tables = study.sweep(vary={"rho": [2, 28, 10, 5, 3]}, of=["final(z)"])
+    assert doubted_from(tables) and "At rho = 28," in " ".join(tables["notes"].note)
+    assert not doubted_from(study.sweep(vary={"rho": [2, 10]}, of=["final(z)"]))
