@@ -163,6 +163,13 @@ def test_a_state_dies_out_under_a_root_and_stays_at_0(project, engine, power):
     assert slopes == close([-1 / (4 * (2 - p))] * 2, 1e-6)
 
 
+def test_an_extinct_state_returns_when_something_flows_in(project):
+    equations = {"S": "where(t > 3, 1, 0) - 2*sqrt(S)"}
+    study = project.equations(equations, engine="lsoda", initial={"S": 1}, time={"end": 20})
+    rows = study.simulate()["trajectories"].set_index("time").S
+    assert [rows[2], rows[20]] == close([0, 0.25])
+
+
 @pytest.mark.parametrize("p", [0.5, 0.1])
 def test_an_epidemic_that_uses_up_its_susceptibles(project, engine, p):
     def final(b):

@@ -226,7 +226,8 @@ class Tracer:
         for row in extinction.rows:
             values, times = run.values[row], stretch.start + run.start
             largest = max(self._health.largest[row], values.max(initial=0))
-            small = np.flatnonzero((values[:, 0] > 0) & (values[:, 0] < REMNANT * largest))
+            falling = (values[:, 0] > 0) & (values[:, -1] < values[:, 0])
+            small = np.flatnonzero(falling & (values[:, 0] < REMNANT * largest))
             if not len(small):
                 continue
             point = [times[small], *run.values[:, small, 0], *stretch.constants]

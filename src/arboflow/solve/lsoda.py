@@ -139,11 +139,14 @@ class Lsoda:
             rounding[noisy].min() if noisy.any() else _RELATIVE * negligible(stretch, slopes)
         )
         tolerances = np.where(noisy, rounding, np.where(state == 0, from_zero, _ABSOLUTE))
-        if stretch.length < 1e-4 * abs(stretch.start):
-            # On a narrow pulse, the rounding of t itself limits the rates' precision.
+        is_narrow = stretch.length < 1e-4 * abs(stretch.start)
+        if is_narrow or self._system.marks:
+            # On a narrow pulse, the rounding of t itself limits the rates' precision. At its
+            # foot, that matters only to a state that is still 0.
             first, last = (self._system.rates(stretch.point(t, state)) for t in (0, stretch.length))
             change = np.nan_to_num(np.abs(np.subtract(last, first)), posinf=0.0)
-            tolerances = np.maximum(tolerances, 0.01 * math.ulp(stretch.start) * change)
+            floors = 0.01 * math.ulp(stretch.start + stretch.length) * change
+            tolerances = np.maximum(tolerances, np.where(is_narrow | (state == 0), floors, 0.0))
         return np.maximum(tolerances, self._floor)
 
 
