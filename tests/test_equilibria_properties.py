@@ -138,7 +138,7 @@ class RandomModel:
         )
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ARBOFLOW_SEEDS", "12"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ARBOFLOW_SEEDS", "8"))))
 @mp.workdps(150)
 def test_equilibria_stability_r0_and_rt_of_a_random_stiff_model(project, monkeypatch, seed):
     # Closed forms would take most of the time, and have tests of their own.

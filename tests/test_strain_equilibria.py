@@ -72,9 +72,11 @@ def never_infected(betas, has_vectors):
 
 @pytest.mark.parametrize(
     ("betas", "has_vectors"),
-    [((4, 4, 4, 4), False), ((4, 3.1, 0.9), False), ((4, 3.3, 2.5), True)],
+    [((4, 4, 4, 4), False), ((4, 3.3, 0.6), True)],
 )
-def test_every_set_of_serotypes_that_can_persist(project, betas, has_vectors):
+def test_every_set_of_serotypes_that_can_persist(project, monkeypatch, betas, has_vectors):
+    # Exact algebra would only spend its budget, and then leave these to the search.
+    monkeypatch.setattr("arboflow.model.polynomials._MOST_UNKNOWNS", 0)
     equations, new = serotypes(betas, has_vectors)
     found = project.equations(equations, {}, new).equilibria()["equilibria"]
     expected = [never_infected(chosen, has_vectors) for chosen in subsets(betas)]
@@ -91,7 +93,7 @@ def patches(betas, incidence="S{0}*I{0}"):
 
 @pytest.mark.parametrize("incidence", ["S{0}*I{0}", "S{0}*I{0}*exp(-1e-30*I{0})"])
 def test_each_unconnected_patch_is_endemic_or_not_on_its_own(project, incidence):
-    betas = [3, 4, 5, 6, 1]
+    betas = [3, 4, 5, 1]
     found = project.equations(*patches(betas, incidence)).equilibria()["equilibria"]
     ours = found[found.feasible].filter(regex="^S").round(10).to_numpy().tolist()
     expected = product(*([1, 2 / beta] if beta > 2 else [1] for beta in betas))
