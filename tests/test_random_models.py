@@ -51,3 +51,7 @@ def test_a_path_agrees_with_radau(project, engine, seed, path):
     model, exact = random_model(seed), reference(seed)
     errors = np.abs(path(model.study(project, engine), model) - exact)
     assert (errors <= 1e-6 * np.abs(exact).max(axis=0) + 1e-15).all(), model
+
+
+def test_lsoda_notices_stiffness_after_a_restart_with_the_fast_state_at_rest(project):
+    test_a_path_agrees_with_radau(project, "lsoda", 66, single)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import LSODA
 
 from arboflow.expression.compiled import Array
@@ -64,7 +65,24 @@ class Lsoda:
             sinking &= (size > _ONLY_NOISE * tolerances) & (size * _RELATIVE < 10 * tolerances)
             if sinking.any() and solver.status == "running" and not self._floor:
                 solver, tolerances, live = self._started(stretch, solver.t, solver.y)
+            elif (fast := self._unnoticed_fast_states(solver, stretch, run)).any():
+                # Moved a little, they return so fast that LSODA turns to its stiff method.
+                moved = np.where(fast, solver.y * (1 + 1e-9), solver.y)
+                solver, tolerances, live = self._started(stretch, solver.t, moved)
             live[:] = self._loosened(tolerances, solver.y)
+
+    def _unnoticed_fast_states(
+        self, solver: LSODA, stretch: Stretch, run: Steps
+    ) -> NDArray[np.bool_]:
+        """Started with its fast states at rest, LSODA may repeat one tiny non-stiff step."""
+        step = run.width[-1]
+        is_stalled = solver.njev == 0 and np.ptp(run.width) < 1e-3 * step
+        is_far = stretch.length - solver.t > 2_000 * step
+        if not (is_stalled and is_far and self._system.has_small_jacobian):
+            return np.zeros(len(solver.y), dtype=bool)
+        decay = -np.diag(self._system.jacobian(stretch.point(solver.t, solver.y)))
+        at_rest = np.abs(solver.y - run.values[:, 0, 0]) < 1e-3 * np.abs(solver.y)
+        return np.asarray((decay * step > 0.1) & at_rest)
 
     def _loosened(self, tolerances: Array, state: Array) -> Array:
         """A derivative passes through 0, where only its state's size can judge its error."""

@@ -197,6 +197,7 @@ def _time_rounding(stretch: Stretch, steps: Steps, values: Array) -> Array:
 def _first_crossing(gaps: Array, noise: Array, slack: Array) -> Crossing | None:
     """Where a gap, positive so far, leaves 0 to turn negative by more than its `noise`."""
     possible = upper_bound(-gaps) > noise
+    possible[possible.copy()] = np.isfinite(gaps[possible]).all(axis=1)  # not on a pole
     for step in np.flatnonzero(possible.any(axis=0)).tolist():
         found = []
         for switch in np.flatnonzero(possible[:, step]).tolist():
@@ -204,6 +205,8 @@ def _first_crossing(gaps: Array, noise: Array, slack: Array) -> Crossing | None:
             share, first = _zero_before_fall(own[step], level), step
             # Steps may be so short that the gap needs several of them to get clear of the noise.
             while share == 0 and first and own[first - 1, -1] < 0 and slack[switch] < 1e-250:
+                if not np.isfinite(own[first - 1]).all():
+                    break
                 first -= 1
                 share = _zero_before_fall(own[first], -0.5 * own[first, -1])
             if share is not None:
