@@ -78,6 +78,8 @@ class Taylor:
             steady = work > _TRIAL_STEPS and float(run.width.sum()) < 0.15 * elapsed
             ahead = (stretch.horizon - elapsed) / width if steady else 0
             if work + ahead > self._budget and elapsed < stretch.length:
+                if attempts > 1 and self._system.extinction.rows:  # a state is dying out
+                    raise Stuck(_NO_SERIES, stretch.start + elapsed, state)
                 raise Stiff("the model is stiff", stretch.start + elapsed, state)
 
     def _sides_at_knot(
