@@ -14,10 +14,11 @@ sys.path.insert(0, str(Path(workflow.snakefile).parent / "src"))
 # Loading makes much that lasts and no garbage. Searching it would slow every run by a tenth.
 gc.disable()
 
-from arboflow.errors import ArboflowError
-from arboflow.steps import ledger, lock
-from arboflow.steps.rules import Caption, Jobs, Launch
-from arboflow.steps.snakemake_rules import follow_plan, made_earlier
+from arboflow.core.errors import ArboflowError
+from arboflow.workflow import ledger
+from arboflow.workflow import lock
+from arboflow.workflow.rules import Caption, Jobs, Launch
+from arboflow.workflow.snakemake_rules import follow_plan, made_earlier
 
 launch = Launch()
 
@@ -26,7 +27,7 @@ try:
         lock.release_jobs()
         plan, jobs = None, Jobs.as_submitted()
     else:
-        from arboflow.steps.plan import Plan
+        from arboflow.workflow.plan import Plan
 
         # Snakemake loads this file again for each `run:` job of a workflow that includes it.
         is_reloaded = workflow.subprocess_exec

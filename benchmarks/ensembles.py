@@ -27,7 +27,7 @@ import numpy as np
 from workflow_speed import REPOSITORY
 
 import arboflow
-from arboflow.tables.csv_writer import write_csv
+from arboflow.output.tables.csv_writer import write_csv
 
 if TYPE_CHECKING:
     from peers import Attempt

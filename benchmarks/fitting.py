@@ -25,11 +25,11 @@ from scipy.optimize import least_squares
 from workflow_speed import REPOSITORY, snakemake, write_project
 
 import arboflow
-from arboflow.cases.series import read_cases
 from arboflow.config.data import Data
-from arboflow.estimate.fitter import Fitter, Method
-from arboflow.estimate.predictor import Observed
-from arboflow.estimate.search import search
+from arboflow.data.series import read_cases
+from arboflow.inference.fitter import Fitter, Method
+from arboflow.inference.predictor import Observed
+from arboflow.inference.search import search
 from arboflow.project import Project
 
 FILE = "doh-epi-dengue-data-2016-2021.csv"
@@ -83,7 +83,7 @@ def speed(folder: Path) -> bool:
     began = time.perf_counter()
     observed = [("level", "rho*(I_h + J_h)")]
     fitter = Fitter(
-        Method(fit.setup(study.config, project.settings), observed, BOUNDS, "", 32, False)
+        Method(fit.study(study.config, project.settings), observed, BOUNDS, "", 32, False)
     )
     problem, starts = fitter.prepared([Observed("level", "least_squares", weeks, weeks + 1, cases)])
     fitter.predictor(problem.values(starts[0]), None, careful=True)

@@ -14,10 +14,10 @@ import pandas as pd
 import roadrunner
 from scipy.integrate import solve_ivp
 
-from arboflow.config.setup import Setup
 from arboflow.expression.compiled import Compiled
 from arboflow.expression.graph import Expr, names
 from arboflow.model.parameter_sets import ParameterSets
+from arboflow.model.study import Study
 
 # A method's settings, and a function from the number of samples to their peaks.
 Attempt = tuple[str, Callable[[int], np.ndarray]]
@@ -25,13 +25,13 @@ _OPERATORS = {"add": "+", "mul": "*", "div": "/"}
 
 
 class Problem:
-    def __init__(self, setup: Setup, samples: pd.DataFrame, state: str) -> None:
-        variant, self.states, self.end = setup.scenarios[0], setup.states, setup.time.end
-        self.rates = [setup.expr(setup.equations[name]) for name in setup.states]
-        self.peak = setup.states.index(state)
+    def __init__(self, setup: Study, samples: pd.DataFrame, state: str) -> None:
+        scenario, self.states, self.end = setup.scenarios[0], setup.model.states, setup.time.end
+        self.rates = list(setup.model.rates.values())
+        self.peak = setup.model.states.index(state)
         self.parameters = [name for name in names(self.rates) if name in setup.parameters]
-        values = ParameterSets(setup, variant, list(samples)).batch(samples.to_numpy())
-        first = Compiled(list(setup.initial_exprs(variant).values()), list(setup.parameters))
+        values = ParameterSets(setup, scenario, list(samples)).batch(samples.to_numpy())
+        first = Compiled(list(setup.initial_exprs(scenario).values()), list(setup.parameters))
         self.initial = first.over(list(values.T), (len(values),)).T.copy()
         self.values = values[:, [list(setup.parameters).index(p) for p in self.parameters]].copy()
 

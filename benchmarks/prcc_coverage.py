@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import qmc
 
-from arboflow.analyses.sampling.partial_ranks import PartialRanks
+from arboflow.sampling.partial_ranks import PartialRanks
 
 SIZES = (20, 50, 200, 1000, 20_000)
 TRUE_VALUES = (0, 0.2, 0.5, 0.8, 0.9, 0.95, 0.99, 1)

@@ -18,9 +18,9 @@ from unittest.mock import patch
 
 from support import Project
 
-from arboflow.errors import ArboflowError
-from arboflow.steps import fingerprint, job, ledger
-from arboflow.steps.plan import Plan
+from arboflow.core.errors import ArboflowError
+from arboflow.workflow import fingerprint, job, ledger
+from arboflow.workflow.plan import Plan
 
 # Each new project would otherwise parse all of the source again.
 _parsed_once = cache(fingerprint._parsed)

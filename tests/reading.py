@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from arboflow.config.data import Data
-from arboflow.config.setup import Setup
-from arboflow.errors import Mistake
-from arboflow.estimate.alignment import read_groups
+from arboflow.core.errors import ConfigError
+from arboflow.inference.alignment import read_groups
+from arboflow.model.model import Model
+from arboflow.model.study import Study
 
 
 @dataclass
@@ -26,12 +27,13 @@ def read_by(folder, content, by, options, kind="count", **calendar):
     if "\n" in content:
         name = "f.csv"
         (folder / name).write_text(content, "utf-8")
-    setup = Setup([], {}, {}, {}, [], root=str(folder), **calendar)
+    model = Model([], days_per_unit=calendar.pop("days_per_unit", 1.0))
+    setup = Study(model, root=str(folder), **calendar)
     data = Data.model_validate({"file": name, **options})
     _, groups, notes = read_groups({"s": (data, kind, "least_squares")}, by, setup)
     found = {}
     for group_name, group in groups.items():
-        if isinstance(group, Mistake):
+        if isinstance(group, ConfigError):
             raise group
         series = group.series["s"]
         periods = list(zip(series.times.tolist(), series.ends.tolist(), strict=True))

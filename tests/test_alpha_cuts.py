@@ -8,9 +8,10 @@ import pytest
 from scipy.optimize import linprog, lsq_linear
 from support import SIR, close
 
-from arboflow import ArboflowError, limits
-from arboflow.fuzzy.extension.cuts import Extension
-from arboflow.fuzzy.shapes import FuzzyNumber
+from arboflow import ArboflowError
+from arboflow.core import limits
+from arboflow.numerics.fuzzy.extension.cuts import Extension
+from arboflow.numerics.fuzzy.shapes import FuzzyNumber
 
 UNIT = FuzzyNumber(0, 0.5, 0.5, 1)
 LEVELS = [0, 0.3, 0.8]

@@ -15,9 +15,9 @@ from in_process import build, rebuilt
 from rocrate.rocrate import ROCrate
 from support import SIR, TOWN, Project
 
-from arboflow.archive import verify
-from arboflow.archive.compare import difference
-from arboflow.cli import main
+from arboflow.cli import verify
+from arboflow.cli.commands import main
+from arboflow.output.archive.compare import difference
 
 CASES = "day,cases\n0,10\n5,43\n10,140\n15,233\n20,190\n25,105\n"
 FIT = """\

@@ -8,20 +8,20 @@ import pytest
 from support import REPOSITORY, SIR, TOWN, close, needs_heyoka
 
 import arboflow
-from arboflow.analyses.measure import Measurer
-from arboflow.analyses.sampling.batch import BatchMeasurer
-from arboflow.model.next_generation import NextGeneration
+from arboflow.dynamics.r0.next_generation import NextGeneration
 from arboflow.model.parameter_sets import ParameterSets
+from arboflow.sampling.batch import BatchMeasurer
+from arboflow.sampling.measure import Measurer
 
 
 def both_ways(study, ranges, of, curves=(), count=40, compared=12, engine="auto"):
     """The batch's results, once the first of them have been found equal to the careful path's."""
     setup = replace(study._loaded.config.whole, engine=engine)
-    variant, (low, high) = setup.scenarios[0], np.transpose(list(ranges.values()))
+    scenario, (low, high) = setup.scenarios[0], np.transpose(list(ranges.values()))
     points = np.random.default_rng(0).uniform(low, high, (count, len(ranges)))
-    parameters = ParameterSets(setup, variant, list(ranges)).batch(points)
-    batch = BatchMeasurer(setup, of, curves).measure(variant, parameters)
-    for i, one in enumerate(Measurer(setup, of, curves).measure(variant, parameters[:compared])):
+    parameters = ParameterSets(setup, scenario, list(ranges)).batch(points)
+    batch = BatchMeasurer(setup, of, curves).measure(scenario, parameters)
+    for i, one in enumerate(Measurer(setup, of, curves).measure(scenario, parameters[:compared])):
         np.testing.assert_allclose(batch.values[i], list(one.values.values()), rtol=1e-7)
         if curves:
             np.testing.assert_allclose(batch.curves[i], one.course.curves, rtol=1e-7, atol=1e-12)

@@ -6,21 +6,20 @@ import pytest
 from openpyxl import Workbook
 from support import CASES, needs_cases
 
-from arboflow.cases.series import read_cases
 from arboflow.config.data import Data
-from arboflow.config.setup import Setup
-from arboflow.errors import Mistake
-from arboflow.estimate.alignment import aligned
+from arboflow.core.errors import ConfigError
+from arboflow.data.series import read_cases
+from arboflow.inference.alignment import aligned
+from arboflow.model.model import Model
+from arboflow.model.study import Study
 
 
 def read(root, file, origin="", whole=True, **options):
     cases = read_cases(
         Data.model_validate({"file": file, "time": "t", "value": "n", **options}), root, None, whole
     )
-    group = aligned(
-        {"s": cases}, {"s": ("count", "poisson")}, Setup([], {}, {}, {}, [], origin=origin)
-    )[""]
-    if isinstance(group, Mistake):
+    group = aligned({"s": cases}, {"s": ("count", "poisson")}, Study(Model([]), origin=origin))[""]
+    if isinstance(group, ConfigError):
         raise group
     series = group.series["s"]
     return (
@@ -162,7 +161,7 @@ def test_rows_at_one_time_are_added_only_on_request(text):
     ],
 )
 def test_mistakes_name_the_file_row_and_fix(text, content, options, line, said):
-    with pytest.raises(Mistake) as caught:
+    with pytest.raises(ConfigError) as caught:
         text(content, **options)
     assert caught.value.keys == (f"f.csv:{line}",) and said in str(caught.value)
 

@@ -7,12 +7,12 @@ from pandas import DataFrame
 from support import SIR, TOWN, close, pdflatex
 from support import Project as Folder
 
-from arboflow.claims.verdicts import COLUMNS, judge
+from arboflow.output.claims.verdicts import COLUMNS, judge
+from arboflow.output.tables.csv_writer import write_csv
+from arboflow.output.tables.rows import read_rows
+from arboflow.output.tables.symbols import split_at_names
+from arboflow.output.tables.tex_claims import claims_tex
 from arboflow.project import Project
-from arboflow.tables.csv_writer import write_csv
-from arboflow.tables.rows import read_rows
-from arboflow.tables.symbols import split_at_names
-from arboflow.tables.tex_claims import claims_tex
 
 # R0 is 2.5, and the endemic equilibrium is S = 400, I = 200, R = 400.
 SIRS = SIR.replace("S: -infection", "S: 0.1*R - infection").replace(

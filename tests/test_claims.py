@@ -6,7 +6,7 @@ from in_process import build, rebuilt
 from support import SIR, TOWN
 
 from arboflow import ArboflowError
-from arboflow.claims.options import printed_number
+from arboflow.output.claims.options import printed_number
 
 MODEL = SIR.replace("S: -infection", "S: 0.1*R - infection").replace(
     "R: gamma*I", "R: gamma*I - 0.1*R"

@@ -9,7 +9,7 @@ import yaml
 from support import REPOSITORY, SIR, TOWN, close, rows
 
 from arboflow import ArboflowError, ArboflowWarning
-from arboflow.cli import main
+from arboflow.cli.commands import main
 from arboflow.schemas import schemas
 
 FUZZY = "analyses: {fuzzy_r0: {variable: beta, domain: [0, 1], scale: 0.1, groups: {a: {triangular: [0, 0.5, 1]}}}}"
@@ -118,7 +118,7 @@ def test_mistakes_in_a_studys_values(project, old, new, line, said):
         ("analyses: {r0: {of: [R0]}}", "unknown key 'of'"),
         ("analyses: {simulate: {outputs: {S: I}}}", "a column already"),
         ("analyses: {simulate: {of: [peek(I)]}}", "Did you mean 'peak'?"),
-        ("analyses: {simulate: {of: [peak(I)/peak(S)]}}", "A quantity is"),
+        ("analyses: {simulate: {of: [peak(I)/peak(S)]}}", "arithmetic on quantities"),
         ("analyses: {simulate: {of: [peak(max(S, I))]}}", "in quotes"),
         ("analyses: {sweep: {vary: {N: [1]}}}", "a definition, not a parameter"),
         ("analyses: {sweep: {vary: {beta: {from: 0, to: 1}}}}", "'points'"),

@@ -3,10 +3,11 @@
 import pytest
 from reading import read, read_by
 
-from arboflow.cases.inputs import with_series
-from arboflow.config.setup import Setup
-from arboflow.config.study_file import Time
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
+from arboflow.data.inputs import with_series
+from arboflow.model.model import Model
+from arboflow.model.study import Study
+from arboflow.model.timeline import TimeSpan
 
 COLUMNS = {"time": "t", "value": "n"}
 SUM = {**COLUMNS, "combine": "sum"}
@@ -129,12 +130,12 @@ def test_rows_with_no_group(tmp_path):
 
 def test_a_repeated_header_must_keep_its_order(tmp_path):
     assert read(tmp_path, "t,n,d\n1,5,0\nt,n,d\n2,6,1\n", COLUMNS).values == [5, 6]
-    with pytest.raises(Mistake, match="'n' in another column"):
+    with pytest.raises(ConfigError, match="'n' in another column"):
         read(tmp_path, "t,n,d\n1,5,0\nt,d,n\n2,1,6\n", COLUMNS)
 
 
 def test_days_that_look_like_years(tmp_path):
-    with pytest.raises(Mistake, match="name the column 'day'"):
+    with pytest.raises(ConfigError, match="name the column 'day'"):
         read(tmp_path, "t,n\n2000,1\n2007,2\n", COLUMNS, origin="2015-01-01")
     options = {"time": "day", "value": "n"}
     found = read(tmp_path, "day,n\n2000,1\n2007,2\n", options, origin="2015-01-01")
@@ -146,9 +147,9 @@ def test_twelve_calendar_months_cover_twelve_model_months(tmp_path, end, covered
     (tmp_path / "f.csv").write_text(
         column("t,n", [f"2023-{m:02}" for m in range(1, 13)], range(12))
     )
-    setup = Setup(
-        [], {}, {}, {}, [], root=str(tmp_path), origin="2023-01-01", days_per_unit=30.4375,
-        time=Time.model_construct(start=0.0, end=end, step=1.0),
-        inputs={"T": {"file": "f.csv", **COLUMNS}},
+    setup = Study(
+        Model([], days_per_unit=30.4375), root=str(tmp_path), origin="2023-01-01",
+        time=TimeSpan(start=0.0, end=end, step=1.0),
+        input_files={"T": {"file": "f.csv", **COLUMNS}},
     )  # fmt: skip
     assert with_series(setup)[0].series["T"].times[-1] == pytest.approx(covered)

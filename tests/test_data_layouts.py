@@ -9,8 +9,8 @@ from openpyxl import Workbook
 from reading import read, read_by
 from support import CASES, REPOSITORY, close, needs_cases
 
-from arboflow.cli import main
-from arboflow.errors import ArboflowError, Mistake
+from arboflow.cli.commands import main
+from arboflow.core.errors import ArboflowError, ConfigError
 
 COLUMNS = {"time": "t", "value": "n"}
 WIDE = {"layout": "wide", "where": {"place": "B"}}
@@ -139,7 +139,7 @@ def test_a_wide_workbook_by_place(tmp_path):
     ],
 )
 def test_mistakes_in_a_wide_table(tmp_path, content, options, line, said):
-    with pytest.raises(Mistake, match=said) as caught:
+    with pytest.raises(ConfigError, match=said) as caught:
         read(tmp_path, content, WIDE | options)
     assert caught.value.keys == (f"f.csv:{line}",)
 
@@ -200,7 +200,7 @@ def test_a_case_with_half_a_date_is_not_counted(tmp_path):
 
 
 def test_a_line_list_is_no_running_total(tmp_path):
-    with pytest.raises(Mistake, match="running total"):
+    with pytest.raises(ConfigError, match="running total"):
         read(tmp_path, ONSETS, LINE_LIST, "cumulative")
 
 
@@ -274,7 +274,7 @@ def test_formulas_need_their_stored_values(tmp_path, stored, values):
     if values:
         assert read(tmp_path, "f.xlsx", COLUMNS).values == values
     else:
-        with pytest.raises(Mistake, match=r"=B2\+1 has no stored value") as caught:
+        with pytest.raises(ConfigError, match=r"=B2\+1 has no stored value") as caught:
             read(tmp_path, "f.xlsx", COLUMNS)
         assert caught.value.keys == ("f.xlsx:3",)
 
@@ -284,14 +284,14 @@ def test_only_formulas_that_are_read_matter(tmp_path):
     save_workbook(tmp_path / "f.xlsx", rows)
     assert read(tmp_path, "f.xlsx", COLUMNS).values == [5, 7]
     save_workbook(tmp_path / "f.xlsx", [["t", "n"], [0, 5], ["=A2+1", 7]])
-    with pytest.raises(Mistake, match="no stored value"):
+    with pytest.raises(ConfigError, match="no stored value"):
         read(tmp_path, "f.xlsx", COLUMNS)
 
 
 def test_a_damaged_sheet(tmp_path):
     save_workbook(tmp_path / "f.xlsx", [["t", "n"], *([t, 1] for t in range(2000))])
     edit_sheet(tmp_path / "f.xlsx", lambda xml: xml[:-300])
-    with pytest.raises(Mistake, match="the sheet 'Sheet' is damaged"):
+    with pytest.raises(ConfigError, match="the sheet 'Sheet' is damaged"):
         read(tmp_path, "f.xlsx", COLUMNS)
 
 

@@ -6,7 +6,7 @@ import pytest
 from reading import read
 from support import SIR, close
 
-from arboflow.errors import ArboflowError, Mistake
+from arboflow.core.errors import ArboflowError, ConfigError
 
 COLUMNS = {"time": "t", "value": "n"}
 
@@ -137,7 +137,7 @@ def test_a_date_in_several_columns(tmp_path, content, time):
 def test_early_days_of_the_year_are_not_weeks(tmp_path):
     rows = "year,DayOfYear,n\n2023,20,1\n2023,21,1\n"
     assert read(tmp_path, rows, {"time": ["year", "DayOfYear"], "value": "n"}).times == [0, 1]
-    with pytest.raises(Mistake, match="'2023 366' is not a time"):
+    with pytest.raises(ConfigError, match="'2023 366' is not a time"):
         read(tmp_path, rows + "2023,366,1\n", {"time": ["year", "DayOfYear"], "value": "n"})
 
 
@@ -204,7 +204,7 @@ def test_a_week_53_that_only_fills_a_form(tmp_path, value, options):
     ],
 )
 def test_mistakes_name_the_line(tmp_path, content, options, line, said):
-    with pytest.raises(Mistake, match=said) as caught:
+    with pytest.raises(ConfigError, match=said) as caught:
         read(tmp_path, content, COLUMNS | options)
     assert caught.value.keys == (f"f.csv:{line}",)
 

@@ -12,7 +12,7 @@ from in_process import build, rebuilt
 from support import REPOSITORY, close, rows
 
 import arboflow
-from arboflow.cli import main
+from arboflow.cli.commands import main
 from arboflow.schemas import schemas
 
 SMALL_FIGURES = "figures: {formats: [png], dpi: 30}"

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from arboflow import limits
-from arboflow.cases.files import checksum, download, encoded_url
-from arboflow.errors import Mistake
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError
+from arboflow.data.files import checksum, download, encoded_url
 
 TABLE = b"day,cases\n" + b"0,10\n" * 100
 PACKED = gzip.compress(TABLE)
@@ -73,7 +73,7 @@ def test_the_checksum_decides_whether_a_compressed_reply_is_unpacked(fetch, want
 )
 def test_a_bad_reply_leaves_no_file(fetch, tmp_path, monkeypatch, body, headers, said):
     monkeypatch.setattr(limits, "DATA_BYTES", 1000)
-    with pytest.raises(Mistake, match=said):
+    with pytest.raises(ConfigError, match=said):
         fetch(body, headers)
     assert not list(tmp_path.iterdir())
 
@@ -86,5 +86,5 @@ def test_a_name_that_only_a_mac_would_match_is_pointed_out(tmp_path, stored, sai
     (tmp_path / stored).write_bytes(TABLE)
     if (tmp_path / "São.csv").exists():
         pytest.skip("this file system matches it")
-    with pytest.raises(Mistake, match=said):
+    with pytest.raises(ConfigError, match=said):
         checksum(SimpleNamespace(path="São.csv", sha256=None, url=None), tmp_path, ())

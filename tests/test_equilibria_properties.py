@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from support import close
 
-from arboflow.model.closed_form import Formulas
-from arboflow.model.equilibrium_formulas import EquilibriumFormulas
+from arboflow.dynamics.equilibria.formulas import EquilibriumFormulas
+from arboflow.dynamics.r0.formula import Formulas
 
 pytestmark = pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
 

@@ -6,7 +6,7 @@ import re
 import pytest
 from support import SIR, TOWN, needs_heyoka
 
-from arboflow.analyses.error_growth import ErrorGrowth
+from arboflow.dynamics.error_growth import ErrorGrowth
 
 pytestmark = pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
 

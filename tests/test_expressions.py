@@ -10,7 +10,7 @@ from matplotlib.mathtext import MathTextParser
 from support import close
 
 from arboflow.config.scope import Scope
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.calculus import jacobian
 from arboflow.expression.compiled import Compiled
 from arboflow.expression.graph import ZERO, evaluate, node, number, symbol
@@ -82,7 +82,7 @@ def test_micro_and_mu_are_one_letter():
     ids=lambda text: text[:20],
 )
 def test_refusals_give_the_fix(text, said):
-    with pytest.raises(Mistake) as caught:
+    with pytest.raises(ConfigError) as caught:
         Scope().check(text, "states", ())
     assert said in str(caught.value)
 
@@ -157,7 +157,7 @@ def test_precedence_is_pythons(atoms, data):
 def test_every_accepted_symbol_can_be_drawn(parts):
     try:
         symbol = checked_latex("".join(parts))
-    except Mistake:
+    except ConfigError:
         assume(False)
     assert MathTextParser("path").parse(f"${symbol} = 1$").width > 0
 

@@ -6,8 +6,8 @@ from scipy import stats
 from support import close
 
 from arboflow import ArboflowWarning
-from arboflow.figures import draw
-from arboflow.figures.panel_tables import PanelTables
+from arboflow.output.figures import draw
+from arboflow.output.figures.panel_tables import PanelTables
 from arboflow.project import Project as Config
 
 DATA = {"file": "data/d.csv", "time": "t", "value": "n"}

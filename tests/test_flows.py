@@ -4,7 +4,7 @@ import pytest
 from in_process import build
 from support import REPOSITORY, SIR, TOWN
 
-from arboflow.analyses.structure import structure_setup, structure_tables
+from arboflow.analyses.structure import structure_study, structure_tables
 from arboflow.expression.graph import evaluate
 from arboflow.expression.parser import parse
 from arboflow.project import Project
@@ -12,7 +12,7 @@ from arboflow.project import Project
 
 def structure(root, name="s"):
     config = Project(root).load(name).config
-    tables, warnings = structure_tables(structure_setup(config))
+    tables, warnings = structure_tables(structure_study(config))
     arrows = {(f.source, f.target, f.influences) for f in tables["flows"].itertuples()}
     return config, tables, arrows, warnings
 
@@ -21,13 +21,13 @@ def structure(root, name="s"):
 def test_the_flows_of_each_shipped_model_add_up_to_its_equations(name):
     config, tables, _, warnings = structure(REPOSITORY, name)
     setup = config.whole
-    point = {x: 0.3 + 0.05 * i for i, x in enumerate([*setup.states, *setup.parameters])}
-    net = dict.fromkeys([*setup.states, ""], 0.0)
+    point = {x: 0.3 + 0.05 * i for i, x in enumerate([*setup.model.states, *setup.parameters])}
+    net = dict.fromkeys([*setup.model.states, ""], 0.0)
     for flow in tables["flows"].itertuples():
         net[flow.source] -= setup.value(flow.rate, point)
         net[flow.target] += setup.value(flow.rate, point)
-    assert [net[x] for x in setup.states] == pytest.approx(
-        [setup.value(setup.equations[x], point) for x in setup.states]
+    assert [net[x] for x in setup.model.states] == pytest.approx(
+        [setup.value(setup.model.equations[x], point) for x in setup.model.states]
     )
     assert not warnings
 

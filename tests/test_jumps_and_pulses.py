@@ -10,7 +10,7 @@ from scipy.special import beta
 from support import close, needs_heyoka
 
 from arboflow import ArboflowError
-from arboflow.estimate.predictor import Observed, Predictor
+from arboflow.inference.predictor import Observed, Predictor
 from arboflow.solve.batch.solver import NOBODY, BatchSolver
 from arboflow.solve.solver import Solver
 from arboflow.solve.system import Request

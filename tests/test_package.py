@@ -17,7 +17,7 @@ from packaging.requirements import Requirement
 from support import REPOSITORY, SIR, TOWN, close
 
 import arboflow
-from arboflow.cli import main
+from arboflow.cli.commands import main
 
 
 def test_a_wheel_builds_the_starter_study_with_its_environment_not_activated(tmp_path):

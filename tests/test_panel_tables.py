@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from arboflow.figures import panel_tables
-from arboflow.figures.panel import Panel
-from arboflow.figures.panel_tables import PanelTables
+from arboflow.output.figures import panel_tables
+from arboflow.output.figures.panel import Panel
+from arboflow.output.figures.panel_tables import PanelTables
 
 
 def lines(variable):

@@ -12,7 +12,7 @@ from support import close, rows
 
 from arboflow import ArboflowError
 
-pytestmark = pytest.mark.filterwarnings("ignore::arboflow.errors.ArboflowWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::arboflow.core.errors.ArboflowWarning")
 
 W = 2 * math.pi / 365
 COS = "cos(2*pi*t/365)"

@@ -7,8 +7,8 @@ import pytest
 from in_process import build
 from support import REPOSITORY, SIR, TOWN, Project, compile_tables, opened_report
 
-from arboflow.figures import draw
-from arboflow.figures.panel_tables import PanelTables
+from arboflow.output.figures import draw
+from arboflow.output.figures.panel_tables import PanelTables
 from arboflow.project import Project as Config
 
 AWKWARD = r"=1+1 $5 & 10% \input{/x} #_^~ <b>β</b> São 東京 x² [a]"

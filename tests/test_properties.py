@@ -18,17 +18,18 @@ from matplotlib.mathtext import MathTextParser
 from support import SIR, TOWN
 
 from arboflow import ArboflowError
-from arboflow.cases.inputs import with_series
-from arboflow.cases.series import read_cases
 from arboflow.config.data import Data
 from arboflow.config.scope import Scope
-from arboflow.config.setup import Setup
-from arboflow.errors import Mistake
-from arboflow.estimate.alignment import aligned
+from arboflow.core.errors import ConfigError
+from arboflow.data.inputs import with_series
+from arboflow.data.series import read_cases
 from arboflow.expression.compiled import Compiled
 from arboflow.expression.graph import evaluate
 from arboflow.expression.latex import latex
 from arboflow.expression.parser import canonical, parse
+from arboflow.inference.alignment import aligned
+from arboflow.model.model import Model
+from arboflow.model.study import Study
 
 WORDS = "max( exp( where( f( ( ) ) , x x e 1 0 .5 1e308 ^ - / * + < <= == != and or µ − ²".split()
 GRAMMATICAL = st.recursive(
@@ -62,10 +63,10 @@ def test_any_text_as_an_expression(text):
     scope.define("f", "2*arboflow_argument_1", (), 1)
     try:
         scope.check(text, "states", ())
-    except Mistake as mistake:
+    except ConfigError as mistake:
         assert mistake.cause and mistake.fix
         return
-    setup = Setup(["x"], {}, {"f": "2*arboflow_argument_1"}, {}, [])
+    setup = Study(Model.from_text(["x"], definitions={"f": "2*arboflow_argument_1"}))
     expr = setup.expr(canonical(text, scope))
     assert expr is setup.expr(text)
     (value,) = evaluate([expr], {"x": 0.5, "t": 3.0})
@@ -233,17 +234,17 @@ OPTIONS += [
 def test_any_damage_to_a_case_file(project, table, damage, options, is_input):
     project.write("cases.csv", damaged(table, damage))
     given = {"file": "cases.csv", "time": "t", "value": "n", **options}
-    setup = Setup([], {}, {}, {}, [], inputs={"T": given}, root=str(project.root))
+    setup = Study(Model([]), input_files={"T": given}, root=str(project.root))
     try:
         if is_input:
             times = with_series(setup)[0].series["T"].times
         else:
             cases = read_cases(Data.model_validate(given), project.root, None, True)
             group = aligned({"s": cases}, {"s": ("count", "poisson")}, setup)[""]
-            if isinstance(group, Mistake):
+            if isinstance(group, ConfigError):
                 raise group
             times = group.series["s"].times.tolist()
-    except Mistake as mistake:
+    except ConfigError as mistake:
         assert mistake.cause and mistake.fix
     else:
         assert times and times == sorted(set(times))

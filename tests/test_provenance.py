@@ -6,10 +6,10 @@ import pytest
 from support import SIR, close, pdflatex, rows
 
 from arboflow.analyses.parameters import NEEDS, labels, parameter_tables
-from arboflow.labels import assumptions
+from arboflow.output.labels import assumptions
+from arboflow.output.tables.csv_writer import write_csv
+from arboflow.output.tables.tex_table import tex_table
 from arboflow.project import Project
-from arboflow.tables.csv_writer import write_csv
-from arboflow.tables.tex_table import tex_table
 
 CHAINS_MODEL = """\
 states: [S, I, R]
@@ -80,7 +80,7 @@ def tables_of(study, fits=(), estimates=None):
     """As the workflow's job makes them."""
     config = study.config
     text = labels(config, study.analyses, {name: study.analyses[name] for name in fits})
-    return parameter_tables(config.setup(NEEDS, list(config.scenarios), "auto"), text, estimates)
+    return parameter_tables(config.study(NEEDS, list(config.scenarios), "auto"), text, estimates)
 
 
 def told(tables, scenario="baseline"):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from random_models import END, STATES, random_model
 
-from arboflow.estimate.predictor import Observed, Predictor
+from arboflow.inference.predictor import Observed, Predictor
 
 pytestmark = pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
 

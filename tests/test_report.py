@@ -10,9 +10,9 @@ from in_process import build
 from support import SIR, TOWN, Project, close, compile_tables, opened_report, pdflatex
 
 from arboflow.expression.latex import checked_latex
-from arboflow.report.excerpts import Names, excerpt
-from arboflow.report.mathml import mathml
-from arboflow.tables.tex_table import tex_table
+from arboflow.output.report.excerpts import Names, excerpt
+from arboflow.output.report.mathml import mathml
+from arboflow.output.tables.tex_table import tex_table
 
 MARKUP = '<script>console.log(1)</script><b id="bold">$x$ & {{ 7*7 }}</b> \\input{/x} 100% #^^41'
 LONG = "東京 long " * 3000

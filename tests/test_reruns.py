@@ -9,7 +9,7 @@ from in_process import build, clean_build, out_of_date, rebuilt
 from support import SIR, TOWN
 
 import arboflow
-from arboflow.steps import spelling
+from arboflow.workflow import spelling
 
 STUDY = (
     TOWN

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.compiled import Compiled
 from arboflow.expression.graph import evaluate
 from arboflow.expression.inline import inlined
@@ -60,5 +60,5 @@ def test_what_is_undefined_is_nan(text):
     "text", ["10%", "10%*x", "10% + x", "10% - x", "10%-x", "10 % - x", "2.5% x", "(1 - 10 %)*x"]
 )
 def test_a_percentage_is_not_taken_for_a_remainder(text):
-    with pytest.raises(Mistake, match="per cent"):
+    with pytest.raises(ConfigError, match="per cent"):
         parse(text)

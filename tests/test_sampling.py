@@ -8,13 +8,13 @@ from scipy import stats
 from support import SIR, TOWN, close, compile_tables, rows
 
 from arboflow import ArboflowError, ArboflowWarning
-from arboflow.analyses import sobol
-from arboflow.analyses.sampling import prcc_intervals, prcc_tables
-from arboflow.analyses.sampling.distributions import Marginal
-from arboflow.analyses.sampling.partial_ranks import PartialRanks
-from arboflow.figures.draw import draw
-from arboflow.figures.panel import Layout, Panel
-from arboflow.figures.scatter import read_samples
+from arboflow.analyses import prcc_tables, sobol
+from arboflow.output.figures.draw import draw
+from arboflow.output.figures.panel import Layout, Panel
+from arboflow.output.figures.scatter import read_samples
+from arboflow.sampling import prcc_intervals
+from arboflow.sampling.distributions import Marginal
+from arboflow.sampling.partial_ranks import PartialRanks
 
 UNIT = {"uniform": [0, 1]}
 

@@ -14,9 +14,9 @@ from in_process import build
 from support import REPOSITORY, SIR, TOWN, Project, close
 
 import arboflow
-from arboflow import limits
-from arboflow.cli import main
-from arboflow.errors import ArboflowError
+from arboflow.cli.commands import main
+from arboflow.core import limits
+from arboflow.core.errors import ArboflowError
 from arboflow.sbml.exporting import export_sbml
 from arboflow.sbml.importing import import_sbml
 

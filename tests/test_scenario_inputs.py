@@ -6,7 +6,7 @@ import pytest
 from support import close, rows
 
 from arboflow import ArboflowError
-from arboflow.cli import main
+from arboflow.cli.commands import main
 
 MODEL = """\
 states: [S, I]

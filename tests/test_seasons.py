@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from support import CASES, SIR, TOWN, close, compile_tables, needs_cases, rows
 
 from arboflow import ArboflowError
-from arboflow.cli import main
+from arboflow.cli.commands import main
 
 TEMPERATURES = [20, 24, 31, 27, -3, 22, 22, 35, 18, 26, 25]
 WEATHER = "day,temp\n" + "".join(

@@ -9,7 +9,7 @@ import pytest
 from support import SIR, TOWN, close
 
 import arboflow
-from arboflow import workers
+from arboflow.core import workers
 
 ENSEMBLES = {
     "prcc": "{spread: 0.2, samples: 2000, of: [R0, peak(I)], curves: [I]}",
@@ -60,7 +60,7 @@ def test_a_script_needs_no_main_guard(project):
         "script.py",
         """\
         from functools import partial
-        from arboflow import workers
+        from arboflow.core import workers
 
         print("begun")
         workers.START_METHOD = "spawn"

@@ -10,7 +10,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
 
 @pytest.fixture(autouse=True)
 def no_formulas(monkeypatch):
-    monkeypatch.setattr("arboflow.model.equilibrium_formulas.EquilibriumFormulas.of", lambda *_: {})
+    monkeypatch.setattr(
+        "arboflow.dynamics.equilibria.formulas.EquilibriumFormulas.of", lambda *_: {}
+    )
 
 
 SEIR = {

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import fsolve
 from support import close
 
-from arboflow.model.equilibrium_formulas import EquilibriumFormulas
+from arboflow.dynamics.equilibria.formulas import EquilibriumFormulas
 
 pytestmark = pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
 
@@ -76,7 +76,7 @@ def never_infected(betas, has_vectors):
 )
 def test_every_set_of_serotypes_that_can_persist(project, monkeypatch, betas, has_vectors):
     # Exact algebra would only spend its budget, and then leave these to the search.
-    monkeypatch.setattr("arboflow.model.polynomials._MOST_UNKNOWNS", 0)
+    monkeypatch.setattr("arboflow.symbolic.polynomials._MOST_UNKNOWNS", 0)
     equations, new = serotypes(betas, has_vectors)
     found = project.equations(equations, {}, new).equilibria()["equilibria"]
     expected = [never_infected(chosen, has_vectors) for chosen in subsets(betas)]

@@ -12,11 +12,10 @@ from in_process import build, clean_build, out_of_date
 from support import REPOSITORY, TOWN
 from test_reruns import COURSE, MODEL, NO_FIGURES, A, B, steps, write_two_studies
 
-from arboflow import running
 from arboflow.analyses import KINDS
-from arboflow.errors import ArboflowError
-from arboflow.permissions import require_writable
-from arboflow.steps import fingerprint
+from arboflow.core.errors import ArboflowError
+from arboflow.core.permissions import require_writable
+from arboflow.workflow import fingerprint, running
 
 EVERY_KIND = """\
 analyses:
@@ -127,7 +126,7 @@ def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path, monkeyp
     append("report/templates/page.css", "h1 { color: red; }\n")
     assert out_of_date(project) == {"report.html"}
     before = project.snapshot()
-    append("figures/style.py", 'COLOURS[0] = "red"\n')
+    append("output/figures/style.py", 'COLOURS[0] = "red"\n')
     assert all("/figures/" in name for name in project.rebuilt() - {"report.html"})
     assert project.snapshot()["a/figures/curve.png"] != before["a/figures/curve.png"]
     append("solve/peaks.py", "EDITED = 1\n")

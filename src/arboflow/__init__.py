@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from arboflow.api import Study, load_study
-    from arboflow.errors import ArboflowError, ArboflowWarning
-    from arboflow.fuzzy.integrals import choquet_integral, sugeno_integral
-    from arboflow.home import snakefile
+    from arboflow.core.errors import ArboflowError, ArboflowWarning
+    from arboflow.core.home import snakefile
+    from arboflow.numerics.fuzzy.integrals import choquet_integral, sugeno_integral
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,13 +23,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "ArboflowError": "errors",
-    "ArboflowWarning": "errors",
+    "ArboflowError": "core.errors",
+    "ArboflowWarning": "core.errors",
     "Study": "api",
-    "choquet_integral": "fuzzy.integrals",
+    "choquet_integral": "numerics.fuzzy.integrals",
     "load_study": "api",
-    "snakefile": "home",
-    "sugeno_integral": "fuzzy.integrals",
+    "snakefile": "core.home",
+    "sugeno_integral": "numerics.fuzzy.integrals",
 }
 
 

@@ -2,6 +2,6 @@
 
 import sys
 
-from arboflow.cli import main
+from arboflow.cli.commands import main
 
 sys.exit(main())

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 from arboflow.analyses.base import Analysis, Tables
 from arboflow.analyses.parameters import NEEDS, dated_like_fit, labels, parameter_tables
-from arboflow.cases.files import checksum, download
-from arboflow.config.data import Data
-from arboflow.config.settings import Engine
-from arboflow.config.setup import Setup
-from arboflow.errors import ArboflowError, ArboflowWarning, Keys, suggest
+from arboflow.config.data import Data, files_of_inputs
+from arboflow.core.errors import ArboflowError, ArboflowWarning, Keys, suggest
+from arboflow.data.files import checksum, download
+from arboflow.model import study as model
+from arboflow.model.study import Engine
 from arboflow.project import LoadedStudy, Project, read_analysis, require_estimates
 
 if TYPE_CHECKING:
@@ -40,14 +40,14 @@ class Study:
 
     def parameters(self) -> DataFrame:
         """The table of parameters.csv: each value in each scenario, and what it rests on."""
-        setup = self._setup_of_values()
+        study = self._study_of_values()
         # Without the initial values, no input file needs to be read.
-        scenarios = [replace(variant, initial={}) for variant in setup.scenarios]
-        return self._values(replace(setup, initial=None, scenarios=scenarios))["parameters"]
+        scenarios = [replace(scenario, initial={}) for scenario in study.scenarios]
+        return self._values(replace(study, initial=None, scenarios=scenarios))["parameters"]
 
     def initial(self) -> DataFrame:
         """The table of initial.csv, which is laid out like that of `parameters`."""
-        return self._values(self._setup_of_values())["initial"]
+        return self._values(self._study_of_values())["initial"]
 
     def run(self, analysis: str) -> Tables:
         """One of the study's own analyses."""
@@ -96,23 +96,23 @@ class Study:
     def fit(self, **options: Any) -> Tables:
         return self._of_kind("fit", options)
 
-    def _setup_of_values(self) -> Setup:
+    def _study_of_values(self) -> model.Study:
         config = self._loaded.config
-        setup = config.setup(NEEDS, list(config.scenarios), "auto")
-        return replace(setup, root=str(self._project.root))
+        study = config.study(NEEDS, list(config.scenarios), "auto")
+        return replace(study, root=str(self._project.root))
 
     def _values(
         self,
-        setup: Setup,
+        study: model.Study,
         fits: dict[str, Analysis] | None = None,
         estimates: dict[str, float] | None = None,
     ) -> Tables:
         """Parameters and initial values, with the `estimates` of `fits`, the earliest first."""
         with self._loaded.sources.explaining(("study",)):
-            if setup.initial or any(variant.initial for variant in setup.scenarios):
-                self._fetch(setup.input_files, ("study",))
+            if study.initial or any(scenario.initial for scenario in study.scenarios):
+                self._fetch(files_of_inputs(study), ("study",))
             text = labels(self._loaded.config, self._loaded.analyses, fits)
-            return parameter_tables(setup, text, estimates)
+            return parameter_tables(study, text, estimates)
 
     def _estimates_of(self, fit: str | None) -> dict[str, float]:
         if fit and fit not in self._estimates:
@@ -141,11 +141,11 @@ class Study:
     def _results(self, analysis: Analysis, keys: Keys) -> Tables:
         estimates, root = self._estimates_of(analysis.parameters_from), self._project.root
         with self._loaded.sources.explaining(keys):
-            setup = analysis.setup(self._loaded.config, self._project.settings)
-            self._fetch([*analysis.files().values(), *setup.input_files], keys)
+            study = analysis.study(self._loaded.config, self._project.settings)
+            self._fetch([*analysis.files().values(), *files_of_inputs(study)], keys)
             cores = min(self._cores, analysis.threads(self._loaded.config))
-            setup = replace(setup, root=str(root), cores=cores)
-            tables = analysis.results(setup.with_estimates(estimates))
+            study = replace(study, root=str(root), cores=cores)
+            tables = analysis.results(study.with_estimates(estimates))
         if analysis.gives_estimates:
             own = dict(
                 zip(tables["estimates"].parameter, tables["estimates"].estimate, strict=True)
@@ -155,7 +155,7 @@ class Study:
             }
             fits[str(keys[-1])] = analysis  # its name in the study, or "fit()"
             row = tables["data"].iloc[0]
-            dated = dated_like_fit(self._setup_of_values(), row["date"], row["time"])
+            dated = dated_like_fit(self._study_of_values(), row["date"], row["time"])
             tables |= self._values(dated, fits, estimates | own)
         for scenario, note in tables["notes"].itertuples(index=False):
             warnings.warn(f"{scenario}: {note}", ArboflowWarning, stacklevel=4)

@@ -13,8 +13,6 @@ from typing import Any
 
 from arboflow.analyses import KINDS, analysis_class
 from arboflow.analyses.base import Analysis
-from arboflow.cases.files import checksum
-from arboflow.claims.resolve import Resolved, Resolver
 from arboflow.config.checks import check_model, check_study
 from arboflow.config.data import Data
 from arboflow.config.document import Document
@@ -25,9 +23,11 @@ from arboflow.config.settings import Settings
 from arboflow.config.sources import Sources
 from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import StudyFile, model_name, read_study
-from arboflow.errors import ArboflowError, Keys, Mistake, suggest
-from arboflow.figures.layout import Layouts
-from arboflow.figures.panel import Layout
+from arboflow.core.errors import ArboflowError, ConfigError, Keys, suggest
+from arboflow.data.files import checksum
+from arboflow.output.claims.resolve import Resolved, Resolver
+from arboflow.output.figures.layout import Layouts
+from arboflow.output.figures.panel import Layout
 
 _ENDINGS = (".yaml", ".yml")
 _COMMAND_LINE = "--config or --configfile"
@@ -84,7 +84,7 @@ class Project:
                 fix = suggest(
                     name, self.studies, f"Add config/studies/{name}.yaml, or remove it here."
                 )
-                raise self._sources.explain(Mistake(f"unknown study '{name}'", fix, keys, name))
+                raise self._sources.explain(ConfigError(f"unknown study '{name}'", fix, keys, name))
         if self.settings.studies is not None:
             return self.settings.studies
         return [name for name, path in self.studies.items() if not self._is_optional(path)]
@@ -111,7 +111,7 @@ class Project:
             name = model_name(written)
             if name not in self.models:
                 fix = suggest(name, self.models, f"Write it in config/models/{name}.yaml.")
-                raise Mistake(f"unknown model '{name}'", fix, ("study", "model"), name)
+                raise ConfigError(f"unknown model '{name}'", fix, ("study", "model"), name)
             sources.documents["model"] = self._document(self.models[name])
             model = validated(ModelFile, sources.documents["model"].data, ("model",))
             file = read_study(written, model.time_unit)
@@ -121,7 +121,7 @@ class Project:
                 keys = ("study", "analyses", name)
                 if name.casefold() in ("figures", *map(str.casefold, analyses)):
                     cause = f"an analysis cannot be named '{name}': that folder is taken"
-                    raise Mistake(cause, "Choose another name.", keys, name)
+                    raise ConfigError(cause, "Choose another name.", keys, name)
                 analyses[name] = read_analysis(name, options, config, keys)
             _check_fits(analyses)
             files: dict[Keys, Data] = {**input_files(file)}
@@ -174,12 +174,12 @@ def read_analysis(name: str, options: Any, config: StudyConfig, keys: Keys) -> A
     options = {} if options is None else options
     if not isinstance(options, dict):
         fix = f"Write '{name}:' alone, or with options such as {{scenarios: [baseline]}}."
-        raise Mistake(f"the options of '{name}' must be a mapping", fix, keys)
+        raise ConfigError(f"the options of '{name}' must be a mapping", fix, keys)
     kind = str(options.get("kind") or name)
     if kind not in KINDS:
         fix = suggest(kind, KINDS, f"Set 'kind' to one of {', '.join(KINDS)}.")
         here = (*keys, "kind") if options.get("kind") else keys
-        raise Mistake(f"unknown kind of analysis '{kind}'", fix, here, kind)
+        raise ConfigError(f"unknown kind of analysis '{kind}'", fix, here, kind)
     analysis = validated(analysis_class(kind), {**options, "kind": kind}, keys, config.calendar)
     analysis.check_all(config, keys)
     return analysis
@@ -194,7 +194,7 @@ def _check_fits(analyses: dict[str, Analysis]) -> None:
             if source in chain:
                 circle = " -> ".join([*chain[chain.index(source) :], source])
                 fix = "A fit can start only from the estimates of an earlier one. Remove this line."
-                raise Mistake(
+                raise ConfigError(
                     f"'{source}' would need its own estimates: {circle}", fix, keys, source
                 )
             chain.append(source)
@@ -216,7 +216,7 @@ def require_estimates(source: str, analyses: Mapping[str, Analysis], keys: Keys)
         )
     else:
         cause = f"'{source}' is of the kind {analyses[source].kind}, and only a fit has estimates"
-    raise Mistake(cause, fix, keys, source)
+    raise ConfigError(cause, fix, keys, source)
 
 
 def _merged(base: Any, overrides: Any) -> Any:

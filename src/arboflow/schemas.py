@@ -10,11 +10,11 @@ from typing import Any
 from pydantic import BaseModel
 
 from arboflow.analyses import KINDS, analysis_class
-from arboflow.claims.options import Claim
 from arboflow.config.model_file import ModelFile
 from arboflow.config.settings import Settings
 from arboflow.config.study_file import StudyFile
-from arboflow.figures.options import FigureOptions
+from arboflow.output.claims.options import Claim
+from arboflow.output.figures.options import FigureOptions
 
 Schema = dict[str, Any]
 

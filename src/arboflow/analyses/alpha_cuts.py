@@ -6,7 +6,6 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from arboflow import limits
 from arboflow.analyses.base import (
     Analysis,
     Notes,
@@ -18,16 +17,17 @@ from arboflow.analyses.base import (
     frame,
     overridden,
     times_of,
-    within,
 )
 from arboflow.analyses.fuzzy_numbers import Membership
-from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expressions, Invalid, Name, Number, one_or_many
-from arboflow.config.setup import Setup
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.config.timeline import output_count
-from arboflow.errors import Keys, Mistake
+from arboflow.config.study import StudyConfig
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError, Keys
+from arboflow.model.needs import Needs
+from arboflow.model.study import Study, within
+from arboflow.model.timeline import output_count
+from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
 
 _MOST_PRINTED = 44
 _SURVEYED = 1_000  # solves for the first look over one box
@@ -116,26 +116,26 @@ class AlphaCuts(Analysis):
             for corners in config.numbers(shape.corners, scenarios, here):
                 if corners != sorted(corners):
                     cause = f"the corners of '{name}' are out of order"
-                    raise Mistake(cause, "List them from least to greatest.", here)
+                    raise ConfigError(cause, "List them from least to greatest.", here)
         boxes, sides, outputs = len(scenarios) * len(self.levels), len(self.vary), 0.0
-        if self.curves and config.file.time:
+        if self.curves and config.whole.time:
             enforce_rows(config, boxes * len(self.curves), (*keys, "curves"))
-            outputs = len(self.curves) * output_count(config.file.time)
+            outputs = len(self.curves) * output_count(config.whole.time)
         # The true count depends on the model. This allows each end of each cut one Newton step.
         solves = boxes * (_SURVEYED + 2 * (outputs + len(self.quantities)) * sides * (sides + 1))
         fix = "Use fewer levels, scenarios or fuzzy parameters, or a longer time.step."
         limits.enforce(solves, limits.SOLVES, "solves in one analysis", fix, keys)
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
-        from arboflow.analyses.sampling.cut_rows import CutRows
+    def run(self, study: Study, notes: Notes) -> Tables:
+        from arboflow.sampling.cut_rows import CutRows
 
-        notes += overridden(setup, list(self.vary))
-        found = CutRows(setup, self.quantities, self.curves, self.levels)
-        for variant in setup.scenarios:
-            values = setup.values(variant)
-            numbers = {name: shape.number(setup, values) for name, shape in self.vary.items()}
-            with within(variant):
-                notes += [(variant.name, note) for note in found.add(variant, numbers)]
+        notes += overridden(study, list(self.vary))
+        found = CutRows(study, self.quantities, self.curves, self.levels)
+        for scenario in study.scenarios:
+            values = study.values(scenario)
+            numbers = {name: shape.number(study, values) for name, shape in self.vary.items()}
+            with within(scenario):
+                notes += [(scenario.name, note) for note in found.add(scenario, numbers)]
         return {
             name: frame(["scenario", *_COLUMNS[name]], found.rows[name])
             for name in self.table_names()

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -11,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from arboflow import limits
 from arboflow.config.checks import check_period, on_own_inputs
 from arboflow.config.fields import Assumption, Label, Labels, Section
-from arboflow.config.ranges import require_in_range
 from arboflow.config.settings import Settings
-from arboflow.config.setup import Setup, Variant
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.config.study_file import BASELINE
-from arboflow.config.timeline import output_count, output_times
-from arboflow.errors import Keys, Mistake, suggest
+from arboflow.config.study import StudyConfig
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError, Keys, suggest
+from arboflow.model.needs import Needs
+from arboflow.model.ranges import require_in_range
+from arboflow.model.study import Study
+from arboflow.model.timeline import output_count, output_times
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -70,13 +69,13 @@ class Analysis(Section):
         return {}
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
-        """Raise a `Mistake` where the options, which stand at `keys`, do not fit the study."""
+        """Raise a `ConfigError` where the options, which stand at `keys`, do not fit the study."""
 
     def tried_values(self) -> TriedValues:
         """The parameters that it sets directly, within bounds that its options give."""
         return {}
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: Notes) -> Tables:
         raise NotImplementedError
 
     def chosen(self, config: StudyConfig) -> list[str]:
@@ -96,7 +95,7 @@ class Analysis(Section):
         """How many jobs measure its samples ahead of its own; 0 if it does that itself."""
         return 0
 
-    def run_on_parts(self, setup: Setup, parts: Sequence[Path], notes: Notes) -> Tables:
+    def run_on_parts(self, study: Study, parts: Sequence[Path], notes: Notes) -> Tables:
         """Like `run`, from the files that those jobs wrote."""
         raise NotImplementedError
 
@@ -104,82 +103,84 @@ class Analysis(Section):
         """The data files that it reads, by their keys within its options."""
         return {}
 
-    def with_series(self, setup: Setup, notes: Notes) -> Setup:
-        """`setup` with its input files read, if there are time courses to drive.
+    def with_series(self, study: Study, notes: Notes) -> Study:
+        """`study` with its input files read, if there are time courses to drive.
 
-        Its scenarios must share their inputs, as those of `Setup.split_by_inputs` do.
+        Its scenarios must share their inputs, as those of `Study.split_by_inputs` do.
         """
-        if not setup.inputs or setup.time is None:
-            return setup
-        from arboflow.cases.inputs import with_series
+        if not study.input_files or study.time is None:
+            return study
+        from arboflow.data.inputs import with_series
 
-        with on_own_inputs(setup.scenarios[0].name, setup.scenarios[0].inputs):
-            driven, said = with_series(setup)
+        with on_own_inputs(study.scenarios[0].name, study.scenarios[0].inputs):
+            driven, said = with_series(study)
             for name, knots in driven.series.items():
-                knots.require(name, setup.time.start, setup.time.end)
-        if self.parameters_from and driven.origin != setup.origin:
+                knots.require(name, study.time.start, study.time.end)
+        if self.parameters_from and driven.origin != study.origin:
             cause = "the fit and this analysis would count time from different dates"
-            raise Mistake(cause, "Give time.origin.", ("study", "time"))
-        notes += [(setup.scenarios[0].name, note) for note in said]
+            raise ConfigError(cause, "Give time.origin.", ("study", "time"))
+        notes += [(study.scenarios[0].name, note) for note in said]
         return driven
 
-    def setup(self, config: StudyConfig, settings: Settings) -> Setup:
-        return config.setup(self.needs(), self.chosen(config), settings.solver.engine)
+    def study(self, config: StudyConfig, settings: Settings) -> Study:
+        return config.study(self.needs(), self.chosen(config), settings.solver.engine)
 
     def check_all(self, config: StudyConfig, keys: Keys) -> None:
         for i, name in enumerate(self.scenarios or ()):
             if name not in config.scenarios:
                 fix = suggest(name, config.scenarios)
-                raise Mistake(f"unknown scenario '{name}'", fix, (*keys, "scenarios", i), name)
+                raise ConfigError(f"unknown scenario '{name}'", fix, (*keys, "scenarios", i), name)
         needs, model = self.needs(), config.model
         if needs.r0 and not (model.infected and model.new_infections):
             fix = f"Add 'infected' and 'new_infections' to the model '{config.file.model}'."
-            raise Mistake(
+            raise ConfigError(
                 "this analysis needs to know which states and terms are infection", fix, keys
             )
-        for variant in config.whole.scenarios if needs.r0 and needs.threshold else ():
-            if config.file.inputs and variant.name in self.chosen(config):
-                check_period(config, variant)
+        for scenario in config.whole.scenarios if needs.r0 and needs.threshold else ():
+            if config.file.inputs and scenario.name in self.chosen(config):
+                check_period(config, scenario)
         if needs.course and not needs.own_span and config.file.time is None:
-            raise Mistake("this analysis needs 'time'", "Add time: {end: 100, step: 1}.", keys)
+            raise ConfigError("this analysis needs 'time'", "Add time: {end: 100, step: 1}.", keys)
         own_initial = all(config.scenarios[name].initial for name in self.chosen(config))
         if needs.course and config.file.initial is None and not own_initial:
-            raise Mistake("this analysis needs 'initial'", "Add the states' first values.", keys)
+            raise ConfigError(
+                "this analysis needs 'initial'", "Add the states' first values.", keys
+            )
         self.check(config, keys)
         if needs.course and not needs.own_span:
             _enforce_course_size(config)
-        if config.whole.ranges:
-            self._require_in_range(config.setup(needs, self.chosen(config), "auto"), keys)
+        if config.whole.model.ranges:
+            self._require_in_range(config.study(needs, self.chosen(config), "auto"), keys)
         for name in filter(config.with_own_inputs.__contains__, self.chosen(config)):
             with on_own_inputs(name, config.scenarios[name].inputs):
                 alone = self.model_copy(update={"scenarios": [name]})
                 alone.check_all(config.with_own_inputs[name], keys)
 
-    def _require_in_range(self, setup: Setup, keys: Keys = ()) -> None:
+    def _require_in_range(self, study: Study, keys: Keys = ()) -> None:
         tried = self.tried_values()
         places = {name: (*keys, *inner) if keys else () for name, (_, inner) in tried.items()}
-        for variant in setup.scenarios if setup.ranges else ():
-            values = setup.values(variant)
+        for scenario in study.scenarios if study.model.ranges else ():
+            values = study.values(scenario)
             box = {
-                name: [setup.value(text, values) for text in texts]
+                name: [study.value(text, values) for text in texts]
                 for name, (texts, _) in tried.items()
             }
-            require_in_range(setup, variant, box, places)
+            require_in_range(study, scenario, box, places)
 
-    def results(self, setup: Setup, parts: Sequence[Path] = ()) -> Tables:
+    def results(self, study: Study, parts: Sequence[Path] = ()) -> Tables:
         """The tables of `run`, and `notes`."""
         if self.parameters_from:  # the estimates were not known when config was checked
-            self._require_in_range(setup)
-        found = [self._results(part, parts) for part in setup.split_by_inputs()]
+            self._require_in_range(study)
+        found = [self._results(part, parts) for part in study.split_by_inputs()]
         return {name: _stacked([tables[name] for tables in found]) for name in found[0]}
 
-    def _results(self, setup: Setup, parts: Sequence[Path]) -> Tables:
+    def _results(self, study: Study, parts: Sequence[Path]) -> Tables:
         notes: Notes = []
-        setup = self.with_series(setup, notes)
-        tables = self.run_on_parts(setup, parts, notes) if parts else self.run(setup, notes)
-        for table in tables.values() if setup.origin else ():
+        study = self.with_series(study, notes)
+        tables = self.run_on_parts(study, parts, notes) if parts else self.run(study, notes)
+        for table in tables.values() if study.origin else ():
             if "time" in table and "date" not in table:
-                days = {time: date_at(setup, time) for time in table["time"].unique().tolist()}
+                days = {time: date_at(study, time) for time in table["time"].unique().tolist()}
                 table.insert(list(table).index("time") + 1, "date", table["time"].map(days))
         return tables | {"notes": frame(["scenario", "note"], list(dict.fromkeys(notes)))}
 
@@ -196,9 +197,12 @@ def _stacked(tables: Sequence[DataFrame]) -> DataFrame:
     return stacked[[*widest, *(column for column in stacked if column not in widest)]]
 
 
-def date_at(setup: Setup, time: float) -> str:
+def date_at(study: Study, time: float) -> str:
     """The day in which `time` falls; empty outside the calendar."""
-    day = date.fromisoformat(setup.origin).toordinal() + (time - setup.start) * setup.days_per_unit
+    day = (
+        date.fromisoformat(study.origin).toordinal()
+        + (time - study.start) * study.model.days_per_unit
+    )
     return date.fromordinal(int(day + 1e-7)).isoformat() if 1 <= day < date.max.toordinal() else ""
 
 
@@ -210,8 +214,8 @@ def frame(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> DataFrame:
 
 def enforce_rows(config: StudyConfig, courses: float, keys: Keys, columns: int = 1) -> None:
     """Refuse a table of `courses` time courses with `columns` values each, if it is too large."""
-    assert config.file.time is not None
-    rows = courses * output_count(config.file.time)
+    assert config.whole.time is not None
+    rows = courses * output_count(config.whole.time)
     fix = "Use a longer time.step, or fewer scenarios or points."
     limits.enforce(rows, limits.ROWS, "rows in one table", fix, keys)
     limits.enforce(rows * columns, limits.CELLS, "cells in one table", fix, keys)
@@ -219,8 +223,8 @@ def enforce_rows(config: StudyConfig, courses: float, keys: Keys, columns: int =
 
 def _enforce_course_size(config: StudyConfig) -> None:
     """A solve holds every state at every output time, whichever of them the tables show."""
-    assert config.file.time is not None
-    cells = len(config.model.states) * output_count(config.file.time)
+    assert config.whole.time is not None
+    cells = len(config.model.states) * output_count(config.whole.time)
     what, fix = "cells in one time course (states times output times)", "Use a longer time.step."
     limits.enforce(cells, limits.CELLS, what, fix, ("study", "time"))
 
@@ -231,28 +235,17 @@ def enforce_sensitivities(config: StudyConfig, parameters: int, keys: Keys) -> N
 
 
 def times_of(config: StudyConfig) -> list[float]:
-    return output_times(config.file.time) if config.file.time else []
+    return output_times(config.whole.time) if config.whole.time else []
 
 
-def overridden(setup: Setup, names: Sequence[str]) -> Notes:
+def overridden(study: Study, names: Sequence[str]) -> Notes:
     """Say where a scenario's own value gives way to one that the analysis sets."""
     return [
         (
-            variant.name,
+            scenario.name,
             f"{name} is varied here, so the scenario's own value or scale for it is not used.",
         )
-        for variant in setup.scenarios
+        for scenario in study.scenarios
         for name in names
-        if name in variant.parameters or name in variant.scale
+        if name in scenario.parameters or name in scenario.scale
     ]
-
-
-@contextmanager
-def within(variant: Variant) -> Iterator[None]:
-    """Say in which scenario a mistake came to light."""
-    try:
-        yield
-    except Mistake as mistake:
-        if variant.name != BASELINE:
-            mistake.cause += f" (in scenario '{variant.name}')"
-        raise

@@ -16,14 +16,14 @@ from arboflow.analyses.base import (
     TriedValues,
     frame,
     overridden,
-    within,
 )
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Name
-from arboflow.config.setup import Setup
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.errors import Keys, Mistake
+from arboflow.config.study import StudyConfig
+from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import names, substitute, symbol, walk
+from arboflow.model.needs import Needs
+from arboflow.model.study import Study, within
 
 _POINTS = ["type", "direction", "value", "R0", "r0_trend", "branch", "number"]
 
@@ -61,37 +61,37 @@ class Bifurcation(Analysis):
         for low, high in config.numbers(self.range, self.chosen(config), here):
             if low >= high:
                 cause = f"the range from {low:g} to {high:g} is empty"
-                raise Mistake(cause, "Write it as [low, high].", here)
+                raise ConfigError(cause, "Write it as [low, high].", here)
         self._refuse_rounding(config, keys)
 
     def _refuse_rounding(self, config: StudyConfig, keys: Keys) -> None:
         """Continuation would step over small jumps, and draw their two sides as one branch."""
-        setup, chosen = config.whole, self.chosen(config)
-        rates = [setup.expr(text) for text in setup.equations.values()]
-        for variant in (v for v in setup.scenarios if v.name in chosen):
-            followed = setup.followed(variant, {self.parameter: symbol(self.parameter)})
+        study, chosen = config.whole, self.chosen(config)
+        rates = list(study.model.rates.values())
+        for scenario in (v for v in study.scenarios if v.name in chosen):
+            followed = study.followed(scenario, {self.parameter: symbol(self.parameter)})
             floors = [expr for expr in walk(substitute(rates, followed)) if expr.op == "floor"]
             for name in names(floors):
-                if name == self.parameter or name in setup.states:
+                if name == self.parameter or name in study.model.states:
                     cause = f"branches cannot be followed through a floor, ceil or mod of '{name}'"
                     fix = "Leave the rounding out, or find 'equilibria' in a few scenarios."
-                    raise Mistake(cause, fix, keys)
+                    raise ConfigError(cause, fix, keys)
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
-        from arboflow.model.bifurcation.diagram import Diagram
-        from arboflow.model.bifurcation.rest_curve import Span
-        from arboflow.model.equilibria import EquilibriumFinder
-        from arboflow.model.next_generation import NextGeneration
+    def run(self, study: Study, notes: Notes) -> Tables:
+        from arboflow.dynamics.bifurcation.curve import Span
+        from arboflow.dynamics.bifurcation.diagram import Diagram
+        from arboflow.dynamics.equilibria.finder import EquilibriumFinder
+        from arboflow.dynamics.r0.next_generation import NextGeneration
 
-        notes += overridden(setup, [self.parameter])
-        finder, model = EquilibriumFinder(setup), NextGeneration(setup)
+        notes += overridden(study, [self.parameter])
+        finder, model = EquilibriumFinder(study), NextGeneration(study)
         points: list[tuple[Any, ...]] = []
         rows: list[tuple[Any, ...]] = []
-        for variant in setup.scenarios:
-            name, values = variant.name, setup.values(variant)
-            span = Span(*(setup.value(text, values) for text in self.range))
-            with within(variant):
-                diagram = Diagram(finder, model, variant, self.parameter, span)
+        for scenario in study.scenarios:
+            name, values = scenario.name, study.values(scenario)
+            span = Span(*(study.value(text, values) for text in self.range))
+            with within(scenario):
+                diagram = Diagram(finder, model, scenario, self.parameter, span)
             notes += [(name, note) for note in diagram.notes]
             seen: Counter[str] = Counter()
             for p in diagram.points:
@@ -103,7 +103,7 @@ class Bifurcation(Analysis):
                 (name, r.branch, r.value, r.r0, r.stability, *r.states, r.type)
                 for r in diagram.rows
             ]
-        columns = ["branch", "value", "R0", "stability", *setup.states, "point type"]
+        columns = ["branch", "value", "R0", "stability", *study.model.states, "point type"]
         return {
             "points": frame(["scenario", *_POINTS], points),
             "branches": frame(["scenario", *columns], rows),

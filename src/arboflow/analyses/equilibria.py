@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame, within
-from arboflow.config.setup import Setup
-from arboflow.config.study import Needs, StudyConfig
+from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame
+from arboflow.config.study import StudyConfig
+from arboflow.model.needs import Needs
+from arboflow.model.study import Study, within
 
 if TYPE_CHECKING:
-    from arboflow.model.equilibria import Equilibrium
+    from arboflow.dynamics.equilibria.finder import Equilibrium
 
 _WHICH = {"equilibrium": None, "kind": None, "feasible": None}
 _HURWITZ = ["coefficient", "determinant", "holds"]
@@ -38,30 +39,30 @@ class Equilibria(Analysis):
             "routh_hurwitz": Shape({**_WHICH, "part": None, "order": None}, _HURWITZ),
         }
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
-        from arboflow.model.equilibria import EquilibriumFinder
-        from arboflow.model.equilibrium_formulas import EquilibriumFormulas
+    def run(self, study: Study, notes: Notes) -> Tables:
+        from arboflow.dynamics.equilibria.finder import EquilibriumFinder
+        from arboflow.dynamics.equilibria.formulas import EquilibriumFormulas
 
-        finder, formulas = EquilibriumFinder(setup), EquilibriumFormulas(setup)
+        finder, formulas = EquilibriumFinder(study), EquilibriumFormulas(study)
         points, eigenvalues, hurwitz, closed = [], [], [], []
-        for variant in setup.scenarios:
-            values = setup.values(variant)
-            with within(variant):
-                found = finder.at(variant, values)
+        for scenario in study.scenarios:
+            values = study.values(scenario)
+            with within(scenario):
+                found = finder.at(scenario, values)
             said = found.notes or ["The equations have no equilibrium."] * (not found.points)
-            notes += [(variant.name, note) for note in said]
+            notes += [(scenario.name, note) for note in said]
             for i, point in enumerate(found.points, 1):
-                key, which = (variant.name, i), (point.kind, point.feasible)
+                key, which = (scenario.name, i), (point.kind, point.feasible)
                 points.append(
                     (*key, *which, point.stability, found.complete, *point.values.values())
                 )
                 eigenvalues += [(*key, x.real, x.imag, *which) for x in point.eigenvalues]
-                hurwitz += [(*key, *which, *row) for row in _hurwitz(setup, point)]
+                hurwitz += [(*key, *which, *row) for row in _hurwitz(study, point)]
                 closed += [(*key, *item) for item in formulas.of(found, point, values).items()]
         key_columns = ["scenario", "equilibrium"]
         return {
             "equilibria": frame(
-                ["scenario", *_WHICH, "stability", "complete", *setup.states], points
+                ["scenario", *_WHICH, "stability", "complete", *study.model.states], points
             ),
             "eigenvalues": frame(
                 [*key_columns, "real", "imaginary", "kind", "feasible"], eigenvalues
@@ -71,13 +72,13 @@ class Equilibria(Analysis):
         }
 
 
-def _hurwitz(setup: Setup, point: Equilibrium) -> list[tuple[Any, ...]]:
+def _hurwitz(study: Study, point: Equilibrium) -> list[tuple[Any, ...]]:
     """Of the whole Jacobian and, without disease, of the infected states' factor of it."""
-    from arboflow.model.routh_hurwitz import MOST_STATES, conditions
+    from arboflow.dynamics.equilibria.routh_hurwitz import MOST_STATES, conditions
 
     parts = {"whole": point.jacobian} if point.eigenvalues else {}
-    infected = [i for i, state in enumerate(point.free) if state in setup.infected]
-    if parts and point.kind == "disease_free" and len(infected) == len(setup.infected):
+    infected = [i for i, state in enumerate(point.free) if state in study.model.infected]
+    if parts and point.kind == "disease_free" and len(infected) == len(study.model.infected):
         parts["infected"] = point.jacobian[infected][:, infected]
     return [
         (part, order, *row)

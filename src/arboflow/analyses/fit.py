@@ -14,10 +14,11 @@ from arboflow.config.checks import PARAMETER
 from arboflow.config.data import Data
 from arboflow.config.fields import Expression, Invalid, Label, Name, Section, Whole
 from arboflow.config.settings import Settings
-from arboflow.config.setup import Setup
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.config.study_file import BASELINE, Time
-from arboflow.errors import Keys, Mistake
+from arboflow.config.study import StudyConfig
+from arboflow.core.errors import ConfigError, Keys
+from arboflow.model.needs import Needs
+from arboflow.model.study import BASELINE, Study
+from arboflow.model.timeline import TimeSpan
 
 Loss = Literal["least_squares", "poisson", "negative_binomial"]
 
@@ -113,11 +114,11 @@ class Fit(Analysis):
         observed = [series.observe.pair[1] for series in self.all_series.values()]
         return Needs(course=True, expressions=[*observed, *self.estimate, *bounds], own_span=True)
 
-    def setup(self, config: StudyConfig, settings: Settings) -> Setup:
+    def study(self, config: StudyConfig, settings: Settings) -> Study:
         start = config.whole.start
         return replace(
-            super().setup(config, settings),
-            time=Time.model_validate({"start": start, "end": start + 1}),  # the data set the end
+            super().study(config, settings),
+            time=TimeSpan(start, start + 1),  # the data set the end
             seed=settings.seed,
         )
 
@@ -161,25 +162,27 @@ class Fit(Analysis):
                 config.scope.check(text, "constants", here)
             ((low, high),) = config.numbers(bounds, [BASELINE], here)
             if low >= high:
-                raise Mistake(f"the bounds of '{name}' leave no room", "Write [low, high].", here)
+                raise ConfigError(
+                    f"the bounds of '{name}' leave no room", "Write [low, high].", here
+                )
 
-    def with_series(self, setup: Setup, notes: Notes) -> Setup:
-        return setup  # the data come first, since they set the origin and the end
+    def with_series(self, study: Study, notes: Notes) -> Study:
+        return study  # the data come first, since they set the origin and the end
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: Notes) -> Tables:
         from arboflow.analyses.fit_tables import FitTables
-        from arboflow.estimate.alignment import Group, read_groups
-        from arboflow.estimate.fitter import Method, fit_groups
+        from arboflow.inference.alignment import Group, read_groups
+        from arboflow.inference.fitter import Method, fit_groups
 
-        series, values = self.all_series, setup.values(setup.scenarios[0])
-        setup, groups, said = read_groups(self.observed, self.by, setup)
+        series, values = self.all_series, study.values(study.scenarios[0])
+        study, groups, said = read_groups(self.observed, self.by, study)
         notes += [(BASELINE, note) for note in said]
         bounds = {
-            name: [setup.value(text, values) for text in pair]
+            name: [study.value(text, values) for text in pair]
             for name, pair in self.estimate.items()
         }
         method = Method(
-            setup,
+            study,
             [s.observe.pair for s in series.values()],
             bounds,
             self.method,
@@ -189,11 +192,11 @@ class Fit(Analysis):
         readable = [
             list(group.series.values()) for group in groups.values() if isinstance(group, Group)
         ]
-        results, shown = fit_groups(method, readable, setup.cores), time.monotonic()
+        results, shown = fit_groups(method, readable, study.cores), time.monotonic()
         tables, failures = FitTables(list(bounds), [s.loss for s in series.values()]), []
         for i, (name, group) in enumerate(groups.items(), 1):
             found = next(results) if isinstance(group, Group) else group
-            failures += [found] if isinstance(found, Mistake) else []
+            failures += [found] if isinstance(found, ConfigError) else []
             notes += [(name or BASELINE, note) for note in tables.add(name, group, found)]
             if time.monotonic() - shown > 10 and self.by:
                 shown = time.monotonic()

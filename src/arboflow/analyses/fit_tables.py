@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from arboflow.analyses.base import Tables, frame
-from arboflow.errors import Mistake, listed
-from arboflow.estimate.alignment import Group
-from arboflow.estimate.fitter import Estimate
-from arboflow.estimate.predictor import Observed
+from arboflow.core.errors import ConfigError, listed
+from arboflow.inference.alignment import Group
+from arboflow.inference.fitter import Estimate
+from arboflow.inference.predictor import Observed
 
 _COLUMNS = {
     "data": ["series", "time", "date", "value"],
@@ -34,17 +34,19 @@ class FitTables:
     def tables(self) -> Tables:
         return {name: frame(["group", *_COLUMNS[name]], rows) for name, rows in self._rows.items()}
 
-    def add(self, name: str, group: Group | Mistake, found: Estimate | Mistake) -> list[str]:
+    def add(
+        self, name: str, group: Group | ConfigError, found: Estimate | ConfigError
+    ) -> list[str]:
         """One group's rows. Returns its warnings."""
-        data = [] if isinstance(group, Mistake) else [
+        data = [] if isinstance(group, ConfigError) else [
             (name, series, *row)
             for series, s in group.series.items()
             for row in zip(s.times.tolist(), group.dates[series], s.values.tolist(), strict=True)
         ]  # fmt: skip
         self._rows["data"] += data
         loss = " + ".join(dict.fromkeys(self._losses))
-        if isinstance(found, Mistake) or isinstance(group, Mistake):
-            assert isinstance(found, Mistake)
+        if isinstance(found, ConfigError) or isinstance(group, ConfigError):
+            assert isinstance(found, ConfigError)
             note = "Not fitted: " + "".join(f"{place}: " for place in found.keys[:1]) + str(found)
             self._rows["fit"].append(
                 (name, loss, math.nan, math.nan, math.nan, len(data), note, 0, 0)

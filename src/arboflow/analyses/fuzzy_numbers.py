@@ -8,8 +8,8 @@ from typing import Self
 from pydantic import model_validator
 
 from arboflow.config.fields import Expression, Invalid, Section
-from arboflow.config.setup import Setup
-from arboflow.fuzzy.shapes import FuzzyNumber
+from arboflow.model.study import Study
+from arboflow.numerics.fuzzy.shapes import FuzzyNumber
 
 
 class Membership(Section):
@@ -33,5 +33,5 @@ class Membership(Section):
             else self.trapezoid or ()
         )
 
-    def number(self, setup: Setup, values: Mapping[str, float]) -> FuzzyNumber:
-        return FuzzyNumber(*(setup.value(text, values) for text in self.corners))
+    def number(self, study: Study, values: Mapping[str, float]) -> FuzzyNumber:
+        return FuzzyNumber(*(study.value(text, values) for text in self.corners))

@@ -17,19 +17,19 @@ from arboflow.analyses.base import (
     TriedValues,
     frame,
     overridden,
-    within,
 )
 from arboflow.analyses.fuzzy_numbers import Membership
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Label, Name
-from arboflow.config.setup import Setup, Variant
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.errors import Keys, Mistake
+from arboflow.config.study import StudyConfig
+from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import names
-from arboflow.fuzzy.shapes import FuzzyNumber
+from arboflow.model.needs import Needs
+from arboflow.model.study import Scenario, Study, within
+from arboflow.numerics.fuzzy.shapes import FuzzyNumber
 
 if TYPE_CHECKING:
-    from arboflow.model.r0_profile import R0Profile
+    from arboflow.dynamics.r0.profile import R0Profile
 
 _COLUMNS = ["r0_centre", "fev", "r0_fuzzy", "saturated", "r0_rescaled", "r0_lower", "r0_upper"]
 
@@ -73,58 +73,60 @@ class FuzzyR0(Analysis):
 
         domains = numbers(self.domain, (*keys, "domain"))
         if any(low >= high for low, high in domains):
-            raise Mistake("the domain is empty", "Write it as [low, high].", (*keys, "domain"))
+            raise ConfigError("the domain is empty", "Write it as [low, high].", (*keys, "domain"))
         if self.scale is not None:
             if min(numbers([self.scale], (*keys, "scale")))[0] <= 0:
-                raise Mistake("the scale is not positive", "Try 1/(largest R0).", (*keys, "scale"))
+                raise ConfigError(
+                    "the scale is not positive", "Try 1/(largest R0).", (*keys, "scale")
+                )
             if {self.variable, *self.followers(config)} & set(
                 names([config.whole.expr(self.scale)])
             ):
                 cause = f"the scale follows '{self.variable}', so it is not one number"
-                raise Mistake(cause, "Use a value that does not.", (*keys, "scale"))
+                raise ConfigError(cause, "Use a value that does not.", (*keys, "scale"))
         for name, shape in self.groups.items():
             here = (*keys, "groups", name)
             if name in ("", "R0", *self.followers(config)):
                 cause = (
                     f"a group cannot be named '{name}', which is another curve of memberships.csv"
                 )
-                raise Mistake(cause, "Choose another name.", here, name)
+                raise ConfigError(cause, "Choose another name.", here, name)
             for corners, (low, high) in zip(numbers(shape.corners, here), domains, strict=True):
                 if corners != sorted(corners):
                     cause = f"the corners of '{name}' are out of order"
-                    raise Mistake(cause, "List them from least to greatest.", here)
+                    raise ConfigError(cause, "List them from least to greatest.", here)
                 if corners[1] < low or corners[2] > high:
                     cause = f"the core of '{name}' lies outside the domain [{low:g}, {high:g}]"
-                    raise Mistake(cause, "Widen the domain, or move the group.", here)
+                    raise ConfigError(cause, "Widen the domain, or move the group.", here)
 
     def followers(self, config: StudyConfig) -> list[str]:
         """The parameters that follow the variable in any scenario."""
-        setup, chosen = config.whole, self.chosen(config)
-        found = [setup.followers(v, self.variable) for v in setup.scenarios if v.name in chosen]
+        study, chosen = config.whole, self.chosen(config)
+        found = [study.followers(v, self.variable) for v in study.scenarios if v.name in chosen]
         return list(dict.fromkeys(name for names in found for name in names))
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
-        from arboflow.model.next_generation import NextGeneration
-        from arboflow.model.r0_profile import R0Profile
+    def run(self, study: Study, notes: Notes) -> Tables:
+        from arboflow.dynamics.r0.next_generation import NextGeneration
+        from arboflow.dynamics.r0.profile import R0Profile
 
-        notes += overridden(setup, [self.variable])
-        model = NextGeneration(setup)
+        notes += overridden(study, [self.variable])
+        model = NextGeneration(study)
         results, curves, thresholds = [], [], []
-        for variant in setup.scenarios:
-            values = setup.values(variant)
-            low, high = (setup.value(text, values) for text in self.domain)
-            groups = {name: shape.number(setup, values) for name, shape in self.groups.items()}
+        for scenario in study.scenarios:
+            values = study.values(scenario)
+            low, high = (study.value(text, values) for text in self.domain)
+            groups = {name: shape.number(study, values) for name, shape in self.groups.items()}
             corners = [corner for group in groups.values() for corner in group.corners]
-            with within(variant):
-                r0 = R0Profile(model, variant, self.variable, (low, high), corners)
-                scale = setup.value(self.scale, values) if self.scale else None
-                results += [(variant.name, n, *_row(r0, g, scale)) for n, g in groups.items()]
-                thresholds += [(variant.name, x) for x in r0.crossings(1.0)]
-                curves += self._curves(setup, variant, r0, groups)
-            notes += [(variant.name, note) for note in r0.notes.values()]
+            with within(scenario):
+                r0 = R0Profile(model, scenario, self.variable, (low, high), corners)
+                scale = study.value(self.scale, values) if self.scale else None
+                results += [(scenario.name, n, *_row(r0, g, scale)) for n, g in groups.items()]
+                thresholds += [(scenario.name, x) for x in r0.crossings(1.0)]
+                curves += self._curves(study, scenario, r0, groups)
+            notes += [(scenario.name, note) for note in r0.notes.values()]
             notes += [
                 (
-                    variant.name,
+                    scenario.name,
                     f"The group '{name}' reaches outside the domain, and is cut off there.",
                 )
                 for name, group in groups.items()
@@ -137,23 +139,23 @@ class FuzzyR0(Analysis):
         }
 
     def _curves(
-        self, setup: Setup, variant: Variant, r0: R0Profile, groups: dict[str, FuzzyNumber]
+        self, study: Study, scenario: Scenario, r0: R0Profile, groups: dict[str, FuzzyNumber]
     ) -> list[tuple[str, str, float, float]]:
         points = r0.points
-        sets = [dict(zip(setup.parameters, r0.sets.at(x), strict=True)) for x in points]
+        sets = [dict(zip(study.parameters, r0.sets.at(x), strict=True)) for x in points]
         curves = {name: [group.membership(x) for x in points] for name, group in groups.items()}
-        for name in setup.followers(variant, self.variable):
+        for name in study.followers(scenario, self.variable):
             curves[name] = [values[name] for values in sets]
         curves["R0"] = [r0(x) for x in points]
         return [
-            (variant.name, name, x, y if math.isfinite(y) else math.nan)
+            (scenario.name, name, x, y if math.isfinite(y) else math.nan)
             for name, heights in curves.items()
             for x, y in zip(points, heights, strict=True)
         ]
 
 
 def _row(r0: R0Profile, group: FuzzyNumber, scale: float | None) -> tuple[Any, ...]:
-    from arboflow.fuzzy.integrals import choquet_bounds, possibilistic_sugeno
+    from arboflow.numerics.fuzzy.integrals import choquet_bounds, possibilistic_sugeno
 
     largest = r0.extremes(r0.points[0], r0.points[-1])[1]
     natural = 1 / largest if largest else 1.0

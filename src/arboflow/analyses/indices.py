@@ -14,12 +14,12 @@ from arboflow.analyses.base import (
     Tables,
     enforce_sensitivities,
     frame,
-    within,
 )
-from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
-from arboflow.config.setup import Setup
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.errors import Keys
+from arboflow.config.study import StudyConfig
+from arboflow.core.errors import Keys
+from arboflow.model.needs import Needs
+from arboflow.model.study import Study, within
+from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
 
 
 class Indices(Analysis):
@@ -45,22 +45,24 @@ class Indices(Analysis):
         if self.needs().course:
             enforce_sensitivities(config, len(config.file.parameters), keys)
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
-        from arboflow.model.next_generation import NextGeneration
-        from arboflow.model.r0_indices import r0_indices
+    def run(self, study: Study, notes: Notes) -> Tables:
+        from arboflow.dynamics.r0.indices import r0_indices
+        from arboflow.dynamics.r0.next_generation import NextGeneration
 
-        model = NextGeneration(setup) if "R0" in self.of else None
+        model = NextGeneration(study) if "R0" in self.of else None
         slopes, tables, rows = None, {}, []
         if self.of != ["R0"]:
-            from arboflow.analyses.slopes import QuantitySlopes
+            from arboflow.analyses.quantity_indices import QuantitySlopes
 
-            slopes = QuantitySlopes(setup, self.of)
-        for variant in setup.scenarios:
-            with within(variant):
-                found = slopes.indices(variant, notes) if slopes else {}
-                found |= {"R0": r0_indices(model, variant)} if model else {}
-            rows += [(variant.name, q, name, *found[q][name]) for q in self.of for name in found[q]]
-        if slopes and setup.time:
+            slopes = QuantitySlopes(study, self.of)
+        for scenario in study.scenarios:
+            with within(scenario):
+                found = slopes.indices(scenario, notes) if slopes else {}
+                found |= {"R0": r0_indices(model, scenario)} if model else {}
+            rows += [
+                (scenario.name, q, name, *found[q][name]) for q in self.of for name in found[q]
+            ]
+        if slopes and study.time:
             tables["solver"] = slopes.engines.table()
         return {
             "indices": frame(["scenario", "quantity", "parameter", "index", "note"], rows),

@@ -10,9 +10,10 @@ from typing import Any
 
 from arboflow.analyses.base import Analysis, Tables, frame
 from arboflow.analyses.provenance import Origin, Provenance, declared_origins
-from arboflow.config.setup import Setup
-from arboflow.config.study import Needs, StudyConfig
+from arboflow.config.study import StudyConfig
 from arboflow.expression.graph import evaluate, names
+from arboflow.model.needs import Needs
+from arboflow.model.study import Study
 
 NEEDS = Needs(equations=False, every_parameter=True)
 _COLUMNS = [
@@ -40,7 +41,7 @@ def labels(
 
 
 def parameter_tables(
-    setup: Setup, text: dict[str, Any], estimates: dict[str, float] | None = None
+    study: Study, text: dict[str, Any], estimates: dict[str, float] | None = None
 ) -> Tables:
     """`text` comes from `labels`, which says what the `estimates` rest on."""
     estimates = estimates or {}
@@ -51,38 +52,38 @@ def parameter_tables(
         return (name, value, unit, origin.kind, description, origin.note, *basis)
 
     parameters, initial = [], []
-    for part in map(_with_initial_series, setup.with_estimates(estimates).split_by_inputs()):
-        for variant in part.scenarios:
-            origins = Provenance(part, variant, text["origins"], estimates)
-            values, exprs = part.values(variant), part.initial_exprs(variant) or {}
+    for part in map(_with_initial_series, study.with_estimates(estimates).split_by_inputs()):
+        for scenario in part.scenarios:
+            origins = Provenance(part, scenario, text["origins"], estimates)
+            values, exprs = part.values(scenario), part.initial_exprs(scenario) or {}
             for name, value in values.items():
-                parameters.append((variant.name, *cells(name, value, origins.of_parameter(name))))
+                parameters.append((scenario.name, *cells(name, value, origins.of_parameter(name))))
             for name, value in zip(exprs, evaluate(list(exprs.values()), values), strict=True):
-                initial.append((variant.name, *cells(name, value, origins.of_state(name))))
+                initial.append((scenario.name, *cells(name, value, origins.of_state(name))))
     return {
         "parameters": frame(["scenario", "parameter", *_COLUMNS], parameters),
         "initial": frame(["scenario", "state", *_COLUMNS], initial),
     }
 
 
-def dated_like_fit(setup: Setup, day: str, time: float) -> Setup:
+def dated_like_fit(study: Study, day: str, time: float) -> Study:
     """Without time.origin, a fit's data say when time starts. `day` and `time` are one row's."""
-    if setup.origin or not day:
-        return setup
-    elapsed = timedelta(days=math.floor((time - setup.start) * setup.days_per_unit + 1e-7))
-    return replace(setup, origin=(date.fromisoformat(day) - elapsed).isoformat())
+    if study.origin or not day:
+        return study
+    elapsed = timedelta(days=math.floor((time - study.start) * study.model.days_per_unit + 1e-7))
+    return replace(study, origin=(date.fromisoformat(day) - elapsed).isoformat())
 
 
-def _with_initial_series(setup: Setup) -> Setup:
-    """`setup`, after reading the input files that its initial values use."""
-    used = names(x for v in setup.scenarios for x in (setup.initial_exprs(v) or {}).values())
-    inputs = {name: options for name, options in setup.inputs.items() if name in used}
+def _with_initial_series(study: Study) -> Study:
+    """`study`, after reading the input files that its initial values use."""
+    used = names(x for v in study.scenarios for x in (study.initial_exprs(v) or {}).values())
+    inputs = {name: options for name, options in study.input_files.items() if name in used}
     if not inputs:
-        return setup
-    from arboflow.cases.inputs import with_series
+        return study
+    from arboflow.data.inputs import with_series
 
-    scenarios = [replace(variant, inputs={}) for variant in setup.scenarios]
-    setup = with_series(replace(setup, inputs=inputs, scenarios=scenarios))[0]
-    for name, knots in setup.series.items():
-        knots.require(name, setup.start, setup.start)
-    return setup
+    scenarios = [replace(scenario, inputs={}) for scenario in study.scenarios]
+    study = with_series(replace(study, input_files=inputs, scenarios=scenarios))[0]
+    for name, knots in study.series.items():
+        knots.require(name, study.start, study.start)
+    return study

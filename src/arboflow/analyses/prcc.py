@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from arboflow import limits
 from arboflow.analyses.base import Notes, Shape, Shapes, Tables, enforce_rows, times_of
-from arboflow.analyses.quantities import Quantities
-from arboflow.analyses.sampling.ensemble import Design
-from arboflow.analyses.sampling.sampled import Marginals, Sampled
+from arboflow.analyses.sampled import Marginals, Sampled
 from arboflow.config.fields import Expressions, Whole
-from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import StudyConfig
-from arboflow.errors import Keys, Mistake
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError, Keys
+from arboflow.model.study import Scenario, Study
+from arboflow.sampling.design import Design
+from arboflow.sampling.quantities import Quantities
 
 if TYPE_CHECKING:
-    from arboflow.analyses.sampling.outcomes import Outcomes
-    from arboflow.analyses.sampling.partial_ranks import Ranks
+    from arboflow.sampling.outcomes import Outcomes
+    from arboflow.sampling.partial_ranks import Ranks
 
 _STATISTICS = ["prcc", "low", "high", "p_value"]
 
@@ -88,7 +88,9 @@ class Prcc(Sampled):
         for i, text in enumerate(self.curves):
             config.scope.check(text, "states", (*keys, "curves", i))
             if text in (self.vary or ()):
-                raise Mistake(f"'{text}' is a column already", "Remove it.", (*keys, "curves", i))
+                raise ConfigError(
+                    f"'{text}' is a column already", "Remove it.", (*keys, "curves", i)
+                )
         varied = sum(map(len, self.varied(config).values()))
         rows, fix = varied * len(self.quantities), "Use fewer scenarios or quantities."
         limits.enforce(rows, limits.ROWS, "rows in one table", fix, (*keys, "of"))
@@ -111,19 +113,19 @@ class Prcc(Sampled):
         return Hypercube(list(marginals), points.T, strata)
 
     def summarise(
-        self, setup: Setup, variant: Variant, design: Design, outcomes: Outcomes, notes: Notes
+        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: Notes
     ) -> Tables:
-        from arboflow.analyses.sampling.prcc_tables import PrccTables
+        from arboflow.analyses.prcc_tables import PrccTables
 
         assert isinstance(design, Hypercube)
-        maker = PrccTables(setup, variant, design.names, design.strata, notes)
+        maker = PrccTables(study, scenario, design.names, design.strata, notes)
         tables = maker.of_quantities(self.quantities, design.points, outcomes.values)
         return tables | (maker.of_curves(self.curves, outcomes) if self.curves else {})
 
-    def results(self, setup: Setup, parts: Sequence[Path] = ()) -> Tables:
-        tables = super().results(setup, parts)
+    def results(self, study: Study, parts: Sequence[Path] = ()) -> Tables:
+        tables = super().results(study, parts)
         # A parameter that varies only in a later scenario would come after the quantities.
-        varied = [name for name in self.vary or setup.parameters if name in tables["samples"]]
+        varied = [name for name in self.vary or study.parameters if name in tables["samples"]]
         columns = ["scenario", *varied, *self.quantities]
         if list(tables["samples"]) != columns:
             tables["samples"] = tables["samples"][columns]

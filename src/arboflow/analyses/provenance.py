@@ -15,11 +15,12 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from arboflow.analyses.base import Analysis
-from arboflow.config.scope import in_order
-from arboflow.config.setup import Setup, Variant
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.config.study_file import BASELINE, Labelled
-from arboflow.expression.parser import parse
+from arboflow.config.study import StudyConfig
+from arboflow.config.study_file import Labelled
+from arboflow.expression.order import in_order
+from arboflow.expression.parser import Parsed, parse
+from arboflow.model.needs import Needs
+from arboflow.model.study import BASELINE, Scenario, Study
 
 GIVEN, ASSUMED, FITTED, STARTING_GUESS = "given", "assumed", "fitted", "starting_guess"
 DERIVED, DEFAULT, DATA = "derived", "default", "data"
@@ -119,7 +120,9 @@ def _basis_of_fit(config: StudyConfig, name: str, fit: Analysis, study: dict[str
     earlier = [key for key, entry in study.items() if entry["origin"] == FITTED]
     used = names_used(config, fit, [BASELINE], [*own, *earlier]).difference(own)
     basis = [(file_name(data.file), DATA) for data in fit.files().values()]
-    basis += [(file_name(x["file"]), DATA) for key, x in config.whole.inputs.items() if key in used]
+    basis += [
+        (file_name(x["file"]), DATA) for key, x in config.whole.input_files.items() if key in used
+    ]
     for key, entry in study.items():
         if entry["origin"] != GIVEN and key in config.model.states:
             basis.append((f"the initial {key}", entry["origin"]))
@@ -155,27 +158,32 @@ class Origin:
 
 
 class Provenance:
-    """The origins of one scenario's values. `setup` holds the estimates, if there are any."""
+    """The origins of one scenario's values. `study` holds the estimates, if there are any."""
 
     def __init__(
-        self, setup: Setup, variant: Variant, declared: Mapping[str, Any], estimated: Iterable[str]
+        self,
+        study: Study,
+        scenario: Scenario,
+        declared: Mapping[str, Any],
+        estimated: Iterable[str],
     ) -> None:
-        self._variant = variant
+        self._scenario = scenario
         fitted = {
             name: declared["study"][name] | {"origin": FITTED}
             for name in estimated
-            if name in setup.parameters
+            if name in study.parameters
         }
-        self._declared = declared["study"] | fitted | declared["scenarios"][variant.name]
-        self._assumed_scale = declared["assumed_scales"].get(variant.name)
-        self._initial = (setup.initial or {}) | variant.initial
-        self._texts = setup.definitions | setup.parameters | variant.parameters
+        self._declared = declared["study"] | fitted | declared["scenarios"][scenario.name]
+        self._assumed_scale = declared["assumed_scales"].get(scenario.name)
+        self._initial = (study.initial or {}) | scenario.initial
+        self._texts = study.model.definitions | study.parameters | scenario.parameters
         self._origins: dict[str, Origin] = {}
         # What a value inherits from each name that it uses.
         self._inherited: dict[str, Basis] = {
-            name: [(file_name(options["file"]), DATA)] for name, options in setup.inputs.items()
+            name: [(file_name(options["file"]), DATA)]
+            for name, options in study.input_files.items()
         }
-        for name in in_order(setup.definitions | setup.texts(variant)):
+        for name in in_order(study.model.definitions | study.parameters_in(scenario)):
             if name in self._declared:
                 self._trace(name)
             else:  # a definition or a function, which has no source of its own
@@ -192,8 +200,8 @@ class Provenance:
     def _trace(self, name: str) -> None:
         origin = self._unscaled(name, self._texts[name])
         inherited = _passed_on(name, origin)
-        if name in self._variant.scale:
-            factor = self._basis(self._variant.scale[name])
+        if name in self._scenario.scale:
+            factor = self._basis(self._scenario.scale[name])
             basis = _distinct(_passed_on(f"the unscaled {name}", origin), factor)
             inherited = _distinct(inherited, factor)
             if self._assumed_scale is not None:
@@ -205,14 +213,14 @@ class Provenance:
                 origin = Origin(_computed_from(basis), origin.note, basis)
         self._origins[name], self._inherited[name] = origin, inherited
 
-    def _unscaled(self, name: str, text: str) -> Origin:
+    def _unscaled(self, name: str, written: Parsed) -> Origin:
         entry = self._declared[name]
-        basis = _distinct(map(tuple, entry["basis"]), self._basis(text))
+        basis = _distinct(map(tuple, entry["basis"]), self._basis(written))
         kind = _computed_from(basis) if entry["origin"] == GIVEN else entry["origin"]
         return Origin(kind, entry["note"], basis, entry["fits"])
 
-    def _basis(self, text: str) -> Basis:
-        return _distinct(*(self._inherited.get(name, ()) for name in parse(text).uses))
+    def _basis(self, written: Parsed) -> Basis:
+        return _distinct(*(self._inherited.get(name, ()) for name in written.uses))
 
 
 def _computed_from(basis: Basis) -> str:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 
-from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame, within
-from arboflow.config.setup import Setup
-from arboflow.config.study import Needs, StudyConfig
+from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame
+from arboflow.config.study import StudyConfig
+from arboflow.model.needs import Needs
+from arboflow.model.study import Study, within
 
 # Scenarios nearly always share one formula. This bounds the algebra where they do not.
 _MOST_DERIVATIONS = 4
@@ -33,22 +34,24 @@ class R0(Analysis):
         columns = _columns(bool(config.model.period))
         return {"r0": Shape({}, columns), "disease_free": Shape(states, ["value"])}
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
-        from arboflow.model.closed_form import Formulas
-        from arboflow.model.next_generation import NextGeneration
+    def run(self, study: Study, notes: Notes) -> Tables:
+        from arboflow.dynamics.r0.formula import Formulas
+        from arboflow.dynamics.r0.next_generation import NextGeneration
 
-        model = NextGeneration(setup)
+        model = NextGeneration(study)
         formulas = Formulas(model, _MOST_DERIVATIONS)
-        columns = ["scenario", *_columns(bool(setup.period))]
+        columns = ["scenario", *_columns(bool(study.model.period))]
         numbers, states, closed = [], [], []
-        for variant in setup.scenarios:
-            with within(variant):
-                found = model.at(variant, list(setup.values(variant).values()))
-            numbers.append((variant.name, found.r0, found.note, found.averaged)[: len(columns)])
+        for scenario in study.scenarios:
+            with within(scenario):
+                found = model.at(scenario, list(study.values(scenario).values()))
+            numbers.append((scenario.name, found.r0, found.note, found.averaged)[: len(columns)])
             values = found.disease_free.values if found.disease_free else {}
-            states += [(variant.name, state, values.get(state, math.nan)) for state in setup.states]
-            closed.append((variant.name, *formulas.of(variant, found)))
-            notes += [(variant.name, note) for note in found.notes]
+            states += [
+                (scenario.name, state, values.get(state, math.nan)) for state in study.model.states
+            ]
+            closed.append((scenario.name, *formulas.of(scenario, found)))
+            notes += [(scenario.name, note) for note in found.notes]
         return {
             "r0": frame(columns, numbers),
             "disease_free": frame(["scenario", "state", "value"], states),

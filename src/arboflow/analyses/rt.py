@@ -2,19 +2,11 @@
 
 from __future__ import annotations
 
-from arboflow.analyses.base import (
-    Analysis,
-    Notes,
-    Shape,
-    Shapes,
-    Tables,
-    enforce_rows,
-    times_of,
-    within,
-)
-from arboflow.config.setup import Setup
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.errors import Keys
+from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, enforce_rows, times_of
+from arboflow.config.study import StudyConfig
+from arboflow.core.errors import Keys
+from arboflow.model.needs import Needs
+from arboflow.model.study import Study, within
 
 
 class Rt(Analysis):
@@ -32,24 +24,26 @@ class Rt(Analysis):
     def check(self, config: StudyConfig, keys: Keys) -> None:
         enforce_rows(config, len(self.chosen(config)), ("study", "time"))
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: Notes) -> Tables:
         import numpy as np
         import pandas as pd
 
-        from arboflow.analyses.measure import EngineLog
-        from arboflow.errors import Mistake
+        from arboflow.core.errors import ConfigError
+        from arboflow.dynamics.r0.effective import EffectiveReproduction
         from arboflow.expression.graph import symbol
-        from arboflow.model.effective import EffectiveReproduction
+        from arboflow.sampling.measure import EngineLog
         from arboflow.solve.solver import Solver
         from arboflow.solve.system import Request
 
-        model, engines, parts = EffectiveReproduction(setup), EngineLog(setup.engine), []
+        model, engines, parts = EffectiveReproduction(study), EngineLog(study.engine), []
         # Parameters are asked for too, because `changes` move them along the course.
-        solver = Solver(setup, Request([symbol(name) for name in model.inputs]))
-        for variant in setup.scenarios:
-            with within(variant):
-                (course,) = solver.solve(variant, np.array([list(setup.values(variant).values())]))
-                if isinstance(course, Mistake):
+        solver = Solver(study, Request([symbol(name) for name in model.inputs]))
+        for scenario in study.scenarios:
+            with within(scenario):
+                (course,) = solver.solve(
+                    scenario, np.array([list(study.values(scenario).values())])
+                )
+                if isinstance(course, ConfigError):
                     raise course
                 found, first = [], dict[str, float]()
                 for time, result in zip(solver.times, model.along(course.curves), strict=True):
@@ -57,8 +51,8 @@ class Rt(Analysis):
                     for note in result.notes:
                         first.setdefault(note, time)
             said = [f"First at t = {time:g}: {note}" for note, time in first.items()]
-            notes += [(variant.name, note) for note in (*said, *engines.add(variant, course))]
+            notes += [(scenario.name, note) for note in (*said, *engines.add(scenario, course))]
             parts.append(
-                pd.DataFrame({"scenario": variant.name, "time": solver.times, "Rt": found})
+                pd.DataFrame({"scenario": scenario.name, "time": solver.times, "Rt": found})
             )
         return {"rt": pd.concat(parts, ignore_index=True), "solver": engines.table()}

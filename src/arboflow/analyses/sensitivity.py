@@ -13,13 +13,13 @@ from arboflow.analyses.base import (
     enforce_rows,
     enforce_sensitivities,
     times_of,
-    within,
 )
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expressions, Names
-from arboflow.config.setup import Setup
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.errors import Keys, Mistake
+from arboflow.config.study import StudyConfig
+from arboflow.core.errors import ConfigError, Keys
+from arboflow.model.needs import Needs
+from arboflow.model.study import Study, within
 
 
 class Sensitivity(Analysis):
@@ -59,48 +59,50 @@ class Sensitivity(Analysis):
             config.scope.require(name, PARAMETER, (*keys, "parameters", i))
         variables, parameters = map(len, self.pairs(config).values())
         if not parameters:
-            raise Mistake("the study has no parameters", "Name the numbers that should vary.", keys)
+            raise ConfigError(
+                "the study has no parameters", "Name the numbers that should vary.", keys
+            )
         enforce_sensitivities(config, parameters, keys)
         enforce_rows(config, len(self.chosen(config)) * variables * parameters, keys)
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: Notes) -> Tables:
         import numpy as np
         import pandas as pd
 
-        from arboflow.analyses.error_growth import ErrorGrowth
-        from arboflow.analyses.measure import EngineLog
+        from arboflow.dynamics.error_growth import ErrorGrowth
+        from arboflow.sampling.measure import EngineLog
+        from arboflow.solve.sensitivities import ForwardSensitivities
         from arboflow.solve.system import Request
-        from arboflow.solve.variations import Variations
 
         variables, parameters = (
-            self.variables or setup.states,
-            self.parameters or [*setup.parameters],
+            self.variables or study.model.states,
+            self.parameters or [*study.parameters],
         )
-        variations = Variations(setup, Request([setup.expr(text) for text in variables]))
-        engines, growth, parts = EngineLog(setup.engine), ErrorGrowth(setup), []
+        variations = ForwardSensitivities(study, Request([study.expr(text) for text in variables]))
+        engines, growth, parts = EngineLog(study.engine), ErrorGrowth(study), []
         keys = pd.MultiIndex.from_product(
             [variations.runner.times, variables, parameters],
             names=["time", "variable", "parameter"],
         ).to_frame(index=False)
-        for variant in setup.scenarios:
-            values, absolute, relative = setup.values(variant), [], []
-            with within(variant):
+        for scenario in study.scenarios:
+            values, absolute, relative = study.values(scenario), [], []
+            with within(scenario):
                 for name, found in zip(
-                    parameters, variations.along(variant, parameters), strict=True
+                    parameters, variations.along(scenario, parameters), strict=True
                 ):
                     x, slopes = found.curves
                     absolute.append(slopes)
                     relative.append(slopes * values[name] / np.where(x == 0, np.nan, x) + 0.0)
                     kinks = [f"{name} has no sensitivities. {found.kink}"] * bool(found.kink)
                     notes += [
-                        (variant.name, n) for n in (*engines.add(variant, found.course), *kinks)
+                        (scenario.name, n) for n in (*engines.add(scenario, found.course), *kinks)
                     ]
             table = keys.assign(
                 absolute=np.stack(absolute, 2).ravel(), relative=np.stack(relative, 2).ravel()
             )
-            sensitive = growth.of_sensitivities(variant, table["relative"].dropna())
-            notes += [(variant.name, note) for note in sensitive]
-            table.insert(0, "scenario", variant.name)
+            sensitive = growth.of_sensitivities(scenario, table["relative"].dropna())
+            notes += [(scenario.name, note) for note in sensitive]
+            table.insert(0, "scenario", scenario.name)
             parts.append(table)
         table = pd.concat(parts, ignore_index=True)
         by = ["scenario", "variable", "parameter"]

@@ -15,13 +15,13 @@ from arboflow.analyses.base import (
     enforce_rows,
     frame,
     times_of,
-    within,
 )
-from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
 from arboflow.config.fields import Expression, Label
-from arboflow.config.setup import Setup
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.errors import Keys, Mistake
+from arboflow.config.study import StudyConfig
+from arboflow.core.errors import ConfigError, Keys
+from arboflow.model.needs import Needs
+from arboflow.model.study import Study, within
+from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
 
 _SUMMARY = ("peak", "peak_time", "final")
 
@@ -57,42 +57,42 @@ class Simulate(Analysis):
             is_itself = name == text and name in config.model.states
             if name in ("", "scenario", "time", "date", *config.model.states) and not is_itself:
                 cause = f"an output cannot be named '{name}', which is a column already"
-                raise Mistake(cause, "Choose another name.", (*keys, "outputs", name), name)
+                raise ConfigError(cause, "Choose another name.", (*keys, "outputs", name), name)
             config.scope.check(text, "states", (*keys, "outputs", name))
         check_quantities(self.of, config, (*keys, "of"))
         columns = len(config.model.states) + len(self.outputs)
         enforce_rows(config, len(self.chosen(config)), ("study", "time"), columns)
 
-    def run(self, setup: Setup, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: Notes) -> Tables:
         import numpy as np
         import pandas as pd
 
-        from arboflow.analyses.error_growth import ErrorGrowth
-        from arboflow.analyses.measure import Measurer
+        from arboflow.dynamics.error_growth import ErrorGrowth
+        from arboflow.sampling.measure import Measurer
 
-        variables = {state: state for state in setup.states} | self.outputs
+        variables = {state: state for state in study.model.states} | self.outputs
         asked = {name: [f"{kind}({text})" for kind in _SUMMARY] for name, text in variables.items()}
         wanted = [*self.of, *(text for texts in asked.values() for text in texts)]
-        measurer = Measurer(setup, wanted, list(variables.values()))
+        measurer = Measurer(study, wanted, list(variables.values()))
         assert measurer.solver is not None
-        growth, times = ErrorGrowth(setup), measurer.solver.times
+        growth, times = ErrorGrowth(study), measurer.solver.times
         courses, summary, quantities = [], [], []
-        for variant in setup.scenarios:
-            with within(variant):
+        for scenario in study.scenarios:
+            with within(scenario):
                 (found,) = measurer.measure(
-                    variant, np.array([list(setup.values(variant).values())])
+                    scenario, np.array([list(study.values(scenario).values())])
                 )
                 if found.failure:
                     raise found.failure
             assert found.course is not None
-            keys = pd.DataFrame({"scenario": variant.name, "time": times})
+            keys = pd.DataFrame({"scenario": scenario.name, "time": times})
             courses.append(keys.join(pd.DataFrame(found.course.curves, columns=list(variables))))
             for name, texts in asked.items():
-                summary.append((variant.name, name, *(found.values[text] for text in texts)))
-            quantities += [(variant.name, text, found.values[text]) for text in self.of]
-            states = found.course.curves[:, : len(setup.states)]
-            sensitive = growth.of_course(variant, times, states)
-            notes += [(variant.name, note) for note in (*found.notes, *sensitive)]
+                summary.append((scenario.name, name, *(found.values[text] for text in texts)))
+            quantities += [(scenario.name, text, found.values[text]) for text in self.of]
+            states = found.course.curves[:, : len(study.model.states)]
+            sensitive = growth.of_course(scenario, times, states)
+            notes += [(scenario.name, note) for note in (*found.notes, *sensitive)]
         tables = {
             "trajectories": pd.concat(courses, ignore_index=True),
             "summary": frame(["scenario", "variable", *_SUMMARY], summary),

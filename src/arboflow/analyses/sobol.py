@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from arboflow import limits
 from arboflow.analyses.base import Notes, Shape, Shapes, Tables, frame
-from arboflow.analyses.sampling.ensemble import Design
-from arboflow.analyses.sampling.sampled import Marginals, Sampled
+from arboflow.analyses.sampled import Marginals, Sampled
 from arboflow.config.fields import Whole
-from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import StudyConfig
-from arboflow.errors import Keys
+from arboflow.core import limits
+from arboflow.core.errors import Keys
+from arboflow.model.study import Scenario, Study
+from arboflow.sampling.design import Design
 
 if TYPE_CHECKING:
-    from arboflow.analyses.sampling.outcomes import Outcomes
     from arboflow.expression.compiled import Array
+    from arboflow.sampling.outcomes import Outcomes
 
 _COLUMNS = ["first", "first_low", "first_high", "total", "total_low", "total_high", "note"]
 _RESAMPLES = 100
@@ -67,20 +67,20 @@ class Sobol(Sampled):
         return Design(list(marginals), points)
 
     def summarise(
-        self, setup: Setup, variant: Variant, design: Design, outcomes: Outcomes, notes: Notes
+        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: Notes
     ) -> Tables:
-        from arboflow.analyses.sampling.noise import quantity_floor
+        from arboflow.sampling.noise import quantity_floor
 
         count, rows = len(design.names), []
         if self.samples.bit_count() != 1:
             better = 1 << self.samples.bit_length()
             advice = f"{better // 2} or {better} would cover the ranges more evenly"
-            notes.append((variant.name, f"{self.samples} samples is no power of two: {advice}."))
+            notes.append((scenario.name, f"{self.samples} samples is no power of two: {advice}."))
         for text, output in zip(self.of, outcomes.values.T, strict=True):
-            why = _why_empty(output, count, quantity_floor(setup, variant, text))
+            why = _why_empty(output, count, quantity_floor(study, scenario, text))
             note = f"{text} has no Sobol indices: {why}." if why else ""
-            notes += [(variant.name, note)] * bool(why)
-            found = [[math.nan] * 6] * count if why else _indices(output, count, setup.seed)
+            notes += [(scenario.name, note)] * bool(why)
+            found = [[math.nan] * 6] * count if why else _indices(output, count, study.seed)
             rows += [(text, name, *x, note) for name, x in zip(design.names, found, strict=True)]
         return {"sobol": frame(["quantity", "parameter", *_COLUMNS], rows)}
 
@@ -92,7 +92,7 @@ def _unit_cube(count: int) -> dict[str, Any]:
 def _why_empty(output: Array, count: int, floor: float) -> str:
     import numpy as np
 
-    from arboflow.analyses.sampling.noise import is_constant
+    from arboflow.sampling.noise import is_constant
 
     if missing := int((~np.isfinite(output)).sum()):
         return f"it is undefined in {missing} of {len(output)} samples"

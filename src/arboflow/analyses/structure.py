@@ -7,36 +7,29 @@ from collections import defaultdict
 from dataclasses import replace
 
 from arboflow.analyses.base import Tables, frame
-from arboflow.config.scope import used_by
-from arboflow.config.setup import Setup, Variant
 from arboflow.config.study import StudyConfig
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import Expr, names, symbol, walk
+from arboflow.expression.order import used_by
 from arboflow.expression.parser import parse
+from arboflow.model.study import Scenario, Study
 
 MOST_STATES = 60
 _LONGEST = 400
+_ONE = parse("1")  # stands for any value that is a plain number
 
 
-def structure_setup(config: StudyConfig) -> Setup:
+def structure_study(config: StudyConfig) -> Study:
     """The model without its study's numbers. Only how parameters follow each other is kept."""
-    whole = config.whole
-    used = used_by(config.model.parameters, lambda name: [whole.parameters.get(name, "1")])
-    texts = {name: whole.parameters[name] for name in sorted(used & whole.parameters.keys())}
-    parameters = {name: text if parse(text).names else "1" for name, text in texts.items()}
-    rates = {name: "1" for name in whole.definitions if _reads_best_by_name(config, name)}
-    return replace(
-        whole,
-        definitions={name: text for name, text in whole.definitions.items() if name not in rates},
-        parameters=parameters | rates | dict.fromkeys(whole.inputs, "1"),
-        inputs={},
-        origin="",
-        period="",
-        scenarios=[],
-        disease_free={},
-        initial=None,
-        time=None,
-        start=0.0,
+    whole, model = config.whole, config.whole.model
+    used = used_by(map(parse, config.model.parameters), lambda n: [whole.parameters.get(n, _ONE)])
+    written = {name: whole.parameters[name] for name in sorted(used & whole.parameters.keys())}
+    parameters = {name: value if value.names else _ONE for name, value in written.items()}
+    rates = {name: _ONE for name in model.definitions if _reads_best_by_name(config, name)}
+    definitions = {name: value for name, value in model.definitions.items() if name not in rates}
+    return Study(
+        replace(model, definitions=definitions, inputs=[], period=None, disease_free={}, ranges={}),
+        parameters | rates | dict.fromkeys(model.inputs, _ONE),
     )
 
 
@@ -45,42 +38,42 @@ def _reads_best_by_name(config: StudyConfig, name: str) -> bool:
     whole, model = config.whole, config.model
     if name not in model.definitions:
         return name in model.inputs
-    parsed = parse(whole.definitions[name])
+    parsed = whole.model.definitions[name]
     used = {*parsed.uses, *(call[0] for call in parsed.calls)}
     follows = not used.isdisjoint([*config.inputs, *model.bodies, "where"])
-    return follows and set(whole.states).isdisjoint(names([whole.expr(name)]))
+    return follows and set(whole.model.states).isdisjoint(names([whole.expr(name)]))
 
 
-def structure_tables(setup: Setup) -> tuple[Tables, list[Mistake]]:
+def structure_tables(study: Study) -> tuple[Tables, list[ConfigError]]:
     """With a warning for each infection term that arrives nowhere."""
+    from arboflow.dynamics.r0.matrices import linearised
     from arboflow.model.flows import Flows
-    from arboflow.model.next_generation import linearised
 
     flows, entries, warnings = [], [], []
-    if len(setup.states) <= MOST_STATES:
+    if len(study.model.states) <= MOST_STATES:
         # A term also arrives if it does so under another name, such as q for 1 - p.
-        roots = {name: symbol(name) for name, text in setup.parameters.items() if text == "1"}
-        spelt_out = Flows(setup, setup.followed(Variant(""), roots))
+        roots = {name: symbol(name) for name, text in study.parameters.items() if text == _ONE}
+        spelt_out = Flows(study, study.followed(Scenario(""), roots))
         leaking = {flow.source for flow in spelt_out if flow.is_infection and not flow.target}
-        for flow in Flows(setup):
-            rate = _text(flow.rate, setup)
+        for flow in Flows(study):
+            rate = _text(flow.rate, study)
             flows.append((flow.source, flow.target, rate, " ".join(flow.influences)))
             # Those who die during a delay, a share 1 - exp(-mu*tau), are meant to be lost.
             survivors = any(
-                e.op == "exp" and {*names([e])} <= {*setup.parameters} for e in walk([flow.rate])
+                e.op == "exp" and {*names([e])} <= {*study.parameters} for e in walk([flow.rate])
             )
             if flow.is_infection and not flow.target and flow.source in leaking and not survivors:
                 cause = f"the infection term {rate} leaves {flow.source} and arrives nowhere"
                 fix = (
                     "Check that an infected state gains the same term. Ignore this if it is meant."
                 )
-                warnings.append(Mistake(cause, fix, ("model", "equations", flow.source)))
-        states = setup.infected
+                warnings.append(ConfigError(cause, fix, ("model", "equations", flow.source)))
+        states = study.model.infected
         for name, matrix in (
-            zip("FV", linearised(setup), strict=True) if setup.new_infections else ()
+            zip("FV", linearised(study), strict=True) if study.model.new_infections else ()
         ):
             entries += [
-                (name, states[i], states[j], _text(x, setup))
+                (name, states[i], states[j], _text(x, study))
                 for (i, j), x in sorted(matrix.items())
             ]
     tables = {
@@ -90,15 +83,15 @@ def structure_tables(setup: Setup) -> tuple[Tables, list[Mistake]]:
     return tables, warnings
 
 
-def _text(expr: Expr, setup: Setup) -> str:
+def _text(expr: Expr, study: Study) -> str:
     """Parameters first and states last; empty if it is too long to read."""
-    from arboflow.model.algebra import Algebra, NoClosedForm, as_text, tidy
+    from arboflow.symbolic.algebra import Algebra, NoClosedForm, as_text, tidy
 
     try:
         product = tidy(Algebra(defaultdict(lambda: math.nan)).convert([expr])[0])
     except NoClosedForm:
         return ""
-    varying = [x for x in product.free_symbols if x.name not in setup.parameters]
+    varying = [x for x in product.free_symbols if x.name not in study.parameters]
     fixed, moving = product.as_independent(*varying, as_Add=False)
     sign = -1 if fixed.could_extract_minus_sign() and not as_text(-moving).startswith("-") else 1
     parts = [part for part in (sign * fixed, sign * moving) if part != 1]

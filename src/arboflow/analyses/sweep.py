@@ -17,16 +17,18 @@ from arboflow.analyses.base import (
     enforce_rows,
     times_of,
 )
-from arboflow.analyses.quantities import Quantities, check_quantities, needs_of
-from arboflow.analyses.sampling.ensemble import Design, Ensemble
+from arboflow.analyses.ensemble import Ensemble
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Expressions, Invalid, Name, Section, Whole
-from arboflow.config.setup import Setup, Variant
-from arboflow.config.study import Needs, StudyConfig
-from arboflow.errors import Keys, Mistake
+from arboflow.config.study import StudyConfig
+from arboflow.core.errors import ConfigError, Keys
+from arboflow.model.needs import Needs
+from arboflow.model.study import Scenario, Study
+from arboflow.sampling.design import Design
+from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
 
 if TYPE_CHECKING:
-    from arboflow.analyses.sampling.outcomes import Outcomes
+    from arboflow.sampling.outcomes import Outcomes
 
 _MOST_PRINTED = 36
 
@@ -56,8 +58,8 @@ class Axis(Section):
     def expressions(self) -> list[str]:
         return self.values or [self.start or "", self.to or ""]
 
-    def numbers(self, setup: Setup, values: Mapping[str, float]) -> list[float]:
-        given = [setup.value(text, values) for text in self.expressions]
+    def numbers(self, study: Study, values: Mapping[str, float]) -> list[float]:
+        given = [study.value(text, values) for text in self.expressions]
         if self.values:
             return given
         (low, high), last = given, self.count - 1
@@ -117,10 +119,10 @@ class Sweep(Ensemble):
         )
 
     def shapes(self, config: StudyConfig) -> Shapes:
-        setup, chosen = config.whole, self.chosen(config)
-        values = [setup.values(variant) for variant in setup.scenarios if variant.name in chosen]
+        study, chosen = config.whole, self.chosen(config)
+        values = [study.values(scenario) for scenario in study.scenarios if scenario.name in chosen]
         grid = {
-            n: [x for v in values for x in axis.numbers(setup, v)] for n, axis in self.vary.items()
+            n: [x for v in values for x in axis.numbers(study, v)] for n, axis in self.vary.items()
         }
         curves = (
             {"curves": Shape({**grid, "time": times_of(config)}, self.curves)}
@@ -137,7 +139,9 @@ class Sweep(Ensemble):
         for i, text in enumerate(self.curves):
             config.scope.check(text, "states", (*keys, "curves", i))
             if text in self.vary:
-                raise Mistake(f"'{text}' is a column already", "Remove it.", (*keys, "curves", i))
+                raise ConfigError(
+                    f"'{text}' is a column already", "Remove it.", (*keys, "curves", i)
+                )
         if self.curves:
             columns = len(self.vary) + len(self.curves)
             enforce_rows(config, self.solves(config), (*keys, "curves"), columns)
@@ -148,18 +152,18 @@ class Sweep(Ensemble):
                 config.scope.check(text, "constants", here)
             for numbers in config.numbers(axis.expressions, scenarios, here):
                 if axis.log and min(numbers) <= 0:
-                    raise Mistake("a log scale needs positive values", "Start above 0.", here)
+                    raise ConfigError("a log scale needs positive values", "Start above 0.", here)
 
-    def design(self, setup: Setup, variant: Variant) -> Design:
+    def design(self, study: Study, scenario: Scenario) -> Design:
         import numpy as np
 
-        own = setup.values(variant)
-        axes = [axis.numbers(setup, own) for axis in self.vary.values()]
+        own = study.values(scenario)
+        axes = [axis.numbers(study, own) for axis in self.vary.values()]
         grid = np.meshgrid(*axes, indexing="ij")
         return Design(list(self.vary), np.stack([axis.ravel() for axis in grid], axis=1))
 
     def summarise(
-        self, setup: Setup, variant: Variant, design: Design, outcomes: Outcomes, notes: Notes
+        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: Notes
     ) -> Tables:
         import numpy as np
         from pandas import DataFrame

@@ -7,19 +7,20 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from arboflow import limits
 from arboflow.config.inputs import with_constant_inputs, with_inputs_of
 from arboflow.config.model_file import ModelFile, signature
-from arboflow.config.period import unrepeated
-from arboflow.config.ranges import ranged_values
-from arboflow.config.scope import Reach, Scope, in_order
-from arboflow.config.setup import Variant
+from arboflow.config.scope import Reach, Scope
 from arboflow.config.study import StudyConfig
-from arboflow.config.study_file import BASELINE, Change, Labelled, Scenario, StudyFile
-from arboflow.config.timeline import count_jumps
-from arboflow.errors import Keys, Mistake, listed, suggest
+from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioFile, StudyFile
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError, Keys, listed, suggest
 from arboflow.expression.graph import evaluate, names
+from arboflow.expression.order import in_order
 from arboflow.expression.parser import parse
+from arboflow.model.period import unrepeated
+from arboflow.model.ranges import ranged_values
+from arboflow.model.study import BASELINE, Scenario
+from arboflow.model.timeline import count_jumps
 
 PARAMETER = ("parameter", "helper value")
 
@@ -42,7 +43,7 @@ def check_model(model: ModelFile, input_kind: str = "parameter") -> Scope:
         places[name], counts[name] = ("model", "functions", head), len(own)
         scope.declare(name, "function", places[name])
     texts = model.definitions | model.bodies
-    for name in in_order(texts, places.__getitem__):
+    for name in in_order({name: parse(text) for name, text in texts.items()}, places.__getitem__):
         scope.define(name, texts[name], places[name], counts.get(name, 0))
     if model.period:
         scope.check(model.period, "constants", ("model", "period"))
@@ -56,14 +57,14 @@ def check_model(model: ModelFile, input_kind: str = "parameter") -> Scope:
     for state in model.states:
         if state not in model.equations:
             fix = f"Add '{state}: ...' to 'equations'. A constant state has the equation 0."
-            raise Mistake(
+            raise ConfigError(
                 f"the state '{state}' has no equation", fix, ("model", "states", state), state
             )
     for state in model.new_infections:
         if state not in model.infected:
             keys = ("model", "new_infections", state)
             cause = f"'{state}' has new infections but is not among the infected states"
-            raise Mistake(cause, "Add it to 'infected'.", keys, state)
+            raise ConfigError(cause, "Add it to 'infected'.", keys, state)
     _check_disease_free(model, model.disease_free, "model")
     return scope
 
@@ -72,10 +73,10 @@ def _check_disease_free(model: ModelFile, texts: dict[str, str], document: str) 
     for state in model.infected:
         if state in texts and parse(texts[state]).tokens != ("0.0",):
             cause = f"'{state}' is infected, so it is 0 at the disease-free state"
-            raise Mistake(cause, "Remove it here.", (document, "disease_free", state), state)
+            raise ConfigError(cause, "Remove it here.", (document, "disease_free", state), state)
 
 
-def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mistake]]:
+def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[ConfigError]]:
     """The two files as one config, with the warnings that they earn."""
     given, written = file.inputs, (model, file)
     if model.inputs or given or any(scenario.inputs for scenario in file.scenarios.values()):
@@ -101,33 +102,33 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Mi
         scope.require(state, ("state",), (*keys, "disease_free", state), " in 'disease_free'")
         scope.check(value.value, "constants", (*keys, "disease_free", state, "value"))
     _check_disease_free(model, {state: v.value for state, v in file.disease_free.items()}, "study")
-    for name, scenario in file.scenarios.items():
+    for name, options in file.scenarios.items():
         here = (*keys, "scenarios", name)
         if not name:
-            raise Mistake("a scenario has no name", "Name it.", here)
-        if name == BASELINE and scenario.model_fields_set - {"title"}:
+            raise ConfigError("a scenario has no name", "Name it.", here)
+        if name == BASELINE and options.model_fields_set - {"title"}:
             fix = "Put its values at the top of the study, or give this scenario another name."
-            raise Mistake(
+            raise ConfigError(
                 "'baseline' is the study itself, and can have only a title", fix, here, name
             )
         for key, entry in written[1].scenarios[name].inputs.items():
             if isinstance(entry, Labelled):
                 scope.check(entry.value, "time", (*here, "inputs", key, "value"))
-        _check_values(scope, scenario, here, f" in scenario '{name}'")
+        _check_values(scope, options, here, f" in scenario '{name}'")
     with_own_inputs = {}
     for name in (name for name, scenario in file.scenarios.items() if scenario.inputs):
         with on_own_inputs(name, file.scenarios[name].inputs):
             with_own_inputs[name] = check_study(written[0], with_inputs_of(written[1], name))[0]
     config = StudyConfig(model, file, scope, tuple(given), with_own_inputs)
-    warnings: dict[tuple[Keys, str], Mistake] = {}
-    in_order(config.whole.definitions, lambda n: (*keys, "inputs", n) * (n in file.inputs))
-    for variant in config.whole.scenarios:
-        values = _check_numbers(config, variant)
+    warnings: dict[tuple[Keys, str], ConfigError] = {}
+    in_order(config.whole.model.definitions, lambda n: (*keys, "inputs", n) * (n in file.inputs))
+    for scenario in config.whole.scenarios:
+        values = _check_numbers(config, scenario)
         if not file.inputs:  # otherwise it is for R0 to ask: a trend may be just what is wanted
-            check_period(config, variant)
-        for warning in _check_changes(config, variant, values):
+            check_period(config, scenario)
+        for warning in _check_changes(config, scenario, values):
             warnings.setdefault((warning.keys, warning.cause), warning)
-        _check_ranges(config, variant)
+        _check_ranges(config, scenario)
     return config, list(warnings.values())
 
 
@@ -136,33 +137,35 @@ def on_own_inputs(scenario: str, inputs: Collection[str]) -> Iterator[None]:
     """Say that a mistake came to light only with a scenario's own `inputs`, if it has any."""
     try:
         yield
-    except Mistake as mistake:
+    except ConfigError as error:
         if inputs:
-            mistake.cause += f" (scenario '{scenario}' has its own input {listed(inputs)})"
-        if mistake.keys[:2] == ("study", "inputs") and not {*mistake.keys[2:3]}.isdisjoint(inputs):
-            mistake.keys = ("study", "scenarios", scenario, *mistake.keys[1:])
+            error.cause += f" (scenario '{scenario}' has its own input {listed(inputs)})"
+        if error.keys[:2] == ("study", "inputs") and not {*error.keys[2:3]}.isdisjoint(inputs):
+            error.keys = ("study", "scenarios", scenario, *error.keys[1:])
         raise
 
 
-def check_period(config: StudyConfig, variant: Variant) -> None:
-    setup, keys = config.whole, ("model", "period")
-    if not setup.period or setup.inputs or variant.inputs:  # see `config.with_own_inputs`
+def check_period(config: StudyConfig, scenario: Scenario) -> None:
+    study, keys = config.whole, ("model", "period")
+    if (
+        not study.model.period or study.model.inputs or scenario.inputs
+    ):  # see `config.with_own_inputs`
         return
     values, place = (
-        setup.values(variant),
-        f" in scenario '{variant.name}'" * (variant.name != BASELINE),
+        study.values(scenario),
+        f" in scenario '{scenario.name}'" * (scenario.name != BASELINE),
     )
-    period = setup.value(setup.period, values)
+    period = study.value(study.model.period, values)
     if not 0 < period < math.inf:
-        raise Mistake(f"the period is {period:g}{place}", "Make it positive.", keys)
-    rates = [setup.expr(setup.equations[state]) for state in setup.states]
-    if found := unrepeated(setup, rates, values, period):
-        state, time = setup.states[found[0]], found[1]
+        raise ConfigError(f"the period is {period:g}{place}", "Make it positive.", keys)
+    rates = list(study.model.rates.values())
+    if found := unrepeated(study, rates, values, period):
+        state, time = study.model.states[found[0]], found[1]
         cause = (
             f"the equations do not have this period{place}: that of {state} differs "
             f"between t = {time:.6g} and t = {time + period:.6g}"
         )
-        raise Mistake(cause, "Correct the period or the equation; write 2*pi in full.", keys)
+        raise ConfigError(cause, "Correct the period or the equation; write 2*pi in full.", keys)
 
 
 def _require_every_parameter(model: ModelFile, file: StudyFile, helpers: list[str]) -> None:
@@ -173,16 +176,16 @@ def _require_every_parameter(model: ModelFile, file: StudyFile, helpers: list[st
     for name in helpers:
         if name not in used and (fix := suggest(name, missing, " ").strip()):
             cause = f"unknown parameter '{name}', while {listed(missing)} has no value"
-            raise Mistake(cause, fix, ("study", "parameters", name), name)
+            raise ConfigError(cause, fix, ("study", "parameters", name), name)
     cause = f"no value is given for {listed(missing)}"
-    raise Mistake(cause, "Give every parameter of the model a value.", ("study", "parameters"))
+    raise ConfigError(cause, "Give every parameter of the model a value.", ("study", "parameters"))
 
 
-def _check_values(scope: Scope, part: StudyFile | Scenario, keys: Keys, place: str) -> None:
+def _check_values(scope: Scope, part: StudyFile | ScenarioFile, keys: Keys, place: str) -> None:
     for name, entry in part.parameters.items():
         scope.require(name, PARAMETER, (*keys, "parameters", name), place)
         scope.check(entry.value, "parameters", (*keys, "parameters", name, "value"))
-    for name, factor in part.scale.items() if isinstance(part, Scenario) else ():
+    for name, factor in part.scale.items() if isinstance(part, ScenarioFile) else ():
         scope.require(name, PARAMETER, (*keys, "scale", name), place)
         scope.check(factor, "parameters", (*keys, "scale", name))
     for state, entry in (part.initial or {}).items():
@@ -192,11 +195,11 @@ def _check_values(scope: Scope, part: StudyFile | Scenario, keys: Keys, place: s
         _check_change(scope, change, (*keys, "changes", i), place)
 
 
-def _check_change(scope: Scope, change: Change, keys: Keys, place: str) -> None:
+def _check_change(scope: Scope, change: ChangeOptions, keys: Keys, place: str) -> None:
     if change.parameter in scope.of_kind("helper value"):
         cause = f"'{change.parameter}' is a helper value, and a change to it would reach nothing"
         fix = "Change the model's parameters that follow it."
-        raise Mistake(cause, fix, (*keys, "parameter"), change.parameter or "")
+        raise ConfigError(cause, fix, (*keys, "parameter"), change.parameter or "")
     kind = "state" if change.state else "parameter"
     scope.require(getattr(change, kind), (kind,), (*keys, kind), place)
     places: dict[str, Keys] = {
@@ -208,78 +211,80 @@ def _check_change(scope: Scope, change: Change, keys: Keys, place: str) -> None:
         scope.check(text, "constants", (*keys, *places.get(role, (role,))))
 
 
-def _keys_of_value(config: StudyConfig, variant: Variant, name: str) -> Keys:
+def _keys_of_value(config: StudyConfig, scenario: Scenario, name: str) -> Keys:
     """Where a parameter or a state gets its value in one scenario."""
     for section in ("scale", "parameters", "initial"):
-        if name in getattr(config.scenarios[variant.name], section):
-            return ("study", "scenarios", variant.name, section, name)
+        if name in getattr(config.scenarios[scenario.name], section):
+            return ("study", "scenarios", scenario.name, section, name)
     return ("study", "initial" if name in config.model.states else "parameters", name)
 
 
-def _keys_of_change(config: StudyConfig, variant: Variant, position: int) -> Keys:
+def _keys_of_change(config: StudyConfig, scenario: Scenario, position: int) -> Keys:
     shared = len(config.file.changes)
     if position < shared:
         return ("study", "changes", position)
-    return ("study", "scenarios", variant.name, "changes", position - shared)
+    return ("study", "scenarios", scenario.name, "changes", position - shared)
 
 
-def _check_ranges(config: StudyConfig, variant: Variant) -> None:
-    for ranged in ranged_values(config.whole, variant):
+def _check_ranges(config: StudyConfig, scenario: Scenario) -> None:
+    for ranged in ranged_values(config.whole, scenario):
         if ranged.range.excludes(value := ranged.expr.value):
             if ranged.change is None:
-                raise ranged.refusal(value, {}, _keys_of_value(config, variant, ranged.parameter))
-            raise ranged.refusal(value, {}, _keys_of_change(config, variant, ranged.change))
+                raise ranged.refusal(value, {}, _keys_of_value(config, scenario, ranged.parameter))
+            raise ranged.refusal(value, {}, _keys_of_change(config, scenario, ranged.change))
 
 
-def _check_numbers(config: StudyConfig, variant: Variant) -> dict[str, float]:
+def _check_numbers(config: StudyConfig, scenario: Scenario) -> dict[str, float]:
     """A scenario's parameter values, if they and all that follows from them are numbers."""
-    setup, keys = config.whole, partial(_keys_of_value, config, variant)
+    study, keys = config.whole, partial(_keys_of_value, config, scenario)
 
     def require_number(name: str, value: float, where: Keys) -> None:
         if not math.isfinite(value):
-            place = "" if variant.name == BASELINE else f" in scenario '{variant.name}'"
+            place = "" if scenario.name == BASELINE else f" in scenario '{scenario.name}'"
             fix = (
                 "Look for a division by 0, the root or log of a negative number, an overflow, "
                 "or the corners of a membership function out of order."
             )
-            raise Mistake(f"'{name}' is not a finite number{place}", fix, where)
+            raise ConfigError(f"'{name}' is not a finite number{place}", fix, where)
 
-    order = in_order(setup.texts(variant), keys)
-    values = setup.values(variant)
+    order = in_order(study.parameters_in(scenario), keys)
+    values = study.values(scenario)
     for name in order:
         require_number(name, values[name], keys(name))
-    initial = setup.initial_exprs(variant) or {}
-    initial = {s: x for s, x in initial.items() if setup.inputs.keys().isdisjoint(names([x]))}
+    initial = study.initial_exprs(scenario) or {}
+    initial = {s: x for s, x in initial.items() if study.input_files.keys().isdisjoint(names([x]))}
     for state, value in zip(initial, evaluate([*initial.values()], values), strict=True):
         require_number(state, value, keys(state))
-    for state, text in setup.disease_free.items():
+    for state, text in study.model.disease_free.items():
         document = "study" if state in config.file.disease_free else "model"
-        require_number(state, setup.value(text, values), (document, "disease_free", state))
+        require_number(state, study.value(text, values), (document, "disease_free", state))
     return values
 
 
 def _check_changes(
-    config: StudyConfig, variant: Variant, values: dict[str, float]
-) -> Iterator[Mistake]:
+    config: StudyConfig, scenario: Scenario, values: dict[str, float]
+) -> Iterator[ConfigError]:
     """Raise what is wrong with a scenario's changes, and yield what is only doubtful."""
-    setup = config.whole
-    timed = [setup.timed(change, values) for change in variant.changes]
+    study = config.whole
+    timed = [study.timed(change, values) for change in scenario.changes]
     for i, entry in enumerate(timed):
-        keys = _keys_of_change(config, variant, i)
+        keys = _keys_of_change(config, scenario, i)
         try:
-            acts = setup.time is None or bool(entry.repeats(setup.time))
-            if setup.time and (entry.every or i == len(timed) - 1):
-                count_jumps(timed[: i + 1], setup.time)
-        except Mistake as mistake:
-            raise Mistake(mistake.cause, mistake.fix, keys) from None
+            acts = study.time is None or bool(entry.repeats(study.time))
+            if study.time and (entry.every or i == len(timed) - 1):
+                count_jumps(timed[: i + 1], study.time)
+        except ConfigError as error:
+            raise ConfigError(error.cause, error.fix, keys) from None
         if not acts or entry.end == entry.start:
-            yield Mistake("this change never acts within the time span", "Check its times.", keys)
+            yield ConfigError(
+                "this change never acts within the time span", "Check its times.", keys
+            )
         name = entry.change.parameter
         if name and entry.amount < 0 <= values[name]:
-            yield Mistake(f"this change makes '{name}' negative", "Check its amount.", keys)
-        followers = setup.followers(variant, name) if name else []
+            yield ConfigError(f"this change makes '{name}' negative", "Check its amount.", keys)
+        followers = study.followers(scenario, name) if name else []
         if followers := [other for other in followers if other in config.model.parameters]:
             cause = f"{listed(followers)} is derived from '{name}', but does not follow this change"
-            yield Mistake(
+            yield ConfigError(
                 cause, "If it should, give it a change too, or make it a definition.", keys
             )

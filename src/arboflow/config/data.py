@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from arboflow.config.fields import Invalid, Label, Labels, Number, Section, Text, Whole
+from arboflow.model.study import Study
 
 
 def _period(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -148,3 +149,9 @@ class InputSeries(Data):
             cause = "an input has one value at each time, so it cannot keep several"
             raise Invalid(cause, "Use combine: mean, or narrow 'where'.", ("combine",))
         return self
+
+
+def files_of_inputs(study: Study) -> list[InputSeries]:
+    """The series that a study's scenarios read."""
+    parts = study.split_by_inputs()
+    return [InputSeries.model_validate(x) for part in parts for x in part.input_files.values()]

@@ -10,7 +10,7 @@ import re
 from dataclasses import dataclass
 from datetime import date
 
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
 
@@ -88,16 +88,18 @@ def _model_time(match: re.Match[str], calendar: Calendar | None) -> float:
         day = date(*map(int, match.groups()))
     except ValueError:
         fix = f"Write a date as YYYY-MM-DD. {otherwise}"
-        raise Mistake(f"there is no such date as {written}", fix, word=written) from None
+        raise ConfigError(f"there is no such date as {written}", fix, word=written) from None
     if calendar is None:
         fix = "A date can stand for a time in a study, or be the value of a parameter there."
-        raise Mistake(f"the date {written} cannot stand here", f"{fix} {otherwise}", word=written)
+        raise ConfigError(
+            f"the date {written} cannot stand here", f"{fix} {otherwise}", word=written
+        )
     if not calendar.origin:
         fix = f"Add 'origin' to the study's 'time': the date at which time starts. {otherwise}"
-        raise Mistake(f"the date {written} needs time.origin", fix, word=written)
+        raise ConfigError(f"the date {written} needs time.origin", fix, word=written)
     return calendar.time_of(day)
 
 
-def _other_spelling(text: str) -> Mistake:
+def _other_spelling(text: str) -> ConfigError:
     fix = "Write a date as YYYY-MM-DD. If this is arithmetic, put spaces around its signs."
-    return Mistake(f"'{text}' looks like a date, but is not written YYYY-MM-DD", fix, word=text)
+    return ConfigError(f"'{text}' looks like a date, but is not written YYYY-MM-DD", fix, word=text)

@@ -13,9 +13,9 @@ from typing import Any
 
 import yaml
 
-from arboflow import limits
 from arboflow.config.encoding import decoded
-from arboflow.errors import ArboflowError, Keys, Mistake
+from arboflow.core import limits
+from arboflow.core.errors import ArboflowError, ConfigError, Keys
 from arboflow.expression.identifiers import normal
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -54,19 +54,19 @@ class Document:
     def data(self) -> Any:
         return self._root.value
 
-    def explain(self, mistake: Mistake, keys: Keys) -> ArboflowError:
-        """`mistake` at the line of `keys`, or of as many of them as the file has."""
+    def explain(self, error: ConfigError, keys: Keys) -> ArboflowError:
+        """`error` at the line of `keys`, or of as many of them as the file has."""
         key_start, node = self._root.start, self._root
         for key in keys:
             if key not in node.children:
                 break
             key_start, node = node.children[key]
-        word = mistake.word
+        word = error.word
         if keys and word == keys[-1]:
-            return self._error(key_start, mistake.cause, mistake.fix, word)
+            return self._error(key_start, error.cause, error.fix, word)
         if node.children or node.value is None:
-            return self._error(key_start, mistake.cause, mistake.fix)
-        return self._error(self._find(word, node), mistake.cause, mistake.fix, word)
+            return self._error(key_start, error.cause, error.fix)
+        return self._error(self._find(word, node), error.cause, error.fix, word)
 
     def _find(self, word: str, node: _Node) -> Position:
         """Where `word` stands in a scalar, which may run over several lines."""

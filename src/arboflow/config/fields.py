@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from arboflow.config.dates import Calendar, with_model_times
-from arboflow.errors import Keys, Mistake, suggest
+from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.expression.graph import evaluate
 from arboflow.expression.identifiers import is_name, normal
 from arboflow.expression.inline import inlined
@@ -28,11 +28,11 @@ from arboflow.expression.parser import BUILT_IN, ROUNDING, parse, parse_as_typed
 
 
 class Invalid(ValueError):
-    """Carries a `Mistake` through pydantic, which adds the keys that lead to it."""
+    """Carries a `ConfigError` through pydantic, which adds the keys that lead to it."""
 
     def __init__(self, cause: str, fix: str, keys: Keys = (), word: str = "") -> None:
         super().__init__(cause)
-        self.mistake = Mistake(cause, fix, keys, word)
+        self.error = ConfigError(cause, fix, keys, word)
 
 
 class Section(BaseModel):
@@ -70,8 +70,8 @@ def _expression(value: Any, calendar: Calendar | None = None, is_time: bool = Fa
         try:
             value = with_model_times(value, calendar, is_time)
             parse_as_typed(value)
-        except Mistake as mistake:
-            raise Invalid(mistake.cause, mistake.fix, word=mistake.word) from None
+        except ConfigError as error:
+            raise Invalid(error.cause, error.fix, word=error.word) from None
         return value.strip()
     if value is None:
         raise Invalid("a value is missing here", "Give a number or an expression.")
@@ -88,8 +88,8 @@ def _number(value: Any, calendar: Calendar | None = None, is_time: bool = False)
         raise Invalid(f"'{unknown[0]}' cannot be used here", fix, word=unknown[0])
     try:
         (result,) = evaluate([inlined(parsed.expr, {})], {"pi": math.pi})
-    except Mistake as mistake:
-        raise Invalid(mistake.cause, mistake.fix, word=mistake.word) from None
+    except ConfigError as error:
+        raise Invalid(error.cause, error.fix, word=error.word) from None
     if not math.isfinite(result):
         raise Invalid(f"{value} is not a finite number", "Check for a division by zero.")
     return result
@@ -210,7 +210,7 @@ _EXPECTED = {
 
 
 def validated(kind: type[S], data: Any, keys: Keys, calendar: Calendar | None = None) -> S:
-    """`data`, which stands at `keys`, as a `kind`; or the first `Mistake` in it.
+    """`data`, which stands at `keys`, as a `kind`; or the first `ConfigError` in it.
 
     Dates become model times by `calendar`, and are refused without one.
     """
@@ -221,21 +221,21 @@ def validated(kind: type[S], data: Any, keys: Keys, calendar: Calendar | None = 
     here = (*keys, *(key for key in problem["loc"] if key != "[key]"))
     inner = problem.get("ctx", {}).get("error")
     if isinstance(inner, Invalid):
-        mistake = inner.mistake
-        raise Mistake(mistake.cause, mistake.fix, (*here, *mistake.keys), mistake.word)
+        found = inner.error
+        raise ConfigError(found.cause, found.fix, (*here, *found.keys), found.word)
     name = next((f"'{key}'" for key in here[:0:-1] if isinstance(key, str)), "the file")
     if problem["type"] == "missing" and isinstance(here[-1], str):
-        raise Mistake(f"{name} is missing or empty", f"Add {name}, with its value.", here)
+        raise ConfigError(f"{name} is missing or empty", f"Add {name}, with its value.", here)
     if problem["type"] == "missing":
-        raise Mistake(f"{name} has too few items", "Add the missing one.", here)
+        raise ConfigError(f"{name} has too few items", "Add the missing one.", here)
     if problem["type"] == "literal_error":
         choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
         given = str(problem["input"])[:60]
-        raise Mistake(f"{name} cannot be '{given}'", suggest(given, choices), here)
+        raise ConfigError(f"{name} cannot be '{given}'", suggest(given, choices), here)
     if problem["type"] in _EXPECTED:
         fix = "Check the indentation, and put a space after each ':'."
         if problem["type"] == "string_type":
             fix = "Put text that holds ': ', '[' or '{' in quotes."
-        raise Mistake(f"{name} must be {_EXPECTED[problem['type']]}", fix, here)
+        raise ConfigError(f"{name} must be {_EXPECTED[problem['type']]}", fix, here)
     reason = re.sub(r"^\w+ should | after validation", "", problem["msg"])
-    raise Mistake(f"{name} must {reason}", "Change it to fit.", here)
+    raise ConfigError(f"{name} must {reason}", "Change it to fit.", here)

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping
 
 from arboflow.config.data import InputSeries
 from arboflow.config.model_file import ModelFile, Parameter
-from arboflow.config.scope import used_by
-from arboflow.config.study_file import Labelled, Scenario, StudyFile
-from arboflow.errors import Keys, Mistake, suggest
+from arboflow.config.study_file import Labelled, ScenarioFile, StudyFile
+from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.expression.graph import TIME
+from arboflow.expression.order import used_by
+from arboflow.expression.parser import parse
 
 Inputs = Mapping[str, Labelled | InputSeries]
 
@@ -20,10 +21,10 @@ def with_constant_inputs(model: ModelFile, file: StudyFile) -> tuple[ModelFile, 
     for name in model.inputs:
         if name in file.parameters:
             cause = f"'{name}' is an input of the model, not a parameter"
-            raise Mistake(cause, "Move it to 'inputs'.", ("study", "parameters", name), name)
+            raise ConfigError(cause, "Move it to 'inputs'.", ("study", "parameters", name), name)
         if name not in file.inputs:
             fix = f"Add inputs: {{{name}: ...}} with a number, an expression in t, or a file."
-            raise Mistake(f"the input '{name}' is not given", fix, ("study", "inputs"))
+            raise ConfigError(f"the input '{name}' is not given", fix, ("study", "inputs"))
     constant = _constant(model, file.inputs)
     declared = {name: Parameter.model_construct(**dict(model.inputs[name])) for name in constant}
     rest = {name: entry for name, entry in model.inputs.items() if name not in constant}
@@ -41,7 +42,7 @@ def with_constant_inputs(model: ModelFile, file: StudyFile) -> tuple[ModelFile, 
 
 def _with_constant_inputs(
     model: ModelFile, file: StudyFile, name: str, varying: Inputs
-) -> Scenario:
+) -> ScenarioFile:
     """A scenario whose `inputs` are just those that no value of a parameter can stand for.
 
     `varying` holds the study's inputs that are not parameters.
@@ -50,7 +51,7 @@ def _with_constant_inputs(
     _require_declared(model, scenario.inputs, keys)
     for twice in scenario.inputs.keys() & scenario.parameters.keys():
         cause = f"'{twice}' is given under both 'inputs' and 'parameters'"
-        raise Mistake(cause, "Keep one of the two.", (*keys, "parameters", twice), twice)
+        raise ConfigError(cause, "Keep one of the two.", (*keys, "parameters", twice), twice)
     merged = _merged_inputs(file, scenario)
     constant = _constant(model, merged, varying)
     own = {
@@ -64,7 +65,7 @@ def _with_constant_inputs(
     return scenario.model_copy(update={"parameters": parameters, "inputs": own})
 
 
-def _merged_inputs(file: StudyFile, scenario: Scenario) -> dict[str, Labelled | InputSeries]:
+def _merged_inputs(file: StudyFile, scenario: ScenarioFile) -> dict[str, Labelled | InputSeries]:
     as_parameters = {name: x for name, x in scenario.parameters.items() if name in file.inputs}
     return file.inputs | as_parameters | scenario.inputs
 
@@ -82,7 +83,7 @@ def _require_declared(model: ModelFile, inputs: Inputs, keys: Keys) -> None:
     for name in inputs:
         if name not in model.inputs:
             fix = suggest(name, model.inputs, "Declare it under 'inputs' in the model.")
-            raise Mistake(f"unknown input '{name}'", fix, (*keys, "inputs", name), name)
+            raise ConfigError(f"unknown input '{name}'", fix, (*keys, "inputs", name), name)
 
 
 def _constant(model: ModelFile, inputs: Inputs, known: Iterable[str] = ()) -> dict[str, Labelled]:
@@ -94,17 +95,19 @@ def _constant(model: ModelFile, inputs: Inputs, known: Iterable[str] = ()) -> di
         name: given
         for name, given in written.items()
         if name not in varying
-        and varying.isdisjoint(used_by([given.value], lambda n: [texts[n]] if n in texts else []))
+        and varying.isdisjoint(
+            used_by([parse(given.value)], lambda n: [parse(texts[n])] if n in texts else [])
+        )
     }
 
 
-def series_of(part: StudyFile | Scenario) -> dict[str, InputSeries]:
+def series_of(part: StudyFile | ScenarioFile) -> dict[str, InputSeries]:
     return {name: given for name, given in part.inputs.items() if isinstance(given, InputSeries)}
 
 
 def input_files(file: StudyFile) -> dict[Keys, InputSeries]:
     """The series of a study and of its scenarios, by their keys."""
-    parts: dict[Keys, StudyFile | Scenario] = {("study",): file}
+    parts: dict[Keys, StudyFile | ScenarioFile] = {("study",): file}
     parts |= {("study", "scenarios", name): part for name, part in file.scenarios.items()}
     return {
         (*keys, "inputs", name): data

@@ -18,7 +18,7 @@ from arboflow.config.fields import (
     UndatedNumber,
     distinct,
 )
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import ZERO
 from arboflow.expression.identifiers import normal
 from arboflow.expression.inline import with_arguments
@@ -29,8 +29,8 @@ from arboflow.expression.parser import BUILT_IN, CALL, parse
 def _latex(text: str) -> str:
     try:
         return checked_latex(text)
-    except Mistake as mistake:
-        raise Invalid(mistake.cause, mistake.fix, word=mistake.word) from None
+    except ConfigError as error:
+        raise Invalid(error.cause, error.fix, word=error.word) from None
 
 
 Latex = Annotated[Text, AfterValidator(_latex)]
@@ -100,7 +100,7 @@ def signature(text: str) -> tuple[str, list[str]]:
     """A function's name, and its arguments' names."""
     try:
         call = parse(text).expr
-    except Mistake:
+    except ConfigError:
         call = ZERO
     name, own = text.partition("(")[0].strip(), [arg.name for arg in call.args]
     if name in BUILT_IN:

@@ -1,14 +1,13 @@
-"""Which names an expression may use, and the order in which named values follow each other."""
+"""Which names an expression may use, and what each of them is."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Container
 from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
 from typing import Literal
 
-from arboflow import limits
-from arboflow.errors import Keys, Mistake, suggest
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.expression.graph import TIME, Expr, walk
 from arboflow.expression.inline import argument
 from arboflow.expression.parser import (
@@ -38,36 +37,6 @@ _RESERVED_FOR_STATES = (
 )
 
 
-def in_order(texts: Mapping[str, str], keys: Callable[[str], Keys] = lambda _: ()) -> list[str]:
-    """The names of `texts`, each after those that it uses."""
-    uses = {
-        name: [used for used in parse(text).uses if used in texts] for name, text in texts.items()
-    }
-    try:
-        return list(TopologicalSorter(uses).static_order())
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-    # The longest keys are a scenario's, which is where a cycle that the study lacks comes from.
-    name = max(cycle, key=lambda name: len(keys(name)))
-    fix = "Give one of them a value that does not use the others."
-    if len(cycle) == 2:
-        fix = "Give it a value of its own. To multiply a value in a scenario, use 'scale'."
-    if any(call[0] == name for text in texts.values() for call in parse(text).calls):
-        fix = "A function cannot call itself, even through others. Write it out."
-    raise Mistake(f"'{name}' refers to itself: {' -> '.join(cycle)}", fix, keys(name))
-
-
-def used_by(texts: Iterable[str], values: Callable[[str], Iterable[str]]) -> set[str]:
-    """Every name that `texts` use, directly or through the `values` of a name."""
-    found: set[str] = set()
-    waiting = list(texts)
-    while waiting:
-        for name in {*parse(waiting.pop()).uses} - found:
-            found.add(name)
-            waiting += values(name)
-    return found
-
-
 @dataclass(frozen=True)
 class _Entry:
     kind: str
@@ -88,7 +57,7 @@ def _time_argument(parsed: Parsed, name: str) -> Expr | None:
     return None
 
 
-def _called_at_a_time(name: str, kind: str, time: Expr) -> Mistake:
+def _called_at_a_time(name: str, kind: str, time: Expr) -> ConfigError:
     """For `I(t)` or `I(t - tau)`, as papers write them."""
     if time.name == TIME:
         cause = f"'{name}' is a {kind}, so it is written without (t)"
@@ -96,7 +65,7 @@ def _called_at_a_time(name: str, kind: str, time: Expr) -> Mistake:
             fix = f"Write {name} alone. If it varies in time, make it a definition that uses t."
         else:
             fix = f"Write {name} alone, which is its value at the time t."
-        return Mistake(cause, fix, word=name)
+        return ConfigError(cause, fix, word=name)
     cause = f"{name}(...) asks for '{name}' at another time than t, and delays are not supported"
     if kind == "state":
         fix = (
@@ -108,7 +77,7 @@ def _called_at_a_time(name: str, kind: str, time: Expr) -> Mistake:
             "To shift a known function of time, declare it under 'functions'. "
             f"If you meant to multiply, write {name}*(...)."
         )
-    return Mistake(cause, fix, word=name)
+    return ConfigError(cause, fix, word=name)
 
 
 class Scope:
@@ -126,10 +95,10 @@ class Scope:
     def declare(self, name: str, kind: str, keys: Keys) -> None:
         if name in _RESERVED or (kind == "state" and name in _RESERVED_FOR_STATES):
             fix = f"Choose another name, such as '{_RESERVED.get(name, name + '_1')}'."
-            raise Mistake(f"'{name}' is reserved, and cannot name a {kind}", fix, keys, name)
+            raise ConfigError(f"'{name}' is reserved, and cannot name a {kind}", fix, keys, name)
         if name in self._entries:
             cause = f"'{name}' is already a {self._entries[name].kind}, so it cannot be a {kind}"
-            raise Mistake(cause, "Rename or remove one of the two.", keys, name)
+            raise ConfigError(cause, "Rename or remove one of the two.", keys, name)
         self._entries[name] = _Entry(kind, {"state": name, "series": TIME}.get(kind, ""))
 
     def define(self, name: str, text: str, keys: Keys, arguments: int = 0) -> None:
@@ -148,7 +117,7 @@ class Scope:
         entry = self._entries.get(name)
         if entry is None:
             fix = suggest(name, self.of_kind(*kinds))
-            raise Mistake(f"unknown {kinds[0]} '{name}'{place}", fix, keys, name)
+            raise ConfigError(f"unknown {kinds[0]} '{name}'{place}", fix, keys, name)
         if entry.kind not in kinds:
             fix = suggest("", self.of_kind(*kinds))
             if entry.kind == "series":
@@ -156,7 +125,9 @@ class Scope:
                     "Only an input that is a number can be varied or changed. Give the model a "
                     f"parameter that shifts or scales {name}, and use that."
                 )
-            raise Mistake(f"'{name}' is a {entry.kind}, not a {kinds[0]}{place}", fix, keys, name)
+            raise ConfigError(
+                f"'{name}' is a {entry.kind}, not a {kinds[0]}{place}", fix, keys, name
+            )
 
     def check(self, text: str, reach: Reach, keys: Keys, own: Container[str] = ()) -> int:
         """Refuse what `text` may not use, beside its `own` names. Returns its inlined depth."""
@@ -164,12 +135,12 @@ class Scope:
             parsed = parse(text)
             for name, count, _ in parsed.calls:
                 self._check_call(name, count, reach, parsed)
-        except Mistake as mistake:
-            raise Mistake(mistake.cause, mistake.fix, keys, mistake.word) from None
+        except ConfigError as error:
+            raise ConfigError(error.cause, error.fix, keys, error.word) from None
         for name in (name for name in parsed.names if name not in own):
             if name in self and self._entries[name].kind == "function":
                 fix = f"A function needs brackets: {name}(...)."
-                raise Mistake(f"'{name}' is a function", fix, keys, name)
+                raise ConfigError(f"'{name}' is a function", fix, keys, name)
         depth = parsed.depth
         called = [(name, nesting + 1) for name, _, nesting in parsed.calls if name in self]
         for name, nesting in (*parsed.names.items(), *called):
@@ -195,7 +166,7 @@ class Scope:
             if time and name not in ROUNDING and (entry.kind != "parameter" or time.name == TIME):
                 raise _called_at_a_time(name, entry.kind, time)
             cause = f"'{name}' is declared as a {entry.kind}, so it is no function"
-            raise Mistake(cause, f"Rename it, or write {name}*(...) to multiply.", word=name)
+            raise ConfigError(cause, f"Rename it, or write {name}*(...) to multiply.", word=name)
         if entry is None and name in ROUNDING and count != ROUNDING[name]:
             raise wrong_count(name, ROUNDING[name], count)
         if entry is None and name not in BUILT_IN and name not in ROUNDING:
@@ -204,10 +175,10 @@ class Scope:
             raise wrong_count(name, entry.arguments, count)
         if name in MEMBERSHIPS and reach != "parameters":
             fix = "Move it to a parameter of the study, or use min and max."
-            raise Mistake(f"{name} can be used only in a study's parameters", fix, word=name)
+            raise ConfigError(f"{name} can be used only in a study's parameters", fix, word=name)
         if entry and reach == "parameters" and not entry.is_closed:
             cause = f"a parameter cannot use {name}, which uses more than its arguments"
-            raise Mistake(cause, "Pass the function all that it needs.", word=name)
+            raise ConfigError(cause, "Pass the function all that it needs.", word=name)
 
     def _varying(self, name: str) -> str:
         return self._entries[name].varying if name in self._entries else name * (name == TIME)
@@ -217,17 +188,19 @@ class Scope:
             fix = suggest(name, self._entries, "Declare it, or correct the spelling.")
             if name in FUNCTIONS or name in ROUNDING:
                 fix = f"A function needs brackets: {name}(...)."
-            raise Mistake(f"unknown name '{name}'", fix, keys, name)
+            raise ConfigError(f"unknown name '{name}'", fix, keys, name)
         varying = self._varying(name)
         through = "" if varying == name else f", which '{name}' uses"
         if varying == TIME and reach in ("parameters", "constants"):
             fix = "Put what varies in time into the model's equations, or use 'changes'."
             if name in self and self._entries[name].kind == "series":
                 through = f", as the input '{name}' does"
-            raise Mistake(f"this value cannot depend on t{through}", fix, keys, name)
+            raise ConfigError(f"this value cannot depend on t{through}", fix, keys, name)
         if varying not in ("", TIME) and reach != "states":
             fix = "Give the number a parameter of its own in the study, and use that."
-            raise Mistake(f"this value cannot use the state '{varying}'{through}", fix, keys, name)
+            raise ConfigError(
+                f"this value cannot use the state '{varying}'{through}", fix, keys, name
+            )
         if reach == "parameters" and name in self and self._entries[name].kind == "definition":
             cause = f"a parameter can use other parameters, but not the definition '{name}'"
-            raise Mistake(cause, "Write it out in parameters.", keys, name)
+            raise ConfigError(cause, "Write it out in parameters.", keys, name)

@@ -17,8 +17,8 @@ from arboflow.config.fields import (
     distinct,
     one_or_many,
 )
+from arboflow.model.study import Engine
 
-Engine = Literal["auto", "taylor", "lsoda"]
 Formats = Annotated[
     list[Literal["png", "pdf", "svg"]], BeforeValidator(one_or_many), AfterValidator(distinct)
 ]

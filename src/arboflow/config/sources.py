@@ -7,22 +7,22 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from arboflow.config.document import Document
-from arboflow.errors import ArboflowError, Keys, Mistake
+from arboflow.core.errors import ArboflowError, ConfigError, Keys
 
 
 @dataclass(frozen=True)
 class Sources:
     documents: dict[str, Document]  # by the first of a mistake's keys
 
-    def explain(self, mistake: Mistake, otherwise: Keys = ("study",)) -> ArboflowError:
-        document, *keys = mistake.keys or otherwise
+    def explain(self, error: ConfigError, otherwise: Keys = ("study",)) -> ArboflowError:
+        document, *keys = error.keys or otherwise
         if document not in self.documents:
-            return ArboflowError(f"{document}: {mistake.cause}\n  {mistake.fix}")
-        return self.documents[str(document)].explain(mistake, tuple(keys))
+            return ArboflowError(f"{document}: {error.cause}\n  {error.fix}")
+        return self.documents[str(document)].explain(error, tuple(keys))
 
     @contextmanager
     def explaining(self, otherwise: Keys = ("study",)) -> Iterator[None]:
         try:
             yield
-        except Mistake as mistake:
-            raise self.explain(mistake, otherwise) from None
+        except ConfigError as error:
+            raise self.explain(error, otherwise) from None

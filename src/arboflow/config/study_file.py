@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
@@ -27,9 +27,7 @@ from arboflow.config.fields import (
     validated,
 )
 from arboflow.config.model_file import Described
-from arboflow.errors import Mistake
-
-BASELINE = "baseline"
+from arboflow.core.errors import ConfigError
 
 
 class Labelled(Described):
@@ -77,7 +75,7 @@ Input = Annotated[
 ]
 
 
-class Change(Section):
+class ChangeOptions(Section):
     """A parameter changed during an interval, or a state changed at a moment."""
 
     parameter: Name | None = None
@@ -117,8 +115,8 @@ class Change(Section):
         return self
 
     @property
-    def action(self) -> str:
-        return next(key for key in ("set", "multiply", "add") if getattr(self, key) is not None)
+    def action(self) -> Literal["set", "multiply", "add"]:
+        return "set" if self.set is not None else "add" if self.add is not None else "multiply"
 
     @property
     def expressions(self) -> dict[str, str]:
@@ -145,7 +143,7 @@ class Time(Section):
         return self
 
 
-class Scenario(Section):
+class ScenarioFile(Section):
     """What differs from the baseline."""
 
     title: Text = Field("", description="For legends and tables. Default: the scenario's name.")
@@ -155,7 +153,7 @@ class Scenario(Section):
         {}, description="Factors, applied after 'parameters'."
     )
     initial: dict[Name, InitialValue] = {}
-    changes: list[Change] = []
+    changes: list[ChangeOptions] = []
     assumed: Assumption = None
 
 
@@ -179,8 +177,8 @@ class StudyFile(Section):
     )
     disease_free: dict[Name, InitialValue] = Field({}, description="Merged into the model's.")
     time: Time | None = None
-    changes: list[Change] = Field([], description="They hold in every scenario.")
-    scenarios: dict[Label, Scenario] = {}
+    changes: list[ChangeOptions] = Field([], description="They hold in every scenario.")
+    scenarios: dict[Label, ScenarioFile] = {}
     # Each analysis, figure and claim is checked by the layer that knows its options.
     analyses: dict[FileName, Any] = {}
     figures: dict[FileName, Any] = {}
@@ -256,5 +254,5 @@ def _calendar(time: Any, time_unit: str) -> Calendar:
     if number and with_model_times(str(start), from_zero, is_time=True) != str(start):
         cause = f"time.origin is the date at time.start, so time cannot start on {start}"
         fix = f"Write origin: {start}, and leave 'start' out or give it as a number."
-        raise Mistake(cause, fix, (*keys, "start"))
+        raise ConfigError(cause, fix, (*keys, "start"))
     return Calendar(from_zero.origin, number, from_zero.days_per_unit)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import Expr, walk
 from arboflow.expression.identifiers import plain_digits
 from arboflow.expression.parser import CALL
@@ -80,10 +80,10 @@ def checked_latex(text: str) -> str:
             token[0] != "\\" or token[1:] not in _COMMANDS
         ):
             fix = r"Use letters, Greek, _ and ^, accents such as \bar and fonts such as \mathrm."
-            raise Mistake(f"{token} is not allowed in a symbol", fix, word=token)
+            raise ConfigError(f"{token} is not allowed in a symbol", fix, word=token)
     rest = tokens[::-1]
     if not 0 < len(tokens) <= 200 or not _sequence(rest) or rest:
-        raise Mistake(f"'{text}' is not a well-formed symbol", "Check its braces, _ and ^.")
+        raise ConfigError(f"'{text}' is not a well-formed symbol", "Check its braces, _ and ^.")
     text = re.sub(r"\\text\b", r"\\mathrm", text.strip())  # \text would need amsmath
     return _with_braced_scripts(text)
 

@@ -7,7 +7,7 @@ import operator
 from collections.abc import Callable
 from functools import reduce
 
-from arboflow.fuzzy import shapes
+from arboflow.numerics.fuzzy import shapes
 
 
 def _quiet(function: Callable[[float], float]) -> Callable[[float], float]:

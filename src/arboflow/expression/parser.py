@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 
-from arboflow import limits
-from arboflow.errors import Mistake, listed, suggest
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError, listed, suggest
 from arboflow.expression.graph import Expr, node, number, symbol, walk
 from arboflow.expression.identifiers import is_name, normal
 
@@ -51,14 +51,27 @@ _STRAY_FIXES = {
 
 @dataclass(frozen=True)
 class Parsed:
-    """An expression, and what checking it needs to know."""
+    """An expression as it was written. Two are equal if they differ only in spacing and spelling.
 
-    expr: Expr
+    Attributes:
+        tokens: Its numbers, names and signs, each in a standard spelling.
+        expr: Its graph, in which definitions and functions still stand by name.
+        names: Each name of a value, and the deepest nesting of brackets at which it stands.
+        calls: Each function that it calls, with its number of arguments and its nesting.
+        depth: The deepest nesting of brackets and calls.
+        places: The positions of the tokens that are names of values.
+    """
+
+    expr: Expr = field(compare=False, repr=False)
     tokens: tuple[str, ...]
-    names: dict[str, int]  # each name, and the deepest nesting at which it stands
-    calls: tuple[tuple[str, int, int], ...]  # a function, its number of arguments, its nesting
-    depth: int
-    places: frozenset[int]  # the tokens that are names of values
+    names: dict[str, int] = field(compare=False, repr=False)
+    calls: tuple[tuple[str, int, int], ...] = field(compare=False, repr=False)
+    depth: int = field(compare=False, repr=False)
+    places: frozenset[int] = field(compare=False, repr=False)
+
+    @property
+    def text(self) -> str:
+        return "".join(self.tokens)
 
     @property
     def uses(self) -> list[str]:
@@ -71,7 +84,7 @@ class Parsed:
 
 @lru_cache(maxsize=65_536)
 def parse(text: str) -> Parsed:
-    """Read `text`, or raise a `Mistake` that has no keys yet."""
+    """Read `text`, or raise a `ConfigError` that has no keys yet."""
     return _Parser(text).parsed()
 
 
@@ -82,21 +95,29 @@ def parse_as_typed(text: str) -> Parsed:
     return parse(text)
 
 
+def parse_in(text: str, declared: Container[str]) -> Parsed:
+    """`parse`, with pi as a number unless it is one of the `declared` names."""
+    parsed = parse(text)
+    if "pi" in parsed.names and "pi" not in declared:
+        return parse(parsed.renamed({"pi": repr(math.pi)}))
+    return parsed
+
+
 def canonical(text: str, declared: Container[str]) -> str:
     """`text` without its spacing and spelling of numbers, and with a built-in pi as a number."""
-    return parse(text).renamed({} if "pi" in declared else {"pi": repr(math.pi)})
+    return parse_in(text, declared).text
 
 
-def not_a_function(name: str, own: Sequence[str] = ()) -> Mistake:
+def not_a_function(name: str, own: Sequence[str] = ()) -> ConfigError:
     known = list(dict.fromkeys([*FUNCTIONS, *ROUNDING, "where", *own]))
     fix = f"To multiply, write {name}*(...). Functions are {listed(known, 30)}."
     fix = "The natural logarithm is log." if name == "ln" else fix
-    return Mistake(f"'{name}' is not a function", suggest(name, known, fix), word=name)
+    return ConfigError(f"'{name}' is not a function", suggest(name, known, fix), word=name)
 
 
-def wrong_count(name: str, wanted: int, given: int) -> Mistake:
+def wrong_count(name: str, wanted: int, given: int) -> ConfigError:
     cause = f"{name} takes {wanted or 'at least 2'} argument(s), and has {given}"
-    return Mistake(cause, "Check its commas and brackets.", word=name)
+    return ConfigError(cause, "Check its commas and brackets.", word=name)
 
 
 class _Parser:
@@ -111,7 +132,7 @@ class _Parser:
 
     def parsed(self) -> Parsed:
         if not self.tokens:
-            raise Mistake("the expression is empty", "Give a number or an expression.")
+            raise ConfigError("the expression is empty", "Give a number or an expression.")
         for kind, token in self.tokens:
             if kind == "stray" or (kind == "name" and not is_name(token)):
                 raise _stray(token)
@@ -188,7 +209,7 @@ class _Parser:
             digits = re.split("[eE]", token)[0].strip("0.")
             if math.isinf(float(token)) or (digits and not float(token)):
                 fix = "Rescale the model: numbers run from 1e-308 to 1e308."
-                raise Mistake(f"the number {token[:40]} is out of range", fix, word=token)
+                raise ConfigError(f"the number {token[:40]} is out of range", fix, word=token)
             return number(float(token))
         if self.take("("):
             return self.call(token)
@@ -200,7 +221,7 @@ class _Parser:
         self.depth += 1
         self.deepest = max(self.deepest, self.depth)
         if self.depth > limits.EXPRESSION_DEPTH:
-            raise Mistake(
+            raise ConfigError(
                 f"brackets and calls are nested past the limit of {limits.EXPRESSION_DEPTH}",
                 "Write the expression with fewer levels.",
             )
@@ -223,26 +244,26 @@ class _Parser:
             return node("trapezoid", *args[:3], *args[2:])
         return node(name, *args) if wanted else reduce(lambda a, b: node(name, a, b), args)
 
-    def unexpected(self) -> Mistake:
+    def unexpected(self) -> ConfigError:
         before = self.tokens[self.position - 1][1] if self.position else ""
         if before == "%":
             return _percentage()
         if self.position == len(self.tokens):
             if self.depth and before not in ("+", "-", "*", "/", "^", "**", "(", ","):
-                return Mistake("a bracket is never closed", "Add the missing ')'.")
-            return Mistake(f"the expression ends after '{before}'", "Complete it.", word=before)
+                return ConfigError("a bracket is never closed", "Add the missing ')'.")
+            return ConfigError(f"the expression ends after '{before}'", "Complete it.", word=before)
         kind, token = self.tokens[self.position]
         if token == ",":
             fix = "Write numbers with a decimal point and no thousands marks, as in 1500.25."
-            return Mistake("a comma stands outside a function's arguments", fix, word=token)
+            return ConfigError("a comma stands outside a function's arguments", fix, word=token)
         if token == ")" and not self.depth:
-            return Mistake("a ')' has no '(' before it", "Check the brackets.", word=token)
+            return ConfigError("a ')' has no '(' before it", "Check the brackets.", word=token)
         if kind != "sign" or token == "(":
             fix = f"To multiply, write {before}*{token}."
             if before[:1].isdigit() and (kind == "number" or re.fullmatch(r"(_[0-9]+)+", token)):
                 fix = "Write a number with no spaces or thousands marks, and a product with *."
-            return Mistake(f"no operator between '{before}' and '{token}'", fix, word=token)
-        return Mistake(f"a number or a name is missing before '{token}'", "Add it.", word=token)
+            return ConfigError(f"no operator between '{before}' and '{token}'", fix, word=token)
+        return ConfigError(f"a number or a name is missing before '{token}'", "Add it.", word=token)
 
 
 def _check_conditions(root: Expr) -> None:
@@ -251,18 +272,20 @@ def _check_conditions(root: Expr) -> None:
         for i, arg in enumerate(expr.args):
             wanted = expr.op in ("chain", "and", "or") or (expr.op == "where" and i == 0)
             if wanted and arg.op not in CONDITIONS:
-                raise Mistake("a condition needs one of < <= > >= == !=", fix)
+                raise ConfigError("a condition needs one of < <= > >= == !=", fix)
             if arg.op in CONDITIONS and not wanted:
-                raise Mistake("a comparison can only be the first argument of where", fix)
+                raise ConfigError("a comparison can only be the first argument of where", fix)
 
 
-def _percentage() -> Mistake:
+def _percentage() -> ConfigError:
     fix = "Write a percentage as a fraction: 0.1 for 10%. For a remainder, write t % 7."
-    return Mistake("'%' gives the remainder of a division, and cannot mean per cent", fix, word="%")
+    return ConfigError(
+        "'%' gives the remainder of a division, and cannot mean per cent", fix, word="%"
+    )
 
 
-def _stray(token: str) -> Mistake:
+def _stray(token: str) -> ConfigError:
     mark = next((mark for mark in token if not is_name("x" + mark)), token[0])
     fix = next((fix for marks, fix in _STRAY_FIXES.items() if mark in marks), "")
     fix = fix or "Use numbers, names, round brackets and + - * / ^ %."
-    return Mistake(f"{mark!r} cannot stand in an expression", fix, word=mark)
+    return ConfigError(f"{mark!r} cannot stand in an expression", fix, word=mark)

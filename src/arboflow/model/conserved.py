@@ -10,8 +10,8 @@ import numpy as np
 from arboflow.expression.calculus import jacobian
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import ONE, Expr, build, number, symbol
+from arboflow.expression.precise import Constants, PreciseFunction, Real, high_precision
 from arboflow.expression.terms import expand
-from arboflow.model.precise import Constants, PreciseFunction, Real, high_precision
 
 # Each conserved total, by the state that it fixes: the weight of every state in it.
 Totals = tuple[tuple[str, tuple[tuple[str, float], ...]], ...]

@@ -14,7 +14,7 @@ from operator import mul
 
 import numpy as np
 
-from arboflow.config.setup import Setup
+from arboflow.expression.blocks import blocks
 from arboflow.expression.graph import (
     ONE,
     Expr,
@@ -27,7 +27,7 @@ from arboflow.expression.graph import (
     walk,
 )
 from arboflow.expression.terms import Monomial, Terms, expand, merged
-from arboflow.model.blocks import blocks
+from arboflow.model.study import Study
 
 
 @dataclass(frozen=True)
@@ -53,24 +53,24 @@ class _Term:
 
 
 class Flows:
-    def __init__(self, setup: Setup, parameters: Mapping[str, Expr] | None = None) -> None:
+    def __init__(self, study: Study, parameters: Mapping[str, Expr] | None = None) -> None:
         """`parameters` are written out in the equations first."""
-        self._setup, self._states = setup, set(setup.states)
-        equations = [setup.expr(setup.equations[state]) for state in setup.states]
+        self._study, self._states = study, set(study.model.states)
+        equations = list(study.model.rates.values())
         equations = substitute(equations, parameters or {})
         # Births in proportion to a total come from outside, not from each state in the total.
         self.totals = self._totals(equations)
         hidden = replace(equations, {expr: symbol(name) for expr, name in self.totals.items()})
         self._factors: dict[Hashable, Expr] = {}
-        self._equations = dict(zip(setup.states, expand(hidden, self._factors), strict=True))
-        self._read = {*names(equations), *setup.infected}
+        self._equations = dict(zip(study.model.states, expand(hidden, self._factors), strict=True))
+        self._read = {*names(equations), *study.model.infected}
         self._signs: dict[Monomial, set[bool]] = {}
         for equation in self._equations.values():
             for monomial, coefficient in equation.items():
                 self._signs.setdefault(monomial, set()).add(coefficient > 0)
 
     def __iter__(self) -> Iterator[Flow]:
-        terms = [term for state in self._setup.states for term in self._gathered(state)]
+        terms = [term for state in self._study.model.states for term in self._gathered(state)]
         holders: dict[Monomial, list[int]] = {}
         for i, term in enumerate(terms):
             for monomial in term.parts:
@@ -98,7 +98,7 @@ class Flows:
                 summands, driving = found.setdefault((source, target, kind), ([], set()))
                 summands.append(parts)
                 driving |= drivers
-        infected = set(self._setup.infected)
+        infected = set(self._study.model.infected)
         for (source, target, _), (summands, driving) in found.items():
             is_infection = (
                 bool(source)
@@ -108,24 +108,24 @@ class Flows:
                     for driver in infected & driving
                 )
             )
-            influences = [state for state in self._setup.states if state in driving]
+            influences = [state for state in self._study.model.states if state in driving]
             yield Flow(source, target, self._expr(merged(summands)), influences, is_infection)
 
     def _totals(self, equations: list[Expr]) -> dict[Expr, str]:
         """Sums of states that stand in a member's own equation, with a name for each."""
-        setup, own, found = self._setup, set(), {}
-        for state, equation in zip(setup.states, equations, strict=True):
+        study, own, found = self._study, set(), {}
+        for state, equation in zip(study.model.states, equations, strict=True):
             for expr in walk([equation]):
                 if expr.op == "add" and all(arg.name in self._states for arg in expr.args):
                     members = found[expr] = frozenset(arg.name for arg in expr.args)
                     if (
                         state in members
-                        and not members <= set(setup.infected)
+                        and not members <= set(study.model.infected)
                         and expr is not equation
                     ):
                         own.add(members)
-        named = {found.get(setup.expr(name)): name for name in reversed(setup.definitions)}
-        spelt = {m: "(" + " + ".join(s for s in setup.states if s in m) + ")" for m in own}
+        named = {found.get(study.expr(name)): name for name in reversed(study.model.definitions)}
+        spelt = {m: "(" + " + ".join(s for s in study.model.states if s in m) + ")" for m in own}
         return {expr: named.get(m) or spelt[m] for expr, m in found.items() if m in own}
 
     def _states_in(self, monomial: Monomial, above: bool = False) -> list[str]:
@@ -169,7 +169,7 @@ class Flows:
         return False
 
     def _is_contact(self, monomial: Monomial, earlier: Monomial, term: _Term) -> bool:
-        infected = set(self._setup.infected)
+        infected = set(self._study.model.infected)
         before, after = (infected.intersection(self._states_in(m)) for m in (earlier, monomial))
         return term.state not in infected and bool(after) and not before
 
@@ -201,7 +201,7 @@ class Flows:
     def _is_share_of(self, gain: _Term, loss: _Term) -> bool:
         """Whether an infected state gains a multiple of a contact term, as survivors do."""
         extra = _quotient(gain.root, loss.root) if gain.is_gain and not loss.is_gain else None
-        contact = len(self._drivers(loss.parts)) > 1 and gain.state in self._setup.infected
+        contact = len(self._drivers(loss.parts)) > 1 and gain.state in self._study.model.infected
         return extra is not None and contact and not self._states_in(extra)
 
     def _is_crowding(self, source: str, parts: Terms, driver: str) -> bool:

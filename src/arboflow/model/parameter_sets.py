@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from arboflow.config.setup import Setup, Variant
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import symbol
+from arboflow.model.study import Scenario, Study
 
 
 class ParameterSets:
-    """A scenario's parameters, in the order of `setup.parameters`, as the `free` ones vary."""
+    """A scenario's parameters, in the order of `study.parameters`, as the `free` ones vary."""
 
-    def __init__(self, setup: Setup, variant: Variant, free: Sequence[str] = ()) -> None:
-        self.exprs = setup.followed(variant, {name: symbol(name) for name in free})
+    def __init__(self, study: Study, scenario: Scenario, free: Sequence[str] = ()) -> None:
+        self.exprs = study.followed(scenario, {name: symbol(name) for name in free})
         self._function = Compiled(list(self.exprs.values()), free)
 
     def at(self, *point: float) -> list[float]:

@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 import flint
 import numpy as np
 
-from arboflow.config.scope import in_order
-from arboflow.config.setup import Setup, Variant
 from arboflow.expression.calculus import jacobian, kink_distances
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import Expr, evaluate, magnitudes, names, substitute, symbol, walk
-from arboflow.model.precise import Constants, PreciseFunction, high_precision
+from arboflow.expression.order import in_order
+from arboflow.expression.precise import Constants, PreciseFunction, high_precision
+from arboflow.model.study import Scenario, Study
 
 
 def slope_matrix(rows: Sequence[Expr], columns: Sequence[str], point: Mapping[str, float]) -> Array:
@@ -59,14 +59,14 @@ def off_rest(state: Mapping[str, float]) -> dict[str, float]:
 class Perturbation:
     """Each parameter carries a shift of 0, and a derivative by it is one by that shift."""
 
-    def __init__(self, setup: Setup, variant: Variant) -> None:
-        texts = setup.texts(variant)
-        self.names, self.values = list(texts), setup.values(variant)
+    def __init__(self, study: Study, scenario: Scenario) -> None:
+        texts = study.parameters_in(scenario)
+        self.names, self.values = list(texts), study.values(scenario)
         self._shifts = [f"shift of {name}" for name in texts]
         self._origin = dict.fromkeys(self._shifts, 0.0)
         self._shifted: dict[str, Expr] = {}
         for name in in_order(texts):
-            (value,) = substitute([setup.expr(texts[name])], self._shifted)
+            (value,) = substitute([study.model.inline(texts[name])], self._shifted)
             self._shifted[name] = value + symbol(f"shift of {name}")
 
     def slopes(self, exprs: Sequence[Expr], states: Mapping[str, float] | None = None) -> Array:

@@ -11,10 +11,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import combinations
 
-from arboflow.config.setup import Setup, Variant
 from arboflow.expression.graph import Expr, evaluate, names, substitute, symbol
-from arboflow.expression.parser import parse
 from arboflow.expression.terms import Monomial, Terms, expand
+from arboflow.model.study import Scenario, Study
 
 _INSTEAD_OF_ZERO = 0.0123  # a rate that a scenario switches off still shows where individuals go
 _MOST_COMBINED = 8
@@ -27,17 +26,19 @@ class Populations:
     counts: set[str]  # they only add up new infections
 
 
-def populations(setup: Setup, variant: Variant) -> Populations:
-    book = _Transfers(setup, variant)
+def populations(study: Study, scenario: Scenario) -> Populations:
+    book = _Transfers(study, scenario)
     groups: list[set[str]] = []
-    for state in setup.states:
+    for state in study.model.states:
         if state in book.susceptible and not any(state in group for group in groups):
             grown = book.population(state)
             joined = [group for group in groups if group & grown & book.read]
             groups = [group for group in groups if group not in joined] + [grown.union(*joined)]
     # One that only receives, and from several populations, belongs to none of them.
     shared = {state for a, b in combinations(groups, 2) for state in a & b}
-    ordered = [[state for state in setup.states if state in group - shared] for group in groups]
+    ordered = [
+        [state for state in study.model.states if state in group - shared] for group in groups
+    ]
     counts = {
         s for m in book.infections for s, x in book.amounts.get(m, {}).items() if x > 0
     } - book.read
@@ -47,18 +48,18 @@ def populations(setup: Setup, variant: Variant) -> Populations:
 class _Transfers:
     """The equations' terms, gathered by the part of each that holds states."""
 
-    def __init__(self, setup: Setup, variant: Variant) -> None:
-        texts = setup.texts(variant)
+    def __init__(self, study: Study, scenario: Scenario) -> None:
+        texts = study.parameters_in(scenario)
         values = {
             n: x or _INSTEAD_OF_ZERO
-            for n, x in setup.values(variant).items()
-            if not parse(texts[n]).names
+            for n, x in study.values(scenario).items()
+            if not texts[n].names
         }
-        followed = setup.followed(variant, {name: symbol(name) for name in values})
-        exprs = [setup.expr(setup.equations[state]) for state in setup.states]
-        self._infected, self._states = set(setup.infected), set(setup.states)
-        self.read = {*names(exprs), *setup.infected}
-        new = [setup.expr(text) for text in setup.new_infections.values()]
+        followed = study.followed(scenario, {name: symbol(name) for name in values})
+        exprs = list(study.model.rates.values())
+        self._infected, self._states = set(study.model.infected), set(study.model.states)
+        self.read = {*names(exprs), *study.model.infected}
+        new = list(study.model.infection_rates.values())
         self._drivers = set(names(new))
         self._meanings: dict[Hashable, Expr] = {}
         self._values = values
@@ -67,7 +68,7 @@ class _Transfers:
         self.amounts: dict[Monomial, dict[str, float]] = {}
         self._spellings: dict[tuple[Monomial, str], set[Monomial]] = {}
         self._parts: dict[str, list[Monomial]] = {}
-        for state, equation in zip(setup.states, terms, strict=False):
+        for state, equation in zip(study.model.states, terms, strict=False):
             for part, (amount, spellings) in self._gathered(equation).items():
                 self.amounts.setdefault(part, {})[state] = amount
                 self._spellings[part, state] = spellings
@@ -156,17 +157,12 @@ class _Transfers:
         return 0 if is_shed else 100
 
 
-def foreign_new_infections(setup: Setup) -> list[str]:
+def foreign_new_infections(study: Study) -> list[str]:
     """The states whose new infections are no part of their equation."""
     # One that stands there as a whole term needs no multiplying out, which could merge it away.
-    states = [
-        state
-        for state, text in setup.new_infections.items()
-        if (rate := setup.expr(setup.equations[state])).op != "add"
-        or setup.expr(text) not in rate.args
-    ]
-    texts = [texts[state] for state in states for texts in (setup.new_infections, setup.equations)]
-    terms = expand([setup.expr(text) for text in texts])
+    new_rates, rates = study.model.infection_rates, study.model.rates
+    states = [s for s, new in new_rates.items() if rates[s].op != "add" or new not in rates[s].args]
+    terms = expand([part[state] for state in states for part in (new_rates, rates)])
 
     def foreign(new: Terms, equation: Terms) -> bool:
         return any(not 0 < c / equation.get(m, -c) <= 1 + 1e-9 for m, c in new.items())

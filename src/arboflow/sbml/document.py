@@ -10,12 +10,12 @@ from xml.etree.ElementTree import Element, indent, tostring
 
 from arboflow.config.doi import doi_address
 from arboflow.config.model_file import signature
-from arboflow.config.scope import in_order, used_by
-from arboflow.config.setup import Variant
 from arboflow.config.study import StudyConfig
 from arboflow.expression.graph import TIME, Expr, names, node, number, symbol, walk
 from arboflow.expression.inline import argument
-from arboflow.expression.parser import CALL, parse
+from arboflow.expression.order import in_order, used_by
+from arboflow.expression.parser import CALL, Parsed, parse
+from arboflow.model.study import Scenario
 from arboflow.sbml.algebra import rewritten, total, with_symbols
 from arboflow.sbml.descriptions import NAMESPACE, SECONDS
 from arboflow.sbml.findings import one_line
@@ -42,13 +42,13 @@ def _with_rounding(expr: Expr) -> Expr:
 
 
 class Document:
-    def __init__(self, config: StudyConfig, variant: Variant) -> None:
-        self._config, self._variant, self._setup = config, variant, config.whole
-        setup = self._setup
-        self._texts = setup.texts(variant)
-        self.ids = ids = Ids([*setup.states, *self._texts, *setup.definitions])
+    def __init__(self, config: StudyConfig, scenario: Scenario) -> None:
+        self._config, self._scenario, self._study = config, scenario, config.whole
+        study = self._study
+        self._texts = study.parameters_in(scenario)
+        self.ids = ids = Ids([*study.model.states, *self._texts, *study.model.definitions])
         # A changed parameter keeps its own value in a second one, which the others follow.
-        changed = dict.fromkeys(c.parameter for c in variant.changes if c.parameter)
+        changed = dict.fromkeys(c.parameter for c in scenario.changes if c.parameter)
         self._base = {name: f"#base {name}" for name in changed}
         ids.update({key: ids.new(f"{name}_base") for name, key in self._base.items()})
         self._home = ids.new("population")
@@ -57,8 +57,8 @@ class Document:
         self._rules: dict[str, Expr] = {}
         self._lambdas: list[Element] = []
         heads = dict(map(signature, config.model.functions))
-        for name in in_order(setup.definitions):
-            body = self._read(setup.definitions[name])
+        for name in in_order(study.model.definitions):
+            body = self._read(study.model.definitions[name])
             if name in heads:
                 own = {argument(i): given for i, given in enumerate(heads[name])}
                 self._extras[name] = [n for n in names([body]) if n not in own]
@@ -67,9 +67,9 @@ class Document:
                 self._rules[name] = body
 
     def text(self, name: str, notes: list[str]) -> str:
-        setup, ids = self._setup, self.ids
-        (_, opening), *later = assignments(setup, self._variant, self._unchanged)
-        given = setup.initial_exprs(self._variant) or dict.fromkeys(setup.states, number(0))
+        study, ids = self._study, self.ids
+        (_, opening), *later = assignments(study, self._scenario, self._unchanged)
+        given = study.initial_exprs(self._scenario) or dict.fromkeys(study.model.states, number(0))
         first = {state: self._unchanged(expr) for state, expr in given.items()}
         start = {
             self._base.get(n, n): self._unchanged(self._read(x)) for n, x in self._texts.items()
@@ -91,7 +91,7 @@ class Document:
                     "compartment", id=self._home, spatialDimensions="3", size="1", constant="true"
                 )
             ],
-            "Species": [self._species(state, start[state]) for state in setup.states],
+            "Species": [self._species(state, start[state]) for state in study.model.states],
             "Parameters": [
                 self._parameter(n, start.get(n)) for n in (*start, *self._rules) if n not in first
             ],
@@ -116,7 +116,7 @@ class Document:
         indent(root := element("sbml", model, xmlns=address, level="3", version="2"))
         return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 
-    def _read(self, text: str) -> Expr:
+    def _read(self, written: Parsed) -> Expr:
         def adapted(expr: Expr) -> Expr:
             if expr.op in _MEMBERSHIPS:
                 return self._call(f"{expr.op}_membership", *_MEMBERSHIPS[expr.op], expr.args)
@@ -128,7 +128,7 @@ class Document:
             is_negative = expr.op == "neg" and expr.args[0].op == "number"
             return number(-expr.args[0].value) if is_negative else _with_rounding(expr)
 
-        return rewritten(parse(text).expr, adapted)
+        return rewritten(written.expr, adapted)
 
     def _call(self, name: str, own: str, body: str, args: Sequence[Expr]) -> Expr:
         """A call of a function that MathML lacks. It is defined when it is first used."""
@@ -152,7 +152,7 @@ class Document:
         return with_symbols(expr, lambda name: symbol(self._base.get(name, name)))
 
     def _math(self, expr: Expr) -> Element:
-        clock = total([symbol(SBML_TIME), number(self._setup.start)])
+        clock = total([symbol(SBML_TIME), number(self._study.start)])
         shifted = with_symbols(expr, lambda name: clock if name == TIME else symbol(name))
         return math_element(mathml(shifted, self.ids))
 
@@ -171,20 +171,26 @@ class Document:
         return self._named("parameter", name, **value, constant=str(is_constant).lower())
 
     def _reactions(self) -> Iterator[Element]:
-        setup, ids = self._setup, self.ids
+        study, ids = self._study, self.ids
         reach = {
             name: used_by(
-                [name], lambda n: [setup.definitions[n]] if n in setup.definitions else []
+                [parse(name)],
+                lambda n: [study.model.definitions[n]] if n in study.model.definitions else [],
             )
-            for name in setup.definitions
+            for name in study.model.definitions
         }
-        stateful = {*setup.states, *(n for n in reach if not reach[n].isdisjoint(setup.states))}
-        equations = {state: self._read(setup.equations[state]) for state in setup.states}
-        values = setup.values(self._variant)
+        stateful = {
+            *study.model.states,
+            *(n for n in reach if not reach[n].isdisjoint(study.model.states)),
+        }
+        equations = {
+            state: self._read(study.model.equations[state]) for state in study.model.states
+        }
+        values = study.values(self._scenario)
         for reaction in reactions(equations, stateful):
             used = {n for name in names([reaction.rate]) for n in reach.get(name, [name])}
             # Only a rate that cannot turn negative may be called irreversible.
-            parts = walk([reaction.rate, *(setup.expr(n) for n in used if n in self._rules)])
+            parts = walk([reaction.rate, *(study.expr(n) for n in used if n in self._rules)])
             is_signed = any(
                 part.op.startswith(_SIGNED) or values.get(part.name, part.value) < 0
                 for part in parts
@@ -202,14 +208,16 @@ class Document:
                         for s, n in side.items()
                     )
                     made.append(element(tag, *references))
-            if others := [s for s in setup.states if s in used and not reaction.changes.get(s)]:
+            if others := [
+                s for s in study.model.states if s in used and not reaction.changes.get(s)
+            ]:
                 references = (element("modifierSpeciesReference", species=ids[s]) for s in others)
                 made.append(element("listOfModifiers", *references))
             made.append(element("kineticLaw", self._math(reaction.rate)))
             yield made
 
     def _event(self, time: float, assigned: Mapping[str, Expr]) -> Element:
-        due = self._math(node(">=", symbol(SBML_TIME), number(time - self._setup.start)))
+        due = self._math(node(">=", symbol(SBML_TIME), number(time - self._study.start)))
         entries = (
             element("eventAssignment", self._math(expr), variable=self.ids[name])
             for name, expr in assigned.items()
@@ -223,7 +231,7 @@ class Document:
         )
 
     def _about(self, notes: list[str]) -> Iterator[Element]:
-        source, time = self._config.file.source, self._setup.time
+        source, time = self._config.file.source, self._study.time
         lines = ["Exported by arboflow.", source.citation if source else "", *notes]
         paragraphs = (element("p", text=one_line(line)) for line in lines if line)
         yield element("notes", element("body", *paragraphs, xmlns="http://www.w3.org/1999/xhtml"))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import ZERO, Expr, evaluate, names, number, symbol, walk
 from arboflow.expression.inline import argument, inlined, rounding
 from arboflow.sbml.algebra import rewritten, uses, with_symbols
@@ -159,4 +159,4 @@ def _in_order(exprs: dict[str, Expr]) -> list[str]:
         return list(TopologicalSorter(needs).static_order())
     except CycleError as error:
         cycle = " -> ".join(name.lstrip("#") for name in error.args[1])
-        raise Mistake(f"values refer to each other: {cycle}", "Break the circle.") from None
+        raise ConfigError(f"values refer to each other: {cycle}", "Break the circle.") from None

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from arboflow.config.setup import Setup, Variant
-from arboflow.config.study_file import BASELINE
-from arboflow.errors import ArboflowError, Mistake, listed, suggest
+from arboflow.core.errors import ArboflowError, ConfigError, listed, suggest
 from arboflow.expression.graph import names
+from arboflow.model.study import BASELINE, Scenario, Study
 from arboflow.project import Project
 from arboflow.sbml.document import Document
 from arboflow.sbml.ids import spelt
@@ -15,33 +14,40 @@ from arboflow.sbml.library import faults, libsbml
 
 
 def export_sbml(
-    root: Path, study: str, scenario: str = BASELINE, output: Path | None = None
+    root: Path, study_name: str, scenario_name: str = BASELINE, output: Path | None = None
 ) -> list[str]:
     """Write one scenario to a new file. Returns what to tell the user."""
     lib, project = libsbml(), Project(root)
-    if study not in project.studies:
-        fix = suggest(study, project.studies) if project.studies else "Add it to config/studies/."
-        raise ArboflowError(f"unknown study '{study}'\n  {fix}")
-    loaded = project.load(study)
-    if scenario not in loaded.config.scenarios:
-        fix = suggest(scenario, loaded.config.scenarios)
-        raise ArboflowError(f"unknown scenario '{scenario}'\n  {fix}")
-    config = loaded.config.with_own_inputs.get(scenario, loaded.config)
-    setup = config.whole
-    variants = {variant.name: variant for variant in setup.scenarios}
-    name = study if scenario == BASELINE else f"{study}_{spelt(scenario)}"
+    if study_name not in project.studies:
+        fix = (
+            suggest(study_name, project.studies)
+            if project.studies
+            else "Add it to config/studies/."
+        )
+        raise ArboflowError(f"unknown study '{study_name}'\n  {fix}")
+    loaded = project.load(study_name)
+    if scenario_name not in loaded.config.scenarios:
+        fix = suggest(scenario_name, loaded.config.scenarios)
+        raise ArboflowError(f"unknown scenario '{scenario_name}'\n  {fix}")
+    config = loaded.config.with_own_inputs.get(scenario_name, loaded.config)
+    study = config.whole
+    scenarios = {scenario.name: scenario for scenario in study.scenarios}
+    name = study_name if scenario_name == BASELINE else f"{study_name}_{spelt(scenario_name)}"
     with loaded.sources.explaining():
-        if setup.inputs:
-            cause = f"an input series cannot be exported: {listed(setup.inputs)}"
+        if study.model.inputs:
+            cause = f"an input series cannot be exported: {listed(study.model.inputs)}"
             fix = "Give it as a number or an expression in t, in a study of its own."
-            series, own = next(iter(setup.inputs)), loaded.config.scenarios[scenario].inputs
-            place = ("scenarios", scenario) if series in own else ()
-            raise Mistake(cause, fix, ("study", *place, "inputs", series))
-        notes = _notes(setup, variants[scenario])
+            series, own = (
+                next(iter(study.model.inputs)),
+                loaded.config.scenarios[scenario_name].inputs,
+            )
+            place = ("scenarios", scenario_name) if series in own else ()
+            raise ConfigError(cause, fix, ("study", *place, "inputs", series))
+        notes = _notes(study, scenarios[scenario_name])
         if any(analysis.gives_estimates for analysis in loaded.analyses.values()):
             notes.append("Parameters have the study's own values, not the estimates of its fit.")
         try:
-            document = Document(config, variants[scenario])
+            document = Document(config, scenarios[scenario_name])
             notes += [
                 f"'{n}' has the id '{i}'."
                 for n, i in document.ids.items()
@@ -49,7 +55,9 @@ def export_sbml(
             ]
             text = document.text(name, notes)
         except RecursionError:
-            raise Mistake("an expression is too deep to export", "Split it.", ("model",)) from None
+            raise ConfigError(
+                "an expression is too deep to export", "Split it.", ("model",)
+            ) from None
     if found := faults(lib.readSBMLFromString(text)):
         raise ArboflowError("\n  ".join(["nothing was written: libSBML finds faults", *found[:10]]))
     path = output or root / f"{name}.xml"
@@ -63,15 +71,15 @@ def export_sbml(
     return [*notes, f"Wrote {path}."]
 
 
-def _notes(setup: Setup, variant: Variant) -> list[str]:
+def _notes(study: Study, scenario: Scenario) -> list[str]:
     notes = []
-    if setup.start:
-        notes.append(f"SBML's time starts at 0, which is t = {setup.start:g} in the study.")
-    if setup.initial_exprs(variant) is None:
+    if study.start:
+        notes.append(f"SBML's time starts at 0, which is t = {study.start:g} in the study.")
+    if study.initial_exprs(scenario) is None:
         notes.append("The study has no initial values, so every state starts at 0.")
-    if variant.changes and setup.time:
-        notes.append(f"Changes are written as events, up to t = {setup.time.end:g} only.")
-    times = [x for c in variant.changes for role, x in c.expressions.items() if role != "amount"]
-    if used := names(map(setup.expr, times)):
+    if scenario.changes and study.time:
+        notes.append(f"Changes are written as events, up to t = {study.time.end:g} only.")
+    times = [x for c in scenario.changes for role, x in c.expressions.items() if role != "amount"]
+    if used := names(map(study.model.inline, times)):
         notes.append(f"The events' times are numbers, and no longer follow {listed(used)}.")
     return notes

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from arboflow.errors import ArboflowError, Mistake, suggest
+from arboflow.core.errors import ArboflowError, ConfigError, suggest
 from arboflow.expression.identifiers import normal
 from arboflow.project import Project
 from arboflow.sbml.draft import Draft
@@ -26,8 +26,8 @@ def import_sbml(path: Path, root: Path, infected: Sequence[str] = ()) -> list[st
         texts, notes = _converted(path, name, infected)
     except RecursionError:
         raise ArboflowError(f"{path}: its formulas are nested too deeply\n  Split them.") from None
-    except Mistake as mistake:
-        lines = [f"{path}: {mistake.cause}", *mistake.fix.split("\n"), "Nothing was written."]
+    except ConfigError as error:
+        lines = [f"{path}: {error.cause}", *error.fix.split("\n"), "Nothing was written."]
         raise ArboflowError("\n  ".join(map(one_line, lines))) from None
     files = {f"config/{folder}/{name}.yaml": text for folder, text in texts.items()}
     for file in files:
@@ -58,7 +58,9 @@ def _converted(path: Path, name: str, infected: Sequence[str]) -> tuple[dict[str
     model = document.getModel()
     draft = translate(model, findings)
     if findings.refusals:
-        raise Mistake("arboflow cannot carry over:", "\n".join(dict.fromkeys(findings.refusals)))
+        raise ConfigError(
+            "arboflow cannot carry over:", "\n".join(dict.fromkeys(findings.refusals))
+        )
     names = choose_names(draft)
     states = list(dict.fromkeys(_state(draft, names, given) for given in infected))
     writer, proposal = Writer(model, draft, names, name), propose(draft, states)
@@ -76,7 +78,7 @@ def _state(draft: Draft, names: dict[str, str], given: str) -> str:
         if given in (key, names[key]) or key == AMOUNT.format(given):
             return key
     fix = suggest(given, [names[key] for key in draft.equations])
-    raise Mistake(f"--infected names '{given}', which is not a state", fix)
+    raise ConfigError(f"--infected names '{given}', which is not a state", fix)
 
 
 def _write(root: Path, files: dict[str, str]) -> None:

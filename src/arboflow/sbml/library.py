@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from arboflow.errors import ArboflowError
+from arboflow.core.errors import ArboflowError
 
 # Rules on annotations, units, SBO terms and notes, none of which bears on a time course.
 _HARMLESS = (range(10400, 10600), range(10700, 10900))

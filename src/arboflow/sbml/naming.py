@@ -7,7 +7,7 @@ from collections.abc import Container
 from itertools import count
 
 from arboflow.config.scope import Scope
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import TIME, walk
 from arboflow.expression.parser import BUILT_IN, CALL
 from arboflow.sbml.draft import Draft
@@ -46,7 +46,7 @@ def choose_names(draft: Draft) -> dict[str, str]:
             return "that name is built in"
         try:
             Scope().declare(name, "state" if key in draft.equations else "parameter", ())
-        except Mistake:
+        except ConfigError:
             return "that name is reserved"
         return "that name is reserved" * name.startswith("arboflow_")
 

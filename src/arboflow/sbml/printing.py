@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from arboflow import limits
+from arboflow.core import limits
 from arboflow.expression.graph import Expr, walk
 from arboflow.expression.parser import CALL, CONDITIONS
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
-from arboflow import limits
 from arboflow.config.encoding import decoded
-from arboflow.errors import Mistake
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError
 from arboflow.sbml.findings import Findings
 from arboflow.sbml.library import faults, libsbml
 
@@ -25,7 +25,7 @@ def read(path: Path, findings: Findings) -> Any:
     try:
         text = re.sub(r"^\s*<\?xml[^>]*\?>", "", decoded(raw)[0], count=1)
     except UnicodeDecodeError:
-        raise Mistake("this is not XML text", "Unpack it, or save it as UTF-8.") from None
+        raise ConfigError("this is not XML text", "Unpack it, or save it as UTF-8.") from None
     for package, is_required in _packages(text).items():
         if is_required:
             findings.refusals.append(f"the required package '{package}'")
@@ -33,9 +33,9 @@ def read(path: Path, findings: Findings) -> Any:
             findings.notes.append(f"The optional package '{package}' is left out.")
     document = lib.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
     if not findings.refusals and (found := faults(document)):
-        raise Mistake("this is not valid SBML", "\n".join([*found[:10], "Correct the file."]))
+        raise ConfigError("this is not valid SBML", "\n".join([*found[:10], "Correct the file."]))
     if document.getModel() is None:
-        raise Mistake("the file holds no model", "Give a file with a <model> in it.")
+        raise ConfigError("the file holds no model", "Give a file with a <model> in it.")
     return document
 
 
@@ -49,7 +49,9 @@ def _packages(text: str) -> dict[str, bool]:
         tag = tag.rpartition(":")[2]
         if not open_tags:
             if tag != "sbml":
-                raise Mistake(f"this is not SBML: it starts with <{tag[:40]}>", "Check the file.")
+                raise ConfigError(
+                    f"this is not SBML: it starts with <{tag[:40]}>", "Check the file."
+                )
             for key, value in attributes.items():
                 if key.endswith(":required"):
                     packages[key.partition(":")[0]] = value.strip() in ("true", "1")
@@ -60,7 +62,7 @@ def _packages(text: str) -> dict[str, bool]:
             limits.enforce(counts[tag], _COUNTED[tag], f"of <{tag}>", "Use a smaller model.", ())
 
     def entity(*_: object) -> None:
-        raise Mistake("XML entities are not supported", "Write their text out.")
+        raise ConfigError("XML entities are not supported", "Write their text out.")
 
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.EntityDeclHandler = start, entity
@@ -68,7 +70,9 @@ def _packages(text: str) -> dict[str, bool]:
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
-        raise Mistake(f"this is not valid XML: {error}", "Give an unpacked SBML file.") from None
+        raise ConfigError(
+            f"this is not valid XML: {error}", "Give an unpacked SBML file."
+        ) from None
     # libSBML uses this one for the maths of L3V2, all of which is read.
     packages.pop("l3v2extendedmath", None)
     return packages

@@ -4,35 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from arboflow.config.setup import Setup, Variant
-from arboflow.config.timeline import Timed, moments, output_times
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import Expr, symbol
+from arboflow.model.study import Scenario, Study
+from arboflow.model.timeline import ScheduledChange, moments, output_times
 from arboflow.sbml.algebra import product, total
 
 
 def assignments(
-    setup: Setup, variant: Variant, unchanged: Callable[[Expr], Expr]
+    study: Study, scenario: Scenario, unchanged: Callable[[Expr], Expr]
 ) -> list[tuple[float, dict[str, Expr]]]:
     """The start first. Overlaps and coincidences are settled here, so no event needs a priority.
 
     `unchanged` puts an expression in terms of the parameters' values before any change.
     """
-    if not variant.changes:
-        return [(setup.start, {})]
-    if setup.time is None:
-        raise Mistake("changes cannot be exported without 'time'", "Add it.", ("study",))
+    if not scenario.changes:
+        return [(study.start, {})]
+    if study.time is None:
+        raise ConfigError("changes cannot be exported without 'time'", "Add it.", ("study",))
 
-    def applied(timed: Timed, value: Expr) -> Expr:
+    def applied(timed: ScheduledChange, value: Expr) -> Expr:
         action, amount = timed.change.action, timed.change.expressions["amount"]
-        given = unchanged(setup.expr(amount))
+        given = unchanged(study.model.inline(amount))
         return given if action == "set" else (total if action == "add" else product)([value, given])
 
-    values = setup.values(variant)
-    changes = [setup.timed(change, values) for change in variant.changes]
-    base = {c.parameter: unchanged(symbol(c.parameter)) for c in variant.changes if c.parameter}
+    values = study.values(scenario)
+    changes = [study.timed(change, values) for change in scenario.changes]
+    base = {c.parameter: unchanged(symbol(c.parameter)) for c in scenario.changes if c.parameter}
     found, before = [], base
-    for moment in moments(changes, setup.time, output_times(setup.time)):
+    for moment in moments(changes, study.time, output_times(study.time)):
         now, states = dict(base), dict[str, Expr]()
         for timed in moment.active:
             name = timed.change.parameter or ""

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from arboflow.config.setup import Setup, Variant
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.compiled import Array
 from arboflow.model.parameter_sets import ParameterSets
-from arboflow.solve.course import Course
+from arboflow.model.study import Scenario, Study
+from arboflow.solve.loop import Solution
 from arboflow.solve.solver import Solver
 from arboflow.solve.system import Request
 
@@ -21,19 +21,19 @@ _NOTE = "Where a root's slope is infinite, derivatives are central differences, 
 
 
 class Differences:
-    def __init__(self, setup: Setup, request: Request) -> None:
-        self._setup, self._solver = setup, Solver(setup, request)
+    def __init__(self, study: Study, request: Request) -> None:
+        self._study, self._solver = study, Solver(study, request)
 
-    def along(self, variant: Variant, name: str) -> tuple[Course, list[tuple[Array, Array]]]:
+    def along(self, scenario: Scenario, name: str) -> tuple[Solution, list[tuple[Array, Array]]]:
         """The course; and its curves, peaks, peak times, totals and finals with their slopes."""
-        value = self._setup.values(variant)[name]
+        value = self._study.values(scenario)[name]
         step = _STEP * (abs(value) or 1.0)
         points = value + step * np.array([[0.0], [-1], [1]])
         courses = []
         for course in self._solver.solve(
-            variant, ParameterSets(self._setup, variant, [name]).batch(points)
+            scenario, ParameterSets(self._study, scenario, [name]).batch(points)
         ):
-            if isinstance(course, Mistake):
+            if isinstance(course, ConfigError):
                 raise course
             courses.append(course)
         pairs = []

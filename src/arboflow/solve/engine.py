@@ -15,7 +15,7 @@ STEPS_PER_RUN = 64
 
 
 @dataclass(frozen=True)
-class Stretch:
+class SmoothInterval:
     start: float
     length: float
     horizon: float  # the time from its start to the end of the whole course
@@ -27,7 +27,7 @@ class Stretch:
         """The inputs of the system's rates."""
         return [self.start + elapsed, *state.tolist(), *self.constants, *self.sides]
 
-    def after(self, run: Steps) -> Stretch:
+    def after(self, run: Steps) -> SmoothInterval:
         """With the state and the sides in which `run` ends."""
         sides = self.sides if run.sides is None else run.sides[:, -1].tolist()
         return replace(self, state=run.last, sides=sides)
@@ -37,7 +37,7 @@ class Stretch:
         return elapsed >= self.length * (1 - 1e-15)
 
 
-def negligible(stretch: Stretch, rates: Array) -> float:
+def negligible(stretch: SmoothInterval, rates: Array) -> float:
     """The size below which a state that starts at 0 need not be followed in detail.
 
     Down a long chain, following each state from 1e-300 up would take thousands of times longer.
@@ -48,7 +48,7 @@ def negligible(stretch: Stretch, rates: Array) -> float:
 
 
 @dataclass(eq=False)
-class Stuck(Exception):
+class IntegrationError(Exception):
     """The engine cannot go on from `time`."""
 
     reason: str
@@ -58,7 +58,7 @@ class Stuck(Exception):
     fix: str = ""
 
 
-class Stiff(Stuck):
+class Stiff(IntegrationError):
     """The engine could go on, but only in far too many steps."""
 
 
@@ -70,7 +70,7 @@ class Engine(Protocol):
     name: str
     hand_over: str  # why the first choice of engine did not take every step
 
-    def steps(self, stretch: Stretch, elapsed: float = 0.0) -> Iterator[Steps]:
+    def steps(self, stretch: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
         """Runs of steps up to the stretch's end, each state accurate relative to its own size.
 
         They start `elapsed` after the stretch does, from `stretch.state`.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from arboflow.errors import listed
+from arboflow.core.errors import listed
 from arboflow.expression.compiled import Array
 from arboflow.solve.system import System
 

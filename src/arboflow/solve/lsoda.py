@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.integrate import LSODA
 
 from arboflow.expression.compiled import Array
-from arboflow.solve.engine import STEPS_PER_RUN, Stretch, Stuck, negligible
+from arboflow.solve.engine import STEPS_PER_RUN, IntegrationError, SmoothInterval, negligible
 from arboflow.solve.steps import NODES, Steps
 from arboflow.solve.system import System
 
@@ -33,7 +33,7 @@ class Lsoda:
     def __init__(self, system: System, floor: float = 0.0) -> None:
         self._system, self._floor = system, floor
 
-    def steps(self, stretch: Stretch, elapsed: float = 0.0) -> Iterator[Steps]:
+    def steps(self, stretch: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
         drive, state = self._system.drive, stretch.state
         knots = drive.times[drive.between(stretch.start + elapsed, stretch.start + stretch.length)]
         for stop in (*(knots - stretch.start).tolist(), stretch.length):
@@ -42,7 +42,7 @@ class Lsoda:
                 yield run
             elapsed, state = stop, run.last
 
-    def _up_to(self, stretch: Stretch, elapsed: float) -> Iterator[Steps]:
+    def _up_to(self, stretch: SmoothInterval, elapsed: float) -> Iterator[Steps]:
         solver, tolerances, live = self._started(stretch, elapsed, stretch.state)
         taken, reviewed = 0, elapsed
         while solver.status == "running":
@@ -50,7 +50,7 @@ class Lsoda:
             if run:
                 yield run  # it may hold a kink, before which all was well
             if stuck or not run:
-                raise stuck or Stuck(
+                raise stuck or IntegrationError(
                     "the steps become too small", stretch.start + solver.t, solver.y
                 )
             taken += STEPS_PER_RUN
@@ -58,7 +58,9 @@ class Lsoda:
                 pace = (solver.t - reviewed) / taken
                 now = abs(stretch.start) + solver.t
                 if stretch.horizon - solver.t > pace * _MOST_STEPS or pace < 1e-11 * now:
-                    raise Stuck("the steps become too small", stretch.start + solver.t, solver.y)
+                    raise IntegrationError(
+                        "the steps become too small", stretch.start + solver.t, solver.y
+                    )
                 taken, reviewed = 0, solver.t
             size = np.abs(solver.y)
             sinking = (size < np.abs(run.values[:, 0, 0])) & (tolerances > _ABSOLUTE)
@@ -72,7 +74,7 @@ class Lsoda:
             live[:] = self._loosened(tolerances, solver.y)
 
     def _unnoticed_fast_states(
-        self, solver: LSODA, stretch: Stretch, run: Steps
+        self, solver: LSODA, stretch: SmoothInterval, run: Steps
     ) -> NDArray[np.bool_]:
         """Started with its fast states at rest, LSODA may repeat one tiny non-stiff step."""
         step = run.width[-1]
@@ -95,7 +97,7 @@ class Lsoda:
         return loosened
 
     def _started(
-        self, stretch: Stretch, elapsed: float, state: Array
+        self, stretch: SmoothInterval, elapsed: float, state: Array
     ) -> tuple[LSODA, Array, Array]:
         """The solver, its least absolute tolerances, and the array of those that it reads."""
         system = self._system
@@ -124,7 +126,9 @@ class Lsoda:
 
         slopes = np.abs(rates(elapsed, state))
         if not np.isfinite(slopes).all():
-            raise Stuck("an equation is undefined", stretch.start + elapsed, state, slopes.tolist())
+            raise IntegrationError(
+                "an equation is undefined", stretch.start + elapsed, state, slopes.tolist()
+            )
         tolerances = self._tolerances(stretch, elapsed, state, slopes)
         allowed = (_RELATIVE * np.abs(state) + tolerances)[slopes > 0] / slopes[slopes > 0]
         first = 1e6 * max(allowed.min(initial=np.inf), 1e-200)
@@ -148,7 +152,9 @@ class Lsoda:
         )
         return solver, tolerances, live
 
-    def _tolerances(self, stretch: Stretch, elapsed: float, state: Array, slopes: Array) -> Array:
+    def _tolerances(
+        self, stretch: SmoothInterval, elapsed: float, state: Array, slopes: Array
+    ) -> Array:
         """A state near 0 whose rate is a difference of equal terms has only their precision."""
         sizes = np.nan_to_num(self._system.rate_sizes(stretch.point(elapsed, state)), posinf=0.0)
         rounding = 1e-19 * sizes * stretch.length
@@ -168,7 +174,7 @@ class Lsoda:
         return np.maximum(tolerances, self._floor)
 
 
-def _run(solver: LSODA, stretch: Stretch) -> tuple[Steps | None, Stuck | None]:
+def _run(solver: LSODA, stretch: SmoothInterval) -> tuple[Steps | None, IntegrationError | None]:
     starts, widths, values = [], [], []
     stuck = None
     with warnings.catch_warnings():
@@ -177,7 +183,7 @@ def _run(solver: LSODA, stretch: Stretch) -> tuple[Steps | None, Stuck | None]:
             start, state = solver.t, solver.y
             solver.step()
             if solver.status == "failed" or not np.abs(solver.y).max() < 1e300:
-                stuck = Stuck("no step succeeds", stretch.start + start, state)
+                stuck = IntegrationError("no step succeeds", stretch.start + start, state)
                 break
             if solver.t > start:
                 values.append(solver.dense_output()(start + (solver.t - start) * NODES))

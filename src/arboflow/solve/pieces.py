@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 from arboflow.expression.compiled import Array
 from arboflow.solve import watch
-from arboflow.solve.engine import Stuck
+from arboflow.solve.engine import IntegrationError
 from arboflow.solve.impulses import Shift
 from arboflow.solve.system import System
 
@@ -44,7 +44,7 @@ class Pieces:
         knots = system.drive.times[system.drive.between(grid[0], grid[-1])]
         try:
             stops = self._stops(float(grid[0]), float(grid[-1]), constants[0].tolist())
-        except Stuck:
+        except IntegrationError:
             return None
         # Each piece between two stops needs a point inside, which shows the switches' sides.
         middles = [(a + b) / 2 for a, b in pairwise([grid[0], *stops, grid[-1]]) if stops]

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import walk
-from arboflow.solve.course import Leg
+from arboflow.solve.loop import Segment
 from arboflow.solve.pieces import Pieces
 from arboflow.solve.solver import Runner, suits_taylor
 from arboflow.solve.system import System
@@ -38,7 +38,7 @@ class Quick:
         )
 
     def curves(
-        self, initials: Sequence[Array], legs: Sequence[Sequence[Leg]], times: Array
+        self, initials: Sequence[Array], legs: Sequence[Sequence[Segment]], times: Array
     ) -> Array:
         """By course, time and curve; NaN where the solver failed."""
         with np.errstate(all="ignore"):
@@ -57,7 +57,7 @@ class Quick:
                     return result
             return self._traced(self._lsoda_leg, initials, legs, times)
 
-    def _lowest_power(self, initial: Array, legs: Sequence[Leg]) -> float:
+    def _lowest_power(self, initial: Array, legs: Sequence[Segment]) -> float:
         """Below 1 if a state could reach 0 in finite time, where `taylor` would bounce off 0."""
         extinction, lowest = self._system.extinction, 1.0
         for leg in legs if extinction.rows else ():
@@ -70,7 +70,11 @@ class Quick:
         return lowest
 
     def _past_extinction(
-        self, power: float, initials: Sequence[Array], legs: Sequence[Sequence[Leg]], times: Array
+        self,
+        power: float,
+        initials: Sequence[Array],
+        legs: Sequence[Sequence[Segment]],
+        times: Array,
     ) -> Array:
         """Under a low power, only the careful path gets a derivative past its state's end."""
         if power > _LOW_POWER:
@@ -80,11 +84,15 @@ class Quick:
         runner = Runner(self._system, "lsoda", times.tolist())
         try:
             return np.array([runner.run(*own).curves for own in zip(initials, legs, strict=True)])
-        except Mistake:
+        except ConfigError:
             return np.full((len(initials), len(times), self._system.curves.size), np.nan)
 
     def _traced(
-        self, advance: Any, initials: Sequence[Array], legs: Sequence[Sequence[Leg]], times: Array
+        self,
+        advance: Any,
+        initials: Sequence[Array],
+        legs: Sequence[Sequence[Segment]],
+        times: Array,
     ) -> Array:
         system, states = self._system, np.array(initials)
         if self._is_piecewise:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from arboflow.solve.engine import Engine, Stiff, Stretch, Stuck, SwitchDue
+from arboflow.solve.engine import Engine, IntegrationError, SmoothInterval, Stiff, SwitchDue
 from arboflow.solve.steps import Steps
 from arboflow.solve.system import System
 
@@ -22,7 +22,7 @@ class Relay:
         self._system, self._taylor, self._is_stiff = system, taylor, False
         self.name, self.hand_over = taylor.name, ""
 
-    def steps(self, stretch: Stretch, elapsed: float = 0.0) -> Iterator[Steps]:
+    def steps(self, stretch: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
         turn = _FIRST_TURN
         while elapsed < stretch.length:
             try:
@@ -31,7 +31,7 @@ class Relay:
                         yield run
                         elapsed, stretch = run.end, stretch.after(run)
                     return
-            except Stuck as stuck:
+            except IntegrationError as stuck:
                 self._hand_over(stuck, stretch, elapsed)
             from arboflow.solve.lsoda import Lsoda
 
@@ -45,7 +45,7 @@ class Relay:
                 return
             turn *= 2
 
-    def _hand_over(self, stuck: Stuck, stretch: Stretch, elapsed: float) -> None:
+    def _hand_over(self, stuck: IntegrationError, stretch: SmoothInterval, elapsed: float) -> None:
         system = self._system
         state = system.driven(stretch.state, stretch.start + elapsed)
         if elapsed and system.first_misplaced(stretch.point(elapsed, state)) is not None:

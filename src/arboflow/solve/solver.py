@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from arboflow.config.setup import Setup, Variant
-from arboflow.config.study_file import Time
-from arboflow.config.timeline import Moment, moments, output_times
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, walk
-from arboflow.solve.course import Course, Leg, Tracer
-from arboflow.solve.engine import Engine, Stuck
+from arboflow.model.study import Scenario, Study
+from arboflow.model.timeline import ChangePoint, TimeSpan, moments, output_times
+from arboflow.solve.engine import Engine, IntegrationError
+from arboflow.solve.loop import IntegrationLoop, Segment, Solution
 from arboflow.solve.relay import Relay
 from arboflow.solve.system import Request, System
 
@@ -25,7 +24,7 @@ _MOST_TAYLOR_NODES = 60_000
 _COARSE_FLOOR = 1e-17
 
 
-def output_grid(time: Time, request: Request) -> list[float]:
+def output_grid(time: TimeSpan, request: Request) -> list[float]:
     """The output times; only the two ends where no rows are wanted."""
     return output_times(time) if request.curves else [time.start, time.end]
 
@@ -41,32 +40,34 @@ def suits_taylor(equations: Sequence[Expr], engine: str) -> bool:
 
 
 class Solver:
-    def __init__(self, setup: Setup, request: Request) -> None:
-        assert setup.time is not None
-        self._setup, self._time = setup, setup.time
-        self._position = {state: i for i, state in enumerate(setup.states)}
-        equations = [setup.expr(setup.equations[state]) for state in setup.states]
-        self._outputs = output_grid(setup.time, request)
-        self.system = System(setup.states, list(setup.parameters), equations, request, setup.series)
-        self._runner = Runner(self.system, setup.engine, self._outputs)
+    def __init__(self, study: Study, request: Request) -> None:
+        assert study.time is not None
+        self._study, self._time = study, study.time
+        self._position = {state: i for i, state in enumerate(study.model.states)}
+        equations = list(study.model.rates.values())
+        self._outputs = output_grid(study.time, request)
+        self.system = System(
+            study.model.states, list(study.parameters), equations, request, study.series
+        )
+        self._runner = Runner(self.system, study.engine, self._outputs)
         self.times = self._runner.times
 
-    def solve(self, variant: Variant, batch: Array) -> Iterator[Course | Mistake]:
+    def solve(self, scenario: Scenario, batch: Array) -> Iterator[Solution | ConfigError]:
         """For each row of parameter values: its course, or why there is none."""
-        setup = self._setup
+        study = self._study
         initial = Compiled(
-            list((setup.initial_exprs(variant) or {}).values()), list(setup.parameters)
+            list((study.initial_exprs(scenario) or {}).values()), list(study.parameters)
         )
         for row in batch.tolist():
-            values = dict(zip(setup.parameters, row, strict=True))
+            values = dict(zip(study.parameters, row, strict=True))
             try:
-                changes = [setup.timed(change, values) for change in variant.changes]
+                changes = [study.timed(change, values) for change in scenario.changes]
                 legs = [self._leg(m, values) for m in moments(changes, self._time, self._outputs)]
                 yield self._runner.run(np.array(initial(row)), legs)
-            except Mistake as mistake:
-                yield mistake
+            except ConfigError as error:
+                yield error
 
-    def _leg(self, moment: Moment, values: dict[str, float]) -> Leg:
+    def _leg(self, moment: ChangePoint, values: dict[str, float]) -> Segment:
         def jump(state: Array) -> Array:
             state = state.copy()
             for timed in moment.jumps:
@@ -75,7 +76,7 @@ class Solver:
             return state
 
         changed = values | moment.parameters(values)
-        return Leg(moment.time, self._runner.system.constants(list(changed.values())), jump)
+        return Segment(moment.time, self._runner.system.constants(list(changed.values())), jump)
 
 
 class Runner:
@@ -85,14 +86,14 @@ class Runner:
         self.system, self._engine = system, engine
         self.times: Array = np.array(times)
 
-    def run(self, initial: Array, legs: Sequence[Leg]) -> Course:
+    def run(self, initial: Array, legs: Sequence[Segment]) -> Solution:
         hand_over = ""
         doubts: list[str] = []
         for engine in self._engines(initial):
             try:
                 with np.errstate(all="ignore"):
-                    course = Tracer(self.system, engine, self.times).trace(initial, legs)
-            except Stuck as stuck:
+                    course = IntegrationLoop(self.system, engine, self.times).trace(initial, legs)
+            except IntegrationError as stuck:
                 last = stuck
                 hand_over = hand_over or engine.hand_over
                 doubts.append(
@@ -122,7 +123,7 @@ class Runner:
 
         return Taylor(self.system, _TAYLOR_STEPS[self._engine])
 
-    def _explained(self, stuck: Stuck, initial: Array) -> Mistake:
+    def _explained(self, stuck: IntegrationError, initial: Array) -> ConfigError:
         states, sizes = (
             self.system.states[: self.system.reported],
             np.nan_to_num(np.abs(stuck.state), nan=np.inf),
@@ -132,8 +133,8 @@ class Runner:
             cause = f"the solution blows up at t = {stuck.time:.7g}"
             cause += f", where {states[i]} is {stuck.state[i]:.3g}"
             fix = "Check the signs in its equation and the parameters' values, or end time earlier."
-            return Mistake(cause, fix, ("model", "equations", states[i]))
+            return ConfigError(cause, fix, ("model", "equations", states[i]))
         cause = f"the solution cannot be continued past t = {stuck.time:.7g}: {stuck.reason}"
         fix = "Look for a division by 0, or the root or log of a negative number, at that time."
         culprit = [states[j] for j in np.flatnonzero(~np.isfinite(stuck.rates[: len(states)]))]
-        return Mistake(cause, stuck.fix or fix, ("model", "equations", *culprit[:1]))
+        return ConfigError(cause, stuck.fix or fix, ("model", "equations", *culprit[:1]))

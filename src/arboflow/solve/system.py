@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from arboflow.config.setup import Knots
 from arboflow.expression.calculus import directional, frozen, jacobian, kinks, landmarks
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import (
@@ -24,9 +23,10 @@ from arboflow.expression.graph import (
     symbol,
     walk,
 )
-from arboflow.solve.drive import Drive
+from arboflow.model.series import PiecewiseLinear
 from arboflow.solve.extinction import Extinction
 from arboflow.solve.floors import Floors, Switch, next_level
+from arboflow.solve.forcing import Forcing
 from arboflow.solve.impulses import Impulses, Shift
 from arboflow.solve.marks import time_marks
 from arboflow.solve.scales import gap_scales
@@ -87,7 +87,7 @@ class System:
         parameters: list[str],
         equations: Sequence[Expr],
         request: Request,
-        series: Mapping[str, Knots],
+        series: Mapping[str, PiecewiseLinear],
         moves: Mapping[Expr, Expr] | None = None,
     ) -> None:
         """With `moves`, the second half of the states and totals are derivatives of the first.
@@ -95,7 +95,7 @@ class System:
         It gives the derivative of each `where` test and `floor` argument in the equations and
         the totals.
         """
-        self.own, self.drive = len(states), Drive(series)
+        self.own, self.drive = len(states), Forcing(series)
         self.reported = self.own if moves is None else self.own // 2  # the user's own states
         self.states = states = [*states, *self.drive.states]
         parts = [

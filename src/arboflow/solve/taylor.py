@@ -15,7 +15,7 @@ import numpy as np
 
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import Expr, walk
-from arboflow.solve.engine import STEPS_PER_RUN, Stiff, Stretch, Stuck, negligible
+from arboflow.solve.engine import STEPS_PER_RUN, IntegrationError, SmoothInterval, Stiff, negligible
 from arboflow.solve.steps import DEGREE, NODES, Steps
 from arboflow.solve.system import System
 
@@ -50,7 +50,7 @@ class Taylor:
             )
         self._settings = np.zeros(len(system.smooth_inputs))  # scales, start time, constants, sides
 
-    def steps(self, stretch: Stretch, elapsed: float = 0.0) -> Iterator[Steps]:
+    def steps(self, stretch: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
         state, width, work = stretch.state, 1e-9 * stretch.length, 0
         longest = min(stretch.length, self._system.radian_time(stretch.point(elapsed, state)))
         first = np.array(self._system.rates(stretch.point(elapsed, state)))
@@ -73,17 +73,17 @@ class Taylor:
                 stretch = replace(stretch, sides=run.sides[:, -1].tolist())
             width, elapsed, state = float(run.width.mean()), reached, run.last
             if _closes_in(run) and elapsed < stretch.length:
-                raise Stuck(_NO_SERIES, stretch.start + elapsed, state)
+                raise IntegrationError(_NO_SERIES, stretch.start + elapsed, state)
             # Steps that are still growing, as after a start from 0, say little about the rest.
             steady = work > _TRIAL_STEPS and float(run.width.sum()) < 0.15 * elapsed
             ahead = (stretch.horizon - elapsed) / width if steady else 0
             if work + ahead > self._budget and elapsed < stretch.length:
                 if attempts > 1 and self._system.extinction.rows:  # a state is dying out
-                    raise Stuck(_NO_SERIES, stretch.start + elapsed, state)
+                    raise IntegrationError(_NO_SERIES, stretch.start + elapsed, state)
                 raise Stiff("the model is stiff", stretch.start + elapsed, state)
 
     def _sides_at_knot(
-        self, stretch: Stretch, elapsed: float, state: Array, sides: list[float]
+        self, stretch: SmoothInterval, elapsed: float, state: Array, sides: list[float]
     ) -> list[float]:
         """Daily weather may flip a switch every few days, and a restart costs a hundred steps."""
         switches, gaps = self._system.jumping_gaps
@@ -94,14 +94,14 @@ class Taylor:
         return sides
 
     def _has_crossed(
-        self, stretch: Stretch, elapsed: float, state: Array, sides: list[float]
+        self, stretch: SmoothInterval, elapsed: float, state: Array, sides: list[float]
     ) -> bool:
         gaps = self._system.gaps([stretch.start + elapsed, *state.tolist(), *stretch.constants])
         return min(map(mul, gaps, sides), default=0.0) < 0
 
     def _accurate_run(
         self,
-        stretch: Stretch,
+        stretch: SmoothInterval,
         elapsed: float,
         state: Array,
         scales: Array,
@@ -141,14 +141,14 @@ class Taylor:
             longest, most = widths[0] / 2, 1
             if not longest > 0:
                 break
-        raise Stuck(_NO_SERIES, stretch.start + elapsed, state)
+        raise IntegrationError(_NO_SERIES, stretch.start + elapsed, state)
 
     def _keep_to(self, sides: list[float]) -> None:
         self._settings[len(self._settings) - len(sides) :] = np.greater(sides, 0)
         self._integrator.pars[:] = self._settings[: len(self._integrator.pars)]
 
     def _stepped(
-        self, stretch: Stretch, now: float, scales: Array, longest: float, most: int
+        self, stretch: SmoothInterval, now: float, scales: Array, longest: float, most: int
     ) -> tuple[Array, Array, Array]:
         """Up to `most` steps, none across a knot: their ends, and each one's series and sides."""
         integrator, drive, own = self._integrator, self._system.drive, self._system.own

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from arboflow import limits
+from arboflow.core import limits
 from arboflow.expression.compiled import Array
-from arboflow.solve.engine import Stretch, Stuck
+from arboflow.solve.engine import IntegrationError, SmoothInterval
 from arboflow.solve.steps import (
     NODES,
     Steps,
@@ -42,7 +42,7 @@ Part = tuple[Steps, Array, Array]  # with the watched expressions' values and si
 
 
 def up_to_kink(
-    watched: Watched, stretch: Stretch, run: Steps, slack: Array
+    watched: Watched, stretch: SmoothInterval, run: Steps, slack: Array
 ) -> Iterator[Part | Crossing]:
     """`run` in resolved parts. They stop at the first crossing, which comes last."""
     if not len(run):
@@ -97,7 +97,7 @@ def _stops(system: System, start: float, end: float, constants: list[float]) -> 
     sides, slack = np.where(gaps > 0, 1.0, -1.0), np.zeros(clock.switches)
     still = np.zeros((len(state), 1, len(NODES)))
     for _ in range(10 * limits.JUMPS):
-        stretch = Stretch(start, end - start, end - start, state, constants, sides.tolist())
+        stretch = SmoothInterval(start, end - start, end - start, state, constants, sides.tolist())
         elapsed, crossing = 0.0, None
         for part in up_to_kink(
             clock, stretch, Steps(np.zeros(1), np.array([end - start]), still), slack
@@ -118,15 +118,17 @@ def _stops(system: System, start: float, end: float, constants: list[float]) -> 
         else:
             sides[crossing.switch] *= -1
             slack[crossing.switch] = crossing.noise
-    raise Stuck("the equations switch too many times", start, state, fix="Shorten the time span.")
+    raise IntegrationError(
+        "the equations switch too many times", start, state, fix="Shorten the time span."
+    )
 
 
-def _sides(stretch: Stretch, steps: Steps) -> Array:
+def _sides(stretch: SmoothInterval, steps: Steps) -> Array:
     """By switch, step and node, where the last two may have length 1."""
     return np.reshape(stretch.sides, (-1, 1, 1)) if steps.sides is None else steps.sides[..., None]
 
 
-def _evaluated(watched: Watched, stretch: Stretch, steps: Steps) -> tuple[Array, Array]:
+def _evaluated(watched: Watched, stretch: SmoothInterval, steps: Steps) -> tuple[Array, Array]:
     """The watched expressions at each node, and their sizes if nothing cancelled."""
     inputs = [stretch.start + steps.times, *steps.values, *stretch.constants]
     shape = steps.values.shape[1:]
@@ -139,7 +141,7 @@ def _evaluated(watched: Watched, stretch: Stretch, steps: Steps) -> tuple[Array,
     return both[: len(both) // 2], both[len(both) // 2 :]
 
 
-def _resolved(watched: Watched, stretch: Stretch, steps: Steps) -> Iterator[Part]:
+def _resolved(watched: Watched, stretch: SmoothInterval, steps: Steps) -> Iterator[Part]:
     """`steps`, halved until each watched expression is a polynomial on each.
 
     The solver's steps suit the states. An expression in t may vary far faster than they do.
@@ -169,7 +171,9 @@ def _resolved(watched: Watched, stretch: Stretch, steps: Steps) -> Iterator[Part
             continue
         halvings += int(rough.sum())
         if halvings > _MOST_HALVINGS:
-            raise Stuck("an expression varies too fast", stretch.start + steps.end, steps.last)
+            raise IntegrationError(
+                "an expression varies too fast", stretch.start + steps.end, steps.last
+            )
         waiting.append((steps.halved(rough), np.repeat(errors, 1 + rough)))
 
 
@@ -188,7 +192,7 @@ def _blurred(gaps: Array, sizes: Array) -> NDArray[np.bool_]:
     return np.asarray(blurred.any(axis=0))
 
 
-def _time_rounding(stretch: Stretch, steps: Steps, values: Array) -> Array:
+def _time_rounding(stretch: SmoothInterval, steps: Steps, values: Array) -> Array:
     """The error in `values` on each step that comes from the rounding of t itself."""
     ticks = np.spacing(np.abs(stretch.start + steps.start)) / steps.width
     return np.asarray(8 * ticks * (largest(values) + largest(-values)))
@@ -217,7 +221,7 @@ def _first_crossing(gaps: Array, noise: Array, slack: Array) -> Crossing | None:
 
 
 def _first_rest(
-    watched: Watched, stretch: Stretch, steps: Steps, gaps: Array, slack: Array
+    watched: Watched, stretch: SmoothInterval, steps: Steps, gaps: Array, slack: Array
 ) -> Crossing | None:
     """Where a positive gap comes to lie on 0, as rain does on a dry day. That is not above 0."""
     if not watched.speeds:

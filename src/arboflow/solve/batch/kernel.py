@@ -9,7 +9,7 @@ import numpy as np
 
 from arboflow.expression.compiled import Array
 from arboflow.solve.batch import polynomials
-from arboflow.solve.batch.wide import Indices, Wide
+from arboflow.solve.batch.augmented import AugmentedSystem, Indices
 from arboflow.solve.taylor import batch_integrator
 
 _WIDTH = 16  # lanes in one call: wider ones compile slowly, and narrower ones wait on Python
@@ -65,7 +65,7 @@ class Series:
 class Kernel:
     """Blocks go in and out through memory views, which copy in a third of NumPy's time."""
 
-    def __init__(self, wide: Wide) -> None:
+    def __init__(self, wide: AugmentedSystem) -> None:
         self._integrator = batch_integrator(
             wide.equations, wide.inputs, _WIDTH, _TOLERANCE, wide.resting_roots
         )

@@ -14,16 +14,16 @@ import numpy as np
 from scipy.integrate import LSODA
 
 from arboflow.expression.compiled import Array
-from arboflow.solve.batch.wide import (
+from arboflow.solve.batch.augmented import (
     DONE,
     FAILED,
     SMALLEST,
+    AugmentedSystem,
     Flags,
     Indices,
     Lanes,
     Listener,
     Pace,
-    Wide,
 )
 
 _RELATIVE = 1e-11
@@ -37,7 +37,7 @@ _TO_TERMS = np.linalg.inv(np.vander(_NODES, increasing=True))
 class LsodaLanes:
     name = "lsoda"
 
-    def __init__(self, wide: Wide) -> None:
+    def __init__(self, wide: AugmentedSystem) -> None:
         self._wide = wide
 
     def advance(self, lanes: Lanes, horizon: float, listener: Listener) -> tuple[Array, Indices]:

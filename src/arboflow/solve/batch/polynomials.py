@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from arboflow.expression.compiled import Array
-from arboflow.solve.batch.wide import Indices
+from arboflow.solve.batch.augmented import Indices
 
 # A step is well inside its series' radius of convergence, so it turns far less often than this.
 _NODES: Array = np.linspace(0, 1, 33)

@@ -6,7 +6,7 @@ import numpy as np
 
 from arboflow.expression.compiled import Array
 from arboflow.solve.batch import polynomials
-from arboflow.solve.batch.wide import Flags, Indices, Lanes, Wide
+from arboflow.solve.batch.augmented import AugmentedSystem, Flags, Indices, Lanes
 
 _NEAR = 1e-7  # two tops this close may be a tie, which takes the careful path to judge
 _SLOPE_ERROR = 1e-11  # of a curve's size, over one step
@@ -77,7 +77,7 @@ class Peak:
 class Record:
     """`times` are the output times. `timed` says of each peak whether its time is wanted."""
 
-    def __init__(self, wide: Wide, count: int, times: Array, timed: list[bool]) -> None:
+    def __init__(self, wide: AugmentedSystem, count: int, times: Array, timed: list[bool]) -> None:
         system = self._system = wide.system
         self._times, self._written = times, np.zeros(count, dtype=np.intp)
         self.rows = [*wide.peak_rows, *system.curve_states]

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arboflow.config.setup import Setup, Variant
-from arboflow.config.timeline import Moment, Timed, moments
-from arboflow.errors import Mistake
+from arboflow.core.errors import ConfigError
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.solve.batch.wide import Indices
+from arboflow.model.study import Scenario, Study
+from arboflow.model.timeline import ChangePoint, ScheduledChange, moments
+from arboflow.solve.batch.augmented import Indices
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Schedule:
 
     samples: Indices
     times: Array  # by moment and sample
-    moments: list[Moment]  # of one of the samples; each amount is the position of its change
+    moments: list[ChangePoint]  # of one of the samples; each amount is the position of its change
     amounts: Array  # by change and sample
 
     def __getitem__(self, which: Indices | slice) -> Schedule:
@@ -30,19 +30,19 @@ class Schedule:
     def time(self, moment: int) -> Array:
         return np.broadcast_to(self.times[moment], self.samples.shape)
 
-    def applied(self, timed: Timed, values: Array) -> Array:
+    def applied(self, timed: ScheduledChange, values: Array) -> Array:
         own = replace(timed, amount=self.amounts[int(timed.amount)])
         return np.asarray(own.applied(values))  # type: ignore[arg-type]
 
 
 def schedules(
-    setup: Setup, variant: Variant, parameters: Array, outputs: Sequence[float]
+    study: Study, scenario: Scenario, parameters: Array, outputs: Sequence[float]
 ) -> Iterator[Schedule]:
     """`parameters` are by parameter and sample. A sample whose changes make no sense is in none."""
-    assert setup.time is not None
-    roles = [(i, role) for i, c in enumerate(variant.changes) for role in c.expressions]
-    exprs = [setup.expr(variant.changes[i].expressions[role]) for i, role in roles]
-    numbers = Compiled(exprs, list(setup.parameters)).over(list(parameters), parameters.shape[1:])
+    assert study.time is not None
+    roles = [(i, role) for i, c in enumerate(scenario.changes) for role in c.expressions]
+    exprs = [study.model.inline(scenario.changes[i].expressions[role]) for i, role in roles]
+    numbers = Compiled(exprs, list(study.parameters)).over(list(parameters), parameters.shape[1:])
     is_amount = np.array([role == "amount" for _, role in roles], dtype=bool)
     amounts, timings = numbers[is_amount], numbers[~is_amount]
     timed_roles = [pair for pair in roles if pair[1] != "amount"]
@@ -53,15 +53,15 @@ def schedules(
     else:
         for sample, timing in zip(usable.tolist(), timings.T[usable].tolist(), strict=True):
             alike.setdefault(tuple(timing), []).append(sample)
-    groups: dict[object, list[tuple[list[int], list[Moment]]]] = {}
+    groups: dict[object, list[tuple[list[int], list[ChangePoint]]]] = {}
     for key, samples in alike.items():
-        own: list[dict[str, float]] = [{} for _ in variant.changes]
+        own: list[dict[str, float]] = [{} for _ in scenario.changes]
         for (i, role), x in zip(timed_roles, key, strict=True):
             own[i][role] = x
-        changes = [Timed(c, amount=i, **own[i]) for i, c in enumerate(variant.changes)]
+        changes = [ScheduledChange(c, amount=i, **own[i]) for i, c in enumerate(scenario.changes)]
         try:
-            found = moments(changes, setup.time, outputs)
-        except Mistake:
+            found = moments(changes, study.time, outputs)
+        except ConfigError:
             continue
         order = tuple(tuple(timed.amount for timed in (*m.jumps, *m.active)) for m in found)
         groups.setdefault(order, []).append((samples, found))

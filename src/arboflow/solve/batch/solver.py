@@ -9,11 +9,20 @@ from typing import Protocol
 
 import numpy as np
 
-from arboflow.config.setup import Setup, Variant
 from arboflow.expression.compiled import Array, Compiled
+from arboflow.model.study import Scenario, Study
+from arboflow.solve.batch.augmented import (
+    DONE,
+    FAILED,
+    STIFF,
+    AugmentedSystem,
+    Flags,
+    Indices,
+    Lanes,
+    Listener,
+)
 from arboflow.solve.batch.record import Record
 from arboflow.solve.batch.schedule import Schedule, schedules
-from arboflow.solve.batch.wide import DONE, FAILED, STIFF, Flags, Indices, Lanes, Listener, Wide
 from arboflow.solve.solver import Solver, suits_taylor
 
 _TAYLOR_STEPS = {"auto": 20_000, "taylor": 1_000_000}
@@ -47,11 +56,11 @@ class Courses:
 class BatchSolver:
     """`timed` says of each of the request's peaks whether its time is wanted."""
 
-    def __init__(self, setup: Setup, one: Solver, timed: list[bool]) -> None:
-        self._setup, self._times, self._timed = setup, one.times, timed
-        self._system, self._wide = one.system, Wide(one.system)
+    def __init__(self, study: Study, one: Solver, timed: list[bool]) -> None:
+        self._study, self._times, self._timed = study, one.times, timed
+        self._system, self._wide = one.system, AugmentedSystem(one.system)
 
-    def solve(self, variant: Variant, batch: Array) -> Courses:
+    def solve(self, scenario: Scenario, batch: Array) -> Courses:
         """`batch` has a row of parameter values for each sample."""
         system, count = self._system, len(batch)
         rows = len(self._times) * bool(system.curves.size)
@@ -65,10 +74,10 @@ class BatchSolver:
             np.zeros((count, system.own), dtype=bool),
         )
         parameters = np.ascontiguousarray(batch.T)
-        exprs = list((self._setup.initial_exprs(variant) or {}).values())
-        first = Compiled(exprs, list(self._setup.parameters)).over(list(parameters), (count,))
+        exprs = list((self._study.initial_exprs(scenario) or {}).values())
+        first = Compiled(exprs, list(self._study.parameters)).over(list(parameters), (count,))
         with np.errstate(all="ignore"):
-            for group in schedules(self._setup, variant, parameters, self._times.tolist()):
+            for group in schedules(self._study, scenario, parameters, self._times.tolist()):
                 if self._taylor:
                     fates = self._trace(self._taylor, TAYLOR, group, parameters, first, result)
                     # Many failures are likely the model's, such as I^p at I = 0, and no blow-ups.
@@ -104,7 +113,7 @@ class BatchSolver:
         """Run a group's samples from change to change. Returns what became of each."""
         system, count, horizon = self._system, len(group.samples), float(self._times[-1])
         record = Record(self._wide, count, self._times, self._timed)
-        own = dict(zip(self._setup.parameters, parameters[:, group.samples], strict=True))
+        own = dict(zip(self._study.parameters, parameters[:, group.samples], strict=True))
         rows, fates = np.zeros((self._wide.carried, count)), np.full(count, DONE)
         rows[: system.own] = first[:, group.samples]
         for k, moment in enumerate(group.moments):
@@ -162,8 +171,8 @@ class BatchSolver:
 
     @cached_property
     def _taylor(self) -> LaneEngine | None:
-        if not suits_taylor(self._wide.equations, self._setup.engine):
+        if not suits_taylor(self._wide.equations, self._study.engine):
             return None
         from arboflow.solve.batch.taylor import TaylorLanes
 
-        return TaylorLanes(self._wide, _TAYLOR_STEPS[self._setup.engine])
+        return TaylorLanes(self._wide, _TAYLOR_STEPS[self._study.engine])

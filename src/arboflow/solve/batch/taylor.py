@@ -13,19 +13,19 @@ import numpy as np
 
 from arboflow.expression.compiled import Array
 from arboflow.solve.batch import polynomials
-from arboflow.solve.batch.kernel import Kernel, Series
-from arboflow.solve.batch.wide import (
+from arboflow.solve.batch.augmented import (
     DONE,
     FAILED,
     SMALLEST,
     STIFF,
+    AugmentedSystem,
     Flags,
     Indices,
     Lanes,
     Listener,
     Pace,
-    Wide,
 )
+from arboflow.solve.batch.kernel import Kernel, Series
 from arboflow.solve.extinction import LAST_MOMENT, REMNANT
 
 _MOST_DEFECT = 1e-8  # the error in a step's value is about a fifteenth of that in its slope
@@ -53,7 +53,7 @@ class TaylorLanes:
 
     name = "taylor"
 
-    def __init__(self, wide: Wide, budget: int) -> None:
+    def __init__(self, wide: AugmentedSystem, budget: int) -> None:
         self._wide, self._budget = wide, budget
         self._kernel = Kernel(wide)
 

@@ -1,0 +1,148 @@
+"""Analyses that lay out their samples first, measure them all, and then summarise."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO, TYPE_CHECKING, ClassVar
+
+from arboflow.analyses.base import MOST_THREADS, Analysis, Notes, Tables, frame, overridden
+from arboflow.config.settings import Settings
+from arboflow.config.study import StudyConfig
+from arboflow.core import limits
+from arboflow.core.errors import Keys
+from arboflow.model.ranges import ranged_values
+from arboflow.model.study import Scenario, Study, within
+from arboflow.model.timeline import output_count
+from arboflow.sampling.design import Design
+
+if TYPE_CHECKING:
+    from arboflow.sampling.outcomes import Outcomes
+
+_FEWEST_FOR_THREADS = 2_000
+_SOLVES_IN_A_PART = 100_000
+_MOST_PARTS = 8
+_IN_MEMORY = 50_000_000  # bytes
+
+
+class Ensemble(Analysis):
+    """A subclass lays out samples and summarises them. This class measures them."""
+
+    noun: ClassVar[str] = "samples"
+    is_random: ClassVar[bool] = True
+
+    @property
+    def quantities(self) -> list[str]:
+        raise NotImplementedError
+
+    @property
+    def kept_curves(self) -> list[str]:
+        return []
+
+    def solves(self, config: StudyConfig) -> int:
+        """How many samples its scenarios have in all."""
+        raise NotImplementedError
+
+    def design(self, study: Study, scenario: Scenario) -> Design:
+        """It must be the same at every call, since each part of a split ensemble makes its own."""
+        raise NotImplementedError
+
+    def summarise(
+        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: Notes
+    ) -> Tables:
+        """One scenario's tables, without the column `scenario` and without `solver`."""
+        raise NotImplementedError
+
+    def enforce_size(self, config: StudyConfig, fix: str, keys: Keys) -> None:
+        solves = min(self.solves(config), 10**16)
+        limits.enforce(solves, limits.SOLVES, "solves in one analysis", fix, keys)
+        cells = solves * len(self.quantities)
+        limits.enforce(cells, limits.CELLS, "values of all quantities", fix, keys)
+        if self.kept_curves and config.whole.time:
+            values = solves * len(self.kept_curves) * output_count(config.whole.time)
+            fix += " A longer time.step also helps."
+            limits.enforce(values, limits.CURVE_VALUES, "values on all curves", fix, keys)
+
+    def study(self, config: StudyConfig, settings: Settings) -> Study:
+        return replace(super().study(config, settings), seed=settings.seed * self.is_random)
+
+    def threads(self, config: StudyConfig) -> int:
+        return MOST_THREADS if self.solves(config) >= _FEWEST_FOR_THREADS else 1
+
+    def parts(self, config: StudyConfig) -> int:
+        count = min(_MOST_PARTS, self.solves(config) // _SOLVES_IN_A_PART)
+        return count if count > 1 else 0
+
+    def measure_part(self, study: Study, part: int, parts: int, stream: IO[bytes]) -> None:
+        """Write the outcomes of one share of every scenario's samples."""
+        from arboflow.sampling.chunks import measure_chunks
+
+        designs = (
+            (scenario, self._checked_design(study, scenario)) for scenario in study.scenarios
+        )
+        measure_chunks(study, self.quantities, self.kept_curves, designs, part, parts, stream)
+
+    def _checked_design(self, study: Study, scenario: Scenario) -> Design:
+        """A parameter that follows the varied ones may leave its range at any of the samples."""
+        from arboflow.expression.compiled import Compiled
+
+        design = self.design(study, scenario)
+        for ranged in ranged_values(study, scenario, design.names):
+            function = Compiled([ranged.expr], design.names)
+            (values,) = function.over(list(design.points.T), (len(design.points),))
+            low, high = ranged.range.with_rounding
+            if (outside := (values < low) | (values > high)).any():
+                first = int(outside.argmax())
+                point = dict(zip(design.names, design.points[first].tolist(), strict=True))
+                raise ranged.refusal(float(values[first]), point, ())
+        return design
+
+    def run(self, study: Study, notes: Notes) -> Tables:
+        with SpooledTemporaryFile(_IN_MEMORY) as stream:
+            self.measure_part(study, 0, 1, stream)
+            return self._tables(study, [stream], notes)
+
+    def run_on_parts(self, study: Study, parts: Sequence[Path], notes: Notes) -> Tables:
+        with ExitStack() as stack:
+            return self._tables(study, [stack.enter_context(p.open("rb")) for p in parts], notes)
+
+    def _tables(self, study: Study, streams: Sequence[IO[bytes]], notes: Notes) -> Tables:
+        import pandas as pd
+
+        from arboflow.dynamics.error_growth import ErrorGrowth
+        from arboflow.sampling.outcomes import read_outcomes
+
+        found, pieces, engines = read_outcomes(streams, study), [], []
+        growth = ErrorGrowth(study) if self.needs().course else None
+        for scenario in study.scenarios:
+            design, outcomes = self.design(study, scenario), found[scenario.name]
+            notes += overridden(replace(study, scenarios=[scenario]), self.set_directly(design))
+            notes += [(scenario.name, note) for note in self.design_notes(study, scenario)]
+            size, tally = len(design.points), outcomes.tally
+            notes += [(scenario.name, s) for s in tally.sentences(size, self.noun, design.describe)]
+            engines += tally.engine_rows(scenario.name)
+            with within(scenario):
+                tally.raise_if_all_failed(size)
+                if growth and (worst := growth.of_samples(scenario, design.names, design.points)):
+                    place = f"At {design.describe(worst[0])}, and perhaps at other {self.noun}"
+                    notes.append((scenario.name, f"{place}: {worst[1]}"))
+                pieces.append(self.summarise(study, scenario, design, outcomes, notes))
+            for table in pieces[-1].values():
+                table.insert(0, "scenario", scenario.name)
+        tables = {
+            name: pd.concat([piece[name] for piece in pieces], ignore_index=True)
+            for name in pieces[0]
+        }
+        tables["solver"] = frame(["scenario", "engine", "solves", "note"], engines)
+        return {name: tables[name] for name in self.table_names()}
+
+    def design_notes(self, study: Study, scenario: Scenario) -> list[str]:
+        """What a reader should know about how one scenario's samples were laid out."""
+        return []
+
+    def set_directly(self, design: Design) -> list[str]:
+        """The parameters for which a scenario's own value counts for nothing."""
+        return design.names

@@ -1,0 +1,69 @@
+"""Sensitivity indices of the quantities other than R0."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from arboflow.analyses.base import Notes
+from arboflow.dynamics.equilibria.finder import EquilibriumFinder
+from arboflow.dynamics.equilibria.indices import endemic_slopes
+from arboflow.dynamics.error_growth import ErrorGrowth
+from arboflow.model.study import Scenario, Study
+from arboflow.sampling.measure import CourseQuantities, EngineLog
+from arboflow.sampling.quantities import quantity
+from arboflow.solve.sensitivities import ForwardSensitivities
+
+
+class QuantitySlopes:
+    def __init__(self, study: Study, quantities: Sequence[str]) -> None:
+        self._study, self._of_course = study, CourseQuantities(study, quantities)
+        self._variations = (
+            ForwardSensitivities(study, self._of_course.request) if study.time else None
+        )
+        self._growth = ErrorGrowth(study) if study.time else None
+        self._endemic = [text for text in quantities if quantity(text).kind == "endemic"]
+        self._finder = EquilibriumFinder(study) if self._endemic else None
+        self.engines = EngineLog(study.engine)
+
+    def indices(self, scenario: Scenario, notes: Notes) -> dict[str, dict[str, tuple[float, str]]]:
+        """By quantity and parameter: the index or NaN, and a note."""
+        values = self._study.values(scenario)
+        found: dict[str, dict[str, tuple[float, str]]] = {
+            text: {} for text in self._of_course.places
+        }
+        variations = self._variations.along(scenario, list(values)) if self._variations else ()
+        for name, variation in zip(values, variations, strict=False):
+            notes += [
+                (scenario.name, note) for note in self.engines.add(scenario, variation.course)
+            ]
+            for text, (kind, i) in self._of_course.places.items():
+                value, slope = (float(part[i]) for part in getattr(variation, kind))
+                found[text][name] = _index(value, slope, values[name], variation.kink)
+        if self._growth and found:
+            indices = [index for row in found.values() for index, _ in row.values()]
+            notes += [(scenario.name, n) for n in self._growth.of_sensitivities(scenario, indices)]
+        if self._finder:
+            exprs = [self._study.expr(quantity(text).argument) for text in self._endemic]
+            results = endemic_slopes(self._finder, scenario, exprs)
+            for text, (value, slopes) in zip(self._endemic, results, strict=True):
+                found[text] = {
+                    n: _index(value, x, values[n], note) for n, (x, note) in slopes.items()
+                }
+        return found
+
+
+def _index(value: float, slope: float, parameter: float, note: str) -> tuple[float, str]:
+    if value == 0:
+        return math.nan, f"{note} The quantity is 0, so it has no relative change.".strip()
+    if not math.isfinite(value):
+        return math.nan, note or "The quantity is not defined."
+    if not math.isfinite(slope):
+        return (
+            math.nan,
+            note or "The quantity has a kink here: it lies on a corner, or two peaks tie.",
+        )
+    index = slope * parameter / value
+    if abs(index) > 1e13:
+        return math.nan, "The quantity is 0 to rounding, so it has no relative change."
+    return 0.0 if abs(index) < 1e-13 else index, note

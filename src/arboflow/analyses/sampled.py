@@ -1,0 +1,182 @@
+"""What `prcc` and `sobol` share: which parameters vary, and how."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from arboflow.analyses.base import Tables
+from arboflow.analyses.ensemble import Ensemble
+from arboflow.config.checks import PARAMETER
+from arboflow.config.fields import Invalid, Name, Number, Whole
+from arboflow.config.study import StudyConfig
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError, Keys
+from arboflow.expression.parser import parse
+from arboflow.model.needs import Needs
+from arboflow.model.ranges import Range
+from arboflow.model.study import Scenario, Study, within
+from arboflow.sampling.design import Design
+from arboflow.sampling.distributions import Distribution, Marginal
+from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
+
+Marginals = dict[str, Marginal]
+
+_NOTICEABLE_SHARE = 1e-6  # every normal distribution has some tail outside a range
+
+
+class Sampled(Ensemble):
+    """An ensemble drawn from a distribution for each parameter."""
+
+    vary: dict[Name, Distribution] | None = Field(None, min_length=1)
+    spread: Number | None = Field(
+        None, description="0.2 is uniform ±20% on each parameter that is neither 0 nor derived."
+    )
+    of: Quantities = Field(["R0"], min_length=1)
+    samples: Whole
+
+    # A run asks for its design twice, to measure it and to summarise it.
+    _drawn: tuple[object, Design] | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.vary is None and self.spread is None:
+            fix = "Add spread: 0.2, or vary: {NAME: {uniform: [low, high]}}."
+            raise Invalid("this analysis needs 'vary' or 'spread'", fix)
+        if self.vary is not None and self.spread is not None:
+            raise Invalid("'vary' and 'spread' are both given", "Keep one of the two.", ("spread",))
+        if self.spread is not None and not 0 < self.spread <= 1:
+            cause = "'spread' must be above 0 and at most 1"
+            raise Invalid(cause, "Write 0.2 for ±20%.", ("spread",))
+        return self
+
+    def fewest_samples(self, parameters: int) -> int:
+        raise NotImplementedError
+
+    def solves_for(self, parameters: int) -> int:
+        """In one scenario."""
+        raise NotImplementedError
+
+    def draw(self, marginals: Marginals, seed: int) -> Design:
+        raise NotImplementedError
+
+    @property
+    def quantities(self) -> list[str]:
+        return self.of
+
+    def needs(self) -> Needs:
+        vary = self.vary or {}
+        texts = [*vary, *(text for own in vary.values() for text in own.expressions)]
+        # With `spread`, the varied set must not depend on what is asked for.
+        return replace(needs_of(self.quantities, self.kept_curves, texts), every_parameter=not vary)
+
+    def marginals(self, study: Study, scenario: Scenario) -> Marginals:
+        values = study.values(scenario)
+        ranges = {name: Range.of(study, name) for name in study.model.ranges}
+        if self.spread is None:
+            return {
+                name: Marginal(
+                    own.shape,
+                    tuple(study.value(t, values) for t in own.expressions),
+                    ranges.get(name),
+                )
+                for name, own in (self.vary or {}).items()
+            }
+        factors = (1 - self.spread, 1 + self.spread)
+        return {
+            name: Marginal(
+                "uniform",
+                tuple(sorted(values[name] * factor for factor in factors)),
+                ranges.get(name),
+            )
+            for name, written in study.parameters_in(scenario).items()
+            if name not in scenario.inputs
+            and values[name] != 0
+            and not any(used in values for used in written.names)
+        }
+
+    def varied(self, config: StudyConfig) -> dict[str, list[str]]:
+        """The parameters that vary, by scenario."""
+        whole, chosen = config.whole, self.chosen(config)
+        return {
+            scenario.name: list(self.vary or self.marginals(whole, scenario))
+            for scenario in whole.scenarios
+            if scenario.name in chosen
+        }
+
+    def parameters(self, config: StudyConfig) -> list[str]:
+        """Those that its tables may name."""
+        if self.vary or self.parameters_from:  # an estimate may replace a 0 or an expression
+            return list(self.vary or config.file.parameters)
+        found = {name for names in self.varied(config).values() for name in names}
+        return [name for name in config.file.parameters if name in found]
+
+    def solves(self, config: StudyConfig) -> int:
+        return sum(self.solves_for(len(names)) for names in self.varied(config).values())
+
+    def check(self, config: StudyConfig, keys: Keys) -> None:
+        check_quantities(self.of, config, (*keys, "of"))
+        for name, own in (self.vary or {}).items():
+            config.scope.require(name, PARAMETER, (*keys, "vary", name), " in 'vary'")
+            for i, text in enumerate(own.expressions):
+                config.scope.check(text, "constants", (*keys, "vary", name, own.shape, i))
+        whole, chosen = config.whole, self.chosen(config)
+        for scenario in (scenario for scenario in whole.scenarios if scenario.name in chosen):
+            with within(scenario):
+                self._check_marginals(self.marginals(whole, scenario), keys)
+        self.enforce_size(config, "Use fewer samples or scenarios.", (*keys, "samples"))
+
+    def _check_marginals(self, marginals: Marginals, keys: Keys) -> None:
+        def at(*inner: str) -> Keys:
+            return (*keys, *inner) if keys else ()
+
+        count = len(marginals)
+        if not count:
+            cause = "'spread' has nothing to vary: every parameter is 0 or derived"
+            raise ConfigError(cause, "Use 'vary'.", at("spread"))
+        for name, marginal in marginals.items():
+            marginal.check(name, at("vary", name, marginal.shape) if self.vary else at("spread"))
+        if self.samples < (fewest := self.fewest_samples(count)):
+            cause = f"{self.samples} samples are too few to vary {count} parameter"
+            fix = f"Use at least {fewest}; about 1000 is usual."
+            raise ConfigError(cause + "s" * (count > 1), fix, at("samples"))
+        solves, fix = min(self.solves_for(count), 10**16), "Use fewer samples or parameters."
+        limits.enforce(solves, limits.SOLVES, "solves in one analysis", fix, at("samples"))
+        what = "sampled parameter values in one scenario"
+        limits.enforce(solves * count, limits.SAMPLED_VALUES, what, fix, at("samples"))
+
+    def design(self, study: Study, scenario: Scenario) -> Design:
+        marginals = self.marginals(study, scenario)
+        key = (study.seed, *marginals.items())
+        if self._drawn is None or self._drawn[0] != key:
+            self._drawn = None  # free it first
+            with within(scenario):
+                self._check_marginals(marginals, ())  # a fit's estimates may have moved them
+            self._drawn = key, self.draw(marginals, study.seed)
+        return self._drawn[1]
+
+    def design_notes(self, study: Study, scenario: Scenario) -> list[str]:
+        return [
+            f"{name} is sampled only within its range, {marginal.range}. "
+            f"That cuts off {100 * share:.3g}% of its distribution."
+            for name, marginal in self.marginals(study, scenario).items()
+            if (share := marginal.share_outside()) >= _NOTICEABLE_SHARE
+        ]
+
+    def results(self, study: Study, parts: Sequence[Path] = ()) -> Tables:
+        try:
+            return super().results(study, parts)
+        finally:
+            self._drawn = None  # the tables share its memory, and are now the caller's
+
+    def set_directly(self, design: Design) -> list[str]:
+        # A scenario's own value does count as the centre of `spread`, or in its own bounds.
+        return [
+            name
+            for name, own in (self.vary or {}).items()
+            if not any(name in parse(text).names for text in own.expressions)
+        ]

@@ -1,0 +1,5 @@
+"""The `arboflow` command."""
+
+from arboflow.cli.commands import main
+
+__all__ = ["main"]

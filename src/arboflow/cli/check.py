@@ -1,0 +1,122 @@
+"""`arboflow check`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from arboflow.analyses.base import Notes
+from arboflow.analyses.fit import Fit
+from arboflow.config.data import InputSeries, files_of_inputs
+from arboflow.core.errors import ArboflowError, ConfigError
+from arboflow.model.study import Study
+from arboflow.output.archive.licences import licence_of
+from arboflow.project import LoadedStudy, Project
+
+
+@dataclass
+class _DataReport:
+    """What was understood of a study's files, and what is doubtful in them."""
+
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add_file(self, title: str, path: str, summary: str, log: list[str]) -> None:
+        self.lines.append(f"{path} ({title}): {summary}")
+        self.lines += ["  " + line.removeprefix(f"{path}: ") for line in log]
+
+
+def check_project(folder: Path) -> None:
+    project = Project(folder)
+    errors: dict[str, None] = {}
+    for name in project.studies:
+        try:
+            loaded = project.load(name)
+            report = _check_data(project, loaded)
+        except ArboflowError as error:
+            errors[str(error)] = None
+            continue
+        for warning in (*loaded.warnings, *report.warnings):
+            print(f"warning: {warning}", file=sys.stderr)
+        print(f"{name}: ok (analyses: {len(loaded.analyses)}, claims: {len(loaded.claims)})")
+        for line in report.lines:
+            print(f"  {line}")
+    checks: list[Callable[[], object]] = [partial(project.check_model, m) for m in project.models]
+    checks += [project.selected, partial(licence_of, project)]
+    for check in checks:
+        try:
+            check()
+        except ArboflowError as error:
+            errors[str(error)] = None
+    if not project.studies:
+        print("There is no study in config/studies/.")
+    if errors:
+        raise ArboflowError("\n\n".join(errors))
+
+
+def _check_data(project: Project, loaded: LoadedStudy) -> _DataReport:
+    """Read the files that are at hand, as the jobs will."""
+    report = _DataReport()
+    absent = {
+        data.path for data in loaded.files.values() if not (project.root / data.path).exists()
+    }
+    report.lines += [
+        f"{path}: not checked, since it is not downloaded yet" for path in sorted(absent)
+    ]
+    whole = replace(loaded.config.whole, root=str(project.root))
+    for keys, data in loaded.files.items():
+        if isinstance(data, InputSeries) and data.path not in absent:
+            with loaded.sources.explaining(keys):
+                scenario = f" of {keys[2]}" if keys[1] == "scenarios" else ""
+                _check_input(f"input {keys[-1]}{scenario}", data, whole, report)
+    for name, analysis in loaded.analyses.items():
+        study = replace(analysis.study(loaded.config, project.settings), root=str(project.root))
+        if any(
+            data.path in absent for data in (*files_of_inputs(study), *analysis.files().values())
+        ):
+            continue
+        with loaded.sources.explaining(("study", "analyses", name)):
+            notes: Notes = []
+            for part in study.split_by_inputs():
+                analysis.with_series(part, notes)
+            report.warnings += [str(note) for _, note in notes]
+            if isinstance(analysis, Fit):
+                _check_fit(name, analysis, study, report)
+    report.warnings = list(dict.fromkeys(report.warnings))
+    return report
+
+
+def _check_input(title: str, data: InputSeries, study: Study, report: _DataReport) -> None:
+    # These load pandas, which a project with no data files need not wait for.
+    from arboflow.data.inputs import read_input
+    from arboflow.data.summary import summary
+
+    rows, cases = read_input(data, study)
+    report.add_file(title, data.path, summary([rows], data, with_range=True), cases.log)
+    report.warnings += cases.table.warnings
+
+
+def _check_fit(name: str, fit: Fit, study: Study, report: _DataReport) -> None:
+    from arboflow.data.summary import summary
+    from arboflow.inference.alignment import Group, read_groups
+
+    _, groups, notes = read_groups(fit.observed, fit.by, study)
+    readable = [group for group in groups.values() if isinstance(group, Group)]
+    if not readable:
+        raise next(group for group in groups.values() if isinstance(group, ConfigError))
+    for series, (data, kind, _) in fit.observed.items():
+        rows = [group.rows[series] for group in readable]
+        text = summary(rows, data, with_range=kind != "count")
+        title = f"{name}, series {series}" if fit.series else name
+        report.add_file(title, data.path, text, readable[0].logs[series])
+    report.warnings += notes
+    for group_name, group in groups.items():
+        title = f"{name}, group {group_name}" if fit.by else name
+        if isinstance(group, ConfigError):
+            place = f"{group.keys[0]}: " if group.keys else ""
+            report.warnings.append(f"{title} will not be fitted: {place}{group}")
+        else:
+            report.warnings += [f"{title}: {doubt}" for doubt in group.doubts]

@@ -1,0 +1,174 @@
+"""The `arboflow` command."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from arboflow import __version__
+from arboflow.core.errors import ArboflowError
+from arboflow.workflow import running
+
+_FIRST_STEPS = """\
+to begin:
+  arboflow init my-project
+  cd my-project
+  arboflow run"""
+_RUN_EXAMPLES = """\
+Every argument goes to Snakemake. All cores are used, unless you or a
+profile say otherwise.
+
+examples:
+  arboflow run                                    build results/
+  arboflow run --cores 4 archive                  also pack results/archive.zip
+  arboflow run --dry-run                          list what is out of date
+  arboflow run --config "studies=[outbreak]"      build one study
+  arboflow run --profile workflow/profiles/slurm  run the jobs on a cluster"""
+_VERIFY_NOTES = """\
+It names each changed, missing or extra file, and exits with 1 if there is any.
+--rerun uses the installed arboflow, never code from the archive. It downloads
+any data that the archive gives by address."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    try:
+        if arguments[:1] == ["run"] and not {"-h", "--help"} & set(arguments):
+            return _run(arguments[1:])
+        options = _parser().parse_args(arguments)
+        return int(options.action(options))
+    except ArboflowError as error:
+        print(error, file=sys.stderr)
+    except OSError as error:
+        fix = "Check the path, its permissions and the disk's free space."
+        print(f"{error.filename or 'arboflow'}: {error.strerror}\n  {fix}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return 130
+    return 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="arboflow",
+        description="Epidemic ODE models, from YAML to tables, figures and a report.",
+        epilog=_FIRST_STEPS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"arboflow {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(
+        name: str, about: str, action: Callable[[argparse.Namespace], int] | None, notes: str = ""
+    ) -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name,
+            help=about,
+            description=f"{about[0].upper()}{about[1:]}.",
+            epilog=notes,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        added.set_defaults(action=action)
+        return added
+
+    init = command("init", "make a project folder with one small model and study", _init)
+    init.add_argument("folder", type=Path, metavar="DIR", help="no file in it is overwritten")
+    init.add_argument("--papers", action="store_true", help="the five dengue papers instead")
+
+    check = command("check", "validate every model and study without running anything", _check)
+    check.add_argument(
+        "folder", nargs="?", default=".", type=Path, metavar="DIR", help="default: here"
+    )
+
+    run = command("run", "build the project in the current folder", None, _RUN_EXAMPLES)
+    run.add_argument("arguments", nargs="*", metavar="ARGUMENT", help="a target or an option")
+
+    verify = command("verify", "check an archive against its checksums", _verify, _VERIFY_NOTES)
+    verify.add_argument("archive", type=Path, metavar="ARCHIVE", help="an archive.zip")
+    verify.add_argument(
+        "--rerun", action="store_true", help="also rebuild it elsewhere, and compare every table"
+    )
+    verify.add_argument(
+        "--tolerance", type=_share, default=1e-6, help="relative, for --rerun (default: 1e-6)"
+    )
+    verify.add_argument("--cores", default="all", metavar="N", help="for --rerun (default: all)")
+
+    bring = command("import-sbml", "write an SBML file as a model and a study in config/", _import)
+    bring.add_argument("file", type=Path, metavar="FILE", help="both are named after it")
+    bring.add_argument(
+        "--infected",
+        nargs="+",
+        default=[],
+        metavar="STATE",
+        help="the infected states; new_infections is then proposed, for you to confirm",
+    )
+
+    export = command("export-sbml", "write a study's model and values as SBML", _export)
+    export.add_argument("study", metavar="STUDY", help="a name in config/studies/")
+    export.add_argument("--scenario", default="baseline", metavar="NAME", help="default: baseline")
+    export.add_argument(
+        "--output", type=Path, metavar="FILE", help="default: STUDY.xml; it is never overwritten"
+    )
+    return parser
+
+
+def _share(text: str) -> float:
+    try:
+        if 0 <= float(text) < 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError("give a number from 0 to below 1, such as 1e-6")
+
+
+def _init(options: argparse.Namespace) -> int:
+    from arboflow.cli.scaffold import create
+
+    create(options.folder, options.papers)
+    folder = shlex.quote(str(options.folder))
+    print(
+        f"The models and studies are in {options.folder / 'config'}. To build results/report.html:"
+    )
+    print(f"  cd {folder}\n  arboflow run")
+    return 0
+
+
+def _check(options: argparse.Namespace) -> int:
+    from arboflow.cli.check import check_project
+
+    check_project(options.folder)
+    return 0
+
+
+def _run(arguments: list[str]) -> int:
+    command, environment = running.command(arguments), running.environment()
+    if sys.platform != "win32":
+        # Snakemake takes this process over, so that a signal reaches it.
+        os.execve(command[0], command, environment)
+    return subprocess.run(command, env=environment).returncode
+
+
+def _verify(options: argparse.Namespace) -> int:
+    from arboflow.cli.verify import verify
+
+    return int(not verify(options.archive, options.rerun, options.tolerance, options.cores))
+
+
+def _import(options: argparse.Namespace) -> int:
+    from arboflow.sbml.importing import import_sbml
+
+    print(*import_sbml(options.file, Path(), options.infected), sep="\n")
+    return 0
+
+
+def _export(options: argparse.Namespace) -> int:
+    from arboflow.sbml.exporting import export_sbml
+
+    print(*export_sbml(Path(), options.study, options.scenario, options.output), sep="\n")
+    return 0

@@ -1,0 +1,41 @@
+"""`arboflow init`: a new project folder."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from arboflow.core.errors import ArboflowError, listed
+from arboflow.core.home import HOME, PACKAGE, shipped
+
+_SNAKEFILE = '''\
+"""Lets plain `snakemake --cores 4` run the installed arboflow here."""
+
+import arboflow
+
+
+include: arboflow.snakefile()
+
+
+rule project:
+    default_target: True
+    input:
+        everything,
+'''
+_IGNORED = "/results/\n/logs/\n.arboflow/\n.snakemake/\n.venv/\n"
+
+
+def create(folder: Path, papers: bool) -> None:
+    """No file is overwritten, and nothing is written unless all of config can be."""
+    sources = {"config": HOME / "config" if papers else PACKAGE / "starter"}
+    sources |= {f"workflow/{part}": HOME / "workflow" / part for part in ("schemas", "profiles")}
+    files = {"Snakefile": _SNAKEFILE.encode(), ".gitignore": _IGNORED.encode()}
+    for prefix, source in sources.items():
+        files |= {f"{prefix}/{name}": path.read_bytes() for name, path in shipped(source).items()}
+    if taken := [name for name in files if name.startswith("config/") and (folder / name).exists()]:
+        raise ArboflowError(
+            f"{folder} already has {listed(taken, 3)}\n  Nothing was written. Choose a new folder."
+        )
+    for name, content in files.items():
+        if not (path := folder / name).exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)

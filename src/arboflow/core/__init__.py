@@ -1,0 +1,1 @@
+"""Errors, limits and worker processes, which every other package may use."""

@@ -1,0 +1,27 @@
+"""The largest inputs accepted. Each is checked before the work starts."""
+
+from arboflow.core.errors import ConfigError, Keys
+
+YAML_BYTES = 5_000_000
+DATA_BYTES = 500_000_000
+ARCHIVE_BYTES = 20_000_000_000
+YAML_DEPTH = 64
+EXPRESSION_LENGTH = 100_000
+EXPRESSION_DEPTH = 64
+STATES = 2_000
+PARAMETERS = 10_000
+SENSITIVITIES = 100_000
+SCENARIOS = 1_000
+JUMPS = 100_000
+SAMPLED_VALUES = 250_000_000
+SOLVES = 10_000_000
+ROWS = 20_000_000
+CELLS = 250_000_000
+CURVE_VALUES = 1_000_000_000
+
+
+def enforce(count: float, limit: int, what: str, fix: str, keys: Keys) -> None:
+    """Refuse `count` of `what` if that is past `limit`."""
+    if count > limit:
+        shown = f"{count:,.0f}" if count < 1e15 else "over 1e15"
+        raise ConfigError(f"{shown} {what} is past the limit of {limit:,}", fix, keys)

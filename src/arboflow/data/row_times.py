@@ -1,0 +1,302 @@
+"""The time of each row: how the labels can be read, and which rows are not data."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+from arboflow.config.data import Data
+from arboflow.config.dates import Calendar
+from arboflow.core.errors import ConfigError
+from arboflow.data import numbers, times
+from arboflow.data.cells import UncomputedFormula, is_blank, key
+from arboflow.data.periods import end_of
+from arboflow.data.selection import Row
+from arboflow.data.table import Table, on_lines
+from arboflow.data.values import ValueReader
+
+_NOT_A_TIME = re.compile(r"total|^sum\b|^soma|^all\b|^em branco|ignorad|^unknown|^mean|^average|^#")
+_TOTAL_OR_TAG = re.compile(r"total|^sum\b|^soma|^#(?!n/a)")
+
+
+class TimeReader:
+    """`rows` are all those of the file, since the unselected ones help to show its format."""
+
+    def __init__(
+        self, table: Table, data: Data, rows: list[Row], values: ValueReader, calendar: Calendar
+    ) -> None:
+        self._table, self._data, self._rows = table, data, rows
+        self._values, self._calendar = values, calendar
+        # In a wide table, headings such as 2019 and 2020 can only be years.
+        self._header = key(data.time[-1]) if data.time else "year"
+        self._bounds = [key(bound) for bound in (data.first, data.to) if bound]
+
+    def readings(self, layouts: Sequence[str]) -> list[tuple[times.Reading, list[Row]]]:
+        """Each reading that fits the selected rows, with those of them that are data."""
+        rows = [row for row in self._rows if row.selected]
+        try:
+            first, *others = self._best_readings(rows, layouts)
+        except ConfigError as error:
+            if error.keys:
+                raise
+            raise self._table.error(self._line(rows[0]), error.cause, error.fix) from None
+        found = [(first, self._data_rows(rows, first))]
+        for reading in others:
+            with suppress(ConfigError):
+                found.append((reading, self._data_rows(rows, reading)))
+        if not self._data.end:
+            return found
+        # The last days may show which of the day and the month comes first.
+        names = {reading.name for reading in self._end_readings(found[0][1])}
+        return [pair for pair in found if pair[0].name in names] or found
+
+    def limits(self, reading: times.Reading) -> tuple[float, float]:
+        """The times of `from` and `to`."""
+        found, bounds = [-math.inf, math.inf], iter(self._bounds)
+        for i, (option, given) in enumerate((("from", self._data.first), ("to", self._data.to))):
+            if not given:
+                continue
+            label = next(bounds)
+            time = times.bound_time(label, reading, self._data, self._calendar)
+            if time is None and (week_52 := self._week_52_before(label, reading)):
+                time = week_52 + 1  # `to: 2023-W53`, in a year that has 52 weeks
+            if time is None:
+                cause = f"'{option}: {given}' is not a time among {reading.name}"
+                fix = "Write it as YYYY-MM-DD, or like the file's own times."
+                raise self._table.error(None, cause, fix)
+            found[i] = time
+        return found[0], found[1]
+
+    def period_ends(self, rows: Sequence[Row], reading: times.Reading) -> dict[int, float]:
+        """By line, when each row's period ends, according to the column `end`."""
+        candidates = self._end_readings(rows)
+        candidates = [r for r in candidates if r.name == reading.name] or candidates
+        found, mistakes = [], []
+        for candidate in candidates:
+            try:
+                found.append({row.line: self._period_end(row, reading, candidate) for row in rows})
+            except ConfigError as error:
+                mistakes.append(error)
+        if not found:
+            raise mistakes[0]
+        if any(ends != found[0] for ends in found):
+            cause = f"the day and the month in '{self._data.end}' may be in either order"
+            raise self._table.error(rows[0].line, cause, "Write that column as YYYY-MM-DD.")
+        return found[0]
+
+    def _period_end(self, row: Row, reading: times.Reading, of_ends: times.Reading) -> float:
+        label, column = key(row.record.end), self._data.end
+        if isinstance(row.record.end, UncomputedFormula):
+            raise self._table.uncomputed(row.line, row.record.end)
+        if label not in of_ends.days or (of_ends.unit == "plain") != (reading.unit == "plain"):
+            cause = f"'{label}' in '{column}' is not a time" if label else f"'{column}' is empty"
+            raise self._table.error(
+                row.line, cause, "Give the row's last day, written like its first."
+            )
+        end = end_of(of_ends.days[label], of_ends.unit)
+        if end <= reading.days[row.label]:
+            cause = f"this row starts at {row.label}, but ends at {label}"
+            raise self._table.error(row.line, cause, "Correct it, or check 'time' and 'end'.")
+        return end
+
+    def _end_readings(self, rows: Sequence[Row]) -> list[times.Reading]:
+        labels = list(dict.fromkeys(key(row.record.end) for row in rows))
+        data, header = self._data, key(self._data.end or "")
+        if any(map(times.week_of, labels)):
+            return times.week_readings(labels, data)
+        readings = times.other_readings(labels, data, header, self._calendar)
+        if not readings:  # date_format is that of the column `time` only
+            unformatted = data.model_copy(update={"date_format": None})
+            readings = times.other_readings(labels, unformatted, header, self._calendar)
+        most = max(len(reading.days) for reading in readings)
+        return [reading for reading in readings if len(reading.days) == most]
+
+    def _line(self, row: Row) -> int:
+        """The line on which its time is written."""
+        return self._table.header_line if self._data.layout == "wide" else row.line
+
+    def _best_readings(self, rows: list[Row], layouts: Sequence[str]) -> list[times.Reading]:
+        """Those that read most of the selection, and then most of the file."""
+        data = self._data
+        short_numbers = sum(bool(re.fullmatch(r"\d\d?", row.label)) for row in rows)
+        if (data.year or data.weeks) and 2 * short_numbers > len(rows):
+            for row in self._rows:
+                row.label = _as_week(row.label)
+            self._bounds = [_as_week(bound) for bound in self._bounds]
+        for row in self._rows if data.year else ():
+            if times.starts_with_month(row.label) and row.label.isalpha():
+                row.label = f"{data.year} {row.label}"
+        distinct = dict.fromkeys(row.label for row in self._rows)
+        labels = [label for label in distinct if re.search(r"\d", label) and len(label) < 40]
+        named_weeks = ""
+        if not layouts and times.is_weekly(labels, data, self._header):
+            column = data.time[-1] if data.time else ""
+            named_weeks = times.calendar_named(labels, column, self._table.titles)
+            self._bounds = self._mend_weeks(rows, self._bounds)
+            distinct = dict.fromkeys(row.label for row in self._rows)
+            readings = times.week_readings([*distinct, *self._bounds], data)
+        else:
+            readings = times.other_readings(labels, data, self._header, self._calendar, layouts)
+            readings = readings or [times.Reading("dates", {})]
+        padding = self._padding(readings) if readings[0].unit == "week" else set()
+        own, others = {row.label for row in rows} - padding, distinct.keys() - padding
+        scores = [
+            (
+                len(own & reading.days.keys()),
+                len(others & reading.days.keys()),
+                reading.option == f"weeks: {named_weeks}",
+            )
+            for reading in readings
+        ]
+        return [r for r, score in zip(readings, scores, strict=True) if score == max(scores)]
+
+    def _padding(self, readings: Sequence[times.Reading]) -> set[str]:
+        """The weeks 53 that may only fill a form, and so do not show which calendar is used."""
+        rows = [row for row in self._rows if _is_week_53(row.label)]
+        if self._data.is_line_list or not rows:
+            return set()
+        # Zeros are padding too, if the file gives week 53 to a year that has it in no calendar.
+        pads_zeros = any(all(row.label not in r.days for r in readings) for row in rows)
+        reported = {
+            row.label
+            for row in rows
+            if not self._values.is_missing(row.value) and not (pads_zeros and _is_zero(row))
+        }
+        return {row.label for row in rows} - reported
+
+    def _mend_weeks(self, rows: list[Row], bounds: list[str]) -> list[str]:
+        """Give every week its true year. Without one in the file, a title may hold it."""
+        titled = {
+            year
+            for title in self._table.titles
+            for year in re.findall(r"(?<![\d/-])(?:19|20)\d\d(?![\d/-])", title)
+        }
+        year = self._data.year or (int(min(titled)) if len(titled) == 1 else None)
+        groups: dict[tuple[str, bool], list[Row]] = {}
+        for row in self._rows:
+            groups.setdefault((row.group, row.selected), []).append(row)
+        given: dict[int, str] = {}  # the label that each week without a year was given
+        for members in groups.values():
+            weeks = [times.week_of(row.label, bare=True) for row in members]
+            for row, old, new in zip(
+                members, weeks, times.with_true_years(weeks, year), strict=True
+            ):
+                if new and new[0] is None and row.selected:
+                    raise self._table.error(
+                        row.line, f"the week '{row.label}' has no year", "Give it with 'year'."
+                    )
+                if old and new and new != old:
+                    row.label = f"{new[0]}-w{new[1]:02}"
+                    if row.selected and old[0]:
+                        self._table.conventions.append(
+                            f"line {row.line} taken as {row.label.upper()}"
+                        )
+                    elif row.selected:
+                        given[new[1]] = row.label
+        yearless = {
+            bound: pair[1] for bound in bounds if (pair := times.week_of(bound)) and not pair[0]
+        }
+        return [
+            given.get(yearless[b], f"{year}-w{yearless[b]:02}") if b in yearless else b
+            for b in bounds
+        ]
+
+    def _data_rows(self, rows: list[Row], reading: times.Reading) -> list[Row]:
+        """Without tags, units, repeated headers, totals and footnotes."""
+        if self._data.is_line_list:
+            return self._dated_cases(rows, reading)
+        kept, table = [], self._table
+        parts = {(row.group, row.label) for row in rows if not row.record.is_total}
+        for row in rows:
+            # A row that says "Total" in another column is one only beside rows that it adds up.
+            is_total = row.record.is_total and (row.group, row.label) in parts
+            if row.label in reading.days and not is_total:
+                kept.append(row)
+            elif self._is_header(row) or row.record.is_total or _NOT_A_TIME.search(row.label):
+                table.skip(row.line, "tags, totals and repeated headers")
+            elif self._is_prose(row) or (not row.label and row is rows[-1]):
+                table.skip(row.line, "rows with no time")
+            elif self._is_spare_week(row, reading):
+                table.skip(row.line, "a week 53 that its year does not have")
+            else:
+                raise self._not_a_time(row, rows, reading)
+        return kept
+
+    def _dated_cases(self, rows: list[Row], reading: times.Reading) -> list[Row]:
+        """The rows of a line list that can be counted."""
+        kept, undated = [], []
+        labels = {row.label for row in rows}
+        codes = {x for x in labels if self._values.is_missing(x) or not re.search(r"\d", x)}
+        for row in rows:
+            is_code = row.label in codes or any(map(is_blank, row.record.time))
+            if row.label in reading.days and not is_code:
+                kept.append(row)
+            elif (
+                self._is_header(row)
+                or _TOTAL_OR_TAG.search(row.label)
+                or (row.record.is_total and not re.search(r"\d\D+\d", row.label))
+            ):
+                self._table.skip(row.line, "tags, totals and repeated headers")
+            elif row.record.is_note and (len(row.label) > 30 or ": " in row.label):
+                self._table.skip(row.line, "rows with no time")
+            elif is_code:
+                undated.append(row.line)
+            else:
+                raise self._not_a_time(row, rows, reading)
+        if undated:
+            self._table.warn(
+                f"{len(undated)} of {len(undated) + len(kept)} rows have no time, "
+                f"so they are not counted ({on_lines(undated)})."
+            )
+        return kept
+
+    def _is_header(self, row: Row) -> bool:
+        return bool(row.label) and row.label == " ".join(map(key, self._data.time))
+
+    def _is_prose(self, row: Row) -> bool:
+        """Of a row with no readable time: whether it has no value to lose either."""
+        if self._values.is_missing(row.value):
+            return True
+        if numbers.is_number(row.value):
+            return False
+        has_digits = re.search(r"\d", str(row.value)) and re.search(r"\d", row.label)
+        return not has_digits or len(row.label) > 30
+
+    def _is_spare_week(self, row: Row, reading: times.Reading) -> bool:
+        """Whether it is a week 53 that does not exist, and holds 0 or is not selected."""
+        week_52 = self._week_52_before(row.label, reading)
+        if week_52 is None:
+            return False
+        first, last = self.limits(reading)
+        return _is_zero(row) or not first <= week_52 + 1 <= last
+
+    def _week_52_before(self, label: str, reading: times.Reading) -> float | None:
+        if reading.unit != "week" or not _is_week_53(label):
+            return None
+        year, _ = times.week_of(label, bare=True) or (None, 0)
+        before = f"{year}-w52"
+        same = next(r for r in times.week_readings([before], self._data) if r.name == reading.name)
+        return same.days.get(before)
+
+    def _not_a_time(self, row: Row, rows: list[Row], reading: times.Reading) -> ConfigError:
+        fix = f"The others are {reading.name}. Correct it, or set date_format or weeks."
+        if reading.unit == "week" and _is_week_53(row.label):
+            fix = f"In {reading.name} that year has 52. Check 'weeks', or move its cases."
+        elif 2 * sum(other.label in reading.days for other in rows) < len(rows):
+            fix = "Give its layout with date_format, such as '%d/%m/%Y', or check 'time'."
+        return self._table.error(self._line(row), f"'{row.label}' is not a time", fix)
+
+
+def _as_week(label: str) -> str:
+    return f"w{label}" if label.isdigit() else label
+
+
+def _is_week_53(label: str) -> bool:
+    week = times.week_of(label, bare=True) if "53" in label else None
+    return week is not None and week[1] == 53
+
+
+def _is_zero(row: Row) -> bool:
+    return any(numbers.number(row.value, mark) == 0 for mark in ".,")

@@ -1,0 +1,1 @@
+"""R0, equilibria, periodic solutions and bifurcations."""

@@ -1,0 +1,1 @@
+"""Equilibria, their stability, and the disease-free state."""

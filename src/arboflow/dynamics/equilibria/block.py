@@ -1,0 +1,206 @@
+"""The stable, non-negative rest points of one block of equations."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arboflow.expression.calculus import jacobian, kink_distances
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import Expr, dependents, evaluate, magnitudes, names, walk
+
+_NEWTON_STEPS = 100
+_FLOW_STEPS = 5_000
+
+
+class Block:
+    """`equations[x]` is x's rate of change or, for x in `totals`, the total that fixes x."""
+
+    def __init__(self, equations: Mapping[str, Expr], totals: Sequence[str] = ()) -> None:
+        self.unknowns, self.equations = list(equations), list(equations.values())
+        self.others = [name for name in names(self.equations) if name not in equations]
+        self.fixed = np.array([name in totals for name in equations])
+        self.has_kinks = any(map(kink_distances, walk(self.equations)))
+        self.free = [name for name in equations if name not in totals]
+        position = {name: i for i, name in enumerate(equations)}
+        rows = jacobian(self.equations, self.unknowns)
+        slopes = [slope for row in rows for slope in row.values()]
+        self._rows = [i for i, row in enumerate(rows) for _ in row]
+        self._columns = [position[name] for row in rows for name in row]
+        self.slopes = dict(zip(zip(self._rows, self._columns, strict=True), slopes, strict=True))
+        self.linear = position.keys().isdisjoint(names(slopes))
+        outputs = [*self.equations, *magnitudes(self.equations), *slopes]
+        self._function = Compiled(outputs, [*self.unknowns, *self.others])
+
+    def stable_points(self, known: Mapping[str, float], guess: Array | None) -> list[Array]:
+        """Every one, by formulas if there are any; else those that a search finds."""
+        size = len(self.unknowns)
+        if self.linear:
+            return self.polished(np.zeros((1, size)), known)
+        if self.formulas:
+            starts = np.reshape(evaluate(self.formulas, known), (-1, size))
+            if np.isfinite(starts).all() and (sure := self.polished(np.maximum(starts, 0), known)):
+                return sure
+        found = self.polished(
+            np.vstack([self.starts(), *([] if guess is None else [guess])]), known
+        )
+        if (not found or size > 4) and not self.fixed.any():
+            origins = [np.ones(size), *([] if guess is None else [guess])]
+            found = self.polished(
+                np.array(found + [self.reached(x, known) for x in origins]), known
+            )
+        return found
+
+    @cached_property
+    def formulas(self) -> list[Expr]:
+        """For each root in turn, each unknown."""
+        from arboflow.symbolic.root_formulas import root_formulas
+
+        return [x for root in root_formulas(self.equations, self.unknowns) or () for x in root]
+
+    def starts(self) -> Array:
+        size, random = len(self.unknowns), np.random.default_rng(0)
+        count = 60 if size <= 30 else 6
+        mixed = 10 ** (random.uniform(-2, 9, (count, 1)) + random.uniform(-1, 1, (count, size)))
+        mixed[::2] *= random.random(mixed[::2].shape) < 0.6  # some species may be absent
+        return np.vstack([np.outer([0, *np.geomspace(1e-6, 1e12, 10)], np.ones(size)), mixed])
+
+    def polished(self, starts: Array, known: Mapping[str, float]) -> list[Array]:
+        """The distinct stable rest points that Newton's method reaches from `starts`."""
+        distinct: list[Array] = []
+        points = self.roots(starts, known)
+        while len(points):
+            distinct.append(points[0])
+            points = points[(np.abs(points - points[0]) > 1e-7 * points[0]).any(axis=1)]
+        growth = self.growths(self.spectra(np.array(distinct), known))
+        stable = [point for point, rate in zip(distinct, growth, strict=True) if rate < 0]
+        # At a threshold itself, such as a basic offspring number of exactly 1, nothing decays.
+        neutral = [point for point, rate in zip(distinct, growth, strict=True) if rate == 0]
+        one_point = len(neutral) == 1 or (bool(neutral) and np.max(neutral) < 1e-4)
+        return stable or ([min(neutral, key=np.max)] if one_point else [])
+
+    def reached(self, start: Array, known: Mapping[str, float]) -> Array:
+        """Where the equations lead from `start` in the long run."""
+        from scipy.integrate import LSODA
+
+        size, others = len(start), [known[name] for name in self.others]
+
+        def rates(_: float, x: Array) -> list[float]:
+            return self._function(np.maximum(x, 0).tolist() + others)[:size]
+
+        solver = LSODA(rates, 0, start, 1e12, rtol=1e-9, atol=1e-20 * (start.max() or 1))
+        for _ in range(_FLOW_STEPS):
+            if solver.status != "running" or not np.abs(solver.y).max() < 1e100:
+                break
+            with warnings.catch_warnings():  # where it gives up is still a start for Newton
+                warnings.simplefilter("ignore", UserWarning)
+                solver.step()
+        return np.where(solver.y > 1e-18 * solver.y.max(), solver.y, 0)
+
+    def evaluate(self, points: Array, known: Mapping[str, Any]) -> tuple[Array, Array, Array]:
+        """For each point: the equations' values, their sizes and their Jacobian."""
+        size = len(self.unknowns)
+        inputs = [*points.T, *(known[name] for name in self.others)]
+        outputs = self._function.over(inputs, (len(points),)).T
+        matrices = np.zeros((len(points), size, size))
+        matrices[:, self._rows, self._columns] = outputs[:, 2 * size :]
+        return outputs[:, :size], outputs[:, size : 2 * size], matrices
+
+    def roots(self, points: Array, known: Mapping[str, float], signed: bool = False) -> Array:
+        return self.newton(points, known, signed)[1]
+
+    def newton(
+        self, points: Array, known: Mapping[str, Any], signed: bool = False
+    ) -> tuple[NDArray[np.intp], Array]:
+        """From all starts at once: which reach a root, and where.
+
+        Unless `signed`, states stop at 0. Each of `known` is one value, or one for each start.
+        """
+        roots, reached, starts = [], [], np.arange(len(points))
+        own = [name for name in self.others if np.ndim(known[name])]
+        settled: Any = np.zeros(len(points), dtype=bool)
+        for _ in range(_NEWTON_STEPS):
+            values, sizes, matrices = self.evaluate(points, known)
+            with np.errstate(all="ignore"):
+                usable = np.isfinite(values).all(axis=1) & np.isfinite(matrices).all(axis=(1, 2))
+                at_rest = usable & (np.abs(values) <= 1e-10 * sizes).all(axis=1)
+                settled |= usable & ~values.any(axis=1)
+                roots.append(points[settled & at_rest])
+                reached.append(starts[settled & at_rest])
+                usable &= ~settled
+                usable[usable] = np.linalg.slogdet(matrices[usable]).sign != 0
+                if not usable.any():
+                    break
+                old, starts = points[usable], starts[usable]
+                known = {**known, **{name: known[name][usable] for name in own}} if own else known
+                points = old - np.linalg.solve(matrices[usable], values[usable, :, None])[..., 0]
+                points[(np.abs(points) if signed else points) < 1e-13 * np.abs(old)] = 0
+                settled = (np.abs(points - old) <= 1e-9 * np.abs(points)).all(axis=1)
+        return np.concatenate(reached), np.concatenate(roots)
+
+    def _reduced_jacobians(self, points: Array, known: Mapping[str, Any]) -> Array:
+        """Of the `free` states, with the totals held fixed."""
+        # max(I, 0) at I = 0 takes the side on which I can lie.
+        matrices, fixed = (
+            self.evaluate(_inside(points) if self.has_kinks else points, known)[2],
+            self.fixed,
+        )
+        if self.has_kinks:
+            matrices[np.abs(matrices) < 1e-80] = 0
+        if not fixed.any():
+            return matrices
+        free, totals = matrices[:, ~fixed], matrices[:, fixed]
+        return np.asarray(free[..., ~fixed] - free[..., fixed] @ totals[..., ~fixed])
+
+    def on_kink(self, point: Array, known: Mapping[str, float]) -> bool:
+        """Whether the Jacobian differs on two sides of `point` that are both non-negative.
+
+        That includes a jump in the rates as a state leaves 0, as with where(I > 0, c, 0).
+        """
+        if not self.has_kinks:
+            return False
+        rates, sizes, _ = self.evaluate(_inside(point)[None], known)
+        if (np.abs(rates) > 1e-9 * sizes + 1e-60).any():
+            return True
+        varying = dependents(self.equations, self.unknowns)
+        gaps = [gap for e in walk(self.equations) if e in varying for gap in kink_distances(e)]
+        here = {**known, **dict(zip(self.unknowns, _inside(point).tolist(), strict=True))}
+        pairs = zip(evaluate(gaps, here), evaluate(magnitudes(gaps), here), strict=True)
+        return any(abs(gap) <= 1e-12 * size for gap, size in pairs)
+
+    def spectra(self, points: Array, known: Mapping[str, Any]) -> NDArray[Any]:
+        """For each point, the eigenvalues with totals held fixed; just -1 if they fix all."""
+        if not self.free or not len(points):
+            return np.full((len(points), 1), -1.0)
+        return _eigenvalues(self._reduced_jacobians(points, known))
+
+    def growths(self, spectra: NDArray[Any]) -> Array:
+        """The greatest real part in each of `spectra`; 0 if it is within rounding."""
+        growth = spectra.real.max(axis=1)
+        clear = np.abs(growth) > 1e-12 * np.abs(spectra).max(axis=1)
+        # A singular linear block has a continuum.
+        return np.where(clear, growth, float(self.linear))
+
+
+def are_stiff(spectra: NDArray[Any]) -> NDArray[np.bool_]:
+    """For each row of eigenvalues: whether they lie so far apart that floats lose the slowest."""
+    speeds = np.abs(spectra)
+    return np.asarray(speeds.min(axis=1) < 1e-6 * speeds.max(axis=1))
+
+
+def _eigenvalues(matrices: Array) -> NDArray[Any]:
+    """LAPACK's set-up for each small matrix would be most of the cost of a sample's R0."""
+    if matrices.shape[1] != 2:
+        return matrices[:, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(matrices)
+    (a, b), (c, d) = matrices.transpose(1, 2, 0)
+    root = np.sqrt(((a - d) ** 2 + 4 * b * c).astype(complex))
+    return np.asarray(np.stack([a + d + root, a + d - root], axis=1) / 2)
+
+
+def _inside(point: Array) -> Array:
+    return np.where(point == 0, 1e-150, point)

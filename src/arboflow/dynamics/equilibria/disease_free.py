@@ -1,0 +1,332 @@
+"""The disease-free state: given, solved for, or fixed by a conserved total."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from arboflow.core.errors import ConfigError, listed
+from arboflow.dynamics.equilibria.block import Block, are_stiff
+from arboflow.dynamics.equilibria.refinement import PreciseBlock
+from arboflow.expression.blocks import blocks, dependencies
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import (
+    ZERO,
+    Expr,
+    build,
+    evaluate,
+    magnitudes,
+    names,
+    number,
+    substitute,
+    symbol,
+)
+from arboflow.expression.precise import Constants
+from arboflow.model.conserved import ConservedTotals, Totals, echelon, named_totals
+from arboflow.model.populations import Populations, populations
+from arboflow.model.study import Scenario, Study
+
+
+class Unsettled(ConfigError):
+    """The equations and `initial` do not single out one disease-free state."""
+
+    def __init__(self, cause: str, states: list[str], also: str = "") -> None:
+        fix = f"Give {listed(states)} under 'disease_free', in the study or the model{also}."
+        super().__init__(cause, fix)
+
+
+@dataclass
+class DiseaseFree:
+    values: dict[str, float]  # NaN for a count that never stops growing
+    # What holds at this state, for derivatives and closed forms: the equations that are 0,
+    # in the order they were solved, and the expressions for the other symbols in them.
+    blocks: list[Block]
+    known: dict[str, Expr]
+    totals: Totals
+    notes: list[str] = field(default_factory=list)
+    is_unique: bool = True  # no other state is stable without disease
+    is_stiff: bool = False  # it had to be solved for in high precision
+    # Other parameter values give these same notes and `known`, if these keep their signs.
+    signs: list[Expr] = field(default_factory=list)
+    start: dict[str, float] | None = None  # the initial values, with everyone susceptible
+    restless: list[str] = field(default_factory=list)  # given, and not at rest
+
+
+class DiseaseFreeSolver:
+    """`relevant` are the states on which R0 depends. `averaged` rates replace those in t."""
+
+    def __init__(
+        self, study: Study, relevant: list[str], averaged: Mapping[str, Expr] | None = None
+    ) -> None:
+        self._study, self._relevant = study, relevant
+        equations = list(study.model.rates.values())
+        zeros = dict.fromkeys(study.model.infected, ZERO)
+        self.rates = dict(zip(study.model.states, substitute(equations, zeros), strict=True))
+        self._with_disease = {
+            s
+            for s, rate in zip(study.model.states, equations, strict=True)
+            if rate is not self.rates[s]
+        }
+        self.rates |= averaged or {}
+        self._given = {
+            s: study.model.inline(x) for s, x in study.model.disease_free.items() if s not in zeros
+        }
+        used = {*names(equations), *relevant, *self._given}
+        uninfected = [state for state in study.model.states if state not in zeros]
+        # A running count, of deaths say, has no rest value, and nothing waits on it.
+        self._tallies = [s for s in uninfected if s not in used and self.rates[s] is not ZERO]
+        self._kept = [state for state in uninfected if state not in self._tallies]
+        self._unknown = [state for state in self._kept if state not in self._given]
+        rates = [self.rates[state] for state in uninfected]
+        self._parameters = [name for name in names(rates) if name not in self.rates]
+        self._conserved = ConservedTotals([self.rates[state] for state in self._kept], self._kept)
+        self._precise = lru_cache(maxsize=64)(PreciseBlock)
+        self._blocks = lru_cache(maxsize=8)(self._split)
+        self._scenario: Scenario | None = None
+        self._initial: dict[str, Expr] | None = None
+        self._known_populations: Populations | None = None
+        self._last: tuple[str, list[str], list[float], DiseaseFree] | None = None
+
+    def solve(self, scenario: Scenario, values: Mapping[str, float]) -> DiseaseFree:
+        # Most parameters that are swept, such as transmission rates, leave this state alone.
+        if self._last and self._last[0] == scenario.name:
+            _, read, old, result = self._last
+            if [values[name] for name in read] == old:
+                return result
+        if scenario is not self._scenario:
+            self._scenario, self._known_populations = scenario, None
+            self._initial = self._study.initial_exprs(scenario)
+        initial = self._initial
+        result = self._solve(initial, Constants(values, self._study.spelt_out(scenario, values)))
+        read = [*self._parameters, *names([*self._given.values(), *(initial or {}).values()])]
+        self._last = scenario.name, read, [values[name] for name in read], result
+        return result
+
+    @property
+    def unknowns(self) -> list[str]:
+        """The states that are solved for."""
+        return self._unknown
+
+    @property
+    def _populations(self) -> Populations:
+        assert self._scenario is not None
+        self._known_populations = self._known_populations or populations(
+            self._study, self._scenario
+        )
+        return self._known_populations
+
+    def _find_totals(self, constants: Constants) -> tuple[Totals, set[str]]:
+        """The totals that fix an unknown state, and every state that is part of any total."""
+        weights = self._conserved.weights(constants) if self._unknown else np.empty((0, 0))
+        if not len(weights):
+            return (), set()
+        position = {state: i for i, state in enumerate(self._kept)}
+        preferred = sorted(self._unknown, key=lambda s: s not in self._populations.susceptible)
+        rows = echelon(weights, [position[state] for state in (*preferred, *self._given)])
+        found = named_totals(rows, self._kept)
+        closed = {state for _, weights in found for state, _ in weights}
+        return tuple(total for total in found if total[0] not in self._given), closed
+
+    def _split(self, totals: Totals) -> list[Block]:
+        equations = {state: self.rates[state] for state in self._unknown}
+        for pivot, weights in totals:
+            held = [number(w) * symbol(state) for state, w in weights if state in equations]
+            equations[pivot] = build("add", *held) - symbol(size_of(pivot))
+        pivots = [pivot for pivot, _ in totals]
+        groups = [[self._unknown[i] for i in group] for group in blocks(dependencies(equations))]
+        return [Block({state: equations[state] for state in group}, pivots) for group in groups]
+
+    def _solve(self, initial: dict[str, Expr] | None, constants: Constants) -> DiseaseFree:
+        values = constants.values
+        totals, closed = self._find_totals(constants)
+        result = DiseaseFree({}, self._blocks(totals), dict(self._given), totals)
+        placed = self._placed(totals, closed, initial, values, result) if totals else {}
+        for pivot, weights in totals:
+            held = [number(w) * placed[state] for state, w in weights if state in placed]
+            result.known[size_of(pivot)] = build("add", *held)
+        known = {**values, **_evaluated(result.known, values)}
+        start = result.start = _evaluated(initial | placed, values) if initial else None
+        self._solve_blocks(result, known, start, constants.derived)
+        known |= dict.fromkeys(self._study.model.infected, 0.0)
+        restless = result.restless = self._moving(list(self._given), known)
+        rates = [self.rates[state] for state in self._given]
+        result.signs += [
+            build("max", ZERO, build("abs", rate) - number(1e-9) * size)
+            for rate, size in zip(rates, magnitudes(rates), strict=True)
+        ]
+        if restless:
+            result.notes.append(restless_note(restless))
+        result.values = {state: known.get(state, math.nan) for state in self._study.model.states}
+        result.values |= self._tally_values(known, _evaluated(initial or {}, values))
+        return result
+
+    def _solve_blocks(
+        self,
+        result: DiseaseFree,
+        known: dict[str, float],
+        start: dict[str, float] | None,
+        derived: Mapping[str, Expr],
+    ) -> None:
+        reached: dict[str, float] | None = None
+        for block in result.blocks:
+            guess = np.array([start[state] for state in block.unknowns]) if start else None
+            points = block.stable_points(known, guess)
+            if len(block.free) > 1 and (
+                not points or are_stiff(block.spectra(np.array(points), known)).any()
+            ):
+                starts = np.ones((1, len(block.unknowns))) if block.linear else block.starts()[:11]
+                precise = self._precise(block).stable_points(
+                    np.array([*points, *starts]), Constants(known, derived)
+                )
+                points, result.is_stiff = precise or points, result.is_stiff or bool(precise)
+            if len(points) > 1 and start:
+                reached = reached or self._reached(known, start)
+                end = np.array([reached[state] for state in block.unknowns])
+                near = [
+                    p for p in points if np.abs(p - end).max() <= 1e-4 * max(map(np.max, points))
+                ]
+                if len(near) == 1:
+                    result.notes.append(several_note(block.unknowns))
+                    points, result.is_unique = near, False
+            if len(points) != 1:
+                found = (
+                    "several stable rest states" if points else "no stable, non-negative rest state"
+                )
+                also = ", or give 'initial'" if points and not start else ""
+                cause = f"without disease, the equations of {listed(block.unknowns)} have {found}"
+                raise Unsettled(cause, block.unknowns, also)
+            known.update(zip(block.unknowns, points[0].tolist(), strict=True))
+
+    def _reached(self, known: Mapping[str, float], start: dict[str, float]) -> dict[str, float]:
+        whole = Block({state: self.rates[state] for state in self._unknown})
+        end: Array = whole.reached(np.array([start[state] for state in self._unknown]), known)
+        return dict(zip(self._unknown, end.tolist(), strict=True))
+
+    def _placed(
+        self,
+        totals: Totals,
+        closed: set[str],
+        initial: dict[str, Expr] | None,
+        values: Mapping[str, float],
+        result: DiseaseFree,
+    ) -> dict[str, Expr]:
+        """A state without disease that has the right totals: each population is susceptible."""
+        notes = result.notes
+        columns: dict[str, dict[str, float]] = {}
+        for pivot, weights in totals:
+            for state, weight in weights:
+                columns.setdefault(state, {})[pivot] = weight
+        placed: dict[str, Expr] = {}
+        for group in self._populations.groups:
+            held = [state for state in group if state in columns and state not in self._given]
+            susceptible = [state for state in group if state in self._populations.susceptible]
+            placed |= dict.fromkeys((s for s in group if s in self._unknown and held), ZERO)
+            # A population with births of its own sets its own size.
+            if not held or closed.isdisjoint(susceptible):
+                continue
+            takers = [state for state in susceptible if state not in self._given]
+            if initial is None and takers:
+                cause = f"the total of {listed(group)} is conserved, and nothing gives its size"
+                raise Unsettled(cause, takers, ", or give 'initial'")
+            takers = takers or held
+            remainder = self._remainder(group, initial, values, result) if initial else ZERO
+            if remainder is not ZERO and any(
+                columns.get(s) != columns.get(takers[0]) for s in takers
+            ):
+                cause = (
+                    f"the total of {listed(group)} is conserved, and could rest in {listed(takers)}"
+                )
+                raise Unsettled(cause, takers)
+            placed[takers[0]] = remainder
+        outside = self._uncounted(initial, values, result) if initial else []
+        if outside and any(expr is not ZERO for expr in placed.values()):
+            notes.append(f"The initial {listed(outside)} is not counted in any conserved total.")
+        for state in columns:
+            if state not in placed and state not in self._given:
+                if initial is None and state in self._relevant:
+                    cause = f"without disease {state} is conserved, and nothing gives its size"
+                    raise Unsettled(cause, [state], ", or give 'initial'")
+                placed[state] = initial[state] if initial else ZERO
+                if state in self._relevant and self._changes_with_disease(state):
+                    notes.append(f"{state} is taken at its initial value.")
+        return placed
+
+    def _uncounted(
+        self, initial: dict[str, Expr], values: Mapping[str, float], result: DiseaseFree
+    ) -> list[str]:
+        """States that start above 0 and that disease alone moves, yet are in no population."""
+        placed = {*self._populations.counts, *self._given}.union(*self._populations.groups)
+        loose = [
+            s for s in self._study.model.states if s not in placed and self._changes_with_disease(s)
+        ]
+        result.signs += [initial[state] for state in loose]
+        first = _evaluated({state: initial[state] for state in loose}, values)
+        return [state for state in loose if first[state] and state not in self._relevant]
+
+    def _changes_with_disease(self, state: str) -> bool:
+        return state in self._with_disease
+
+    def _remainder(
+        self,
+        group: list[str],
+        initial: dict[str, Expr],
+        values: Mapping[str, float],
+        result: DiseaseFree,
+    ) -> Expr:
+        total = build("add", *(initial[state] for state in group))
+        given = [state for state in group if state in self._given]
+        remainder = total - build("add", *(self._given[state] for state in given))
+        size, left = evaluate([total, remainder], values)
+        result.signs += [remainder + number(side) * total for side in (-1e-12, 1e-12)]
+        if left < -1e-12 * size:
+            result.notes.append(
+                f"The disease-free value of {listed(given)} exceeds the initial total."
+                if given
+                else f"The initial total of {listed(group)} is negative, and is taken as 0."
+            )
+        return remainder if left > 1e-12 * size else ZERO
+
+    def _moving(self, states: list[str], known: Mapping[str, float]) -> list[str]:
+        rates = [self.rates[state] for state in states]
+        pairs = zip(states, evaluate(rates, known), evaluate(magnitudes(rates), known), strict=True)
+        return [state for state, rate, size in pairs if not abs(rate) <= 1e-9 * size]
+
+    def _tally_values(
+        self, known: Mapping[str, float], initial: dict[str, float]
+    ) -> dict[str, float]:
+        """Of counts that have stopped: 0, unless the whole population has ended in one."""
+        moving = self._moving(self._tallies, known)
+        stopped = {state: 0.0 for state in self._tallies if state not in moving}
+        for group in self._populations.groups if stopped else ():
+            sinks = [state for state in group if state in stopped]
+            if not any(known.get(state) for state in group):
+                total = sum(initial[state] for state in group) if initial else math.nan
+                fed = self._moving(sinks, {**known, **initial})
+                stopped |= dict.fromkeys(fed, total if len(fed) == 1 else math.nan)
+        return stopped
+
+
+def several_note(states: list[str]) -> str:
+    return (
+        f"Several disease-free states are stable in {listed(states)}; "
+        "R0 uses the one reached from the initial values."
+    )
+
+
+def restless_note(states: list[str]) -> str:
+    return (
+        f"The given disease-free state is not at rest in {listed(states)}; "
+        "R0 is computed there all the same."
+    )
+
+
+def size_of(pivot: str) -> str:
+    return f"total of {pivot}"  # no user's name has a space
+
+
+def _evaluated(exprs: Mapping[str, Expr], values: Mapping[str, float]) -> dict[str, float]:
+    return dict(zip(exprs, evaluate(list(exprs.values()), values), strict=True))

@@ -1,0 +1,75 @@
+"""An equilibrium as formulas in the parameters, where they are small."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from arboflow.core.errors import ConfigError
+from arboflow.dynamics.equilibria.finder import Equilibria, Equilibrium
+from arboflow.expression.graph import evaluate, magnitudes, substitute
+from arboflow.model.study import Study
+from arboflow.symbolic.algebra import Algebra, NoClosedForm, as_text, budget
+from arboflow.symbolic.elimination import eliminate
+
+_MOST_STATES = 10
+_LONGEST = 700
+_MOST_WORK = 20_000
+_MOST_DERIVATIONS = 6
+
+
+class EquilibriumFormulas:
+    """Reuses the formulas of an earlier scenario wherever they give the numbers."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._tries_left = study, _MOST_DERIVATIONS
+        self._found: list[tuple[object, dict[str, str]]] = []
+
+    def of(
+        self, found: Equilibria, point: Equilibrium, values: Mapping[str, float]
+    ) -> dict[str, str]:
+        """A formula for each state, or none."""
+        for totals, texts in self._found:
+            if totals == found.totals and self._gives(texts, point, values):
+                return texts
+        if self._tries_left <= 0 or found.block is None or len(found.block.unknowns) > _MOST_STATES:
+            return {}
+        self._tries_left -= 1
+        states = found.block.unknowns
+        algebra = Algebra({**values, **point.values})
+        equations = substitute(found.block.equations, found.known)
+        try:
+            with budget(_MOST_WORK):
+                solved = eliminate(
+                    algebra, algebra.convert(equations), [*map(algebra.symbol, states)]
+                )
+        except NoClosedForm:
+            self._tries_left -= 1  # its like will fail too
+            return {}
+        texts = {state: as_text(solved[algebra.symbol(state)]) for state in states}
+        if max(map(len, texts.values())) > _LONGEST or not self._gives(texts, point, values):
+            return {}
+        # It must still be an equilibrium nearby, and not only at these values.
+        random = np.random.default_rng(0)
+        nearby = {name: x * random.uniform(0.9999, 1.0001) for name, x in values.items()}
+        nearby |= {state: self._study.value(text, nearby) for state, text in texts.items()}
+        pairs = zip(
+            evaluate(equations, nearby), evaluate(magnitudes(equations), nearby), strict=True
+        )
+        if not all(abs(rate) <= 1e-8 * size for rate, size in pairs):
+            return {}
+        self._found.append((found.totals, texts))
+        return texts
+
+    def _gives(
+        self, texts: dict[str, str], point: Equilibrium, values: Mapping[str, float]
+    ) -> bool:
+        try:
+            numbers = {state: self._study.value(text, values) for state, text in texts.items()}
+        except (ConfigError, KeyError):  # SymPy wrote something that config cannot say
+            return False
+        return all(
+            math.isclose(x, point.values[state], rel_tol=1e-9) for state, x in numbers.items()
+        )

@@ -1,0 +1,150 @@
+"""The note for a time course that amplifies rounding errors, as a chaotic one does.
+
+The course is solved again with its states nudged by about the solver's own error. Where two such
+twins part, neither can be trusted, and nor can the course itself.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arboflow.core.errors import ConfigError
+from arboflow.dynamics.amplification import HARMLESS_GROWTH, may_amplify
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import symbol
+from arboflow.expression.parser import parse
+from arboflow.model.parameter_sets import ParameterSets
+from arboflow.model.study import Scenario, Study
+from arboflow.model.timeline import Change
+from arboflow.solve.solver import Solver
+from arboflow.solve.system import Request
+
+_ERROR = 1e-9  # the relative error that the less exact engine gathers over many steps
+# As shares of a state's largest value: what is promised, and what a printed table would show.
+_PROMISED, _VISIBLE = 1e-6, 1e-4
+_ROWS = 400
+_NUDGES = 8  # at even times, since an early error may die out before the chaos begins
+_MOST_NUDGED_STATES = 50
+_FEWEST_SAMPLES, _MOST_SAMPLES = 3, 9
+
+
+class ErrorGrowth:
+    """Tests the time courses of one setup. Nothing is compiled until a solve is needed."""
+
+    def __init__(self, study: Study) -> None:
+        assert study.time is not None
+        self._study, self._time = study, study.time
+        self._last_engine = ""
+
+    def of_course(self, scenario: Scenario, times: Array, states: Array) -> list[str]:
+        """The note, if any, for a scenario whose `states` are known by output time and state."""
+        values = self._study.values(scenario)
+        if not may_amplify(self._study, scenario, values, times, states):
+            return []
+        return self._compare_twins(scenario, values, times, states)
+
+    def of_sensitivities(self, scenario: Scenario, relative: ArrayLike) -> list[str]:
+        """The note, if any, for a scenario with these `relative` sensitivities.
+
+        While they are all small, so is the growth of errors, and no solve is needed.
+        """
+        if (np.abs(relative) < HARMLESS_GROWTH).all():
+            return []
+        states = self._solved(scenario, self._study.values(scenario), 0.0)
+        return self.of_course(scenario, self._solver.times, states)
+
+    def of_samples(
+        self, scenario: Scenario, varied: Sequence[str], points: Array
+    ) -> tuple[int, str] | None:
+        """The position and note of a sample that is sensitive, if one of those tested is.
+
+        `points` has a row of the `varied` parameters' values for each sample. A few are tested,
+        and more if one of those is in doubt, or if they run on `taylor`, where they cost little.
+        """
+        sets = ParameterSets(self._study, scenario, varied)
+        times, tested, in_doubt = self._solver.times, set[int](), False
+        for size in (_FEWEST_SAMPLES, _MOST_SAMPLES):
+            spread = np.linspace(0, len(points) - 1, size).astype(int).tolist()
+            for sample in sorted(set(spread) - tested):
+                tested.add(sample)
+                values = dict(zip(sets.exprs, sets.at(*points[sample].tolist()), strict=True))
+                states = self._solved(scenario, values, 0.0)
+                if may_amplify(self._study, scenario, values, times, states):
+                    in_doubt = True
+                    if notes := self._compare_twins(scenario, values, times, states):
+                        return sample, notes[0]
+            if not in_doubt and self._last_engine != "taylor":
+                break
+        return None
+
+    def _compare_twins(
+        self, scenario: Scenario, values: dict[str, float], times: Array, states: Array
+    ) -> list[str]:
+        """A twin that fails is NaN, and so gives no note."""
+        largest, twin = np.abs(states).max(axis=0), self._solved(scenario, values, _ERROR)
+        _, rows, twin_rows = np.intersect1d(
+            self._rounded(times), self._rounded(self._solver.times), return_indices=True
+        )
+        # A state that is only the rounding error of the others has no digits to lose.
+        is_real = largest > 1e-14 * largest.max()
+        sizes = np.where(is_real, np.fmax(largest, np.abs(twin).max(axis=0)), np.inf)
+        if not (np.abs(states[rows] - twin[twin_rows]) > _VISIBLE * sizes).any():
+            return []
+        # The course may rest exactly on a switch, which any nudge throws. Two twins do not.
+        distances = (np.abs(twin - self._solved(scenario, values, 2 * _ERROR)) / sizes).max(axis=1)
+        if not (distances > _VISIBLE).any():
+            return []
+        time = self._solver.times[max(int(np.argmax(distances > _PROMISED)) - 1, 0)]
+        return [
+            f"The time course is sensitive beyond its printed digits from about t = {time:.4g}. "
+            "A change in the ninth digit of the states grows until it shows, as in chaos or near "
+            "an unstable equilibrium, and so may the solver's own error. Do not trust the digits "
+            "of later values, or of quantities and sensitivities that rest on them."
+        ]
+
+    def _solved(self, scenario: Scenario, values: dict[str, float], error: float) -> Array:
+        """By time and state, with nudges of the relative size `error`. NaN if it fails."""
+        nudged = replace(scenario, changes=[*scenario.changes, *self._nudges(error)])
+        row = [values[name] for name in self._study.parameters]
+        (course,) = self._solver.solve(nudged, np.array([row]))
+        if isinstance(course, ConfigError):
+            return np.full((len(self._solver.times), len(self._study.model.states)), np.nan)
+        self._last_engine = course.engine
+        return course.curves
+
+    def _nudges(self, error: float) -> list[Change]:
+        if not error:
+            return []
+        time, states = self._time, self._study.model.states
+        timing = {"start": time.start, "every": (time.end - time.start) / _NUDGES}
+        parsed = {role: parse(repr(value)) for role, value in timing.items()}
+        return [
+            # Uneven factors also disturb a course that is symmetric in two strains.
+            Change(
+                "multiply",
+                parsed | {"amount": parse(repr(1 + error * math.cos(2.4 * i)))},
+                state=state,
+            )
+            for i, state in enumerate(states[:: math.ceil(len(states) / _MOST_NUDGED_STATES)])
+        ]
+
+    @cached_property
+    def _solver(self) -> Solver:
+        """With some hundreds of rows, which fall on the study's own rows or between them."""
+        time = self._time
+        step, wanted = min(time.step, time.end - time.start), (time.end - time.start) / _ROWS
+        if step < wanted:
+            step *= math.floor(wanted / step)
+        else:
+            step /= math.ceil(step / wanted)
+        study = replace(self._study, time=replace(time, step=step))
+        return Solver(study, Request([symbol(state) for state in study.model.states]))
+
+    def _rounded(self, times: Array) -> Array:
+        return np.round((times - self._time.start) / (self._time.end - self._time.start), 11)

@@ -1,0 +1,123 @@
+"""Periodic equations followed through one period."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from arboflow.dynamics.equilibria.block import Block
+from arboflow.dynamics.periodic.seasons import Seasons
+from arboflow.expression.blocks import blocks, dependencies
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import TIME, ZERO, Expr, dependents, names, substitute, walk
+
+_TINY = 1e-280
+_WATCHED = np.linspace(0, 1, 17)
+
+
+class Lost(Exception):
+    """The equations cannot be followed from here, or lead to no cycle."""
+
+
+class Equations:
+    """Rates in t, compiled once for all parameter values."""
+
+    def __init__(self, rates: Mapping[str, Expr]) -> None:
+        states, exprs = list(rates), list(rates.values())
+        self.block = Block(rates)
+        self.constants = [name for name in names(exprs) if name not in (TIME, *rates)]
+        inputs = [TIME, *states, *self.constants]
+        self.function = Compiled(exprs, inputs)
+        moving = dependents(exprs, states)
+        self.jumps = any(e.op in ("select", "floor") and e.args[0] in moving for e in walk(exprs))
+        # States that feed each other, such as the stages of one species, and what else feeds them.
+        self.groups = blocks(dependencies(rates))
+        feeds: dict[int, Expr] = {}
+        for group in self.groups:
+            absent = {states[i]: ZERO for i in group}
+            feeds.update(zip(group, substitute([exprs[i] for i in group], absent), strict=True))
+        self.feeds = Compiled([feeds[i] for i in range(len(states))], inputs)
+
+    def by_group(self, sizes: Array) -> Array:
+        """Each state gets the greatest in its group. The last axis is the state."""
+        found = np.empty_like(sizes)
+        for group in self.groups:
+            found[..., group] = sizes[..., group].max(axis=-1, keepdims=True)
+        return found
+
+
+class Orbit:
+    def __init__(self, equations: Equations, seasons: Seasons, known: Mapping[str, float]) -> None:
+        self._equations, self._edges = equations, seasons.edges
+        self._constants = [known[name] for name in equations.constants]
+
+    def follow(self, start: Array, times: Array | None = None) -> tuple[Array, Array]:
+        """The state a period after `start`, and by time and state at `times` within it."""
+        edges = self._edges
+        times = np.empty(0) if times is None else np.clip(times, edges[0], edges[-1])
+        path, pieces = np.empty((len(times), len(start))), np.searchsorted(edges[1:-1], times)
+        for i, (first, last) in enumerate(pairwise(edges)):
+            shares = np.arcsin(np.sqrt((times[pieces == i] - first) / (last - first))) * 2 / np.pi
+            start, path[pieces == i] = self._stretch(
+                start, (first, last), (0, 1), shares.clip(0, 1)
+            )
+        return start, path
+
+    def _stretch(
+        self, start: Array, piece: tuple[float, float], span: tuple[float, float], shares: Array
+    ) -> tuple[Array, Array]:
+        """A population that all but vanishes must return on time. So error is measured against
+        its size at the start, and a stretch in which it falls far below that is halved."""
+        equations, constants, (low, high) = self._equations, self._constants, span
+        first, length = piece[0], piece[1] - piece[0]
+        # This keeps to one side of a jump.
+        inset = min(4 * math.ulp(abs(first) + abs(piece[1])), length / 4)
+
+        def rates(x: Array, share: float) -> list[float]:
+            time = first + inset + (length - 2 * inset) * math.sin(math.pi / 2 * share) ** 2
+            speed = length * math.pi / 2 * math.sin(math.pi * share)
+            return [speed * rate for rate in equations.function([time, *x.tolist(), *constants])]
+
+        watched = np.minimum(low + (high - low) * _WATCHED, high)
+        times = first + length * np.sin(np.pi / 2 * watched[1:-1]) ** 2
+        feeds = np.abs(equations.feeds.over([times, *start, *constants], times.shape))
+        fed = np.where(np.isfinite(feeds), feeds, 0).max(axis=1) * (times[-1] - times[0])
+        fed, sizes = equations.by_group(fed), equations.by_group(np.abs(start))
+        sizes = np.maximum(sizes, fed)
+        stops, places = np.unique([*watched, *shares.clip(low, watched[-1])], return_inverse=True)
+        found = _integrated(rates, start, stops, np.where(sizes > 0, sizes, sizes.max() or 1))
+        least = np.maximum(equations.by_group(np.abs(found)).min(axis=0), fed)
+        if ((least >= 1e-6 * sizes) | (sizes < _TINY)).all() or high - low < 1e-9:
+            found[np.abs(found) < _TINY] = 0
+            return found[-1], found[places[len(watched) :]]
+        middle, path = (low + high) / 2, np.empty((len(shares), len(start)))
+        for half, inside in (((low, middle), shares <= middle), ((middle, high), shares > middle)):
+            start, path[inside] = self._stretch(start, piece, half, shares[inside])
+        return start, path
+
+
+def _integrated(
+    rates: Callable[[Array, float], list[float]], start: Array, stops: Array, sizes: Array
+) -> Array:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ODEintWarning)
+        found, report = odeint(
+            rates,
+            start,
+            stops,
+            rtol=2e-13,
+            atol=1e-18 * np.maximum(sizes, _TINY),
+            tcrit=stops[-1:],
+            h0=1e-6 * (stops[-1] - stops[0]),
+            hmax=1 / 32,
+            mxstep=50_000,
+            full_output=True,
+        )
+    if "successful" not in report["message"] or not np.abs(found).max() < 1e100:
+        raise Lost
+    return np.asarray(found)

@@ -1,0 +1,1 @@
+"""R0, its formula and indices, and Rt."""

@@ -1,0 +1,175 @@
+"""R0 for many parameter sets at once, the disease-free state included.
+
+One sample is worked out in full. Every other that is of the same kind, with the same conserved
+totals and the same zeros in F and V, then takes its notes and is computed on arrays.
+A periodic R0 is worked out in full for each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arboflow.dynamics.equilibria.block import Block, are_stiff
+from arboflow.dynamics.equilibria.disease_free import DiseaseFree, Unsettled
+from arboflow.dynamics.r0.next_generation import NextGeneration
+from arboflow.dynamics.r0.threshold import Threshold, groups_of
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import Expr, build, magnitudes, names
+from arboflow.model.conserved import net_terms
+from arboflow.model.study import Scenario
+
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+Columns = dict[str, Any]  # an array of each symbol's values, or one value for all
+
+_FEWEST = 4  # samples for which arrays are quicker
+_PATIENCE = 4  # samples in a row that are like no other
+_MOST_SEARCHED = 4  # unknowns
+_MOST_STARTS = 100_000
+
+
+class R0Batch:
+    def __init__(self, model: NextGeneration) -> None:
+        self._model = model
+        self._function = lru_cache(maxsize=64)(_function)
+        self._net_terms = lru_cache(maxsize=4)(lambda totals: net_terms(totals, model.solver.rates))
+
+    def of(
+        self, scenario: Scenario, batch: Array
+    ) -> Iterator[tuple[Indices, Array, list[str] | Unsettled]]:
+        """Groups of samples: their rows in `batch`, their R0, and their notes or why they fail."""
+        waiting, misses = np.arange(len(batch)), 0
+        while len(waiting):
+            try:
+                first = self._model.at(scenario, batch[waiting[0]].tolist())
+            except Unsettled as unsettled:
+                yield waiting[:1], np.array([np.nan]), unsettled
+                waiting = waiting[1:]
+                continue
+            state = None if self._model.is_periodic else first.disease_free
+            r0 = np.array([first.r0])
+            if len(waiting) > _FEWEST and misses < _PATIENCE and first.r0 >= 0 and state:
+                with np.errstate(all="ignore"):
+                    r0 = self._like(first, state, batch[waiting])
+                r0[0] = first.r0
+                misses = 0 if (r0[1:] >= 0).any() else misses + 1
+            done = np.flatnonzero(r0 >= 0) if len(r0) > 1 else np.array([0])
+            yield waiting[done], r0[done], first.notes
+            waiting = np.delete(waiting, done) if len(done) > 1 else waiting[1:]
+
+    def _like(self, first: Threshold, state: DiseaseFree, batch: Array) -> Array:
+        """NaN for a sample that is not clearly of the same kind as the first."""
+        model, count = self._model, len(batch)
+        known: Columns = dict(zip(model.study.parameters, np.array(batch.T), strict=True))
+        alike = np.isfinite(batch).all(axis=1) & state.is_unique
+        # What must vanish at any state: imported infection, and the change in a conserved total.
+        changes = self._net_terms(state.totals)
+        zeros = [expr for _, expr in model.sources] + [build("add", *terms) for terms in changes]
+        both = self._values([*zeros, *magnitudes(zeros)], known | model.anywhere, count)
+        alike &= (np.abs(both[: len(zeros)]) <= 1e-14 * both[len(zeros) :]).all(axis=0)
+        known |= zip(state.known, self._values([*state.known.values()], known, count), strict=True)
+        for block in state.blocks:
+            points = self._rest_points(block, state, known, count)
+            known |= zip(block.unknowns, points, strict=True)
+            alike &= np.isfinite(points).all(axis=0)
+        known |= dict.fromkeys(model.study.model.infected, 0.0)
+        signs = np.sign(self._values(state.signs, known, count))
+        values, sizes = np.split(model.entries.over([known[n] for n in model.inputs], (count,)), 2)
+        entries = np.where(np.abs(values) > 1e-14 * sizes, values, 0.0)
+        own = np.concatenate([first.f[model.cells[0]], first.v[model.cells[1]]])
+        alike &= (np.sign(entries) == np.sign(own)[:, None]).all(axis=0)
+        alike &= (signs == signs[:, :1]).all(axis=0) & np.isfinite(values).all(axis=0)
+        r0 = np.full(count, np.nan)
+        r0[alike] = self._radii(first, entries[:, alike])
+        return r0
+
+    def _values(self, exprs: Sequence[Expr], known: Columns, count: int) -> Array:
+        function, inputs = self._function(tuple(exprs))
+        return function.over([known[name] for name in inputs], (count,))
+
+    def _rest_points(self, block: Block, state: DiseaseFree, known: Columns, count: int) -> Array:
+        """By unknown and sample; NaN unless just one is stable."""
+        size = len(block.unknowns)
+        if all(np.ptp(known[name]) == 0 for name in block.others):
+            return np.repeat([[state.values[name]] for name in block.unknowns], count, axis=1)
+        starts = np.zeros((count, 1, size))
+        if block.linear:
+            return _only_stable(block, starts, known)
+        if block.formulas:
+            starts = self._values(block.formulas, known, count).T.reshape(count, -1, size)
+            whole = np.isfinite(starts).all(axis=(1, 2))
+            return np.where(whole, _only_stable(block, np.maximum(starts, 0), known), np.nan)
+        if size > _MOST_SEARCHED:
+            return np.full((size, count), np.nan)
+        shared = np.vstack([block.starts(), [state.values[name] for name in block.unknowns]])
+        starts, most = np.broadcast_to(shared, (count, *shared.shape)), _MOST_STARTS // len(shared)
+        parts = [slice(i, i + most) for i in range(0, count, most)]
+        return np.hstack([_only_stable(block, starts[p], _taken(known, block, p)) for p in parts])
+
+    def _radii(self, first: Threshold, entries: Array) -> Array:
+        model, size, count = self._model, len(first.f), entries.shape[1]
+        f, v = np.zeros((2, size, size, count))
+        f[model.cells[0]], v[model.cells[1]] = entries[: len(model.f)], entries[len(model.f) :]
+        if (first.v - np.diag(np.diag(first.v)) > 0).any():
+            return np.full(count, np.nan)
+        radii = np.zeros(count)
+        for group in groups_of(((first.f != 0) | (first.v != 0)).tobytes(), size):
+            cell = np.ix_(group, group)
+            entered = np.flatnonzero(first.f[cell].any(axis=1))
+            radii = np.maximum(radii, _radius(f[cell], v[cell], entered))
+        return radii
+
+
+def _function(exprs: tuple[Expr, ...]) -> tuple[Compiled, list[str]]:
+    return Compiled(exprs, names(exprs)), names(exprs)
+
+
+def _taken(known: Mapping[str, Any], block: Block, which: Any) -> Columns:
+    return {name: known[name][which] for name in block.others}
+
+
+def _only_stable(block: Block, starts: Array, known: Columns) -> Array:
+    """`starts` are by sample, start and unknown."""
+    count, each, size = starts.shape
+    owners = np.repeat(np.arange(count), each)
+    reached, points = block.newton(starts.reshape(-1, size), _taken(known, block, owners))
+    owners = owners[reached]
+    spectra = block.spectra(points, _taken(known, block, owners))
+    stable = block.growths(spectra) < 0
+    owners, points = owners[stable], points[stable]
+    result = np.full((count, size), np.nan)
+    result[owners] = points
+    rivals = (np.abs(result[owners] - points) > 1e-7 * points).any(axis=1)
+    result[owners[rivals | are_stiff(spectra[stable])]] = np.nan
+    return result.T
+
+
+def _radius(f: Array, v: Array, entered: Indices) -> Array:
+    """Of FV⁻¹, on the states that infection enters. The last axis is the sample.
+
+    No entry of V off its diagonal is positive. So infection ends just where every pivot is
+    positive, and the elimination then needs no exchange of rows.
+    """
+    size, own = len(v), np.einsum("iis->is", v).copy()
+    times = np.zeros((size, len(entered), v.shape[2]))  # the columns of V⁻¹
+    times[entered, np.arange(len(entered))] = 1
+    for i in range(size):
+        factors = v[i + 1 :, i] / v[i, i]
+        v[i + 1 :, i + 1 :] -= factors[:, None] * v[i, i + 1 :]
+        times[i + 1 :] -= factors[:, None] * times[i]
+    for i in reversed(range(size)):
+        times[i] = (times[i] - np.einsum("js,jes->es", v[i, i + 1 :], times[i + 1 :])) / v[i, i]
+    sound = ((own > 0) & (np.einsum("iis->is", v) > 1e-6 * own)).all(axis=0)
+    k = np.where(sound, np.einsum("ejs,jgs->egs", f[entered], times), 0.0)
+    if len(k) > 2:
+        radius = np.abs(np.linalg.eigvals(np.nan_to_num(k).transpose(2, 0, 1))).max(axis=1)
+    elif len(k) == 2:
+        radius = (k[0, 0] + k[1, 1] + np.sqrt((k[0, 0] - k[1, 1]) ** 2 + 4 * k[0, 1] * k[1, 0])) / 2
+    else:
+        radius = k.sum(axis=(0, 1))
+    return np.where(sound & np.isfinite(k).all(axis=(0, 1)), radius, np.nan)

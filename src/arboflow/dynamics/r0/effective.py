@@ -1,0 +1,164 @@
+"""Rt, the effective reproduction number, as the spectral radius of FV⁻¹ at the present state.
+
+F and V hold rates per head, so the infected states y obey dy/dt = (F - V)y exactly, and not only
+near the disease-free state. At an endemic equilibrium y is then a positive eigenvector of V⁻¹F
+with the eigenvalue 1, and by the Perron-Frobenius theorem Rt is 1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from arboflow.core.errors import listed
+from arboflow.dynamics.r0.matrices import infection_terms
+from arboflow.dynamics.r0.secants import Secants
+from arboflow.dynamics.r0.threshold import LEAST_LEAK, STIFF, Threshold, set_radius
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import names, walk
+from arboflow.model.study import Study
+
+Row = dict[str, Array]  # by infected state: its rate per head at each time
+
+_MOST_VALUES = 20_000_000  # nodes times output times that are held at once
+_UNDEFINED = "F or V is undefined, so Rt is empty: a term is 0/0, or has an infinite slope."
+
+
+class EffectiveReproduction:
+    """Rt of one model. `inputs` names the states, parameters and series on which it depends."""
+
+    def __init__(self, study: Study) -> None:
+        self._infected, self._states = study.model.infected, set(study.model.states)
+        self._new, self._outflows = infection_terms(study)
+        self.inputs = list(
+            dict.fromkeys([*study.model.infected, *names([*self._new, *self._outflows])])
+        )
+
+    def along(self, course: Array) -> Iterator[Threshold]:
+        """Rt, as `r0`, for each row of `course`. Its columns are the values of `inputs`."""
+        is_state = np.array([name in self._states for name in self.inputs])
+        # An emptied state can end a rounding error below 0.
+        noise = is_state & (course < 0) & (course > -1e-9 * np.abs(course).max(axis=0))
+        count = len(self._infected)
+        present = course[:, :count] != 0
+        course = np.where(noise, 0.0, course)
+        length = max(1, _MOST_VALUES // len(walk([*self._new, *self._outflows])))
+        for start in range(0, len(course), length):
+            yield from self._stretch(
+                course[start : start + length], present[start : start + length]
+            )
+
+    def _stretch(self, course: Array, present: Any) -> Iterator[Threshold]:
+        values = dict(zip(self.inputs, np.array(course.T), strict=True))
+        with np.errstate(all="ignore"):
+            secants = Secants([*self._new, *self._outflows], self._infected, values)
+            matrices = [self._cells(rows, len(course)) for rows in self._per_head(secants)]
+        sources = np.array([secants.without_infection(e) for e in (*self._new, *self._outflows)])
+        count = len(self._infected)
+        imports = (sources[:count] > 0) | (sources[count:] < 0)
+        for time, row in enumerate(course):
+            f, v = np.zeros((2, count, count))
+            for matrix, (cells, entries) in zip((f, v), matrices, strict=True):
+                matrix[cells] = entries[time]
+            yield self._result(f, v, row[:count], present[time], imports[:, time])
+
+    def _per_head(self, secants: Secants) -> tuple[list[Row], list[Row]]:
+        """The rows of F and of V.
+
+        A term such as the reinfection p*E*I has two infected factors. The one that loses people by
+        it, E, is the host. As a new infection the term counts per head of the other, the infector.
+        As an outflow or a transfer it counts per head of the host.
+        """
+        depleted_by: dict[str, set[str]] = {state: set() for state in self._infected}
+
+        def record(own: str, first: frozenset[str], second: frozenset[str], term: Array) -> float:
+            for host, infector in ((first, second), (second, first)):
+                if host == {own} and (term > 0).any():
+                    depleted_by[own] |= infector
+            return 0.5
+
+        def is_host(states: frozenset[str], others: frozenset[str]) -> bool:
+            return all(others <= depleted_by[state] for state in states)
+
+        def of_infector(first: frozenset[str], second: frozenset[str], _: Array) -> float:
+            return (1 + is_host(second, first) - is_host(first, second)) / 2
+
+        def of_host(own: str, first: frozenset[str], second: frozenset[str], term: Array) -> Array:
+            of_own = (1 + (first == {own}) - (second == {own})) / 2
+            if is_host(first, second) == is_host(second, first):
+                return np.asarray(of_own)
+            return np.where(term > 0, of_own, float(is_host(first, second)))
+
+        outflows = dict(zip(self._infected, self._outflows, strict=True))
+        for state, outflow in outflows.items():
+            secants.per_head(outflow, partial(record, state))
+        return (
+            [secants.per_head(new, of_infector) for new in self._new],
+            [secants.per_head(e, partial(of_host, state)) for state, e in outflows.items()],
+        )
+
+    def _cells(self, rows: list[Row], times: int) -> tuple[tuple[list[int], list[int]], Array]:
+        """The places of a matrix's entries, and their values by time."""
+        position = {state: i for i, state in enumerate(self._infected)}
+        row_numbers = [i for i, row in enumerate(rows) for _ in row]
+        columns = [position[state] for row in rows for state in row]
+        entries = np.array([entry for row in rows for entry in row.values()])
+        return (row_numbers, columns), entries.reshape(len(columns), times).T
+
+    def _result(self, f: Array, v: Array, sizes: Array, present: Any, imports: Any) -> Threshold:
+        result = Threshold()
+        if imports.any():
+            into = listed(self._named(imports))
+            result.notes.append(f"Infection is imported into {into}. Rt counts local spread only.")
+            f[imports] = np.maximum(f[imports], 0)
+        kept = _reached(present | imports, (f != 0) | (v != 0))
+        if f[np.ix_(~kept, ~kept)].any():
+            result.notes.append(
+                f"No infection is in {listed(self._named(~kept))} or can reach there, "
+                "so Rt is that of the other infected states."
+            )
+        result.f, result.v = f[np.ix_(kept, kept)], v[np.ix_(kept, kept)]
+        if not (np.isfinite(result.f).all() and np.isfinite(result.v).all()):
+            result.notes.append(_UNDEFINED)
+            return result
+        _restore_signs(result.f, result.v, sizes[kept])
+        if sizes.any() and (falling := (result.f < 0).any(axis=1)).any():
+            # Logistic births do this above their capacity, so it need not be a mistake.
+            into = listed(np.array(self._named(kept))[falling].tolist())
+            result.notes.append(f"The new infections of {into} are negative, so Rt is empty.")
+            return result
+        set_radius(result, self._named(kept))
+        if result.leak < LEAST_LEAK and np.diag(result.v).all():
+            result.notes.append(f"{STIFF}, so rounding may spoil Rt.")
+        return result
+
+    def _named(self, flags: Any) -> list[str]:
+        return [self._infected[i] for i in np.flatnonzero(flags)]
+
+
+def _reached(present: Any, links: Any) -> Any:
+    """The infected states that hold infection or can get it; all of them if none holds any."""
+    if present.all() or not present.any():
+        return np.ones_like(present)
+    while ((more := present | links[:, present].any(axis=1)) != present).any():
+        present = more
+    return present
+
+
+def _restore_signs(f: Array, v: Array, sizes: Array) -> None:
+    """Make F non-negative, and V non-positive off its diagonal, without changing Fy or Vy.
+
+    A term that is multiplied out, as in beta*N*I - beta*E*I, can give a cell the wrong sign.
+    """
+    for i in np.flatnonzero((f < 0).any(axis=1)):
+        gains = np.maximum(f[i], 0)
+        if (net := f[i] @ sizes) >= 0 and gains @ sizes > 0:
+            f[i] = gains * net / (gains @ sizes)
+    losses = np.maximum(v, 0)
+    np.fill_diagonal(losses, 0)
+    for i in np.flatnonzero(losses.any(axis=1) & (sizes > 0)):
+        v[i] -= losses[i]
+        v[i, i] += losses[i] @ sizes / sizes[i]

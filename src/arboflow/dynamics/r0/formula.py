@@ -1,0 +1,214 @@
+"""R0 as a formula, where a small one exists. The number never waits on this, and checks it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import sympy
+
+from arboflow.core.errors import ConfigError
+from arboflow.dynamics.equilibria.block import Block
+from arboflow.dynamics.equilibria.disease_free import DiseaseFree
+from arboflow.dynamics.r0.next_generation import NextGeneration
+from arboflow.dynamics.r0.threshold import Threshold
+from arboflow.expression.blocks import blocks
+from arboflow.expression.graph import Expr, names, substitute, walk
+from arboflow.model.study import Scenario
+from arboflow.symbolic.algebra import Algebra, NoClosedForm, Symbolic, as_text, budget, tidy
+from arboflow.symbolic.elimination import eliminate
+
+_MOST_INFECTED = 24
+_MOST_UNKNOWNS = 6
+_LONGEST = 900
+_MOST_WORK = 40_000
+_BRANCH = (
+    "The formula holds only while each where() takes the branch that it takes at these values."
+)
+
+
+class Formulas:
+    """Each scenario's formula: an earlier one that gives its number, or else a new one."""
+
+    def __init__(self, model: NextGeneration, most_derivations: int) -> None:
+        self._model, self._tries_left = model, most_derivations
+        self._found: list[tuple[object, str]] = []
+        self._why = "it differs from that of the other scenarios"
+
+    def of(self, scenario: Scenario, here: Threshold) -> tuple[str, str]:
+        """An expression in the study's parameters, or an empty one and the reason."""
+        if math.isnan(here.r0) or here.disease_free is None:
+            return "", f"No closed form, because R0 is not defined. {here.note}"
+        if self._model.is_periodic:
+            return "", "No closed form: R0 is the threshold of periodic equations."
+        note = _BRANCH * _has_branches(self._model, here.disease_free)
+        values, totals = self._model.study.values(scenario), here.disease_free.totals
+        for kind, text in self._found:
+            if kind == totals and _agrees(self._model, text, values, here.r0):
+                return text, note
+        if self._tries_left:
+            self._tries_left -= 1
+            try:
+                with budget(_MOST_WORK):
+                    self._found.append((totals, _derived(self._model, scenario, values, here)))
+                return self._found[-1][1], note
+            except NoClosedForm as why:
+                self._why = str(why)
+        return "", f"No closed form: {self._why}."
+
+
+def _has_branches(model: NextGeneration, state: DiseaseFree) -> bool:
+    def chooses(exprs: list[Expr]) -> bool:
+        return any(expr.op == "select" for expr in walk(exprs))
+
+    study, read = model.study, [*model.f.values(), *model.v.values()]
+    for block in reversed(state.blocks):
+        if set(names(read)).intersection(block.unknowns):
+            read += block.equations
+    # The slope of a min or a max is a select too, so the model as written must have one.
+    written = [
+        *study.model.rates.values(),
+        *study.model.infection_rates.values(),
+        *state.known.values(),
+    ]
+    return chooses(written) and chooses(substitute(read, state.known))
+
+
+def _derived(
+    model: NextGeneration, scenario: Scenario, values: dict[str, float], here: Threshold
+) -> str:
+    study = model.study
+    assert here.disease_free is not None
+    if len(study.model.infected) > _MOST_INFECTED:
+        raise NoClosedForm(f"none is sought with more than {_MOST_INFECTED} infected states")
+    _refuse_high_degree(here)
+    algebra = Algebra(values | here.disease_free.values)
+    exprs = substitute([*model.f.values(), *model.v.values()], here.disease_free.known)
+    solved = _disease_free(algebra, here.disease_free, names(exprs))
+    entries = iter(tidy(entry.xreplace(solved)) for entry in algebra.convert(exprs))
+    f, v = (sympy.zeros(len(study.model.infected)) for _ in "fv")
+    for matrix, cells in ((f, model.f), (v, model.v)):
+        for cell in cells:
+            matrix[cell] = next(entries)
+    text = _radius(algebra, _next_generation_matrix(f, v), list(values))
+    if len(text) > _LONGEST:
+        raise NoClosedForm("it would be too large to read")
+    _verify(model, scenario, text, values, here)
+    return text
+
+
+def _refuse_high_degree(here: Threshold) -> None:
+    """The numbers can show that no formula exists before any algebra is done."""
+    entered = np.flatnonzero(here.f.any(axis=1))
+    k = (here.f @ np.linalg.inv(here.v))[np.ix_(entered, entered)]
+    present = np.abs(k) > 1e-14 * np.abs(k).max(initial=0)
+    for group in blocks(present):
+        cells = np.ix_(group, group)
+        rank = np.linalg.matrix_rank(k[cells], rtol=1e-11)
+        if rank > 2 and present[cells].sum() > len(group):
+            raise NoClosedForm(f"R0 is a root of a polynomial of degree {rank}")
+
+
+def _verify(
+    model: NextGeneration, scenario: Scenario, text: str, values: dict[str, float], here: Threshold
+) -> None:
+    """The formula must give the number, here and nearby: equal values can hide a wrong one."""
+    assert here.disease_free is not None
+    if not _agrees(model, text, values, here.r0):
+        raise NoClosedForm("the one that was found does not give the number")
+    random = np.random.default_rng(0)
+    for _ in range(3):
+        nearby = {name: x * random.uniform(0.999, 1.001) for name, x in values.items()}
+        try:
+            there = model.at(scenario, list(nearby.values()))
+        except ConfigError:
+            continue
+        same_kind = there.disease_free and there.disease_free.totals == here.disease_free.totals
+        if same_kind and there.r0 >= 0 and not _agrees(model, text, nearby, there.r0):
+            raise NoClosedForm("the one that was found holds only at these exact values")
+
+
+def _agrees(model: NextGeneration, text: str, values: Mapping[str, float], r0: float) -> bool:
+    try:
+        return abs(model.study.value(text, values) - r0) <= 1e-9 * r0
+    except (ConfigError, KeyError):  # SymPy wrote something that config cannot say
+        return False
+
+
+def _disease_free(
+    algebra: Algebra, state: DiseaseFree, needed: list[str]
+) -> dict[Symbolic, Symbolic]:
+    wanted = set(needed)
+    chosen: list[Block] = []
+    for block in reversed(state.blocks):
+        if wanted.intersection(block.unknowns):
+            wanted.update(names(block.equations))
+            chosen.insert(0, block)
+    solved: dict[Symbolic, Symbolic] = {}
+    for block in chosen:
+        if len(block.unknowns) > _MOST_UNKNOWNS:
+            raise NoClosedForm("a state at rest has no small one")
+        equations = algebra.convert(substitute(block.equations, state.known))
+        unknowns = [algebra.symbol(name) for name in block.unknowns]
+        solved |= eliminate(algebra, [e.xreplace(solved) for e in equations], unknowns)
+    return solved
+
+
+def _next_generation_matrix(f: Symbolic, v: Symbolic) -> Symbolic:
+    """FV⁻¹ on the states that new infections enter, by elimination on V's columns."""
+    size = f.rows
+    entered = [i for i in range(size) if any(f.row(i))]
+    both = v.col_join(f.extract(entered, range(size)))
+    for k in range(size):
+        if both[k, k] == 0:
+            raise NoClosedForm("V has no small inverse")
+        both[:, k] = (both[:, k] / both[k, k]).applyfunc(tidy)
+        for j in range(size):
+            if j != k and both[k, j] != 0:
+                both[:, j] = (both[:, j] - both[k, j] * both[:, k]).applyfunc(tidy)
+    return both.extract(range(size, both.rows), entered)
+
+
+def _radius(algebra: Algebra, k: Symbolic, parameters: list[str]) -> str:
+    if not k.rows:
+        return "0"
+    pattern = np.array([[entry != 0 for entry in row] for row in k.tolist()])
+    groups = sorted(blocks(pattern))
+    parts = [_group_radius(algebra, k.extract(group, group), parameters) for group in groups]
+    parts = [part for part in dict.fromkeys(parts) if part != "0"] or ["0"]
+    return parts[0] if len(parts) == 1 else f"max({', '.join(parts)})"
+
+
+def _group_radius(algebra: Algebra, k: Symbolic, parameters: list[str]) -> str:
+    size = k.rows
+    entries = [entry for entry in k if entry != 0]
+    if size == 1:
+        return as_text(tidy(k[0, 0]))
+    if len(entries) == size:  # one cycle, such as host to vector to host
+        product = as_text(tidy(sympy.Mul(*entries)))
+        return f"sqrt({product})" if size == 2 else f"({product})^(1/{size})"
+    # The rank at arbitrary values is the rank for all values.
+    random = np.random.default_rng(0)
+    anywhere = {name: random.uniform(0.2, 0.9) for name in parameters}
+    numbers = np.array([[algebra.value(entry, anywhere) for entry in row] for row in k.tolist()])
+    rank = np.linalg.matrix_rank(numbers) if np.isfinite(numbers).all() else size
+    trace = _shorter(k.trace())
+    if rank == 1:
+        return as_text(trace)
+    if rank > 2:
+        raise NoClosedForm(f"R0 is a root of a polynomial of degree {rank}")
+    pairs = [(i, j) for i in range(size) for j in range(i)]
+    minors = sum(tidy(k[i, j] * k[j, i]) - tidy(k[i, i] * k[j, j]) for i, j in pairs)
+    if trace == 0:
+        return f"sqrt({as_text(_shorter(minors))})"
+    under = (
+        (k[0, 0] - k[1, 1]) ** 2 + 4 * tidy(k[0, 1] * k[1, 0])
+        if size == 2
+        else trace**2 + 4 * minors
+    )
+    return f"({as_text(trace)} + sqrt({as_text(under)}))/2"
+
+
+def _shorter(expr: Symbolic) -> Symbolic:
+    return min((sympy.factor_terms(expr), tidy(expr)), key=sympy.count_ops)

@@ -1,0 +1,254 @@
+"""Normalised sensitivity indices of R0, as exact derivatives.
+
+With Fv = R0·Vv and w the matching left vector, dR0 = wᵀ(dF - R0·dV)v / wᵀVv. The disease-free
+state's own movement enters through the adjoint of the equations that fix it. So one backward
+sweep gives every index, whatever the number of parameters.
+
+Where strains tie for R0, each has indices of its own. R0 has an index just where they all agree.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from arboflow.core.errors import ConfigError
+from arboflow.dynamics.equilibria.disease_free import DiseaseFree
+from arboflow.dynamics.r0.next_generation import NextGeneration
+from arboflow.dynamics.r0.periodic_indices import periodic_index
+from arboflow.dynamics.r0.threshold import (
+    KINK,
+    LEAST_LEAK,
+    STIFF,
+    TIE,
+    Threshold,
+    groups_of,
+    radius,
+)
+from arboflow.expression.calculus import kink_distances
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import (
+    ZERO,
+    Expr,
+    build,
+    evaluate,
+    magnitudes,
+    names,
+    number,
+    substitute,
+    symbol,
+    walk,
+)
+from arboflow.expression.order import in_order
+from arboflow.model.conserved import net_terms
+from arboflow.model.perturbation import off_rest, precise_moves, slope_matrix
+from arboflow.model.study import Scenario
+
+_BESIDE = 1e-7  # how far either side of a possible kink the slope is compared
+_ROUNDING = 1e-14
+_BREAKS_TIE = "Two strains or groups tie for R0, and a change in it would break the tie."
+
+
+class _NoIndices(Exception):
+    """Why no parameter has an index."""
+
+
+def r0_indices(model: NextGeneration, scenario: Scenario) -> dict[str, tuple[float, str]]:
+    """Each parameter's index, or NaN, with a note."""
+    study = model.study
+    texts = study.parameters_in(scenario)
+    # Each parameter carries a factor of 1. The slope in that factor is p·∂/∂p, with all that
+    # follows p following it.
+    scaled: dict[str, Expr] = {}
+    for name in in_order(texts):
+        scaled[name] = substitute([study.model.inline(texts[name])], scaled)[0] * symbol(
+            _factor(name)
+        )
+    scaled = {name: scaled[name] for name in texts}
+    try:
+        if model.is_periodic:
+            return _periodic(model, scenario, scaled)
+        here = _Slopes(model, scenario, scaled, {})
+    except _NoIndices as why:
+        return dict.fromkeys(texts, (math.nan, str(why)))
+    result = {}
+    assert here.threshold.disease_free is not None
+    state = here.threshold.disease_free.values
+    suspects, unbalancing = here.near_kinks(), here.unbalancing(state)
+    reweighing = here.unbalancing(off_rest(state)) - unbalancing
+    for name, index in here.indices.items():
+        notes = list(here.threshold.notes)
+        if name in suspects:
+            index = _across_kink(model, scenario, scaled, name, here.threshold.r0)
+        if name in here.tie_breakers:
+            index = math.nan
+            notes.append(_BREAKS_TIE)
+        elif name in suspects and math.isnan(index):
+            notes.append(KINK)
+        elif not math.isfinite(index):
+            index = math.nan
+            notes.append("R0 has no finite derivative here.")
+        elif name in reweighing:
+            index = math.nan
+            notes.append("A change in it would end or reweigh a conserved total.")
+        elif name in unbalancing:
+            notes.append("A change in it would end a conserved total; the index holds that fixed.")
+        result[name] = (0.0 if abs(index) < _ROUNDING else index, " ".join(notes))
+    return result
+
+
+def _periodic(
+    model: NextGeneration, scenario: Scenario, scaled: dict[str, Expr]
+) -> dict[str, tuple[float, str]]:
+    def moved(name: str, factor: float) -> Threshold:
+        point = {_factor(other): factor if other == name else 1.0 for other in scaled}
+        return model.at(scenario, evaluate(list(scaled.values()), point))
+
+    here = moved("", 1.0)
+    _differentiable(here)
+    found = {name: periodic_index(here, moved, name) for name in scaled}
+    if here.tied:  # the differences see a broken tie as a kink
+        why = f"{KINK} Two strains or groups tie for R0, and a change in it may break the tie."
+        return {name: (index, note.replace(KINK, why)) for name, (index, note) in found.items()}
+    return found
+
+
+def _differentiable(threshold: Threshold) -> DiseaseFree:
+    if math.isnan(threshold.r0) or threshold.disease_free is None:
+        raise _NoIndices(threshold.note)
+    if threshold.r0 == 0:
+        raise _NoIndices("R0 is 0, so it has no relative change.")
+    if threshold.leak < LEAST_LEAK:
+        raise _NoIndices(f"{STIFF}, so rounding would spoil the indices.")
+    return threshold.disease_free
+
+
+def _factor(name: str) -> str:
+    return f"factor of {name}"
+
+
+def _across_kink(
+    model: NextGeneration, scenario: Scenario, scaled: dict[str, Expr], name: str, r0: float
+) -> float:
+    """The index if it is the same just below and just above, and R0 does not jump; else NaN."""
+    try:
+        sides = {s: _Slopes(model, scenario, scaled, {name: 1 + s}) for s in (-_BESIDE, _BESIDE)}
+    except (_NoIndices, ConfigError):
+        return math.nan
+    for step, side in sides.items():
+        expected = step * side.indices[name]
+        if abs(math.log(side.threshold.r0 / r0) - expected) > 1e-11 + 1e-3 * abs(expected):
+            return math.nan
+    below, above = (side.indices[name] for side in sides.values())
+    return (
+        (below + above) / 2 if abs(above - below) <= 1e-5 * abs(above + below) + 1e-12 else math.nan
+    )
+
+
+class _Slopes:
+    """The indices at one point."""
+
+    def __init__(
+        self,
+        model: NextGeneration,
+        scenario: Scenario,
+        scaled: dict[str, Expr],
+        moved: dict[str, float],
+    ) -> None:
+        self._model, self._scaled = model, scaled
+        self._point = {_factor(name): moved.get(name, 1.0) for name in scaled}
+        self.threshold = model.at(scenario, evaluate(list(scaled.values()), self._point))
+        self._state = _differentiable(self.threshold)
+        self._point |= self._state.values
+        self._unknown = [state for block in self._state.blocks for state in block.unknowns]
+        self._at_rest = self._inlined([e for block in self._state.blocks for e in block.equations])
+        changes = self._inlined(
+            [_relative_change(model, self.threshold, group) for group in _leaders(self.threshold)]
+        )
+        factors = [_factor(name) for name in scaled]
+        if self._state.is_stiff:
+            self._scalars = [*changes, *self._at_rest]
+            moves = precise_moves(self._at_rest, self._unknown, factors, self._point)
+            by_group = self._matrix(changes, factors) + self._matrix(changes, self._unknown) @ moves
+        else:
+            self._scalars = [change - self._through_state(change) for change in changes]
+            by_group = self._matrix(self._scalars, factors)
+        with np.errstate(invalid="ignore"):
+            differ = np.ptp(by_group, axis=0) > 1e-9 * np.abs(by_group).max(axis=0) + 1e-13
+        self.tie_breakers = {name for name, flag in zip(scaled, differ, strict=True) if flag}
+        indices = np.where(differ, np.nan, by_group.mean(axis=0))
+        self.indices = dict(zip(scaled, indices.tolist(), strict=True))
+
+    def _inlined(self, exprs: list[Expr]) -> list[Expr]:
+        return substitute(substitute(exprs, self._state.known), self._scaled)
+
+    def _matrix(self, rows: list[Expr], columns: list[str]) -> Array:
+        return slope_matrix(rows, columns, self._point)
+
+    def _through_state(self, change: Expr) -> Expr:
+        pull = self._matrix([change], self._unknown)[0]
+        if not pull.any():
+            return ZERO
+        try:
+            adjoint = np.linalg.solve(self._matrix(self._at_rest, self._unknown).T, pull)
+        except np.linalg.LinAlgError:
+            raise _NoIndices("The disease-free state is at a threshold of its own.") from None
+        return build("add", *(number(a) * e for a, e in zip(adjoint, self._at_rest, strict=True)))
+
+    def near_kinks(self) -> set[str]:
+        """The parameters that can move the point off a kink on which it stands."""
+        gaps = [gap for expr in walk(self._scalars) for gap in kink_distances(expr)]
+        # A jump can wake a part that has no weight here, such as a second strain.
+        whole = [*self._inlined([*self._model.f.values(), *self._model.v.values()]), *self._at_rest]
+        gaps += [kink_distances(e)[0] for e in walk(whole) if e.op in ("select", "floor")]
+        values, sizes = evaluate(gaps, self._point), evaluate(magnitudes(gaps), self._point)
+        used = set(
+            names(g for g, x, s in zip(gaps, values, sizes, strict=True) if abs(x) <= 1e-12 * s)
+        )
+        if used.intersection(self._unknown):
+            used.update(names(self._at_rest))
+        return {name for name in self._scaled if _factor(name) in used}
+
+    def unbalancing(self, state: Mapping[str, float]) -> set[str]:
+        """The parameters on whose exact values a conserved total rests, as seen at `state`."""
+        found, point = set(), {**self._point, **state}
+        for terms in net_terms(self._state.totals, self._model.solver.rates):
+            drift = self._inlined([build("add", *terms)])
+            (size,), factors = evaluate(magnitudes(drift), point), [*map(_factor, self._scaled)]
+            slopes = slope_matrix(drift, factors, point)[0]
+            found |= {n for n, x in zip(self._scaled, slopes, strict=True) if abs(x) > 1e-9 * size}
+        return found
+
+
+def _leaders(threshold: Threshold) -> list[list[int]]:
+    """The groups of infected states, such as strains, whose own R0 is the model's."""
+    f, v = threshold.f, threshold.v
+    groups = groups_of(((f != 0) | (v != 0)).tobytes(), len(f))
+    if not threshold.tied:
+        return [list(range(len(f)))]
+    return [group for group in groups if radius(f, v, group) >= threshold.r0 * (1 - TIE)]
+
+
+def _relative_change(model: NextGeneration, threshold: Threshold, group: list[int]) -> Expr:
+    """An expression whose derivatives are those of the logarithm of `group`'s R0."""
+    from scipy.linalg import eig
+
+    f, v = threshold.f[np.ix_(group, group)], threshold.v[np.ix_(group, group)]
+    eigenvalues, lefts, rights = eig(np.linalg.solve(v, f), left=True)
+    nearest = int(np.abs(eigenvalues - threshold.r0).argmin())
+    if abs(eigenvalues[nearest] - threshold.r0) > 1e-6 * threshold.r0:
+        raise _NoIndices("R0 is not a real eigenvalue of FV⁻¹.")
+    left, right = np.zeros((2, len(threshold.f)))
+    right[group] = rights[:, nearest].real
+    left[group] = np.linalg.solve(v.T, lefts[:, nearest].real)
+    left /= lefts[:, nearest].real @ right[group]
+    terms: list[Expr] = []
+    parts: list[tuple[Mapping[tuple[int, int], Expr], float]] = [
+        (model.f, 1 / threshold.r0),
+        (model.v, -1.0),
+    ]
+    for entries, weight in parts:
+        terms += [number(weight * left[i] * right[j]) * entry for (i, j), entry in entries.items()]
+    return build("add", *terms)

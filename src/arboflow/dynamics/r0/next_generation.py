@@ -1,0 +1,106 @@
+"""R0 as the spectral radius of FV⁻¹ (van den Driessche and Watmough 2002)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import flint
+import numpy as np
+
+from arboflow.core.errors import listed
+from arboflow.dynamics.equilibria.disease_free import DiseaseFreeSolver
+from arboflow.dynamics.r0 import threshold
+from arboflow.dynamics.r0.matrices import InfectionMatrices
+from arboflow.dynamics.r0.periodic import PeriodicR0
+from arboflow.dynamics.r0.threshold import Threshold
+from arboflow.expression.graph import evaluate, magnitudes
+from arboflow.expression.precise import Constants, PreciseFunction, high_precision
+from arboflow.model.study import Scenario
+
+
+class NextGeneration(InfectionMatrices):
+    """R0 of one model, at any values of its parameters."""
+
+    @cached_property
+    def solver(self) -> DiseaseFreeSolver:
+        """Made only when needed: with t in the equations, there is nothing at rest to solve for."""
+        return DiseaseFreeSolver(
+            self.study, [n for n in self.inputs if n in self.study.model.states]
+        )
+
+    @cached_property
+    def _periodic(self) -> PeriodicR0:
+        return PeriodicR0(self)
+
+    def at(self, scenario: Scenario, parameters: Sequence[float]) -> Threshold:
+        """R0 at `parameters`, which are in the order of `study.parameters`."""
+        values = dict(zip(self.study.parameters, parameters, strict=True))
+        if self._series:
+            why = (
+                f"The input {listed(self._series)} is read from a file, so there is no single R0. "
+                "Give it as a number, or as a periodic expression in t with 'period'; or use 'rt'."
+            )
+            return Threshold(notes=[why])
+        if self._uses_time and not self.is_periodic:
+            why = "The equations use t, so there is no single R0. If they repeat, add 'period'."
+            return Threshold(notes=[why])
+        if undefined := [name for name, value in values.items() if not math.isfinite(value)]:
+            return Threshold(notes=[f"{listed(undefined)} is not a finite number."])
+        result = (self._periodic.at if self.is_periodic else self._at_rest)(scenario, values)
+        if result.disease_free is None:
+            return result
+        if self._foreign:
+            result.notes.append(
+                f"The new infections of {listed(self._foreign)} do not appear as written "
+                "in the equation: check them."
+            )
+        if scenario.has_changes:
+            result.notes.append("The scenario's changes are left out of R0.")
+        return result
+
+    def _at_rest(self, scenario: Scenario, values: Mapping[str, float]) -> Threshold:
+        if imported := self._imported(values):
+            return Threshold(notes=[threshold.imported(imported)])
+        state = self.solver.solve(scenario, values)
+        result = Threshold(notes=list(state.notes), disease_free=state)
+        known = {**values, **state.values}
+        self.fill(result, np.array(self.entries([known[name] for name in self.inputs])))
+        if result.leak < 1e-6:
+            constants = Constants(known, self.study.spelt_out(scenario, values))
+            if rows := self._precise_matrix(constants):
+                precise = Threshold(f=np.maximum(rows, 0), v=np.eye(len(rows)))
+                threshold.set_radius(precise, self.study.model.infected)
+                result.r0, result.tied, result.notes = precise.r0, precise.tied, list(state.notes)
+        result.averaged = result.r0
+        return result
+
+    @high_precision()
+    def _precise_matrix(self, constants: Constants) -> list[list[float]] | None:
+        """V⁻¹F, with no slow rate lost beside a fast one. None unless infection always ends."""
+        size = len(self.study.model.infected)
+        f, v = flint.arb_mat(size, size), flint.arb_mat(size, size)
+        for matrix, entries in ((f, self.f), (v, self.v)):
+            values = PreciseFunction([*entries.values()], []).at(constants, {})
+            for cell, value in zip(entries, values, strict=True):
+                matrix[cell] = value
+        if any(v[i, j] > 0 for i, j in self.v if i != j):
+            return None
+        try:
+            durations = v.solve(flint.arb_mat(size, 1, [1] * size))
+        except ZeroDivisionError:
+            return None
+        if not all(duration > 0 for duration in durations.entries()):
+            return None
+        return [[float(x) for x in row] for row in v.solve(f).tolist()]
+
+    def _imported(self, values: Mapping[str, float]) -> list[str]:
+        if not self.sources:
+            return []
+        exprs = [expr for _, expr in self.sources]
+        point = {**values, **self.anywhere}
+        found = zip(
+            self.sources, evaluate(exprs, point), evaluate(magnitudes(exprs), point), strict=True
+        )
+        return list({state: 0 for (state, _), rate, size in found if abs(rate) > 1e-13 * size})

@@ -1,0 +1,245 @@
+"""Series from files, put on the model's time axis and gathered by group."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from arboflow.config.data import Data
+from arboflow.core.errors import ConfigError
+from arboflow.data.days import (
+    calendar_of,
+    iso_date,
+    origin_day,
+)
+from arboflow.data.inputs import with_series
+from arboflow.data.series import Cases, Series, read_cases
+from arboflow.inference.predictor import Observed
+from arboflow.model.study import Study
+from arboflow.model.timeline import TimeSpan
+
+
+@dataclass
+class Group:
+    series: dict[str, Observed]
+    dates: dict[str, list[str]]
+    doubts: list[str]
+    origin: str = ""  # the date at time.start, if any series is dated
+    rows: dict[str, Series] = field(default_factory=dict)  # as they were read
+    logs: dict[str, list[str]] = field(default_factory=dict)  # how each file was read
+
+
+def read_groups(
+    observed: Mapping[str, tuple[Data, str, str]], by: str | None, study: Study
+) -> tuple[Study, dict[str, Group | ConfigError], list[str]]:
+    """Read a fit's files. Returns `study` with its inputs read, the groups, and notes."""
+    kinds = {name: (kind, loss) for name, (_, kind, loss) in observed.items()}
+    for data, kind, _ in observed.values():
+        if data.is_line_list and kind == "cumulative":
+            cause = "a line list gives the cases of each period, not their running total"
+            raise ConfigError(cause, "Use observe: {count: ...}.")
+    files = {
+        name: read_cases(
+            data,
+            Path(study.root),
+            by,
+            whole=(kind, loss) != ("level", "least_squares"),
+            calendar=calendar_of(study),
+            cumulative=kind == "cumulative",
+        )
+        for name, (data, kind, loss) in observed.items()
+    }
+    for line in (line for cases in files.values() for line in cases.log):
+        logging.getLogger("arboflow").info(line)
+    groups = aligned(files, kinds, study)
+    notes = [warning for cases in files.values() for warning in cases.table.warnings]
+    readable = [group for group in groups.values() if isinstance(group, Group)]
+    if study.input_files and readable:
+        if not study.origin:
+            notes += _open_calendars(files)
+        study, of_inputs = driven(study, readable)
+        notes += of_inputs
+    return study, groups, list(dict.fromkeys(notes))
+
+
+def _open_calendars(files: Mapping[str, Cases]) -> list[str]:
+    """Two readings may give the same fit by themselves, yet meet the inputs on other days."""
+    notes = []
+    for cases in files.values():
+        usual, *others = (reading for reading, _ in cases.readings)
+        notes += [
+            f"{cases.table.name}: the times are taken as {usual.name}, but as {other.name} they "
+            f"would meet the inputs on other days. Set {usual.option} or {other.option}."
+            for other in others
+            if other.days != usual.days
+        ]
+    return notes
+
+
+def aligned(
+    files: Mapping[str, Cases], kinds: Mapping[str, tuple[str, str]], study: Study
+) -> dict[str, Group | ConfigError]:
+    """`kinds` gives each series' kind and loss. A file's readings must agree in effect."""
+    first = {name: cases.readings[0][1] for name, cases in files.items()}
+    chosen = _groups(first, files, kinds, study)
+    for cases in files.values():
+        for reading, _ in cases.readings[1:]:
+            # Files that allow the same two readings are taken to share one.
+            other = {
+                n: next((g for r, g in c.readings if r.name == reading.name), first[n])
+                for n, c in files.items()
+            }
+            if _effect(_groups(other, files, kinds, study)) != _effect(chosen):
+                raise cases.ambiguity(reading)
+    return chosen
+
+
+def driven(study: Study, groups: Sequence[Group]) -> tuple[Study, list[str]]:
+    """`study` with its input series on the data's time axis, and what to know about them."""
+    firsts = {group.origin for group in groups}
+    if not study.origin and len(firsts) > 1:
+        cause = "the groups start on different dates, and the inputs need one origin"
+        raise ConfigError(cause, "Give time.origin.", ("study", "time"))
+    observed = [series for group in groups for series in group.series.values()]
+    ends = [float((s.times if s.kind == "level" else s.ends).max()) for s in observed]
+    span = TimeSpan(start=study.start, end=max(ends, default=study.start), step=1.0)
+    read, notes = with_series(
+        replace(study, origin=study.origin or min(firsts, default=""), time=span)
+    )
+    for name, knots in read.series.items():
+        knots.require(name, span.start, span.end)
+    return replace(study, series=read.series), notes
+
+
+def _effect(groups: Mapping[str, Group | ConfigError]) -> object:
+    return {
+        name: isinstance(group, Group)
+        and [np.array([s.times, s.ends, s.values]).tobytes() for s in group.series.values()]
+        for name, group in groups.items()
+    }
+
+
+def _groups(
+    read: Mapping[str, Mapping[str, Series | ConfigError]],
+    files: Mapping[str, Cases],
+    kinds: Mapping[str, tuple[str, str]],
+    study: Study,
+) -> dict[str, Group | ConfigError]:
+    found: dict[str, Group | ConfigError] = {}
+    spellings = {
+        name.casefold(): name for groups in reversed(list(read.values())) for name in groups
+    }
+    folded = {
+        series: {name.casefold(): s for name, s in groups.items()}
+        for series, groups in read.items()
+    }
+    for key, name in sorted(spellings.items()):
+        try:
+            found[name] = _group(
+                {series: groups.get(key) for series, groups in folded.items()}, files, kinds, study
+            )
+        except ConfigError as error:
+            found[name] = error
+    return found
+
+
+def _group(
+    parts: Mapping[str, Series | ConfigError | None],
+    files: Mapping[str, Cases],
+    kinds: Mapping[str, tuple[str, str]],
+    study: Study,
+) -> Group:
+    series: dict[str, Series] = {}
+    for name, part in parts.items():
+        if not isinstance(part, Series):
+            raise part or ConfigError(
+                f"the series '{name}' has no rows for this group", "Check its 'where'."
+            )
+        series[name] = part
+    group = Group({}, {}, [])
+    times: dict[str, list[float]] = {}
+    firsts = []
+    for name, rows in series.items():
+        kind, data = kinds[name][0], files[name].data
+        group.rows[name] = rows = _with_known_periods(name, rows, kind, data, group.doubts)
+        group.doubts += _doubts_of_kind(name, rows, kind, data)
+        group.logs[name] = files[name].log
+        # A level or a total that is stamped with the end of its period is placed there.
+        times[name] = rows.ends if data.stamp == "end" and kind != "count" else rows.times
+        if rows.dated:
+            starts = times[name] if kind == "level" else rows.times
+            firsts.append(times[name][0] if math.isnan(starts[0]) else starts[0])
+    if firsts:
+        group.origin = study.origin or iso_date(min(firsts))
+    calendar = replace(calendar_of(study), origin=group.origin)
+    for name, rows in group.rows.items():
+        kind, loss = kinds[name]
+        placed = np.array([times[name], rows.ends])
+        if rows.dated:
+            placed = study.start + (placed - origin_day(calendar)) / study.model.days_per_unit
+        if placed[0, 0] < study.start - 1e-9 * abs(placed[0, -1] - study.start):
+            cause = f"the data begin at t = {placed[0, 0]:g}, before time starts"
+            if files[name].data.stamp == "end" and kind == "count":
+                cause += ": with stamp: end, the first row's period lies before its time"
+            fix = "Move time.origin or time.start earlier, or leave those rows out with 'from'."
+            if rows.unit in ("year", "decimal year"):
+                fix += " The times were read as years. If they are days, name the column 'day'."
+            raise ConfigError(cause, fix)
+        starts, ends = np.maximum(placed, study.start)
+        group.series[name] = Observed(kind, loss, starts, ends, np.array(rows.values))
+        group.dates[name] = [iso_date(day) if rows.dated else "" for day in times[name]]
+    return group
+
+
+def _doubts_of_kind(name: str, rows: Series, kind: str, data: Data) -> list[str]:
+    """Running totals that fall, and counts that seem to be running totals."""
+    steps = pairwise(zip(rows.stamps, rows.values, strict=True))
+    falls = [(time, a, b) for (_, a), (time, b) in steps if b < a]
+    if kind == "cumulative" and falls and data.combine != "keep":
+        time, before, after = falls[0]
+        return [
+            f"The running total '{name}' falls from {before:g} to {after:g} at {rows.label(time)}. "
+            "If it starts again there, or holds each period's own cases, it is not cumulative."
+        ]
+    if kind == "count" and not falls and re.search(r"(?i)cumul|(\b|_)a?cum(\b|_)", data.value):
+        return [
+            f"The column '{data.value}' is named as a running total and never falls, but is "
+            "taken as each period's own count. If it is a total, use observe: {cumulative: ...}."
+        ]
+    return []
+
+
+def _with_known_periods(
+    name: str, rows: Series, kind: str, data: Data, doubts: list[str]
+) -> Series:
+    """The rows whose periods are known as far as this kind needs. Adds to `doubts`."""
+    at_end = data.stamp == "end"
+    if kind == "level" and not at_end:
+        return rows
+    if kind != "count" and at_end and not math.isnan(rows.ends[-1]):
+        return rows  # each is compared with the model at its end, wherever it starts
+    known = [i for i in range(len(rows.times)) if not math.isnan(rows.ends[i] - rows.times[i])]
+    if not known:
+        fix = "Select more rows, or give its length with 'period'."
+        raise ConfigError("one row does not show how long its period is", fix)
+    if len(known) < len(rows.times):
+        is_first = known[0] > 0
+        stamp = rows.label(rows.stamps[0 if is_first else -1])
+        doubts.append(
+            f"The row of '{name}' at {stamp} is left out, since no row shows how long it lasts. "
+            f"To use it, add a row with an empty value {'before' if is_first else 'after'} it."
+        )
+    if rows.uneven_after is not None:
+        doubts.append(
+            f"The rows of '{name}' are not evenly spaced after {rows.label(rows.uneven_after)}, "
+            "yet each gets the usual period. Set period: until_next if each lasts until the "
+            "next, or give the periods with 'period' or 'end'."
+        )
+    return rows.subset(known)

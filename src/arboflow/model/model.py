@@ -1,0 +1,109 @@
+"""A system of ordinary differential equations, apart from any values for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from arboflow.expression.graph import ZERO, Expr, number
+from arboflow.expression.inline import inlined
+from arboflow.expression.order import in_order
+from arboflow.expression.parser import Parsed, parse_in
+
+
+@dataclass(frozen=True)
+class Transition:
+    """One kind of event, such as an infection, and how often it happens.
+
+    Attributes:
+        changes: What one event adds to each state. An infection has {"S": -1, "I": 1}.
+        rate: The number of events in a unit of time.
+    """
+
+    changes: Mapping[str, float]
+    rate: Parsed
+
+
+@dataclass(frozen=True)
+class Model:
+    """States, and the rates at which they change.
+
+    Expressions are kept as they were written, with definitions by name. `inline` spells one out,
+    and `rates` gives the whole right-hand side. Numbers for the parameters belong to a `Study`.
+
+    Attributes:
+        states: Their names, in the order of every array of states.
+        equations: For each state, the part of d(state)/dt that no transition gives.
+        definitions: Named expressions, and the bodies of the model's own functions.
+        transitions: Events that move individuals between states.
+        infected: The infected states, which R0 and equilibria need.
+        new_infections: The part of an infected state's rate that is new infection.
+        disease_free: Values at the disease-free state. The others are solved for.
+        inputs: The names of the series in time that a study gives, such as temperature.
+        period: The time after which the equations repeat, if they do.
+        ranges: The least and greatest value that a parameter may take. None is no end.
+        days_per_unit: The length of the model's unit of time, for converting dates.
+        dimensions: Each dimension's labels, as in {"age": ["child", "adult"]}. An element such
+            as S[child] is a state like any other, so no computation depends on this.
+    """
+
+    states: list[str]
+    equations: dict[str, Parsed] = field(default_factory=dict)
+    definitions: dict[str, Parsed] = field(default_factory=dict)
+    transitions: list[Transition] = field(default_factory=list)
+    infected: list[str] = field(default_factory=list)
+    new_infections: dict[str, Parsed] = field(default_factory=dict)
+    disease_free: dict[str, Parsed] = field(default_factory=dict)
+    inputs: list[str] = field(default_factory=list)
+    period: Parsed | None = None
+    ranges: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    days_per_unit: float = 1.0
+    dimensions: dict[str, list[str]] = field(default_factory=dict)
+
+    @classmethod
+    def from_text(
+        cls, states: Sequence[str], parameters: Sequence[str] = (), **fields: Any
+    ) -> Model:
+        """A model whose expressions are given as text. It is parsed, but not checked.
+
+            Model.from_text(["N"], ["r", "K"], equations={"N": "r*N*(1 - N/K)"})
+
+        Args:
+            states: The states' names.
+            parameters: The parameters' names. One named pi hides the constant.
+            fields: Any other attributes, with text in place of each expression.
+        """
+        declared = {*states, *parameters, *fields.get("definitions", ()), *fields.get("inputs", ())}
+        for key in fields.keys() & {"equations", "definitions", "new_infections", "disease_free"}:
+            fields[key] = {name: parse_in(text, declared) for name, text in fields[key].items()}
+        if fields.get("period"):
+            fields["period"] = parse_in(fields["period"], declared)
+        return cls(list(states), **fields)
+
+    def inline(self, written: Parsed) -> Expr:
+        """An expression with its definitions and functions spelt out."""
+        return inlined(written.expr, self._meanings)
+
+    @cached_property
+    def _meanings(self) -> dict[str, Expr]:
+        meanings: dict[str, Expr] = {}
+        for name in in_order(self.definitions):
+            meanings[name] = inlined(self.definitions[name].expr, meanings)
+        return meanings
+
+    @cached_property
+    def rates(self) -> dict[str, Expr]:
+        """d(state)/dt in the states' order, in terms of states, parameters, inputs and t."""
+        written = self.equations
+        rates = {s: self.inline(written[s]) if s in written else ZERO for s in self.states}
+        for transition in self.transitions:
+            for state, amount in transition.changes.items():
+                rates[state] += number(amount) * self.inline(transition.rate)
+        return rates
+
+    @cached_property
+    def infection_rates(self) -> dict[str, Expr]:
+        """`new_infections`, spelt out like `rates`."""
+        return {state: self.inline(written) for state, written in self.new_infections.items()}

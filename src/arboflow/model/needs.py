@@ -1,0 +1,117 @@
+"""The part of a study that one computation reads.
+
+A job is rerun when its study changes. So each gets a study with nothing else in it: an R0 then
+stays as it is when the time span is edited.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from arboflow.expression.graph import TIME
+from arboflow.expression.order import used_by
+from arboflow.expression.parser import Parsed, parse
+from arboflow.model.study import Study
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a computation reads.
+
+    Attributes:
+        equations: The model's equations.
+        r0: Which states and terms are infection, and the disease-free state.
+        course: What a time course needs: the time span, the changes and the engine.
+        expressions: Its own expressions, such as the curves that it keeps.
+        every_parameter: All the parameters in their written order, whether used or not.
+        threshold: With `r0`, that it gives R0 itself, and not only F and V.
+        own_span: That its time courses do not end at time.end, as those of a fit do not.
+    """
+
+    equations: bool = True
+    r0: bool = False
+    course: bool = False
+    expressions: Sequence[str] = ()
+    every_parameter: bool = False
+    threshold: bool = True
+    own_span: bool = False
+
+
+def names_needed(study: Study, needs: Needs, scenarios: Sequence[str], initial: bool) -> set[str]:
+    """The names that `needs` uses in these scenarios; through the initial values if `initial`."""
+    model = study.model
+    chosen = [scenario for scenario in study.scenarios if scenario.name in scenarios]
+    roots = [
+        *map(parse, needs.expressions),
+        *map(parse, study.parameters if needs.every_parameter else ()),
+    ]
+    if needs.equations:
+        roots += [*model.equations.values(), *(event.rate for event in model.transitions)]
+    if needs.r0:
+        roots += [*model.new_infections.values(), *model.disease_free.values()]
+        roots += [model.period] if model.period else []
+    if initial:
+        roots += (study.initial or {}).values()
+        roots += [value for scenario in chosen for value in scenario.initial.values()]
+    if needs.course:
+        roots += [
+            x for own in chosen for change in own.changes for x in change.expressions.values()
+        ]
+    sources: list[Mapping[str, object]] = [model.definitions, study.parameters]
+    sources += [part for own in chosen for part in (own.parameters, own.scale, own.inputs)]
+
+    def values_of(name: str) -> list[Parsed]:
+        return [x for source in sources if isinstance(x := source.get(name), Parsed)]
+
+    return used_by(roots, values_of)
+
+
+def sliced(study: Study, needs: Needs, scenarios: Sequence[str], used: set[str]) -> Study:
+    """`study` with only these scenarios, and only the names in `used`, from `names_needed`."""
+
+    def kept(named: dict[str, T]) -> dict[str, T]:
+        order = named if needs.every_parameter else sorted(named)
+        return {name: named[name] for name in order if name in used}
+
+    chosen = [
+        replace(
+            scenario,
+            parameters=kept(scenario.parameters),
+            scale=kept(scenario.scale),
+            inputs=kept(scenario.inputs),
+            changes=scenario.changes if needs.course else [],
+        )
+        for scenario in study.scenarios
+        if scenario.name in scenarios
+    ]
+    model = study.model
+    inputs = [name for name in model.inputs if name in used]
+    has_files = any(isinstance(x, dict) for own in chosen for x in own.inputs.values())
+    is_dated = needs.course or bool(inputs) or has_files
+    model = replace(
+        model,
+        definitions=kept(model.definitions),
+        inputs=inputs,
+        ranges=kept(model.ranges),
+        days_per_unit=model.days_per_unit if is_dated else 1.0,
+    )
+    if not needs.equations:
+        model = replace(model, equations={}, transitions=[])
+    if not needs.r0:
+        model = replace(model, infected=[], new_infections={}, disease_free={}, period=None)
+    return replace(
+        study,
+        model=model,
+        parameters=kept(study.parameters),
+        scenarios=chosen,
+        initial=study.initial and dict(sorted(study.initial.items())),
+        start=study.start if TIME in used or is_dated else 0.0,
+        time=study.time if needs.course else None,
+        origin=study.origin if is_dated else "",
+        input_files={name: x for name, x in study.input_files.items() if name in used},
+        engine=study.engine if needs.course else "auto",
+    )

@@ -1,0 +1,212 @@
+"""A model together with values for it: all that a computation needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any, Literal
+
+from arboflow.core.errors import ConfigError
+from arboflow.expression.graph import TIME, ZERO, Expr, evaluate, names, number, substitute, symbol
+from arboflow.expression.order import in_order
+from arboflow.expression.parser import Parsed, parse, parse_in
+from arboflow.model.model import Model
+from arboflow.model.series import PiecewiseLinear
+from arboflow.model.timeline import Change, ScheduledChange, TimeSpan
+
+BASELINE = "baseline"
+
+Engine = Literal["auto", "taylor", "lsoda"]
+# The options with which `arboflow.data` reads an input's series. Nothing here looks inside them.
+FileOptions = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What differs from the study's own values.
+
+    Attributes:
+        name: What the tables call it.
+        parameters: Values that replace the study's.
+        initial: Initial values that replace the study's.
+        changes: All its timed changes, with those of the study first.
+        has_changes: Whether it has any, even where they were left out as not needed.
+        scale: Factors on parameters, which apply after `parameters`.
+        inputs: Inputs that replace the study's. See `Study.split_by_inputs`.
+    """
+
+    name: str = BASELINE
+    parameters: dict[str, Parsed] = field(default_factory=dict)
+    initial: dict[str, Parsed] = field(default_factory=dict)
+    changes: list[Change] = field(default_factory=list)
+    has_changes: bool = False
+    scale: dict[str, Parsed] = field(default_factory=dict)
+    inputs: dict[str, Parsed | FileOptions] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A model, its values and its scenarios. It needs no file:
+
+        model = Model.from_text(["N"], ["r"], equations={"N": "r*N"})
+        study = Study(model, {"r": parse("0.1")}, initial={"N": parse("5")}, time=TimeSpan(0, 10))
+
+    `arboflow.config` builds one from YAML. The public `arboflow.Study` wraps that for notebooks.
+
+    Attributes:
+        model: The equations.
+        parameters: Each parameter's value, which may use other parameters.
+        scenarios: The cases to compute. The default is the baseline alone.
+        initial: The states' values at `start`. One that is left out is 0.
+        start: The time at which the initial values hold.
+        time: The output times, if there are time courses.
+        origin: The date at `start` as YYYY-MM-DD, or "" if times have no dates.
+        series: The values of the model's inputs.
+        input_files: How to read the inputs that are not in `series` yet.
+        engine: The integrator.
+        seed: For samples, and for the starting points of a fit.
+        root: The folder at which the paths of data files start.
+        cores: How many processes a computation may use. No result depends on it.
+    """
+
+    model: Model
+    parameters: dict[str, Parsed] = field(default_factory=dict)
+    scenarios: list[Scenario] = field(default_factory=lambda: [Scenario()])
+    initial: dict[str, Parsed] | None = None
+    start: float = 0.0
+    time: TimeSpan | None = None
+    origin: str = ""
+    series: dict[str, PiecewiseLinear] = field(default_factory=dict)
+    input_files: dict[str, FileOptions] = field(default_factory=dict)
+    engine: Engine = "auto"
+    seed: int = 0
+    root: str = "."
+    cores: int = 1
+
+    def parsed(self, text: str) -> Parsed:
+        """An analysis's own expression, such as a curve that it keeps."""
+        return parse_in(text, self._declared)
+
+    def expr(self, text: str) -> Expr:
+        """`text` in terms of states, parameters, inputs and t."""
+        return self.model.inline(self.parsed(text))
+
+    @cached_property
+    def _declared(self) -> set[str]:
+        return {*self.model.states, *self.model.definitions, *self.model.inputs, *self.parameters}
+
+    def value(self, written: str | Parsed, values: Mapping[str, float]) -> float:
+        """The number that an expression gives where its names have these `values`."""
+        expr = self.expr(written) if isinstance(written, str) else self.model.inline(written)
+        return evaluate([expr], values)[0]
+
+    def varies_in_time(self, exprs: Iterable[Expr]) -> bool:
+        return not {TIME, *self.model.inputs}.isdisjoint(names(exprs))
+
+    def parameters_in(self, scenario: Scenario) -> dict[str, Parsed]:
+        """Each parameter's expression in one scenario, with the scenario's factor if it has one."""
+        written = self.parameters | scenario.parameters
+        return written | {
+            name: parse(f"({written[name].text})*({factor.text})")
+            for name, factor in scenario.scale.items()
+        }
+
+    def followed(
+        self, scenario: Scenario, free: Mapping[str, Expr] | None = None
+    ) -> dict[str, Expr]:
+        """Each parameter in terms of the `free` ones, which are set directly."""
+        written = self.parameters_in(scenario)
+        resolved = dict(free or {})
+        for name in in_order(written):
+            if name not in resolved:
+                (resolved[name],) = substitute([self.model.inline(written[name])], resolved)
+        return {name: resolved[name] for name in written}
+
+    def followers(self, scenario: Scenario, name: str) -> list[str]:
+        """The parameters whose values follow that of `name`."""
+        followed = self.followed(scenario, {name: symbol(name)})
+        return [other for other, expr in followed.items() if other != name and names([expr])]
+
+    def spelt_out(self, scenario: Scenario, values: Mapping[str, float]) -> dict[str, Expr]:
+        """The derived parameters in terms of the others, where that gives their `values`."""
+        written = self.parameters_in(scenario)
+        followed = self.followed(
+            scenario, {n: symbol(n) for n, x in written.items() if not x.names}
+        )
+        found = zip(followed.items(), evaluate([*followed.values()], values), strict=True)
+        return {name: expr for (name, expr), x in found if x == values[name]}
+
+    def values(self, scenario: Scenario) -> dict[str, float]:
+        """Each parameter's number in one scenario, in the order of `parameters`."""
+        key = repr((scenario.parameters, scenario.scale))  # every claim asks again
+        if key not in self._values:
+            self._values[key] = {name: expr.value for name, expr in self.followed(scenario).items()}
+        return dict(self._values[key])
+
+    @cached_property
+    def _values(self) -> dict[str, dict[str, float]]:
+        return {}
+
+    def initial_exprs(self, scenario: Scenario) -> dict[str, Expr] | None:
+        """Each state's initial value in terms of parameters, if the study gives any."""
+        if self.initial is None and not scenario.initial:
+            return None
+        written, states = (self.initial or {}) | scenario.initial, self.model.states
+        exprs = [self.model.inline(written[s]) if s in written else ZERO for s in states]
+        first = {name: number(series.at(self.start)) for name, series in self.series.items()}
+        return dict(zip(states, substitute(exprs, first | {TIME: number(self.start)}), strict=True))
+
+    def timed(self, change: Change, values: Mapping[str, float]) -> ScheduledChange:
+        """A change, with its times and amount worked out from the parameters' `values`."""
+        numbers = {role: self.value(x, values) for role, x in change.expressions.items()}
+        return ScheduledChange(change, **numbers)
+
+    def with_estimates(self, estimates: Mapping[str, float]) -> Study:
+        """Estimates replace the study's own values. Scenarios and expressions still follow."""
+        fitted = {n: parse(repr(float(x))) for n, x in estimates.items() if n in self.parameters}
+        return replace(self, parameters=self.parameters | fitted)
+
+    def split_by_inputs(self) -> list[Study]:
+        """A study for each run of scenarios that share their inputs, in the scenarios' order.
+
+        Other inputs make other equations, so a computation takes these studies one at a time.
+        """
+        if not any(scenario.inputs for scenario in self.scenarios):
+            return [self]
+        runs = groupby(self.scenarios, key=lambda scenario: scenario.inputs)
+        return [self._with_inputs(inputs, list(scenarios)) for inputs, scenarios in runs]
+
+    def _with_inputs(
+        self, own: Mapping[str, Parsed | FileOptions], scenarios: list[Scenario]
+    ) -> Study:
+        def others(named: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in named.items() if name not in own}
+
+        files = {name: given for name, given in own.items() if isinstance(given, dict)}
+        written = {name: given for name, given in own.items() if isinstance(given, Parsed)}
+        model = replace(
+            self.model,
+            definitions=others(self.model.definitions) | written,
+            inputs=[*(name for name in self.model.inputs if name not in own), *files],
+        )
+        return replace(
+            self,
+            model=model,
+            scenarios=scenarios,
+            parameters=others(self.parameters),
+            input_files=others(self.input_files) | files,
+        )
+
+
+@contextmanager
+def within(scenario: Scenario) -> Iterator[None]:
+    """Add to an error's message the scenario in which it came to light."""
+    try:
+        yield
+    except ConfigError as error:
+        if scenario.name != BASELINE:
+            error.cause += f" (in scenario '{scenario.name}')"
+        raise

@@ -1,0 +1,176 @@
+"""Output times, and `changes` as a list of moments at which the solver starts afresh."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal
+
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError
+from arboflow.expression.parser import Parsed
+
+# Times closer than this share of the time span are one time, so that 3*0.1 meets 0.3.
+_SAME_TIME = 1e-13
+
+
+@dataclass(frozen=True)
+class TimeSpan:
+    """Output times: from `start` in steps of `step`, and `end` itself."""
+
+    start: float
+    end: float
+    step: float = 1.0
+
+
+@dataclass(frozen=True)
+class Change:
+    """A parameter changed during an interval, or a state changed at a moment.
+
+    Attributes:
+        action: What is done with the amount.
+        expressions: The "amount" and the "start", and where they are given the "end", "every"
+            (the time between repeats) and "until" (the last time at which a repeat may start).
+        parameter: The parameter that changes, if it is one.
+        state: The state that changes, if it is one.
+    """
+
+    action: Literal["set", "multiply", "add"]
+    expressions: dict[str, Parsed]
+    parameter: str | None = None
+    state: str | None = None
+
+
+def output_count(time: TimeSpan) -> float:
+    """The number of output times: each whole step, and the end."""
+    steps = (time.end - time.start) / time.step
+    return max(1, math.ceil(steps - 1e-9)) + 1 if steps < 1e15 else steps
+
+
+def output_times(time: TimeSpan) -> list[float]:
+    start, step = _fraction(time.start), _fraction(time.step)
+    scale = start.denominator * step.denominator
+    first, stride = int(start * scale), int(step * scale)
+    return [(first + i * stride) / scale for i in range(int(output_count(time)) - 1)] + [time.end]
+
+
+def _fraction(value: float) -> Fraction:
+    simple = Fraction(value).limit_denominator(10**9)
+    return simple if float(simple) == value else Fraction(value)
+
+
+@dataclass(frozen=True)
+class ScheduledChange:
+    """A change with its times and amount worked out."""
+
+    change: Change
+    start: float
+    amount: float
+    end: float = math.inf
+    every: float | None = None
+    until: float = math.inf
+
+    def applied(self, value: float) -> float:
+        action = self.change.action
+        return (
+            value * self.amount if action == "multiply" else value * (action == "add") + self.amount
+        )
+
+    def repeats(self, time: TimeSpan) -> range:
+        """Which repeats touch the time span; 0 is the change itself."""
+        if not all(map(math.isfinite, (self.start, self.amount))) or math.isnan(
+            self.end + self.until
+        ):
+            raise ConfigError(
+                "a time or the amount of this change is not a number", "Check its values."
+            )
+        if self.end < self.start:
+            cause = f"this change ends at {self.end:g}, before it starts at {self.start:g}"
+            raise ConfigError(cause, "'during' is [start, end].")
+        slack = _slack(time)
+        last_touch = self.end - 2 * slack if self.change.parameter else self.start
+        if self.every is None:
+            return range(int(time.start - slack <= last_touch and self.start <= time.end + slack))
+        if not 0 < self.every < math.inf:
+            raise ConfigError(f"'every' is {self.every:g}", "Give it a positive interval.")
+        if self.change.parameter and self.end - self.start > self.every + slack:
+            cause = f"this change lasts longer than {self.every:g}, so its repeats overlap"
+            raise ConfigError(cause, "Shorten 'during', or lengthen 'every'.")
+        first = max(0.0, (time.start - slack - last_touch) / self.every)
+        last = (min(self.until, time.end) + slack - self.start) / self.every
+        _enforce_jumps(max(last - first - 1, first - 1e15))
+        return range(math.ceil(first), math.floor(max(last, -1)) + 1)
+
+
+@dataclass
+class ChangePoint:
+    """A time at which states jump, and from which `active` changes hold until the next."""
+
+    time: float
+    jumps: list[ScheduledChange] = field(default_factory=list)
+    active: list[ScheduledChange] = field(default_factory=list)
+    # What happens just here: a change's position, its "start" or "end", and which repeat.
+    edges: list[tuple[int, str, int]] = field(default_factory=list)
+
+    def parameters(self, base: Mapping[str, float]) -> dict[str, float]:
+        """The values that differ from `base`."""
+        changed: dict[str, float] = {}
+        for timed in self.active:
+            name = timed.change.parameter or ""
+            if name in base:
+                changed[name] = timed.applied(changed.get(name, base[name]))
+        return changed
+
+
+def count_jumps(changes: Sequence[ScheduledChange], time: TimeSpan) -> None:
+    _enforce_jumps(sum(len(c.repeats(time)) * (2 if c.change.parameter else 1) for c in changes))
+
+
+def _enforce_jumps(count: float) -> None:
+    fix = "Repeat less often, or shorten the time span."
+    limits.enforce(count, limits.JUMPS, "jumps in one time course", fix, ())
+
+
+def _slack(time: TimeSpan) -> float:
+    return _SAME_TIME * max(abs(time.start), abs(time.end))
+
+
+def moments(
+    changes: Sequence[ScheduledChange], time: TimeSpan, outputs: Sequence[float]
+) -> list[ChangePoint]:
+    """The start, then each later time up to the end at which something changes."""
+    count_jumps(changes, time)
+    slack = _slack(time)
+    edges = []  # time, position in the list, +1 or -1 as the change begins or ends, and the repeat
+    for position, timed in enumerate(changes):
+        for repeat in timed.repeats(time):
+            shift = repeat * (timed.every or 0.0)
+            edges.append((timed.start + shift, position, 1, repeat))
+            if timed.change.parameter and timed.end + shift <= time.end + slack:
+                edges.append((timed.end + shift, position, -1, repeat))
+    groups: dict[float, list[tuple[int, int, int, float]]] = {time.start: []}
+    latest = time.start
+    for when, position, sign, repeat in sorted(edges):
+        if when > latest + slack:
+            nearest = outputs[min(bisect_left(outputs, when - slack), len(outputs) - 1)]
+            latest = nearest if abs(nearest - when) <= 2 * slack else when
+        groups.setdefault(latest, []).append((position, sign, repeat, when))
+    result = []
+    open_count = [0] * len(changes)
+    for when, group in groups.items():
+        moment = ChangePoint(when)
+        for position, sign, repeat, due in sorted(group):
+            if due >= time.start - slack:
+                moment.edges.append((position, "start" if sign > 0 else "end", repeat))
+            if changes[position].change.state:
+                moment.jumps.append(changes[position])
+            else:
+                open_count[position] += sign
+        moment.active = [
+            timed for timed, count in zip(changes, open_count, strict=True) if count > 0
+        ]
+        result.append(moment)
+    return result

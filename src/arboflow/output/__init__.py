@@ -1,0 +1,1 @@
+"""Results as files for a reader: tables, figures, claims, the report and the archive."""

@@ -1,0 +1,275 @@
+"""The files that describe an archive, to people and to repositories."""
+
+from __future__ import annotations
+
+import json
+import re
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+import yaml
+
+from arboflow.config.doi import doi_address
+from arboflow.data.files import encoded_url
+from arboflow.output.archive.contents import is_place_for_data
+from arboflow.output.archive.licences import cff_licences, licence_url
+
+FORMAT = 1
+CHECKSUMS = "SHA256SUMS"
+MANIFEST = "arboflow.json"
+CRATE = "ro-crate-metadata.json"
+
+_ONLY_ON = {
+    "heyoka": "; sys_platform == 'linux'",
+    "pyreadline3": "; sys_platform == 'win32'",
+}
+_MEDIA = {
+    ".csv": "text/csv",
+    ".html": "text/html",
+    ".json": "application/json",
+    ".md": "text/markdown",
+    ".pdf": "application/pdf",
+    ".png": "image/png",
+    ".py": "text/x-python",
+    ".svg": "image/svg+xml",
+    ".tex": "application/x-tex",
+    ".txt": "text/plain",
+    ".yaml": "application/yaml",
+}
+_README = """\
+# {title}
+
+Open `results/report.html` to read the results. arboflow {arboflow} made them on Python {python},
+from these studies:
+
+{studies}
+
+| path | holds |
+|---|---|
+| `results/` | every table and figure |
+| `config/` | the equations, values and settings |
+| `Snakefile`, `workflow/`, `src/` | the software. `LICENSE` covers this part only |
+| `requirements.txt` | the exact version of each package |
+| `SHA256SUMS` | a checksum of every other file |
+| `CITATION.cff`, `ro-crate-metadata.json`, `arboflow.json` | how to cite this, and metadata |
+{downloads}
+## Rebuild it
+
+Run this in the unpacked folder, with Python {minor}. It writes `results/` afresh.
+
+```sh
+python3 -m venv .venv
+.venv/bin/python -m pip install -r requirements.txt .
+.venv/bin/arboflow run --cores 4
+```
+
+On Windows, write `py` for `python3`, and `.venv\\Scripts\\` for `.venv/bin/`.
+
+## Check it
+
+`sha256sum --check --quiet SHA256SUMS` prints each file that differs. On another kind of machine,
+a rebuilt table can differ in its last digits.
+
+With arboflow installed, `arboflow verify archive.zip --rerun` checks the zip, rebuilds it in a
+temporary folder and compares the tables to a tolerance. That runs no code from the archive.
+"""
+
+
+class Mark(NamedTuple):
+    size: int
+    sha256: str
+
+
+def documents(contents: dict[str, Any]) -> dict[str, str]:
+    versions = contents["versions"]
+    pins = [
+        f"{name}=={version}{_ONLY_ON.get(name, '')}\n"
+        for name, version in versions.items()
+        if name not in ("python", "arboflow")
+    ]
+    manifest = {
+        "format": FORMAT,
+        "studies": list(contents["studies"]),
+        "downloads": contents["downloads"],
+        "versions": versions,
+    }
+    return {
+        "README.md": _readme(contents),
+        "CITATION.cff": _citation(contents),
+        "requirements.txt": "".join(pins),
+        MANIFEST: _json(manifest),
+    }
+
+
+def crate(contents: dict[str, Any], marks: dict[str, Mark]) -> str:
+    """RO-Crate 1.1, with the run that made the results."""
+    about = contents["about"]
+    files = {name: _file(name, mark) for name, mark in sorted(marks.items())}
+    files["Snakefile"] |= {
+        "@type": ["File", "SoftwareSourceCode", "ComputationalWorkflow"],
+        "programmingLanguage": {"@id": "#snakemake"},
+        "version": contents["versions"]["arboflow"],
+    }
+    remote = {
+        encoded_url(found["url"]): {
+            "@id": encoded_url(found["url"]),
+            "@type": "File",
+            "name": name,
+            "sha256": found["sha256"],
+        }
+        for name, found in contents["downloads"].items()
+    }
+    people = [
+        {
+            "@id": f"#author-{i}",
+            "@type": "Organization" if "name" in _author(name) else "Person",
+            "name": name,
+        }
+        for i, name in enumerate(about["authors"], 1)
+    ]
+    papers = {
+        address: {
+            "@id": address,
+            "@type": "ScholarlyArticle",
+            "name": source["citation"] or address,
+        }
+        for source in (study["source"] for study in contents["studies"].values())
+        if source and (address := doi_address(source["doi"]))
+    }
+    licence = {
+        "@id": licence_url(about["license"]),
+        "@type": "CreativeWork",
+        "name": about["license"],
+        "description": f"The licence with the SPDX identifier {about['license']}.",
+    }
+    language = {
+        "@id": "#snakemake",
+        "@type": "ComputerLanguage",
+        "name": "Snakemake",
+        "url": {"@id": "https://snakemake.readthedocs.io"},
+        "version": contents["versions"]["snakemake"],
+    }
+    parts = [*files.values(), *remote.values()]
+    root = {
+        "@id": "./",
+        "@type": "Dataset",
+        "name": _title(contents),
+        "description": "Epidemic models and their results, with the workflow that rebuilds them.",
+        "datePublished": about["date"],
+        "license": {"@id": licence["@id"]} if about["license"] else None,
+        "author": _links(people),
+        "citation": _links(list(papers.values())),
+        "mainEntity": {"@id": "Snakefile"},
+        "hasPart": _links(parts),
+    }
+    graph = [
+        {
+            "@id": CRATE,
+            "@type": "CreativeWork",
+            "conformsTo": {"@id": "https://w3id.org/ro/crate/1.1"},
+            "about": {"@id": "./"},
+        },
+        {key: value for key, value in root.items() if value},
+        language,
+        {
+            "@id": "#run",
+            "@type": "CreateAction",
+            "name": "The run that made the results",
+            "instrument": {"@id": "Snakefile"},
+            "object": _links(
+                [*(f for n, f in files.items() if is_place_for_data(n)), *remote.values()]
+            ),
+            "result": _links([f for n, f in files.items() if n.startswith("results/")]),
+        },
+        *parts,
+        *people,
+        *papers.values(),
+    ]
+    if about["license"]:
+        graph.append(licence)
+    terms = {"sha256": "http://schema.org/sha256"}
+    return _json({"@context": ["https://w3id.org/ro/crate/1.1/context", terms], "@graph": graph})
+
+
+def _file(name: str, mark: Mark) -> dict[str, Any]:
+    entry = {"@id": quote(name), "@type": "File", "name": name}
+    media = _MEDIA.get(PurePosixPath(name).suffix)
+    entry |= {"encodingFormat": media} if media else {}
+    return entry | {"contentSize": str(mark.size), "sha256": mark.sha256}
+
+
+def _links(entities: list[dict[str, Any]]) -> list[dict[str, str]]:
+    return [{"@id": entity["@id"]} for entity in entities]
+
+
+def _title(contents: dict[str, Any]) -> str:
+    titles = [study["title"] or name for name, study in contents["studies"].items()]
+    default = titles[0] if len(titles) == 1 else f"Results of {len(titles)} epidemic model studies"
+    return " ".join((contents["about"]["title"] or default).split())
+
+
+def _readme(contents: dict[str, Any]) -> str:
+    studies = [
+        f"- {_plain(name)}" + f": {_plain(study['title'])}" * bool(study["title"])
+        for name, study in contents["studies"].items()
+    ]
+    absent = [
+        f"- {_plain(name)}, from {_plain(found['url'])}, with SHA-256 {found['sha256']}\n"
+        for name, found in contents["downloads"].items()
+        if name not in contents["files"]
+    ]
+    lead = "\nThese data files are not included. The rebuild downloads and checks them:\n\n"
+    versions = contents["versions"]
+    return _README.format(
+        title=_plain(_title(contents)),
+        arboflow=versions["arboflow"],
+        python=versions["python"],
+        minor=versions["python"].rpartition(".")[0],
+        studies="\n".join(studies),
+        downloads=(lead + "".join(absent)) * bool(absent),
+    )
+
+
+def _plain(text: str) -> str:
+    """Text that Markdown shows as it is."""
+    return re.sub(r"([\\`*\[\]<>&#|~$]|\b_|_\b)", r"\\\1", " ".join(text.split()))
+
+
+def _citation(contents: dict[str, Any]) -> str:
+    about = contents["about"]
+    software = {
+        "type": "software",
+        "title": "arboflow",
+        "version": contents["versions"]["arboflow"],
+        "authors": [{"name": "The arboflow authors"}],
+    }
+    authors: list[dict[str, str]] = []
+    for author in map(_author, about["authors"]):
+        if author not in authors:  # CFF refuses a repeat
+            authors.append(author)
+    citation: dict[str, Any] = {
+        "cff-version": "1.2.0",
+        "message": "Please cite these results as below.",
+        "type": "dataset",
+        "title": _title(contents),
+        "authors": authors or [{"name": "anonymous"}],
+        "date-released": about["date"],
+        "references": [software],
+    }
+    if about["license"] in cff_licences():
+        citation["license"] = about["license"]
+    elif about["license"]:
+        citation["license-url"] = licence_url(about["license"])
+    given = {key: value for key, value in citation.items() if value}
+    return yaml.safe_dump(given, allow_unicode=True, sort_keys=False)
+
+
+def _author(name: str) -> dict[str, str]:
+    family, _, given = (part.strip() for part in name.partition(","))
+    is_person = family and given and "," not in given
+    return {"family-names": family, "given-names": given} if is_person else {"name": name}
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, indent=1, ensure_ascii=False) + "\n"

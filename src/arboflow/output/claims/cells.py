@@ -1,0 +1,107 @@
+"""Reading the cells that a claim is about."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from arboflow.core.errors import ConfigError
+from arboflow.output.claims.options import printed_number
+from arboflow.output.claims.wording import absence, word
+from arboflow.output.tables.rows import Row
+
+TIE = 1e-9  # numbers this close, relative to their size, count as equal
+
+
+class NoValue(Exception):
+    """The results hold no value to compare. That contradicts a claim if they `rule it out`."""
+
+    def __init__(self, why: str, rule_it_out: bool = False) -> None:
+        super().__init__(why)
+        self.rule_it_out = rule_it_out
+
+
+class Cell(NamedTuple):
+    label: str  # what tells it from the claim's other cells
+    text: str
+
+
+class CellReader:
+    """Each method takes a claim's cells as `Resolved` describes them. Warnings go to `notes`."""
+
+    def __init__(self, read: Callable[[str], list[Row]], notes: list[str]) -> None:
+        self._read, self._notes = read, notes
+
+    def is_complete(self, cells: Mapping[str, Any]) -> bool:
+        rows = [
+            row for row in self._read(cells["table"]) if row["scenario"] == cells["row"]["scenario"]
+        ]
+        # An empty list of equilibria may only mean that none was sought, as when equations use t.
+        unknown = not rows and not cells["table"].endswith("/threshold.csv")
+        complete = not unknown and all(row.get("complete") != "false" for row in rows)
+        if not complete:
+            self._notes.append("The list of equilibria is not proven complete.")
+        return complete
+
+    def rows(self, cells: Mapping[str, Any]) -> list[Row]:
+        self.is_complete(cells)
+        wanted = cells["row"].items()
+        return [
+            row for row in self._read(cells["table"]) if all(_same(k, row[k], v) for k, v in wanted)
+        ]
+
+    def cells(self, cells: Mapping[str, Any]) -> list[Cell]:
+        rows = self.rows(cells)
+        if not rows and {"equilibrium", "order"} & cells["row"].keys():
+            picked = ", ".join(f"{column} {value}" for column, value in cells["row"].items())
+            raise ConfigError(
+                f"no row of {cells['table']} has {picked}", "Check 'row' against that table."
+            )
+        if not rows:
+            raise NoValue(absence(cells["row"]), self.is_complete(cells))
+        found = []
+        for row, row_label in zip(rows, _row_labels(rows, cells), strict=True):
+            for column, heading in zip(cells["columns"], cells["headings"], strict=True):
+                parts = [row_label, heading if len(cells["columns"]) > 1 else ""]
+                found.append(Cell(", ".join(filter(None, parts)), row[column]))
+        if not all(cell.text for cell in found):
+            causes = dict.fromkeys(row.get("note", "") for row in rows)
+            raise NoValue(" ".join(["The value is not defined.", *causes]).strip())
+        return found
+
+
+def _row_labels(rows: list[Row], cells: Mapping[str, Any]) -> list[str]:
+    """What tells the rows apart: their keys, or else their places in the table."""
+    if len(rows) == 1:
+        return [""]
+    keys = [key for key in cells["keys"] if len({row.get(key) for row in rows}) > 1]
+    if "equilibrium" in keys:  # its number settles the other two
+        keys = [key for key in keys if key not in ("kind", "feasible")]
+    labels = [", ".join(_key_label(key, row[key]) for key in keys) for row in rows]
+    if len(set(labels)) == len(labels):
+        return labels
+    noun = "eigenvalue" if cells["table"].endswith("/eigenvalues.csv") else "row"
+    counts = dict.fromkeys(labels, 0)
+    numbered = []
+    for label in labels:
+        counts[label] += 1
+        numbered.append(", ".join(filter(None, [label, f"{noun} {counts[label]}"])))
+    return numbered
+
+
+def _key_label(key: str, cell: str) -> str:
+    if key == "group" or printed_number(cell) is None:
+        return word(cell)
+    if key in ("equilibrium", "order", "number", "time"):
+        return f"{key} {float(cell):.9g}"
+    return f"{key} = {float(cell):.9g}"
+
+
+def _same(column: str, cell: str, wanted: str) -> bool:
+    if cell == wanted or cell in ("true", "false"):
+        return cell == wanted.lower() or cell == wanted
+    numbers = printed_number(cell), printed_number(wanted)
+    if column in ("scenario", "group") or not numbers[0] or not numbers[1]:
+        return False
+    return math.isclose(numbers[0][0], numbers[1][0], rel_tol=TIE)

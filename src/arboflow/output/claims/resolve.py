@@ -1,0 +1,313 @@
+"""Checking a study's claims against what its analyses will hold, before any has run."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from arboflow.analyses.base import Analysis, Shape, Shapes
+from arboflow.config.dates import with_model_times
+from arboflow.config.fields import validated
+from arboflow.config.study import StudyConfig
+from arboflow.core.errors import ConfigError, Keys, suggest
+from arboflow.expression.parser import parse
+from arboflow.model.needs import Needs
+from arboflow.model.study import BASELINE
+from arboflow.output.claims.options import Cells, Claim, printed_number
+from arboflow.output.claims.wording import cell_words, column_words, count_words
+from arboflow.output.labels import assumptions, estimated
+
+_WORDS = {
+    "kind": ["disease_free", "endemic"],
+    "stability": ["stable", "unstable", "undecided"],
+    "status": ["ok", "one_sided", "at_bound", "not_identifiable"],
+    "part": ["whole", "infected"],
+    **{flag: ["true", "false"] for flag in ("feasible", "complete", "saturated", "holds")},
+}
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """A claim as plain data, which needs only the tables to be judged."""
+
+    options: dict[str, Any]
+    own: dict[str, Any] | None  # its cells: table, row, columns, and the key that is ranked
+    named: dict[str, dict[str, Any]]
+    constants: dict[str, float]
+    assumed: str
+    subject: str  # what is computed, in words
+    sides: list[str]  # likewise for each expression of an `order`; empty for a plain number
+
+    @property
+    def tables(self) -> list[str]:
+        return [cells["table"] for cells in (self.own, *self.named.values()) if cells]
+
+
+class Resolver:
+    def __init__(self, config: StudyConfig, analyses: Mapping[str, Analysis]) -> None:
+        self._config, self._analyses = config, analyses
+        self._shapes = cache(self._shapes_of)
+        self._values = cache(self._values_of)
+
+    def all(self) -> list[Resolved]:
+        entries = enumerate(self._config.file.claims)
+        return [
+            self._resolved(validated(Claim, data, keys, self._config.calendar), keys)
+            for i, data in entries
+            for keys in [("study", "claims", i)]
+        ]
+
+    def _shapes_of(self, analysis: str) -> Shapes:
+        return self._analyses[analysis].shapes(self._config)
+
+    def _values_of(self, name: str) -> dict[str, float]:
+        whole = self._config.with_own_inputs.get(name, self._config).whole
+        return whole.values(next(scenario for scenario in whole.scenarios if scenario.name == name))
+
+    def _resolved(self, claim: Claim, keys: Keys) -> Resolved:
+        config, scenario = self._config, claim.scenario or BASELINE
+        if scenario not in config.scenarios:
+            fix = suggest(scenario, config.scenarios)
+            raise ConfigError(f"unknown scenario '{scenario}'", fix, (*keys, "scenario"), scenario)
+        uses_own = claim.test not in ("order", "not_checkable") and claim.computed is None
+        own = self._cells(claim, claim, keys, claim.test) if uses_own else None
+        for text in claim.equals or () if claim.computed else ():
+            _check_printed(text, (*keys, "equals"))
+        named = {}
+        for name, cells in claim.let.items():
+            if name in config.scope.of_kind("parameter", "helper value", "definition"):
+                raise ConfigError(
+                    f"'{name}' has a meaning already",
+                    "Choose another name.",
+                    (*keys, "let", name),
+                    name,
+                )
+            named[name] = self._cells(cells, claim, (*keys, "let", name), "let")
+        used: dict[str, None] = {}
+        in_scenario = config.with_own_inputs.get(scenario, config)
+        for key, texts in claim.expressions.items():
+            for text in texts:
+                in_scenario.scope.check(text, "constants", (*keys, key), named)
+                if own_calls := [name for name, _, _ in parse(text).calls if name in config.scope]:
+                    cause = f"a claim cannot call the model's function {own_calls[0]}"
+                    raise ConfigError(cause, "Give its value a helper parameter.", (*keys, key))
+                used |= dict.fromkeys(name for name in parse(text).names if name not in named)
+        values = self._values(scenario)
+        constants = {name: in_scenario.whole.value(name, values) for name in used}
+        sources = [
+            (self._analyses[c["analysis"]], [c["row"]["scenario"]])
+            for c in (own, *named.values())
+            if c
+        ]
+        fitted = set().union(*(estimated(config, analysis) for analysis, _ in sources))
+        for name in sorted(
+            fitted
+            & config.reached(Needs(equations=False, expressions=list(used)), [scenario], False)
+        ):
+            fix = f"Take it from the fit: let: {{x: {{from: FIT, row: {{parameter: {name}}}}}}}."
+            raise ConfigError(
+                f"this uses the study's own {name}, but its results use the estimate", fix, keys
+            )
+        options = claim.model_dump(exclude_none=True, exclude={*Cells.model_fields, "let"})
+        assumed = assumptions(config, sources, (list(used), scenario))
+        _name_analyses_of_namesakes(list(named.values()))
+        subject = own["label"] if own else claim.label or _in_words(claim.computed or "", named)
+        sides = [_in_words(text, named) for text in claim.order or ()]
+        return Resolved(options, own, named, constants, assumed, subject, sides)
+
+    def _cells(self, cells: Cells, claim: Claim, keys: Keys, test: str) -> dict[str, Any]:
+        inherits = cells.analysis in (None, claim.analysis)
+        name = cells.analysis or claim.analysis
+        if name is None:
+            raise ConfigError(
+                "this claim does not say which result it is about", "Add 'from: ANALYSIS'.", keys
+            )
+        if name not in self._analyses:
+            raise ConfigError(
+                f"unknown analysis '{name}'", suggest(name, self._analyses), (*keys, "from"), name
+            )
+        scenario, chosen = (
+            cells.scenario or claim.scenario or BASELINE,
+            self._analyses[name].chosen(self._config),
+        )
+        if scenario not in chosen:
+            cause = f"the analysis '{name}' has no scenario '{scenario}'"
+            raise ConfigError(cause, suggest(scenario, chosen), (*keys, "scenario"), scenario)
+        row = {**((claim.row or {}) if inherits else {}), **(cells.row or {})}
+        columns = cells.column or (claim.column if inherits else None) or []
+        columns = ["stability"] if test == "stability" else columns
+        table, shape = self._table(
+            name, cells.table or (claim.table if inherits else None), row, columns, keys
+        )
+        as_written = dict(row)
+        for column, value in as_written.items():
+            known, here = shape.keys.get(column) or _WORDS.get(column), (*keys, "row", column)
+            if not _is_text(known):
+                row[column] = self._without_dates(value, column == "time", here)
+            _check_row(column, row[column], known, here)
+        columns = columns or list(shape.values[:1])
+        loose = [
+            key
+            for key, known in shape.keys.items()
+            if key not in row and len(set(known or "1")) > 1
+        ]
+        self._check_test(claim, test, shape, columns, loose, keys)
+        is_users = table in ("trajectories", "curves", "sweep")
+        headings = [column_words(c, is_users or c in self._config.scope) for c in columns]
+        what = headings[0] if len(headings) == 1 else "values"
+        if test == "count":
+            what = count_words(table)
+        elif table == "eigenvalues":
+            what += " of the eigenvalues"
+        label = cell_words(what, as_written)
+        if scenario != BASELINE:
+            title = re.sub(r"\{(\w+)\}", r"\1", self._config.scenarios[scenario].title)
+            label += f", in the scenario “{title or scenario}”"
+        return {
+            "label": cells.label or label,
+            "headings": headings,
+            "keys": list(shape.keys),
+            "analysis": name,
+            "table": f"{name}/{table}.csv",
+            "row": {"scenario": scenario, **row},
+            "columns": columns,
+            "ranked": loose[0] if test in ("ranking", "top") else None,
+        }
+
+    def _without_dates(self, value: str, is_time: bool, keys: Keys) -> str:
+        try:
+            return with_model_times(value, self._config.calendar, is_time)
+        except ConfigError as error:
+            raise ConfigError(error.cause, error.fix, keys, error.word) from None
+
+    def _table(
+        self,
+        analysis: str,
+        table: str | None,
+        row: Mapping[str, str],
+        columns: list[str],
+        keys: Keys,
+    ) -> tuple[str, Shape]:
+        shapes = self._shapes(analysis)
+        if table is not None:
+            if table not in shapes:
+                raise ConfigError(
+                    f"'{analysis}' has no table '{table}'",
+                    suggest(table, shapes),
+                    (*keys, "table"),
+                    table,
+                )
+            shapes = {table: shapes[table]}
+        known = list(
+            dict.fromkeys(c for shape in shapes.values() for c in (*shape.keys, *shape.values))
+        )
+        for column, place in (
+            *((c, ("row", c)) for c in row),
+            *((c, ("column",)) for c in columns),
+        ):
+            if column not in known:
+                cause = f"'{analysis}' has no column '{column}'"
+                raise ConfigError(cause, suggest(column, known), (*keys, *place), column)
+        for name, shape in shapes.items():
+            if {*row, *columns} <= {*shape.keys, *shape.values}:
+                return name, shape
+        raise ConfigError(
+            f"no one table of '{analysis}' has all these columns", "Check 'row' and 'column'.", keys
+        )
+
+    def _check_test(
+        self,
+        claim: Claim,
+        test: str,
+        shape: Shape,
+        columns: list[str],
+        loose: list[str],
+        keys: Keys,
+    ) -> None:
+        is_word = not columns or columns[0] in (
+            *_WORDS,
+            "note",
+            *(k for k in shape.keys if _is_text(shape.keys[k])),
+        )
+        if test in ("ranking", "top"):
+            if len(loose) != 1 or is_word:
+                raise ConfigError(
+                    "this is not one list of numbers to rank",
+                    "Fix all other columns with 'row'.",
+                    keys,
+                )
+            for i, name in enumerate(getattr(claim, test)):
+                _check_row(loose[0], name, shape.keys[loose[0]], (*keys, test, i))
+        elif (
+            test != "count"
+            and len(claim.equals or "1") == 1
+            and (loose and test not in ("sign", "stability"))
+        ):
+            raise ConfigError(
+                "this picks several rows", f"Say which with row: {{{loose[0]}: ...}}.", keys
+            )
+        elif test in ("let", "formula", "sign") and (
+            is_word or (len(columns) > 1 and test != "sign")
+        ):
+            raise ConfigError(
+                "this needs one column of numbers", "Name it with 'column'.", (*keys, "column")
+            )
+        for i, text in enumerate(claim.equals or () if test == "equals" else ()):
+            column = columns[i % len(columns)] if columns else ""
+            if column in _WORDS:
+                _check_row(column, text, _WORDS[column], (*keys, "equals"))
+            elif not is_word:
+                _check_printed(text, (*keys, "equals", i))
+
+
+def _in_words(text: str, named: Mapping[str, Mapping[str, Any]]) -> str:
+    """An expression with its `let` names spelt out. A plain number needs no words."""
+    if not text or not parse(text).names:
+        return ""
+    parsed = parse(text)
+    if parsed.expr.name in named:
+        return str(named[parsed.expr.name]["label"])
+    labels = {name: cells["label"] for name, cells in named.items()}
+    words = {name: f"[{label}]" if " " in label else label for name, label in labels.items()}
+    signs = {"*": " × ", "/": " / ", "+": " + ", "-": " − "}
+    return "".join(
+        words.get(token, token)
+        if i in parsed.places
+        else signs.get(token, token.removesuffix(".0"))
+        for i, token in enumerate(parsed.tokens)
+    ).strip()
+
+
+def _name_analyses_of_namesakes(named: list[dict[str, Any]]) -> None:
+    """Cells of two analyses, such as R0 before and after a fit, may have one label."""
+    labels = [cells["label"] for cells in named]
+    for cells in named:
+        if labels.count(cells["label"]) > 1:
+            cells["label"] += f" from “{cells['analysis']}”"
+
+
+def _check_printed(text: str, keys: Keys) -> None:
+    if printed_number(text) is None:
+        fix = "Write it as printed, such as 1.2e-4 or 15%, or use 'formula'."
+        raise ConfigError(f"'{text}' is not a number", fix, keys)
+
+
+def _is_text(known: Sequence[Any] | None) -> bool:
+    return bool(known) and isinstance((known or [0])[0], str)
+
+
+def _check_row(column: str, value: str, known: Sequence[Any] | None, keys: Keys) -> None:
+    if _is_text(known):
+        if value not in (known or ()) and value.lower() not in _WORDS.get(column, ()):
+            raise ConfigError(f"no row has {column} '{value}'", suggest(value, known or ()), keys)
+        return
+    wanted = printed_number(value)
+    if wanted is None:
+        raise ConfigError(f"'{value}' is not a number", f"Give the row's {column}.", keys)
+    if known and not any(math.isclose(wanted[0], x, rel_tol=1e-9) for x in known):
+        nearest = min(known, key=lambda x: abs(x - wanted[0]))
+        raise ConfigError(f"no row has {column} {value}", f"The nearest is {nearest:.12g}.", keys)

@@ -1,0 +1,58 @@
+"""Samples of a quantity against one parameter."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from arboflow.output.figures import style
+from arboflow.output.figures.panel import Panel
+from arboflow.output.tables.csv_text import original
+
+_MOST_POINTS = 2_000
+_ROWS_AT_ONCE = 50_000
+
+
+def read_samples(path: Path, scenario: str) -> pd.DataFrame:
+    """The first samples, which are in random order. `attrs["total"]` counts them all."""
+    kept, total = [], 0
+    with pd.read_csv(
+        path,
+        converters={"scenario": original},
+        keep_default_na=False,
+        na_values=[""],
+        chunksize=_ROWS_AT_ONCE,
+    ) as chunks:
+        for chunk in chunks:
+            own = chunk[chunk["scenario"] == scenario]
+            if total < _MOST_POINTS:
+                kept.append(own.iloc[: _MOST_POINTS - total].copy())
+            total += len(own)
+    table = pd.concat(kept).rename(columns=original)
+    table.attrs["total"] = total
+    return table
+
+
+def draw_scatter(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
+    points = table.reindex(columns=[panel.axes[0], *panel.series]).to_numpy(float)
+    x, y = points[np.isfinite(points).all(axis=1)].T
+    axes.set(xlabel=panel.axis_labels[0], ylabel=panel.value_label)
+    if not len(x):
+        axes.text(0.5, 0.5, "Not defined", ha="center", transform=axes.transAxes)
+        return []
+    size, alpha = (1.6, 0.45) if len(x) > 300 else (2.6, 0.8)
+    axes.plot(x, y, "o", color=style.COLOURS[0], ms=size, mew=0, alpha=alpha, rasterized=True)
+    axes.set_xmargin(0.03)
+    if panel.log_x and x.max() > 0:
+        axes.set_xscale("log", nonpositive="mask")
+    if panel.log_y and y.max() > 0:
+        axes.set_yscale("log", nonpositive="mask")
+    elif np.ptp(y) < 1e-9 * np.abs(y).max():  # a constant, not its rounding noise
+        axes.set_ylim(*sorted((0, 1.1 * y[0])))
+    if panel.reference is not None and y.min() <= panel.reference <= y.max():
+        axes.axhline(panel.reference, **style.REFERENCE)
+    total = table.attrs["total"]
+    return [f"A random {len(table):,} of the {total:,} samples are drawn."] * (total > len(table))

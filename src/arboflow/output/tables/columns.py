@@ -1,0 +1,64 @@
+"""What the columns of results tables hold, and how a reader is shown them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from arboflow.expression.latex import number_latex
+from arboflow.output.tables.rows import Row
+
+WORD_COLUMNS = {
+    "saturated", "kind", "feasible", "stability", "complete", "part", "holds", "status", "loss",
+    "type", "direction", "r0_trend", "point type",
+}  # fmt: skip
+TEXT_COLUMNS = {
+    "scenario", "parameter", "state", "variable", "quantity", "group", "unit", "origin",
+    "description", "series", *WORD_COLUMNS,
+}  # fmt: skip
+FLAGS = {"true": "yes", "false": "no"}
+HEADINGS = {
+    "R0": "$R_0$",
+    "R0_averaged": "Averaged $R_0$",
+    "r0_centre": "$R_0$ at centre",
+    "r0_trend": "Trend of $R_0$",
+    "fev": "FEV",
+    "rms": "RMS",
+    "r_squared": "$R^2$",
+    "aic": "AIC",
+    "n": "$n$",
+    "r0_fuzzy": "Fuzzy $R_0$",
+    "r0_rescaled": "Rescaled",
+    "r0_lower": "Lower",
+    "r0_upper": "Upper",
+    "alpha": r"$\alpha$",
+    "prcc": "PRCC",
+    "p_value": "$p$",
+    "first_low": "Low",
+    "first_high": "High",
+    "total_low": "Low",
+    "total_high": "High",
+}
+_IDLE = {
+    "scenario": "baseline", "origin": "given", "unit": "", "group": "", "description": "",
+    "note": "", "date": "",
+}  # fmt: skip
+
+
+def informs(column: str, rows: Sequence[Row]) -> bool:
+    """Whether it says more than a reader would take for granted."""
+    return any(row[column] != _IDLE.get(column) for row in rows)
+
+
+def number(text: str) -> float | None:
+    try:
+        value = float(text)
+    except ValueError:
+        return None
+    return None if math.isnan(value) else value
+
+
+def typeset_number(value: float, digits: int) -> str:
+    if math.isinf(value):
+        return "-" * (value < 0) + r"\infty"
+    return number_latex(value + 0, digits)  # adding 0 takes the sign from -0.0

@@ -1,0 +1,131 @@
+"""Quantities and curves for many parameter sets at once."""
+
+from __future__ import annotations
+
+import re
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from arboflow.core.errors import ConfigError
+from arboflow.dynamics.r0.batch import R0Batch
+from arboflow.dynamics.r0.next_generation import NextGeneration
+from arboflow.expression.compiled import Array
+from arboflow.model.study import Scenario, Study
+from arboflow.sampling.measure import Measurer
+from arboflow.sampling.quantities import OF_A_COURSE, quantity
+from arboflow.sampling.tally import Tally
+from arboflow.solve.batch.solver import LSODA, NOBODY, TAYLOR, BatchSolver
+
+_QUIET_SECONDS = 10
+_HANDED_OVER = "taylor handed over: the model is stiff, or has no Taylor series there."
+
+
+@dataclass
+class Batch:
+    """NaN is "not defined", and the tally says why."""
+
+    values: Array  # by sample and quantity
+    curves: Array  # by sample, output time and curve
+    tally: Tally
+
+
+class BatchMeasurer:
+    """Compiles once, so keep it for every batch. Batches of some thousands go fastest."""
+
+    def __init__(self, study: Study, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
+        self._study, self._curves = study, len(curves)
+        self._columns = {text: i for i, text in enumerate(quantities)}
+        kinds = {text: quantity(text).kind for text in quantities}
+        of_courses = [text for text in quantities if kinds[text] in OF_A_COURSE]
+        endemic = [text for text in quantities if kinds[text] == "endemic"]
+        self._r0 = R0Batch(NextGeneration(study)) if "R0" in quantities else None
+        self._endemic = Measurer(study, endemic) if endemic else None
+        self._one, self._many = Measurer(study, of_courses, curves), None
+        self.times: Array = np.empty(0)
+        if solver := self._one.solver:
+            places = self._one.of_course.places.values()
+            timed = [("peak_time", i) in places for i in range(len(solver.system.peaks))]
+            self._many = BatchSolver(study, solver, timed)
+            self.times = solver.times if curves else self.times
+
+    def measure(self, scenario: Scenario, parameters: Array) -> Batch:
+        """`parameters` has a row for each sample, as from `ParameterSets.batch`."""
+        size = len(parameters)
+        result = Batch(np.full((size, len(self._columns)), np.nan), np.empty((size, 0, 0)), Tally())
+        failures: dict[int, ConfigError] = {}
+        if self._many:
+            left = self._courses(self._many, scenario, parameters, result)
+            failures |= self._singly(self._one, scenario, parameters, left, result)
+        for samples, r0, notes in self._r0.of(scenario, parameters) if self._r0 else ():
+            result.values[samples, self._columns["R0"]] = r0
+            if isinstance(notes, ConfigError):
+                failures[int(samples[0])] = notes
+                continue
+            for note in notes:
+                result.tally.note(note, int(samples[0]), len(samples))
+        if self._endemic:
+            failures |= self._singly(self._endemic, scenario, parameters, range(size), result)
+        for sample in sorted(failures):
+            result.tally.fail(failures[sample], sample)
+        return result
+
+    def _courses(
+        self, solver: BatchSolver, scenario: Scenario, parameters: Array, result: Batch
+    ) -> list[int]:
+        """Returns the samples that need the careful path."""
+        found, tally = solver.solve(scenario, parameters), result.tally
+        result.curves = found.curves
+        for text, (kind, i) in self._one.of_course.places.items():
+            result.values[:, self._columns[text]] = getattr(found, f"{kind}s")[:, i]
+        tally.solved("taylor", int((found.engines == TAYLOR).sum()))
+        stacked = np.flatnonzero(found.engines == LSODA)
+        tally.solved("lsoda", len(stacked), _HANDED_OVER * found.handed_over)
+        if len(stacked) and self._study.engine == "taylor" and found.handed_over:
+            tally.note(f"lsoda ran instead: {_HANDED_OVER}", int(stacked[0]), len(stacked))
+        negative = found.negative & (found.engines != NOBODY)[:, None]
+        for state in np.flatnonzero(negative.any(axis=0))[:10]:
+            tally.note(
+                f"{self._study.model.states[state]} goes negative. "
+                "Check the signs in its equation, and any changes.",
+                int(negative[:, state].argmax()),
+                int(negative[:, state].sum()),
+            )
+        left: list[int] = np.flatnonzero(found.engines == NOBODY).tolist()
+        return left
+
+    def _singly(
+        self,
+        measurer: Measurer,
+        scenario: Scenario,
+        parameters: Array,
+        samples: Sequence[int],
+        result: Batch,
+    ) -> dict[int, ConfigError]:
+        failures, shown = {}, time.monotonic()
+        results = measurer.measure(scenario, parameters[list(samples)])
+        for sample, found in zip(samples, results, strict=True):
+            for text, value in found.values.items():
+                result.values[sample, self._columns[text]] = value
+            if measurer is self._one and self._curves:
+                result.curves[sample] = found.course.curves if found.course else np.nan
+            if found.course:
+                result.tally.solved(found.course.engine, 1, found.course.hand_over)
+            # A state that goes negative is counted with those of the batch, which have no time.
+            for note in dict.fromkeys(
+                re.sub(r"(?<=goes negative) near .*?(?=\. C)", "", n) for n in found.notes
+            ):
+                result.tally.note(note, sample)
+            if time.monotonic() - shown > _QUIET_SECONDS:
+                shown, done = time.monotonic(), samples.index(sample) + 1
+                print(
+                    f"{scenario.name}: {done} of {len(samples)} samples that go one at a time",
+                    file=sys.stderr,
+                    flush=True,
+                )
+            if found.failure:
+                failures[sample] = found.failure
+        return failures

@@ -1,0 +1,92 @@
+"""An ensemble's samples, cut into chunks that any process or job can measure.
+
+The cuts depend on the number of samples alone. So no result depends on who measures which chunk.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
+from typing import IO
+
+from arboflow.core.workers import in_order
+from arboflow.model.parameter_sets import ParameterSets
+from arboflow.model.study import Scenario, Study, within
+from arboflow.model.timeline import output_count
+from arboflow.sampling.batch import BatchMeasurer
+from arboflow.sampling.design import Design
+from arboflow.sampling.outcomes import packed
+
+_SMALLEST, _LARGEST = 256, 4096
+_MOST_FLOATS = 4_000_000  # in one chunk's largest array
+_SECONDS_BETWEEN_REPORTS = 10
+
+
+@dataclass(frozen=True)
+class Chunk:
+    scenario: Scenario
+    design: Design
+    end: int  # how many of the scenario's samples in this part are done once it is
+    total: int
+
+
+def measure_chunks(
+    study: Study,
+    quantities: Sequence[str],
+    curves: Sequence[str],
+    designs: Iterable[tuple[Scenario, Design]],
+    part: int,
+    parts: int,
+    stream: IO[bytes],
+) -> None:
+    """Write the outcomes of share `part` of `parts` to `stream`, on `study.cores` processes."""
+    times = output_count(study.time) if study.time else 0
+    floats = max(times * len(curves), 20 * len(study.model.states), len(study.model.infected) ** 2)
+    largest = max(1, min(_LARGEST, int(_MOST_FLOATS // max(floats, len(study.parameters)))))
+    chunks: Iterator[Chunk] = (
+        chunk for pair in designs for chunk in _cut(*pair, largest, part, parts)
+    )
+    first = list(islice(chunks, study.cores))
+    make, shown = partial(_Worker, study, quantities, curves), time.monotonic()
+    with closing(in_order(make, chain(first, chunks), len(first))) as results:
+        for data, progress in results:
+            stream.write(data)
+            if time.monotonic() - shown > _SECONDS_BETWEEN_REPORTS:
+                shown = time.monotonic()
+                where = f"part {part + 1} of {parts}, " if parts > 1 else ""
+                print(f"{where}{progress}", file=sys.stderr, flush=True)
+
+
+def _cut(
+    scenario: Scenario, design: Design, largest: int, part: int, parts: int
+) -> Iterator[Chunk]:
+    count = len(design.points)
+    size = min(largest, max(_SMALLEST, count // 128 * 16))
+    starts = range(0, count, size)
+    own = starts[len(starts) * part // parts : len(starts) * (part + 1) // parts]
+    for start in own:
+        total = min(count, own[-1] + size) - own[0]
+        piece = Design(design.names, design.points[start : start + size])
+        yield Chunk(scenario, piece, min(total, start + size - own[0]), total)
+
+
+class _Worker:
+    def __init__(self, study: Study, quantities: Sequence[str], curves: Sequence[str]) -> None:
+        self._study, self._measurer = study, BatchMeasurer(study, quantities, curves)
+        self._scenario: tuple[Scenario, ParameterSets] | None = None
+
+    def __call__(self, chunk: Chunk) -> tuple[bytes, str]:
+        if self._scenario is None or self._scenario[0].name != chunk.scenario.name:
+            sets = ParameterSets(self._study, chunk.scenario, chunk.design.names)
+            self._scenario = chunk.scenario, sets
+        scenario, sets = self._scenario
+        with within(scenario):
+            batch = self._measurer.measure(scenario, sets.batch(chunk.design.points))
+        return packed(
+            scenario.name, batch
+        ), f"{scenario.name}: {chunk.end:,} of {chunk.total:,} samples"

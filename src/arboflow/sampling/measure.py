@@ -1,0 +1,133 @@
+"""Quantities and curves for one parameter set at a time, with every check."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import repeat
+
+from pandas import DataFrame
+
+from arboflow.core.errors import ConfigError
+from arboflow.dynamics.equilibria.disease_free import Unsettled
+from arboflow.dynamics.equilibria.finder import EquilibriumFinder
+from arboflow.dynamics.r0.next_generation import NextGeneration
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import evaluate
+from arboflow.model.study import Scenario, Study
+from arboflow.sampling.quantities import arguments, quantity
+from arboflow.solve.loop import Solution
+from arboflow.solve.solver import Solver
+from arboflow.solve.system import Request
+
+
+@dataclass
+class Measured:
+    """What one parameter set gave. Whatever `failure` prevented is NaN."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    course: Solution | None = None
+    notes: list[str] = field(default_factory=list)
+    failure: ConfigError | None = None
+
+
+class EngineLog:
+    """Which engine finished how many courses."""
+
+    def __init__(self, asked: str) -> None:
+        self._asked = asked
+        self._solves: Counter[tuple[str, str]] = Counter()
+        self._hand_overs: dict[tuple[str, str], str] = {}
+
+    def add(self, scenario: Scenario, course: Solution) -> list[str]:
+        """Count `course`, and return its warnings."""
+        key = (scenario.name, course.engine)
+        self._solves[key] += 1
+        self._hand_overs.setdefault(key, course.hand_over)
+        unwanted = bool(course.hand_over) and self._asked == "taylor"
+        return course.warnings + [f"lsoda ran instead: {course.hand_over}"] * unwanted
+
+    def table(self) -> DataFrame:
+        rows = [(*key, count, self._hand_overs[key]) for key, count in self._solves.items()]
+        return DataFrame(rows, columns=["scenario", "engine", "solves", "note"])
+
+
+class CourseQuantities:
+    """The request that `quantities` make of a time course, and where each one's answer is."""
+
+    def __init__(self, study: Study, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
+        lists = {kind: arguments(quantities, kind) for kind in ("total", "final")}
+        lists["peak"] = lists["peak_time"] = arguments(quantities, "peak", "peak_time")
+        parts = (curves, lists["peak"], lists["total"], lists["final"])
+        self.request = Request(*([study.expr(text) for text in part] for part in parts))
+        position = {
+            kind: {text: i for i, text in enumerate(texts)} for kind, texts in lists.items()
+        }
+        wanted = {text: quantity(text) for text in quantities}
+        self.places = {
+            text: (q.kind, position[q.kind][q.argument])
+            for text, q in wanted.items()
+            if q.kind in lists
+        }
+
+
+class Measurer:
+    def __init__(self, study: Study, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
+        self._study, self._quantities = study, list(dict.fromkeys(quantities))
+        self.of_course = CourseQuantities(study, quantities, curves)
+        solves = bool(curves or self.of_course.places)
+        self.solver = Solver(study, self.of_course.request) if solves else None
+        self.engines = EngineLog(study.engine)
+        self._model = NextGeneration(study) if "R0" in quantities else None
+        self._endemic = {
+            text: study.expr(quantity(text).argument)
+            for text in quantities
+            if quantity(text).kind == "endemic"
+        }
+        self._finder = EquilibriumFinder(study) if self._endemic else None
+
+    def measure(self, scenario: Scenario, batch: Array) -> Iterator[Measured]:
+        courses = self.solver.solve(scenario, batch) if self.solver else repeat(None)
+        for parameters, course in zip(batch.tolist(), courses, strict=False):
+            result = Measured(dict.fromkeys(self._quantities, math.nan))
+            if isinstance(course, ConfigError):
+                result.failure = course
+            elif course:
+                self._read(scenario, course, result)
+            try:
+                self._at_rest(scenario, parameters, result)
+            except Unsettled as unsettled:
+                result.failure = unsettled
+            yield result
+
+    def _at_rest(self, scenario: Scenario, parameters: list[float], result: Measured) -> None:
+        if self._model:
+            threshold = self._model.at(scenario, parameters)
+            result.values["R0"] = threshold.r0
+            result.notes += threshold.notes
+        if self._finder:
+            values = dict(zip(self._study.parameters, parameters, strict=True))
+            point, notes = self._finder.at(scenario, values).stable_endemic()
+            result.notes += notes
+            if point:
+                found = evaluate(list(self._endemic.values()), values | point.values)
+                defined = (x if math.isfinite(x) else math.nan for x in found)
+                result.values.update(zip(self._endemic, defined, strict=True))
+
+    def _read(self, scenario: Scenario, course: Solution, result: Measured) -> None:
+        sources = {
+            "peak": course.peaks,
+            "peak_time": course.peak_times,
+            "total": course.totals,
+            "final": course.finals,
+        }
+        result.course, result.notes = course, self.engines.add(scenario, course)
+        for text, (kind, i) in self.of_course.places.items():
+            result.values[text] = float(sources[kind][i])
+            if math.isnan(result.values[text]):
+                argument = quantity(text).argument
+                result.notes.append(
+                    f"{argument} is undefined at some time, which leaves cells empty."
+                )

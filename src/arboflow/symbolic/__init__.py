@@ -1,0 +1,1 @@
+"""Exact algebra, under a budget: closed forms and elimination."""

@@ -1,0 +1,129 @@
+"""Running one step: read its spec, write drafts, and publish them only if all went well."""
+
+from __future__ import annotations
+
+import json
+import logging
+import shutil
+import sys
+import time
+import traceback
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TextIO
+
+from arboflow.core.errors import ArboflowError, ConfigError
+from arboflow.workflow import ledger
+
+FAILED = "\nFailed:\n"
+_MOST_ON_SCREEN = 8
+
+
+def run(file: str, cores: int) -> int:
+    try:
+        return _run(Path(file), cores)
+    except OSError as error:  # not even the log could be written
+        print(f"{error}\n  {ledger.DISK_FIX}", file=sys.stderr)
+        return 1
+
+
+def _run(path: Path, cores: int) -> int:
+    text = path.read_text(encoding="utf-8")
+    if ledger.spec_path("", text).name != path.name:
+        path.unlink()
+        print(f"{path} was damaged, and has been removed. Run again.", file=sys.stderr)
+        return 1
+    spec = json.loads(text)
+    # A job that a killed run left on a cluster may still be writing drafts of its own.
+    folder = path.with_name(f"drafts-{uuid.uuid4().hex}")
+    for abandoned in path.parent.glob("drafts*"):
+        shutil.rmtree(abandoned, ignore_errors=True)
+    with open(spec["log"], "w", encoding="utf-8") as log:
+        software = ", ".join(f"{name} {version[:12]}" for name, version in spec["software"].items())
+        print(
+            f"{spec['task']} {spec['name']}\nspec: {path.as_posix()}\nsoftware: {software}",
+            file=log,
+        )
+        try:
+            folder.mkdir(exist_ok=True)
+            drafts = {name: folder / f"{i}.draft" for i, name in enumerate(spec["outputs"])}
+            spec["settings"] |= {"cores": cores} if spec["task"] in ("analysis", "part") else {}
+            _perform(spec, drafts, log)
+            ledger.publish(path, drafts)
+        except Exception as error:
+            if not isinstance(error, ConfigError):
+                traceback.print_exc(file=log)
+            message = _explained(error, spec)
+            print(FAILED + message, file=log)
+            print(message, file=sys.stderr)
+            return 1
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+    return 0
+
+
+@contextmanager
+def _logging_to(log: TextIO) -> Iterator[None]:
+    logger, handler = logging.getLogger("arboflow"), logging.StreamHandler(log)
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+def _perform(spec: dict[str, Any], drafts: dict[str, Path], log: TextIO) -> None:
+    start = time.perf_counter()
+    with _logging_to(log), warnings.catch_warnings(record=True) as caught:
+        task = import_module(f"arboflow.workflow.tasks.{spec['task']}")
+        notes: list[str | ConfigError] = task.run(
+            spec["settings"], [Path(name) for name in spec["inputs"]], drafts
+        )
+    for i, note in enumerate(notes):
+        note = _explained(note, spec) if isinstance(note, ConfigError) else note
+        print(f"warning: {note}", file=log)
+        if i < _MOST_ON_SCREEN:
+            print(f"warning: {spec['name']}: {note}", file=sys.stderr)
+    if len(notes) > _MOST_ON_SCREEN:
+        print(f"warning: {spec['name']}: more are in {spec['log']}", file=sys.stderr)
+    for warning in caught:
+        print(f"from a library: {warning.message}", file=log)
+    print(f"wrote {', '.join(drafts)} in {time.perf_counter() - start:.2f} s", file=log)
+    if sys.platform == "linux":
+        import resource
+
+        print(
+            f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB",
+            file=log,
+        )
+
+
+def _explained(error: Exception, spec: dict[str, Any]) -> str:
+    if isinstance(error, OSError):
+        return f"{spec['name'] or spec['task']}: {error}\n  {ledger.DISK_FIX}"
+    if isinstance(error, MemoryError):
+        error = ConfigError("there is not enough memory for this", "Ask for fewer rows or points.")
+    if not isinstance(error, ConfigError):
+        return (
+            f"{spec['name']}: arboflow failed unexpectedly ({type(error).__name__}: {error})\n"
+            f"  This is a fault in arboflow. Please report it with {spec['log']}."
+        )
+    if not spec["origin"]:
+        return f"{spec['task']}: {error}"
+    from arboflow.config.document import Document
+    from arboflow.config.sources import Sources
+
+    try:
+        documents = {
+            role: Document(Path(name), name) for role, name in spec["origin"]["files"].items()
+        }
+    except ArboflowError:  # edited since the run began
+        documents = {}
+    return str(Sources(documents).explain(error, tuple(spec["origin"]["keys"])))

@@ -1,0 +1,65 @@
+"""The steps that gather every study: the report, and the macros for a manuscript."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from arboflow.config.settings import Settings
+from arboflow.output.report.headlines import HEADLINES
+from arboflow.output.report.outline import outline
+from arboflow.project import LoadedStudy
+from arboflow.workflow.fingerprint import Fingerprints, folder_hash
+from arboflow.workflow.step import Step
+
+_SHOWN = ("parameters", "structure", "analysis", "claims", "figure")
+
+
+def report_steps(
+    studies: dict[str, LoadedStudy], steps: list[Step], settings: Settings, code: Fingerprints
+) -> list[Step]:
+    makers = {path: step for step in steps if step.task in _SHOWN for path in step.outputs}
+    figures = {step.name: step for step in steps if step.task == "figure"}
+    outlines = [
+        outline(name, study.config, study.analyses)
+        | {"claims": bool(study.claims), "figures": _figures(name, study, figures)}
+        for name, study in studies.items()
+    ]
+    page = {"studies": outlines, "dpi": settings.figures.dpi}
+    templates = {"templates": folder_hash("output/report/templates")}
+    tables = {
+        path: headline
+        for path, step in makers.items()
+        if (headline := HEADLINES.get((step.rule, path.rpartition("/")[2])))
+    }
+    cited = {path: makers[path] for path in tables}
+
+    def step(
+        task: str, file: str, given: dict[str, Any], inputs: dict[str, Step], more: dict[str, str]
+    ) -> Step:
+        software = code.of("arboflow.workflow.job", f"arboflow.workflow.tasks.{task}") | more
+        return Step(task, "", task, given, [f"results/{file}"], inputs, software, {})
+
+    return [
+        step("report", "report.html", page, makers, templates),
+        step("values", "values.tex", {"tables": tables}, cited, {}),
+    ]
+
+
+def _figures(name: str, study: LoadedStudy, steps: dict[str, Step]) -> list[dict[str, Any]]:
+    """Each figure that is drawn, and its place: the model, the named figures, or an analysis."""
+    found = []
+    for figure, layout in study.figures.items():
+        if step := steps.get(f"{name}/figures/{figure}"):
+            first = layout.panels[0]
+            analysis = first.table.rpartition("/")[0]
+            named = figure in study.config.file.figures
+            found.append(
+                {
+                    "name": figure,
+                    "place": "named" if named else f"analysis {analysis}" if analysis else "model",
+                    "shows": f"{first.plot} of {', '.join(list(first.series)[:12])}",
+                    "files": step.outputs[:-1],
+                    "caption": step.outputs[-1],
+                }
+            )
+    return found

@@ -1,0 +1,235 @@
+"""The steps of one study: parameters, structure, analyses, LaTeX tables, claims and figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, replace
+from typing import Any
+
+from arboflow.analyses import parameters
+from arboflow.analyses.base import Analysis
+from arboflow.analyses.structure import structure_study
+from arboflow.config.data import Data, files_of_inputs
+from arboflow.config.settings import Settings
+from arboflow.core.errors import Keys
+from arboflow.expression.parser import canonical
+from arboflow.model.plain_data import to_plain
+from arboflow.output.labels import Labels, assumptions
+from arboflow.output.tables.tex_text import tex
+from arboflow.project import LoadedStudy
+from arboflow.workflow import ledger
+from arboflow.workflow.fingerprint import Fingerprints
+from arboflow.workflow.step import Step
+
+_LABEL = {"label"}  # figures show it, and no fit reads it
+
+
+class StudySteps:
+    def __init__(
+        self, name: str, loaded: LoadedStudy, settings: Settings, code: Fingerprints
+    ) -> None:
+        self._name, self._loaded, self._settings, self._code = name, loaded, settings, code
+        self._config, self._folder = loaded.config, f"results/{name}"
+        self._labels = Labels(loaded.config, tex)
+
+    def __iter__(self) -> Iterator[Step]:
+        table = self._parameters()
+        yield from (*self._downloads(), table)
+        yield from self._printed_values(table)
+        structure = self._step(
+            "structure",
+            "",
+            {"study": to_plain(structure_study(self._config))},
+            ["flows.csv", "next_generation.csv"],
+        )
+        yield from (structure, *self._typeset_model(structure))
+        makers = dict.fromkeys(structure.outputs, structure)
+        # Each fit comes before whatever runs on its estimates.
+        for name, analysis in sorted(
+            self._loaded.analyses.items(), key=lambda a: len(self._loaded.fits_behind(a[1]))
+        ):
+            fits = [
+                f"{self._folder}/{fit}/estimates.csv" for fit in self._loaded.fits_behind(analysis)
+            ]
+            *parts, step = self._analysis(name, analysis, {path: makers[path] for path in fits})
+            makers |= dict.fromkeys(step.outputs, step)
+            yield from (
+                *parts,
+                step,
+                *self._printed(name, analysis, step),
+            )
+            if analysis.gives_estimates:
+                paths = [*fits, f"{self._folder}/{name}/estimates.csv"]
+                paths.append(f"{self._folder}/{name}/data.csv")  # its dates place the inputs
+                fitted = self._parameters(name, {path: makers[path] for path in paths})
+                yield from (fitted, *self._printed_values(fitted, name))
+        if claims := self._loaded.claims:
+            paths = [f"{self._folder}/{table}" for claim in claims for table in claim.tables]
+            settings = {"claims": [asdict(claim) for claim in claims]}
+            verdicts = self._step(
+                "claims", "", settings, ["claims.csv"], {path: makers[path] for path in paths}
+            )
+            symbols = {"symbols": self._labels.symbols_in_claims}
+            source = {verdicts.outputs[0]: verdicts}
+            yield from (
+                verdicts,
+                self._step("table", "claims.tex", symbols, ["claims.tex"], source),
+            )
+        for name, layout in self._loaded.figures.items() if self._settings.figures.formats else ():
+            paths = [f"{self._folder}/{panel.table}" for panel in layout.panels]
+            kinds = [*sorted(self._settings.figures.formats), "txt"]
+            yield self._step(
+                "figure",
+                f"figures/{name}",
+                {
+                    "layout": asdict(layout),
+                    "folder": self._folder,
+                    "dpi": self._settings.figures.dpi,
+                },
+                [f"figures/{name}.{kind}" for kind in kinds],
+                {path: makers[path] for path in paths},
+                keys=("study", "figures", name),
+            )
+
+    def _step(
+        self,
+        task: str,
+        name: str,
+        settings: dict[str, Any],
+        outputs: list[str],
+        inputs: dict[str, Step] | None = None,
+        keys: Keys = ("study",),
+        kind: str = "",
+    ) -> Step:
+        modules = ["arboflow.workflow.job", f"arboflow.workflow.tasks.{task}"]
+        modules += [f"arboflow.analyses.{kind}"] * bool(kind)
+        files = {role: document.name for role, document in self._loaded.sources.documents.items()}
+        return Step(
+            kind or task,
+            f"{self._name}/{name}".rstrip("/"),
+            task,
+            settings,
+            [f"{self._folder}/{output}" for output in outputs],
+            inputs or {},
+            self._code.of(*modules),
+            {"files": files, "keys": keys},
+        )
+
+    def _parameters(self, fit: str = "", inputs: dict[str, Step] | None = None) -> Step:
+        study = self._config.study(parameters.NEEDS, list(self._config.scenarios), "auto")
+        analyses = self._loaded.analyses
+        fits = [*self._loaded.fits_behind(analyses[fit]), fit] if fit else []
+        labels = parameters.labels(self._config, analyses, {name: analyses[name] for name in fits})
+        settings = {"study": to_plain(study), "labels": labels}
+        settings["files"] = self._checksums(files_of_inputs(study))
+        return self._step(
+            "parameters",
+            fit,
+            settings,
+            [f"{fit}/{file}".lstrip("/") for file in ("parameters.csv", "initial.csv")],
+            inputs,
+        )
+
+    def _printed_values(self, maker: Step, fit: str = "") -> Iterator[Step]:
+        cells = self._cells(list(self._config.scenarios))
+        for table, subject in (("parameters", "Parameter values"), ("initial", "Initial values")):
+            caption = f"{subject}, with the estimates of “{fit}”." if fit else f"{subject}."
+            yield self._table(maker, f"{fit}/{table}".lstrip("/"), caption, cells, brief=True)
+
+    def _checksums(self, files: Iterable[Data]) -> dict[str, str]:
+        return {data.path: self._loaded.checksums[data.path] for data in files}
+
+    def _typeset_model(self, structure: Step) -> Iterator[Step]:
+        model = self._config.model
+        symbols = {
+            name: self._labels.symbols[name]
+            for name in (*model.states, *model.parameters, *model.inputs)
+        }
+        declared = {*symbols, *model.definitions, "pi"}
+        settings: dict[str, Any] = {
+            "equations": {
+                state: canonical(model.equations[state], declared) for state in model.states
+            },
+            "definitions": {
+                name: canonical(text, declared) for name, text in self._config.written.items()
+            },
+            "symbols": symbols,
+        }
+        yield self._step("table", "equations.tex", settings, ["equations.tex"])
+        settings = {"infected": self._config.whole.model.infected, "symbols": symbols}
+        source = {structure.outputs[1]: structure}
+        yield self._step("table", "next_generation.tex", settings, ["next_generation.tex"], source)
+
+    def _downloads(self) -> Iterator[Step]:
+        for i, (keys, data) in enumerate(self._loaded.files.items(), 1):
+            if data.url:
+                settings = {"url": data.url, "sha256": data.sha256, "file": data.path}
+                yield self._step("download", f"download {i}", settings, [], keys=(*keys, "url"))
+
+    def _analysis(self, name: str, analysis: Analysis, estimates: dict[str, Step]) -> list[Step]:
+        """Its own step, after any that share out its samples."""
+        study = analysis.study(self._config, self._settings)
+        settings = {
+            "options": analysis.model_dump(
+                exclude={
+                    "scenarios": True,
+                    "assumed": True,
+                    "data": _LABEL,
+                    "series": {"__all__": {"data": _LABEL}},
+                },
+                by_alias=True,
+            ),
+            "study": to_plain(study),
+            "files": self._checksums([*analysis.files().values(), *files_of_inputs(study)]),
+        }
+        outputs = [f"{name}/{table}.csv" for table in (*analysis.table_names(), "notes")]
+        keys = ("study", "analyses", name)
+        count, threads, parts = analysis.parts(self._config), analysis.threads(self._config), []
+        for i in range(count):
+            share = settings | {"part": i, "parts": count}
+            part = self._step("part", f"{name}/{i + 1}", share, [], estimates, keys, analysis.kind)
+            file = f"{ledger.PARTS.as_posix()}/{part.name}.part"
+            parts.append(replace(part, outputs=[file], threads=threads))
+        inputs = estimates | {part.outputs[0]: part for part in parts}
+        step = self._step("analysis", name, settings, outputs, inputs, keys, analysis.kind)
+        return [*parts, replace(step, threads=1 if parts else threads)]
+
+    def _printed(self, name: str, analysis: Analysis, step: Step) -> Iterator[Step]:
+        scenarios = analysis.chosen(self._config)
+        assumed = assumptions(self._config, [(analysis, scenarios)])
+        cells = self._cells(scenarios)
+        cells["quantity"] = {
+            text: self._labels.quantity(text) for text in getattr(analysis, "of", ())
+        }
+        cells["heading"] = (
+            cells["quantity"] | cells["parameter"] if analysis.kind == "sweep" else {}
+        )
+        for table, caption in analysis.printed().items():
+            yield self._table(step, f"{name}/{table}", f"{caption} {assumed}", cells)
+        symbols = {"symbols": self._labels.symbols}
+        for file, settings in (
+            ("formula.txt", {}),
+            ("formula.tex", symbols),
+            ("formulas.tex", symbols),
+        ):
+            if (table := file.partition(".")[0]) in analysis.table_names():
+                source = {f"{self._folder}/{name}/{table}.csv": step}
+                yield self._step("table", f"{name}/{file}", settings, [f"{name}/{file}"], source)
+
+    def _cells(self, scenarios: list[str]) -> dict[str, dict[str, str]]:
+        symbols = {name: f"${symbol}$" for name, symbol in self._labels.symbols.items()}
+        states = {name: symbols.pop(name) for name in self._config.model.states}
+        titles = {name: self._labels.scenario(name) for name in scenarios}
+        return {"scenario": titles, "parameter": symbols, "state": states, "variable": states}
+
+    def _table(
+        self,
+        maker: Step,
+        name: str,
+        caption: str,
+        cells: dict[str, dict[str, str]],
+        brief: bool = False,
+    ) -> Step:
+        settings = {"caption": tex(caption), "cells": cells, "brief": brief}
+        source = {f"{self._folder}/{name}.csv": maker}
+        return self._step("table", f"{name}.tex", settings, [f"{name}.tex"], source)

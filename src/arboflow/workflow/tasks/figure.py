@@ -1,0 +1,24 @@
+"""The `figure` job."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from arboflow.output.figures.draw import draw, load_fonts, missing_glyphs
+from arboflow.output.figures.panel import Layout, Panel
+
+
+def warm_up() -> None:
+    load_fonts()
+
+
+def run(settings: dict[str, Any], _: list[Path], drafts: dict[str, Path]) -> list[str]:
+    panels = [Panel(**panel) for panel in settings["layout"]["panels"]]
+    layout = Layout(**{**settings["layout"], "panels": panels})
+    files = {Path(name).suffix[1:]: draft for name, draft in drafts.items()}
+    caption = files.pop("txt")
+    text = draw(layout, Path(settings["folder"]), files, settings["dpi"])
+    caption.write_text(text + "\n", encoding="utf-8", newline="\n")
+    missing = missing_glyphs(layout)
+    return [f"the fonts lack {missing}. Use a title or label without it."] * bool(missing)

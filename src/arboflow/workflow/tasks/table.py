@@ -1,0 +1,27 @@
+"""The `table` job: one CSV file, or the equations, set for print."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from arboflow.output.tables import tex_maths
+from arboflow.output.tables.tex_claims import claims_tex
+from arboflow.output.tables.tex_table import tex_table
+
+_WRITERS: dict[str, Callable[..., str]] = {
+    "claims.tex": claims_tex,
+    "formula.txt": tex_maths.formula_text,
+    "formula.tex": tex_maths.formula_tex,
+    "formulas.tex": tex_maths.equilibria_tex,
+    "equations.tex": tex_maths.equations_tex,
+    "next_generation.tex": tex_maths.next_generation_tex,
+}
+
+
+def run(settings: dict[str, Any], inputs: list[Path], drafts: dict[str, Path]) -> list[str]:
+    ((name, draft),) = drafts.items()
+    text = _WRITERS.get(Path(name).name, tex_table)(*inputs, **settings)
+    draft.write_text(text, encoding="utf-8", newline="\n")
+    return []
