@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import LSODA
+from scipy.integrate import LSODA, odeint
 
 from arboflow.expression.compiled import Array
 from arboflow.solve.engine import STEPS_PER_RUN, IntegrationError, SmoothInterval, negligible
@@ -23,6 +23,49 @@ _ABSOLUTE = 1e-300
 _ONLY_NOISE = 1e6  # times its absolute tolerance
 _STEPS_PER_REVIEW = 50_000
 _MOST_STEPS = 20_000_000
+
+
+def integrate(
+    rates: Callable[[Array, float], list[float]],
+    initial: Array,
+    times: Array,
+    **options: float | Array,
+) -> Array | None:
+    """The states by time and state, or None if LSODA fails. It knows nothing of events.
+
+    Args:
+        rates: The right-hand side, as a function of the states and the time.
+        initial: The states at the first of `times`.
+        options: Those of SciPy's `odeint`, such as `rtol`, `atol`, `hmax` and `mxstep`.
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        states, report = odeint(rates, initial, times, full_output=True, **options)
+    return np.asarray(states) if "successful" in report["message"] else None
+
+
+def last_state(
+    rates: Callable[[float, Array], list[float]],
+    initial: Array,
+    end: float,
+    max_steps: int,
+    **options: float,
+) -> Array:
+    """The states at `end`, or wherever LSODA fails, passes 1e100 or has taken `max_steps`.
+
+    Args:
+        rates: The right-hand side, as a function of the time and the states.
+        initial: The states at t = 0.
+        options: Those of SciPy's `LSODA`, such as `rtol` and `atol`.
+    """
+    solver = LSODA(rates, 0, initial, end, **options)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        for _ in range(max_steps):
+            if solver.status != "running" or not np.abs(solver.y).max() < 1e100:
+                break
+            solver.step()
+    return np.asarray(solver.y)
 
 
 class Lsoda:
