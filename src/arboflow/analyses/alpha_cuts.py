@@ -8,14 +8,13 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from arboflow.analyses.base import (
     Analysis,
-    Notes,
+    NoteLog,
     Shape,
     Shapes,
     Tables,
     TriedValues,
     enforce_rows,
     frame,
-    overridden,
     times_of,
 )
 from arboflow.analyses.fuzzy_numbers import Membership
@@ -126,16 +125,16 @@ class AlphaCuts(Analysis):
         fix = "Use fewer levels, scenarios or fuzzy parameters, or a longer time.step."
         limits.enforce(solves, limits.SOLVES, "solves in one analysis", fix, keys)
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.sampling.cut_rows import CutRows
 
-        notes += overridden(study, list(self.vary))
+        notes.add_overridden(study.scenarios, list(self.vary))
         found = CutRows(study, self.quantities, self.curves, self.levels)
         for scenario in study.scenarios:
             values = study.values(scenario)
             numbers = {name: shape.number(study, values) for name, shape in self.vary.items()}
             with within(scenario):
-                notes += [(scenario.name, note) for note in found.add(scenario, numbers)]
+                notes.add(scenario.name, *found.add(scenario, numbers))
         return {
             name: frame(["scenario", *_COLUMNS[name]], found.rows[name])
             for name in self.table_names()

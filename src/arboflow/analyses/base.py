@@ -16,9 +16,10 @@ from arboflow.config.settings import Settings
 from arboflow.config.study import StudyConfig
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, suggest
+from arboflow.core.notes import Note
 from arboflow.model.needs import Needs
 from arboflow.model.ranges import require_in_range
-from arboflow.model.study import Study
+from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import output_count, output_times
 
 if TYPE_CHECKING:
@@ -29,7 +30,30 @@ if TYPE_CHECKING:
 MOST_THREADS = 8
 
 Tables = dict[str, "DataFrame"]
-Notes = list[tuple[str, str]]  # a scenario, and something to know about its results
+Notes = list[tuple[str, str]]  # a scenario, and something to know about its input files
+
+
+class NoteLog:
+    """Collects what a reader should know about the results, for the table `notes`."""
+
+    def __init__(self) -> None:
+        self._found: list[tuple[str, Note | str]] = []
+
+    def add(self, scenario: str, *notes: Note | str) -> None:
+        """Record `notes` about the scenario of that name. Empty ones are left out."""
+        self._found += [(scenario, note) for note in notes if note]
+
+    def add_overridden(self, scenarios: Sequence[Scenario], varied: Sequence[str]) -> None:
+        """Say where a scenario's own value gives way to one that the analysis sets."""
+        cause = "is varied here, so the scenario's own value or scale for it is not used."
+        for scenario in scenarios:
+            own = {*scenario.parameters, *scenario.scale}
+            self.add(scenario.name, *(f"{name} {cause}" for name in varied if name in own))
+
+    def table(self) -> DataFrame:
+        """Put the notes into words, and keep each once."""
+        worded = dict.fromkeys((scenario, str(note)) for scenario, note in self._found)
+        return frame(["scenario", "note"], list(worded))
 
 
 @dataclass(frozen=True)
@@ -75,7 +99,7 @@ class Analysis(Section):
         """The parameters that it sets directly, within bounds that its options give."""
         return {}
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         raise NotImplementedError
 
     def chosen(self, config: StudyConfig) -> list[str]:
@@ -95,7 +119,7 @@ class Analysis(Section):
         """How many jobs measure its samples ahead of its own; 0 if it does that itself."""
         return 0
 
-    def run_on_parts(self, study: Study, parts: Sequence[Path], notes: Notes) -> Tables:
+    def run_on_parts(self, study: Study, parts: Sequence[Path], notes: NoteLog) -> Tables:
         """Like `run`, from the files that those jobs wrote."""
         raise NotImplementedError
 
@@ -119,7 +143,7 @@ class Analysis(Section):
         if self.parameters_from and driven.origin != study.origin:
             cause = "the fit and this analysis would count time from different dates"
             raise ConfigError(cause, "Give time.origin.", ("study", "time"))
-        notes += [(study.scenarios[0].name, note) for note in said]
+        notes += [(study.scenarios[0].name, str(note)) for note in said]
         return driven
 
     def study(self, config: StudyConfig, settings: Settings) -> Study:
@@ -175,14 +199,15 @@ class Analysis(Section):
         return {name: _stacked([tables[name] for tables in found]) for name in found[0]}
 
     def _results(self, study: Study, parts: Sequence[Path]) -> Tables:
-        notes: Notes = []
-        study = self.with_series(study, notes)
+        notes, of_inputs = NoteLog(), Notes()
+        study = self.with_series(study, of_inputs)
+        notes.add(study.scenarios[0].name, *(note for _, note in of_inputs))
         tables = self.run_on_parts(study, parts, notes) if parts else self.run(study, notes)
         for table in tables.values() if study.origin else ():
             if "time" in table and "date" not in table:
                 days = {time: date_at(study, time) for time in table["time"].unique().tolist()}
                 table.insert(list(table).index("time") + 1, "date", table["time"].map(days))
-        return tables | {"notes": frame(["scenario", "note"], list(dict.fromkeys(notes)))}
+        return tables | {"notes": notes.table()}
 
 
 def _stacked(tables: Sequence[DataFrame]) -> DataFrame:
@@ -236,16 +261,3 @@ def enforce_sensitivities(config: StudyConfig, parameters: int, keys: Keys) -> N
 
 def times_of(config: StudyConfig) -> list[float]:
     return output_times(config.whole.time) if config.whole.time else []
-
-
-def overridden(study: Study, names: Sequence[str]) -> Notes:
-    """Say where a scenario's own value gives way to one that the analysis sets."""
-    return [
-        (
-            scenario.name,
-            f"{name} is varied here, so the scenario's own value or scale for it is not used.",
-        )
-        for scenario in study.scenarios
-        for name in names
-        if name in scenario.parameters or name in scenario.scale
-    ]

@@ -9,13 +9,12 @@ from pydantic import Field
 
 from arboflow.analyses.base import (
     Analysis,
-    Notes,
+    NoteLog,
     Shape,
     Shapes,
     Tables,
     TriedValues,
     frame,
-    overridden,
 )
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Name
@@ -77,13 +76,13 @@ class Bifurcation(Analysis):
                     fix = "Leave the rounding out, or find 'equilibria' in a few scenarios."
                     raise ConfigError(cause, fix, keys)
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.dynamics.bifurcation.curve import Span
         from arboflow.dynamics.bifurcation.diagram import Diagram
         from arboflow.dynamics.equilibria.finder import EquilibriumFinder
         from arboflow.dynamics.r0.next_generation import NextGeneration
 
-        notes += overridden(study, [self.parameter])
+        notes.add_overridden(study.scenarios, [self.parameter])
         finder, model = EquilibriumFinder(study), NextGeneration(study)
         points: list[tuple[Any, ...]] = []
         rows: list[tuple[Any, ...]] = []
@@ -92,7 +91,7 @@ class Bifurcation(Analysis):
             span = Span(*(study.value(text, values) for text in self.range))
             with within(scenario):
                 diagram = Diagram(finder, model, scenario, self.parameter, span)
-            notes += [(name, note) for note in diagram.notes]
+            notes.add(name, *diagram.notes)
             seen: Counter[str] = Counter()
             for p in diagram.points:
                 seen[p.type] += 1

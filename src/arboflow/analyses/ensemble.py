@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO, TYPE_CHECKING, ClassVar
 
-from arboflow.analyses.base import MOST_THREADS, Analysis, Notes, Tables, frame, overridden
+from arboflow.analyses.base import MOST_THREADS, Analysis, NoteLog, Tables, frame
 from arboflow.config.settings import Settings
 from arboflow.config.study import StudyConfig
 from arboflow.core import limits
@@ -51,7 +51,7 @@ class Ensemble(Analysis):
         raise NotImplementedError
 
     def summarise(
-        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: Notes
+        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: NoteLog
     ) -> Tables:
         """One scenario's tables, without the column `scenario` and without `solver`."""
         raise NotImplementedError
@@ -100,16 +100,16 @@ class Ensemble(Analysis):
                 raise ranged.refusal(float(values[first]), point, ())
         return design
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         with SpooledTemporaryFile(_IN_MEMORY) as stream:
             self.measure_part(study, 0, 1, stream)
             return self._tables(study, [stream], notes)
 
-    def run_on_parts(self, study: Study, parts: Sequence[Path], notes: Notes) -> Tables:
+    def run_on_parts(self, study: Study, parts: Sequence[Path], notes: NoteLog) -> Tables:
         with ExitStack() as stack:
             return self._tables(study, [stack.enter_context(p.open("rb")) for p in parts], notes)
 
-    def _tables(self, study: Study, streams: Sequence[IO[bytes]], notes: Notes) -> Tables:
+    def _tables(self, study: Study, streams: Sequence[IO[bytes]], notes: NoteLog) -> Tables:
         import pandas as pd
 
         from arboflow.dynamics.error_growth import ErrorGrowth
@@ -119,16 +119,16 @@ class Ensemble(Analysis):
         growth = ErrorGrowth(study) if self.needs().course else None
         for scenario in study.scenarios:
             design, outcomes = self.design(study, scenario), found[scenario.name]
-            notes += overridden(replace(study, scenarios=[scenario]), self.set_directly(design))
-            notes += [(scenario.name, note) for note in self.design_notes(study, scenario)]
+            notes.add_overridden([scenario], self.set_directly(design))
+            notes.add(scenario.name, *self.design_notes(study, scenario))
             size, tally = len(design.points), outcomes.tally
-            notes += [(scenario.name, s) for s in tally.sentences(size, self.noun, design.describe)]
+            notes.add(scenario.name, *tally.sentences(size, self.noun, design.describe))
             engines += tally.engine_rows(scenario.name)
             with within(scenario):
                 tally.raise_if_all_failed(size)
                 if growth and (worst := growth.of_samples(scenario, design.names, design.points)):
                     place = f"At {design.describe(worst[0])}, and perhaps at other {self.noun}"
-                    notes.append((scenario.name, f"{place}: {worst[1]}"))
+                    notes.add(scenario.name, f"{place}: {worst[1]}")
                 pieces.append(self.summarise(study, scenario, design, outcomes, notes))
             for table in pieces[-1].values():
                 table.insert(0, "scenario", scenario.name)

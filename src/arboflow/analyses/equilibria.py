@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame
+from arboflow.analyses.base import Analysis, NoteLog, Shape, Shapes, Tables, frame
 from arboflow.config.study import StudyConfig
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
@@ -39,7 +39,7 @@ class Equilibria(Analysis):
             "routh_hurwitz": Shape({**_WHICH, "part": None, "order": None}, _HURWITZ),
         }
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.dynamics.equilibria.finder import EquilibriumFinder
         from arboflow.dynamics.equilibria.formulas import EquilibriumFormulas
 
@@ -49,8 +49,9 @@ class Equilibria(Analysis):
             values = study.values(scenario)
             with within(scenario):
                 found = finder.at(scenario, values)
-            said = found.notes or ["The equations have no equilibrium."] * (not found.points)
-            notes += [(scenario.name, note) for note in said]
+            notes.add(scenario.name, *found.notes)
+            if not found.notes and not found.points:
+                notes.add(scenario.name, "The equations have no equilibrium.")
             for i, point in enumerate(found.points, 1):
                 key, which = (scenario.name, i), (point.kind, point.feasible)
                 points.append(

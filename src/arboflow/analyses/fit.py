@@ -9,7 +9,16 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from arboflow.analyses.base import MOST_THREADS, Analysis, Notes, Shape, Shapes, Tables, TriedValues
+from arboflow.analyses.base import (
+    MOST_THREADS,
+    Analysis,
+    NoteLog,
+    Notes,
+    Shape,
+    Shapes,
+    Tables,
+    TriedValues,
+)
 from arboflow.config.checks import PARAMETER
 from arboflow.config.data import Data
 from arboflow.config.fields import Expression, Invalid, Label, Name, Section, Whole
@@ -169,14 +178,14 @@ class Fit(Analysis):
     def with_series(self, study: Study, notes: Notes) -> Study:
         return study  # the data come first, since they set the origin and the end
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.analyses.fit_tables import FitTables
         from arboflow.inference.alignment import Group, read_groups
         from arboflow.inference.fitter import Method, fit_groups
 
         series, values = self.all_series, study.values(study.scenarios[0])
         study, groups, said = read_groups(self.observed, self.by, study)
-        notes += [(BASELINE, note) for note in said]
+        notes.add(BASELINE, *said)
         bounds = {
             name: [study.value(text, values) for text in pair]
             for name, pair in self.estimate.items()
@@ -197,7 +206,7 @@ class Fit(Analysis):
         for i, (name, group) in enumerate(groups.items(), 1):
             found = next(results) if isinstance(group, Group) else group
             failures += [found] if isinstance(found, ConfigError) else []
-            notes += [(name or BASELINE, note) for note in tables.add(name, group, found)]
+            notes.add(name or BASELINE, *tables.add(name, group, found))
             if time.monotonic() - shown > 10 and self.by:
                 shown = time.monotonic()
                 print(f"fit: {i} of {len(groups)} groups", file=sys.stderr, flush=True)

@@ -10,13 +10,12 @@ from pydantic import Field
 
 from arboflow.analyses.base import (
     Analysis,
-    Notes,
+    NoteLog,
     Shape,
     Shapes,
     Tables,
     TriedValues,
     frame,
-    overridden,
 )
 from arboflow.analyses.fuzzy_numbers import Membership
 from arboflow.config.checks import PARAMETER
@@ -105,11 +104,11 @@ class FuzzyR0(Analysis):
         found = [study.followers(v, self.variable) for v in study.scenarios if v.name in chosen]
         return list(dict.fromkeys(name for names in found for name in names))
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.dynamics.r0.next_generation import NextGeneration
         from arboflow.dynamics.r0.profile import R0Profile
 
-        notes += overridden(study, [self.variable])
+        notes.add_overridden(study.scenarios, [self.variable])
         model = NextGeneration(study)
         results, curves, thresholds = [], [], []
         for scenario in study.scenarios:
@@ -123,15 +122,11 @@ class FuzzyR0(Analysis):
                 results += [(scenario.name, n, *_row(r0, g, scale)) for n, g in groups.items()]
                 thresholds += [(scenario.name, x) for x in r0.crossings(1.0)]
                 curves += self._curves(study, scenario, r0, groups)
-            notes += [(scenario.name, note) for note in r0.notes.values()]
-            notes += [
-                (
-                    scenario.name,
-                    f"The group '{name}' reaches outside the domain, and is cut off there.",
-                )
-                for name, group in groups.items()
-                if group.low < low or group.high > high
-            ]
+            notes.add(scenario.name, *r0.notes.values())
+            for name, group in groups.items():
+                if group.low < low or group.high > high:
+                    note = f"The group '{name}' reaches outside the domain, and is cut off there."
+                    notes.add(scenario.name, note)
         return {
             "fuzzy_r0": frame(["scenario", "group", *_COLUMNS], results),
             "memberships": frame(["scenario", "curve", "point", "value"], curves),

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from arboflow.analyses.base import (
     Analysis,
-    Notes,
+    NoteLog,
     Shape,
     Shapes,
     Tables,
@@ -45,7 +45,7 @@ class Indices(Analysis):
         if self.needs().course:
             enforce_sensitivities(config, len(config.file.parameters), keys)
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.dynamics.r0.indices import r0_indices
         from arboflow.dynamics.r0.next_generation import NextGeneration
 
@@ -58,9 +58,13 @@ class Indices(Analysis):
         for scenario in study.scenarios:
             with within(scenario):
                 found = slopes.indices(scenario, notes) if slopes else {}
-                found |= {"R0": r0_indices(model, scenario)} if model else {}
+                if model:
+                    of_r0 = r0_indices(model, scenario).items()
+                    found["R0"] = {name: (index, str(note)) for name, (index, note) in of_r0}
             rows += [
-                (scenario.name, q, name, *found[q][name]) for q in self.of for name in found[q]
+                (scenario.name, text, name, index, note)
+                for text in self.of
+                for name, (index, note) in found[text].items()
             ]
         if slopes and study.time:
             tables["solver"] = slopes.engines.table()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from arboflow.analyses.base import Notes, Shape, Shapes, Tables, enforce_rows, times_of
+from arboflow.analyses.base import NoteLog, Shape, Shapes, Tables, enforce_rows, times_of
 from arboflow.analyses.sampled import Marginals, Sampled
 from arboflow.config.fields import Expressions, Whole
 from arboflow.config.study import StudyConfig
@@ -113,7 +113,7 @@ class Prcc(Sampled):
         return Hypercube(list(marginals), points.T, strata)
 
     def summarise(
-        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: Notes
+        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: NoteLog
     ) -> Tables:
         from arboflow.analyses.prcc_tables import PrccTables
 

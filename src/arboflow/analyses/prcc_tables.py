@@ -8,7 +8,7 @@ import numpy as np
 from pandas import DataFrame
 from scipy.stats import binomtest
 
-from arboflow.analyses.base import Notes, Tables, frame
+from arboflow.analyses.base import NoteLog, Tables, frame
 from arboflow.core.errors import listed
 from arboflow.expression.compiled import Array
 from arboflow.model.study import Scenario, Study
@@ -23,7 +23,7 @@ _ROUNDING = 1e-12  # an R0 that is 1 by construction is not above 1
 
 class PrccTables:
     def __init__(
-        self, study: Study, scenario: Scenario, names: list[str], strata: Ranks, notes: Notes
+        self, study: Study, scenario: Scenario, names: list[str], strata: Ranks, notes: NoteLog
     ) -> None:
         self._study, self._scenario, self._names, self._notes = study, scenario, names, notes
         self._ranks, self._size = PartialRanks(strata), strata.shape[1]
@@ -110,7 +110,7 @@ class PrccTables:
         return listed(self._names[i] for i in positions)
 
     def _note(self, text: str) -> None:
-        self._notes.append((self._scenario.name, text))
+        self._notes.add(self._scenario.name, text)
 
 
 def _threshold(r0: Array) -> DataFrame:

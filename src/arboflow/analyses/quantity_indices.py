@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from arboflow.analyses.base import Notes
+from arboflow.analyses.base import NoteLog
 from arboflow.dynamics.equilibria.finder import EquilibriumFinder
 from arboflow.dynamics.equilibria.indices import endemic_slopes
 from arboflow.dynamics.error_growth import ErrorGrowth
@@ -26,7 +26,9 @@ class QuantitySlopes:
         self._finder = EquilibriumFinder(study) if self._endemic else None
         self.engines = EngineLog(study.engine)
 
-    def indices(self, scenario: Scenario, notes: Notes) -> dict[str, dict[str, tuple[float, str]]]:
+    def indices(
+        self, scenario: Scenario, notes: NoteLog
+    ) -> dict[str, dict[str, tuple[float, str]]]:
         """By quantity and parameter: the index or NaN, and a note."""
         values = self._study.values(scenario)
         found: dict[str, dict[str, tuple[float, str]]] = {
@@ -34,21 +36,19 @@ class QuantitySlopes:
         }
         variations = self._variations.along(scenario, list(values)) if self._variations else ()
         for name, variation in zip(values, variations, strict=False):
-            notes += [
-                (scenario.name, note) for note in self.engines.add(scenario, variation.course)
-            ]
+            notes.add(scenario.name, *self.engines.add(scenario, variation.course))
             for text, (kind, i) in self._of_course.places.items():
                 value, slope = (float(part[i]) for part in getattr(variation, kind))
-                found[text][name] = _index(value, slope, values[name], variation.kink)
+                found[text][name] = _index(value, slope, values[name], str(variation.kink or ""))
         if self._growth and found:
             indices = [index for row in found.values() for index, _ in row.values()]
-            notes += [(scenario.name, n) for n in self._growth.of_sensitivities(scenario, indices)]
+            notes.add(scenario.name, *self._growth.of_sensitivities(scenario, indices))
         if self._finder:
             exprs = [self._study.expr(quantity(text).argument) for text in self._endemic]
             results = endemic_slopes(self._finder, scenario, exprs)
             for text, (value, slopes) in zip(self._endemic, results, strict=True):
                 found[text] = {
-                    n: _index(value, x, values[n], note) for n, (x, note) in slopes.items()
+                    n: _index(value, x, values[n], str(note)) for n, (x, note) in slopes.items()
                 }
         return found
 

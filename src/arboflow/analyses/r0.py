@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, frame
+from arboflow.analyses.base import Analysis, NoteLog, Shape, Shapes, Tables, frame
 from arboflow.config.study import StudyConfig
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
@@ -34,7 +34,7 @@ class R0(Analysis):
         columns = _columns(bool(config.model.period))
         return {"r0": Shape({}, columns), "disease_free": Shape(states, ["value"])}
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.dynamics.r0.formula import Formulas
         from arboflow.dynamics.r0.next_generation import NextGeneration
 
@@ -50,8 +50,9 @@ class R0(Analysis):
             states += [
                 (scenario.name, state, values.get(state, math.nan)) for state in study.model.states
             ]
-            closed.append((scenario.name, *formulas.of(scenario, found)))
-            notes += [(scenario.name, note) for note in found.notes]
+            formula, note = formulas.of(scenario, found)
+            closed.append((scenario.name, formula, str(note)))
+            notes.add(scenario.name, *found.notes)
         return {
             "r0": frame(columns, numbers),
             "disease_free": frame(["scenario", "state", "value"], states),

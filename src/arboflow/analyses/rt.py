@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from arboflow.analyses.base import Analysis, Notes, Shape, Shapes, Tables, enforce_rows, times_of
+from arboflow.analyses.base import Analysis, NoteLog, Shape, Shapes, Tables, enforce_rows, times_of
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import Keys
 from arboflow.model.needs import Needs
@@ -24,7 +24,7 @@ class Rt(Analysis):
     def check(self, config: StudyConfig, keys: Keys) -> None:
         enforce_rows(config, len(self.chosen(config)), ("study", "time"))
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         import numpy as np
         import pandas as pd
 
@@ -49,9 +49,9 @@ class Rt(Analysis):
                 for time, result in zip(solver.times, model.along(course.curves), strict=True):
                     found.append(result.r0)
                     for note in result.notes:
-                        first.setdefault(note, time)
+                        first.setdefault(str(note), time)
             said = [f"First at t = {time:g}: {note}" for note, time in first.items()]
-            notes += [(scenario.name, note) for note in (*said, *engines.add(scenario, course))]
+            notes.add(scenario.name, *said, *engines.add(scenario, course))
             parts.append(
                 pd.DataFrame({"scenario": scenario.name, "time": solver.times, "Rt": found})
             )

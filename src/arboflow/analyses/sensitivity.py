@@ -6,7 +6,7 @@ from pydantic import Field
 
 from arboflow.analyses.base import (
     Analysis,
-    Notes,
+    NoteLog,
     Shape,
     Shapes,
     Tables,
@@ -65,7 +65,7 @@ class Sensitivity(Analysis):
         enforce_sensitivities(config, parameters, keys)
         enforce_rows(config, len(self.chosen(config)) * variables * parameters, keys)
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         import numpy as np
         import pandas as pd
 
@@ -93,15 +93,14 @@ class Sensitivity(Analysis):
                     x, slopes = found.curves
                     absolute.append(slopes)
                     relative.append(slopes * values[name] / np.where(x == 0, np.nan, x) + 0.0)
-                    kinks = [f"{name} has no sensitivities. {found.kink}"] * bool(found.kink)
-                    notes += [
-                        (scenario.name, n) for n in (*engines.add(scenario, found.course), *kinks)
-                    ]
+                    notes.add(scenario.name, *engines.add(scenario, found.course))
+                    if found.kink:
+                        notes.add(scenario.name, f"{name} has no sensitivities. {found.kink}")
             table = keys.assign(
                 absolute=np.stack(absolute, 2).ravel(), relative=np.stack(relative, 2).ravel()
             )
             sensitive = growth.of_sensitivities(scenario, table["relative"].dropna())
-            notes += [(scenario.name, note) for note in sensitive]
+            notes.add(scenario.name, *sensitive)
             table.insert(0, "scenario", scenario.name)
             parts.append(table)
         table = pd.concat(parts, ignore_index=True)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from arboflow.analyses.base import (
     Analysis,
-    Notes,
+    NoteLog,
     Shape,
     Shapes,
     Tables,
@@ -63,7 +63,7 @@ class Simulate(Analysis):
         columns = len(config.model.states) + len(self.outputs)
         enforce_rows(config, len(self.chosen(config)), ("study", "time"), columns)
 
-    def run(self, study: Study, notes: Notes) -> Tables:
+    def run(self, study: Study, notes: NoteLog) -> Tables:
         import numpy as np
         import pandas as pd
 
@@ -92,7 +92,7 @@ class Simulate(Analysis):
             quantities += [(scenario.name, text, found.values[text]) for text in self.of]
             states = found.course.curves[:, : len(study.model.states)]
             sensitive = growth.of_course(scenario, times, states)
-            notes += [(scenario.name, note) for note in (*found.notes, *sensitive)]
+            notes.add(scenario.name, *found.notes, *sensitive)
         tables = {
             "trajectories": pd.concat(courses, ignore_index=True),
             "summary": frame(["scenario", "variable", *_SUMMARY], summary),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from arboflow.analyses.base import Notes, Shape, Shapes, Tables, frame
+from arboflow.analyses.base import NoteLog, Shape, Shapes, Tables, frame
 from arboflow.analyses.sampled import Marginals, Sampled
 from arboflow.config.fields import Whole
 from arboflow.config.study import StudyConfig
@@ -67,7 +67,7 @@ class Sobol(Sampled):
         return Design(list(marginals), points)
 
     def summarise(
-        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: Notes
+        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: NoteLog
     ) -> Tables:
         from arboflow.sampling.noise import quantity_floor
 
@@ -75,11 +75,11 @@ class Sobol(Sampled):
         if self.samples.bit_count() != 1:
             better = 1 << self.samples.bit_length()
             advice = f"{better // 2} or {better} would cover the ranges more evenly"
-            notes.append((scenario.name, f"{self.samples} samples is no power of two: {advice}."))
+            notes.add(scenario.name, f"{self.samples} samples is no power of two: {advice}.")
         for text, output in zip(self.of, outcomes.values.T, strict=True):
             why = _why_empty(output, count, quantity_floor(study, scenario, text))
             note = f"{text} has no Sobol indices: {why}." if why else ""
-            notes += [(scenario.name, note)] * bool(why)
+            notes.add(scenario.name, note)
             found = [[math.nan] * 6] * count if why else _indices(output, count, study.seed)
             rows += [(text, name, *x, note) for name, x in zip(design.names, found, strict=True)]
         return {"sobol": frame(["quantity", "parameter", *_COLUMNS], rows)}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from arboflow.analyses.base import (
-    Notes,
+    NoteLog,
     Shape,
     Shapes,
     Tables,
@@ -163,7 +163,7 @@ class Sweep(Ensemble):
         return Design(list(self.vary), np.stack([axis.ravel() for axis in grid], axis=1))
 
     def summarise(
-        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: Notes
+        self, study: Study, scenario: Scenario, design: Design, outcomes: Outcomes, notes: NoteLog
     ) -> Tables:
         import numpy as np
         from pandas import DataFrame
