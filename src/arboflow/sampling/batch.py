@@ -113,12 +113,11 @@ class BatchMeasurer:
             if measurer is self._one and self._curves:
                 result.curves[sample] = found.course.curves if found.course else np.nan
             if found.course:
-                result.tally.solved(found.course.engine, 1, found.course.hand_over)
+                result.tally.solved(found.course.engine, 1, str(found.course.hand_over or ""))
             # A state that goes negative is counted with those of the batch, which have no time.
-            for note in dict.fromkeys(
-                re.sub(r"(?<=goes negative) near .*?(?=\. C)", "", n) for n in found.notes
-            ):
-                result.tally.note(note, sample)
+            for note in dict.fromkeys(found.notes):
+                short = re.sub(r"(?<=goes negative) near .*?(?=\. C)", "", str(note))
+                result.tally.note(note if short == str(note) else short, sample)
             if time.monotonic() - shown > _QUIET_SECONDS:
                 shown, done = time.monotonic(), samples.index(sample) + 1
                 print(

@@ -11,6 +11,7 @@ from itertools import repeat
 from pandas import DataFrame
 
 from arboflow.core.errors import ConfigError
+from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.disease_free import Unsettled
 from arboflow.dynamics.equilibria.finder import EquilibriumFinder
 from arboflow.dynamics.r0.next_generation import NextGeneration
@@ -29,7 +30,7 @@ class Measured:
 
     values: dict[str, float] = field(default_factory=dict)
     course: Solution | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note | str] = field(default_factory=list)
     failure: ConfigError | None = None
 
 
@@ -41,13 +42,15 @@ class EngineLog:
         self._solves: Counter[tuple[str, str]] = Counter()
         self._hand_overs: dict[tuple[str, str], str] = {}
 
-    def add(self, scenario: Scenario, course: Solution) -> list[str]:
+    def add(self, scenario: Scenario, course: Solution) -> list[Note | str]:
         """Count `course`, and return its warnings."""
         key = (scenario.name, course.engine)
         self._solves[key] += 1
-        self._hand_overs.setdefault(key, course.hand_over)
-        unwanted = bool(course.hand_over) and self._asked == "taylor"
-        return course.warnings + [f"lsoda ran instead: {course.hand_over}"] * unwanted
+        self._hand_overs.setdefault(key, str(course.hand_over or ""))
+        notes: list[Note | str] = list(course.warnings)
+        if course.hand_over and self._asked == "taylor":
+            notes.append(f"lsoda ran instead: {course.hand_over}")
+        return notes
 
     def table(self) -> DataFrame:
         rows = [(*key, count, self._hand_overs[key]) for key, count in self._solves.items()]

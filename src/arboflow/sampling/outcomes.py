@@ -61,9 +61,9 @@ class Outcomes:
 
 def packed(scenario: str, batch: Batch) -> bytes:
     samples, times, curves = batch.curves.shape
-    head = [scenario, samples, batch.values.shape[1], curves, vars(batch.tally)]
+    head = [scenario, samples, batch.values.shape[1], curves, batch.tally.as_lists()]
     rows = np.vstack([batch.values.T, batch.curves.reshape(samples, times * curves).T])
-    return f"{json.dumps(head)}\n".encode() + rows.astype(_FLOAT).tobytes()
+    return f"{json.dumps(head, default=np.generic.item)}\n".encode() + rows.astype(_FLOAT).tobytes()
 
 
 def read_outcomes(streams: Sequence[IO[bytes]], study: Study) -> dict[str, Outcomes]:
@@ -76,5 +76,5 @@ def read_outcomes(streams: Sequence[IO[bytes]], study: Study) -> dict[str, Outco
             if scenario not in found:
                 times = np.array(output_times(study.time) if study.time and curves else [])
                 found[scenario] = Outcomes(times, quantities, curves)
-            found[scenario].include(stream, samples, Tally(**tally))
+            found[scenario].include(stream, samples, Tally.from_lists(*tally))
     return found

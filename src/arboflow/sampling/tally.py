@@ -4,28 +4,40 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Any
 
 from arboflow.core.errors import ConfigError
+from arboflow.core.notes import Note
 
 
 @dataclass
 class Tally:
-    """Plain data, so that it passes between processes and jobs."""
+    """The notes, engines and failures of a run of samples.
 
-    notes: dict[str, tuple[int, int, str]] = field(default_factory=dict)  # count, first, its text
-    engines: dict[str, tuple[int, str]] = field(default_factory=dict)  # solves, why this engine
+    Attributes:
+        notes: By `Note.kind`: how many samples had it, the position of the first, and its note.
+        engines: By engine: how many samples it solved, and why it was used.
+        failures: How many samples could not be measured.
+        failure: The cause, fix, keys and word of the first one's `ConfigError`.
+    """
+
+    notes: dict[Note, tuple[int, int, Note]] = field(default_factory=dict)
+    engines: dict[str, tuple[int, str]] = field(default_factory=dict)
     failures: int = 0
-    failure: tuple[Any, ...] = ()  # the fields of one sample's `ConfigError`
+    failure: tuple[Any, ...] = ()
 
-    def note(self, text: str, first: int, count: int = 1) -> None:
-        """`count` samples have this note. `first` is the position of the earliest."""
-        kind = re.sub(
-            r"(?<=\w)( =| is) (-?\d[\d.e+-]*|inf|nan)", "", text
-        )  # the same note at another time
-        earlier, *example = self.notes.get(kind, (0, first, text))
-        self.notes[kind] = (earlier + count, *min(tuple(example), (first, text)))  # type: ignore[assignment]
+    def note(self, note: Note | str, first: int, count: int = 1) -> None:
+        """Record that `count` samples have this note, the earliest at the position `first`."""
+        if isinstance(note, str):
+            note = Note.of("{text}", text=note)
+        kind = note.kind
+        if not note.numbers:
+            kind = Note(re.sub(r"(?<=\w)( =| is) (-?\d[\d.e+-]*|inf|nan)", "", str(note)))
+        earlier, position, example = self.notes.get(kind, (0, first, note))
+        if first < position:
+            position, example = first, note
+        self.notes[kind] = (earlier + count, position, example)
 
     def solved(self, engine: str, count: int, why: str = "") -> None:
         earlier, reason = self.engines.get(engine, (0, ""))
@@ -38,13 +50,25 @@ class Tally:
         self.note(f"Left empty: {error}", sample)
 
     def add(self, other: Tally, offset: int = 0) -> None:
-        """Take in the tally of samples that come later, from the position `offset`."""
-        for count, first, text in other.notes.values():
-            self.note(text, first + offset, count)
+        """Take in the tally of later samples, whose positions start at `offset`."""
+        for count, first, note in other.notes.values():
+            self.note(note, first + offset, count)
         for engine, (count, why) in other.engines.items():
             self.solved(engine, count, why)
         self.failures += other.failures
         self.failure = self.failure or other.failure
+
+    def as_lists(self) -> list[Any]:
+        """The tally in a form that JSON can store, and that `from_lists` reads."""
+        notes = [(count, first, *astuple(note)) for count, first, note in self.notes.values()]
+        return [notes, self.engines, self.failures, self.failure]
+
+    @classmethod
+    def from_lists(cls, notes: list[Any], *others: Any) -> Tally:
+        tally = cls({}, *others)
+        for count, first, template, names, numbers in notes:
+            tally.note(Note.of(template, **dict(names + numbers)), first, count)
+        return tally
 
     def raise_if_all_failed(self, total: int) -> None:
         if self.failures >= total > 0:
@@ -52,12 +76,13 @@ class Tally:
             raise ConfigError(cause, fix, tuple(keys), word)
 
     def sentences(self, total: int, noun: str, describe: Callable[[int], str]) -> list[str]:
-        """`describe` gives the parameter values of the sample at a position."""
+        """One for each kind of note. `describe` gives the parameter values at a position."""
+        worded = sorted((first, str(note), count) for count, first, note in self.notes.values())
         return [
             f"At {count} of {total} {noun}, first at {describe(first)}: {text}"
-            for count, first, text in sorted(self.notes.values(), key=lambda note: note[1:])
+            for first, text, count in worded
         ]
 
     def engine_rows(self, scenario: str) -> list[tuple[str, str, int, str]]:
-        """For solver.csv."""
+        """The rows of solver.csv."""
         return [(scenario, name, *self.engines[name]) for name in sorted(self.engines)[::-1]]
