@@ -21,8 +21,18 @@ from arboflow.model.series import PiecewiseLinear
 from arboflow.model.study import Study
 
 
-def with_series(study: Study) -> tuple[Study, list[str]]:
-    """`study` with its input files read, and what a reader should know about them."""
+def with_series(study: Study, until: float | None = None) -> tuple[Study, list[str]]:
+    """Read a study's input files, such as daily temperatures.
+
+    Args:
+        study: Its `input_files` say what to read. If it has no origin, the earliest date in
+            those files becomes its origin.
+        until: If given, an input is refused unless it covers the model times from
+            `study.start` to this one.
+
+    Returns:
+        The study with its `series` filled in, and notes on the files for the user.
+    """
     options = dict(zip(study.input_files, files_of_inputs(study), strict=True))
     chosen, notes = {}, []
     for name, data in options.items():
@@ -35,13 +45,16 @@ def with_series(study: Study) -> tuple[Study, list[str]]:
         notes.append(f"There is no time.origin, so time starts at the first input, {study.origin}.")
     series = {}
     for name, rows in chosen.items():
-        series[name] = knots = _knots(name, rows, options[name], study)
-        notes += _gaps(name, rows, knots, study)
-        if options[name].interpolate == "linear" and len(knots.times) > len(rows.times):
+        series[name] = curve = _interpolated(name, rows, options[name], study)
+        notes += _gaps(name, rows, curve, study)
+        if options[name].interpolate == "linear" and len(curve.times) > len(rows.times):
             notes.append(
                 f"The input {name} has its last row at {rows.label(rows.stamps[-1])}. "
                 "That value is held until the row's period ends."
             )
+    if until is not None:
+        for name, curve in series.items():
+            curve.require(name, study.start, until)
     return replace(study, series=series), list(dict.fromkeys(notes))
 
 
@@ -65,7 +78,7 @@ def read_input(data: InputSeries, study: Study) -> tuple[Series, Cases]:
 
 
 def _only(cases: Cases, study: Study) -> Series:
-    """The file's readings of its times must agree in effect."""
+    """The file's one series. If its times can be read in two ways, both must give the same."""
     found = []
     for _, groups in cases.readings:
         (series,) = groups.values()
@@ -79,7 +92,8 @@ def _only(cases: Cases, study: Study) -> Series:
     return found[0]
 
 
-def _knots(name: str, series: Series, data: InputSeries, study: Study) -> PiecewiseLinear:
+def _interpolated(name: str, series: Series, data: InputSeries, study: Study) -> PiecewiseLinear:
+    """The rows as a function of model time, which is linear or constant between them."""
     fix = "Keep fewer rows with 'from' and 'to', or average them."
     limits.enforce(
         len(series.times), limits.JUMPS, "rows in an input", fix, ("study", "inputs", name)
@@ -108,14 +122,15 @@ def _knots(name: str, series: Series, data: InputSeries, study: Study) -> Piecew
     )
 
 
-def _gaps(name: str, series: Series, knots: PiecewiseLinear, study: Study) -> list[str]:
-    end = study.time.end if study.time else knots.times[-1]
+def _gaps(name: str, series: Series, curve: PiecewiseLinear, study: Study) -> list[str]:
+    """A note on the parts of the study's time span in which the input has no rows."""
+    end = study.time.end if study.time else curve.times[-1]
     gaps = [
         (after - start, i)
         for i, (start, after) in enumerate(pairwise(series.times))
         if after - start > 1.4 * (series.ends[i] - start)
-        and knots.times[i + 1] > study.start
-        and knots.times[i] < end
+        and curve.times[i + 1] > study.start
+        and curve.times[i] < end
     ]
     if not gaps:
         return []

@@ -110,11 +110,8 @@ def driven(study: Study, groups: Sequence[Group]) -> tuple[Study, list[str]]:
     observed = [series for group in groups for series in group.series.values()]
     ends = [float((s.times if s.kind == "level" else s.ends).max()) for s in observed]
     span = TimeSpan(start=study.start, end=max(ends, default=study.start), step=1.0)
-    read, notes = with_series(
-        replace(study, origin=study.origin or min(firsts, default=""), time=span)
-    )
-    for name, knots in read.series.items():
-        knots.require(name, span.start, span.end)
+    origin = study.origin or min(firsts, default="")
+    read, notes = with_series(replace(study, origin=origin, time=span), until=span.end)
     return replace(study, series=read.series), notes
 
 
