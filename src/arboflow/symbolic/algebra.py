@@ -33,6 +33,9 @@ _OPERATIONS = {
     "neg": lambda a: -a,
     "pow": sympy.Pow,
     "abs": sympy.Abs,
+    "xlogy": lambda x, y: x * sympy.log(y) if x != 0 else x,
+    "expm1": lambda x: sympy.exp(x) - 1,
+    "log1p": lambda x: sympy.log(1 + x),
     "floor": lambda a: -sympy.ceiling(-a) if a.could_extract_minus_sign() else sympy.floor(a),
     "min": lambda a, b: sympy.Min(a, b, evaluate=False),
     "max": lambda a, b: sympy.Max(a, b, evaluate=False),
@@ -93,8 +96,10 @@ class Algebra:
                 done[expr] = args[1] if test > 0 else args[2]
             elif expr.op == "pow" and args[1].is_Number and max(abs(args[1].p), args[1].q) > 12:
                 done[expr] = args[0] ** sympy.Float(args[1])  # an exact one could be vast
-            else:
+            elif expr.op in _OPERATIONS:
                 done[expr] = _OPERATIONS[expr.op](*args)
+            else:
+                raise NoClosedForm("a function in it cannot be written as a formula")
             if done[expr].has(sympy.zoo, sympy.nan, sympy.oo, sympy.I):
                 raise NoClosedForm("a term is undefined")
         return [done[root] for root in roots]

@@ -151,6 +151,7 @@ def _whole_crossings(function: Callable[[Array], Array], times: Array) -> list[f
     return found
 
 
+@np.errstate(over="ignore", invalid="ignore")  # far from its step, a logistic's exp is vast
 def _zeros(gap: Callable[[Array], Array], times: Array) -> list[float]:
     def at(time: float) -> float:
         return float(np.nan_to_num(gap(np.array([time]))[0]))
