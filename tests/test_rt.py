@@ -153,3 +153,56 @@ def test_rt_is_empty_while_new_infections_are_negative(project):
     found = study.rt()
     assert np.isnan(found["rt"].Rt[0]) and found["rt"].Rt[1] == close(1, 1e-7)
     assert "new infections of I are negative" in found["notes"].note[0]
+
+
+FORCE = "(0.3*I + 0.1*A)"
+FACTORED = f"{FORCE}*(1 - E - I - A)"
+EXPANDED = "0.3*I + 0.1*A - 0.3*I*E - 0.1*A*E - 0.3*I*I - 0.4*I*A - 0.1*A^2"
+
+
+@pytest.mark.parametrize(
+    ("in_equation", "declared"),
+    [
+        (EXPANDED, EXPANDED),
+        (EXPANDED, FACTORED),
+        (FACTORED, EXPANDED),
+        (f"{FORCE} - {FORCE}*E - {FORCE}*I - A*{FORCE}",) * 2,
+        (f"{FORCE} - 0.3*I*(E + I + A) - 0.1*A*(E + I + A)",) * 2,
+    ],
+)
+def test_susceptibles_that_are_multiplied_out_give_the_same_rt(project, in_equation, declared):
+    """I and A start at 0, where a product of two states shows no sign."""
+    equations = {"E": f"{in_equation} - 0.2*E", "I": "0.1*E - 0.1*I", "A": "0.1*E - 0.5*A"}
+    study = project.equations(
+        equations,
+        {},
+        {"E": declared, "I": "0", "A": "0"},
+        engine="lsoda",
+        initial={"E": 0.1},
+        time=TIME,
+    )
+    course = study.simulate()["trajectories"]
+    susceptible = 1 - course.E - course.I - course.A
+    assert list(study.rt()["rt"].Rt) == close(list(1.6 * susceptible), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("incidence", "per_head"),
+    [
+        ("b*exp(log(S) + log(I) - log(S + I))", "0.6*S/(S + I)"),
+        ("b*S/(1 + 500/I)", "0.6*S/(I + 500)"),
+        ("b*S/(1 + (20/I)^2)", "0.6*S*I/(I**2 + 400)"),
+        ("b*S*exp(-5/I)/100", "0.006*S*exp(-5/I)/I"),
+    ],
+)
+def test_a_term_that_is_0_without_infection_only_as_a_limit(project, incidence, per_head):
+    study = project.equations(
+        {"S": f"-{incidence}", "I": f"{incidence} - g*I"},
+        VALUES,
+        {"I": incidence},
+        engine="lsoda",
+        initial={"S": 990, "I": 10},
+        time={"end": 6, "step": 2},
+    )
+    expected = study.simulate()["trajectories"].eval(per_head) / 0.2
+    assert list(study.rt()["rt"].Rt) == close(list(expected), 1e-7)

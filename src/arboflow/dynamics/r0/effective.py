@@ -15,13 +15,11 @@ import numpy as np
 
 from arboflow.core.errors import listed
 from arboflow.dynamics.r0.matrices import infection_terms
-from arboflow.dynamics.r0.secants import Secants
+from arboflow.dynamics.r0.secants import Row, Secants
 from arboflow.dynamics.r0.threshold import LEAST_LEAK, STIFF, Threshold, set_radius
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import names, walk
 from arboflow.model.study import Study
-
-Row = dict[str, Array]  # by infected state: its rate per head at each time
 
 _MOST_VALUES = 20_000_000  # nodes times output times that are held at once
 _UNDEFINED = "F or V is undefined, so Rt is empty: a term is 0/0, or has an infinite slope."
@@ -32,7 +30,7 @@ class EffectiveReproduction:
 
     def __init__(self, study: Study) -> None:
         self._infected, self._states = study.model.infected, set(study.model.states)
-        self._new, self._outflows = infection_terms(study)
+        self._new, self._outflows = infection_terms(study, cancel=True)
         self.inputs = list(
             dict.fromkeys([*study.model.infected, *names([*self._new, *self._outflows])])
         )
@@ -96,7 +94,7 @@ class EffectiveReproduction:
         for state, outflow in outflows.items():
             secants.per_head(outflow, partial(record, state))
         return (
-            [secants.per_head(new, of_infector) for new in self._new],
+            [secants.per_infector(new, of_infector) for new in self._new],
             [secants.per_head(e, partial(of_host, state)) for state, e in outflows.items()],
         )
 

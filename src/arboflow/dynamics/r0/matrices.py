@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from arboflow.dynamics.r0 import threshold
 from arboflow.dynamics.r0.threshold import Threshold
 from arboflow.expression.calculus import jacobian
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import TIME, ZERO, Expr, magnitudes, names, substitute
+from arboflow.expression.graph import (
+    TIME,
+    ZERO,
+    Expr,
+    build,
+    magnitudes,
+    names,
+    number,
+    substitute,
+    symbol,
+)
+from arboflow.expression.terms import expand
 from arboflow.model.populations import foreign_new_infections
 from arboflow.model.study import Study
 
@@ -60,16 +73,16 @@ def linearised(study: Study) -> tuple[Entries, Entries]:
     return _entries(f, infected), _entries(v, infected)
 
 
-def infection_terms(study: Study) -> tuple[list[Expr], list[Expr]]:
-    """For each infected state: its new infections, and its net outflow by all other routes."""
-    new = [study.model.infection_rates.get(state, ZERO) for state in study.model.infected]
-    # Where new infections are a term of the equation, taking that term out keeps a large F from
-    # rounding a small V.
-    outflows = [
-        _without(part, study.model.rates[state])
-        for part, state in zip(new, study.model.infected, strict=True)
-    ]
-    return new, outflows
+def infection_terms(study: Study, cancel: bool = False) -> tuple[list[Expr], list[Expr]]:
+    """For each infected state: its new infections, and its net outflow by all other routes.
+
+    With `cancel`, new infections that the equation spells in another way are multiplied out, so
+    that they leave nothing behind in the outflow.
+    """
+    model = study.model
+    new = [model.infection_rates.get(state, ZERO) for state in model.infected]
+    rates = [model.rates[state] for state in model.infected]
+    return new, [_outflow(*pair, cancel) for pair in zip(new, rates, strict=True)]
 
 
 def _entries(rows: list[dict[str, Expr]], infected: list[str]) -> Entries:
@@ -79,14 +92,28 @@ def _entries(rows: list[dict[str, Expr]], infected: list[str]) -> Entries:
     }
 
 
-def _without(new: Expr, rate: Expr) -> Expr:
-    """new - rate."""
+def _outflow(new: Expr, rate: Expr, cancel: bool) -> Expr:
+    """new - rate. Terms of both are left out, so that a large F cannot round a small V."""
     terms, result = list(rate.args) if rate.op == "add" else [rate], ZERO
     for part in new.args if new.op == "add" and new not in terms else [new]:
         if part in terms:
             terms.remove(part)
         else:
             result += part
+    is_unmatched = result is not ZERO
     for term in terms:
         result -= term
-    return result
+    return _multiplied_out(result) if cancel and is_unmatched else result
+
+
+def _multiplied_out(expr: Expr) -> Expr:
+    meanings: dict[Hashable, Expr] = {}
+    terms = []
+    for monomial, coefficient in expand([expr], meanings)[0].items():
+        term = number(coefficient)
+        for label, power in sorted(monomial, key=repr):
+            factor = meanings.get(label) or symbol(str(label))
+            for _ in range(abs(power)):
+                term = term * factor if power > 0 else term / factor
+        terms.append(term)
+    return build("add", *terms)

@@ -9,19 +9,21 @@ present values.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from arboflow.expression.calculus import jacobian, kinks
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import ZERO, Expr, node, symbol, walk
+from arboflow.expression.graph import ZERO, Expr, node, number, symbol, walk
 
 # Given the infected states in each of two factors that are both 0 without infection, and the
 # values of their term: the share of the term that the first factor carries.
 Sharing = Callable[[frozenset[str], frozenset[str], Array], Any]
+Row = dict[str, Array]  # by infected state: its rate per head at each time
 
 _JUST_ABOVE_ZERO = 1e-100  # shows which side of a kink an empty state is on
 
@@ -38,11 +40,12 @@ class Secants:
         for expr in nodes:
             if found := [self._infected_in[a] for a in expr.args if a in self._infected_in]:
                 self._infected_in[expr] = frozenset().union(*found)
+        self._states = {name: values[name] for name in infected}
         self._now = self._near = self._evaluated(nodes, values)
         self._without = self._evaluated(
             nodes, {**values, **dict.fromkeys(infected, np.zeros(self._shape))}, cancel=True
         )
-        if any(map(kinks, self._infected_in)):
+        if any(kinks(expr) or self._is_singular(expr) for expr in self._infected_in):
             raised = {name: np.maximum(values[name], _JUST_ABOVE_ZERO) for name in infected}
             self._near = self._evaluated(nodes, {**values, **raised})
 
@@ -50,28 +53,88 @@ class Secants:
         """The part of `root` that no infected state causes, such as imported cases."""
         return self._without[root]
 
-    def per_head(self, root: Expr, sharing: Sharing) -> dict[str, Array]:
-        """For each infected state in `root`, the rate per head of that state."""
+    def per_head(self, root: Expr, sharing: Sharing) -> Row:
+        """The rate per head of each infected state in `root`."""
+        return self._sweep(root, sharing, lambda *_: False)
+
+    def per_infector(self, root: Expr, sharing: Sharing) -> Row:
+        """As `per_head`, for new infections, in which the susceptibles may be multiplied out.
+
+        In b*I - b*I*E - b*I*I, the negative products are hosts who are no longer susceptible. Each
+        is charged to its two states in proportion to their rates in the rest of the sum. Here E
+        has none, so I takes all, and the result is that of b*I*(1 - E - I).
+        """
+        depletions: list[tuple[str, str, Array]] = []  # two states, and their product's coefficient
+
+        def set_aside(factors: Sequence[Expr], weight: Array) -> Any:
+            first, second = (self.per_head(arg, sharing) for arg in factors)
+            is_negative = weight * sum(first.values()) * sum(second.values()) < 0
+            for (a, x), (b, y) in product(first.items(), second.items()):
+                if is_negative.any():
+                    depletions.append((a, b, np.where(is_negative, weight * x * y, 0.0)))
+            return is_negative
+
+        row = self._sweep(root, sharing, set_aside)
+        gains = {state: np.maximum(rate, 0) for state, rate in row.items()}
+        for a, b, coefficient in depletions:
+            total = gains[a] + gains[b]
+            for own, other in ((a, b), (b, a)):
+                share = np.where(total > 0, gains[own] / total, 0.5)
+                row[own] = row[own] + share * coefficient * self._states[other]
+        return row
+
+    def _sweep(self, root: Expr, sharing: Sharing, set_aside: Callable[..., Any]) -> Row:
+        """Pass each node's weight in `root` down to its arguments, as backpropagation does.
+
+        `set_aside` is shown each product of two factors that are 0 without infection, with its
+        weight, and returns the times at which to leave it out.
+        """
         weights: dict[Expr, Array] = {root: np.ones(self._shape)}
         sizes = dict(weights)  # the weights if no terms cancelled
         # Whether a node is part of a term that is 0 without infection, and not of an import.
         caused: dict[Expr, Any] = {root: False}
         found = {}
         for expr in reversed(walk([root], lambda expr: expr not in self._infected_in)):
-            if expr not in self._infected_in:
+            if expr not in self._infected_in or expr not in weights:
                 continue
             weight = weights[expr]
             if expr.op == "symbol":
                 found[expr.name] = np.where(np.abs(weight) < 1e-14 * sizes[expr], 0.0, weight)
                 continue
+            is_square = expr.op == "pow" and expr.args[1] is number(2)
+            factors = expr.args[:1] * 2 if is_square else expr.args
+            if (is_square or expr.op == "mul") and all(map(self._vanishes, factors)):
+                weight = np.where(set_aside(factors, weight), 0.0, weight)
             is_caused = caused[expr] | (self._without[expr] == 0)
-            slopes = self._slopes(expr, weight, is_caused, sharing)
-            for arg, slope in zip(expr.args, slopes, strict=True):
+            slopes: Iterable[tuple[Expr, Any]] = (
+                self._slopes_past_infinity(expr)
+                if self._is_singular(expr)
+                else zip(expr.args, self._slopes(expr, weight, is_caused, sharing), strict=True)
+            )
+            for arg, slope in slopes:
                 if arg in self._infected_in:
                     weights[arg] = weights.get(arg, 0.0) + _times(weight, slope)
                     sizes[arg] = sizes.get(arg, 0.0) + _times(sizes[expr], np.abs(slope))
                     caused[arg] = caused.get(arg, False) | is_caused
         return found
+
+    def _vanishes(self, expr: Expr) -> bool:
+        """Whether it holds an infected state, and is 0 at all times without infection."""
+        return expr in self._infected_in and not self._without[expr].any()
+
+    def _is_singular(self, expr: Expr) -> bool:
+        """Whether, without infection, it is the limit of something infinite, as 1/(1 + K/I) is."""
+        if kinks(expr) or any(map(self._vanishes, expr.args)):
+            return False
+        return any(np.isinf(self._without[a]).any() for a in expr.args if a in self._infected_in)
+
+    def _slopes_past_infinity(self, expr: Expr) -> list[tuple[Expr, Any]]:
+        """No secant leads through an infinite value, so go straight to the parts that cause it."""
+        inside = walk(expr.args, lambda part: np.isfinite(self._without[part]).all().item())
+        causes = [part for part in inside if self._vanishes(part)]
+        causes = causes or [symbol(name) for name in sorted(self._infected_in[expr])]
+        change = self._near[expr] - self._without[expr]
+        return [(part, change / self._near[part] / len(causes)) for part in causes]
 
     def _evaluated(
         self, nodes: list[Expr], values: Mapping[str, Array], cancel: bool = False
