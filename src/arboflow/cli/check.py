@@ -13,7 +13,7 @@ from arboflow.analyses.fit import Fit
 from arboflow.config.data import InputSeries, files_of_inputs
 from arboflow.core.errors import ArboflowError, ConfigError
 from arboflow.model.study import Study
-from arboflow.output.archive.licences import licence_of
+from arboflow.output.archive.licences import checked_licence
 from arboflow.project import LoadedStudy, Project
 
 
@@ -45,7 +45,8 @@ def check_project(folder: Path) -> None:
         for line in report.lines:
             print(f"  {line}")
     checks: list[Callable[[], object]] = [partial(project.check_model, m) for m in project.models]
-    checks += [project.selected, partial(licence_of, project)]
+    licence = project.settings.archive.license
+    checks += [project.selected, partial(checked_licence, licence, project.settings_file)]
     for check in checks:
         try:
             check()

@@ -9,7 +9,8 @@ ARCHIVE = "results/archive.zip"
 
 
 def archive_step(project: Project, studies: dict[str, LoadedStudy], steps: list[Step]) -> Step:
-    from arboflow.output.archive.contents import contents
+    from arboflow.workflow.archive_contents import archive_contents
 
     results = {file: step for step in steps for file in step.results}
-    return Step("pack", "", "archive", contents(project, studies), [ARCHIVE], results, {}, {})
+    contents = archive_contents(project, studies)
+    return Step("pack", "", "archive", contents, [ARCHIVE], results, {}, {})

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from packaging.licenses import InvalidLicenseExpression, canonicalize_license_expression
 
+from arboflow.config.document import Document
 from arboflow.config.sources import Sources
 from arboflow.core.errors import ConfigError, suggest
-
-if TYPE_CHECKING:
-    from arboflow.project import Project
 
 _USUAL = ("CC-BY-4.0", "CC-BY-SA-4.0", "CC-BY-NC-4.0", "CC0-1.0", "MIT", "Apache-2.0")
 
@@ -27,9 +24,13 @@ def licence_url(identifier: str) -> str:
     return f"https://spdx.org/licenses/{identifier}"
 
 
-def licence_of(project: Project) -> str:
-    """The project's licence as SPDX spells it, or "" if it gives none."""
-    typed = project.settings.archive.license
+def checked_licence(typed: str | None, settings_file: Document | None) -> str:
+    """A licence as SPDX spells it, or "" if none is given. An unknown one is refused.
+
+    Args:
+        typed: The setting `archive.license`.
+        settings_file: config/config.yaml, if there is one, so that an error can give its line.
+    """
     if not typed:
         return ""
     known = cff_licences()
@@ -41,15 +42,14 @@ def licence_of(project: Project) -> str:
             return identifier
     except InvalidLicenseExpression:
         pass
-    raise _refusal(project, typed, known)
+    raise _refusal(typed, known, settings_file)
 
 
-def _refusal(project: Project, typed: str, known: list[str]) -> Exception:
+def _refusal(typed: str, known: list[str], document: Document | None) -> Exception:
     advice = "Give an identifier from https://spdx.org/licenses/, with its version."
     start = f"{typed}-".casefold()
     versions = [n for n in known if n.casefold().removeprefix(start).replace(".", "").isdigit()]
     fix = suggest(versions[-1], known, advice) if versions else suggest(typed, _USUAL, advice)
-    document = project.settings_file
     documents = {"settings": document} if document else {}
     written = (document.data or {}).get("archive") if document else None
     is_in_file = isinstance(written, dict) and str(written.get("license")) == typed

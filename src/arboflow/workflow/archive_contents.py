@@ -1,0 +1,56 @@
+"""What a project's archive holds beside the results, with a checksum of each file."""
+
+from __future__ import annotations
+
+import hashlib
+from pathlib import PurePosixPath
+from typing import Any
+
+import yaml
+
+from arboflow.output.archive.contents import is_place_for_data, software_files, with_data_paths
+from arboflow.output.archive.licences import checked_licence
+from arboflow.output.archive.versions import installed
+from arboflow.project import LoadedStudy, Project
+
+
+def archive_contents(project: Project, studies: dict[str, LoadedStudy]) -> dict[str, Any]:
+    """Plain data for `output.archive.pack.pack`, whose docstring lists the keys."""
+    files: dict[str, list[str]] = {}
+    texts: dict[str, str] = {}
+    downloads: dict[str, dict[str, str]] = {}
+    for study in studies.values():
+        moved = {}
+        for data in study.files.values():
+            name, checksum = data.path, study.checksums[data.path]
+            if not is_place_for_data(name):
+                name = moved[data.file] = f"data/{checksum[:8]}/{PurePosixPath(name).name}"
+            if data.url:
+                downloads[name] = {"url": data.url, "sha256": checksum}
+            if project.settings.archive.downloads or not data.url:
+                files[name] = [data.path, checksum]
+        for role, document in study.sources.documents.items():
+            if moved and role == "study":
+                texts[document.name] = with_data_paths(document.raw, moved)
+            else:
+                files[document.name] = [document.name, hashlib.sha256(document.raw).hexdigest()]
+    if project.is_overridden:
+        given = project.settings.model_dump(exclude_unset=True)
+        texts["config/config.yaml"] = yaml.safe_dump(given, allow_unicode=True, sort_keys=False)
+    elif own := project.settings_file:
+        files[own.name] = [own.name, hashlib.sha256(own.raw).hexdigest()]
+    for name, path in software_files().items():
+        files[name] = [str(path), hashlib.sha256(path.read_bytes()).hexdigest()]
+    about = project.settings.archive
+    licence = checked_licence(about.license, project.settings_file)
+    return {
+        "files": files,
+        "texts": texts,
+        "downloads": downloads,
+        "studies": {
+            name: study.config.file.model_dump(include={"title", "source"})
+            for name, study in studies.items()
+        },
+        "about": about.model_dump() | {"license": licence},
+        "versions": installed(),
+    }
