@@ -99,26 +99,60 @@ def test_the_python_page(monkeypatch):
     assert all(name in page("python.md") for name in arboflow.__all__)
 
 
+# For each mapping in config, by its name in the schemas: the sections that describe its keys.
+ANALYSIS = "config.md#Analyses"
+SECTIONS = {
+    "config.schema.json Archive Figures Solver": ["config.md#Settings"],
+    "model.schema.json Described Parameter State": ["config.md#A model"],
+    "study.schema.json Source Time": ["config.md#A study"],
+    "Labelled": ["config.md#Values"],
+    "ScenarioOptions": ["config.md#Scenarios"],
+    "ChangeOptions": ["config.md#Changes"],
+    "Data": ["data.md#Options"],
+    "InputSeries": ["data.md#Options", "seasons.md#In a study"],
+    "Simulate R0 Indices Sweep Axis FuzzyR0 Membership Equilibria Sensitivity Rt": [ANALYSIS],
+    "Bifurcation": [ANALYSIS, "bifurcation.md#Options"],
+    "Fit Observe Series": [ANALYSIS, "fitting.md#Fitting"],
+    "Prcc Sobol Distribution": [ANALYSIS, "uncertainty.md#Options"],
+    "AlphaCuts": [ANALYSIS, "uncertainty.md#Fuzzy parameters"],
+    "PanelOptions FigureOptions": ["config.md#Figures"],
+    "Cells Claim": ["claims.md#Claims", "claims.md#What was published", "claims.md#Which"],
+}
+
+
+def sections(link):
+    """The text under each heading that starts so, up to the next heading."""
+    name, heading = link.split("#")
+    found = re.findall(rf"^#+ {heading}.*?(?=^#+ [A-Z]|\Z)", page(name), re.M | re.S)
+    assert found, link
+    return "".join(found)
+
+
+def keys_described(text):
+    """The words that stand as a key: `dpi` or `figures.dpi` alone, `from: x`, or in `{a, b}`."""
+    keys = set()
+    for code in re.findall(r"```.*?```|`.*?`", text, re.S):
+        keys.update(re.findall(r"(\w+):(?=\s|`)", code), re.findall(r"[{,] ?(\w+)(?=[,}])", code))
+        if re.fullmatch(r"`[\w.]+`", code):
+            keys.update(code.strip("`").split("."))
+    return keys
+
+
+def test_a_word_that_merely_occurs_in_code_describes_no_key():
+    text = "`figures.dpi`, `{a, b: 1}`, `peak(to)`, `results/seed.csv`, `--until x` and prose"
+    assert keys_described(text) == {"figures", "dpi", "a", "b"}
+
+
 @pytest.mark.parametrize("schema", schemas())
-def test_every_key_is_in_the_reference(schema):
+def test_every_key_is_described_in_its_own_section(schema):
     root = json.loads(schemas()[schema])
-    keys = {key for part in (root, *root["$defs"].values()) for key in part["properties"]}
-    reference = "".join(
-        map(
-            page,
-            (
-                "config.md",
-                "claims.md",
-                "fitting.md",
-                "data.md",
-                "uncertainty.md",
-                "seasons.md",
-                "bifurcation.md",
-            ),
-        )
-    )
-    code = " ".join(re.findall(r"```.*?```|`.*?`", reference, re.S))
-    assert keys - set(re.findall(r"\w+", code)) == set()
+    links = {name: own for names, own in SECTIONS.items() for name in names.split()}
+    missing = {}
+    for name, mapping in {schema: root, **root["$defs"]}.items():
+        described = keys_described("".join(map(sections, links[name])))
+        if keys := mapping["properties"].keys() - described:
+            missing[name] = keys
+    assert missing == {}
 
 
 def test_links_lead_somewhere():

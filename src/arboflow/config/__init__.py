@@ -1,1 +1,15 @@
-"""YAML to typed, checked values, with mistakes traced to their file and line."""
+"""From YAML to a `Model` and a `Study`, with every fault traced to its file and line.
+
+A study's files pass through these stages:
+
+1. `document` reads a file as text values, and remembers where each stood.
+2. `model_file`, `study_file`, `data` and `settings` give those values their types. They are
+   pydantic models, built from the pieces in `fields`. `dates` turns dates into model times on the
+   way.
+3. `checks` tests the model and the study together. `scope` knows which names may stand where,
+   and `inputs` turns each constant input into a parameter.
+4. `study.StudyConfig` holds the checked files, and builds the `Study`.
+
+Any stage may raise a `ConfigError`, and `sources` finds its line. This package imports no
+numerical library, because it runs at every call of Snakemake.
+"""

@@ -11,7 +11,7 @@ from arboflow.config.inputs import with_constant_inputs, with_inputs_of
 from arboflow.config.model_file import ModelFile, signature
 from arboflow.config.scope import Reach, Scope
 from arboflow.config.study import StudyConfig
-from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioFile, StudyFile
+from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioOptions, StudyFile
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, listed, suggest
 from arboflow.expression.graph import evaluate, names
@@ -26,7 +26,13 @@ PARAMETER = ("parameter", "helper value")
 
 
 def check_model(model: ModelFile, input_kind: str = "parameter") -> Scope:
-    """The model's names, if it is sound. By itself, it may yet be given constant inputs."""
+    """Check a model by itself, and return its names.
+
+    Args:
+        model: The model's file.
+        input_kind: What its inputs count as: "parameter" while it is not known how a study gives
+            them, and "series" once the constant ones have been taken out.
+    """
     for section, limit in (("states", limits.STATES), ("parameters", limits.PARAMETERS)):
         count = len(getattr(model, section))
         limits.enforce(count, limit, section, "Make the model smaller.", ("model", section))
@@ -77,7 +83,7 @@ def _check_disease_free(model: ModelFile, texts: dict[str, str], document: str) 
 
 
 def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[ConfigError]]:
-    """The two files as one config, with the warnings that they earn."""
+    """Check a study against its model. Returns the two as one, and the warnings that they earn."""
     given, written = file.inputs, (model, file)
     if model.inputs or given or any(scenario.inputs for scenario in file.scenarios.values()):
         check_model(model)
@@ -121,7 +127,9 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Co
             with_own_inputs[name] = check_study(written[0], with_inputs_of(written[1], name))[0]
     config = StudyConfig(model, file, scope, tuple(given), with_own_inputs)
     warnings: dict[tuple[Keys, str], ConfigError] = {}
-    in_order(config.whole.model.definitions, lambda n: (*keys, "inputs", n) * (n in file.inputs))
+    in_order(
+        config.whole.model.definitions, lambda n: (*keys, "inputs", n) if n in file.inputs else ()
+    )
     for scenario in config.whole.scenarios:
         values = _check_numbers(config, scenario)
         if not file.inputs:  # otherwise it is for R0 to ask: a trend may be just what is wanted
@@ -134,7 +142,7 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Co
 
 @contextmanager
 def on_own_inputs(scenario: str, inputs: Collection[str]) -> Iterator[None]:
-    """Say that a mistake came to light only with a scenario's own `inputs`, if it has any."""
+    """Say that an error came to light only with a scenario's own `inputs`, if it has any."""
     try:
         yield
     except ConfigError as error:
@@ -146,15 +154,13 @@ def on_own_inputs(scenario: str, inputs: Collection[str]) -> Iterator[None]:
 
 
 def check_period(config: StudyConfig, scenario: Scenario) -> None:
+    """Refuse a `period` with which the equations do not repeat in this scenario."""
     study, keys = config.whole, ("model", "period")
-    if (
-        not study.model.period or study.model.inputs or scenario.inputs
-    ):  # see `config.with_own_inputs`
+    # A scenario with inputs of its own is checked in `config.with_own_inputs`.
+    if not study.model.period or study.model.inputs or scenario.inputs:
         return
-    values, place = (
-        study.values(scenario),
-        f" in scenario '{scenario.name}'" * (scenario.name != BASELINE),
-    )
+    values = study.values(scenario)
+    place = "" if scenario.name == BASELINE else f" in scenario '{scenario.name}'"
     period = study.value(study.model.period, values)
     if not 0 < period < math.inf:
         raise ConfigError(f"the period is {period:g}{place}", "Make it positive.", keys)
@@ -181,11 +187,11 @@ def _require_every_parameter(model: ModelFile, file: StudyFile, helpers: list[st
     raise ConfigError(cause, "Give every parameter of the model a value.", ("study", "parameters"))
 
 
-def _check_values(scope: Scope, part: StudyFile | ScenarioFile, keys: Keys, place: str) -> None:
+def _check_values(scope: Scope, part: StudyFile | ScenarioOptions, keys: Keys, place: str) -> None:
     for name, entry in part.parameters.items():
         scope.require(name, PARAMETER, (*keys, "parameters", name), place)
         scope.check(entry.value, "parameters", (*keys, "parameters", name, "value"))
-    for name, factor in part.scale.items() if isinstance(part, ScenarioFile) else ():
+    for name, factor in part.scale.items() if isinstance(part, ScenarioOptions) else ():
         scope.require(name, PARAMETER, (*keys, "scale", name), place)
         scope.check(factor, "parameters", (*keys, "scale", name))
     for state, entry in (part.initial or {}).items():
@@ -235,7 +241,7 @@ def _check_ranges(config: StudyConfig, scenario: Scenario) -> None:
 
 
 def _check_numbers(config: StudyConfig, scenario: Scenario) -> dict[str, float]:
-    """A scenario's parameter values, if they and all that follows from them are numbers."""
+    """A scenario's parameter values. They and the values that use them must be finite."""
     study, keys = config.whole, partial(_keys_of_value, config, scenario)
 
     def require_number(name: str, value: float, where: Keys) -> None:
@@ -264,7 +270,7 @@ def _check_numbers(config: StudyConfig, scenario: Scenario) -> dict[str, float]:
 def _check_changes(
     config: StudyConfig, scenario: Scenario, values: dict[str, float]
 ) -> Iterator[ConfigError]:
-    """Raise what is wrong with a scenario's changes, and yield what is only doubtful."""
+    """Raise an error for a change that is wrong, and yield a warning for each doubtful one."""
     study = config.whole
     timed = [study.timed(change, values) for change in scenario.changes]
     for i, entry in enumerate(timed):

@@ -37,7 +37,7 @@ class _Node:
 
 
 class Document:
-    """`path`, shown in messages as `name`."""
+    """The YAML file at `path`. Messages call it `name`."""
 
     def __init__(self, path: Path, name: str) -> None:
         self.name = name
@@ -55,7 +55,7 @@ class Document:
         return self._root.value
 
     def explain(self, error: ConfigError, keys: Keys) -> ArboflowError:
-        """`error` at the line of `keys`, or of as many of them as the file has."""
+        """`error` as a message with the line of `keys`, or of as many of them as the file has."""
         key_start, node = self._root.start, self._root
         for key in keys:
             if key not in node.children:
@@ -75,7 +75,8 @@ class Document:
             edge = (r"(?<!\w)", r"(?!\w)") if word[0].isalnum() else ("", "")
             pattern = re.compile(re.escape(word).join(edge))
             for number in range(line, min(len(self._lines), line + len(str(node.value)) // 4 + 2)):
-                if match := pattern.search(normal(self._lines[number]), column * (number == line)):
+                start = column if number == line else 0
+                if match := pattern.search(normal(self._lines[number]), start):
                     return number, match.start()
         return node.start
 

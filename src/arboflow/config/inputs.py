@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from arboflow.config.data import InputSeries
 from arboflow.config.model_file import ModelFile, Parameter
-from arboflow.config.study_file import Labelled, ScenarioFile, StudyFile
+from arboflow.config.study_file import Labelled, ScenarioOptions, StudyFile
 from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.expression.graph import TIME
 from arboflow.expression.order import used_by
@@ -42,7 +42,7 @@ def with_constant_inputs(model: ModelFile, file: StudyFile) -> tuple[ModelFile, 
 
 def _with_constant_inputs(
     model: ModelFile, file: StudyFile, name: str, varying: Inputs
-) -> ScenarioFile:
+) -> ScenarioOptions:
     """A scenario whose `inputs` are just those that no value of a parameter can stand for.
 
     `varying` holds the study's inputs that are not parameters.
@@ -65,7 +65,7 @@ def _with_constant_inputs(
     return scenario.model_copy(update={"parameters": parameters, "inputs": own})
 
 
-def _merged_inputs(file: StudyFile, scenario: ScenarioFile) -> dict[str, Labelled | InputSeries]:
+def _merged_inputs(file: StudyFile, scenario: ScenarioOptions) -> dict[str, Labelled | InputSeries]:
     as_parameters = {name: x for name, x in scenario.parameters.items() if name in file.inputs}
     return file.inputs | as_parameters | scenario.inputs
 
@@ -101,13 +101,13 @@ def _constant(model: ModelFile, inputs: Inputs, known: Iterable[str] = ()) -> di
     }
 
 
-def series_of(part: StudyFile | ScenarioFile) -> dict[str, InputSeries]:
+def series_of(part: StudyFile | ScenarioOptions) -> dict[str, InputSeries]:
     return {name: given for name, given in part.inputs.items() if isinstance(given, InputSeries)}
 
 
 def input_files(file: StudyFile) -> dict[Keys, InputSeries]:
     """The series of a study and of its scenarios, by their keys."""
-    parts: dict[Keys, StudyFile | ScenarioFile] = {("study",): file}
+    parts: dict[Keys, StudyFile | ScenarioOptions] = {("study",): file}
     parts |= {("study", "scenarios", name): part for name, part in file.scenarios.items()}
     return {
         (*keys, "inputs", name): data

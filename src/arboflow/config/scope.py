@@ -81,7 +81,7 @@ def _called_at_a_time(name: str, kind: str, time: Expr) -> ConfigError:
 
 
 class Scope:
-    """The declared names."""
+    """The names that a model and its study declare, and what each may depend on."""
 
     def __init__(self) -> None:
         self._entries: dict[str, _Entry] = {}
@@ -90,9 +90,11 @@ class Scope:
         return name in self._entries
 
     def of_kind(self, *kinds: str) -> list[str]:
+        """The names that are of any of these kinds, such as "state" or "parameter"."""
         return [name for name, entry in self._entries.items() if entry.kind in kinds]
 
     def declare(self, name: str, kind: str, keys: Keys) -> None:
+        """Add a name, unless it is reserved or taken. `keys` says where it stands."""
         if name in _RESERVED or (kind == "state" and name in _RESERVED_FOR_STATES):
             fix = f"Choose another name, such as '{_RESERVED.get(name, name + '_1')}'."
             raise ConfigError(f"'{name}' is reserved, and cannot name a {kind}", fix, keys, name)
@@ -130,7 +132,18 @@ class Scope:
             )
 
     def check(self, text: str, reach: Reach, keys: Keys, own: Container[str] = ()) -> int:
-        """Refuse what `text` may not use, beside its `own` names. Returns its inlined depth."""
+        """Refuse an expression that uses what it may not.
+
+        Args:
+            text: The expression.
+            reach: The most that it may depend on: "parameters" alone, "constants" (definitions
+                too), "time", or "states".
+            keys: Where it stands in config.
+            own: Further names that it may use, such as a function's arguments.
+
+        Returns:
+            How deeply its brackets nest once its definitions are spelt out.
+        """
         try:
             parsed = parse(text)
             for name, count, _ in parsed.calls:
@@ -181,7 +194,9 @@ class Scope:
             raise ConfigError(cause, "Pass the function all that it needs.", word=name)
 
     def _varying(self, name: str) -> str:
-        return self._entries[name].varying if name in self._entries else name * (name == TIME)
+        if name in self._entries:
+            return self._entries[name].varying
+        return TIME if name == TIME else ""
 
     def _check_name(self, name: str, reach: Reach, keys: Keys) -> None:
         if name not in self._entries and name not in (TIME, "pi"):

@@ -1,4 +1,4 @@
-"""The two files behind a study, for putting a line number on a mistake."""
+"""The two files behind a study, so that an error can be given its line."""
 
 from __future__ import annotations
 
@@ -12,9 +12,12 @@ from arboflow.core.errors import ArboflowError, ConfigError, Keys
 
 @dataclass(frozen=True)
 class Sources:
-    documents: dict[str, Document]  # by the first of a mistake's keys
+    """The files that an error may point into, by its first key: "model", "study" or "settings"."""
+
+    documents: dict[str, Document]
 
     def explain(self, error: ConfigError, otherwise: Keys = ("study",)) -> ArboflowError:
+        """`error` with its file and line. One that has no keys is put at `otherwise`."""
         document, *keys = error.keys or otherwise
         if document not in self.documents:
             return ArboflowError(f"{document}: {error.cause}\n  {error.fix}")
@@ -22,6 +25,7 @@ class Sources:
 
     @contextmanager
     def explaining(self, otherwise: Keys = ("study",)) -> Iterator[None]:
+        """Add its file and line to any `ConfigError` that is raised inside."""
         try:
             yield
         except ConfigError as error:

@@ -13,7 +13,7 @@ from arboflow.config.dates import DAYS_PER_UNIT, Calendar
 from arboflow.config.inputs import series_of
 from arboflow.config.model_file import Described, ModelFile
 from arboflow.config.scope import Scope
-from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioFile, StudyFile
+from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioOptions, StudyFile
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import evaluate
 from arboflow.expression.latex import name_latex
@@ -35,18 +35,29 @@ def _options(series: InputSeries) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class StudyConfig:
-    """Checked config. `scope` holds the names of both files."""
+    """A study's file and its model's, checked against each other.
+
+    Computations take the `Study` in `whole`, or a part of it from `study`. What only a reader
+    needs, such as titles, units and sources, stays here.
+
+    Attributes:
+        model: The model's file.
+        file: The study's file.
+        scope: The names that the two declare.
+        inputs: All the model's inputs, with those that have become parameters.
+        with_own_inputs: For each scenario that has inputs of its own, this study as it would be
+            with those inputs.
+    """
 
     model: ModelFile
     file: StudyFile
     scope: Scope
-    inputs: tuple[str, ...] = ()  # also those that became parameters
-    # For each scenario with inputs of its own: the study as if those inputs were the study's.
+    inputs: tuple[str, ...] = ()
     with_own_inputs: Mapping[str, StudyConfig] = field(default_factory=dict)
 
     @cached_property
-    def scenarios(self) -> dict[str, ScenarioFile]:
-        return {BASELINE: ScenarioFile.model_validate({}), **self.file.scenarios}
+    def scenarios(self) -> dict[str, ScenarioOptions]:
+        return {BASELINE: ScenarioOptions.model_validate({}), **self.file.scenarios}
 
     @property
     def calendar(self) -> Calendar:
@@ -148,7 +159,7 @@ class StudyConfig:
         return found
 
     def reached(self, needs: Needs, scenarios: Sequence[str], initial: bool = True) -> set[str]:
-        """The names that `needs` uses, through the initial values too if `initial`."""
+        """The names that `needs` uses in these scenarios. See `model.needs.names_needed`."""
         key = repr((needs, scenarios, initial))  # every table and figure asks again
         if key not in self._reached:
             self._reached[key] = names_needed(self.whole, needs, scenarios, initial)

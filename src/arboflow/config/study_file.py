@@ -143,7 +143,7 @@ class Time(Section):
         return self
 
 
-class ScenarioFile(Section):
+class ScenarioOptions(Section):
     """What differs from the baseline."""
 
     title: Text = Field("", description="For legends and tables. Default: the scenario's name.")
@@ -178,7 +178,7 @@ class StudyFile(Section):
     disease_free: dict[Name, InitialValue] = Field({}, description="Merged into the model's.")
     time: Time | None = None
     changes: list[ChangeOptions] = Field([], description="They hold in every scenario.")
-    scenarios: dict[Label, ScenarioFile] = {}
+    scenarios: dict[Label, ScenarioOptions] = {}
     # Each analysis, figure and claim is checked by the layer that knows its options.
     analyses: dict[FileName, Any] = {}
     figures: dict[FileName, Any] = {}

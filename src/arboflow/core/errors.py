@@ -19,11 +19,18 @@ class ArboflowWarning(UserWarning):
 
 @dataclass(eq=False)
 class ConfigError(Exception):
-    """A mistake that knows its keys but not yet its line.
+    """Something wrong with a user's model, study or data, and how to mend it.
 
-    Line numbers stay out of checked config, so that moving a line changes no job's input.
-    `keys` starts with the document, "model" or "study"; without keys the mistake is put on the
-    analysis that was running. `word` is the text to underline.
+    It knows the keys at which the fault stands, but not yet the line. `config.sources` adds that
+    when the error is shown, and so makes an `ArboflowError`. Checked config thus holds no line
+    numbers, and moving a line reruns nothing.
+
+    Attributes:
+        cause: What is wrong, as a clause with no full stop.
+        fix: What to do about it, in whole sentences.
+        keys: The way to the fault, such as ("study", "parameters", "beta"). Without keys, the error
+            is put on the analysis that was running.
+        word: The text to underline there.
     """
 
     cause: str
@@ -39,7 +46,11 @@ class ConfigError(Exception):
 
 
 def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
-    """The fix for a name that is not among `known`."""
+    """The fix for a `word` that is not among the `known` names.
+
+    It offers the nearest name if one is close. If none is, it gives `otherwise`, or lists the
+    names.
+    """
     names = list(dict.fromkeys(known))
     close = [name for name in names if name.casefold() == word.casefold()]
     close = close or difflib.get_close_matches(word, names, n=1, cutoff=0.65)

@@ -21,7 +21,15 @@ CURVE_VALUES = 1_000_000_000
 
 
 def enforce(count: float, limit: int, what: str, fix: str, keys: Keys) -> None:
-    """Refuse `count` of `what` if that is past `limit`."""
+    """Refuse an input that is too large.
+
+    Args:
+        count: How large it is.
+        limit: The most that is accepted.
+        what: What is counted, in the plural: "rows in one table".
+        fix: How to make it smaller.
+        keys: Where it stands in config.
+    """
     if count > limit:
         shown = f"{count:,.0f}" if count < 1e15 else "over 1e15"
         raise ConfigError(f"{shown} {what} is past the limit of {limit:,}", fix, keys)

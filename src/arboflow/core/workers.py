@@ -28,9 +28,12 @@ _work: list[Callable[[Any], Any]] = []
 def in_order(
     make: Callable[[], Callable[[Item], Result]], items: Iterable[Item], workers: int
 ) -> Generator[Result, None, None]:
-    """Each worker calls `make` once, then what that returns on its share of `items`.
+    """Like `map`, on several processes. Threads would not do: most of the work holds Python's lock.
 
-    Threads would not do: most of the work holds the interpreter's lock.
+    Args:
+        make: Makes the function to apply. Each worker calls it once, so it may compile a model.
+        items: What to apply that function to.
+        workers: How many processes to use. With one, all is done in this process.
     """
     if workers < 2:
         yield from map(make(), items)

@@ -1,1 +1,10 @@
-"""What follows from the equations without integrating them: the disease-free state and R0."""
+"""A model and a study as plain objects. Nothing here reads a file or integrates an equation.
+
+- `model.Model` holds the states, equations and transitions.
+- `study.Study` adds parameter values, initial values and scenarios. Every computation takes one.
+- `timeline` holds the output times and timed changes, and `series` the inputs such as weather.
+- `needs` cuts a study down to what one computation reads, and `plain_data` turns that into JSON.
+- `parameter_sets` and `perturbation` vary parameters, so that derived ones follow.
+- `ranges` and `period` check what a model declares about itself.
+- `flows`, `populations` and `conserved` read a model's structure from its equations.
+"""

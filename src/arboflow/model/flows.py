@@ -1,7 +1,8 @@
 """What moves between the states, read from the terms of the equations.
 
-A term that is lost from one state and gained by another is a flow. Terms are compared multiplied
-out, and then gathered again, so that (1 - a)*x is one flow and not x in and a*x out.
+In SIR, S loses beta*S*I and I gains it, so that term is a flow from S to I. To find such pairs,
+the equations are multiplied out into monomials, which are products of powers of names. Those that
+belong together are then gathered again, so that (1 - a)*x is one flow and not x in and a*x out.
 """
 
 from __future__ import annotations
@@ -32,16 +33,26 @@ from arboflow.model.study import Study
 
 @dataclass(frozen=True)
 class Flow:
-    source: str  # empty for a gain from outside
-    target: str  # empty for a loss
+    """One arrow of the flow chart.
+
+    Attributes:
+        source: The state that loses, or "" for a gain from outside, such as births.
+        target: The state that gains, or "" for a loss, such as deaths.
+        rate: How much moves in a unit of time.
+        influences: The other states that drive it.
+        is_infection: Whether it is a loss from an uninfected state that infected states drive.
+    """
+
+    source: str
+    target: str
     rate: Expr
-    influences: list[str]  # the other states that drive it
-    is_infection: bool  # an uninfected state's loss, driven by infected ones
+    influences: list[str]
+    is_infection: bool
 
 
 @dataclass
 class _Term:
-    """Monomials of one equation that belong together. The sign is that of the `root`."""
+    """Monomials of one equation that belong together. `root` is the simplest, and sets the sign."""
 
     state: str
     root: Monomial
@@ -53,8 +64,14 @@ class _Term:
 
 
 class Flows:
+    """A model's flows. Iterate over it to get them.
+
+    Args:
+        study: Its model is read, and none of its values.
+        parameters: Expressions to put in place of parameters first, such as 1 - p for q.
+    """
+
     def __init__(self, study: Study, parameters: Mapping[str, Expr] | None = None) -> None:
-        """`parameters` are written out in the equations first."""
         self._study, self._states = study, set(study.model.states)
         equations = list(study.model.rates.values())
         equations = substitute(equations, parameters or {})
@@ -76,7 +93,7 @@ class Flows:
             for monomial in term.parts:
                 holders.setdefault(monomial, []).append(i)
         for monomial, group in holders.items():
-            # A state that nothing reads, and that gains what others already share, only counts it.
+            # A state that no equation reads may only count a flow between others, as of cases.
             for i in [i for i in reversed(group) if terms[i].state not in self._read]:
                 rest = [terms[j].parts[monomial] for j in group if j != i]
                 if len(rest) > 1 and abs(sum(rest)) < 1e-12:
@@ -112,7 +129,7 @@ class Flows:
             yield Flow(source, target, self._expr(merged(summands)), influences, is_infection)
 
     def _totals(self, equations: list[Expr]) -> dict[Expr, str]:
-        """Sums of states that stand in a member's own equation, with a name for each."""
+        """Each population total, such as S + I + R in the equation of S, and a name for it."""
         study, own, found = self._study, set(), {}
         for state, equation in zip(study.model.states, equations, strict=True):
             for expr in walk([equation]):
@@ -129,6 +146,7 @@ class Flows:
         return {expr: named.get(m) or spelt[m] for expr, m in found.items() if m in own}
 
     def _states_in(self, monomial: Monomial, above: bool = False) -> list[str]:
+        """The states and totals in a monomial. With `above`, only the states in its numerator."""
         exprs = [
             self._factors.get(f) or symbol(str(f))
             for f, power in monomial
@@ -141,7 +159,7 @@ class Flows:
         ]
 
     def _gathered(self, state: str) -> list[_Term]:
-        """A multiple of an earlier monomial with the other sign corrects it, as in x*(1 - a)."""
+        """The terms of one equation. In x - a*x, the two monomials make one term, x*(1 - a)."""
         terms: list[_Term] = []
         for monomial, coefficient in sorted(
             self._equations[state].items(), key=lambda item: _size(item[0])
@@ -154,6 +172,7 @@ class Flows:
         return terms
 
     def _corrects(self, monomial: Monomial, coefficient: float, term: _Term) -> bool:
+        """Whether a monomial belongs to `term`: it is a multiple of a part, with the other sign."""
         for earlier, sign in term.parts.items():
             extra = _quotient(monomial, earlier)
             if extra is None or sign * coefficient > 0:
@@ -169,12 +188,13 @@ class Flows:
         return False
 
     def _is_contact(self, monomial: Monomial, earlier: Monomial, term: _Term) -> bool:
+        """Whether `monomial` brings an infected state into a term of an uninfected one."""
         infected = set(self._study.model.infected)
         before, after = (infected.intersection(self._states_in(m)) for m in (earlier, monomial))
         return term.state not in infected and bool(after) and not before
 
     def _between(self, terms: list[_Term]) -> Iterator[tuple[str, str, Terms]]:
-        """The transfers among linked terms. What is left of each term comes or goes outside."""
+        """The transfers among terms that share monomials. The rest enters or leaves the model."""
         gains, losses = (
             [i for i, t in enumerate(terms) if t.is_gain == wanted] for wanted in (True, False)
         )
@@ -199,18 +219,19 @@ class Flows:
                 yield term.state, "", _negated(parts)
 
     def _is_share_of(self, gain: _Term, loss: _Term) -> bool:
-        """Whether an infected state gains a multiple of a contact term, as survivors do."""
+        """Whether an infected state gains a share of a contact term, as survivors of a delay do."""
         extra = _quotient(gain.root, loss.root) if gain.is_gain and not loss.is_gain else None
         contact = len(self._drivers(loss.parts)) > 1 and gain.state in self._study.model.infected
         return extra is not None and contact and not self._states_in(extra)
 
     def _is_crowding(self, source: str, parts: Terms, driver: str) -> bool:
-        """Whether the state also loses the same term with itself in the driver's place."""
+        """Whether a loss such as S*I is part of crowding, S*(S + I), and so no infection."""
         powers = dict(min(parts, key=_size))
         powers[source] = powers.get(source, 0) + powers.pop(driver, 0)
         return frozenset(powers.items()) in self._equations[source]
 
     def _drivers(self, parts: Terms) -> set[str]:
+        """The states to which a term is proportional."""
         return set(self._states_in(min(parts, key=_size), above=True))
 
     def _expr(self, parts: Terms) -> Expr:
@@ -225,10 +246,12 @@ class Flows:
 
 
 def _size(monomial: Monomial) -> int:
+    """The degree of a monomial."""
     return sum(abs(power) for _, power in monomial)
 
 
 def _quotient(multiple: Monomial, divisor: Monomial) -> Monomial | None:
+    """`multiple` divided by `divisor`, or None if it does not contain it."""
     powers = dict(multiple)
     if any(powers.get(factor, 0) * power < power * power for factor, power in divisor):
         return None

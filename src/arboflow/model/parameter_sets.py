@@ -10,15 +10,19 @@ from arboflow.model.study import Scenario, Study
 
 
 class ParameterSets:
-    """A scenario's parameters, in the order of `study.parameters`, as the `free` ones vary."""
+    """A scenario's parameter values, while the `free` ones are set directly and the rest follow.
+
+    Every result is in the order of `study.parameters`.
+    """
 
     def __init__(self, study: Study, scenario: Scenario, free: Sequence[str] = ()) -> None:
         self.exprs = study.followed(scenario, {name: symbol(name) for name in free})
         self._function = Compiled(list(self.exprs.values()), free)
 
     def at(self, *point: float) -> list[float]:
+        """All the values, from one value for each free parameter."""
         return self._function(point)
 
     def batch(self, points: Array) -> Array:
-        """One set for each row of `points`."""
+        """A row of all the values for each row of `points`, whose columns are the free ones."""
         return self._function.over(list(points.T), (len(points),)).T

@@ -17,7 +17,13 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, and miss round 
 def unrepeated(
     study: Study, rates: Sequence[Expr], values: Mapping[str, float], period: float
 ) -> tuple[int, float] | None:
-    """The position of a rate that differs a period later, and a time at which it does."""
+    """Look for a time at which a rate differs from what it is one `period` later.
+
+    It tries times spread over three periods, and times beside each switch or pulse.
+
+    Returns:
+        The position of such a rate in `rates` and that time, or None if all rates repeat.
+    """
     timed = [i for i, rate in enumerate(rates) if TIME in names([rate])]
     exprs = [rates[i] for i in timed]
     sizes = magnitudes(exprs)
@@ -39,7 +45,7 @@ def unrepeated(
 def _near_edges(
     exprs: Sequence[Expr], values: Mapping[str, float], start: float, period: float
 ) -> list[float]:
-    """Either side of each switch or pulse at one fixed time, and a period before that."""
+    """Times just before and after each switch or pulse in t, and those one period earlier."""
 
     def is_timed(expr: Expr) -> bool:
         return set(names([expr])) - values.keys() == {TIME}

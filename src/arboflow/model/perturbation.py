@@ -1,4 +1,4 @@
-"""Derivatives with respect to a scenario's parameters, with all that follows each following it."""
+"""Total derivatives with respect to parameters, including effects through derived parameters."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from arboflow.model.study import Scenario, Study
 
 
 def slope_matrix(rows: Sequence[Expr], columns: Sequence[str], point: Mapping[str, float]) -> Array:
-    """The Jacobian's values at one point."""
+    """The Jacobian of `rows` with respect to the names in `columns`, as numbers at `point`."""
     position = {name: i for i, name in enumerate(columns)}
     slopes = jacobian(rows, columns)
     matrix = np.zeros((len(rows), len(columns)))
@@ -34,9 +34,15 @@ def precise_moves(
     columns: Sequence[str],
     point: Mapping[str, float],
 ) -> Array:
-    """How each unknown moves with each of `columns`, so that the equations stay 0.
+    """The derivatives of a solution of `equations` = 0, by the implicit function theorem.
 
-    This is the implicit function theorem, in high precision for the sake of stiff equations.
+    They are found in high precision, because stiff equations make an ill-conditioned Jacobian.
+
+    Args:
+        equations: Expressions that are 0 at `point`.
+        unknowns: The names that are solved for. Each gets a row.
+        columns: The names by which to differentiate. Each gets a column.
+        point: The value of every name.
     """
     constants, matrices = Constants(point, {}), []
     for symbols in (unknowns, columns):
@@ -52,12 +58,21 @@ def precise_moves(
 
 
 def off_rest(state: Mapping[str, float]) -> dict[str, float]:
-    """A state nearby, at which a total's weights show: at rest, any weights conserve it."""
+    """A state near an equilibrium. At the equilibrium itself, every total seems conserved."""
     return {name: x * (1.1 + 0.3 * math.sin(i)) for i, (name, x) in enumerate(state.items())}
 
 
 class Perturbation:
-    """Each parameter carries a shift of 0, and a derivative by it is one by that shift."""
+    """Derivatives with respect to each of a scenario's parameters.
+
+    With beta: 3*gamma, raising gamma raises beta too, while raising beta leaves gamma alone. So
+    each parameter is written as its expression plus a shift of 0, and is differentiated by that
+    shift.
+
+    Attributes:
+        names: The parameters, in the order of the columns of every result.
+        values: Their values in the scenario.
+    """
 
     def __init__(self, study: Study, scenario: Scenario) -> None:
         texts = study.parameters_in(scenario)
@@ -70,19 +85,19 @@ class Perturbation:
             self._shifted[name] = value + symbol(f"shift of {name}")
 
     def slopes(self, exprs: Sequence[Expr], states: Mapping[str, float] | None = None) -> Array:
-        """By expression and parameter, with `states` held fixed."""
+        """Derivatives, with a row for each expression, while the `states` are held fixed."""
         point = {**self._origin, **(states or {})}
         return slope_matrix(substitute(exprs, self._shifted), self._shifts, point)
 
     def precise_moves(
         self, equations: Sequence[Expr], unknowns: Sequence[str], states: Mapping[str, float]
     ) -> Array:
-        """By unknown and parameter: how a solution of the equations moves."""
+        """Derivatives of a solution of `equations` = 0, with a row for each of the `unknowns`."""
         shifted = substitute(equations, self._shifted)
         return precise_moves(shifted, unknowns, self._shifts, {**self._origin, **states})
 
     def at_kinks(self, exprs: Sequence[Expr]) -> set[str]:
-        """The parameters that stand on a kink of `exprs` in which no state takes part."""
+        """The parameters that stand on a kink, as p = 1 does in min(p, 1)."""
         nodes = walk(substitute(exprs, self._shifted))
         gaps = [gap for expr in nodes for gap in kink_distances(expr)]
         gaps = [gap for gap in gaps if self._origin.keys() >= set(names([gap]))]

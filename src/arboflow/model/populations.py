@@ -1,7 +1,8 @@
-"""Which states hold the same individuals, read from the terms that move between them.
+"""Which states hold the same individuals, such as all humans or all mosquitoes.
 
-A population grows outwards from a susceptible state. What its members lose is followed to the
-states that gain just that much, so a count of cases or a pathogen shed in passing stays outside.
+A population starts at a susceptible state. Whatever a member loses is followed to the states that
+gain just that much, and those become members too. So a count of cases, or a pathogen that is shed,
+stays outside. The disease-free state needs this to know whose total stays fixed.
 """
 
 from __future__ import annotations
@@ -21,12 +22,21 @@ _MOST_COMBINED = 8
 
 @dataclass(frozen=True)
 class Populations:
+    """A model's states, sorted by whom they hold.
+
+    Attributes:
+        groups: The states of each population.
+        susceptible: The states from which new infections are subtracted.
+        counts: The states that only add up new infections.
+    """
+
     groups: list[list[str]]
-    susceptible: set[str]  # new infections are subtracted from their equations
-    counts: set[str]  # they only add up new infections
+    susceptible: set[str]
+    counts: set[str]
 
 
 def populations(study: Study, scenario: Scenario) -> Populations:
+    """The populations of a study's model, with the rates of one scenario."""
     book = _Transfers(study, scenario)
     groups: list[set[str]] = []
     for state in study.model.states:
@@ -46,7 +56,12 @@ def populations(study: Study, scenario: Scenario) -> Populations:
 
 
 class _Transfers:
-    """The equations' terms, gathered by the part of each that holds states."""
+    """The equations' terms, gathered by their part that holds states: S*I in beta*S*I.
+
+    Attributes:
+        amounts: For each such part, its coefficient in the equation of each state.
+        read: The states that some equation uses. The others only accumulate.
+    """
 
     def __init__(self, study: Study, scenario: Scenario) -> None:
         texts = study.parameters_in(scenario)
@@ -103,6 +118,7 @@ class _Transfers:
         return self._factors[factor]
 
     def population(self, first: str) -> set[str]:
+        """The states that exchange individuals with `first`, directly or through others."""
         members, waiting = {first}, [first]
         while waiting:
             state = waiting.pop(0)
@@ -146,7 +162,7 @@ class _Transfers:
         return chosen
 
     def _claim(self, state: str, sources: list[str]) -> int:
-        """How likely `state` is to hold the individuals themselves, when several gain alike."""
+        """Where several states gain one term: a score for how likely this one gets the people."""
         if state not in self._infected:
             return 2 if state in self.read else 1
         losses = [

@@ -1,4 +1,4 @@
-"""Output times, and `changes` as a list of moments at which the solver starts afresh."""
+"""Output times and timed changes, and the times at which the changes make a solver restart."""
 
 from __future__ import annotations
 
@@ -51,6 +51,7 @@ def output_count(time: TimeSpan) -> float:
 
 
 def output_times(time: TimeSpan) -> list[float]:
+    """The output times. They are worked out in fractions, so the third step of 0.1 is 0.3."""
     start, step = _fraction(time.start), _fraction(time.step)
     scale = start.denominator * step.denominator
     first, stride = int(start * scale), int(step * scale)
@@ -64,7 +65,7 @@ def _fraction(value: float) -> Fraction:
 
 @dataclass(frozen=True)
 class ScheduledChange:
-    """A change with its times and amount worked out."""
+    """A `Change` whose times and amount have been worked out as numbers."""
 
     change: Change
     start: float
@@ -74,13 +75,15 @@ class ScheduledChange:
     until: float = math.inf
 
     def applied(self, value: float) -> float:
+        """A parameter's or a state's `value` after this change."""
         action = self.change.action
-        return (
-            value * self.amount if action == "multiply" else value * (action == "add") + self.amount
-        )
+        if action == "multiply":
+            return value * self.amount
+        # Multiplying by 0 keeps the shape of an array of samples.
+        return (value if action == "add" else 0 * value) + self.amount
 
     def repeats(self, time: TimeSpan) -> range:
-        """Which repeats touch the time span; 0 is the change itself."""
+        """The numbers of the repeats that act within the time span. The first occurrence is 0."""
         if not all(map(math.isfinite, (self.start, self.amount))) or math.isnan(
             self.end + self.until
         ):
@@ -107,16 +110,23 @@ class ScheduledChange:
 
 @dataclass
 class ChangePoint:
-    """A time at which states jump, and from which `active` changes hold until the next."""
+    """A time at which something changes.
+
+    Attributes:
+        time: When.
+        jumps: The changes to states that happen then, in their listed order.
+        active: The changes to parameters that hold from then until the next change point.
+        edges: For each change that starts or ends just then: its position in the list of
+            changes, "start" or "end", and the number of its repeat.
+    """
 
     time: float
     jumps: list[ScheduledChange] = field(default_factory=list)
     active: list[ScheduledChange] = field(default_factory=list)
-    # What happens just here: a change's position, its "start" or "end", and which repeat.
     edges: list[tuple[int, str, int]] = field(default_factory=list)
 
     def parameters(self, base: Mapping[str, float]) -> dict[str, float]:
-        """The values that differ from `base`."""
+        """The parameter values from this point on, where they differ from those in `base`."""
         changed: dict[str, float] = {}
         for timed in self.active:
             name = timed.change.parameter or ""
@@ -126,6 +136,7 @@ class ChangePoint:
 
 
 def count_jumps(changes: Sequence[ScheduledChange], time: TimeSpan) -> None:
+    """Refuse `changes` that would restart the solver too often."""
     _enforce_jumps(sum(len(c.repeats(time)) * (2 if c.change.parameter else 1) for c in changes))
 
 
@@ -141,7 +152,10 @@ def _slack(time: TimeSpan) -> float:
 def moments(
     changes: Sequence[ScheduledChange], time: TimeSpan, outputs: Sequence[float]
 ) -> list[ChangePoint]:
-    """The start, then each later time up to the end at which something changes."""
+    """The change points: the start, and each later time up to the end at which something changes.
+
+    A time that differs from one of the `outputs` only by rounding is moved onto it.
+    """
     count_jumps(changes, time)
     slack = _slack(time)
     edges = []  # time, position in the list, +1 or -1 as the change begins or ends, and the repeat
