@@ -20,12 +20,12 @@ class Forcing:
         self.states = [*series, *slopes]
         self.stepwise = [name for name, knots in series.items() if not any(knots.slopes)]
         self.equations = [*map(symbol, slopes), *[ZERO] * len(slopes)]
-        self.times: Array = np.unique([t for knots in series.values() for t in knots.times])
+        self.times: Array = np.unique([float(t) for one in series.values() for t in one.times])
         self._slack = 1e-13 * float(np.abs(self.times).max(initial=0))
         values, rates = [], []
         for knots in series.values():
             own = np.maximum(np.searchsorted(knots.times, self.times + self._slack, "right") - 1, 0)
-            rates.append(np.array(knots.slopes)[own])
+            rates.append(np.array(knots.slopes, dtype=float)[own])
             since = self.times - np.array(knots.times)[own]
             values.append(np.array(knots.values)[own] + rates[-1] * since)
         self.rows: Array = np.array([*values, *rates]).T  # by knot
