@@ -86,15 +86,15 @@ def speed(folder: Path) -> bool:
         Method(fit.study(study.config, project.settings), observed, BOUNDS, "", 32, False)
     )
     problem, starts = fitter.prepared([Observed("level", "least_squares", weeks, weeks + 1, cases)])
-    fitter.predictor(problem.values(starts[0]), None, careful=True)
+    fitter.predictor(problem.unscale(starts[0]), None, careful=True)
     compiled = time.perf_counter()
     best, *_ = search(problem, starts, "trust_region", lambda _: None)
     ours = time.perf_counter() - compiled
-    value = np.sum((problem.predict(best.place) - cases) ** 2) / 2
+    value = np.sum((problem.predict(best.x) - cases) ** 2) / 2
     limits, clock = np.log(list(BOUNDS.values())).T, time.perf_counter()
     peer = min(
         least_squares(
-            by_hand, np.log(problem.values(x)), bounds=limits, args=(cases,), ftol=1e-7, xtol=1e-7
+            by_hand, np.log(problem.unscale(x)), bounds=limits, args=(cases,), ftol=1e-7, xtol=1e-7
         ).cost
         for x in starts
     )

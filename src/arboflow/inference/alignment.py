@@ -14,11 +14,7 @@ import numpy as np
 
 from arboflow.config.data import Data
 from arboflow.core.errors import ConfigError
-from arboflow.data.days import (
-    calendar_of,
-    iso_date,
-    origin_day,
-)
+from arboflow.data.days import calendar_of, iso_date, origin_day
 from arboflow.data.inputs import with_series
 from arboflow.data.series import Cases, Series, read_cases
 from arboflow.inference.predictor import Observed
@@ -28,18 +24,40 @@ from arboflow.model.timeline import TimeSpan
 
 @dataclass
 class Group:
+    """The data of one fit: all the rows, or with `by`, those of one place.
+
+    Attributes:
+        series: Each series in model time, by its name.
+        dates: The date of each of its rows, or "" where the file has no dates.
+        doubts: Warnings about the data.
+        origin: The date at time.start, if any series is dated.
+        rows: Each series as it was read, in the file's own times.
+        logs: How each series' file was read.
+    """
+
     series: dict[str, Observed]
     dates: dict[str, list[str]]
     doubts: list[str]
-    origin: str = ""  # the date at time.start, if any series is dated
-    rows: dict[str, Series] = field(default_factory=dict)  # as they were read
-    logs: dict[str, list[str]] = field(default_factory=dict)  # how each file was read
+    origin: str = ""
+    rows: dict[str, Series] = field(default_factory=dict)
+    logs: dict[str, list[str]] = field(default_factory=dict)
 
 
 def read_groups(
     observed: Mapping[str, tuple[Data, str, str]], by: str | None, study: Study
 ) -> tuple[Study, dict[str, Group | ConfigError], list[str]]:
-    """Read a fit's files. Returns `study` with its inputs read, the groups, and notes."""
+    """Read the files of a fit.
+
+    Args:
+        observed: For each series, its file, its kind (level, count or cumulative) and its loss.
+        by: The column whose values divide the rows into groups. Without one, there is a single
+            group, named "".
+        study: Gives the time axis, and the input files.
+
+    Returns:
+        The study with its inputs read, each group or the reason why it cannot be fitted, and
+        notes for the user.
+    """
     kinds = {name: (kind, loss) for name, (_, kind, loss) in observed.items()}
     for data, kind, _ in observed.values():
         if data.is_line_list and kind == "cumulative":
@@ -63,14 +81,14 @@ def read_groups(
     readable = [group for group in groups.values() if isinstance(group, Group)]
     if study.input_files and readable:
         if not study.origin:
-            notes += _open_calendars(files)
-        study, of_inputs = driven(study, readable)
+            notes += _notes_on_ambiguous_times(files)
+        study, of_inputs = _with_inputs(study, readable)
         notes += of_inputs
     return study, groups, list(dict.fromkeys(notes))
 
 
-def _open_calendars(files: Mapping[str, Cases]) -> list[str]:
-    """Two readings may give the same fit by themselves, yet meet the inputs on other days."""
+def _notes_on_ambiguous_times(files: Mapping[str, Cases]) -> list[str]:
+    """Two readings of a file's times may give the same series, but on other days' inputs."""
     notes = []
     for cases in files.values():
         usual, *others = (reading for reading, _ in cases.readings)
@@ -86,7 +104,11 @@ def _open_calendars(files: Mapping[str, Cases]) -> list[str]:
 def aligned(
     files: Mapping[str, Cases], kinds: Mapping[str, tuple[str, str]], study: Study
 ) -> dict[str, Group | ConfigError]:
-    """`kinds` gives each series' kind and loss. A file's readings must agree in effect."""
+    """Each group's series in model time. `kinds` gives each series' kind and loss.
+
+    Some times can be read in two ways, such as ISO and CDC weeks. That is an error only if the two
+    readings give different series.
+    """
     first = {name: cases.readings[0][1] for name, cases in files.items()}
     chosen = _groups(first, files, kinds, study)
     for cases in files.values():
@@ -96,13 +118,13 @@ def aligned(
                 n: next((g for r, g in c.readings if r.name == reading.name), first[n])
                 for n, c in files.items()
             }
-            if _effect(_groups(other, files, kinds, study)) != _effect(chosen):
+            if _comparable(_groups(other, files, kinds, study)) != _comparable(chosen):
                 raise cases.ambiguity(reading)
     return chosen
 
 
-def driven(study: Study, groups: Sequence[Group]) -> tuple[Study, list[str]]:
-    """`study` with its input series on the data's time axis, and what to know about them."""
+def _with_inputs(study: Study, groups: Sequence[Group]) -> tuple[Study, list[str]]:
+    """`study` with its inputs read for the time that the data span, and notes on them."""
     firsts = {group.origin for group in groups}
     if not study.origin and len(firsts) > 1:
         cause = "the groups start on different dates, and the inputs need one origin"
@@ -115,7 +137,8 @@ def driven(study: Study, groups: Sequence[Group]) -> tuple[Study, list[str]]:
     return replace(study, series=read.series), notes
 
 
-def _effect(groups: Mapping[str, Group | ConfigError]) -> object:
+def _comparable(groups: Mapping[str, Group | ConfigError]) -> object:
+    """What a fit would see of these groups, in a form that `==` can compare."""
     return {
         name: isinstance(group, Group)
         and [np.array([s.times, s.ends, s.values]).tobytes() for s in group.series.values()]
@@ -129,6 +152,7 @@ def _groups(
     kinds: Mapping[str, tuple[str, str]],
     study: Study,
 ) -> dict[str, Group | ConfigError]:
+    """Gather the series of several files by group, whatever the case of a group's name."""
     found: dict[str, Group | ConfigError] = {}
     spellings = {
         name.casefold(): name for groups in reversed(list(read.values())) for name in groups
@@ -139,9 +163,8 @@ def _groups(
     }
     for key, name in sorted(spellings.items()):
         try:
-            found[name] = _group(
-                {series: groups.get(key) for series, groups in folded.items()}, files, kinds, study
-            )
+            parts = {series: groups.get(key) for series, groups in folded.items()}
+            found[name] = _group(parts, files, kinds, study)
         except ConfigError as error:
             found[name] = error
     return found
@@ -153,12 +176,12 @@ def _group(
     kinds: Mapping[str, tuple[str, str]],
     study: Study,
 ) -> Group:
+    """Put one group's series in model time. Without an origin, its first date is the start."""
     series: dict[str, Series] = {}
     for name, part in parts.items():
         if not isinstance(part, Series):
-            raise part or ConfigError(
-                f"the series '{name}' has no rows for this group", "Check its 'where'."
-            )
+            cause = f"the series '{name}' has no rows for this group"
+            raise part or ConfigError(cause, "Check its 'where'.")
         series[name] = part
     group = Group({}, {}, [])
     times: dict[str, list[float]] = {}
@@ -196,7 +219,7 @@ def _group(
 
 
 def _doubts_of_kind(name: str, rows: Series, kind: str, data: Data) -> list[str]:
-    """Running totals that fall, and counts that seem to be running totals."""
+    """Warnings of running totals that fall, and of counts that seem to be running totals."""
     steps = pairwise(zip(rows.stamps, rows.values, strict=True))
     falls = [(time, a, b) for (_, a), (time, b) in steps if b < a]
     if kind == "cumulative" and falls and data.combine != "keep":
@@ -221,7 +244,7 @@ def _with_known_periods(
     if kind == "level" and not at_end:
         return rows
     if kind != "count" and at_end and not math.isnan(rows.ends[-1]):
-        return rows  # each is compared with the model at its end, wherever it starts
+        return rows  # Each row is compared with the model at its end, wherever it starts.
     known = [i for i in range(len(rows.times)) if not math.isnan(rows.ends[i] - rows.times[i])]
     if not known:
         fix = "Select more rows, or give its length with 'period'."

@@ -1,7 +1,8 @@
 """The 95% confidence band of the fitted mean.
 
-Where the likelihood is close to a parabola, the delta method gives it. Elsewhere it is each
-prediction's profile interval: its range over the parameters that the data allow.
+Where the log-likelihood is close to a parabola, the delta method gives the band. Elsewhere it is
+each prediction's range over the confidence region, which is its profile-likelihood interval
+(Kreutz, Raue and Timmer 2012).
 """
 
 from __future__ import annotations
@@ -14,27 +15,27 @@ from scipy.optimize import minimize
 
 from arboflow.expression.compiled import Array
 from arboflow.inference.intervals import Intervals
-from arboflow.inference.problem import Optimum
-from arboflow.inference.profiles import Region
+from arboflow.inference.problem import Point, is_solved
+from arboflow.inference.profiles import ConfidenceRegion
 
-_NEARLY_WALD = 0.15  # of a half width
-_SPREAD_ROWS = 12  # searched evenly through the data
-_FURTHER_ROWS = 12  # at most, where those leave a prediction unlike any of them
-_ALIKE = 0.97  # the correlation between two predictions from which one search serves both
+_NEARLY_WALD = 0.15  # Limits within this share of a half width of Wald's count as the same.
+_EVEN_ROWS = 12  # The extremes are searched at this many evenly spaced rows,
+_FURTHER_ROWS = 12  # and at up to this many more, whose predictions are unlike theirs.
+_ALIKE = 0.97  # Above this correlation, one search serves two predictions.
 _MOST_SEARCHES = 4  # for one extreme
 
 
-def confidence_band(region: Region, intervals: Intervals) -> Array:
-    """By side and row. For data and means that are not negative, it stops at 0."""
+def confidence_band(region: ConfidenceRegion, intervals: Intervals) -> Array:
+    """The lower and the upper curve. If no data or means are negative, nor is the band."""
     curvature = region.curvature
     half_widths = np.linalg.norm(curvature.band_axes, axis=1)
     band = curvature.mean + np.outer([-1, 1], half_widths)
     if not curvature.lacks_rows and not curvature.is_exact:
         envelope = _Envelope(region)
-        noise = region.problem.deviations(curvature.mean, curvature.spreads)
-        reach = np.abs(envelope.band - curvature.mean)
-        covers_known_fits = (reach <= 1.05 * half_widths + 0.01 * noise).all()
-        departures = np.abs(intervals.ends - intervals.wald)
+        sds = region.problem.standard_deviations(curvature.mean, curvature.noise)
+        distance = np.abs(envelope.band - curvature.mean)
+        covers_known_fits = (distance <= 1.05 * half_widths + 0.01 * sds).all()
+        departures = np.abs(intervals.limits - intervals.wald)
         if not (covers_known_fits and (departures <= _NEARLY_WALD * curvature.half_widths).all()):
             band = _profile_band(region, envelope, half_widths)
     if (curvature.mean >= 0).all() and (region.problem.observed >= 0).all():
@@ -42,104 +43,100 @@ def confidence_band(region: Region, intervals: Intervals) -> Array:
     return band
 
 
-def _profile_band(region: Region, envelope: _Envelope, half_widths: Array) -> Array:
+def _profile_band(region: ConfidenceRegion, envelope: _Envelope, half_widths: Array) -> Array:
     """Search for the extremes at some rows. The curves found there also bound the other rows."""
-    mean, moves = region.curvature.mean, half_widths > 0
-    directions = region.curvature.band_axes / np.where(moves, half_widths, 1)[:, None]
-    likeness = np.where(moves, 0.0, 1.0)
+    mean, varies = region.curvature.mean, half_widths > 0
+    directions = region.curvature.band_axes / np.where(varies, half_widths, 1)[:, None]
+    # For each row, its greatest correlation with a row that has been searched.
+    correlation = np.where(varies, 0.0, 1.0)
 
     def search(row: int) -> None:
-        envelope.push(row, 0)
-        envelope.push(row, 1)
-        np.maximum(likeness, np.abs(directions @ directions[row]), out=likeness)
+        envelope.extend(row, 0)
+        envelope.extend(row, 1)
+        np.maximum(correlation, np.abs(directions @ directions[row]), out=correlation)
         region.progress("band")
 
-    for row in np.unique(np.linspace(0, len(mean) - 1, _SPREAD_ROWS).round().astype(int)).tolist():
+    for row in np.unique(np.linspace(0, len(mean) - 1, _EVEN_ROWS).round().astype(int)).tolist():
         search(row)
     for _ in range(_FURTHER_ROWS):
-        if likeness.min() < _ALIKE:
-            search(int(likeness.argmin()))
-    # In a linear model, the extremes of one row reach just that share of the way at another.
-    band: Array = mean + (envelope.band - mean) / np.clip(likeness, 0.5, 1)
+        if correlation.min() < _ALIKE:
+            search(int(correlation.argmin()))
+    # In a linear model, one row's extremes reach only the share `correlation` of another's.
+    band: Array = mean + (envelope.band - mean) / np.clip(correlation, 0.5, 1)
     return band
 
 
 class _Envelope:
-    """The least and greatest prediction at each row, over the points that the data allow."""
+    """The least and greatest prediction at each row, over the known points of the region."""
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: ConfidenceRegion) -> None:
         self._region = region
         self.band = np.tile(region.curvature.mean, (2, 1))
-        self._places = np.tile(region.optimum.place, (*self.band.shape, 1))  # of those extremes
+        self._x_of_extremes = np.tile(region.optimum.x, (*self.band.shape, 1))
         for point in region.accepted:
-            self._include(point.place, region.problem.predict(point.place))
+            self._include(point.x, region.problem.predict(point.x))
 
-    def _include(self, place: Array, mean: Array) -> None:
+    def _include(self, x: Array, mean: Array) -> None:
         further = np.array([mean < self.band[0], mean > self.band[1]])
-        self.band, self._places[further] = np.where(further, mean, self.band), place
+        self.band, self._x_of_extremes[further] = np.where(further, mean, self.band), x
 
-    def push(self, row: int, side: int) -> None:
-        """Move one prediction as far as the cutoff and the bounds allow."""
+    def extend(self, row: int, side: int) -> None:
+        """Lower (`side` 0) or raise (1) one prediction as far as the region allows."""
         for attempt in range(_MOST_SEARCHES):
             before = self.band[side, row]
-            converged = self._search(row, side, self._places[side, row].copy())
+            converged = self._search(row, side, self._x_of_extremes[side, row].copy())
             gain = abs(self.band[side, row] - before) / (np.ptp(self.band[:, row]) or 1)
-            if attempt == 0 and gain < 1e-3:  # a corner of the region can hold a search back
-                self._search(row, side, self._region.optimum.place)
+            if attempt == 0 and gain < 1e-3:  # The search may be stuck in a corner.
+                self._search(row, side, self._region.optimum.x)
             if gain <= (0.3 if converged else 0.01):
                 break
 
     def _search(self, row: int, side: int, start: Array) -> bool:
-        """One local search, which adds what it finds. Returns whether it converged."""
+        """One constrained search by SLSQP (Kraft 1988). Returns whether it converged.
+
+        Every point that it tries inside the region widens the envelope, at all the rows.
+        """
         region, problem = self._region, self._region.problem
-        mean, slopes = problem.linearise(start)
-        weighted = np.nan_to_num(slopes / problem.deviations(mean, problem.spreads(mean))[:, None])
-        # The search runs in standard errors, and no unit is wider than a tenth of the box.
+        mean, jacobian = problem.linearise(start)
+        sds = problem.standard_deviations(mean, problem.best_noise(mean))
+        weighted = np.nan_to_num(jacobian / sds[:, None])
+        # Steps are measured in standard errors, each at most a tenth of a parameter's range.
         _, singular, axes = np.linalg.svd(
             np.vstack([weighted, 10 * np.eye(len(start))]), full_matrices=False
         )
         scale = axes.T / singular
-        unit = float(np.linalg.norm(slopes[row] @ scale)) * (-1 if side else 1)
+        unit = float(np.linalg.norm(jacobian[row] @ scale)) * (-1 if side else 1)
         if not unit or not math.isfinite(unit):
             return True
 
         @lru_cache(maxsize=2)
         def evaluate(*steps: float) -> tuple[float, Array, float, Array]:
-            """What to minimise and the deviance to spare, each with its gradient."""
-            place = np.clip(start + scale @ steps, 0, 1)
-            moved, slopes = problem.linearise(place)
-            if not (np.abs(moved).max() < 1e100 and np.abs(slopes).max() < 1e100):
+            """The objective and the deviance left below the cutoff, each with its gradient."""
+            x = np.clip(start + scale @ steps, 0, 1)
+            moved, jacobian = problem.linearise(x)
+            if not is_solved(moved, jacobian):
                 return 0.0, np.zeros(len(start)), -1e9, np.zeros(len(start))
-            spreads = problem.spreads(moved)
-            point = region.add(Optimum(place, problem.nll(moved, spreads)))
+            noise = problem.best_noise(moved)
+            point = region.add(Point(x, problem.nll(moved, noise)))
             if point is region.accepted[-1]:
-                self._include(place, moved)
-            residuals, by_mean = problem.residuals(moved, spreads)
+                self._include(x, moved)
+            residuals, by_mean = problem.residuals(moved, noise)
             return (
                 (moved[row] - mean[row]) / unit,
-                slopes[row] @ scale / unit,
+                jacobian[row] @ scale / unit,
                 region.cutoff - region.deviance(point),
-                -2 * (residuals * by_mean) @ slopes @ scale,
+                -2 * (residuals * by_mean) @ jacobian @ scale,
             )
 
-        room, towards = np.append(start, 1 - start), np.vstack([scale, -scale])  # to the bounds
+        in_region = {"fun": lambda s: evaluate(*s)[2], "jac": lambda s: evaluate(*s)[3]}
+        room, towards = np.append(start, 1 - start), np.vstack([scale, -scale])
+        in_bounds = {"fun": lambda s: room + towards @ s, "jac": lambda _: towards}
         found = minimize(
             lambda steps: evaluate(*steps)[:2],
             np.zeros(len(start)),
             jac=True,
             method="SLSQP",
-            constraints=[
-                {
-                    "type": "ineq",
-                    "fun": lambda steps: evaluate(*steps)[2],
-                    "jac": lambda steps: evaluate(*steps)[3],
-                },
-                {
-                    "type": "ineq",
-                    "fun": lambda steps: room + towards @ steps,
-                    "jac": lambda _: towards,
-                },
-            ],
+            constraints=[{"type": "ineq", **in_region}, {"type": "ineq", **in_bounds}],
             options={"ftol": 2e-3, "maxiter": 30},
         )
         return bool(found.success)

@@ -8,59 +8,73 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from arboflow.inference import losses
-from arboflow.inference.problem import Optimum, Problem
+from arboflow.inference.problem import Point, Problem
 
-_AT_BOUND = 1e-6
-_FLAT = 1e-6  # of the best-determined direction, once each parameter's effect is scaled to 1
+_AT_BOUND = 1e-6  # in scaled parameters
+_FLAT = 1e-6  # A direction whose singular value is below this share of the largest is flat.
 _SOLVER_ERROR = 1e-6  # of a series' largest value
 
 
 class Curvature:
-    """Wald intervals, in the unit box, and the deviance at which a 95% interval ends.
+    """Wald intervals, and the deviance at which a 95% profile interval ends.
 
-    An estimated spread is too small in a short series, so it is corrected for the parameters
-    fitted, and Student's t takes the place of the normal.
+    The maximum-likelihood noise is too small in a short series. So where the noise is estimated, it
+    is corrected for the number of fitted parameters, and Student's t takes the place of the normal.
+    For a linear model with normal errors, both kinds of interval are then the exact ones (Bates and
+    Watts 1988).
+
+    Attributes:
+        mean: The predictions at the optimum.
+        noise: Each series' noise parameter there.
+        covariance: The inverse of the Fisher information, for the scaled parameters.
+        half_widths: The half width of each scaled parameter's Wald interval.
+        cutoff: The deviance, or twice the rise in negative log-likelihood, at an interval's ends.
+        band_axes: A vector for each row, whose length is the half width of the delta method's
+            band. The cosine between two of them is the correlation of their predictions.
+        leverages: The share of a degree of freedom that the parameters take from each row.
+        has_no_effect: The parameters that move no prediction here, though they may elsewhere.
+        unidentifiable: The parameters that take part in a direction where the likelihood is flat.
+        at_bound: The parameters whose estimates lie on a bound.
+        lacks_rows: Whether the parameters leave no degree of freedom to estimate the noise.
+        is_exact: Whether the data have no noise. The residuals are then only the solver's error,
+            so the likelihood is not smooth and cannot be profiled.
     """
 
-    def __init__(self, problem: Problem, optimum: Optimum) -> None:
-        self.mean, slopes = problem.linearise(optimum.place)
-        count, size = slopes.shape
-        self.spreads = problem.spreads(self.mean)
-        deviations = problem.deviations(self.mean, self.spreads)
-        weighted = np.nan_to_num(slopes / deviations[:, None])
+    def __init__(self, problem: Problem, optimum: Point) -> None:
+        self.mean, jacobian = problem.linearise(optimum.x)
+        rows, size = jacobian.shape
+        self.noise = problem.best_noise(self.mean)
+        sds = problem.standard_deviations(self.mean, self.noise)
+        # The Fisher information is weighted.T @ weighted. Its inverse comes from an SVD.
+        weighted = np.nan_to_num(jacobian / sds[:, None])
         effects = np.linalg.norm(weighted, axis=0)
-        # These move no prediction here, though they may do so elsewhere in their ranges.
-        self.idle = effects <= 1e-9 * np.linalg.norm(self.mean / deviations)
-        effects[self.idle] = np.inf
+        self.has_no_effect = effects <= 1e-9 * np.linalg.norm(self.mean / sds)
+        effects[self.has_no_effect] = np.inf
         _, singular, directions = np.linalg.svd(
             np.vstack([weighted / effects, np.zeros((size, size))]), full_matrices=False
         )
-        flat = singular <= _FLAT * singular.max()
-        self.unknowable = (np.abs(directions[flat]) > 1e-3).any(axis=0)
-        freedom = count - int((~flat).sum())
-        estimated = any(losses.has_spread(s.loss) for s in problem.series)
-        self.lacks_rows = estimated and freedom <= 0
-        # The rise in twice the negative log-likelihood at the ends of an interval.
+        is_flat = singular <= _FLAT * singular.max()
+        self.unidentifiable = (np.abs(directions[is_flat]) > 1e-3).any(axis=0)
+        freedom = rows - int((~is_flat).sum())
+        estimates_noise = any(losses.has_noise(s.loss) for s in problem.series)
+        self.lacks_rows = estimates_noise and freedom <= 0
         self.cutoff, factor = float(ndtri(0.975)) ** 2, float(ndtri(0.975))
         if self.lacks_rows:
-            self.unknowable[:], factor = True, math.nan
-        elif estimated:
+            self.unidentifiable[:], factor = True, math.nan
+        elif estimates_noise:
             t = float(stdtrit(freedom, 0.975))
-            self.cutoff = count * math.log1p(t * t / freedom)
-            factor = t * math.sqrt(count / freedom)
-        root = directions[~flat].T / singular[~flat] / effects[:, None]
+            self.cutoff = rows * math.log1p(t * t / freedom)
+            factor = t * math.sqrt(rows / freedom)
+        root = directions[~is_flat].T / singular[~is_flat] / effects[:, None]
         self.covariance = root @ root.T
         self.half_widths = factor * np.linalg.norm(root, axis=1)
-        # Each row's length is the half width of the band there.
-        self.band_axes = factor * (slopes @ root)
-        # How much of a degree of freedom the parameters take from each row.
+        self.band_axes = factor * (jacobian @ root)
         self.leverages = np.square(weighted @ root).sum(axis=1)
-        gaps = np.minimum(optimum.place, 1 - optimum.place)
-        self.at_bound = (gaps < _AT_BOUND) & (
-            self.unknowable | (gaps < 1e-13 + 0.01 * self.half_widths)
+        to_bound = np.minimum(optimum.x, 1 - optimum.x)
+        self.at_bound = (to_bound < _AT_BOUND) & (
+            self.unidentifiable | (to_bound < 1e-13 + 0.01 * self.half_widths)
         )
-        # Data without noise leave only the solver's error, whose likelihood is not smooth.
         self.is_exact = all(
             s.loss == "least_squares" and sd <= _SOLVER_ERROR * np.abs(s.values).max()
-            for s, sd in zip(problem.series, self.spreads, strict=True)
+            for s, sd in zip(problem.series, self.noise, strict=True)
         )

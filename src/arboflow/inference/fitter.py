@@ -1,9 +1,7 @@
-"""A whole fit, for one group or for many at once."""
+"""A whole fit, from its starting points to its intervals, for one group or for many."""
 
 from __future__ import annotations
 
-import sys
-import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,25 +9,37 @@ from functools import partial
 import numpy as np
 
 from arboflow.core.errors import ConfigError
+from arboflow.core.progress import Progress
 from arboflow.core.workers import in_order
 from arboflow.expression.compiled import Array
 from arboflow.inference.band import confidence_band
 from arboflow.inference.intervals import Intervals
-from arboflow.inference.losses import has_spread
+from arboflow.inference.losses import has_noise
 from arboflow.inference.noise import Noise, noise_estimates
+from arboflow.inference.optimisers import trust_region
 from arboflow.inference.predictor import Observed, Predictor
 from arboflow.inference.problem import Problem
-from arboflow.inference.profiles import Region
-from arboflow.inference.search import search, starting_places
+from arboflow.inference.profiles import ConfidenceRegion
+from arboflow.inference.search import SAME_OPTIMUM, search, starting_points
 from arboflow.model.study import Study
 
-_QUIET_SECONDS = 10
-_MOST_RESTARTS = 3  # from a better optimum that a profile came upon
-_GROUPS_PER_WORKER = 2  # fewer would not repay a worker's start
+_MOST_RESTARTS = 3  # from a better optimum that a profile or the band found
+_GROUPS_PER_WORKER = 2  # With fewer, starting a worker costs more than it saves.
 
 
 @dataclass(frozen=True)
 class Method:
+    """What to estimate, and how. It is the same for every group of a fit.
+
+    Attributes:
+        study: The model and its values, with one scenario and with its inputs read.
+        observations: Each series' kind (level, count or cumulative) and its expression.
+        bounds: The lower and upper bound of each estimated parameter.
+        optimiser: trust_region or nelder_mead.
+        starts: How many starting points to optimise from.
+        profile: Whether to profile every parameter, even where the Wald interval would do.
+    """
+
     study: Study
     observations: list[tuple[str, str]]
     bounds: dict[str, list[float]]
@@ -40,46 +50,76 @@ class Method:
 
 @dataclass
 class Estimate:
+    """The result of one fit, in the model's own units.
+
+    A parameter is given by its position in `Method.bounds`. A side is 0 for the lower end of an
+    interval, and 1 for the upper end.
+
+    Attributes:
+        values: The maximum-likelihood estimates.
+        lows: Their lower 95% limits, which are NaN where the data set none.
+        highs: Their upper limits, likewise.
+        statuses: For each parameter: ok, one_sided, at_bound or not_identifiable.
+        methods: What gave each interval: wald or profile.
+        open_ends: Each (parameter, side) at which an interval ends only because of a bound.
+        abrupt_ends: Each (parameter, side) at which the profile jumps past the cutoff.
+        ends_at_other_bounds: Each (parameter, side, other) at which the limit depends on the
+            bounds of another parameter.
+        split: The parameters whose intervals span separate optima.
+        fitted: The prediction for each row.
+        band: Its 95% confidence band, by side and row.
+        residuals: Deviance residuals, which are positive where the data lie above the fit.
+        noise: Each series' noise, or None for Poisson counts.
+        nll: The negative log-likelihood at the optimum.
+        aic: Akaike's information criterion, which counts the noise parameters too.
+        starts: The number of starting points.
+        starts_at_best: How many of them reached the optimum.
+        cutoff: The deviance at which a profile interval ends.
+        profiles: Rows of (parameter, value, deviance), if `Method.profile` asks for them.
+    """
+
     values: Array
     lows: Array
     highs: Array
     statuses: list[str]
     methods: list[str]
-    open_ends: list[tuple[int, int]]  # a parameter, and the side: 0 for low and 1 for high
-    abrupt_ends: list[tuple[int, int]]  # likewise
-    ends_at_other_bounds: list[tuple[int, int, int]]  # likewise, and whose bound stops it
-    split: list[int]  # parameters whose intervals span separate optima
+    open_ends: list[tuple[int, int]]
+    abrupt_ends: list[tuple[int, int]]
+    ends_at_other_bounds: list[tuple[int, int, int]]
+    split: list[int]
     fitted: Array
-    band: Array  # by side and row
-    residuals: Array  # observed less fitted, in standard deviations
-    noise: list[Noise | None]  # by series
+    band: Array
+    residuals: Array
+    noise: list[Noise | None]
     nll: float
     aic: float
     starts: int
     starts_at_best: int
     cutoff: float
-    profiles: list[tuple[int, float, float]]  # parameter, value, rise
+    profiles: list[tuple[int, float, float]]
 
 
 class Fitter:
+    """Compiles the model once, and then fits it to the series of one group after another."""
+
     def __init__(self, method: Method) -> None:
         self._method = method
         self.predictor = Predictor(method.study, method.observations, list(method.bounds))
-        self._shown = time.monotonic()
+        self._progress = Progress()
 
     def progress(self, text: str) -> None:
-        if time.monotonic() - self._shown > _QUIET_SECONDS:
-            self._shown = time.monotonic()
-            print(f"fit: {text}", file=sys.stderr, flush=True)
+        self._progress(f"fit: {text}")
 
     def prepared(self, series: Sequence[Observed]) -> tuple[Problem, list[Array]]:
+        """The problem for these series, and the scaled points to start from."""
         method, study = self._method, self._method.study
         problem = Problem(self.predictor, series, np.array(list(method.bounds.values())))
         own = study.values(study.scenarios[0])
         guess = np.array([own[name] for name in method.bounds])
-        return problem, starting_places(problem, guess, method.starts, study.seed)
+        return problem, starting_points(problem, guess, method.starts, study.seed)
 
     def fit(self, series: Sequence[Observed]) -> Estimate | ConfigError:
+        """The estimate, or the reason why there is none, so that other groups can go on."""
         try:
             with np.errstate(all="ignore"):
                 return self._fit(series)
@@ -90,49 +130,58 @@ class Fitter:
 
     def _fit(self, series: Sequence[Observed]) -> Estimate:
         problem, starts = self.prepared(series)
-        optimum, same, others = search(problem, starts, self._method.optimiser, self.progress)
+        optimum, at_best, others = search(problem, starts, self._method.optimiser, self.progress)
         for restarts_left in reversed(range(_MOST_RESTARTS + 1)):
-            region = Region(problem, optimum, others, self.progress)
+            region = ConfidenceRegion(problem, optimum, others, self.progress)
             intervals = Intervals(region, self._method.profile)
             band = confidence_band(region, intervals)
             noise = noise_estimates(region)
-            intervals.widen()  # the band's search may have reached further than a profile
+            intervals.widen()  # The band's search may have reached further than a profile.
             better = min(region.accepted, key=lambda point: point.nll)
-            if better.nll > optimum.nll - 0.01 or region.curvature.is_exact or not restarts_left:
+            is_best = better.nll > optimum.nll - SAME_OPTIMUM
+            if is_best or region.curvature.is_exact or not restarts_left:
                 break
-            optimum, same, others = problem.trust_region(better.place, 1e-13), 0, region.accepted
+            # The search had missed the best optimum, so the intervals are made again about it.
+            optimum, at_best, others = trust_region(problem, better.x, 1e-13), 0, region.accepted
         curvature = region.curvature
-        count = len(optimum.place) + sum(has_spread(s.loss) for s in series)
+        estimated = len(optimum.x) + sum(has_noise(s.loss) for s in series)
         return Estimate(
-            values=problem.values(optimum.place),
-            lows=problem.values(intervals.ends[0]),
-            highs=problem.values(intervals.ends[1]),
+            values=problem.unscale(optimum.x),
+            lows=problem.unscale(intervals.limits[0]),
+            highs=problem.unscale(intervals.limits[1]),
             statuses=intervals.statuses(),
             methods=intervals.methods(),
             open_ends=intervals.open_ends(),
             ends_at_other_bounds=intervals.ends_at_other_bounds(),
             abrupt_ends=intervals.abrupt_ends(),
-            split=intervals.split(),
+            split=intervals.disconnected(),
             fitted=curvature.mean,
             band=band,
-            residuals=-problem.residuals(curvature.mean, curvature.spreads)[0],
+            residuals=-problem.residuals(curvature.mean, curvature.noise)[0],
             noise=noise,
             nll=optimum.nll,
-            aic=2 * count + 2 * optimum.nll,
+            aic=2 * estimated + 2 * optimum.nll,
             starts=len(starts),
-            starts_at_best=same,
+            starts_at_best=at_best,
             cutoff=curvature.cutoff,
-            profiles=intervals.curves() if self._method.profile else [],
+            profiles=intervals.profile_rows() if self._method.profile else [],
         )
 
 
 def fit_groups(
     method: Method, groups: Sequence[Sequence[Observed]], cores: int
 ) -> Generator[Estimate | ConfigError, None, None]:
-    """Each group's result, in order. None depends on another, or on `cores`."""
+    """Fit each group by itself, and yield the results in order.
+
+    Args:
+        method: What to estimate, and how.
+        groups: The observed series of each group, such as a province.
+        cores: The most processes to use. No result depends on it.
+    """
     workers = min(cores, len(groups) // _GROUPS_PER_WORKER)
     return in_order(partial(_fit_function, method), groups, workers)
 
 
 def _fit_function(method: Method) -> Callable[[Sequence[Observed]], Estimate | ConfigError]:
+    """Each worker calls this once, so that it compiles the model only once."""
     return Fitter(method).fit

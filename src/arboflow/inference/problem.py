@@ -1,4 +1,4 @@
-"""One fit's likelihood, on the unit box, and its local optimisers."""
+"""An estimation problem: the likelihood of the data, and the parameters' bounds and scales."""
 
 from __future__ import annotations
 
@@ -8,163 +8,135 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares, minimize
 
 from arboflow.expression.compiled import Array
 from arboflow.inference import losses
 from arboflow.inference.predictor import Observed, Predictor
 
-_LOG_FROM_RATIO = 10
-_MOST_ROUNDS = 25
+HUGE = 1e100  # A solution that passes this has diverged, and counts as a failed solve.
+_LOG_SCALE_RATIO = 10
 
 
 @dataclass(frozen=True)
-class Optimum:
-    place: Array  # in the unit box
+class Point:
+    """Scaled parameters, and the negative log-likelihood there."""
+
+    x: Array
     nll: float
 
 
 class Problem:
-    """Bounds that span more than a decade are searched on a log scale."""
+    """What to fit. The optimisers, the profiles and the band all work on this one object.
+
+        problem = Problem(predictor, series, bounds=np.array([[0.1, 50], [0, 1]]))
+        x = problem.scale(np.array([2.0, 0.3]))
+        problem.objective(x)         # the negative log-likelihood, at the best noise
+        problem.objective(x, [4.0])  # the same, at a standard deviation of 4
+
+    Each parameter is scaled so that its lower bound is 0 and its upper bound is 1. The scale is
+    logarithmic if the bounds are positive and span more than a decade, and linear otherwise.
+
+    Each series also has one noise parameter, which is not part of `x` (see `losses`). Unless it
+    is given, it takes its maximum-likelihood value for the predictions at hand.
+
+    Args:
+        predictor: Solves the model. It serves only the problem that was made last.
+        series: The observed series, in the order of the predictor's observations.
+        bounds: A row of (lower, upper) for each estimated parameter.
+
+    Attributes:
+        observed: The values of all the series, one series after another.
+        parts: Each series, with the slice of `observed` that holds it.
+        fixed_noise: The noise parameters that are not estimated, by the index of their series.
+        careful: Whether solves look for every switch and narrow pulse, as a simulation does.
+            That is slower, so `search` turns it on only if it changes the result.
+    """
 
     def __init__(self, predictor: Predictor, series: Sequence[Observed], bounds: Array) -> None:
         predictor.use(series)
         self._predictor, self.series, self.careful = predictor, series, False
-        self._log = (bounds[:, 0] > 0) & (bounds[:, 1] > _LOG_FROM_RATIO * bounds[:, 0])
-        self._bounds, self._ends = (
-            bounds,
-            np.log(bounds, where=self._log[:, None], out=bounds.copy()),
-        )
+        self.lower, self.upper = bounds.T
+        self._is_log = (self.lower > 0) & (self.upper > _LOG_SCALE_RATIO * self.lower)
+        self._offset = self._logged(self.lower)
+        self._width = self._logged(self.upper) - self._offset
         self.observed = np.concatenate([s.values for s in series])
         edges = np.cumsum([0, *(len(s.values) for s in series)])
         self.parts = [(s, slice(a, b)) for s, a, b in zip(series, edges, edges[1:], strict=False)]
+        self.fixed_noise: dict[int, float] = {}
         self._last: tuple[bytes, tuple[Array, Array]] | None = None
-        self._held_spreads: dict[int, float] = {}
 
-    def with_spread(self, series: int, spread: float) -> Problem:
-        """The same problem, with one series' sd or dispersion held at `spread`."""
+    def with_fixed_noise(self, series: int, noise: float) -> Problem:
+        """The same problem, with the noise parameter of one series fixed."""
         other = copy.copy(self)
-        other._held_spreads = {series: spread}
+        other.fixed_noise = {series: noise}
         return other
 
-    def values(self, place: Array) -> Array:
-        scaled = self._ends[:, 0] + place * (self._ends[:, 1] - self._ends[:, 0])
-        values = np.exp(scaled, where=self._log, out=scaled.copy())
-        return np.where(
-            place <= 0, self._bounds[:, 0], np.where(place >= 1, self._bounds[:, 1], values)
-        )
+    def _logged(self, values: Array) -> Array:
+        return np.log(values, where=self._is_log, out=values.copy())
 
-    def place(self, values: Array) -> Array:
-        inside = np.clip(values, *self._bounds.T)
-        scaled = np.log(inside, where=self._log, out=inside.copy())
-        place: Array = (scaled - self._ends[:, 0]) / (self._ends[:, 1] - self._ends[:, 0])
-        return place.clip(0, 1)
+    def scale(self, values: Array) -> Array:
+        """The scaled parameters for these values. One that is out of bounds moves to its bound."""
+        inside = np.clip(values, self.lower, self.upper)
+        x: Array = (self._logged(inside) - self._offset) / self._width
+        return x.clip(0, 1)
 
-    def predict(self, place: Array) -> Array:
-        return self._predictor(self.values(place), None, self.careful)[0]
+    def unscale(self, x: Array) -> Array:
+        """The parameters in the model's own units. 0 and 1 give the bounds exactly."""
+        logged = self._offset + x * self._width
+        values = np.exp(logged, where=self._is_log, out=logged.copy())
+        return np.where(x <= 0, self.lower, np.where(x >= 1, self.upper, values))
 
-    def linearise(self, place: Array) -> tuple[Array, Array]:
-        """The predictions, and their derivatives by the place."""
-        key = place.tobytes() + bytes([self.careful])
+    def predict(self, x: Array, careful: bool = False) -> Array:
+        """The model's prediction for each row, or NaN if the model cannot be solved."""
+        return self._predictor(self.unscale(x), None, careful or self.careful)[0]
+
+    def linearise(self, x: Array) -> tuple[Array, Array]:
+        """The predictions, and their Jacobian with respect to `x`, by row and parameter."""
+        # An optimiser asks for the residuals and then for their Jacobian, at the same point.
+        key = x.tobytes() + bytes([self.careful])
         if self._last is None or self._last[0] != key:
-            values = self.values(place)
-            widths = (self._ends[:, 1] - self._ends[:, 0]) * np.where(self._log, values, 1)
-            self._last = key, self._predictor(values, widths, self.careful)
+            values = self.unscale(x)
+            d_values_d_x = self._width * np.where(self._is_log, values, 1)
+            self._last = key, self._predictor(values, d_values_d_x, self.careful)
         return self._last[1]
 
-    def spreads(self, mean: Array) -> list[float]:
-        return [
-            self._held_spreads.get(i) or losses.best_spread(s.loss, s.values, mean[rows])
-            for i, (s, rows) in enumerate(self.parts)
-        ]
+    def objective(self, x: Array, noise: Sequence[float] | None = None) -> float:
+        """The negative log-likelihood at `x`. It is infinite if the model cannot be solved."""
+        return self.nll(self.predict(x), noise)
 
-    def nll(self, mean: Array, spreads: Sequence[float] | None = None) -> float:
-        """By default with each spread at its best. A failed solve is just a bad point."""
-        if not np.abs(mean).max() < 1e100:
+    def nll(self, mean: Array, noise: Sequence[float] | None = None) -> float:
+        """Like `objective`, for predictions that are known already."""
+        if not is_solved(mean):
             return math.inf
-        pairs = zip(self.parts, spreads or self.spreads(mean), strict=True)
+        pairs = zip(self.parts, noise or self.best_noise(mean), strict=True)
         return sum(
             losses.negative_log_likelihood(s.loss, s.values, mean[rows], k)
             for (s, rows), k in pairs
         )
 
-    def deviations(self, mean: Array, spreads: Sequence[float]) -> Array:
-        """Each row's standard deviation."""
-        pairs = zip(self.parts, spreads, strict=True)
+    def best_noise(self, mean: Array) -> list[float]:
+        """Each series' maximum-likelihood noise parameter, or its fixed one."""
+        return [
+            self.fixed_noise.get(i) or losses.best_noise(s.loss, s.values, mean[rows])
+            for i, (s, rows) in enumerate(self.parts)
+        ]
+
+    def standard_deviations(self, mean: Array, noise: Sequence[float]) -> Array:
+        """The standard deviation of each observation about its prediction."""
+        pairs = zip(self.parts, noise, strict=True)
         variances = [losses.variance(s.loss, mean[rows], k) for (s, rows), k in pairs]
         return np.sqrt(np.concatenate(variances))
 
-    def residuals(self, mean: Array, spreads: Sequence[float]) -> tuple[Array, Array]:
-        found = [
+    def residuals(self, mean: Array, noise: Sequence[float]) -> tuple[Array, Array]:
+        """Each row's deviance residual, and its derivative with respect to the prediction."""
+        by_series = [
             losses.residuals(s.loss, s.values, mean[rows], k)
-            for (s, rows), k in zip(self.parts, spreads, strict=True)
+            for (s, rows), k in zip(self.parts, noise, strict=True)
         ]
-        return np.concatenate([r for r, _ in found]), np.concatenate([slope for _, slope in found])
+        residuals, derivatives = zip(*by_series, strict=True)
+        return np.concatenate(residuals), np.concatenate(derivatives)
 
-    def trust_region(
-        self, start: Array, tolerance: float = 1e-8, held: int | None = None
-    ) -> Optimum:
-        """Least squares on the residuals, in turn with the spreads. `held` stays as it starts."""
-        free = np.arange(len(start)) != held
-        best = Optimum(start, self.nll(self.linearise(start)[0]))
-        # One series of least squares, or any of Poisson counts, has the same optimum at any spread.
-        unknown = [s.loss for i, s in enumerate(self.series) if i not in self._held_spreads]
-        is_settled = all(loss == "poisson" for loss in unknown) or (
-            len(self.series) == 1 and unknown == ["least_squares"]
-        )
 
-        def at(x: Array) -> Array:
-            place = start.copy()
-            place[free] = x
-            return place
-
-        def residuals(x: Array, spreads: list[float]) -> Array:
-            mean, slopes = self.linearise(at(x))
-            usable = np.abs(mean).max() < 1e100 and np.abs(slopes).max() < 1e100
-            return self.residuals(mean, spreads)[0] if usable else np.full(len(mean), 1e100)
-
-        def slopes(x: Array, spreads: list[float]) -> Array:
-            mean, slopes = self.linearise(at(x))
-            return np.nan_to_num(
-                self.residuals(mean, spreads)[1][:, None] * slopes[:, free], posinf=0, neginf=0
-            )
-
-        for _ in range(_MOST_ROUNDS if free.any() and math.isfinite(best.nll) else 0):
-            spreads = self.spreads(self.linearise(best.place)[0])
-            limits = {
-                "ftol": tolerance,
-                "xtol": tolerance,
-                "gtol": 1e-13,
-                "max_nfev": 40 * (2 + int(free.sum())),
-            }
-            found = least_squares(
-                residuals, best.place[free], slopes, bounds=(0, 1), args=(spreads,), **limits
-            )
-            new = Optimum(at(found.x), self.nll(self.linearise(at(found.x))[0]))
-            gain, best = best.nll - new.nll, min(best, new, key=lambda optimum: optimum.nll)
-            if is_settled or not gain > 100 * tolerance:
-                break
-        return best
-
-    def nelder_mead(self, start: Array, tolerance: float = 1e-8) -> Optimum:
-        """Restarted until it gains nothing, since a simplex can collapse short of the optimum."""
-        best = Optimum(start, self.nll(self.predict(start)))
-        for size in (0.05, 0.05, 1e-4, 1e-7, 1e-10) if math.isfinite(best.nll) else ():
-            steps = np.diag(np.where(best.place > 0.5, -size, size))
-            simplex = np.vstack([best.place, best.place + steps])
-            found = minimize(
-                lambda x: self.nll(self.predict(x)),
-                best.place,
-                method="Nelder-Mead",
-                bounds=[(0, 1)] * len(start),
-                options={
-                    "initial_simplex": simplex,
-                    "xatol": 2e3 * size * tolerance,
-                    "fatol": 1e-4,
-                },
-            )
-            gain, best = best.nll - found.fun, Optimum(found.x, float(found.fun))
-            # Close to 0, wide bounds can hide an optimum on a far finer scale.
-            if gain < 1e-4 and best.place.min() > size / 10:
-                break
-        return best
+def is_solved(*results: Array) -> bool:
+    """Whether predictions or their derivatives come from a solve that did not fail or diverge."""
+    return all(np.abs(result).max() < HUGE for result in results)

@@ -1,4 +1,4 @@
-"""The best of many local fits."""
+"""Multi-start optimisation: the best of many local fits."""
 
 from __future__ import annotations
 
@@ -10,53 +10,62 @@ from scipy.stats import qmc
 
 from arboflow.core.errors import ConfigError
 from arboflow.expression.compiled import Array
-from arboflow.inference.problem import Optimum, Problem
+from arboflow.inference.optimisers import nelder_mead, trust_region
+from arboflow.inference.problem import Point, Problem
 
+# Each optimiser, and the tolerance to which it polishes the best of its fits.
+_OPTIMISERS = {"trust_region": (trust_region, 1e-13), "nelder_mead": (nelder_mead, 1e-10)}
 _SCREENED_PER_START = 8
-_SAME_OPTIMUM = 0.01  # in negative log-likelihood
+SAME_OPTIMUM = 0.01  # Fits whose negative log-likelihoods differ by less are equally good.
 
 
-def starting_places(problem: Problem, guess: Array, count: int, seed: int) -> list[Array]:
-    """The study's own values, the best of a Latin hypercube, and others from it as they come."""
+def starting_points(problem: Problem, guess: Array, count: int, seed: int) -> list[Array]:
+    """Up to `count` scaled starts, of which the first is `guess`, the study's own values.
+
+    The others come from a larger Latin hypercube (McKay, Beckman and Conover 1979). Half are its
+    best points. The rest are taken in the order drawn, so that the starts stay far apart.
+    """
     sample = qmc.LatinHypercube(len(guess), seed=seed).random(_SCREENED_PER_START * count)
-    scores = np.array([problem.nll(problem.predict(place)) for place in sample])
+    scores = np.array([problem.objective(x) for x in sample])
     usable = np.flatnonzero(np.isfinite(scores))
     best = usable[np.argsort(scores[usable], kind="stable")][: count // 2]
     chosen = [*best, *(i for i in usable if i not in best)]
-    return [problem.place(guess), *sample[chosen]][:count]
+    return [problem.scale(guess), *sample[chosen]][:count]
 
 
 def search(
-    problem: Problem, starts: list[Array], method: str, progress: Callable[[str], None]
-) -> tuple[Optimum, int, list[Optimum]]:
-    """The optimum, confirmed on the careful solver; how many starts reached it; and all fits."""
-    local = getattr(problem, method)
-    found: list[Optimum] = []
+    problem: Problem, starts: list[Array], optimiser: str, progress: Callable[[str], None]
+) -> tuple[Point, int, list[Point]]:
+    """Run the `optimiser`, trust_region or nelder_mead, from each start.
+
+    Returns:
+        The best optimum, the number of starts that reached it, and all the local optima.
+    """
+    optimise, final_tolerance = _OPTIMISERS[optimiser]
+    optima: list[Point] = []
     for i, start in enumerate(starts, 1):
-        found.append(local(start, 1e-7))
+        optima.append(optimise(problem, start, 1e-7))
         progress(f"start {i} of {len(starts)}")
-    best = min(found, key=lambda optimum: optimum.nll)
+    best = min(optima, key=lambda point: point.nll)
     if not math.isfinite(best.nll):
-        raise ConfigError(
-            "the model could not be solved from any start",
-            "Narrow the bounds, and check that it simulates.",
-        )
-    same = sum(
-        bool(
-            o.nll <= best.nll + _SAME_OPTIMUM
-            or np.allclose(o.place, best.place, rtol=1e-4, atol=1e-12)
-        )
-        for o in found
-    )
-    best = local(best.place, 1e-13 if method == "trust_region" else 1e-10)
-    if problem.careful:
-        return best, same, found
-    quick, problem.careful = problem.predict(best.place), True
-    careful = problem.predict(best.place)
-    if np.abs(quick - careful).max() <= 1e-6 * np.abs(careful).max():
-        problem.careful = False
-        return best, same, found
-    leaders = sorted(found, key=lambda optimum: optimum.nll)[:3]
-    best, _, finished = search(problem, [optimum.place for optimum in leaders], method, progress)
-    others = [Optimum(o.place, problem.nll(problem.predict(o.place))) for o in found]
-    return best, same, finished + others
+        fix = "Narrow the bounds, and check that it simulates."
+        raise ConfigError("the model could not be solved from any start", fix)
+    at_best = sum(_is_same_optimum(point, best) for point in optima)
+    best = optimise(problem, best.x, final_tolerance)
+    if problem.careful or _careful_solve_agrees(problem, best.x):
+        return best, at_best, optima
+    # The fast solves missed something, so the three best fits are repeated with careful ones.
+    problem.careful = True
+    leaders = sorted(optima, key=lambda point: point.nll)[:3]
+    best, _, repeated = search(problem, [point.x for point in leaders], optimiser, progress)
+    return best, at_best, repeated + [Point(p.x, problem.objective(p.x)) for p in optima]
+
+
+def _is_same_optimum(point: Point, best: Point) -> bool:
+    is_as_good = point.nll <= best.nll + SAME_OPTIMUM
+    return bool(is_as_good or np.allclose(point.x, best.x, rtol=1e-4, atol=1e-12))
+
+
+def _careful_solve_agrees(problem: Problem, x: Array) -> bool:
+    fast, careful = problem.predict(x), problem.predict(x, careful=True)
+    return bool(np.abs(fast - careful).max() <= 1e-6 * np.abs(careful).max())
