@@ -95,8 +95,20 @@ def directional(
             share = ZERO if part is ZERO else _shares(expr, part, same, same)[i]
             guarded = expr not in varying and expr.op in ("pow", "sqrt")
             parts[i] = build("select", build("abs", part), share, ZERO) if guarded else share
+        if expr.op == "div" and (relative := _logistic_rate(expr.args[1], rate)):
+            parts[1] = -(expr * relative)
         rate[expr] = tangents.get(expr.name, ZERO) if expr.op == "symbol" else build("add", *parts)
     return [rate[root] for root in roots]
+
+
+def _logistic_rate(divisor: Expr, rate: Mapping[Expr, Expr]) -> Expr | None:
+    """The relative rate of change of c + exp(z), in a form that stays finite if exp overflows."""
+    if divisor.op != "add" or [term.op for term in divisor.args].count("exp") != 1:
+        return None
+    (power,) = (term.args[0] for term in divisor.args if term.op == "exp")
+    others = [term for term in divisor.args if term.op != "exp"]
+    share = ONE - build("add", *others) / divisor
+    return build("add", *(rate[term] for term in others)) / divisor + rate[power] * share
 
 
 def _shares(

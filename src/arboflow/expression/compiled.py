@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arboflow.expression.graph import ONE, Expr, walk
+from arboflow.expression.cancellation import without_cancellation
+from arboflow.expression.graph import Expr, walk
 from arboflow.expression.operations import SCALAR
 
 Array = NDArray[np.float64]
@@ -21,7 +22,7 @@ Array = NDArray[np.float64]
 _INFIX = {"add": " + ", "mul": " * ", "div": " / "}
 _TERMS_PER_LINE = 40  # Python's compiler recurses along a sum
 _FLOAT = SCALAR | {
-    op: getattr(math, op) for op in ("exp", "log", "sqrt", "sin", "cos", "pow", "expm1")
+    op: getattr(math, op) for op in ("exp", "log", "sqrt", "sin", "cos", "pow", "expm1", "log1p")
 }
 _ARRAY: dict[str, Callable[..., Any]] = {
     **{op: np.vectorize(SCALAR[op], otypes=[float]) for op in ("rising", "falling", "trapezoid")},
@@ -29,6 +30,7 @@ _ARRAY: dict[str, Callable[..., Any]] = {
     "floor": np.floor,
     "pow": np.power,
     "expm1": np.expm1,
+    "log1p": np.log1p,
     "min": np.minimum,
     "max": np.maximum,
     "select": lambda test, above, other: np.where(
@@ -43,7 +45,7 @@ class Compiled:
 
     def __init__(self, outputs: Sequence[Expr], inputs: Sequence[str]) -> None:
         self.size = len(outputs)
-        source, constants = _source(outputs, inputs)
+        source, constants = _source(without_cancellation(outputs), inputs)
         code = compile(source, "<expressions>", "exec")
         floats: dict[str, Any] = {**_FLOAT, **constants}
         arrays: dict[str, Any] = {**_ARRAY, **{k: np.float64(v) for k, v in constants.items()}}
@@ -69,19 +71,6 @@ class Compiled:
         return result
 
 
-def _one_minus_exp(expr: Expr) -> Expr | None:
-    """x, if `expr` is 1 - exp(x): a chance of infection, which cancels where x is tiny."""
-    if (
-        expr.op != "add"
-        or len(expr.args) != 2
-        or expr.args[0] is not ONE
-        or expr.args[1].op != "neg"
-    ):
-        return None
-    (inner,) = expr.args[1].args
-    return inner.args[0] if inner.op == "exp" else None
-
-
 def _source(outputs: Sequence[Expr], inputs: Sequence[str]) -> tuple[str, dict[str, float]]:
     argument = {name: f"x{i}" for i, name in enumerate(inputs)}
     lines = [f"[{', '.join(f'x{i}' for i in range(len(inputs)))}] = values"]
@@ -92,8 +81,6 @@ def _source(outputs: Sequence[Expr], inputs: Sequence[str]) -> tuple[str, dict[s
         args = [local[arg] for arg in expr.args]
         if expr.op == "number":
             constants[name] = expr.value
-        elif (power := _one_minus_exp(expr)) is not None:
-            lines.append(f"{name} = -expm1({local[power]})")
         elif expr.op in _INFIX:
             while args:
                 lines.append(f"{name} = {_INFIX[expr.op].join(args[:_TERMS_PER_LINE])}")
