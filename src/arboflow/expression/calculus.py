@@ -52,7 +52,10 @@ def jacobian(
             if expr.op == "symbol":
                 derivatives[expr.name] = weight
                 continue
-            for arg, share in zip(expr.args, _shares(expr, weight, at, near), strict=True):
+            shares = list(zip(expr.args, _shares(expr, weight, at, near), strict=True))
+            if factors := _logistic_factors(expr, at):
+                shares[1:] = [(arg, weight * factor) for arg, factor in factors]
+            for arg, share in shares:
                 inflow.setdefault(arg, []).append(share)
         result.append(derivatives)
     return result
@@ -95,20 +98,24 @@ def directional(
             share = ZERO if part is ZERO else _shares(expr, part, same, same)[i]
             guarded = expr not in varying and expr.op in ("pow", "sqrt")
             parts[i] = build("select", build("abs", part), share, ZERO) if guarded else share
-        if expr.op == "div" and (relative := _logistic_rate(expr.args[1], rate)):
-            parts[1] = -(expr * relative)
+        if factors := _logistic_factors(expr, same):
+            parts[1:] = [rate[arg] * factor for arg, factor in factors]
         rate[expr] = tangents.get(expr.name, ZERO) if expr.op == "symbol" else build("add", *parts)
     return [rate[root] for root in roots]
 
 
-def _logistic_rate(divisor: Expr, rate: Mapping[Expr, Expr]) -> Expr | None:
-    """The relative rate of change of c + exp(z), in a form that stays finite if exp overflows."""
-    if divisor.op != "add" or [term.op for term in divisor.args].count("exp") != 1:
-        return None
-    (power,) = (term.args[0] for term in divisor.args if term.op == "exp")
-    others = [term for term in divisor.args if term.op != "exp"]
-    share = ONE - build("add", *others) / divisor
-    return build("add", *(rate[term] for term in others)) / divisor + rate[power] * share
+def _logistic_factors(expr: Expr, at: Mapping[Expr, Expr]) -> list[tuple[Expr, Expr]]:
+    """If `expr` is a/(c + exp(z)): z and each term of c, with the derivative of `expr` by it.
+
+    The plain chain rule would give 0 times infinity once exp(z) overflows. This form stays finite.
+    """
+    terms = expr.args[1].args if expr.op == "div" and expr.args[1].op == "add" else ()
+    if [term.op for term in terms].count("exp") != 1:
+        return []
+    (z,) = (term.args[0] for term in terms if term.op == "exp")
+    others, own, divisor = [term for term in terms if term.op != "exp"], at[expr], at[expr.args[1]]
+    by_z = own * (build("add", *(at[term] for term in others)) / divisor - ONE)
+    return [(z, by_z), *((term, -(own / divisor)) for term in others)]
 
 
 def _shares(
