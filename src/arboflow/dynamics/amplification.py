@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from arboflow.dynamics.periodic.monodromy import monodromy
 from arboflow.expression.calculus import jacobian
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import TIME, dependents, walk
 from arboflow.model.study import Scenario, Study
+from arboflow.numerics.floquet import monodromy
 
 # Chaos multiplies an error by a modest factor at each swing, so it needs many to matter.
 _FEWEST_TURNS = 8

@@ -1,1 +1,9 @@
-"""Numerical methods that know no epidemiology."""
+"""Numerical methods that know no epidemiology. They take arrays and functions, never a model.
+
+- `newton`: Newton's method, from one start or from many at once.
+- `continuation`: following a curve of solutions as a parameter varies.
+- `floquet`: how much a linear system that varies in time grows over a period.
+- `romberg`: the limit of a result as its mesh is refined.
+- `crossings`: every place where a function of one variable is 0, or passes a whole number.
+- `fuzzy`: membership functions, fuzzy integrals, and the least and greatest value over a box.
+"""

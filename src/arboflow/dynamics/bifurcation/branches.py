@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from arboflow.dynamics.bifurcation.continuation import Ending, follow, passes
 from arboflow.dynamics.bifurcation.curve import EquilibriumCurve, Node
-from arboflow.dynamics.bifurcation.special_points import Special, locate
+from arboflow.dynamics.bifurcation.special_points import SpecialPoint, locate
 from arboflow.expression.compiled import Array
+from arboflow.numerics.continuation import Ending, follow, passes
 
 _MOST_BRANCHES = 200
 
@@ -20,14 +20,14 @@ _MOST_BRANCHES = 200
 class Branch:
     nodes: list[Node]
     endings: tuple[Ending, Ending]
-    specials: list[Special]
+    specials: list[SpecialPoint]
 
     def ends(self) -> list[tuple[Ending, Node]]:
         """Each with its tangent pointing off the branch."""
         return [(self.endings[0], self.nodes[0].reversed()), (self.endings[1], self.nodes[-1])]
 
-    def visits(self, place: float) -> int:
-        return sum((a.place < place) != (b.place < place) for a, b in pairwise(self.nodes))
+    def visits(self, scaled: float) -> int:
+        return sum((a.scaled < scaled) != (b.scaled < scaled) for a, b in pairwise(self.nodes))
 
 
 class Branches:
@@ -38,38 +38,39 @@ class Branches:
         self.found: list[Branch] = []
 
     @property
-    def specials(self) -> list[Special]:
+    def specials(self) -> list[SpecialPoint]:
         return [special for branch in self.found for special in branch.specials]
 
-    def add(self, x: Array, place: float) -> bool:
+    def add(self, x: Array, scaled: float) -> bool:
         """Follow the branch through this equilibrium, and all that it leads to, if one can."""
         curve = self._curve
-        first = curve.node_at(x, place)
+        first = curve.node_at(x, scaled)
         if first is None or not np.allclose(first.x, x, rtol=1e-5, atol=0):
             return False
         seeds = [first]
         while seeds:
             seed = seeds.pop(0)
             # A seed closer to a limit than any branch is followed would seem to be a new one.
-            if abs(seed.drift) < 1e-8 or any(passes(curve, b.nodes, seed) for b in self.found):
+            same_face = (b.nodes for b in self.found if b.nodes[0].face == seed.face)
+            if abs(seed.speed) < 1e-8 or any(passes(curve, nodes, seed) for nodes in same_face):
                 continue
             if len(self.found) == _MOST_BRANCHES:
                 return False
-            path = follow(curve, seed, self._stops)
-            nodes, specials = locate(curve, path.nodes)
-            self.found.append(branch := Branch(nodes, path.endings, specials))
+            nodes, endings = follow(curve, seed, self._stops)
+            nodes, specials = locate(curve, nodes)
+            self.found.append(branch := Branch(nodes, endings, specials))
             onward = [self._invaded(s.node) for s in specials if s.type == "transcritical"]
             onward += [self._emptied(end) for ending, end in branch.ends() if ending == "limit"]
             seeds += [node for node in onward if node and self._inside(node)]
         return True
 
-    def junction(self, end: Node) -> Special | None:
+    def junction(self, end: Node) -> SpecialPoint | None:
         """The transcritical point that a branch runs into."""
         left = _limit(end)
         for special in self.specials:
             if (
                 special.type == "transcritical"
-                and abs(special.node.place - end.place) < 1e-6
+                and abs(special.node.scaled - end.scaled) < 1e-6
                 and np.allclose(special.node.x, left, rtol=1e-2, atol=0)
             ):
                 return special
@@ -77,15 +78,15 @@ class Branches:
 
     def dies_out(self, end: Node) -> bool:
         """Whether a population vanishes at this end, and leaves the equations at 0/0."""
-        return not self._curve.is_defined(_limit(end), end.place)
+        return not self._curve.is_defined(_limit(end), end.scaled)
 
     def _inside(self, node: Node) -> bool:
-        return self._curve.span.ends[0] <= node.place <= self._curve.span.ends[1]
+        return self._curve.span.ends[0] <= node.scaled <= self._curve.span.ends[1]
 
     def _emptied(self, end: Node) -> Node | None:
         """A point of the branch on which the vanishing states are 0."""
-        place = end.place - 1e-4 * np.sign(end.place - np.mean(self._curve.span.ends))
-        return None if end.tangent.max() > 0.01 else self._curve.node_at(_limit(end), place)
+        scaled = end.scaled - 1e-4 * np.sign(end.scaled - np.mean(self._curve.span.ends))
+        return None if end.tangent.max() > 0.01 else self._curve.node_at(_limit(end), scaled)
 
     def _invaded(self, point: Node) -> Node | None:
         """A point of the branch that leaves a transcritical point, along its eigenvector."""
@@ -99,9 +100,9 @@ class Branches:
         for size in smallest * np.geomspace(1e-12, 1e6, 19):
             x = point.x + size * vector
             on = np.flatnonzero(x)
-            z = np.append(np.log(x[on]), point.place)
+            z = np.append(np.log(x[on]), point.scaled)
             node = self._curve.node(tuple(on.tolist()), z, np.append(normal[on], 0))
-            if node and abs(node.drift) > 1e-7:
+            if node and abs(node.speed) > 1e-7:
                 return node
         return None
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,10 @@ from arboflow.expression.calculus import jacobian, kinks
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, magnitudes, substitute, walk
 from arboflow.model.conserved import echelon
+from arboflow.numerics.arrays import Flags, Indices
+from arboflow.numerics.continuation import Curve, CurvePoint
+from arboflow.numerics.continuation import Span as Span
+from arboflow.numerics.newton import newton
 
 Face = tuple[int, ...]  # the states that are positive
 Spectrum = NDArray[Any]
@@ -32,55 +36,16 @@ _NEWTON_STEPS = 12
 _LARGEST_LOG = 300.0
 
 
-class Span:
-    """The parameter's range, and its coordinate: a logarithm that turns linear near 0."""
-
-    def __init__(self, low: float, high: float) -> None:
-        self.low, self.high, self.width = low, high, high - low
-        nearest, furthest = sorted((abs(low), abs(high)))
-        self._unit = 0.1 * furthest if low < 0 < high else 1e-3 * nearest or 1e-6 * furthest
-        self.ends = (self.place(low), self.place(high))
-
-    def place(self, value: float) -> float:
-        return math.asinh(value / self._unit)
-
-    def value(self, place: float) -> float:
-        if place in self.ends:
-            return self.low if place == self.ends[0] else self.high
-        return self._unit * math.sinh(place)
-
-    def slope(self, place: float) -> float:
-        return self._unit * math.cosh(place)
-
-    def at_end(self, place: float) -> bool:
-        return min(abs(place - end) for end in self.ends) < 1e-6 * min(1, np.ptp(self.ends))
-
-
 @dataclass(frozen=True, eq=False)
-class Node:
+class Node(CurvePoint):
     """One equilibrium on a branch."""
 
     face: Face
-    z: Array  # the logarithms of the positive states, then the parameter's place
-    x: Array  # every state
-    tangent: Array
-    sign: float  # of the Jacobian's determinant with the tangent; it flips where branches cross
-    log_size: float  # of that determinant
+    x: Array  # every state, where `z` has only the positive ones
+    log_size: float  # of the determinant whose sign is `sign`
     jacobian: Array  # of the states `free`, with conserved totals held fixed
-    free: NDArray[np.intp]
+    free: Indices
     is_stiff: bool  # LAPACK would lose its slow eigenvalues
-
-    @property
-    def place(self) -> float:
-        return float(self.z[-1])
-
-    @property
-    def drift(self) -> float:
-        """How fast the parameter moves along the branch."""
-        return float(self.tangent[-1])
-
-    def reversed(self) -> Node:
-        return replace(self, tangent=-self.tangent, sign=-self.sign)
 
     def _spectra(self, present: bool) -> list[Spectrum]:
         kept = (self.x[self.free] > 0) == present
@@ -104,7 +69,19 @@ class Node:
         return np.array([x[x.real.argmax()] for x in self._spectra(False)], complex)
 
 
-class EquilibriumCurve:
+class _Linearised(NamedTuple):
+    """The equations at one guess. In those of the `pivots`, a conserved total replaces the rate."""
+
+    x: Array
+    residuals: Array  # of the positive states, then 0 for the plane in which the point must stay
+    matrix: Array  # their derivatives with respect to `z`
+    jacobian: Array  # of all the rates, with respect to all the states
+    is_fed: Flags  # by state: whether its rate is clearly not 0
+    pivots: list[int]
+    weights: Array
+
+
+class EquilibriumCurve(Curve[Node]):
     """`followed` gives each parameter in terms of `parameter`; `like` gives the totals."""
 
     def __init__(
@@ -131,6 +108,7 @@ class EquilibriumCurve:
         self._zero = 1e-150 if any(map(kinks, walk(exprs))) else 0.0
         weights = [[dict(total).get(state, 0.0) for state in states] for _, total in like.totals]
         self._weights = np.array(weights).reshape(len(totals), self.size)
+        self._is_in_total = self._weights.any(axis=0)
         self._pivoted = lru_cache(maxsize=64)(self._with_pivots)
 
     def _with_pivots(self, order: tuple[int, ...]) -> tuple[list[int], Array, Array]:
@@ -140,9 +118,9 @@ class EquilibriumCurve:
         both = np.array([*rows.values()]).reshape(count, self.size + count)
         return [*rows], both[:, : self.size], both[:, self.size :]
 
-    def rates(self, x: Array, place: float) -> tuple[Array, Array, Array]:
+    def rates(self, x: Array, scaled: float) -> tuple[Array, Array, Array]:
         """The rates and then the totals: their values, sizes and slopes."""
-        inputs = [*np.where(x == 0, self._zero, x).tolist(), self.span.value(place)]
+        inputs = [*np.where(x == 0, self._zero, x).tolist(), self.span.value(scaled)]
         outputs, count = np.array(self._function(inputs)), self._count
         if self._zero:
             outputs[np.abs(outputs) < 1e-130] = 0
@@ -150,76 +128,76 @@ class EquilibriumCurve:
         slopes[self._rows, self._columns] = outputs[2 * count :]
         return outputs[:count], outputs[count : 2 * count], slopes
 
-    def is_defined(self, x: Array, place: float) -> bool:
+    def is_defined(self, x: Array, scaled: float) -> bool:
         """False where a rate is 0/0, even the rate of a state that is absent."""
-        values = self._function([*x.tolist(), self.span.value(place)])
+        values = self._function([*x.tolist(), self.span.value(scaled)])
         return bool(np.isfinite(values[: self.size]).all())
 
+    def corrected(self, near: Node, z: Array, normal: Array, correct: bool = True) -> Node | None:
+        return self.node(near.face, z, normal, correct)
+
     def node(self, face: Face, z: Array, normal: Array, correct: bool = True) -> Node | None:
-        """The equilibrium in the plane through `z` across `normal`, by Newton's method."""
-        settled, on = not correct, list(face)
-        for _ in range(_NEWTON_STEPS):
-            if not np.abs(z).max() < _LARGEST_LOG:
-                return None
-            x = np.zeros(self.size)
-            x[on] = np.exp(z[:-1])
-            # The largest states give way to the totals: a small one would be lost to rounding.
-            order = np.argsort(-x * self._weights.any(axis=0), kind="stable")
-            pivots, weights, mix = self._pivoted(tuple(order.tolist()))
-            values, sizes, slopes = self.rates(x, float(z[-1]))
-            own = slopes[: self.size, : self.size].copy()
-            if pivots:
-                values[pivots] = weights @ x - mix @ values[self.size :]
-                sizes[pivots] = np.abs(weights) @ x
-                slopes[pivots] = np.column_stack([weights, -mix @ slopes[self.size :, -1]])
-            matrix = slopes[np.ix_(on, [*on, -1])] * np.append(x[on], self.span.slope(z[-1]))
-            scale = sizes[on] + np.abs(matrix[:, :-1]).sum(axis=1)
-            matrix, misses = np.vstack([matrix / scale[:, None], normal]), values[on] / scale
-            if not (np.isfinite(matrix).all() and np.isfinite(misses).all()):
-                return None
-            sign, log_size = np.linalg.slogdet(matrix)
-            if not sign:
-                return None
-            # Judged by the slopes: the size of 1 - exp(-I) is 2, however small I is.
-            if settled or (np.abs(misses) < 3e-16 * np.abs(matrix[:-1]).sum(axis=1)).all():
-                break
-            step = np.linalg.solve(matrix, np.append(misses, 0))
+        """As `corrected`, for the equilibrium whose positive states are `face`."""
+        on, seen = list(face), dict[bytes, _Linearised]()
+
+        def linearised(z: Array) -> _Linearised:
+            if (key := z.tobytes()) not in seen:
+                seen[key] = self._linearised(on, z, normal)
+            return seen[key]
+
+        def linearise(points: Array, _: Indices) -> tuple[Array, Array]:
+            here = linearised(points[0])
+            return here.residuals[None], here.matrix[None]
+
+        def advance(points: Array, steps: Array) -> tuple[Array, Flags]:
             if not normal[:-1].any():
-                step[-1] = 0  # so that an end of the range is met exactly
-            z, settled = z - step, bool(np.abs(step).max() < 1e-9)
-        else:
+                steps[0, -1] = 0  # so that an end of the range is met exactly
+            return points - steps, np.abs(steps).max(axis=1) < 1e-9
+
+        roots = newton(linearise, advance, z[None], _NEWTON_STEPS)[1] if correct else z[None]
+        return self._as_node(face, roots[0], linearised(roots[0])) if len(roots) else None
+
+    def _linearised(self, on: list[int], z: Array, normal: Array) -> _Linearised:
+        z = z if np.abs(z).max() < _LARGEST_LOG else z * np.nan
+        x = np.zeros(self.size)
+        x[on] = np.exp(z[:-1])
+        # The largest states give way to the totals: a small one would be lost to rounding.
+        order = np.argsort(-x * self._is_in_total, kind="stable")
+        pivots, weights, mix = self._pivoted(tuple(order.tolist()))
+        values, sizes, slopes = self.rates(x, float(z[-1]))
+        jacobian = slopes[: self.size, : self.size].copy()
+        if pivots:
+            values[pivots] = weights @ x - mix @ values[self.size :]
+            sizes[pivots] = np.abs(weights) @ x
+            slopes[pivots, :-1], slopes[pivots, -1] = weights, -mix @ slopes[self.size :, -1]
+        residuals, matrix = np.zeros(len(z)), np.empty((len(z), len(z)))
+        rows = slopes[on][:, [*on, -1]] * np.array([*x[on].tolist(), self.span.slope(z[-1])])
+        scale = sizes[on] + np.abs(rows[:, :-1]).sum(axis=1)
+        residuals[:-1], matrix[:-1], matrix[-1] = values[on] / scale, rows / scale[:, None], normal
+        # Rounding is judged by the derivatives: the size of 1 - exp(-I) is 2, however small I is.
+        if (np.abs(residuals[:-1]) < 3e-16 * np.abs(matrix[:-1]).sum(axis=1)).all():
+            residuals[:] = 0
+        is_fed = (np.abs(values) > 1e-9 * sizes)[: self.size]
+        return _Linearised(x, residuals, matrix, jacobian, is_fed, pivots, weights)
+
+    def _as_node(self, face: Face, z: Array, here: _Linearised) -> Node | None:
+        """None if the equations are singular here, or if an absent state would not stay at 0."""
+        x, residuals, matrix, jacobian, is_fed, pivots, weights = here
+        if not (np.isfinite(matrix).all() and np.isfinite(residuals).all()):
             return None
-        absent = np.flatnonzero(x == 0)
-        fed = np.abs(values[absent]) > 1e-9 * sizes[absent]
-        if fed.any() or (np.abs(own[absent][:, on]) > 0).any():
+        sign, log_size = np.linalg.slogdet(matrix)
+        absent = x == 0
+        if not sign or is_fed[absent].any() or (np.abs(jacobian[absent][:, ~absent]) > 0).any():
             return None
         tangent = np.linalg.solve(matrix, np.eye(len(z))[-1])
         length = float(np.linalg.norm(tangent))
         free = np.array([i for i in range(self.size) if i not in pivots], dtype=np.intp)
-        reduced = own[free][:, free] - own[free][:, pivots] @ weights[:, free]
-        return Node(
-            face,
-            z,
-            x,
-            tangent / length,
-            sign,
-            log_size + math.log(length),
-            reduced,
-            free,
-            self._is_stiff,
-        )
+        reduced = jacobian[free][:, free] - jacobian[free][:, pivots] @ weights[:, free]
+        log_size += math.log(length)
+        return Node(z, tangent / length, sign, face, x, log_size, reduced, free, self._is_stiff)
 
-    def node_at(self, x: Array, place: float) -> Node | None:
+    def node_at(self, x: Array, scaled: float) -> Node | None:
         """The equilibrium near `x` at this very value of the parameter."""
-        z = np.append(np.log(x[x > 0]), place)
+        z = np.append(np.log(x[x > 0]), scaled)
         found = self.node(tuple(np.flatnonzero(x > 0).tolist()), z, np.eye(len(z))[-1])
-        return found if found and self.is_defined(found.x, place) else None
-
-    def between(self, a: Node, b: Node, share: float = 0.5) -> Node | None:
-        chord = b.z - a.z
-        length = float(np.linalg.norm(chord))
-        if not length:
-            return None
-        guess = a.z + share * chord
-        found = self.node(a.face, guess, chord / length)
-        return found if found and np.linalg.norm(found.z - guess) <= length else None
+        return found if found and self.is_defined(found.x, scaled) else None

@@ -10,8 +10,8 @@ import numpy as np
 
 from arboflow.core.errors import listed
 from arboflow.dynamics.bifurcation.branches import Branch, Branches
-from arboflow.dynamics.bifurcation.curve import EquilibriumCurve, Node, Span
-from arboflow.dynamics.bifurcation.special_points import Special
+from arboflow.dynamics.bifurcation.curve import EquilibriumCurve, Node
+from arboflow.dynamics.bifurcation.special_points import SpecialPoint
 from arboflow.dynamics.equilibria.disease_free import Unsettled
 from arboflow.dynamics.equilibria.finder import Equilibria, Equilibrium, EquilibriumFinder
 from arboflow.dynamics.equilibria.refinement import stiff_eigenvalues
@@ -19,6 +19,7 @@ from arboflow.dynamics.r0.next_generation import NextGeneration
 from arboflow.dynamics.r0.profile import R0Profile
 from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.study import Scenario
+from arboflow.numerics.continuation import Span
 
 _TYPES = {
     "transcritical": "transcritical",
@@ -124,14 +125,14 @@ class Diagram:
         )
         thresholds = self._thresholds()
         windows = [a + _OFF_ROUND * (b - a) for a, b in pairwise(thresholds)]
-        branches = Branches(curve, [span.place(value) for value in windows])
+        branches = Branches(curve, [span.scaled(value) for value in windows])
         # Exact algebra is quick, above all on a few states, and a search is not.
         is_exact = all(found.complete for found in usable)
         seeds += self._spread((64 if curve.size <= 4 else 16) if is_exact else 2) + windows
         seeds += [span.low + 1e-5 * span.width, span.high - 1e-5 * span.width]
         missed = [value for value in seeds if not self._seed(branches, value)]
         # The number of equilibria changes only at special points, so look once between each two.
-        marks = sorted({*span.ends, *(special.node.place for special in branches.specials)})
+        marks = sorted({*span.ends, *(special.node.scaled for special in branches.specials)})
         checks = [span.value(a + _OFF_ROUND * (b - a)) for a, b in pairwise(marks) if b - a > 1e-5]
         missed += [value for value in checks if not self._seed(branches, value)]
         missed += [value for value in (*seeds, *checks) if not self._agrees(branches, value)]
@@ -140,11 +141,11 @@ class Diagram:
                 f"The branches do not match the equilibria found at {self._at(*missed)}, "
                 "so the diagram may be incomplete."
             )
-        places = [special.node.place for special in branches.specials]
+        places = [special.node.scaled for special in branches.specials]
         thresholds += [x for x in (span.low, span.high) if abs(self._r0(x) - 1) < 1e-9]
-        unmet = [x for x in thresholds if all(abs(span.place(x) - p) > 1e-6 for p in places)]
+        unmet = [x for x in thresholds if all(abs(span.scaled(x) - p) > 1e-6 for p in places)]
         if unmet and branches.found:
-            fix = " Widen the range." * any(span.at_end(span.place(x)) for x in unmet)
+            fix = " Widen the range." * any(span.at_end(span.scaled(x)) for x in unmet)
             self.notes.append(f"R0 is 1 at {self._at(*unmet)}, but no point was found there.{fix}")
         return branches
 
@@ -169,11 +170,11 @@ class Diagram:
         ]
 
     def _seed(self, branches: Branches, value: float) -> bool:
-        added = [branches.add(np.array(x), self._span.place(value)) for x in self._feasible(value)]
+        added = [branches.add(np.array(x), self._span.scaled(value)) for x in self._feasible(value)]
         return all(added)
 
     def _agrees(self, branches: Branches, value: float) -> bool:
-        traced = sum(branch.visits(self._span.place(value)) for branch in branches.found)
+        traced = sum(branch.visits(self._span.scaled(value)) for branch in branches.found)
         found, count = self._listed(value), len(self._feasible(value))
         feasible = sum(point.feasible for point in found.points)
         return count <= traced and (traced <= feasible or not found.complete)
@@ -186,7 +187,7 @@ class Diagram:
             return (
                 bool(first.x[infected].any()),
                 len(first.face),
-                min(n.place for n in branch.nodes),
+                min(n.scaled for n in branch.nodes),
             )
 
         ordered = sorted(branches.found, key=rank)
@@ -194,9 +195,9 @@ class Diagram:
         for number, branch in enumerate(ordered, 1):
             first, last = (self._joined(branches, number, *end) for end in branch.ends())
             # Rows that crowd a limit add nothing, and rounding would decide their stability.
-            kept = [node for node in branch.nodes if node in types or abs(node.drift) > 1e-6]
+            kept = [node for node in branch.nodes if node in types or abs(node.speed) > 1e-6]
             nodes = [*first, *kept, *last]
-            if nodes and nodes[0].place > nodes[-1].place:
+            if nodes and nodes[0].scaled > nodes[-1].scaled:
                 nodes.reverse()
             self.rows += [self._row(number, node, types.get(node)) for node in nodes]
         for number, branch in enumerate(ordered, 1):
@@ -210,11 +211,11 @@ class Diagram:
 
     def _joined(self, branches: Branches, number: int, ending: str, end: Node) -> list[Node]:
         """The transcritical point at this end of a branch, which thereby gets its direction."""
-        where = self._at(self._span.value(end.place))
+        where = self._at(self._span.value(end.scaled))
         if ending == "lost":
             self.notes.append(f"Branch {number} could not be followed past {where}.")
-        if abs(end.drift) < 1e-6 and (special := branches.junction(end)):
-            lies_where_invaded = -end.drift * special.invaded > 0
+        if abs(end.speed) < 1e-6 and (special := branches.junction(end)):
+            lies_where_invaded = -end.speed * special.invaded > 0
             special.directions.add("forward" if lies_where_invaded else "backward")
             return [special.node]
         if ending != "limit":
@@ -230,8 +231,8 @@ class Diagram:
             self.notes.append(f"Branch {number} ends at {where}, with {listed(gone)} at 0.")
         return []
 
-    def _add_point(self, branch: int, special: Special, specials: list[Special]) -> None:
-        node, value = special.node, self._span.value(special.node.place)
+    def _add_point(self, branch: int, special: SpecialPoint, specials: list[SpecialPoint]) -> None:
+        node, value = special.node, self._span.value(special.node.scaled)
         if special.type == "crossing":  # each of the two branches finds it
             twins = [
                 other
@@ -249,13 +250,13 @@ class Diagram:
             why = "Branches leave both ways" if special.directions else "No branch was followed"
             self.notes.append(f"{why} from the point at {self._at(value)}, so it has no direction.")
         if special.type in _TYPES:
-            trend = self._trend(node.place)
+            trend = self._trend(node.scaled)
             self.points.append(
                 Point(_TYPES[special.type], direction, value, self._r0(value), trend, branch)
             )
 
-    def _trend(self, place: float) -> str | None:
-        places = np.clip([place - 1e-6, place + 1e-6], *self._span.ends).tolist()
+    def _trend(self, scaled: float) -> str | None:
+        places = np.clip([scaled - 1e-6, scaled + 1e-6], *self._span.ends).tolist()
         below, above = (self._r0(self._span.value(p)) for p in places)
         if math.isnan(above - below):
             return None
@@ -264,7 +265,7 @@ class Diagram:
         return "rises" if above > below else "falls"
 
     def _row(self, branch: int, node: Node, type: str | None) -> Row:
-        finder, value = self._finder, self._span.value(node.place)
+        finder, value = self._finder, self._span.value(node.scaled)
         state = dict(zip(finder.states, node.x.tolist(), strict=True))
         state = finder.with_sinks(state, self._scenario, self._values(value))
         states = [state.get(name, math.nan) for name in finder.study.model.states]

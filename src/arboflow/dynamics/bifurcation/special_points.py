@@ -7,15 +7,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from arboflow.dynamics.bifurcation.continuation import CROSSING
 from arboflow.dynamics.bifurcation.curve import EquilibriumCurve, Node, Spectrum
+from arboflow.numerics.continuation import CROSSING
 
 _RESOLUTION = 1e-12
 _MOST_HALVINGS = 400  # in one step; rounding noise would never settle
 
 
 @dataclass(eq=False)
-class Special:
+class SpecialPoint:
     # `transcritical`, `saddle_node` or `hopf`; else `crossing` (between positive states),
     # `pitchfork`, `corner` (a fold at a kink) or `other`.
     type: str
@@ -24,7 +24,7 @@ class Special:
     directions: set[str] = field(default_factory=set)  # of the branches that leave it
 
 
-def locate(curve: EquilibriumCurve, nodes: list[Node]) -> tuple[list[Node], list[Special]]:
+def locate(curve: EquilibriumCurve, nodes: list[Node]) -> tuple[list[Node], list[SpecialPoint]]:
     """The branch with its special points put in, and those points."""
     nodes = _with_near_misses(curve, nodes)
     result, found = nodes[:1], []
@@ -43,7 +43,7 @@ def locate(curve: EquilibriumCurve, nodes: list[Node]) -> tuple[list[Node], list
 def _signs(node: Node) -> tuple[int, int, int, bool, float]:
     growing = node.inner[node.inner.real > 0]
     invading = int((node.invaders.real > 0).sum())
-    return invading, len(growing), int((growing.imag > 0).sum()), node.drift > 0, node.sign
+    return invading, len(growing), int((growing.imag > 0).sum()), node.speed > 0, node.sign
 
 
 def _nearest(spectrum: Spectrum) -> float:
@@ -96,7 +96,9 @@ def _changes(curve: EquilibriumCurve, first: Node, last: Node) -> list[tuple[Nod
     return found
 
 
-def _named(curve: EquilibriumCurve, a: Node, b: Node, step: tuple[Node, Node]) -> Special | None:
+def _named(
+    curve: EquilibriumCurve, a: Node, b: Node, step: tuple[Node, Node]
+) -> SpecialPoint | None:
     def passes_zero(narrow: list[Spectrum], wide: list[Spectrum]) -> bool:
         """As opposed to jumping over it at a kink, or lying on it all along."""
         return max(map(_nearest, narrow)) <= 1e-4 * max(map(_nearest, wide)) > 0
@@ -106,26 +108,26 @@ def _named(curve: EquilibriumCurve, a: Node, b: Node, step: tuple[Node, Node]) -
     if a.sign != b.sign:
         share = 1 / (1 + np.exp(b.log_size - a.log_size))
         node = curve.node(a.face, a.z + share * (b.z - a.z), a.tangent, False)
-        return Special("pitchfork" if folds else "crossing", node or a)
+        return SpecialPoint("pitchfork" if folds else "crossing", node or a)
     if np.linalg.norm(b.z - a.z) > 1e-6:
-        return Special("other", a)
+        return SpecialPoint("other", a)
     if before[0] != after[0]:
         if not (len(a.invaders) and len(b.invaders)) or not passes_zero(
             [a.invaders, b.invaders], [node.invaders for node in step]
         ):
-            return Special("other", a)
+            return SpecialPoint("other", a)
         if a.invaders[np.abs(a.invaders.real).argmin()].imag:
-            return Special("hopf", a)
-        return Special("transcritical", a, 1 if (after[0] > before[0]) == before[3] else -1)
+            return SpecialPoint("hopf", a)
+        return SpecialPoint("transcritical", a, 1 if (after[0] > before[0]) == before[3] else -1)
     if folds:
-        return Special("saddle_node" if a.tangent @ b.tangent > 1 - 1e-9 else "corner", a)
+        return SpecialPoint("saddle_node" if a.tangent @ b.tangent > 1 - 1e-9 else "corner", a)
     if before[1] == after[1]:  # two growing eigenvalues met on the real axis
         return None
     if before[2] != after[2]:
         pairs = [node.inner[node.inner.imag > 0] for node in (a, b)]
         if all(_nearest(x / np.abs(x)) < 1e-7 for x in pairs):
             neutral = all(_nearest(n.inner / np.abs(n.inner)) < 1e-11 for n in step)
-            return None if neutral else Special("hopf", a)
+            return None if neutral else SpecialPoint("hopf", a)
     # Beside a fold, a limit or a degenerate end, an eigenvalue is 0 to within rounding.
     faint = min(_nearest(n.inner) / np.abs(n.inner).max() for n in step) < 1e-12
-    return None if faint or abs(a.drift) < 1e-6 else Special("other", a)
+    return None if faint or abs(a.speed) < 1e-6 else SpecialPoint("other", a)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,6 +12,8 @@ from numpy.typing import NDArray
 from arboflow.expression.calculus import jacobian, kink_distances
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, dependents, evaluate, magnitudes, names, walk
+from arboflow.numerics.arrays import Flags, Indices
+from arboflow.numerics.newton import newton
 
 _NEWTON_STEPS = 100
 _FLOW_STEPS = 5_000
@@ -73,7 +74,7 @@ class Block:
     def polished(self, starts: Array, known: Mapping[str, float]) -> list[Array]:
         """The distinct stable rest points that Newton's method reaches from `starts`."""
         distinct: list[Array] = []
-        points = self.roots(starts, known)
+        _, points = self.roots(starts, known)
         while len(points):
             distinct.append(points[0])
             points = points[(np.abs(points - points[0]) > 1e-7 * points[0]).any(axis=1)]
@@ -85,22 +86,18 @@ class Block:
         return stable or ([min(neutral, key=np.max)] if one_point else [])
 
     def reached(self, start: Array, known: Mapping[str, float]) -> Array:
-        """Where the equations lead from `start` in the long run."""
-        from scipy.integrate import LSODA
+        """Where the equations lead from `start` in the long run, as a start for Newton's method."""
+        from arboflow.solve.lsoda import last_state
 
         size, others = len(start), [known[name] for name in self.others]
 
         def rates(_: float, x: Array) -> list[float]:
             return self._function(np.maximum(x, 0).tolist() + others)[:size]
 
-        solver = LSODA(rates, 0, start, 1e12, rtol=1e-9, atol=1e-20 * (start.max() or 1))
-        for _ in range(_FLOW_STEPS):
-            if solver.status != "running" or not np.abs(solver.y).max() < 1e100:
-                break
-            with warnings.catch_warnings():  # where it gives up is still a start for Newton
-                warnings.simplefilter("ignore", UserWarning)
-                solver.step()
-        return np.where(solver.y > 1e-18 * solver.y.max(), solver.y, 0)
+        end = last_state(
+            rates, start, 1e12, _FLOW_STEPS, rtol=1e-9, atol=1e-20 * (start.max() or 1)
+        )
+        return np.where(end > 1e-18 * end.max(), end, 0)
 
     def evaluate(self, points: Array, known: Mapping[str, Any]) -> tuple[Array, Array, Array]:
         """For each point: the equations' values, their sizes and their Jacobian."""
@@ -111,37 +108,32 @@ class Block:
         matrices[:, self._rows, self._columns] = outputs[:, 2 * size :]
         return outputs[:, :size], outputs[:, size : 2 * size], matrices
 
-    def roots(self, points: Array, known: Mapping[str, float], signed: bool = False) -> Array:
-        return self.newton(points, known, signed)[1]
+    def roots(
+        self, starts: Array, known: Mapping[str, Any], signed: bool = False
+    ) -> tuple[Indices, Array]:
+        """Which of `starts` lead to a root by Newton's method, and those roots.
 
-    def newton(
-        self, points: Array, known: Mapping[str, Any], signed: bool = False
-    ) -> tuple[NDArray[np.intp], Array]:
-        """From all starts at once: which reach a root, and where.
-
-        Unless `signed`, states stop at 0. Each of `known` is one value, or one for each start.
+        Args:
+            starts: First guesses, by start and unknown.
+            known: For each of `others`, one value, or an array with one for each start.
+            signed: Whether an unknown may be negative. Otherwise a step stops at 0.
         """
-        roots, reached, starts = [], [], np.arange(len(points))
-        own = [name for name in self.others if np.ndim(known[name])]
-        settled: Any = np.zeros(len(points), dtype=bool)
-        for _ in range(_NEWTON_STEPS):
-            values, sizes, matrices = self.evaluate(points, known)
-            with np.errstate(all="ignore"):
-                usable = np.isfinite(values).all(axis=1) & np.isfinite(matrices).all(axis=(1, 2))
-                at_rest = usable & (np.abs(values) <= 1e-10 * sizes).all(axis=1)
-                settled |= usable & ~values.any(axis=1)
-                roots.append(points[settled & at_rest])
-                reached.append(starts[settled & at_rest])
-                usable &= ~settled
-                usable[usable] = np.linalg.slogdet(matrices[usable]).sign != 0
-                if not usable.any():
-                    break
-                old, starts = points[usable], starts[usable]
-                known = {**known, **{name: known[name][usable] for name in own}} if own else known
-                points = old - np.linalg.solve(matrices[usable], values[usable, :, None])[..., 0]
-                points[(np.abs(points) if signed else points) < 1e-13 * np.abs(old)] = 0
-                settled = (np.abs(points - old) <= 1e-9 * np.abs(points)).all(axis=1)
-        return np.concatenate(reached), np.concatenate(roots)
+
+        def evaluated(points: Array, which: Indices) -> tuple[Array, Array, Array]:
+            own = {name: known[name][which] for name in self.others if np.ndim(known[name])}
+            return self.evaluate(points, {**known, **own})
+
+        def advance(old: Array, steps: Array) -> tuple[Array, Flags]:
+            new = old - steps
+            new[(np.abs(new) if signed else new) < 1e-13 * np.abs(old)] = 0
+            return new, (np.abs(new - old) <= 1e-9 * np.abs(new)).all(axis=1)
+
+        which, points = newton(lambda *at: evaluated(*at)[::2], advance, starts, _NEWTON_STEPS)
+        # A point that is held at 0 stops moving too, without being a root.
+        values, sizes, jacobians = evaluated(points, which)
+        is_root = (np.isfinite(values) & (np.abs(values) <= 1e-10 * sizes)).all(axis=1)
+        is_root &= np.isfinite(jacobians).all(axis=(1, 2))
+        return which[is_root], points[is_root]
 
     def _reduced_jacobians(self, points: Array, known: Mapping[str, Any]) -> Array:
         """Of the `free` states, with the totals held fixed."""
@@ -187,7 +179,7 @@ class Block:
         return np.where(clear, growth, float(self.linear))
 
 
-def are_stiff(spectra: NDArray[Any]) -> NDArray[np.bool_]:
+def are_stiff(spectra: NDArray[Any]) -> Flags:
     """For each row of eigenvalues: whether they lie so far apart that floats lose the slowest."""
     speeds = np.abs(spectra)
     return np.asarray(speeds.min(axis=1) < 1e-6 * speeds.max(axis=1))

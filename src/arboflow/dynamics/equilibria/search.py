@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from arboflow.dynamics.equilibria.block import Block
 from arboflow.dynamics.equilibria.boundaries import Support
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import ONE, ZERO, Expr, build, dependents, evaluate, walk
+from arboflow.numerics.arrays import Flags, Indices
+from arboflow.numerics.newton import newton
 
 # For each point: what must be 0, and its derivatives by the logarithms of the states.
 Residuals = Callable[[Array], tuple[Array, Array]]
@@ -53,8 +54,8 @@ class Search:
         signed *= 10 ** random.uniform(0, 3, (self._count, 1))
         return [
             *self._positive(np.vstack([starts, sparse])),
-            *block.roots(sparse, self._known),
-            *block.roots(signed, self._known, signed=True),
+            *block.roots(sparse, self._known)[1],
+            *block.roots(signed, self._known, signed=True)[1],
         ]
 
     def within(self, supports: Sequence[Support]) -> list[Array]:
@@ -92,27 +93,26 @@ def _balances(sides: list[Block], known: Mapping[str, float], points: Array) -> 
     return np.log(gains / losses), slopes * points[:, None, :]
 
 
-def _logarithmic(residuals: Residuals, points: Array) -> list[Array]:
+def _logarithmic(residuals: Residuals, starts: Array) -> Array:
     """Newton's method on the logarithms of the states. A state that starts at 0 stays there."""
-    done: list[Array] = []
-    identity = np.eye(points.shape[1])
-    with np.errstate(all="ignore"):
-        for _ in range(_STEPS):
-            values, slopes = residuals(points)
-            present = points > 0
-            values = np.where(present, values, 0)
-            slopes = np.where(present[:, :, None] & present[:, None, :], slopes, identity)
-            usable: Any = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(values).all(axis=1)
-            usable[usable] = np.linalg.slogdet(slopes[usable]).sign != 0
-            if not usable.any():
-                break
-            steps = np.linalg.solve(slopes[usable], values[usable, :, None])[..., 0]
-            longest = np.abs(steps).max(axis=1, keepdims=True)
-            points = points[usable] * np.exp(-steps / np.maximum(1, longest / _LONGEST_LOG_STEP))
-            done += list(points[longest[:, 0] < 1e-7])
-            lost = ((points > 0) & (points < 1e-30 * points.max(axis=1, keepdims=True))).any(axis=1)
-            points = points[(longest[:, 0] >= 1e-7) & ~lost]
-    return done
+    identity = np.eye(starts.shape[1])
+
+    def linearise(points: Array, _: Indices) -> tuple[Array, Array]:
+        values, jacobians = residuals(points)
+        present = points != 0
+        among_present = present[:, :, None] & present[:, None, :]
+        return np.where(present, values, 0), np.where(among_present, jacobians, identity)
+
+    def advance(points: Array, steps: Array) -> tuple[Array, Flags]:
+        longest = np.abs(steps).max(axis=1, keepdims=True)
+        points = points * np.exp(-steps / np.maximum(1, longest / _LONGEST_LOG_STEP))
+        has_converged = longest[:, 0] < 1e-7
+        # A state that slides towards 0 belongs to a boundary equilibrium, which has its own starts.
+        sliding = (points > 0) & (points < 1e-30 * points.max(axis=1, keepdims=True))
+        points[sliding.any(axis=1) & ~has_converged] = np.nan
+        return points, has_converged
+
+    return newton(linearise, advance, starts, _STEPS)[1]
 
 
 def _gains_and_losses(block: Block, known: Mapping[str, float]) -> tuple[list[Expr], list[Expr]]:

@@ -18,12 +18,13 @@ from arboflow.dynamics.equilibria.disease_free import (
     several_note,
 )
 from arboflow.dynamics.periodic.averaging import Averaging
-from arboflow.dynamics.periodic.orbit import Equations, Lost
+from arboflow.dynamics.periodic.orbit import Equations
 from arboflow.dynamics.periodic.seasons import Calendar, InTime, Seasons, gaps
-from arboflow.dynamics.periodic.shooting import Found, Shooting
+from arboflow.dynamics.periodic.shooting import PeriodicSolution, Shooting
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import TIME, ZERO, magnitudes, names, substitute
 from arboflow.model.study import Scenario, Study
+from arboflow.solve.engine import IntegrationError
 
 
 @dataclass
@@ -45,7 +46,7 @@ class Cycle:
             start = np.array([self.state.values[name] for name in self.unknowns])
             try:
                 self._paths[key] = self.shooting.follow(start, times)[1].clip(0)
-            except Lost:
+            except IntegrationError:
                 raise _no_cycle(self.unknowns) from None
         return self.state.values | dict(zip(self.unknowns, self._paths[key].T, strict=True))
 
@@ -110,7 +111,7 @@ class CycleFinder:
                 notes.append(restless_note(restless))
         return cycle
 
-    def _stable(self, shooting: Shooting, mean: DiseaseFree, notes: list[str]) -> Found:
+    def _stable(self, shooting: Shooting, mean: DiseaseFree, notes: list[str]) -> PeriodicSolution:
         rest = np.array([mean.values[state] for state in self._unknowns])
         first = np.array([mean.start[state] for state in self._unknowns]) if mean.start else None
         held = {state for _, weights in mean.totals for state, _ in weights}
@@ -140,16 +141,17 @@ class CycleFinder:
 
 def _search(
     shooting: Shooting, sized: Array, starts: list[tuple[Array, int]], approached: bool = False
-) -> Found | None:
+) -> PeriodicSolution | None:
     """Each start is followed for its number of periods, and then Newton's method takes over.
 
     With `approached`, the cycle must be one that the start is heading for.
     """
     for x, periods in starts:
-        with suppress(Lost):
+        with suppress(IntegrationError):
             for _ in range(periods):
                 before, x = x, shooting.follow(x)[0].clip(0)
-            found = shooting.cycle(x, sized)
+            if not (found := shooting.cycle(x, sized)):
+                continue
             slack = 1e-6 * found.path.max()
             if not approached or (abs(x - found.start) <= abs(before - found.start) + slack).all():
                 return found

@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
 from arboflow.dynamics.equilibria.block import Block
 from arboflow.dynamics.periodic.seasons import Seasons
 from arboflow.expression.blocks import blocks, dependencies
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import TIME, ZERO, Expr, dependents, names, substitute, walk
+from arboflow.solve.engine import IntegrationError
+from arboflow.solve.lsoda import integrate
 
 _TINY = 1e-280
 _WATCHED = np.linspace(0, 1, 17)
-
-
-class Lost(Exception):
-    """The equations cannot be followed from here, or lead to no cycle."""
 
 
 class Equations:
@@ -91,6 +87,8 @@ class Orbit:
         sizes = np.maximum(sizes, fed)
         stops, places = np.unique([*watched, *shares.clip(low, watched[-1])], return_inverse=True)
         found = _integrated(rates, start, stops, np.where(sizes > 0, sizes, sizes.max() or 1))
+        if found is None:
+            raise IntegrationError("the cycle cannot be followed", first, start)
         least = np.maximum(equations.by_group(np.abs(found)).min(axis=0), fed)
         if ((least >= 1e-6 * sizes) | (sizes < _TINY)).all() or high - low < 1e-9:
             found[np.abs(found) < _TINY] = 0
@@ -103,21 +101,16 @@ class Orbit:
 
 def _integrated(
     rates: Callable[[Array, float], list[float]], start: Array, stops: Array, sizes: Array
-) -> Array:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ODEintWarning)
-        found, report = odeint(
-            rates,
-            start,
-            stops,
-            rtol=2e-13,
-            atol=1e-18 * np.maximum(sizes, _TINY),
-            tcrit=stops[-1:],
-            h0=1e-6 * (stops[-1] - stops[0]),
-            hmax=1 / 32,
-            mxstep=50_000,
-            full_output=True,
-        )
-    if "successful" not in report["message"] or not np.abs(found).max() < 1e100:
-        raise Lost
-    return np.asarray(found)
+) -> Array | None:
+    found = integrate(
+        rates,
+        start,
+        stops,
+        rtol=2e-13,
+        atol=1e-18 * np.maximum(sizes, _TINY),
+        tcrit=stops[-1:],
+        h0=1e-6 * (stops[-1] - stops[0]),
+        hmax=1 / 32,
+        mxstep=50_000,
+    )
+    return found if found is not None and np.abs(found).max() < 1e100 else None

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
 from arboflow.expression.calculus import landmarks
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import TIME, Expr, build, names, number, walk
+from arboflow.numerics.crossings import whole_crossings, zeros
 
 _SEARCHED = 4096  # times in a period
 _MOST_JUMPS = 20_000  # of one floor in a period: enough for the hours of a year
@@ -86,8 +86,15 @@ class Seasons:
             times = np.unique([*times, *(edges[1:] - beside), *(edges[:-1] + beside)])
         times = times[np.diff(times, prepend=-np.inf) > 1e-12 * self.period]
         times = np.concatenate([[2 * first - times[1]], times, [2 * last - times[-2]]])
-        search = _whole_crossings if gap.is_floor else _zeros
-        found = search(lambda times: np.asarray(gap.heights(times, known(times))[0]), times)
+
+        def heights(times: Array) -> Array:
+            return np.asarray(gap.heights(times, known(times))[0])
+
+        found: list[float] | None
+        if not gap.is_floor:
+            found = zeros(heights, times, (times[-1] - times[0]) / _SEARCHED)
+        elif (found := whole_crossings(heights, times, _MOST_JUMPS)) is None:
+            raise TooManyJumps
         kept = [first]
         for time in sorted([*self.edges, *found]):
             if min(time - kept[-1], last - time) > 1e-12 * self.period:
@@ -129,55 +136,3 @@ class Calendar:
         for gap in self._gaps:
             seasons = seasons.cut(gap, lambda _: values)
         return seasons
-
-
-def _whole_crossings(function: Callable[[Array], Array], times: Array) -> list[float]:
-    """Where `function` passes a whole number, by bisection in all the brackets at once."""
-    wholes = np.floor(function(times))
-    wholes[~np.isfinite(wholes)] = np.nan
-    low, high, at_low, at_high = times[:-1], times[1:], wholes[:-1], wholes[1:]
-    for _ in range(64):
-        jumping = np.abs(at_high - at_low) > 0
-        if jumping.sum() > _MOST_JUMPS:
-            raise TooManyJumps
-        low, high, at_low, at_high = (x[jumping] for x in (low, high, at_low, at_high))
-        if (high - low <= 2 * np.spacing(np.abs(times).max())).all():
-            break
-        middle = (low + high) / 2
-        at_middle = np.floor(function(middle))
-        low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
-        at_low, at_high = np.concatenate([at_low, at_middle]), np.concatenate([at_middle, at_high])
-    found: list[float] = high.tolist()
-    return found
-
-
-@np.errstate(over="ignore", invalid="ignore")  # far from its step, a logistic's exp is vast
-def _zeros(gap: Callable[[Array], Array], times: Array) -> list[float]:
-    def at(time: float) -> float:
-        return float(np.nan_to_num(gap(np.array([time]))[0]))
-
-    heights = gap(times)
-    heights[~np.isfinite(heights)] = np.nan
-    signs, rises = np.sign(heights), np.diff(heights)
-    brackets = [(times[i], times[i + 1]) for i in np.flatnonzero(signs[:-1] * signs[1:] < 0)]
-    zero = heights == 0
-    found: list[float] = times[1:-1][zero[1:-1] & ~(zero[:-2] & zero[2:])].tolist()
-    # Between two times it may turn and reach 0 unseen.
-    side = signs[1:-1]
-    turns = (side * rises[:-1] < 0) & (side * rises[1:] >= 0)
-    reach = np.abs(rises / np.diff(times)) * (times[-1] - times[0]) / _SEARCHED
-    for i in np.flatnonzero(turns & (np.abs(heights[1:-1]) < 2 * (reach[:-1] + reach[1:]))):
-        low, width = times[i], times[i + 2] - times[i]
-        best = minimize_scalar(
-            lambda share, i=i, low=low, width=width: side[i] * at(low + share * width),
-            bounds=(0, 1),
-            method="bounded",
-            options={"xatol": 1e-9},
-        )
-        found.append(low + float(best.x) * width)
-        brackets += [(low, found[-1]), (found[-1], low + width)]
-    close = 1e-16 * (times[-1] - times[0])
-    for low, high in brackets:
-        if np.sign(at(low)) * np.sign(at(high)) < 0:
-            found.append(float(brentq(at, low, high, xtol=close, maxiter=200, disp=False)))
-    return found

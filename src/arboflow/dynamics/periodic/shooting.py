@@ -8,21 +8,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arboflow.dynamics.periodic.monodromy import monodromy
-from arboflow.dynamics.periodic.orbit import Equations, Lost, Orbit
+from arboflow.dynamics.periodic.orbit import Equations, Orbit
 from arboflow.dynamics.periodic.seasons import Seasons
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import TIME
+from arboflow.numerics.arrays import Flags, Indices
+from arboflow.numerics.floquet import monodromy
+from arboflow.numerics.newton import newton
 
 _NEWTON_STEPS = 30
 _LEVEL = 4  # of the mesh for the Jacobian, which steers the search and does not limit its accuracy
 _CLOSE = 1e-9
 
 
-class Found(NamedTuple):
+class PeriodicSolution(NamedTuple):
     start: Array
     path: Array  # by time and state
     multiplier: float  # how much of a disturbance is left a period later
+
+
+class _Shot(NamedTuple):
+    """One period, followed from one guess."""
+
+    start: Array
+    end: Array
+    path: Array
+    peaks: Array  # each state's size, against which its errors are judged
+    miss: Array  # what Newton's method must make 0
+    jacobian: Array  # of `end` with respect to `start`
+    rough_jacobian: Array
 
 
 class Shooting:
@@ -43,35 +57,41 @@ class Shooting:
         self._meshes = seasons.mesh(_LEVEL - 1), seasons.mesh(_LEVEL)
         self._times = np.concatenate([times for times, _ in self._meshes])
 
-    def cycle(self, start: Array, sized: Array) -> Found:
-        """A stable, non-negative cycle with the totals of `sized`."""
-        x, before = start, np.full(len(start), np.inf)
-        for _ in range(_NEWTON_STEPS):
+    def cycle(self, start: Array, sized: Array) -> PeriodicSolution | None:
+        """The stable, non-negative cycle near `start` that has the totals of the state `sized`."""
+        shots: list[_Shot] = []
+
+        def linearise(points: Array, _: Indices) -> tuple[Array, Array]:
+            (x,) = points
             end, path = self.follow(x, self._times)
             peaks = np.abs(path).max(axis=0) + np.abs(x)
             jacobian, rough = self._jacobians(x, end, path, peaks)
             matrix, miss = jacobian - np.eye(len(x)), end - x
             matrix[self._pivots], miss[self._pivots] = self._weights, self._weights @ (x - sized)
-            try:
-                step = np.linalg.solve(matrix, -miss) if miss.any() else miss
-            except np.linalg.LinAlgError:
-                raise Lost from None
-            step[(x == 0) & (peaks == 0) & (miss == 0)] = 0  # rounding must not seed a species
+            shots.append(_Shot(x, end, path, peaks, miss, jacobian, rough))
+            return miss[None], matrix[None]
+
+        def advance(_: Array, steps: Array) -> tuple[Array, Flags]:
+            x, end, path, peaks, miss, *_jacobians = shots[-1]
+            # Rounding must not seed a species that is absent.
+            step = np.where((x == 0) & (peaks == 0) & (miss == 0), 0, steps[0])
             # The path must settle too: a tiny start can decide the whole of the next season.
-            if (
-                np.maximum(np.abs(path - before).max(axis=0), np.abs(step)) <= _CLOSE * peaks
-            ).all():
-                if (np.maximum(np.abs(end - x), -path.min(axis=0)) > _CLOSE * peaks).any():
-                    raise Lost
-                radius, doubt = self._radius(jacobian), self._radius(rough)
-                if not radius < 1 - 1e-9 - abs(radius - doubt):
-                    raise Lost
-                return Found(np.maximum(x + step, 0), path, radius)
+            change = np.abs(path - shots[-2].path).max(axis=0) if len(shots) > 1 else np.inf
+            if (np.maximum(change, np.abs(step)) <= _CLOSE * peaks).all():
+                return np.maximum(x - step, 0)[None], np.array([True])
             # Where the past is forgotten, the end is the better start, however small it is.
-            moved = np.where(x + step < 1e-4 * x, 0, x + step)
-            x, before = np.where(np.abs(moved - end) < 1e-12 * peaks, end.clip(0), moved), path
+            moved = np.where(x - step < 1e-4 * x, 0, x - step)
+            x = np.where(np.abs(moved - end) < 1e-12 * peaks, end.clip(0), moved)
             x[(moved == 0) & (peaks < 1e-30 * np.abs(sized).max())] = 0
-        raise Lost
+            return x[None], np.array([False])
+
+        _, roots = newton(linearise, advance, start[None], _NEWTON_STEPS)
+        x, end, path, peaks, _miss, jacobian, rough = shots[-1]
+        if not len(roots) or (np.maximum(abs(end - x), -path.min(axis=0)) > _CLOSE * peaks).any():
+            return None
+        radius = self._radius(jacobian)
+        is_stable = radius < 1 - 1e-9 - abs(radius - self._radius(rough))
+        return PeriodicSolution(roots[0], path, radius) if is_stable else None
 
     def _jacobians(self, x: Array, end: Array, path: Array, peaks: Array) -> tuple[Array, Array]:
         """Of the state a period later: the best, and a rougher one that shows its error."""
@@ -85,7 +105,7 @@ class Shooting:
         inside = np.where(path > 0, path, 1e-150)
         slopes = self._equations.block.evaluate(inside, {**self._known, TIME: self._times})[2]
         if not np.isfinite(slopes).all():
-            raise Lost
+            return np.nan * slopes[0], np.nan * slopes[0]  # Newton's method then gives up.
         parts = np.split(slopes, [len(self._meshes[0][0])])
         for part, (_, lengths) in zip(parts, self._meshes, strict=True):
             # Lengths that add up to the period keep a constant rate exact.

@@ -12,7 +12,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arboflow.dynamics.equilibria.block import Block, are_stiff
 from arboflow.dynamics.equilibria.disease_free import DiseaseFree, Unsettled
@@ -22,9 +21,8 @@ from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, build, magnitudes, names
 from arboflow.model.conserved import net_terms
 from arboflow.model.study import Scenario
+from arboflow.numerics.arrays import Indices
 
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.intp]
 Columns = dict[str, Any]  # an array of each symbol's values, or one value for all
 
 _FEWEST = 4  # samples for which arrays are quicker
@@ -137,7 +135,7 @@ def _only_stable(block: Block, starts: Array, known: Columns) -> Array:
     """`starts` are by sample, start and unknown."""
     count, each, size = starts.shape
     owners = np.repeat(np.arange(count), each)
-    reached, points = block.newton(starts.reshape(-1, size), _taken(known, block, owners))
+    reached, points = block.roots(starts.reshape(-1, size), _taken(known, block, owners))
     owners = owners[reached]
     spectra = block.spectra(points, _taken(known, block, owners))
     stable = block.growths(spectra) < 0

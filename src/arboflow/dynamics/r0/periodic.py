@@ -14,7 +14,6 @@ from scipy.optimize import brentq
 
 from arboflow.core.errors import listed
 from arboflow.dynamics.periodic.cycle import Cycle, CycleFinder
-from arboflow.dynamics.periodic.monodromy import Romberg, growth
 from arboflow.dynamics.periodic.seasons import (
     Calendar,
     InTime,
@@ -30,6 +29,8 @@ from arboflow.expression.calculus import kinks
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import magnitudes, names, number, substitute, walk
 from arboflow.model.study import Scenario
+from arboflow.numerics.floquet import growth
+from arboflow.numerics.romberg import Romberg
 
 Samples = Callable[[int], tuple[Array, Array]]  # a mesh's entries of F and V, and its steps
 

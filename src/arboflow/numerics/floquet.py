@@ -1,4 +1,8 @@
-"""What a linear system that varies in time does over one period."""
+"""What the linear system x' = A(t)x does over one period (Floquet 1883).
+
+A is held constant over each short step, at its value in the middle. That is the exponential
+midpoint rule, whose error is a series in the square of the step, so `Romberg` can remove it.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +10,17 @@ import math
 
 import numpy as np
 
-from arboflow.expression.compiled import Array
+from arboflow.numerics.arrays import Array
 
-_TERMS = 12  # enough for a matrix whose norm is 1/4
-_COLUMNS = 5
+_TERMS = 12  # of the Taylor series, which is enough for a matrix whose norm is 1/4
 
 
 def monodromy(steps: Array) -> tuple[Array, float]:
-    """The product of exp(step), last step first: a matrix, and the logarithm of its factor.
+    """The matrix that carries x through all the steps, as M and c in M·exp(c).
 
-    A year may hold more growth or decay than a float does. So this rescales as it squares,
-    which SciPy's expm cannot.
+    `steps` holds A times the length of each step, in order of time. Each exponential comes from a
+    Taylor series by scaling and squaring (Moler and Van Loan 2003). A year may hold more growth or
+    decay than a float can, so this rescales as it squares, which SciPy's `expm` does not.
     """
     norm = float(np.abs(steps).sum(axis=2).max())
     squarings = max(0, math.frexp(norm)[1] + 2)
@@ -36,6 +40,7 @@ def monodromy(steps: Array) -> tuple[Array, float]:
 
 
 def _rescaled(matrices: Array) -> tuple[Array, int]:
+    """Each matrix divided by a power of 2 that brings it near 1, and the sum of those powers."""
     powers = np.frexp(np.abs(matrices).sum(axis=(1, 2)))[1]
     return np.ldexp(matrices, -powers[:, None, None]), int(powers.sum())
 
@@ -47,23 +52,3 @@ def growth(steps: Array) -> float:
     matrix, factor = monodromy(steps)
     radius = float(np.abs(np.linalg.eigvals(matrix)).max())
     return math.log(radius) + factor if radius > 1e-290 else math.nan
-
-
-class Romberg:
-    """The limit of values whose error is a series in h², as h is halved."""
-
-    def __init__(self) -> None:
-        self._row: list[Array] = []
-        self.value, self.change = np.array(np.nan), np.array(np.inf)
-
-    def add(self, value: Array | float) -> None:
-        row = [np.asarray(value)]
-        for k, coarser in enumerate(self._row[:_COLUMNS], 1):
-            row.append(row[-1] + (row[-1] - coarser) / (4**k - 1))
-        if len(self._row) > 1:
-            # Meshes that were too coarse spoil the last columns, so the steadiest one is taken.
-            changes = np.abs(np.array(row[: len(self._row)]) - self._row)
-            best = np.expand_dims(changes.argmin(axis=0), 0)
-            self.value = np.take_along_axis(np.array(row[1:] + row[-1:]), best, 0)[0]
-            self.change = changes.min(axis=0)
-        self._row = row
