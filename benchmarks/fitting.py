@@ -26,7 +26,7 @@ from workflow_speed import REPOSITORY, snakemake, write_project
 
 import arboflow
 from arboflow.config.data import Data
-from arboflow.data.series import read_cases
+from arboflow.data.reader import read_cases
 from arboflow.inference.fitter import Fitter, Method
 from arboflow.inference.predictor import Observed
 from arboflow.inference.search import search

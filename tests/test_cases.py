@@ -8,7 +8,7 @@ from support import CASES, needs_cases
 
 from arboflow.config.data import Data
 from arboflow.core.errors import ConfigError
-from arboflow.data.series import read_cases
+from arboflow.data.reader import read_cases
 from arboflow.inference.alignment import aligned
 from arboflow.model.model import Model
 from arboflow.model.study import Study
@@ -201,4 +201,4 @@ def test_a_file_that_mixes_months_and_weeks_is_doubted():
             **options,
         }
     )
-    assert read_cases(data, CASES, None, True).readings[0][1][""].irregular
+    assert read_cases(data, CASES, None, True).readings[0][1][""].uneven_after is not None

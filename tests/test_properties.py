@@ -22,7 +22,7 @@ from arboflow.config.data import Data
 from arboflow.config.scope import Scope
 from arboflow.core.errors import ConfigError
 from arboflow.data.inputs import with_series
-from arboflow.data.series import read_cases
+from arboflow.data.reader import read_cases
 from arboflow.expression.compiled import Compiled
 from arboflow.expression.graph import evaluate
 from arboflow.expression.latex import latex

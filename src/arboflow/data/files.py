@@ -1,4 +1,4 @@
-"""A data file's checksum, and its download."""
+"""Getting a data file: its download, and the checksum that shows when it has changed."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ _TIMEOUT = 60  # seconds without a byte
 
 
 def checksum(data: Data, root: Path, keys: Keys) -> str:
-    """Of the file as it is, or as it will be once downloaded."""
+    """The SHA-256 of the file, or the stated one if it is still to be downloaded.
+
+    `root` is the project's folder, and `keys` say where the study names the file, for errors.
+    """
     path, stated = root / data.path, (data.sha256 or "").lower()
     if not path.exists() and data.url:
         return stated
@@ -61,6 +64,7 @@ def _spelling_hint(path: Path) -> str:
 
 
 def require_unchanged(files: Iterable[Data], planned: Mapping[str, str]) -> None:
+    """Refuse a file whose checksum is not the one it had when the run was `planned`."""
     for data in files:
         if checksum(data, Path(), ("study",)) != planned[data.path]:
             raise ConfigError(f"{data.path} changed during the run", "Run again.")
@@ -81,7 +85,7 @@ def encoded_url(url: str) -> str:
 
 
 def download(url: str, sha256: str, path: Path) -> None:
-    """`path` appears only once all of it has arrived, with the right checksum."""
+    """Fetch `url`. The file appears at `path` only once it is whole, and has this `sha256`."""
     from http.client import HTTPException
 
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -132,7 +136,7 @@ def _opened(url: str) -> Any:
 
 
 def _save(source: BufferedIOBase, path: Path) -> str:
-    """Returns the checksum of what was saved."""
+    """Copy `source` to `path`, and return its checksum."""
     digest, size = hashlib.sha256(), 0
     with path.open("wb") as stream:
         while block := source.read(1 << 20):

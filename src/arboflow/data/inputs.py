@@ -11,12 +11,9 @@ from pathlib import Path
 from arboflow.config.data import InputSeries, files_of_inputs
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError
-from arboflow.data.days import (
-    calendar_of,
-    iso_date,
-    model_time,
-)
-from arboflow.data.series import Cases, Series, read_cases
+from arboflow.data.days import calendar_of, iso_date, model_time
+from arboflow.data.reader import Cases, read_cases
+from arboflow.data.series import Series
 from arboflow.model.series import PiecewiseLinear
 from arboflow.model.study import Study
 

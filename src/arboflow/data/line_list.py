@@ -1,4 +1,4 @@
-"""Counting the cases of a line list by day, week or month."""
+"""Counting the cases of a line list, which has a row for each case, by day, week or month."""
 
 from __future__ import annotations
 
@@ -11,11 +11,7 @@ from itertools import pairwise
 from arboflow.config.data import Data
 from arboflow.config.dates import Calendar
 from arboflow.core import limits
-from arboflow.data.days import (
-    DAYS_PER_MONTH,
-    origin_day,
-    time_label,
-)
+from arboflow.data.days import DAYS_PER_MONTH, origin_day, time_label
 from arboflow.data.periods import Periods, end_of
 from arboflow.data.table import Table
 
@@ -32,8 +28,14 @@ def count_cases(
 ) -> tuple[Periods, list[float]]:
     """The periods from the first case to the last, and the number of cases in each.
 
-    `cases` has each one's time and line. `selection` is `from` and `to`: a period that either
-    cuts is shortened to the days that were counted, and so is one that time.origin cuts.
+    Args:
+        table: The file, which takes the warnings.
+        data: The user's options: `per` and `weeks`.
+        cases: Each case's time and line.
+        unit: What those times name. See `times.Reading`.
+        selection: The times of `from` and `to`. A period that either cuts is shortened to the days
+            that were counted, and so is one that time.origin cuts.
+        calendar: The study's origin and unit of time.
     """
     cases, dated = sorted(cases), unit != "plain"
     per = _counting_period(table, data, unit)
@@ -49,11 +51,10 @@ def count_cases(
         while edges[-1] <= last:
             edges.append(end_of(edges[-1], per))
     else:
-        edges = _model_time_edges(
-            first, last, _DAYS_IN[per] / calendar.days_per_unit, calendar.start
-        )
-    places = [bisect_left(times, edge) for edge in edges]
-    counts = [float(b - a) for a, b in pairwise(places)]
+        length = _DAYS_IN[per] / calendar.days_per_unit
+        edges = _model_time_edges(first, last, length, calendar.start)
+    positions = [bisect_left(times, edge) for edge in edges]
+    counts = [float(b - a) for a, b in pairwise(positions)]
     if unit == "day":
         edges[0], edges[-1] = max(edges[0], selection[0]), min(edges[-1], selection[1] + 1)
         if calendar.origin and edges[0] < origin_day(calendar) <= first:

@@ -23,7 +23,7 @@ def warn_of_near_misses(table: Table, data: Data, by: str | None) -> None:
         _warn_of_blank_names(table, column, name, wanted[column], data)
         for value in values:
             for other in rows:
-                if other not in wanted[column] and _is_slip(other, key(value), rows, data):
+                if other not in wanted[column] and _is_typo(other, key(value), rows, data):
                     table.warn(
                         f"'{_spelling(rows[other], column)}' in '{name}' is close to '{value}', "
                         f"but 'where' leaves it out ({_lines(rows[other])}). "
@@ -33,7 +33,7 @@ def warn_of_near_misses(table: Table, data: Data, by: str | None) -> None:
         names = sorted(groups, key=lambda name: -len(groups[name]))
         for i, usual in enumerate(names):
             for other in names[i + 1 :]:
-                if _is_slip(other, usual, groups, data):
+                if _is_typo(other, usual, groups, data):
                     table.warn(
                         f"'{_spelling(groups[other], -1)}' in '{by}' is close to "
                         f"'{_spelling(groups[usual], -1)}', but is a group of its own "
@@ -51,14 +51,14 @@ def _rows_by_name(table: Table, column: int, wanted: Sequence[set[str]]) -> dict
     return rows
 
 
-def _is_slip(other: str, name: str, rows: dict[str, list[Record]], data: Data) -> bool:
+def _is_typo(other: str, name: str, rows: dict[str, list[Record]], data: Data) -> bool:
     """Whether `other` is probably `name`, mistyped."""
     bare_other, bare_name = _letters_and_digits(other), _letters_and_digits(name)
     if not bare_name or _numbers(other) != _numbers(name):
         return False
     if bare_other == bare_name:
         return True
-    # Zambia is no slip for Gambia. A slip is rare, and stands where a row of the name is absent.
+    # Zambia is no typo for Gambia. A typo is rare, and stands where a row of the name is absent.
     own, others = rows.get(name, []), rows[other]
     if 2 * len(others) > len(own):
         return False

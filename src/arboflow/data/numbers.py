@@ -9,24 +9,7 @@ from functools import lru_cache
 
 from arboflow.data.cells import Cell, key
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "nd",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "..",
-    "...",
-    "#n/a",
-}
+_MISSING = {"", *"na n/a n.a. #n/a nan null none nd - -- – — . .. ...".split()}
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WHOLE = r"(?:\d+|[1-9]\d{0,2}(?:T\d{2,3})*T\d{3})"  # T is the thousands mark, and D the decimal
@@ -69,7 +52,10 @@ def is_ambiguous(cell: Cell) -> bool:
 
 @lru_cache(maxsize=1 << 16)
 def number(cell: Cell, decimal: str | None) -> float | None:
-    """None if it is not one. Without a `decimal` mark, one before three digits marks thousands."""
+    """The cell as a number, or None if it is not one.
+
+    Without a `decimal` mark, a point or comma before three digits is taken to mark thousands.
+    """
     if isinstance(cell, float):
         return cell
     text = _bare(cell)

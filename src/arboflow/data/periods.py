@@ -18,9 +18,7 @@ from pandas.tseries.offsets import DateOffset
 
 from arboflow.config.data import Data
 from arboflow.config.dates import Calendar
-from arboflow.data.days import (
-    DAYS_PER_MONTH,
-)
+from arboflow.data.days import DAYS_PER_MONTH
 
 _MONTHS_IN = {"month": 1, "year": 12}
 _ROUNDING = 0.02  # of a spacing: times such as 0.333 and 0.667 are evenly spaced
@@ -36,7 +34,10 @@ class Periods:
 def reporting_periods(
     stamps: Sequence[float], unit: str, data: Data, calendar: Calendar
 ) -> Periods:
-    """The period of each of these times, which are distinct and in order."""
+    """The period of each row: as long as `data.period` says, or else the rows' usual spacing.
+
+    `stamps` are the rows' times, distinct and in order, and `unit` is what they name.
+    """
     # A week, a month or a year names its whole period, so `stamp` cannot move it.
     backwards = data.stamp == "end" and unit not in ("week", *_MONTHS_IN)
     edges = [stamp + 1 for stamp in stamps] if backwards and unit == "day" else list(stamps)
@@ -83,14 +84,13 @@ def _moved_by_months(edges: Sequence[float], months: int) -> list[float]:
 
 
 def _at_length(edges: Sequence[float], length: float, unit: str, calendar: Calendar) -> list[float]:
+    """The other end of each period. A length in months or years follows the calendar."""
     if unit == "plain":
         return [edge + length for edge in edges]
     days = length * calendar.days_per_unit
     months = round(days / DAYS_PER_MONTH)
-    is_months = calendar.days_per_unit > 28 and math.isclose(
-        days, months * DAYS_PER_MONTH, rel_tol=1e-3
-    )
-    if is_months and abs(months) <= 1200 and unit != "decimal year":
+    is_months = math.isclose(days, months * DAYS_PER_MONTH, rel_tol=1e-3) and abs(months) <= 1200
+    if is_months and calendar.days_per_unit > 28 and unit != "decimal year":
         return _moved_by_months(edges, months)
     return [edge + days for edge in edges]
 
@@ -108,7 +108,7 @@ def _at_usual_spacing(
     others = [edge + direction * usual for edge in edges]
     if unit in ("plain", "decimal year"):
         for i, gap in enumerate(gaps):
-            if abs(gap - usual) <= _ROUNDING * usual:  # the period ends where the next one starts
+            if abs(gap - usual) <= _ROUNDING * usual:  # It ends where the next period starts.
                 row, neighbour = (i, i + 1) if direction > 0 else (i + 1, i)
                 others[row] = edges[neighbour]
         return others, _first_uneven(gaps, usual, _ROUNDING)

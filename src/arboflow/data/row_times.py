@@ -10,11 +10,11 @@ from contextlib import suppress
 from arboflow.config.data import Data
 from arboflow.config.dates import Calendar
 from arboflow.core.errors import ConfigError
-from arboflow.data import numbers, times
-from arboflow.data.cells import UncomputedFormula, is_blank, key
+from arboflow.data import numbers, times, weeks
+from arboflow.data.cells import is_blank, key
 from arboflow.data.periods import end_of
 from arboflow.data.selection import Row
-from arboflow.data.table import Table, on_lines
+from arboflow.data.table import NOT_DATA, Table, on_lines
 from arboflow.data.values import ValueReader
 
 _NOT_A_TIME = re.compile(r"total|^sum\b|^soma|^all\b|^em branco|ignorad|^unknown|^mean|^average|^#")
@@ -22,7 +22,15 @@ _TOTAL_OR_TAG = re.compile(r"total|^sum\b|^soma|^#(?!n/a)")
 
 
 class TimeReader:
-    """`rows` are all those of the file, since the unselected ones help to show its format."""
+    """Finds the readings of the times that fit a table, and sets aside the rows that have no time.
+
+    Args:
+        table: The file, which takes the warnings and the skipped lines.
+        data: The user's options.
+        rows: All the file's rows, since the unselected ones help to show its format.
+        values: Tells whether a row without a time has a value that would be lost.
+        calendar: The study's origin and unit of time.
+    """
 
     def __init__(
         self, table: Table, data: Data, rows: list[Row], values: ValueReader, calendar: Calendar
@@ -73,14 +81,14 @@ class TimeReader:
         """By line, when each row's period ends, according to the column `end`."""
         candidates = self._end_readings(rows)
         candidates = [r for r in candidates if r.name == reading.name] or candidates
-        found, mistakes = [], []
+        found, errors = [], []
         for candidate in candidates:
             try:
                 found.append({row.line: self._period_end(row, reading, candidate) for row in rows})
             except ConfigError as error:
-                mistakes.append(error)
+                errors.append(error)
         if not found:
-            raise mistakes[0]
+            raise errors[0]
         if any(ends != found[0] for ends in found):
             cause = f"the day and the month in '{self._data.end}' may be in either order"
             raise self._table.error(rows[0].line, cause, "Write that column as YYYY-MM-DD.")
@@ -88,13 +96,11 @@ class TimeReader:
 
     def _period_end(self, row: Row, reading: times.Reading, of_ends: times.Reading) -> float:
         label, column = key(row.record.end), self._data.end
-        if isinstance(row.record.end, UncomputedFormula):
-            raise self._table.uncomputed(row.line, row.record.end)
+        self._table.refuse_formulas(row.line, row.record.end)
         if label not in of_ends.days or (of_ends.unit == "plain") != (reading.unit == "plain"):
             cause = f"'{label}' in '{column}' is not a time" if label else f"'{column}' is empty"
-            raise self._table.error(
-                row.line, cause, "Give the row's last day, written like its first."
-            )
+            fix = "Give the row's last day, written like its first."
+            raise self._table.error(row.line, cause, fix)
         end = end_of(of_ends.days[label], of_ends.unit)
         if end <= reading.days[row.label]:
             cause = f"this row starts at {row.label}, but ends at {label}"
@@ -104,10 +110,10 @@ class TimeReader:
     def _end_readings(self, rows: Sequence[Row]) -> list[times.Reading]:
         labels = list(dict.fromkeys(key(row.record.end) for row in rows))
         data, header = self._data, key(self._data.end or "")
-        if any(map(times.week_of, labels)):
-            return times.week_readings(labels, data)
+        if any(map(weeks.week_of, labels)):
+            return weeks.week_readings(labels, data)
         readings = times.other_readings(labels, data, header, self._calendar)
-        if not readings:  # date_format is that of the column `time` only
+        if not readings:  # date_format may describe only the column `time`.
             unformatted = data.model_copy(update={"date_format": None})
             readings = times.other_readings(labels, unformatted, header, self._calendar)
         most = max(len(reading.days) for reading in readings)
@@ -118,7 +124,7 @@ class TimeReader:
         return self._table.header_line if self._data.layout == "wide" else row.line
 
     def _best_readings(self, rows: list[Row], layouts: Sequence[str]) -> list[times.Reading]:
-        """Those that read most of the selection, and then most of the file."""
+        """The readings that read most of the selected rows, and then most of the file."""
         data = self._data
         short_numbers = sum(bool(re.fullmatch(r"\d\d?", row.label)) for row in rows)
         if (data.year or data.weeks) and 2 * short_numbers > len(rows):
@@ -131,24 +137,21 @@ class TimeReader:
         distinct = dict.fromkeys(row.label for row in self._rows)
         labels = [label for label in distinct if re.search(r"\d", label) and len(label) < 40]
         named_weeks = ""
-        if not layouts and times.is_weekly(labels, data, self._header):
+        if not layouts and weeks.is_weekly(labels, data, self._header):
             column = data.time[-1] if data.time else ""
-            named_weeks = times.calendar_named(labels, column, self._table.titles)
-            self._bounds = self._mend_weeks(rows, self._bounds)
+            named_weeks = weeks.calendar_named(labels, column, self._table.titles)
+            self._bounds = self._assign_years(self._bounds)
             distinct = dict.fromkeys(row.label for row in self._rows)
-            readings = times.week_readings([*distinct, *self._bounds], data)
+            readings = weeks.week_readings([*distinct, *self._bounds], data)
         else:
             readings = times.other_readings(labels, data, self._header, self._calendar, layouts)
             readings = readings or [times.Reading("dates", {})]
         padding = self._padding(readings) if readings[0].unit == "week" else set()
         own, others = {row.label for row in rows} - padding, distinct.keys() - padding
+        named = f"weeks: {named_weeks}"
         scores = [
-            (
-                len(own & reading.days.keys()),
-                len(others & reading.days.keys()),
-                reading.option == f"weeks: {named_weeks}",
-            )
-            for reading in readings
+            (len(own & r.days.keys()), len(others & r.days.keys()), r.option == named)
+            for r in readings
         ]
         return [r for r, score in zip(readings, scores, strict=True) if score == max(scores)]
 
@@ -166,8 +169,11 @@ class TimeReader:
         }
         return {row.label for row in rows} - reported
 
-    def _mend_weeks(self, rows: list[Row], bounds: list[str]) -> list[str]:
-        """Give every week its true year. Without one in the file, a title may hold it."""
+    def _assign_years(self, bounds: list[str]) -> list[str]:
+        """Give every week its true year, and return `bounds` with theirs.
+
+        If neither the rows nor the study give a year, a title may hold it.
+        """
         titled = {
             year
             for title in self._table.titles
@@ -179,24 +185,21 @@ class TimeReader:
             groups.setdefault((row.group, row.selected), []).append(row)
         given: dict[int, str] = {}  # the label that each week without a year was given
         for members in groups.values():
-            weeks = [times.week_of(row.label, bare=True) for row in members]
-            for row, old, new in zip(
-                members, weeks, times.with_true_years(weeks, year), strict=True
-            ):
+            written = [weeks.week_of(row.label, bare=True) for row in members]
+            corrected = weeks.with_true_years(written, year)
+            for row, old, new in zip(members, written, corrected, strict=True):
                 if new and new[0] is None and row.selected:
-                    raise self._table.error(
-                        row.line, f"the week '{row.label}' has no year", "Give it with 'year'."
-                    )
+                    cause = f"the week '{row.label}' has no year"
+                    raise self._table.error(row.line, cause, "Give it with 'year'.")
                 if old and new and new != old:
                     row.label = f"{new[0]}-w{new[1]:02}"
                     if row.selected and old[0]:
-                        self._table.conventions.append(
-                            f"line {row.line} taken as {row.label.upper()}"
-                        )
+                        taken = f"line {row.line} taken as {row.label.upper()}"
+                        self._table.conventions.append(taken)
                     elif row.selected:
                         given[new[1]] = row.label
         yearless = {
-            bound: pair[1] for bound in bounds if (pair := times.week_of(bound)) and not pair[0]
+            bound: pair[1] for bound in bounds if (pair := weeks.week_of(bound)) and not pair[0]
         }
         return [
             given.get(yearless[b], f"{year}-w{yearless[b]:02}") if b in yearless else b
@@ -204,7 +207,7 @@ class TimeReader:
         ]
 
     def _data_rows(self, rows: list[Row], reading: times.Reading) -> list[Row]:
-        """Without tags, units, repeated headers, totals and footnotes."""
+        """The rows without tags, units, repeated headers, totals and footnotes."""
         if self._data.is_line_list:
             return self._dated_cases(rows, reading)
         kept, table = [], self._table
@@ -215,7 +218,7 @@ class TimeReader:
             if row.label in reading.days and not is_total:
                 kept.append(row)
             elif self._is_header(row) or row.record.is_total or _NOT_A_TIME.search(row.label):
-                table.skip(row.line, "tags, totals and repeated headers")
+                table.skip(row.line, NOT_DATA)
             elif self._is_prose(row) or (not row.label and row is rows[-1]):
                 table.skip(row.line, "rows with no time")
             elif self._is_spare_week(row, reading):
@@ -238,7 +241,7 @@ class TimeReader:
                 or _TOTAL_OR_TAG.search(row.label)
                 or (row.record.is_total and not re.search(r"\d\D+\d", row.label))
             ):
-                self._table.skip(row.line, "tags, totals and repeated headers")
+                self._table.skip(row.line, NOT_DATA)
             elif row.record.is_note and (len(row.label) > 30 or ": " in row.label):
                 self._table.skip(row.line, "rows with no time")
             elif is_code:
@@ -256,7 +259,7 @@ class TimeReader:
         return bool(row.label) and row.label == " ".join(map(key, self._data.time))
 
     def _is_prose(self, row: Row) -> bool:
-        """Of a row with no readable time: whether it has no value to lose either."""
+        """Whether a row with no readable time has no value to lose either."""
         if self._values.is_missing(row.value):
             return True
         if numbers.is_number(row.value):
@@ -275,9 +278,9 @@ class TimeReader:
     def _week_52_before(self, label: str, reading: times.Reading) -> float | None:
         if reading.unit != "week" or not _is_week_53(label):
             return None
-        year, _ = times.week_of(label, bare=True) or (None, 0)
+        year, _ = weeks.week_of(label, bare=True) or (None, 0)
         before = f"{year}-w52"
-        same = next(r for r in times.week_readings([before], self._data) if r.name == reading.name)
+        same = next(r for r in weeks.week_readings([before], self._data) if r.name == reading.name)
         return same.days.get(before)
 
     def _not_a_time(self, row: Row, rows: list[Row], reading: times.Reading) -> ConfigError:
@@ -294,7 +297,7 @@ def _as_week(label: str) -> str:
 
 
 def _is_week_53(label: str) -> bool:
-    week = times.week_of(label, bare=True) if "53" in label else None
+    week = weeks.week_of(label, bare=True) if "53" in label else None
     return week is not None and week[1] == 53
 
 

@@ -11,7 +11,7 @@ from itertools import filterfalse, pairwise
 from arboflow.config.data import Data
 from arboflow.core.errors import suggest
 from arboflow.data import times
-from arboflow.data.cells import Cell, UncomputedFormula, is_blank, key
+from arboflow.data.cells import Cell, is_blank, key
 from arboflow.data.near_misses import warn_of_near_misses
 from arboflow.data.numbers import is_number
 from arboflow.data.table import Record, Table, on_lines
@@ -19,7 +19,15 @@ from arboflow.data.table import Record, Table, on_lines
 
 @dataclass(slots=True)
 class Row:
-    """One value, with the text of its time."""
+    """One value, with the text of its time. A record of a wide table gives one for each time.
+
+    Attributes:
+        record: The file's row.
+        label: Its time as one text, even if that is spread over several columns.
+        value: The cell of its value.
+        group: Its value of `by`, in the first spelling that the file uses, or "".
+        selected: Whether it passes `where`.
+    """
 
     record: Record
     label: str
@@ -35,9 +43,8 @@ class Row:
 def labelled_rows(table: Table, data: Data, by: str | None) -> tuple[list[Row], list[str]]:
     """The rows, and the date formats to try if the columns of `time` have settled those."""
     for record in table.rows:
-        for cell in (*record.time, *record.filters):
-            if isinstance(cell, UncomputedFormula) and not record.is_total:
-                raise table.uncomputed(record.line, cell)
+        if table.is_workbook and not record.is_total:
+            table.refuse_formulas(record.line, *record.time, *record.filters)
     unnamed = {record.line for record in table.rows if any(map(is_blank, record.filters))}
     _fill_merged_cells(table, data)
     second_unit = _second_unit(table, data)
@@ -69,6 +76,7 @@ def labelled_rows(table: Table, data: Data, by: str | None) -> tuple[list[Row], 
 
 
 def _require_values(table: Table, data: Data) -> None:
+    """Refuse a value in `where` that no row has."""
     for i, (name, values) in enumerate(data.where.items()):
         cells = dict.fromkeys(record.filters[i] for record in table.rows)
         present = {key(cell): str(cell).strip() for cell in cells}
@@ -80,7 +88,7 @@ def _require_values(table: Table, data: Data) -> None:
 
 def _fill_merged_cells(table: Table, data: Data) -> None:
     """Merged cells give a year, a month or a place on its first row only."""
-    if data.is_line_list:  # there, an empty cell is something that is not known of the case
+    if data.is_line_list:  # There, an empty cell is something that is not known of the case.
         return
     if data.layout == "wide":
         records = [record for record in table.rows if not record.is_note]
@@ -129,11 +137,12 @@ def _has_time(cell: Cell) -> bool:
 
 
 def _fill_down(rows: Sequence[list[Cell]], column: int, may_repeat: bool) -> bool:
+    """Fill a column's blanks from above if they look like merged cells, and say if they did."""
     seen = Counter(str(cells[column]).strip() for cells in rows)
     blanks = seen.pop("", 0)
     if may_repeat:
         is_merged = blanks > len(seen) > 0
-    else:  # a list of countries, a few of them with provinces, starts with no province
+    else:  # A list of countries, a few of them with provinces, starts with no province.
         is_merged = (
             blanks >= len(seen) > 0 and max(seen.values()) == 1 and not is_blank(rows[0][column])
         )

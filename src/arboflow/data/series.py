@@ -1,57 +1,36 @@
-"""From a table's rows to a series for each group."""
+"""One series of observations, as it was read from a file."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from pathlib import Path
-from typing import NamedTuple
 
-from arboflow.config.data import Data
-from arboflow.config.dates import Calendar
-from arboflow.core.errors import ConfigError, listed
-from arboflow.data import doubts, years
-from arboflow.data.cells import words
-from arboflow.data.days import (
-    origin_day,
-    time_label,
-)
-from arboflow.data.line_list import count_cases
-from arboflow.data.numbers import number
-from arboflow.data.periods import is_month_end, reporting_periods
-from arboflow.data.row_times import TimeReader
-from arboflow.data.selection import Row, labelled_rows
-from arboflow.data.table import Table, on_lines, read_long
-from arboflow.data.times import Reading, look_like_serial_dates, unit_named
-from arboflow.data.values import ValueReader
-from arboflow.data.wide import read_wide
-
-_NAMES_AN_END = re.compile(
-    r"\b((week|wk|month|period|date)?end(ing|ed|s)?(date)?|w e|we|as (of|at|on)|asof|through|thru"
-    r"|until|till|up to|to date|date to|last day|fin|fim|final|t[ée]rmino|hasta|at[ée]|bis)\b|^to$"
-)
+from arboflow.data.days import time_label
 
 
 @dataclass
 class Series:
-    """Rows in order of time. Times are ordinals of days, unless they are plain model times."""
+    """Rows in order of time. Times are ordinals of days, unless they are plain model times.
 
-    stamps: list[float]  # each row's time, as the file gives it
-    times: list[float]  # when each row's period starts
-    ends: list[float]  # when it ends; either is NaN where the file does not show it
+    Attributes:
+        stamps: Each row's time, as the file gives it.
+        times: When each row's period starts, or NaN if the file does not show it.
+        ends: When each row's period ends, or NaN likewise.
+        values: Each row's value.
+        unit: What the file's times name. See `times.Reading`.
+        uneven_after: The first time after which the rows depart from their usual spacing.
+    """
+
+    stamps: list[float]
+    times: list[float]
+    ends: list[float]
     values: list[float]
-    unit: str  # what the file's times name: see `Reading`
-    uneven_after: float | None = None  # the first time whose gap does not fit the usual spacing
+    unit: str
+    uneven_after: float | None = None
 
     @property
     def dated(self) -> bool:
         return self.unit != "plain"
-
-    @property
-    def irregular(self) -> bool:
-        return self.uneven_after is not None
 
     def label(self, time: float) -> str:
         return time_label(time, self.dated)
@@ -60,288 +39,3 @@ class Series:
         columns = (self.stamps, self.times, self.ends, self.values)
         stamps, times, ends, values = ([column[i] for i in rows] for column in columns)
         return Series(stamps, times, ends, values, self.unit, self.uneven_after)
-
-
-@dataclass
-class Cases:
-    """The groups under each reading of the times that the file allows; usually there is one."""
-
-    readings: list[tuple[Reading, dict[str, Series | ConfigError]]]
-    log: list[str]
-    table: Table
-    data: Data
-
-    def ambiguity(self, other: Reading) -> ConfigError:
-        """The mistake for a second reading that gives another result than the first."""
-        usual = self.readings[0][0]
-        line = self.table.header_line if self.table.wide_times else self.table.rows[0].line
-        cause = f"the times may be {usual.name} or {other.name}, which differ"
-        return self.table.error(line, cause, f"Set {usual.option} or {other.option}.")
-
-
-def read_cases(
-    data: Data,
-    root: Path,
-    by: str | None,
-    whole: bool,
-    measured: bool = False,
-    *,
-    calendar: Calendar | None = None,
-    cumulative: bool = False,
-) -> Cases:
-    """Read a file. With `by`, a group's own faults are its result.
-
-    `whole` says that the values are counts, and `measured` that they are not, as with weather.
-    What a user should know of the file is left in `table.warnings`.
-    """
-    table = read_wide(data, root, by) if data.layout == "wide" else read_long(data, root, by)
-    reader = _Reader(table, data, by, whole, measured, calendar or Calendar())
-    if cumulative:
-        reader.warn_of_earlier_totals()
-    readings = [(reading, reader.groups(rows, reading)) for reading, rows in reader.readings]
-    reading, groups = readings[0]
-    found = [series for series in groups.values() if isinstance(series, Series)]
-    _warn_of_doubtful_stamps(table, data, found, cumulative)
-    _warn_of_doubtful_dates(table, data, reading, found, calendar or Calendar())
-    marks = [f"the decimal mark '{mark}'" for mark in reader.values.decimal_marks]
-    log = [f"{table.name}: read with {', '.join([*table.conventions, reading.name, *marks])}"]
-    for reason, lines in table.skipped.items():
-        numbers = listed(map(str, dict.fromkeys(lines)))
-        log.append(f"{table.name}: skipped {reason}, on lines {numbers}")
-    return Cases(readings, log, table, data)
-
-
-class _Observation(NamedTuple):
-    stamp: float
-    start: float
-    end: float
-    value: float | None
-    row: Row
-
-
-class _Reader:
-    def __init__(
-        self,
-        table: Table,
-        data: Data,
-        by: str | None,
-        whole: bool,
-        measured: bool,
-        calendar: Calendar,
-    ) -> None:
-        self._table, self._data, self._calendar = table, data, calendar
-        self._incomplete_sums: list[int] = []  # the lines of their missing parts
-        rows, layouts = labelled_rows(table, data, by)
-        self.values = ValueReader(table, data, whole, measured)
-        self._times = TimeReader(table, data, rows, self.values, calendar)
-        self.readings = self._times.readings(layouts)
-        self.values.find_decimal_marks(self.readings[0][1])
-        if by and (lines := [row.line for row in self.readings[0][1] if not row.group]):
-            table.warn(
-                f"'{by}' is empty on {on_lines(lines)}, which makes a group with no name. "
-                "Fill it in, or list the groups in 'where'."
-            )
-
-    def groups(self, rows: list[Row], reading: Reading) -> dict[str, Series | ConfigError]:
-        if not rows:
-            fix = "Check 'time', or give the layout of the times with date_format."
-            raise self._table.error(self._table.header_line, "no row has a readable time", fix)
-        first, last = self._times.limits(reading)
-        groups: dict[str, list[Row]] = {}
-        for row in rows:
-            groups.setdefault(row.group, []).append(row)
-        found: dict[str, Series | ConfigError] = {}
-        for name, members in sorted(groups.items()):
-            chosen = [row for row in members if first <= reading.days[row.label] <= last]
-            if not chosen:
-                continue
-            try:
-                self._refuse_spills(chosen)
-                if self._data.is_line_list:
-                    found[name] = self._counted(members, reading, (first, last))
-                else:
-                    found[name] = self._series(chosen, members, reading)
-            except ConfigError as error:
-                found[name] = error
-        if self._incomplete_sums:
-            self._table.warn(
-                f"a sum with a part missing is left out ({on_lines(self._incomplete_sums)}). "
-                "If an empty cell means no cases, write 0 in it, or set zero: ''."
-            )
-        if not found:
-            labels = sorted((row.label for row in rows), key=lambda label: reading.days[label])
-            fix = f"Check 'from' and 'to'. The rows run from {labels[0]} to {labels[-1]}."
-            raise self._table.error(None, "the selection is empty", fix)
-        return found
-
-    def warn_of_earlier_totals(self) -> None:
-        """`from` leaves out rows, but their cases stay in the running totals after them."""
-        reading, rows = self.readings[0]
-        if not self._data.first or reading.unit == "plain":
-            return
-        first, _ = self._times.limits(reading)
-        if self._calendar.origin:
-            first = min(first, origin_day(self._calendar))
-        earlier = [row for row in rows if reading.days[row.label] < first]
-        if lines := [row.line for row in earlier if (number(row.value, None) or 0) > 0]:
-            self._table.warn(
-                f"the totals still hold the cases that 'from' leaves out ({on_lines(lines)}), but "
-                "the model's total starts at 0 after them. Set time.origin to when counting began."
-            )
-
-    def _refuse_spills(self, rows: list[Row]) -> None:
-        for row in rows:
-            if row.record.spills:
-                cause = "this row has more cells than the header"
-                fix = "Put quotes around a number or a text that holds the separator."
-                raise self._table.error(row.line, cause, fix)
-
-    def _counted(self, rows: list[Row], reading: Reading, limits: tuple[float, float]) -> Series:
-        cases = [(reading.days[row.label], row.line) for row in rows]
-        periods, counts = count_cases(
-            self._table, self._data, cases, reading.unit, limits, self._calendar
-        )
-        return Series(periods.starts, periods.starts, periods.ends, counts, reading.unit)
-
-    def _series(self, rows: list[Row], whole_group: list[Row], reading: Reading) -> Series:
-        """`rows` are those of the group that lie between `from` and `to`."""
-        data, uneven_after = self._data, None
-        stamps = [reading.days[row.label] for row in rows]
-        values = self.values.read(rows)
-        if data.end:
-            valued = [row for row, value in zip(rows, values, strict=True) if value is not None]
-            ends = self._times.period_ends(valued, reading) if valued else {}
-            spans = [(t, ends.get(row.line, t)) for row, t in zip(rows, stamps, strict=True)]
-        else:
-            # A row after `to` still shows when the last selected period ends.
-            known = whole_group if data.period == "until_next" else rows
-            distinct = sorted({reading.days[row.label] for row in known})
-            periods = reporting_periods(distinct, reading.unit, data, self._calendar)
-            span_at = dict(
-                zip(distinct, zip(periods.starts, periods.ends, strict=True), strict=True)
-            )
-            spans, uneven_after = [span_at[stamp] for stamp in stamps], periods.uneven_after
-        at_time: dict[float, list[_Observation]] = {}
-        for stamp, (start, end), value, row in zip(stamps, spans, values, rows, strict=True):
-            at_time.setdefault(stamp, []).append(_Observation(stamp, start, end, value, row))
-        if data.combine == "sum":
-            sums = [[(one.row, one.value) for one in parts] for parts in at_time.values()]
-            doubts.warn_of_doubtful_sums(self._table, sums)
-        if reading.unit == "plain":
-            doubts.warn_of_doubtful_model_times(self._table, stamps, self._calendar)
-        else:
-            doubts.warn_of_seasons_in_one_year(self._table, stamps)
-        kept = [one for stamp in sorted(at_time) for one in self._combined(at_time[stamp])]
-        if not kept:
-            cause = "every selected value is missing"
-            raise self._table.error(rows[0].line, cause, "Check 'value'.")
-        if data.end or data.period:
-            self._warn_of_overlaps(kept)
-        return Series(
-            [one.stamp for one in kept],
-            [one.start for one in kept],
-            [one.end for one in kept],
-            [one.value or 0.0 for one in kept],
-            reading.unit,
-            uneven_after,
-        )
-
-    def _combined(self, same_time: list[_Observation]) -> list[_Observation]:
-        """What the rows at one time give, without those that have no value."""
-        combine, first = self._data.combine, same_time[0]
-        present = [one for one in same_time if one.value is not None]
-        if len(same_time) > 1 and not combine:
-            second = same_time[1].row
-            cause = f"the time {second.label} is also on line {first.row.line}"
-            if second.line == first.row.line:
-                cause = f"two columns have the time {second.label}"
-            fix = "Narrow 'where', or say what to do with them: combine: sum, mean or keep."
-            raise self._table.error(second.line, cause, fix)
-        if combine == "keep" or len(same_time) == 1 or not present:
-            return present
-        for one in present:
-            if self._data.end and one.end != present[0].end:
-                cause = f"this row starts with line {present[0].row.line}, but ends at another time"
-                raise self._table.error(
-                    one.row.line, cause, "Narrow 'where', or use combine: keep."
-                )
-        total = sum(one.value or 0.0 for one in present)
-        if combine == "mean":
-            return [present[0]._replace(value=total / len(present))]
-        if len(present) < len(same_time):  # the sum of the others would be too low
-            self._incomplete_sums += [one.row.line for one in same_time if one.value is None]
-            return []
-        return [first._replace(value=total)]
-
-    def _warn_of_overlaps(self, observations: Sequence[_Observation]) -> None:
-        for one, after in pairwise(observations):
-            is_replicate = (one.start, one.end) == (after.start, after.end)
-            if one.end - after.start > 0.02 * (one.end - one.start) and not is_replicate:
-                advice = "Check 'period', which is in the model's unit of time."
-                if self._data.end:
-                    advice = "'end' must be a row's own last day, and 'where' must keep one series."
-                self._table.warn(
-                    f"the periods of {one.row.label} (line {one.row.line}) and {after.row.label} "
-                    f"(line {after.row.line}) overlap. {advice}"
-                )
-                return
-
-
-def _warn_of_doubtful_stamps(
-    table: Table, data: Data, found: Sequence[Series], cumulative: bool
-) -> None:
-    """Warn where the times may be the ends of their periods, and that would change the result."""
-    if data.stamp or data.end or data.is_line_list:
-        return
-    open_to_doubt = [
-        series
-        for series in found
-        if series.unit in ("plain", "decimal year")
-        or (series.unit == "day" and series.ends[0] - series.times[0] != 1)
-    ]
-    if not open_to_doubt:
-        return
-    named = [name for name in table.time_names if _NAMES_AN_END.search(words(name))]
-    first = open_to_doubt[0]
-    if named:
-        reason = f"the name '{named[0]}' suggests that a row's time is the end of its period"
-    elif cumulative:
-        reason = "a cumulative total is often dated by the end of its period"
-    elif first.unit == "day" and len(first.stamps) > 2 and all(map(is_month_end, first.stamps)):
-        reason = "every date is the last day of a month"
-    else:
-        return
-    table.warn(
-        f"{reason}, but each time is taken as the start of one. "
-        "Set stamp: end, or confirm this with stamp: start."
-    )
-
-
-def _warn_of_doubtful_dates(
-    table: Table, data: Data, reading: Reading, found: Sequence[Series], calendar: Calendar
-) -> None:
-    if not found:
-        return
-    stamps = found[0].stamps
-    is_far_from_start = stamps[0] - calendar.start > 1000
-    may_be_years = years.look_like_years(stamps) and "day" not in map(unit_named, data.time)
-    if reading.unit == "plain" and may_be_years and is_far_from_start:
-        table.warn(
-            f"the times from {stamps[0]:g} to {stamps[-1]:g} are taken as model times. "
-            "If they are calendar years, name the column 'year'."
-        )
-    is_named_as_time = any(words(name) in ("t", "time") for name in data.time)
-    if (
-        reading.unit == "plain"
-        and look_like_serial_dates(stamps, calendar)
-        and not is_named_as_time
-    ):
-        table.warn(
-            f"the times from {stamps[0]:g} to {stamps[-1]:g} are taken as model times. If they "
-            "are a spreadsheet's dates, name the column 'date'. If not, name it 'time'."
-        )
-    if "%y" in reading.layout and not calendar.origin and found[0].label(stamps[0]) < "1969":
-        table.warn(
-            f"the years have two digits, and the rows are taken to start on "
-            f"{found[0].label(stamps[0])}. For another century, give time.origin."
-        )

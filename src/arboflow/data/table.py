@@ -7,16 +7,18 @@ import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from arboflow.config.data import Data
 from arboflow.config.encoding import decoded
 from arboflow.core.errors import ConfigError, listed, suggest
-from arboflow.data.cells import Cell, Lines, is_blank, key
+from arboflow.data.cells import Cell, Lines, UncomputedFormula, is_blank, key
 from arboflow.data.workbook import sheets
 
 HEADER_WITHIN = 200  # rows
+NOT_DATA = "tags, totals and repeated headers"  # why such rows are skipped
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _TOTAL = re.compile(r"(?i)\s*(grand |sub-?)?total\b")
@@ -24,38 +26,68 @@ _TOTAL = re.compile(r"(?i)\s*(grand |sub-?)?total\b")
 
 @dataclass(slots=True)
 class Record:
-    """The wanted cells of one row of a file."""
+    """The wanted cells of one row of a file.
+
+    Attributes:
+        line: Its line number, for messages.
+        time: A cell for each column of `time`.
+        values: One cell, or in a wide table, one for each time.
+        end: The cell of the column `end`, or "".
+        filters: A cell for each column of `where`, and then that of `by`.
+        is_total: Whether another of its cells calls it a total.
+        has_extra_cells: Whether it has more cells than the header.
+        is_note: Whether only its first cell is filled, as in a footnote.
+        others: The cells that no option names, which tell combined rows apart.
+    """
 
     line: int
-    time: list[Cell]  # one for each column of `time`
-    values: list[Cell]  # one, or one for each time of a wide table
+    time: list[Cell]
+    values: list[Cell]
     end: Cell
-    filters: list[Cell]  # one for each column of `where`, and then that of `by`
-    is_total: bool  # another of its cells says so
-    spills: bool  # it has more cells than the header
-    is_note: bool  # only its first cell is filled, as in a footnote
-    others: list[Cell]  # the cells that no option names, which tell combined rows apart
+    filters: list[Cell]
+    is_total: bool
+    has_extra_cells: bool
+    is_note: bool
+    others: list[Cell]
 
 
 @dataclass
 class Table:
-    name: str  # the file, as the user wrote it
+    """A file's rows, still as cells, and what each stage of reading has to report.
+
+    Attributes:
+        name: The file's path, as the user wrote it.
+        is_workbook: Whether it is an xlsx file.
+        header_line: The line of the header, or in a wide table, of the times.
+        titles: The lines above the header.
+        time_names: What the file calls its times.
+        wide_times: The time of each column of values, in a wide table.
+        rows: The rows below the header.
+        conventions: How it was read, for the log.
+        skipped: The lines that were left out, by the reason.
+        warnings: What the user should know.
+    """
+
+    name: str
     is_workbook: bool = False
     header_line: int = 1
-    titles: list[str] = field(default_factory=list)  # the lines above the header
-    time_names: list[str] = field(default_factory=list)  # what the file calls its times
+    titles: list[str] = field(default_factory=list)
+    time_names: list[str] = field(default_factory=list)
     wide_times: list[str] = field(default_factory=list)
     rows: list[Record] = field(default_factory=list)
-    conventions: list[str] = field(default_factory=list)  # how it was read, for the log
-    skipped: dict[str, list[int]] = field(default_factory=dict)  # lines, by the reason
+    conventions: list[str] = field(default_factory=list)
+    skipped: dict[str, list[int]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def error(self, line: int | None, cause: str, fix: str) -> ConfigError:
         return ConfigError(cause, fix, (f"{self.name}:{line or 1}",))
 
-    def uncomputed(self, line: int, formula: str) -> ConfigError:
+    def refuse_formulas(self, line: int, *cells: Cell) -> None:
+        """Raise if one of these cells is a formula whose value was not saved."""
         fix = "Open the workbook in a spreadsheet program and save it, which stores the values."
-        return self.error(line, f"the formula {formula} has no stored value", fix)
+        for cell in cells:
+            if isinstance(cell, UncomputedFormula):
+                raise self.error(line, f"the formula {cell} has no stored value", fix)
 
     def skip(self, line: int, reason: str) -> None:
         self.skipped.setdefault(reason, []).append(line)
@@ -73,38 +105,41 @@ def on_lines(lines: Sequence[int]) -> str:
 
 
 def open_table(data: Data, root: Path) -> tuple[Table, dict[str, Lines]]:
-    """An empty table, and the file's rows on each of its sheets or with each separator."""
+    """An empty table, and the sources in which to look for its rows, by name.
+
+    A source is one sheet of a workbook, or a text file split at one of the possible separators.
+    """
     raw = (root / data.path).read_bytes()
     table = Table(data.path, is_workbook=raw.startswith(b"PK"))
-    return table, sheets(raw, data) if table.is_workbook else _separated(table, raw)
+    return table, sheets(raw, data) if table.is_workbook else _delimited(table, raw)
 
 
 def read_long(data: Data, root: Path, by: str | None) -> Table:
-    """A table with a column for its times."""
-    table, ways = open_table(data, root)
+    """Read a long table, which has a column of times and a row for each value."""
+    table, sources = open_table(data, root)
     filters = [*data.where, by] if by else [*data.where]
     columns = [name for name in (data.value, *data.time, data.end, *filters) if name]
-    way, table.header_line, header = choose_header(table, ways, columns, data.header_row)
-    table.conventions += [way, f"the header on line {table.header_line}"]
-    places = column_places(table, header, columns)
-    table.time_names = [str(header[places[name]]).strip() for name in data.time]
-    others = [i for i in range(len(header)) if i not in places.values()]
+    source, table.header_line, header = choose_header(table, sources, columns, data.header_row)
+    table.conventions += [source, f"the header on line {table.header_line}"]
+    positions = find_columns(table, header, columns)
+    table.time_names = [str(header[positions[name]]).strip() for name in data.time]
+    others = [i for i in range(len(header)) if i not in positions.values()]
     names = set(map(key, header)) - {""}
-    for line, cells in ways[way]():
+    for line, cells in sources[source]():
         if line < table.header_line:
             table.titles.append(" ".join(map(key, cells)))
         elif line > table.header_line and not all(map(is_blank, cells)):
             cells = padded(cells, len(header))
-            if key(cells[places[data.time[0]]]) in names:
-                _refuse_another_order(table, line, cells, places)
+            if key(cells[positions[data.time[0]]]) in names:
+                _refuse_another_order(table, line, cells, positions)
             record = Record(
                 line,
-                time=[cells[places[name]] for name in data.time],
-                values=[cells[places[data.value]] if data.value else ""],
-                end=cells[places[data.end]] if data.end else "",
-                filters=[cells[places[name]] for name in filters],
+                time=[cells[positions[name]] for name in data.time],
+                values=[cells[positions[data.value]] if data.value else ""],
+                end=cells[positions[data.end]] if data.end else "",
+                filters=[cells[positions[name]] for name in filters],
                 is_total=says_total([cells[i] for i in others]),
-                spills=isinstance(cells[0], str) and not all(map(is_blank, cells[len(header) :])),
+                has_extra_cells=is_wider(cells, len(header)),
                 is_note=len(header) > 1 and all(map(is_blank, cells[1:])),
                 others=[cells[i] for i in others] if data.combine else [],
             )
@@ -113,12 +148,12 @@ def read_long(data: Data, root: Path, by: str | None) -> Table:
 
 
 def _refuse_another_order(
-    table: Table, line: int, cells: Sequence[Cell], places: Mapping[str, int]
+    table: Table, line: int, cells: Sequence[Cell], positions: Mapping[str, int]
 ) -> None:
     """Two exports that were pasted together may not have their columns in the same places."""
     texts = [key(cell) for cell in cells]
-    for name, place in places.items():
-        if key(name) in texts and texts[place] != key(name):
+    for name, position in positions.items():
+        if key(name) in texts and texts[position] != key(name):
             cause = f"the header is repeated here, with '{name}' in another column"
             raise table.error(line, cause, "Give both parts the same order of columns.")
 
@@ -127,16 +162,20 @@ def padded(cells: Sequence[Cell], width: int) -> Sequence[Cell]:
     return cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))]
 
 
+def is_wider(cells: Sequence[Cell], width: int) -> bool:
+    return isinstance(cells[0], str) and not all(map(is_blank, cells[width:]))
+
+
 def says_total(cells: Sequence[Cell]) -> bool:
     return any(map(_TOTAL.match, map(str, cells)))
 
 
 def choose_header(
-    table: Table, ways: Mapping[str, Lines], columns: Sequence[str], stated: int | None
+    table: Table, sources: Mapping[str, Lines], columns: Sequence[str], stated: int | None
 ) -> tuple[str, int, Sequence[Cell]]:
     """The sheet or separator that gives these columns, and the header's line and cells."""
-    headers = {way: find_header(lines, columns, stated) for way, lines in ways.items()}
-    found = [way for way, (missing, _, _) in headers.items() if not missing]
+    headers = {source: find_header(lines, columns, stated) for source, lines in sources.items()}
+    found = [source for source, (missing, _, _) in headers.items() if not missing]
     if not found:
         missing, line, cells = min(headers.values(), key=lambda h: (len(h[0]), -len(h[2])))
         known = [str(cell).strip() for cell in cells if key(cell)]
@@ -148,11 +187,11 @@ def choose_header(
         raise table.error(line, cause, suggest(missing[0], known, fix))
     if len(found) > 1 and table.is_workbook:
         raise table.error(None, f"these columns are in {listed(found)}", "Name one with 'sheet'.")
-    way = max(found, key=lambda way: len(headers[way][2]))
-    return way, headers[way][1], headers[way][2]
+    source = max(found, key=lambda source: len(headers[source][2]))
+    return source, headers[source][1], headers[source][2]
 
 
-def column_places(table: Table, header: Sequence[Cell], columns: Sequence[str]) -> dict[str, int]:
+def find_columns(table: Table, header: Sequence[Cell], columns: Sequence[str]) -> dict[str, int]:
     names = [key(cell) for cell in header]
     for column in columns:
         if names.count(key(column)) > 1:
@@ -166,26 +205,25 @@ def find_header(
 ) -> tuple[list[str], int, Sequence[Cell]]:
     """The likeliest header: the columns that it lacks, its line, and its cells."""
     best: tuple[list[str], int, Sequence[Cell]] = (list(columns), 1, [])
+    best_rank = len(columns), 0  # Fewer missing columns come first, and then more names.
     for line, cells in islice(lines(), stated or HEADER_WITHIN):
         names = set(map(key, cells))
         missing = [column for column in columns if key(column) not in names]
-        better = (len(missing), -len(names - {""})) < (
-            len(best[0]),
-            -len(set(map(key, best[2])) - {""}),
-        )
-        if stated in (None, line) and better:
-            best = missing, line, cells
+        rank = len(missing), -len(names - {""})
+        if stated in (None, line) and rank < best_rank:
+            best, best_rank = (missing, line, cells), rank
             if not missing:
                 break
     return best
 
 
 def _holds_rows(cells: Sequence[str], separator: str) -> bool:
+    """Whether a quoted cell seems to have swallowed whole rows of the file."""
     inner = [line for cell in cells for line in cell.splitlines()[1:] if re.search(r"\d", line)]
     return any(line.count(separator) >= len(cells) - 1 > 0 for line in inner)
 
 
-def _separated(table: Table, raw: bytes) -> dict[str, Lines]:
+def _delimited(table: Table, raw: bytes) -> dict[str, Lines]:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise table.error(None, "this is an old .xls workbook", "Save it as .xlsx or CSV.")
     try:
@@ -195,26 +233,23 @@ def _separated(table: Table, raw: bytes) -> dict[str, Lines]:
         raise table.error(line, "the file's encoding is unknown", "Save it as UTF-8.") from None
     table.conventions.append(encoding)
 
-    def lines(separator: str) -> Lines:
-        def read() -> Iterator[tuple[int, Sequence[Cell]]]:
-            reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-            line = 1
-            try:
-                for cells in reader:
-                    if reader.line_num - line > 20:
-                        cause = "a quote opens here and is never closed"
-                        raise table.error(line, cause, "Remove it.")
-                    if reader.line_num > line and _holds_rows(cells, separator):
-                        table.warn(
-                            f"a quote on line {line} makes one cell of the lines up to "
-                            f"{reader.line_num}, which look like rows. If they are, remove it."
-                        )
-                    yield line, cells
-                    line = reader.line_num + 1
-            except csv.Error as error:
-                cause = f"this is not a table: {error}"
-                raise table.error(line, cause, "Look for a stray quote.") from None
+    def lines(separator: str) -> Iterator[tuple[int, Sequence[Cell]]]:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        line = 1
+        try:
+            for cells in reader:
+                if reader.line_num - line > 20:
+                    cause = "a quote opens here and is never closed"
+                    raise table.error(line, cause, "Remove it.")
+                if reader.line_num > line and _holds_rows(cells, separator):
+                    table.warn(
+                        f"a quote on line {line} makes one cell of the lines up to "
+                        f"{reader.line_num}, which look like rows. If they are, remove it."
+                    )
+                yield line, cells
+                line = reader.line_num + 1
+        except csv.Error as error:
+            cause = f"this is not a table: {error}"
+            raise table.error(line, cause, "Look for a stray quote.") from None
 
-        return read
-
-    return {name: lines(separator) for separator, name in _SEPARATORS.items()}
+    return {name: partial(lines, separator) for separator, name in _SEPARATORS.items()}

@@ -1,7 +1,8 @@
-"""A time column: dates, weeks, months, years or plain model times.
+"""The ways to read a column of times: as dates, months, years or plain model times.
 
-Where a column can be read in two ways, both readings are returned, and the caller asks only if
-they give different results.
+01/02/2020 may be in January or in February. Each way to read a column is a `Reading`, and all that
+fit are returned. The user is asked to choose only if they give different results. Weeks are in
+`weeks`, and `row_times` picks the readings that fit best.
 """
 
 from __future__ import annotations
@@ -12,38 +13,17 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import pairwise
 
 import pandas as pd
-from epiweeks import Week
 
 from arboflow.config.data import Data
 from arboflow.config.dates import Calendar
 from arboflow.core.errors import ConfigError
 from arboflow.data import years
 from arboflow.data.cells import words
-from arboflow.data.days import (
-    model_time,
-)
+from arboflow.data.days import model_time
 from arboflow.data.numbers import number
 
-_WEEK = (
-    r"(?:w|wk|week|ew|(?:epi|mmwr|iso) ?week|se|sem|semana(?: epidemiol[oó]gica)?|semaine|s|kw)"
-    r"\.?[ _-]?"
-)
-# The epidemiological weeks of the Americas start on Sunday.
-_SUNDAY_WEEKS = re.compile(r"\b(se|ew|cdc)\b|mmwr|\bsem(ana)? ?epi|^sem (pri|not)$")
-_YEAR = r"(?P<year>(?:19|20)\d\d)"
-_WEEK_LABELS = [
-    re.compile(rf"{_YEAR}[ ,/_-]*{_WEEK}(?P<week>\d\d?)(?:-[17])?"),
-    re.compile(rf"{_WEEK}(?P<week>\d\d?)(?:[ ,/_-]+| of | de ){_YEAR}"),
-    re.compile(rf"{_WEEK}(?P<week>\d\d?)"),
-]
-_PAIRS = [
-    re.compile(rf"{_YEAR}[ /_-](?P<week>\d\d?)"),
-    re.compile(rf"(?P<week>\d\d?)[/-]{_YEAR}"),
-    re.compile(rf"{_YEAR}(?P<week>\d\d)"),
-]
 _WEEK_HEADER = re.compile(r"week|sem|^w$|woche|minggu|^se$|^wn$|^ew$|^wk$|epi")
 _MONTH_HEADER = re.compile(r"month|^mes|^mês|mois|monat|bulan|^(m|mm|mo|mon|mth|mnth)$")
 _DAY_HEADER = re.compile(r"\b(doy|[jy]?day|dy|julian|dayofyear|d[ií]a|jour|tag)\b")
@@ -79,54 +59,25 @@ _MONTH_NAME = re.compile(
 _DAY_OF_YEAR = "%Y %j"
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 
-YearWeek = tuple[int | None, int]
-
 
 @dataclass(frozen=True)
 class Reading:
-    """One way to read the labels. Those that it cannot read are absent from `days`."""
+    """One way to read the labels, which are the texts of the rows' times.
+
+    Attributes:
+        name: What messages call it, such as "ISO weeks".
+        days: For each label that it can read, the ordinal of the day on which that time starts.
+            With the unit "plain", it is the model time instead.
+        option: The setting that would choose this reading, such as "weeks: iso".
+        unit: What a label names: day, week, month, year, decimal year or plain.
+        layout: Its date format, if it has one.
+    """
 
     name: str
-    days: Mapping[str, float]  # the ordinal of the day on which each starts; or its model time
-    option: str = ""  # what would choose this reading
-    unit: str = "day"  # or week, month, year, decimal year or plain
-    layout: str = ""  # its date format, if it has one
-
-
-def week_of(label: str, bare: bool = False) -> YearWeek | None:
-    """With `bare`, 2019-07 and 201907 are weeks too."""
-    for pattern in [*_WEEK_LABELS, *_PAIRS] if bare else _WEEK_LABELS:
-        if match := pattern.fullmatch(label):
-            year = match.groupdict().get("year")
-            return int(year) if year else None, int(match["week"])
-    return None
-
-
-def is_weekly(labels: Sequence[str], data: Data, header: str) -> bool:
-    """Whether most labels name weeks. A pair such as 2019-07 may name a month instead."""
-    if data.date_format:
-        return False
-    if 2 * sum(week_of(label) is not None for label in labels) > len(labels):
-        return True
-    pairs = [pair for label in labels if (pair := week_of(label, bare=True))]
-    if 2 * len(pairs) <= len(labels):
-        return False
-    are_seasons = all(year and week == (year + 1) % 100 for year, week in pairs)
-    if are_seasons and len(pairs) > 1 and not data.weeks:
-        cause = f"{labels[0]} is a season of two years, which does not say when it starts"
-        raise ConfigError(cause, "Give each row's first day as a date, in a column of its own.")
-    if data.weeks or max(week for _, week in pairs) > 12 or unit_named(header) == "week":
-        return True
-    if (
-        not _MONTH_HEADER.search(header)
-        and len({year for year, _ in pairs}) == 1
-        and labels[0].isdigit()
-    ):
-        raise ConfigError(
-            f"{labels[0]} may be a week or a month",
-            "Set weeks: iso or cdc, or date_format: '%Y%m'.",
-        )
-    return False
+    days: Mapping[str, float]
+    option: str = ""
+    unit: str = "day"
+    layout: str = ""
 
 
 def unit_named(header: str) -> str:
@@ -142,34 +93,17 @@ def starts_with_month(label: str) -> bool:
     return bool(_MONTH_NAME.match(_in_english(label)))
 
 
-def calendar_named(labels: Sequence[str], header: str, titles: Sequence[str]) -> str:
-    """The calendar of weeks that the column's name, its labels or a title point to, if any."""
-    texts = [words(text) for text in (header, *labels[:1])]
-    if any(re.search(r"\biso", text) for text in texts):
-        return "iso"
-    # In a title, "se" may be any word, and "CDC" only the source.
-    is_titled = any(re.search(r"mmwr week|\bsemanas? epi", words(title)) for title in titles)
-    return "cdc" if is_titled or any(map(_SUNDAY_WEEKS.search, texts)) else ""
-
-
-def week_readings(labels: Sequence[str], data: Data) -> list[Reading]:
-    readings = []
-    for system in [data.weeks] if data.weeks else ["iso", "cdc"]:
-        days = {}
-        for label in labels:
-            year, week = week_of(label, bare=True) or (None, 0)
-            with suppress(ValueError):
-                days[label] = float(Week(year or 0, week, system).startdate().toordinal())
-        readings.append(Reading(f"{system.upper()} weeks", days, f"weeks: {system}", "week"))
-    return readings
-
-
 def other_readings(
     labels: Sequence[str], data: Data, header: str, calendar: Calendar, layouts: Sequence[str] = ()
 ) -> list[Reading]:
-    """As dates or months in each format that reads any, and as numbers.
+    """The readings of labels that are not weeks: in each date format that fits, or as numbers.
 
-    `layouts` are the only formats to try, where the file's columns have settled that.
+    Args:
+        labels: The distinct texts of the times.
+        data: The user's options. A `date_format` there is the only one tried.
+        header: The column's name, which may say that its numbers are years or dates.
+        calendar: The study's origin, which settles the century of two-digit years.
+        layouts: The only formats to try, where the file's columns have settled that.
     """
     if data.date_format:
         return _date_readings(labels, labels, [data.date_format], calendar)
@@ -203,12 +137,8 @@ def column_layouts(names: Sequence[str]) -> list[str]:
     if len(names) == 2:
         return [_DAY_OF_YEAR]
     if years.is_year_name(names[2]):
-        order = (
-            "{month} %d {year}"
-            if unit_named(names[0].casefold()) == "month"
-            else "%d {month} {year}"
-        )
-        return [order.format(month=month, year="%Y") for month in ("%m", "%b", "%B")]
+        order = "{} %d %Y" if unit_named(names[0].casefold()) == "month" else "%d {} %Y"
+        return [order.format(month) for month in ("%m", "%b", "%B")]
     year_formats = ["%Y", "%y"] if years.is_year_name(names[0]) else ["%Y"]
     return [f"{year} {month} %d" for year in year_formats for month in ("%m", "%b", "%B")]
 
@@ -242,13 +172,12 @@ def _date_readings(
         try:
             parsed = pd.to_datetime(column, format=layout, errors="coerce")
         except (ValueError, re.error):
-            raise ConfigError(
-                f"'{layout}' is not a date format", "Write it like '%d/%m/%Y'."
-            ) from None
+            fix = "Write it like '%d/%m/%Y'."
+            raise ConfigError(f"'{layout}' is not a date format", fix) from None
         parsed = parsed[parsed.dt.year.between(1501, 9000)]
         pairs = zip(parsed.index.tolist(), parsed.dt.date, strict=True)
         dates = {labels[i]: day for i, day in pairs}
-        if layout == _DAY_OF_YEAR:  # day 366 of a common year is not the next 1 January
+        if layout == _DAY_OF_YEAR:  # Day 366 of a common year is not the next 1 January.
             dates = {label: day for label, day in dates.items() if label[:4] == str(day.year)}
         if dates and "%y" in layout:
             dates = years.with_centuries(dates, calendar)
@@ -257,9 +186,8 @@ def _date_readings(
         unit = "year" if layout in ("%Y", "%y") else "month"
         unit = "day" if re.search("%[dj]", layout) else unit
         days = {label: float(day.toordinal()) for label, day in dates.items()}
-        readings.append(
-            Reading(f"dates as {layout}", days, f"date_format: '{layout}'", unit, layout)
-        )
+        option = f"date_format: '{layout}'"
+        readings.append(Reading(f"dates as {layout}", days, option, unit, layout))
     return readings
 
 
@@ -311,26 +239,3 @@ def _plausible(readings: list[Reading]) -> list[Reading]:
         if not (r.name.startswith("dates as %y") and span(r) > tightest)
         and not (r.unit == "month" and "%y" in r.name and span(r) > 400 * len(r.days))
     ]
-
-
-def with_true_years(weeks: list[YearWeek | None], year: int | None) -> list[YearWeek | None]:
-    """Fill in missing years, and mend a week 52 or 53 that was given the new year's number."""
-    known = [(i, pair) for i, pair in enumerate(weeks) if pair]
-    moves = [b[1][1] - a[1][1] for a, b in pairwise(known)]
-    known = (
-        known[::-1] if sum(-26 < x < 0 for x in moves) > sum(0 < x < 26 for x in moves) else known
-    )
-    numbers = [week for _, (_, week) in known]
-    # A season wraps round the new year, unless its weeks later run up through its first again.
-    wraps = any(a - b > 26 and b < numbers[0] for a, b in pairwise(numbers))
-    wraps = wraps and not any(a < numbers[0] <= b < a + 26 for a, b in pairwise(numbers))
-    result = list(weeks)
-    for k, (i, (own, week)) in enumerate(known):
-        before = known[k - 1][1] if k else None
-        after = [pair for _, pair in known[k + 1 : k + 3]]
-        if own is None and year is not None:
-            result[i] = year + (wraps and week < numbers[0]) - (wraps and numbers[0] >= 52), week
-        elif own and week >= 52 and (before is None or before[0] != own):
-            opens_year = after and after == [(own, 1), (own, 2)][: len(after)]
-            result[i] = own - bool(opens_year), week
-    return result

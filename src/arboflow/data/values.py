@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from arboflow.config.data import Data
 from arboflow.core.errors import ConfigError
 from arboflow.data import doubts, numbers
-from arboflow.data.cells import Cell, UncomputedFormula, key
+from arboflow.data.cells import Cell, key
 from arboflow.data.selection import Row
 from arboflow.data.table import Table, on_lines
 
@@ -53,24 +53,33 @@ def _declared_words(declarations: Sequence[str]) -> set[str]:
 
 
 class ValueReader:
-    """`whole` says that the values are counts, and `measured` that they are like weather."""
+    """Reads cells as numbers, once `find_decimal_marks` has seen the rows.
+
+    Args:
+        table: The file. The lines above its header may declare codes for missing values.
+        data: The user's options: `decimal`, `missing` and `zero`.
+        whole: Whether the values are counts.
+        measured: Whether they are measurements, such as temperatures.
+    """
 
     def __init__(self, table: Table, data: Data, whole: bool, measured: bool) -> None:
         self._table, self._data, self._whole, self._measured = table, data, whole, measured
-        self._texts = {key(code) for code in data.missing or ()}
-        self._given = {x for code in self._texts if (x := numbers.number(code, ".")) is not None}
+        self._code_words = {key(code) for code in data.missing or ()}
+        self._code_numbers = {
+            x for code in self._code_words if (x := numbers.number(code, ".")) is not None
+        }
         self._zeros = {key(code) for code in data.zero}
         self._detects_codes = data.missing != []
         titles = [title.replace("−", "-") for title in table.titles if self._detects_codes]
         declarations = [title for title in titles if _DECLARES_MISSING.search(title)]
-        self._declared = _declared_numbers(declarations) - self._given
-        self._texts |= _declared_words(declarations)
+        self._declared = _declared_numbers(declarations) - self._code_numbers
+        self._code_words |= _declared_words(declarations)
         self.decimal_marks: list[str] = []
 
     def find_decimal_marks(self, rows: Sequence[Row]) -> None:
-        """From the rows that are data: a mean below the table may have marks of its own."""
+        """Settle the marks from the rows of data, since a mean below the table may use others."""
         data, table, measured = self._data, self._table, self._measured
-        cells = (row.value for row in rows if key(row.value) not in self._texts)
+        cells = (row.value for row in rows if key(row.value) not in self._code_words)
         marks: set[str] = {data.decimal} if data.decimal else numbers.decimal_marks(cells)
         if measured and not marks and "commas" in table.conventions:
             marks = {"."}  # 25.125 between commas
@@ -78,10 +87,10 @@ class ValueReader:
 
     def is_missing(self, cell: Cell) -> bool:
         """Whether it is empty, or a code that the study or the file's preamble gives."""
-        if numbers.is_missing(cell) or key(cell) in self._texts:
+        if numbers.is_missing(cell) or key(cell) in self._code_words:
             return True
         value = self._number(cell)
-        return value in self._given or value in self._declared
+        return value in self._code_numbers or value in self._declared
 
     def read(self, rows: Sequence[Row]) -> list[float | None]:
         """The values of one series' rows, with None for those that are missing."""
@@ -101,7 +110,7 @@ class ValueReader:
         if self._whole and not self._data.decimal:
             doubts.warn_of_lost_zeros(self._table, rows, values)
         dashes = [row.line for row in rows if key(row.value) == "-"]
-        if self._whole and dashes and 0 not in values and "-" not in self._texts:
+        if self._whole and dashes and 0 not in values and "-" not in self._code_words:
             self._table.warn(
                 f"'-' is left out as missing ({on_lines(dashes)}), but no count is 0, and some "
                 "tables write 0 that way. Say which it is, with zero: '-' or missing: '-'."
@@ -110,7 +119,7 @@ class ValueReader:
             if value is None:
                 self._table.skip(row.line, "missing values")
             elif value < 0 and not self._measured and (self._whole or value.is_integer()):
-                raise self._mistake(row, f"the count {value:g} is negative", _MISSING_FIX)
+                raise self._error(row, f"the count {value:g} is negative", _MISSING_FIX)
         return values
 
     def _without_undeclared_codes(
@@ -146,8 +155,7 @@ class ValueReader:
         return next((x for mark in marks if (x := numbers.number(cell, mark)) is not None), None)
 
     def _value(self, row: Row, among_counts: bool) -> float | None:
-        if isinstance(row.value, UncomputedFormula):
-            raise self._table.uncomputed(row.line, row.value)
+        self._table.refuse_formulas(row.line, row.value)
         if key(row.value) in self._zeros:
             return 0.0
         if self.is_missing(row.value):
@@ -155,13 +163,13 @@ class ValueReader:
         marks = self.decimal_marks
         if numbers.is_ambiguous(row.value) and (len(marks) > 1 or not (marks or among_counts)):
             cause = f"the mark in {row.value} may be decimal, or thousands"
-            raise self._mistake(row, cause, "Set decimal: '.' or ','.")
+            raise self._error(row, cause, "Set decimal: '.' or ','.")
         value = self._number(row.value)
         if value is None:
-            raise self._mistake(row, f"'{str(row.value).strip()}' is not a number", _MISSING_FIX)
+            raise self._error(row, f"'{str(row.value).strip()}' is not a number", _MISSING_FIX)
         return value
 
-    def _mistake(self, row: Row, cause: str, fix: str) -> ConfigError:
+    def _error(self, row: Row, cause: str, fix: str) -> ConfigError:
         if self._data.layout == "wide":
             cause = f"under {row.label}, {cause}"
         return self._table.error(row.line, cause, fix)

@@ -9,9 +9,11 @@ from arboflow.config.data import Data
 from arboflow.data import numbers
 from arboflow.data.cells import UncomputedFormula, is_blank, key
 from arboflow.data.table import (
+    NOT_DATA,
     Record,
     Table,
-    column_places,
+    find_columns,
+    is_wider,
     open_table,
     padded,
     says_total,
@@ -23,16 +25,17 @@ _FOOTNOTE = re.compile(r"(sources?|notes?|notas?|fuentes?|fontes?) ?:|[*†‡]"
 
 
 def read_wide(data: Data, root: Path, by: str | None) -> Table:
-    table, ways = open_table(data, root)
+    """Read a wide table. Its rows become records with a value for each of `table.wide_times`."""
+    table, sources = open_table(data, root)
     filters = [*data.where, by] if by else [*data.where]
-    way, top, line = find_times(table, ways, filters, data.header_row)
+    source, top, line = find_times(table, sources, filters, data.header_row)
     table.header_line = line
     header = WideHeader(table, top, filters, data)
-    table.conventions += [way, f"the times on line {line}"]
+    table.conventions += [source, f"the times on line {line}"]
     table.wide_times = [header.labels[i] for i in header.columns]
-    places = column_places(table, header.names, filters)
-    others = [i for i in range(header.first_time) if i not in places.values()]
-    for line, cells in ways[way]():
+    positions = find_columns(table, header.names, filters)
+    others = [i for i in range(header.first_time) if i not in positions.values()]
+    for line, cells in sources[source]():
         if line <= header.last_line:
             text = " ".join(map(key, cells))
             table.time_names += _ENDING.findall(text)
@@ -41,16 +44,16 @@ def read_wide(data: Data, root: Path, by: str | None) -> Table:
         elif not all(map(is_blank, cells)):
             cells = padded(cells, len(header.names))
             if header.is_repeated_in(cells):
-                table.skip(line, "tags, totals and repeated headers")
+                table.skip(line, NOT_DATA)
                 continue
             record = Record(
                 line,
                 time=[] if header.year_column is None else [cells[header.year_column]],
                 values=[cells[i] for i in header.columns],
                 end="",
-                filters=[cells[places[name]] for name in filters],
+                filters=[cells[positions[name]] for name in filters],
                 is_total=says_total([cells[i] for i in others]),
-                spills=isinstance(cells[0], str) and not all(map(is_blank, cells[header.width :])),
+                has_extra_cells=is_wider(cells, header.width),
                 is_note=all(map(is_blank, cells[1:])),
                 others=[cells[i] for i in others],
             )

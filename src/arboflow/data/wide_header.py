@@ -13,14 +13,9 @@ from itertools import islice
 
 from arboflow.config.data import Data
 from arboflow.core.errors import listed, suggest
-from arboflow.data import numbers, times, years
-from arboflow.data.cells import Cell, Lines, UncomputedFormula, is_blank, key
-from arboflow.data.table import (
-    HEADER_WITHIN,
-    Table,
-    choose_header,
-    padded,
-)
+from arboflow.data import numbers, times, weeks, years
+from arboflow.data.cells import Cell, Lines, is_blank, key
+from arboflow.data.table import HEADER_WITHIN, Table, choose_header, padded
 
 _SUMMARY = re.compile(r"total|\b(sum|soma|mean|average|median|annual|ytd|change)\b")
 # Around a time: R's X2019, "Day 3", the World Bank's "2019 [YR2019]", and footnote marks.
@@ -41,7 +36,7 @@ def _time_of(cell: Cell) -> str:
     span = re.fullmatch(r"(\d{4}) ?[-–] ?(\d{4})", label)
     if span and int(span[2]) - int(span[1]) > 1:  # a total over several years
         return ""
-    is_time = re.match(r"-?\d", label) or times.week_of(label) or times.starts_with_month(label)
+    is_time = re.match(r"-?\d", label) or weeks.week_of(label) or times.starts_with_month(label)
     return label if is_time else ""
 
 
@@ -66,40 +61,40 @@ def _count_times(cells: Sequence[Cell]) -> int:
 
 
 def find_times(
-    table: Table, ways: Mapping[str, Lines], filters: Sequence[str], stated: int | None
+    table: Table, sources: Mapping[str, Lines], filters: Sequence[str], stated: int | None
 ) -> tuple[str, Rows, int]:
     """The sheet or separator, its first rows, and the line that holds the times."""
     named_line = 0
     if filters:
-        way, named_line, names = choose_header(table, ways, filters, None)
-        ways, place = {way: ways[way]}, [*map(key, names)].index(key(filters[0]))
+        source, named_line, names = choose_header(table, sources, filters, None)
+        sources, position = {source: sources[source]}, [*map(key, names)].index(key(filters[0]))
     found = []
     near: list[int] = []  # the lines to try, if the options point to some
-    for way, lines in ways.items():
+    for source, lines in sources.items():
         first_rows = islice(lines(), (stated or HEADER_WITHIN) + 10)
         top = {line: cells for line, cells in first_rows if not all(map(is_blank, cells))}
         if stated:
             near = [stated, *_lines_around(top, stated)]
         elif filters:
             above, below = _lines_around(top, named_line)
-            is_data_below = not is_blank(padded(top.get(below, []), place + 1)[place])
+            is_data_below = not is_blank(padded(top.get(below, []), position + 1)[position])
             near = [named_line, above] if is_data_below else [named_line, above, below]
         widest = max((sum(not is_blank(cell) for cell in row) for row in top.values()), default=0)
         for line in near or top:
-            _refuse_formulas(table, line, top.get(line, []))
+            table.refuse_formulas(line, *top.get(line, []))
             count = _count_times(top.get(line, []))
             # A title may hold two dates, but they do not span the table.
             if count >= 2 and (near or 2 * filled_width(top[line]) > widest):
-                found.append((count, way, top, line))
+                found.append((count, source, top, line))
                 break
     if not found:
         fix = "Give its line with header_row. If the times are in a column, remove 'layout'."
         raise table.error(near[0] if near else None, "no header row holds times", fix)
     if len(found) > 1 and table.is_workbook:
-        cause = f"there are times in {listed(way for _, way, _, _ in found)}"
+        cause = f"there are times in {listed(source for _, source, _, _ in found)}"
         raise table.error(None, cause, "Name one with 'sheet'.")
-    _, way, top, line = max(found, key=lambda candidate: candidate[0])
-    return way, top, line
+    _, source, top, line = max(found, key=lambda candidate: candidate[0])
+    return source, top, line
 
 
 def _lines_around(top: Rows, line: int) -> tuple[int, int]:
@@ -113,12 +108,6 @@ def filled_width(cells: Sequence[Cell]) -> int:
     return max((i + 1 for i, cell in enumerate(cells) if not is_blank(cell)), default=0)
 
 
-def _refuse_formulas(table: Table, line: int, cells: Sequence[Cell]) -> None:
-    for cell in cells:
-        if isinstance(cell, UncomputedFormula):
-            raise table.uncomputed(line, cell)
-
-
 def _filled_right(texts: Sequence[str]) -> list[str]:
     filled = list(texts)
     for i in range(1, len(filled)):
@@ -127,7 +116,18 @@ def _filled_right(texts: Sequence[str]) -> list[str]:
 
 
 class WideHeader:
-    """The one or two header rows around the line of times."""
+    """The one or two header rows around the line of times.
+
+    Attributes:
+        first_line: The header's first line.
+        last_line: Its last line, after which the data begin.
+        width: The number of its cells.
+        names: Each column's heading.
+        labels: Each column's time, or "" if it has none.
+        first_time: The first column that has a time.
+        columns: The columns that hold the wanted measure.
+        year_column: The column of years, if the headings are only weeks or months.
+    """
 
     def __init__(self, table: Table, top: Rows, filters: Sequence[str], data: Data) -> None:
         line = self.first_line = self.last_line = table.header_line
@@ -183,13 +183,14 @@ class WideHeader:
         under = [text for text in lower[self.first_time :] if _time_of(text)]
         if not over or len(under) < 2 or not all(map(_YEAR.fullmatch, over)):
             return False
-        if all(times.week_of(text) or times.starts_with_month(text) for text in under):
+        if all(weeks.week_of(text) or times.starts_with_month(text) for text in under):
             return not any(map(_YEAR.search, under))
         # Bare numbers under years that all differ are a row of counts.
         is_small = all(text.isdecimal() and int(text) <= 53 for text in under)
         return is_small and 2 * len(set(over)) <= len(under) and under[0] != under[1]
 
     def _put_years(self, upper: Sequence[str], lower: Sequence[str]) -> None:
+        """Join each week or month to the year that stands over it."""
         parts = [_time_of(text) for text in lower]
         numbered = [int(part) for part in parts if part.isdecimal()]
         unit = times.unit_named(" ".join(lower[: self.first_time]))
@@ -204,6 +205,7 @@ class WideHeader:
             self.labels.append(f"{year}{joint}{part}" if year and part else "")
 
     def _holds_measures(self, below: Sequence[str], filters: Sequence[str]) -> bool:
+        """Whether the row under the times names measures, such as cases and deaths."""
         codes = set(map(key, self._data.missing or ()))
         texts = [x for x in below[self.first_time :] if not (numbers.is_missing(x) or x in codes)]
         if not texts or any(map(numbers.is_number, texts)):

@@ -9,9 +9,7 @@ from datetime import date
 
 from arboflow.config.dates import Calendar
 from arboflow.data.cells import words
-from arboflow.data.days import (
-    DAYS_PER_YEAR,
-)
+from arboflow.data.days import DAYS_PER_YEAR
 
 _YEAR_NAME = re.compile(
     r"\b(\w*years?|yrs?|y|yy|yyyy|a[nñ]os?|anio|anno|ann[ée]es?|jahr|jaar|tahun|năm|rok|год)\b"

@@ -16,7 +16,8 @@ from arboflow.config.data import Data
 from arboflow.core.errors import ConfigError
 from arboflow.data.days import calendar_of, iso_date, origin_day
 from arboflow.data.inputs import with_series
-from arboflow.data.series import Cases, Series, read_cases
+from arboflow.data.reader import Cases, read_cases
+from arboflow.data.series import Series
 from arboflow.inference.predictor import Observed
 from arboflow.model.study import Study
 from arboflow.model.timeline import TimeSpan
