@@ -6,6 +6,8 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from arboflow.core.notes import Note
+
 Keys = tuple[str | int, ...]
 
 
@@ -31,15 +33,22 @@ class ConfigError(Exception):
         keys: The way to the fault, such as ("study", "parameters", "beta"). Without keys, the error
             is put on the analysis that was running.
         word: The text to underline there.
+        note: The cause as a value, where it holds numbers that differ between samples.
     """
 
     cause: str
     fix: str
     keys: Keys = ()
     word: str = ""
+    note: Note | None = None
+
+    @classmethod
+    def of(cls, cause: Note, fix: str, keys: Keys = ()) -> ConfigError:
+        """An error whose cause holds numbers, so that those of many samples count as one kind."""
+        return cls(str(cause), fix, keys, note=cause)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return type(self), (self.cause, self.fix, self.keys, self.word)
+        return type(self), (self.cause, self.fix, self.keys, self.word, self.note)
 
     def __str__(self) -> str:
         return f"{self.cause}. {self.fix}"

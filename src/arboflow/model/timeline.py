@@ -11,6 +11,7 @@ from typing import Literal
 
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError
+from arboflow.core.notes import Note
 from arboflow.expression.parser import Parsed
 
 # Times closer than this share of the time span are one time, so that 3*0.1 meets 0.3.
@@ -91,17 +92,22 @@ class ScheduledChange:
                 "a time or the amount of this change is not a number", "Check its values."
             )
         if self.end < self.start:
-            cause = f"this change ends at {self.end:g}, before it starts at {self.start:g}"
-            raise ConfigError(cause, "'during' is [start, end].")
+            words = "this change ends at {end:g}, before it starts at {start:g}"
+            raise ConfigError.of(
+                Note.of(words, end=self.end, start=self.start), "'during' is [start, end]."
+            )
         slack = _slack(time)
         last_touch = self.end - 2 * slack if self.change.parameter else self.start
         if self.every is None:
             return range(int(time.start - slack <= last_touch and self.start <= time.end + slack))
         if not 0 < self.every < math.inf:
-            raise ConfigError(f"'every' is {self.every:g}", "Give it a positive interval.")
+            cause = Note.of("'every' is {every:g}", every=self.every)
+            raise ConfigError.of(cause, "Give it a positive interval.")
         if self.change.parameter and self.end - self.start > self.every + slack:
-            cause = f"this change lasts longer than {self.every:g}, so its repeats overlap"
-            raise ConfigError(cause, "Shorten 'during', or lengthen 'every'.")
+            words = "this change lasts longer than {every:g}, so its repeats overlap"
+            raise ConfigError.of(
+                Note.of(words, every=self.every), "Shorten 'during', or lengthen 'every'."
+            )
         first = max(0.0, (time.start - slack - last_touch) / self.every)
         last = (min(self.until, time.end) + slack - self.start) / self.every
         _enforce_jumps(max(last - first - 1, first - 1e15))
