@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from arboflow.output.figures import panel_tables
 from arboflow.output.figures.panel import Panel
 from arboflow.output.figures.panel_tables import PanelTables
 
@@ -22,7 +21,7 @@ def test_a_table_is_read_once_and_in_parts(tmp_path, monkeypatch):
     (tmp_path / "t.csv").write_text("scenario,variable,time,value,more\n" + "".join(rows))
     readings, read_csv = [], pd.read_csv
     monkeypatch.setattr(pd, "read_csv", lambda *a, **k: readings.append(a) or read_csv(*a, **k))
-    monkeypatch.setattr(panel_tables, "_ROWS_AT_ONCE", 3)
+    monkeypatch.setattr("arboflow.output.tables.rows._ROWS_AT_ONCE", 3)
     panels = [lines(variable) for variable in ("NA", "-x", "007", "true")]
     tables = PanelTables(panels, tmp_path)
     for i, panel in enumerate(panels):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
@@ -11,9 +9,12 @@ from contextlib import AbstractContextManager
 from itertools import zip_longest
 from typing import IO
 
-# Below these shares of its column's largest, a number is held to the tolerance of that share.
-_COURSE_FLOOR, _FLOOR = 1e-3, 1e-6
-# Rows that these columns tell apart have units of their own, and so their own largest.
+from arboflow.output.tables.rows import read_cells
+
+# A tiny number is mostly rounding error. So the relative tolerance applies to at least this share
+# of the largest number in its column.
+_TRAJECTORY_FLOOR, _FLOOR = 1e-3, 1e-6
+# Rows that differ in these columns have different units, so each has its own largest number.
 _NAMING = {"parameter", "quantity", "state", "variable", "series", "curve"}
 _UNITLESS = {"index", "relative", "rms", "prcc", "p_value"}
 _UNITLESS |= {f"{order}{end}" for order in ("first", "total") for end in ("", "_low", "_high")}
@@ -28,9 +29,13 @@ def header_of(table: Opener) -> list[str]:
 def difference(
     archived: Opener, rebuilt: Opener, tolerance: float, wording: Collection[str] = ()
 ) -> str:
-    """Where they first differ and how often, or nothing. Neither is held in memory.
+    """Where two tables first differ and in how many cells, or "" if they agree.
 
-    In the columns named in `wording`, cells are compared only where both are numbers.
+    Args:
+        archived: Opens the table in the archive. Neither table is held in memory.
+        rebuilt: Opens the table that was computed again. It may have further columns.
+        tolerance: The relative difference that two numbers may have.
+        wording: Columns in which cells are compared only if both are numbers.
     """
     rows = _rows(rebuilt)
     header = next(rows, [])
@@ -45,7 +50,7 @@ def difference(
             if value:
                 key = peers(column, row)
                 largest[key] = max(largest[key], abs(value))
-    floor = _COURSE_FLOOR if "time" in header else _FLOOR
+    floor = _TRAJECTORY_FLOOR if "time" in header else _FLOOR
     old_rows, new_rows = _rows(archived), _rows(rebuilt)
     # Later releases may add columns.
     columns = next(old_rows, [])
@@ -65,7 +70,7 @@ def difference(
                 first = (
                     first or f"line {line}, {column}: archived {cell!r}, rebuilt {cells[column]!r}"
                 )
-    return first + f", and {count - 1} more cells" * (count > 1)
+    return f"{first}, and {count - 1} more cells" if count > 1 else first
 
 
 def _agree(old: str, new: str, tolerance: float, floor: float) -> bool:
@@ -83,6 +88,5 @@ def _number(cell: str) -> float | None:
 
 
 def _rows(opener: Opener) -> Iterator[list[str]]:
-    csv.field_size_limit(1 << 30)
     with opener() as stream:
-        yield from csv.reader(io.TextIOWrapper(stream, "utf-8", "replace", newline=""))
+        yield from read_cells(stream, errors="replace")

@@ -18,9 +18,8 @@ from arboflow.core.errors import ConfigError
 from arboflow.output.figures.fit_plots import FIT_PLOTS
 from arboflow.output.figures.panel import Panel
 from arboflow.output.figures.scatter import read_samples
-from arboflow.output.tables.csv_text import original, protected
+from arboflow.output.tables.rows import read_frames
 
-_ROWS_AT_ONCE = 100_000
 _FIT_NUMBERS = {
     "fit": {"time", "observed", "fitted", "low", "high"},
     "residuals": {"time", "residual"},
@@ -29,6 +28,8 @@ _FIT_NUMBERS = {
 
 
 class PanelTables:
+    """The data of a figure's panels, read from the tables in a study's results `folder`."""
+
     def __init__(self, panels: Sequence[Panel], folder: Path) -> None:
         self._folder, self._samples = folder, cache(read_samples)
         sharing: dict[str, list[Panel]] = {}
@@ -56,27 +57,14 @@ class PanelTables:
 def _read(path: Path, panels: Sequence[Panel]) -> pd.DataFrame:
     texts = set().union(*(_columns(panel)[0] for panel in panels))
     others = set().union(*(_columns(panel)[1] for panel in panels)) - texts
-    kept = []
-    with pd.read_csv(
-        path,
-        usecols=[protected(name) for name in sorted(texts | others)],
-        dtype={protected(name): object for name in texts},
-        keep_default_na=False,
-        na_values={protected(name): [""] for name in others},
-        chunksize=_ROWS_AT_ONCE,
-    ) as chunks:
-        for chunk in chunks:
-            part = chunk.rename(columns=original)
-            for name in texts:  # rows with the same text then share one string
-                codes, distinct = pd.factorize(part[name])
-                words = np.array([original(word) for word in distinct], object)
-                part[name] = pd.Series(words[codes], part.index, object)
-            kept.append(part[np.any([_used_rows(panel, part) for panel in panels], axis=0)])
-    return pd.concat(kept)
+    return pd.concat(
+        part[np.any([_used_rows(panel, part) for panel in panels], axis=0)]
+        for part in read_frames(path, texts, others)
+    )
 
 
 def _columns(panel: Panel) -> tuple[set[str], set[str]]:
-    """Those that hold text, and the others."""
+    """The columns that a panel needs: those that hold text, and the others."""
     if panel.plot in FIT_PLOTS:
         names = {"parameter"} if panel.plot == "profile" else {"series", "date"}
         return {"group", *names}, _FIT_NUMBERS[panel.plot]

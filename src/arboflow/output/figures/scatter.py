@@ -10,28 +10,20 @@ from matplotlib.axes import Axes
 
 from arboflow.output.figures import style
 from arboflow.output.figures.panel import Panel
-from arboflow.output.tables.csv_text import original
+from arboflow.output.tables.rows import read_frames
 
 _MOST_POINTS = 2_000
-_ROWS_AT_ONCE = 50_000
 
 
 def read_samples(path: Path, scenario: str) -> pd.DataFrame:
     """The first samples, which are in random order. `attrs["total"]` counts them all."""
     kept, total = [], 0
-    with pd.read_csv(
-        path,
-        converters={"scenario": original},
-        keep_default_na=False,
-        na_values=[""],
-        chunksize=_ROWS_AT_ONCE,
-    ) as chunks:
-        for chunk in chunks:
-            own = chunk[chunk["scenario"] == scenario]
-            if total < _MOST_POINTS:
-                kept.append(own.iloc[: _MOST_POINTS - total].copy())
-            total += len(own)
-    table = pd.concat(kept).rename(columns=original)
+    for part in read_frames(path, ["scenario"]):
+        own = part[part["scenario"] == scenario]
+        if total < _MOST_POINTS:
+            kept.append(own.iloc[: _MOST_POINTS - total].copy())
+        total += len(own)
+    table = pd.concat(kept)
     table.attrs["total"] = total
     return table
 

@@ -1,23 +1,73 @@
-"""Reading a results table as text, without pandas."""
+"""The one reader of results tables. Nothing here holds a whole table in memory.
+
+`read_rows` gives text, for LaTeX, claims and the report. `read_frames` gives numbers, for figures.
+Both remove the apostrophe that `csv_text.protected` puts before text that looks like a formula.
+"""
 
 from __future__ import annotations
 
 import csv
-from collections.abc import Iterator, Sequence
+import io
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from typing import IO, TYPE_CHECKING
 
-from arboflow.output.tables.csv_text import original
+from arboflow.output.tables.csv_text import original, protected
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Row = dict[str, str]
+_ROWS_AT_ONCE = 50_000
+
+
+def read_cells(stream: IO[bytes], errors: str = "strict") -> Iterator[list[str]]:
+    """The cells of each line as they are stored, header first. `errors` is as in `open`."""
+    csv.field_size_limit(2**31 - 1)
+    with io.TextIOWrapper(stream, "utf-8", errors, newline="") as text:
+        yield from csv.reader(text)
 
 
 def read_rows(path: Path) -> Iterator[Row]:
-    csv.field_size_limit(2**31 - 1)
-    with path.open(encoding="utf-8", newline="") as stream:
-        for row in csv.DictReader(stream):
-            yield {original(name): original(cell) for name, cell in row.items()}
+    """Each row, as the text of its cells by column."""
+    lines = read_cells(path.open("rb"))
+    header = [original(name) for name in next(lines, [])]
+    for cells in filter(None, lines):
+        yield dict(zip(header, map(original, cells), strict=False))
+
+
+def read_frames(
+    path: Path, texts: Collection[str], numbers: Collection[str] | None = None
+) -> Iterator[DataFrame]:
+    """A table in consecutive parts. One with no rows gives one empty part.
+
+    Args:
+        path: The CSV file.
+        texts: Columns to keep as text, even where a cell looks like 007, NA or true.
+        numbers: Columns of numbers or flags, in which an empty cell is NaN. Default: all others.
+    """
+    import pandas as pd  # Jobs that read only text start faster without it.
+
+    if numbers is None:
+        numbers = {original(name) for name in next(read_cells(path.open("rb")))} - {*texts}
+    with pd.read_csv(
+        path,
+        usecols=[protected(name) for name in sorted({*texts, *numbers})],
+        dtype={protected(name): object for name in texts},
+        keep_default_na=False,
+        na_values={protected(name): [""] for name in numbers},
+        chunksize=_ROWS_AT_ONCE,
+    ) as chunks:
+        for chunk in chunks:
+            part = chunk.rename(columns=original)
+            for name in texts:
+                # Rows with the same text share one string, which saves memory.
+                codes, distinct = pd.factorize(part[name])
+                words = pd.Series([original(word) for word in distinct], dtype=object)
+                part[name] = pd.Series(words.to_numpy()[codes], part.index, object)
+            yield part
 
 
 def read_estimates(paths: Sequence[Path]) -> dict[str, float]:
-    """From fits' estimates.csv. A later fit's replace an earlier one's."""
+    """The estimates in fits' estimates.csv files. A later fit's replace an earlier one's."""
     return {row["parameter"]: float(row["estimate"]) for path in paths for row in read_rows(path)}
