@@ -1,4 +1,4 @@
-"""report.html and values.tex, from real Snakemake runs."""
+"""report.html and values.tex, as a browser and pdflatex read them."""
 
 import csv
 import getpass
@@ -194,8 +194,10 @@ def test_a_table_of_any_kind_is_shown_from_its_head_alone(project):
     [
         (r"\bar{\beta}_{h}^*", "msubsup mover mi mo mi mo", "β¯h∗"),
         (r"\mathcal{R}_01", "msub mi mn mn", "ℛ01"),
-        (r"\frac{\text{in}}{\sqrt{2.5}}", "mfrac mi msqrt mn", "in2.5"),
-        (r"^2\mathbf{x}", "msup mrow mn mi", "2𝐱"),
+        (r"\frac{\text{in}}{\sqrt{2.5}}", "mfrac mrow mi mi msqrt mn", "in2.5"),
+        (r"^2\mathbf{x}", "msup mi mn mi", "2𝐱"),
+        (r"\mathbf{ab}", "mrow mi mi", "𝐚𝐛"),
+        ("x^2'", "msup mi mn mi", "x2′"),
     ],
 )
 def test_users_symbols_as_mathml(symbol, tags, text):
@@ -203,3 +205,27 @@ def test_users_symbols_as_mathml(symbol, tags, text):
     root = ElementTree.fromstring(f"<math>{term}</math>")
     assert [node.tag for node in root.iter()][1:] == tags.split()
     assert "".join(root.itertext()) == text
+
+
+def test_upright_letters_stay_upright():
+    for symbol in (r"\mathrm{N}", r"\Lambda"):
+        assert 'mathvariant="normal"' in mathml(symbol)[0]
+    assert mathml("N") == ("<mi>N</mi>",)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        r"a < b > c",
+        r"\text{<script>1</script>}",
+        r"\text{&lt;b&gt;}",
+        r"\href{javascript:1}{xy}",
+        r"\style{position:fixed}{xy}",
+        r'\hspace{1"onclick="1}',
+    ],
+)
+def test_mathml_holds_no_markup_from_its_source(source):
+    """Symbols are checked before they get here. This holds even if one were not."""
+    root = ElementTree.fromstring(f"<math>{''.join(mathml(source))}</math>")
+    assert all(node.tag.startswith("m") for node in root.iter())
+    assert {key for node in root.iter() for key in node.attrib} <= {"width"}
