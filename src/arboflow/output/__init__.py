@@ -1,1 +1,10 @@
-"""Results as files for a reader: tables, figures, claims, the report and the archive."""
+"""Results as files for a reader. Nothing here solves a model: it all starts from CSV tables.
+
+    tables/    writes and reads those tables, and sets them in LaTeX
+    figures/   draws them
+    claims/    compares them with what a paper printed
+    report/    gathers every study on one HTML page
+    archive/   packs results, config and software for publication
+
+`labels` words the names, captions and assumptions that these share.
+"""

@@ -76,12 +76,13 @@ temporary folder and compares the tables to a tolerance. That runs no code from 
 """
 
 
-class Mark(NamedTuple):
+class Digest(NamedTuple):
     size: int
     sha256: str
 
 
 def documents(contents: dict[str, Any]) -> dict[str, str]:
+    """The text of each describing file, by name. `contents` is as in `pack.pack`."""
     versions = contents["versions"]
     pins = [
         f"{name}=={version}{_ONLY_ON.get(name, '')}\n"
@@ -102,10 +103,10 @@ def documents(contents: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def crate(contents: dict[str, Any], marks: dict[str, Mark]) -> str:
-    """RO-Crate 1.1, with the run that made the results."""
+def crate(contents: dict[str, Any], digests: dict[str, Digest]) -> str:
+    """The text of ro-crate-metadata.json (RO-Crate 1.1), with the run that made the results."""
     about = contents["about"]
-    files = {name: _file(name, mark) for name, mark in sorted(marks.items())}
+    files = {name: _file(name, digest) for name, digest in sorted(digests.items())}
     files["Snakefile"] |= {
         "@type": ["File", "SoftwareSourceCode", "ComputationalWorkflow"],
         "programmingLanguage": {"@id": "#snakemake"},
@@ -192,11 +193,11 @@ def crate(contents: dict[str, Any], marks: dict[str, Mark]) -> str:
     return _json({"@context": ["https://w3id.org/ro/crate/1.1/context", terms], "@graph": graph})
 
 
-def _file(name: str, mark: Mark) -> dict[str, Any]:
+def _file(name: str, digest: Digest) -> dict[str, Any]:
     entry = {"@id": quote(name), "@type": "File", "name": name}
     media = _MEDIA.get(PurePosixPath(name).suffix)
     entry |= {"encodingFormat": media} if media else {}
-    return entry | {"contentSize": str(mark.size), "sha256": mark.sha256}
+    return entry | {"contentSize": str(digest.size), "sha256": digest.sha256}
 
 
 def _links(entities: list[dict[str, Any]]) -> list[dict[str, str]]:
@@ -211,7 +212,7 @@ def _title(contents: dict[str, Any]) -> str:
 
 def _readme(contents: dict[str, Any]) -> str:
     studies = [
-        f"- {_plain(name)}" + f": {_plain(study['title'])}" * bool(study["title"])
+        f"- {_plain(name)}: {_plain(study['title'])}" if study["title"] else f"- {_plain(name)}"
         for name, study in contents["studies"].items()
     ]
     absent = [
@@ -227,7 +228,7 @@ def _readme(contents: dict[str, Any]) -> str:
         python=versions["python"],
         minor=versions["python"].rpartition(".")[0],
         studies="\n".join(studies),
-        downloads=(lead + "".join(absent)) * bool(absent),
+        downloads=lead + "".join(absent) if absent else "",
     )
 
 
@@ -237,6 +238,7 @@ def _plain(text: str) -> str:
 
 
 def _citation(contents: dict[str, Any]) -> str:
+    """The text of CITATION.cff, in the Citation File Format 1.2.0."""
     about = contents["about"]
     software = {
         "type": "software",
@@ -266,6 +268,7 @@ def _citation(contents: dict[str, Any]) -> str:
 
 
 def _author(name: str) -> dict[str, str]:
+    """A name written as "Family, Given" is a person's. Any other is an organisation's."""
     family, _, given = (part.strip() for part in name.partition(","))
     is_person = family and given and "," not in given
     return {"family-names": family, "given-names": given} if is_person else {"name": name}

@@ -25,6 +25,11 @@ _LARGEST_LISTING = 100_000_000
 
 
 class Archive:
+    """An open archive.zip.
+
+    One that is too large, or has an entry that would unpack outside its folder, is refused at once.
+    """
+
     def __init__(self, path: Path) -> None:
         self._path = path
         if not path.is_file():
@@ -73,6 +78,7 @@ class Archive:
         return lines
 
     def manifest(self) -> dict[str, Any]:
+        """The contents of arboflow.json, if this version can read its format."""
         with self._reading(MANIFEST):
             found = json.loads(self._text(MANIFEST))
         if not isinstance(found, dict) or not isinstance(found.get("versions"), dict):
@@ -111,6 +117,7 @@ class Archive:
 
     @contextmanager
     def _reading(self, name: str = "") -> Iterator[None]:
+        """Turn the errors of a damaged zip into a message for the user."""
         try:
             yield
         except _FAULTS as error:

@@ -1,4 +1,4 @@
-"""The head of a results table, set for the page. No table is read further than it is shown."""
+"""The first rows of a results table, as HTML. No table is read further than it is shown."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _PROSE = ("description", "note")
 
 @dataclass(frozen=True)
 class Names:
-    """How one study's names are shown: `symbols` are LaTeX, and the others labels."""
+    """How a study's names are shown. `symbols` holds LaTeX, the others labels for `rich`."""
 
     symbols: Mapping[str, str]
     scenarios: Mapping[str, str]
@@ -49,12 +49,23 @@ class Names:
 
 @dataclass(frozen=True)
 class Excerpt:
+    """The part of a table that the page shows.
+
+    Attributes:
+        path: The CSV file, which the page links to.
+        headings: One for each column.
+        styles: Each column's CSS class: number, word or prose.
+        rows: The cells.
+        starts: The numbers of the rows at which a new scenario starts.
+        cut: What is shown, such as "8 rows", or "" if that is the whole table.
+    """
+
     path: Path
     headings: list[Markup]
-    styles: list[str]  # of each column
+    styles: list[str]
     rows: list[list[Markup]]
-    starts: set[int]  # the rows at which a new scenario starts
-    cut: str  # what is shown, if not all
+    starts: set[int]
+    cut: str
 
 
 def head(path: Path, most: int) -> tuple[list[Row], bool]:
@@ -64,6 +75,7 @@ def head(path: Path, most: int) -> tuple[list[Row], bool]:
 
 
 def excerpt(path: Path, names: Names, most: int) -> Excerpt:
+    """The first `most` rows of a table."""
     return _excerpt(path, read_rows(path), names, most)
 
 
@@ -99,13 +111,15 @@ def _excerpt(
             lines[i][0] = Markup()
         else:
             starts.add(i)
-    cut = [f"{most} rows"] * more + [f"{len(columns)} columns"] * (every != columns)
+    cut = [f"{most} rows"] if more else []
+    if every != columns:
+        cut.append(f"{len(columns)} columns")
     headings = [_heading(column, names) for column in columns]
     return Excerpt(path, headings, styles, lines, starts, " and ".join(cut))
 
 
-def figure(text: str, digits: int = 6) -> Markup:
-    """A cell's number, rounded."""
+def rounded(text: str, digits: int = 6) -> Markup:
+    """A cell's number to `digits` significant digits, or a dash if it is empty."""
     value = number(text)
     if value is None:
         return _text(text or "–")
@@ -141,11 +155,11 @@ def _heading(column: str, names: Names) -> Markup:
 def _cell(column: str, style: str, text: str, names: Names) -> Markup:
     # A user's state or output may have the name of one of our columns.
     if style == "number" or (column in names.symbols and number(text) is not None):
-        return figure(text)
+        return rounded(text)
     if column == "scenario":
         return names.scenario(text)
     if column in _FORMULAS and text:
-        return formula(text, names.symbols) if number(text) is None else figure(text)
+        return formula(text, names.symbols) if number(text) is None else rounded(text)
     if column in _NAMES or column == "quantity":
         return names.symbol(text)
     if column == "origin" and text in _MARKED:

@@ -20,12 +20,16 @@ _PIXELS_PER_INCH = 125  # on screen, where a figure's labels then match the text
 
 @dataclass(frozen=True)
 class Image:
+    """A figure as a data: URL, with its size on the page in CSS pixels."""
+
     address: str
     width: int
     height: int
 
 
 class Images:
+    """Embeds figures in the order asked for, until the page's allowance of bytes is used up."""
+
     def __init__(self, dpi: int) -> None:
         self._dpi, self._room = dpi, _PAGE_BYTES
 

@@ -15,7 +15,8 @@ _DIGITS = 4
 # TeX's memory is fixed, and the manuscript needs most of it.
 _MOST_PER_TABLE, _MOST = 5_000, 30_000
 _LONGEST_KEY = 300
-# What TeX would act on or drop, the comma that parts a key, and the start of an escape.
+# These are written as [U+XXXX] in a key: what TeX would run or drop, the comma that separates a
+# key's parts, and text that itself looks like such a code.
 _UNSAFE = re.compile(r"[\\{}%#,]|(?<=\^)\^|(?<= ) |^ | $|\[(?=U\+)")
 
 # The number is chosen by expansion alone, so that it also works in \num, \fpeval and headings.
@@ -38,7 +39,11 @@ _PREAMBLE = r"""% Written by arboflow. \input this file, and copy a number's two
 
 
 def macros(tables: Mapping[str, Sequence[Sequence[str]]]) -> tuple[str, list[str]]:
-    """The file, and its warnings. `tables` gives the `Headline` of each path."""
+    """The text of values.tex, and any warnings.
+
+    Args:
+        tables: For each table's path, the columns that name a row and the columns of its numbers.
+    """
     lines: list[str] = []
     warnings = []
     for path, (rows, values) in tables.items():
@@ -67,7 +72,7 @@ def _definitions(path: Path, rows: Sequence[str], values: Sequence[str]) -> Iter
 
 
 def _escaped(name: str) -> str:
-    """Different names stay different, and none is run."""
+    """A name as part of a key. Different names stay different, and TeX runs none of them."""
     name = _UNSAFE.sub(lambda match: _code(match[0]), name)
     return name if name.isprintable() else "".join(c if c.isprintable() else _code(c) for c in name)
 

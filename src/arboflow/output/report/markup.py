@@ -1,4 +1,4 @@
-"""Users' text, with mathematics between dollar signs, as HTML that holds nothing of theirs."""
+"""Users' text and formulas as HTML. Their text is always escaped, and never becomes markup."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def shortened(text: str, most: int = 2000) -> str:
 
 
 def rich(label: str) -> Markup:
-    """A label made with `outline.literal`."""
+    """A label with LaTeX between dollar signs. `outline.literal` has escaped the rest of it."""
     return Markup().join(
         maths(part) if i % 2 else escape(shortened(html.unescape(part)))
         for i, part in enumerate(label.split("$"))
@@ -36,7 +36,7 @@ def with_symbols(text: str, symbols: Mapping[str, str], most: int = 2000) -> Mar
 
 
 def maths(source: str, display: bool = False) -> Markup:
-    """Browsers do not break a formula, so each term of a sum is one of its own."""
+    """LaTeX as MathML. Browsers do not wrap a formula, so each term of a sum is a separate one."""
     tag = '<math displaystyle="true">' if display else "<math>"
     return Markup("<wbr>".join(f"{tag}{term}</math>" for term in mathml(source)))
 

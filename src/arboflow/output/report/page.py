@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from arboflow.output.report.excerpts import figure
+from arboflow.output.report.excerpts import rounded
 from arboflow.output.report.images import Images
 from arboflow.output.report.markup import maths, shortened
 from arboflow.output.report.study import StudyResults
@@ -19,6 +19,12 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def page(studies: Sequence[Mapping[str, Any]], dpi: int) -> str:
+    """The report's HTML. Results are read from results/ in the current folder.
+
+    Args:
+        studies: Each study's outline, as `StudyResults` takes it.
+        dpi: The resolution at which the PNG figures were drawn.
+    """
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -28,7 +34,7 @@ def page(studies: Sequence[Mapping[str, Any]], dpi: int) -> str:
         keep_trailing_newline=True,
     )
     templates.filters |= {
-        "figure": figure,
+        "rounded": rounded,
         "maths": maths,
         "shortened": shortened,
         "name": _name,

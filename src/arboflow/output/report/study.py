@@ -31,7 +31,13 @@ class Figure:
 
 
 class StudyResults:
-    """`outline` is the study's config, with its figures' files and whether it has claims."""
+    """What the templates ask for about one study. A table is named by its path, as in "r0/r0".
+
+    Args:
+        outline: The study's config as plain data, with its figures and whether it has claims.
+        anchor: The id of its section of the page.
+        images: Embeds its figures, within the room that all studies share.
+    """
 
     def __init__(self, outline: Mapping[str, Any], anchor: str, images: Images) -> None:
         self.outline, self.anchor, self._images = outline, anchor, images

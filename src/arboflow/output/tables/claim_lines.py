@@ -9,6 +9,8 @@ from arboflow.output.tables.rows import Row
 
 
 class Line(NamedTuple):
+    """One line under a claim, such as "Tolerance: ±0.01"."""
+
     label: str
     text: str
     is_formula: bool = False

@@ -39,18 +39,20 @@ HEADINGS = {
     "total_low": "Low",
     "total_high": "High",
 }
-_IDLE = {
+# What a reader would take for granted if the column were missing.
+_DEFAULT_CELLS = {
     "scenario": "baseline", "origin": "given", "unit": "", "group": "", "description": "",
     "note": "", "date": "",
 }  # fmt: skip
 
 
 def informs(column: str, rows: Sequence[Row]) -> bool:
-    """Whether it says more than a reader would take for granted."""
-    return any(row[column] != _IDLE.get(column) for row in rows)
+    """Whether a column is worth showing: some cell of it is not the default."""
+    return any(row[column] != _DEFAULT_CELLS.get(column) for row in rows)
 
 
 def number(text: str) -> float | None:
+    """A cell's number, or None if it is empty, NaN or text."""
     try:
         value = float(text)
     except ValueError:
@@ -59,6 +61,7 @@ def number(text: str) -> float | None:
 
 
 def typeset_number(value: float, digits: int) -> str:
+    """A number in LaTeX's maths mode, to `digits` significant digits."""
     if math.isinf(value):
-        return "-" * (value < 0) + r"\infty"
-    return number_latex(value + 0, digits)  # adding 0 takes the sign from -0.0
+        return r"-\infty" if value < 0 else r"\infty"
+    return number_latex(value + 0, digits)  # Adding 0 turns -0.0 into 0.0.

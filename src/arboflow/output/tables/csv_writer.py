@@ -11,7 +11,7 @@ from arboflow.output.tables.csv_text import protected
 
 
 def write_csv(table: DataFrame, path: Path) -> None:
-    """UTF-8, floats that read back exactly, empty for NaN, and true or false for flags."""
+    """Write UTF-8, with floats that read back exactly, NaN as empty, and flags as true or false."""
     table = table.copy(deep=False)
     header = [protected(name) for name in table.columns]
     texts = list(header)

@@ -10,7 +10,10 @@ _LONGEST_BASIS = 500
 
 
 def with_origin_in_note(row: Row) -> Row:
-    """A row of parameters.csv or initial.csv, with its last three columns told in its note."""
+    """A row of parameters.csv or initial.csv, as a reader is shown it.
+
+    The columns rests_on, estimated_by and uses_assumed give way to sentences in the note.
+    """
     shown = dict(row)
     basis, fits = shown.pop("rests_on"), shown.pop("estimated_by")
     del shown["uses_assumed"]

@@ -17,7 +17,7 @@ _LONGEST_FORMULA = 200  # characters as typed; a longer one would leave the page
 
 
 def claims_tex(path: Path, symbols: Mapping[str, str]) -> str:
-    """`symbols` gives the LaTeX of each name."""
+    """The list for the claims.csv at `path`. `symbols` gives the LaTeX of each name."""
     rows = list(islice(read_rows(path), _MOST_CLAIMS + 1))
     items = [_item(row, symbols) for row in rows[:_MOST_CLAIMS]]
     if len(rows) > _MOST_CLAIMS:

@@ -24,17 +24,17 @@ def formula_text(path: Path) -> str:
 
 
 def formula_tex(path: Path, symbols: Mapping[str, str]) -> str:
+    """Each distinct formula for R0, with the scenarios that share it."""
     scenarios: dict[tuple[str, str], list[str]] = {}
     for row in read_rows(path):
         scenarios.setdefault((row["formula"], row["note"]), []).append(row["scenario"])
     parts = []
     for (formula, note), names in scenarios.items():
-        label = f"For {tex(', '.join(names))}:\n" * (len(scenarios) > 1)
+        parts.append(f"For {tex(', '.join(names))}:\n" if len(scenarios) > 1 else "")
         if formula:
-            parts.append(f"{label}\\[\nR_0 = {latex(parse(formula).expr, symbols)}\n\\]\n")
-            parts[-1] += f"{tex(note)}\n" * bool(note)
-        else:
-            parts.append(f"{label}{tex(note)}\n")
+            parts[-1] += f"\\[\nR_0 = {_typeset(formula, symbols)}\n\\]\n"
+        if note or not formula:
+            parts[-1] += f"{tex(note)}\n"
     return "\n".join(parts)
 
 
@@ -43,29 +43,27 @@ def equations_tex(
 ) -> str:
     """The model as it was written."""
     rates = [
-        (rf"\frac{{d{_symbol(state, symbols)}}}{{dt}}", text) for state, text in equations.items()
+        (rf"\frac{{d{_typeset(state, symbols)}}}{{dt}}", text) for state, text in equations.items()
     ]
-    named = [(_symbol(name, symbols), text) for name, text in definitions.items()]
-    return _aligned(rates, symbols) + ("where\n" + _aligned(named, symbols)) * bool(named)
+    named = [(_typeset(name, symbols), text) for name, text in definitions.items()]
+    where = "where\n" + _aligned(named, symbols) if named else ""
+    return _aligned(rates, symbols) + where
 
 
 def next_generation_tex(path: Path, infected: Sequence[str], symbols: Mapping[str, str]) -> str:
+    """The matrices F and V. One too large for the page is listed entry by entry."""
     rows = list(read_rows(path))
     if not rows:
         return "F and V are not shown: the model names no new infections, or is too large.\n"
-    order = ", ".join(_symbol(state, symbols) for state in infected)
+    order = ", ".join(_typeset(state, symbols) for state in infected)
     parts = [f"In the order ${order}$, and at the disease-free state,\n"]
     for name in "FV":
         entries = {(r["row"], r["column"]): r["entry"] for r in rows if r["matrix"] == name}
         widths = [max(len(entries.get((i, j), "0")) for i in infected) for j in infected]
         if len(infected) > _LARGEST_MATRIX or sum(widths) > 2 * _LINE_WIDTH:
             index = {state: i for i, state in enumerate(infected, 1)}
-            parts.append(
-                _aligned(
-                    [(f"{name}_{{{index[i]},{index[j]}}}", x) for (i, j), x in entries.items()],
-                    symbols,
-                )
-            )
+            listed = [(f"{name}_{{{index[i]},{index[j]}}}", x) for (i, j), x in entries.items()]
+            parts.append(_aligned(listed, symbols))
             continue
         cells = [[_typeset(entries.get((i, j), "0"), symbols) for j in infected] for i in infected]
         body = " \\\\[2pt]\n".join(" & ".join(line) for line in cells)
@@ -75,10 +73,10 @@ def next_generation_tex(path: Path, infected: Sequence[str], symbols: Mapping[st
 
 
 def equilibria_tex(path: Path, symbols: Mapping[str, str]) -> str:
-    """Each distinct set of formulas once."""
+    """The closed forms of equilibria. A set that several scenarios share is printed once."""
     found: dict[tuple[str, str], list[tuple[str, str]]] = {}
     for row in read_rows(path):
-        left = f"{{{_symbol(row['state'], symbols)}}}^*"
+        left = f"{{{_typeset(row['state'], symbols)}}}^*"
         found.setdefault((row["scenario"], row["equilibrium"]), []).append((left, row["formula"]))
     first = {tuple(lines): key for key, lines in reversed(found.items())}
     parts = [
@@ -89,16 +87,12 @@ def equilibria_tex(path: Path, symbols: Mapping[str, str]) -> str:
     return "".join(parts) or "No equilibrium has a small closed form.\n"
 
 
-def _symbol(name: str, symbols: Mapping[str, str]) -> str:
-    return latex(parse(name).expr, symbols)
-
-
 def _typeset(text: str, symbols: Mapping[str, str]) -> str:
     return latex(parse(text).expr, symbols) if text else r"\cdots"
 
 
 def _aligned(pairs: Sequence[tuple[str, str]], symbols: Mapping[str, str]) -> str:
-    """left = right for each pair, with long sums broken between their terms."""
+    """Displays of left = right for each pair, with long sums broken between their terms."""
     lines = []
     for left, text in pairs:
         first, *rest = _broken(parse(text).expr, symbols) if text else [r"\cdots"]
@@ -115,6 +109,7 @@ def _aligned(pairs: Sequence[tuple[str, str]], symbols: Mapping[str, str]) -> st
 
 
 def _broken(expr: Expr, symbols: Mapping[str, str]) -> list[str]:
+    """The lines of an expression, each of about `_LINE_WIDTH` characters at most."""
     groups: list[list[Expr]] = [[]]
     width = 0
     for term in expr.args if expr.op == "add" else [expr]:

@@ -34,9 +34,10 @@ _ACCENTS = {
 
 
 def tex(text: str, most: int = 2000) -> str:
-    """A character that pdflatex has no font for is shown as its code point.
+    """Text with LaTeX's special characters escaped.
 
-    Text is cut short after `most` printed characters, since TeX's boxes and lines have limits.
+    A character that pdflatex has no font for is shown as its code point. The text is cut short
+    after `most` printed characters, since TeX's boxes and lines have limits.
     """
     text = re.sub(r'(?<!\S)"', "“", unicodedata.normalize("NFC", " ".join(text.split())))
     parts = []
@@ -46,7 +47,8 @@ def tex(text: str, most: int = 2000) -> str:
             parts.append(_REPLACEMENTS["…"])
             break
         parts.append(part)
-    return re.sub(r"(?<=[\d-])\}\$\$\{\}\^\{", "", "".join(parts))  # one exponent
+    # Raised characters in a row, as in 10⁻¹², become one exponent.
+    return re.sub(r"(?<=[\d-])\}\$\$\{\}\^\{", "", "".join(parts))
 
 
 def tex_with_symbols(text: str, symbols: Mapping[str, str], most: int = 2000) -> str:
