@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from types import MethodType
 from typing import TYPE_CHECKING, Any
 
-from arboflow.analyses.base import Analysis, Tables
+from arboflow.analyses import KINDS
+from arboflow.analyses.base import Analysis
 from arboflow.analyses.parameters import NEEDS, dated_like_fit, labels, parameter_tables
+from arboflow.analyses.registry import added_kinds, analysis_class
+from arboflow.analyses.tables import Tables, as_declared
 from arboflow.config.data import Data, files_of_inputs
-from arboflow.core.errors import ArboflowError, ArboflowWarning, Keys, suggest
+from arboflow.core.errors import ArboflowError, ArboflowWarning, ConfigError, Keys, suggest
 from arboflow.data.files import checksum, download
 from arboflow.model import study as model
 from arboflow.model.study import Engine
@@ -25,13 +30,16 @@ if TYPE_CHECKING:
 class Study:
     """A checked study, made by `load_study`.
 
-    Each analysis returns its tables by the names of their CSV files. A method named after a kind
-    starts from the study's analysis of that name, if there is one; keywords replace its options.
+        study = arboflow.load_study("config/studies/town.yaml")
+        peaks = study.simulate(scenarios=["baseline"])["summary"]
+
+    There is a method for each kind of analysis, also for those that other packages add. Each
+    returns a dict of DataFrames, by the names of their CSV files.
     """
 
     def __init__(self, loaded: LoadedStudy, project: Project, cores: int = 1) -> None:
         self._loaded, self._project, self._cores = loaded, project, cores
-        self._estimates: dict[str, dict[str, float]] = {}  # of its own fits, each run once
+        self._estimates: dict[str, dict[str, float]] = {}  # Each of its fits is run once.
 
     @property
     def analyses(self) -> list[str]:
@@ -50,51 +58,25 @@ class Study:
         return self._values(self._study_of_values())["initial"]
 
     def run(self, analysis: str) -> Tables:
-        """One of the study's own analyses."""
+        """Run one of the study's own analyses, and return its tables.
+
+        Args:
+            analysis: Its name under `analyses` in the study's file.
+        """
         if analysis not in self._loaded.analyses:
             raise ArboflowError(
                 f"unknown analysis '{analysis}'\n  {suggest(analysis, self.analyses)}"
             )
         return self._results(self._loaded.analyses[analysis], ("study", "analyses", analysis))
 
-    def simulate(self, **options: Any) -> Tables:
-        return self._of_kind("simulate", options)
+    def __getattr__(self, name: str) -> Callable[..., Tables]:
+        """The method of a kind that another package adds."""
+        if name.startswith("_") or name not in added_kinds():
+            raise AttributeError(f"'Study' object has no attribute '{name}'", name=name, obj=self)
+        return MethodType(_method(name), self)
 
-    def r0(self, **options: Any) -> Tables:
-        return self._of_kind("r0", options)
-
-    def indices(self, **options: Any) -> Tables:
-        return self._of_kind("indices", options)
-
-    def sweep(self, **options: Any) -> Tables:
-        return self._of_kind("sweep", options)
-
-    def fuzzy_r0(self, **options: Any) -> Tables:
-        return self._of_kind("fuzzy_r0", options)
-
-    def equilibria(self, **options: Any) -> Tables:
-        return self._of_kind("equilibria", options)
-
-    def sensitivity(self, **options: Any) -> Tables:
-        return self._of_kind("sensitivity", options)
-
-    def alpha_cuts(self, **options: Any) -> Tables:
-        return self._of_kind("alpha_cuts", options)
-
-    def prcc(self, **options: Any) -> Tables:
-        return self._of_kind("prcc", options)
-
-    def sobol(self, **options: Any) -> Tables:
-        return self._of_kind("sobol", options)
-
-    def bifurcation(self, **options: Any) -> Tables:
-        return self._of_kind("bifurcation", options)
-
-    def rt(self, **options: Any) -> Tables:
-        return self._of_kind("rt", options)
-
-    def fit(self, **options: Any) -> Tables:
-        return self._of_kind("fit", options)
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *added_kinds()]
 
     def _study_of_values(self) -> model.Study:
         config = self._loaded.config
@@ -146,6 +128,8 @@ class Study:
             cores = min(self._cores, analysis.threads(self._loaded.config))
             study = replace(study, root=str(root), cores=cores)
             tables = analysis.results(study.with_estimates(estimates))
+            declared = analysis.tables(self._loaded.config)
+            tables = as_declared(tables, {name: x.columns for name, x in declared.items()})
         if analysis.gives_estimates:
             own = dict(
                 zip(tables["estimates"].parameter, tables["estimates"].estimate, strict=True)
@@ -162,12 +146,40 @@ class Study:
         return tables
 
 
+def _method(kind: str) -> Callable[..., Tables]:
+    """The method of `Study` for a kind of analysis, with the kind's options in its help."""
+
+    def method(self: Study, **options: Any) -> Tables:
+        return self._of_kind(kind, options)
+
+    method.__name__, method.__qualname__ = kind, f"Study.{kind}"
+    try:
+        found = analysis_class(kind)
+    except ConfigError:  # A call will say what is wrong. Completion must not fail on it.
+        return method
+    fields = {field.alias or name: field for name, field in found.model_fields.items()}
+    method.__doc__ = "\n".join([
+        inspect.cleandoc(found.__doc__ or ""),
+        f"\nIt starts from the study's analysis named '{kind}', if there is one. Keywords replace",
+        "its options, and are as in a study's file. It returns a dict of DataFrames.\n\nArgs:",
+        *(f"    {name}: {x.description or ''}" for name, x in fields.items() if name != "kind"),
+    ])  # fmt: skip
+    return method
+
+
+for _kind in KINDS:
+    setattr(Study, _kind, _method(_kind))
+
+
 def load_study(
     path: str | os.PathLike[str], *, engine: Engine | None = None, cores: int = 1
 ) -> Study:
-    """Read and check config/studies/NAME.yaml, with the model and settings of its project.
+    """Read and check a study, with the model and settings of its project.
 
-    `engine` replaces the project's `solver.engine`. Large analyses use up to `cores` processes.
+    Args:
+        path: The study's file, config/studies/NAME.yaml.
+        engine: "auto", "taylor" or "lsoda", in place of the project's `solver.engine`.
+        cores: The most processes that a large analysis may use. No result depends on it.
     """
     file = Path(os.path.abspath(path))
     if not file.is_file():

@@ -11,8 +11,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from arboflow.analyses import KINDS, analysis_class
 from arboflow.analyses.base import Analysis
+from arboflow.analyses.declarations import check_declarations
+from arboflow.analyses.registry import analysis_class, blaming_package, package_of
 from arboflow.config.checks import check_model, check_study
 from arboflow.config.data import Data
 from arboflow.config.document import Document
@@ -35,12 +36,25 @@ _COMMAND_LINE = "--config or --configfile"
 
 @dataclass(frozen=True)
 class LoadedStudy:
+    """One study after every check that needs no computation.
+
+    Attributes:
+        config: The study's file with its model's.
+        analyses: Each analysis, by its name.
+        figures: The layout of each figure, whether default or named.
+        claims: Each claim, with the cells that it refers to.
+        files: The data files of its inputs and fits, by their keys in the study.
+        checksums: The checksum of each of those, by path.
+        sources: The YAML documents, which give an error its file and line.
+        warnings: What is doubtful in them.
+    """
+
     config: StudyConfig
     analyses: dict[str, Analysis]
     figures: dict[str, Layout]
     claims: list[Resolved]
-    files: dict[Keys, Data]  # of its inputs and its fits
-    checksums: dict[str, str]  # of those, by path
+    files: dict[Keys, Data]
+    checksums: dict[str, str]
     sources: Sources
     warnings: list[str]
 
@@ -51,7 +65,12 @@ class LoadedStudy:
 
 
 class Project:
-    """`overrides` are merged into config/config.yaml."""
+    """A project's settings, and its studies, each of which is read only when it is asked for.
+
+    Args:
+        root: The folder that holds config/.
+        overrides: Settings to merge into those of config/config.yaml.
+    """
 
     def __init__(self, root: Path, overrides: Mapping[str, Any] | None = None) -> None:
         self.root = root
@@ -97,6 +116,7 @@ class Project:
         return [name for name in (self.studies if usual is None else usual) if name not in selected]
 
     def load(self, name: str) -> LoadedStudy:
+        """Read and check one of `studies`, whose name must also suit a folder of results."""
         if not re.fullmatch(r"[^{}\\%\x00-\x1f]*[^{}\\%\x00-\x1f. ]", name):
             raise ArboflowError(
                 f"config/studies/{self.studies[name].name}:1: this cannot name a folder\n"
@@ -176,16 +196,17 @@ def read_analysis(name: str, options: Any, config: StudyConfig, keys: Keys) -> A
         fix = f"Write '{name}:' alone, or with options such as {{scenarios: [baseline]}}."
         raise ConfigError(f"the options of '{name}' must be a mapping", fix, keys)
     kind = str(options.get("kind") or name)
-    if kind not in KINDS:
-        fix = suggest(kind, KINDS, f"Set 'kind' to one of {', '.join(KINDS)}.")
-        here = (*keys, "kind") if options.get("kind") else keys
-        raise ConfigError(f"unknown kind of analysis '{kind}'", fix, here, kind)
-    analysis = validated(analysis_class(kind), {**options, "kind": kind}, keys, config.calendar)
-    analysis.check_all(config, keys)
+    found = analysis_class(kind, (*keys, "kind") if options.get("kind") else keys)
+    with blaming_package(kind, keys):
+        analysis = validated(found, {**options, "kind": kind}, keys, config.calendar)
+        analysis.check_all(config, keys)
+        if package_of(kind):
+            check_declarations(analysis, config)
     return analysis
 
 
 def _check_fits(analyses: dict[str, Analysis]) -> None:
+    """Every chain of `parameters_from` must lead through fits, and come to an end."""
     for name in analyses:
         chain = [name]
         while source := analyses[chain[-1]].parameters_from:
@@ -208,7 +229,7 @@ def require_estimates(source: str, analyses: Mapping[str, Analysis], keys: Keys)
     fix = suggest(source, fits) if fits else "Add a fit to the study's analyses, and name it here."
     if source not in analyses:
         cause = f"the study has no analysis named '{source}'"
-    elif column := getattr(analyses[source], "by", None):
+    elif column := analyses[source].group_column:
         cause = f"the fit '{source}' has estimates for each {column}, but one set is needed"
         fix = (
             f"Add a fit of the one group that you want, with where: {{{column}: NAME}} in its "

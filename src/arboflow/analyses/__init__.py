@@ -1,17 +1,18 @@
-"""One module for each kind of analysis: options in, DataFrames out. None writes a file.
+"""The kinds of analysis. Each takes a study and its own options, and returns DataFrames.
 
-These modules load while Snakemake plans, so each imports the numerical layers only when it runs.
+A kind is a subclass of `base.Analysis`, in a module of its own. There it declares its options,
+its tables (`tables.Table`) and its figures (`views.View`). The Python method, the schema, claims,
+the report, the LaTeX macros and the Snakemake rule all follow from that. `rt.py` is a short one
+to read first. Kinds that solve many parameter sets build on `ensemble.py` and `sampled.py`.
+
+Another package can add a kind: `registry.py` finds it, and `plugin.py` is what it imports.
+`parameters.py`, `provenance.py` and `structure.py` make the tables that every study gets.
+
+No module here writes a file. The kinds load while Snakemake plans, which must be quick, so each
+imports NumPy and the numerical layers only when it runs.
 """
 
-from __future__ import annotations
-
-from importlib import import_module
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from arboflow.analyses.base import Analysis
-
-# Each kind's module, which has its name, and the class in it.
+# The built-in kinds. Each is in the module of its name, as this class.
 KINDS = {
     "simulate": "Simulate",
     "r0": "R0",
@@ -27,8 +28,3 @@ KINDS = {
     "prcc": "Prcc",
     "sobol": "Sobol",
 }
-
-
-def analysis_class(kind: str) -> type[Analysis]:
-    found: type[Analysis] = getattr(import_module(f"{__name__}.{kind}"), KINDS[kind])
-    return found

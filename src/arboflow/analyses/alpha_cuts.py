@@ -7,34 +7,32 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from arboflow.analyses.base import (
-    Analysis,
-    NoteLog,
-    Shape,
-    Shapes,
-    Tables,
     TriedValues,
-    enforce_rows,
-    frame,
-    times_of,
+    WithCurves,
+    time_key,
 )
 from arboflow.analyses.fuzzy_numbers import Membership
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.sizes import enforce_rows
+from arboflow.analyses.tables import SOLVER_COLUMNS, NoteLog, Table, TableKeys, Tables, frame
+from arboflow.analyses.views import View
 from arboflow.config.checks import PARAMETER
-from arboflow.config.fields import Expressions, Invalid, Name, Number, one_or_many
+from arboflow.config.fields import Invalid, Name, Number, one_or_many
 from arboflow.config.study import StudyConfig
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
 from arboflow.model.timeline import output_count
-from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
+from arboflow.sampling.quantities import check_quantities, needs_of
 
 _MOST_PRINTED = 44
-_SURVEYED = 1_000  # solves for the first look over one box
+_SURVEYED = 1_000  # Solves for the first look over one box.
 _COLUMNS = {
     "cuts": ["quantity", "alpha", "low", "high"],
     "bands": ["variable", "alpha", "time", "low", "high"],
     "threshold": ["possibility", "necessity"],
-    "solver": ["engine", "solves", "note"],
+    "solver": SOLVER_COLUMNS,
 }
 
 
@@ -55,17 +53,14 @@ Levels = Annotated[
 ]
 
 
-class AlphaCuts(Analysis):
-    """The least and greatest values while fuzzy parameters range over their α-cuts."""
+class AlphaCuts(WithCurves):
+    """The least and greatest values while fuzzy parameters range over their α-cuts.
 
-    vary: dict[Name, Membership] = Field(min_length=1)
-    of: Quantities = Field([], description="Default: R0, unless there are curves.")
-    curves: Expressions = Field([], description="Expressions to bound at each output time.")
+    This is the extension principle of Zadeh (1975), taken one level at a time (Nguyen 1978).
+    """
+
+    vary: dict[Name, Membership] = Field(min_length=1, description="The fuzzy parameters.")
     levels: Levels = Field([i / 10 for i in range(11)], description="Default: 0, 0.1, ... 1.")
-
-    @property
-    def quantities(self) -> list[str]:
-        return self.of or ([] if self.curves else ["R0"])
 
     def needs(self) -> Needs:
         corners = [text for shape in self.vary.values() for text in shape.corners]
@@ -74,39 +69,55 @@ class AlphaCuts(Analysis):
     def tried_values(self) -> TriedValues:
         return {name: (shape.corners, ("vary", name)) for name, shape in self.vary.items()}
 
-    def table_names(self) -> list[str]:
-        return [
-            "cuts",
-            *["bands"] * bool(self.curves),
-            *["threshold"] * ("R0" in self.quantities),
-            *["solver"] * self.needs().course,
-        ]
-
-    def printed(self) -> dict[str, str]:
-        captions = {}
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        ends, caption = ["low", "high"], ""
         if 0 < len(self.quantities) * len(self.levels) <= _MOST_PRINTED:
-            captions["cuts"] = "The least and greatest value of each quantity at each level."
-        if "R0" in self.quantities:
-            captions["threshold"] = "The possibility and the necessity that R0 exceeds 1."
-        return captions
-
-    def shapes(self, config: StudyConfig) -> Shapes:
-        ends = ["low", "high"]
-        shapes = {"cuts": Shape({"quantity": self.quantities, "alpha": self.levels}, ends)}
+            caption = "The least and greatest value of each quantity at each level."
+        keys: TableKeys = {"quantity": self.quantities, "alpha": self.levels}
+        tables = {"cuts": Table(keys, ends, caption, headline=ends)}
         if self.curves:
-            times = times_of(config)
-            shapes["bands"] = Shape(
-                {"variable": self.curves, "alpha": self.levels, "time": times}, ends
-            )
+            keys = {"variable": self.curves, "alpha": self.levels, **time_key(config)}
+            tables["bands"] = Table(keys, ends)
         if "R0" in self.quantities:
-            shapes["threshold"] = Shape({}, _COLUMNS["threshold"])
-        return shapes
+            caption = "The possibility and the necessity that R0 exceeds 1."
+            tables["threshold"] = Table({}, _COLUMNS["threshold"], caption, _COLUMNS["threshold"])
+        return tables | self.solver_table()
+
+    def views(self, labels: Labels) -> list[View]:
+        level, ends = {"alpha": r"Membership, $\alpha$"}, {"low": ["", "low", "high"]}
+        found = []
+        if self.quantities:
+            found.append(
+                View(
+                    "cuts",
+                    ("membership",),
+                    labels.separate(labels.quantity_series, self.quantities),
+                    level,
+                    "Membership functions, drawn through the ends of the α-cuts.",
+                    long=("quantity", "low"),
+                    intervals=ends,
+                )
+            )
+        if self.curves:
+            found.append(
+                View(
+                    "bands",
+                    ("bands",),
+                    labels.separate(labels.series, self.curves),
+                    labels.time_axis() | level,
+                    "The least and greatest value at each time, on each α-cut.",
+                    "_bands" if found else "",
+                    long=("variable", "low"),
+                    intervals=ends,
+                    one_scenario=True,
+                )
+            )
+        return found
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         scenarios = self.chosen(config)
         check_quantities(self.of, config, (*keys, "of"))
-        for i, text in enumerate(self.curves):
-            config.scope.check(text, "states", (*keys, "curves", i))
+        self.check_curves(config, keys)
         for name, shape in self.vary.items():
             here = (*keys, "vary", name)
             config.scope.require(name, PARAMETER, here, " in 'vary'")
@@ -116,12 +127,12 @@ class AlphaCuts(Analysis):
                 if corners != sorted(corners):
                     cause = f"the corners of '{name}' are out of order"
                     raise ConfigError(cause, "List them from least to greatest.", here)
-        boxes, sides, outputs = len(scenarios) * len(self.levels), len(self.vary), 0.0
+        boxes, count, outputs = len(scenarios) * len(self.levels), len(self.vary), 0.0
         if self.curves and config.whole.time:
             enforce_rows(config, boxes * len(self.curves), (*keys, "curves"))
             outputs = len(self.curves) * output_count(config.whole.time)
         # The true count depends on the model. This allows each end of each cut one Newton step.
-        solves = boxes * (_SURVEYED + 2 * (outputs + len(self.quantities)) * sides * (sides + 1))
+        solves = boxes * (_SURVEYED + 2 * (outputs + len(self.quantities)) * count * (count + 1))
         fix = "Use fewer levels, scenarios or fuzzy parameters, or a longer time.step."
         limits.enforce(solves, limits.SOLVES, "solves in one analysis", fix, keys)
 
@@ -136,6 +147,6 @@ class AlphaCuts(Analysis):
             with within(scenario):
                 notes.add(scenario.name, *found.add(scenario, numbers))
         return {
-            name: frame(["scenario", *_COLUMNS[name]], found.rows[name])
-            for name in self.table_names()
+            name: frame(["scenario", *columns], found.rows[name])
+            for name, columns in _COLUMNS.items()
         }

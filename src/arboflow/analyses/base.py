@@ -2,154 +2,160 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
+from arboflow.analyses.sizes import enforce_solution_size
+from arboflow.analyses.tables import NoteLog, Table, Tables, date_at, stacked
+from arboflow.analyses.tables import Shape as Shape
+from arboflow.analyses.tables import Shapes as Shapes
 from arboflow.config.checks import check_period, on_own_inputs
-from arboflow.config.fields import Assumption, Label, Labels, Section
+from arboflow.config.fields import Assumption, Expressions, Label, Labels, Section
 from arboflow.config.settings import Settings
 from arboflow.config.study import StudyConfig
-from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, suggest
-from arboflow.core.notes import Note
 from arboflow.model.needs import Needs
 from arboflow.model.ranges import require_in_range
-from arboflow.model.study import Scenario, Study
-from arboflow.model.timeline import output_count, output_times
+from arboflow.model.study import Study
+from arboflow.model.timeline import output_times
+from arboflow.sampling.quantities import Quantities
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
-
+    from arboflow.analyses.labels import Labels as LabelMaker
+    from arboflow.analyses.views import View
     from arboflow.config.data import Data
 
 MOST_THREADS = 8
 
-Tables = dict[str, "DataFrame"]
-Notes = list[tuple[str, str]]  # a scenario, and something to know about its input files
-
-
-class NoteLog:
-    """Collects what a reader should know about the results, for the table `notes`."""
-
-    def __init__(self) -> None:
-        self._found: list[tuple[str, Note | str]] = []
-
-    def add(self, scenario: str, *notes: Note | str) -> None:
-        """Record `notes` about the scenario of that name. Empty ones are left out."""
-        self._found += [(scenario, note) for note in notes if note]
-
-    def add_overridden(self, scenarios: Sequence[Scenario], varied: Sequence[str]) -> None:
-        """Say where a scenario's own value gives way to one that the analysis sets."""
-        cause = "is varied here, so the scenario's own value or scale for it is not used."
-        for scenario in scenarios:
-            own = {*scenario.parameters, *scenario.scale}
-            self.add(scenario.name, *(f"{name} {cause}" for name in varied if name in own))
-
-    def table(self) -> DataFrame:
-        """Put the notes into words, and keep each once."""
-        worded = dict.fromkeys((scenario, str(note)) for scenario, note in self._found)
-        return frame(["scenario", "note"], list(worded))
-
-
-@dataclass(frozen=True)
-class Shape:
-    """A table's columns after `scenario`, so that a claim on it can be checked before it exists."""
-
-    keys: Mapping[str, Sequence[str] | Sequence[float] | None]  # None where results decide the rows
-    values: Sequence[str]
-
-
-Shapes = dict[str, Shape]
-# By parameter: the expressions that bound its values, and their keys within the options.
+Notes = list[tuple[str, str]]
+# For each parameter: the expressions that bound its values, and their keys within the options.
 TriedValues = dict[str, tuple[Sequence[str], Keys]]
 
 
+@dataclass
+class DataReport:
+    """What `arboflow check` understood of a study's files, and what is doubtful in them."""
+
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add_file(self, title: str, path: str, summary: str, log: list[str]) -> None:
+        self.lines.append(f"{path} ({title}): {summary}")
+        self.lines += ["  " + line.removeprefix(f"{path}: ") for line in log]
+
+
 class Analysis(Section):
-    """A kind's options, with the methods that check and run them."""
+    """A kind of analysis. Its fields are its options, and its docstring's first line says what
+    it gives.
+
+    A kind must have `needs`, `tables` and `run`, and most also have `check` and `views`. All but
+    `run` are called while the workflow is planned, so they must be quick.
+
+    An edit to `tables` or `views` does not rerun the computation. They take the config, which
+    `run` never sees, so no number can depend on them.
+
+    Attributes:
+        is_random: Whether it draws random numbers. Only then does `study.seed` hold the
+            project's seed.
+    """
+
+    is_random: ClassVar[bool] = False
 
     kind: str = Field("", description="Default: the analysis's name.")
     scenarios: Labels | None = Field(None, min_length=1, description="Default: all.")
     parameters_from: Label | None = Field(None, description="A fit, whose estimates it uses.")
     assumed: Assumption = Field(None, description="Why, if the source does not give the options.")
 
+    # What a kind declares.
+
     def needs(self) -> Needs:
+        """What it reads. `run` gets only that part of the study, and only that part reruns it."""
         raise NotImplementedError
 
-    def table_names(self) -> list[str]:
-        """The tables that `run` returns."""
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        """The tables that it gives, by name. A claim looks for its columns in this order."""
         raise NotImplementedError
 
-    def printed(self) -> dict[str, str]:
-        """The tables that also come as LaTeX, with their captions."""
-        return {}
-
-    def shapes(self, config: StudyConfig) -> Shapes:
-        """The tables that claims can refer to, the likeliest first."""
-        return {}
+    def views(self, labels: LabelMaker) -> list[View]:
+        """What can be drawn of those tables."""
+        return []
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         """Raise a `ConfigError` where the options, which stand at `keys`, do not fit the study."""
+
+    def run(self, study: Study, notes: NoteLog) -> Tables:
+        """Compute the tables for all of `study.scenarios`. Undeclared tables are dropped."""
+        raise NotImplementedError
+
+    @property
+    def quantities(self) -> list[str]:
+        """The quantities that its tables name, such as peak(I), so that they can be typeset."""
+        return []
 
     def tried_values(self) -> TriedValues:
         """The parameters that it sets directly, within bounds that its options give."""
         return {}
 
-    def run(self, study: Study, notes: NoteLog) -> Tables:
-        raise NotImplementedError
-
     def chosen(self, config: StudyConfig) -> list[str]:
         """Its scenarios, in the study's order."""
         return [name for name in config.scenarios if name in (self.scenarios or config.scenarios)]
 
+    def solver_table(self) -> dict[str, Table]:
+        """For `tables`: the one that says which engine ran, if there are time courses."""
+        return {"solver": Table()} if self.needs().course else {}
+
+    # For kinds that read data, or estimate parameters.
+
+    def files(self) -> dict[Keys, Data]:
+        """The data files that it reads, by their keys within its options."""
+        return {}
+
+    def check_data(self, name: str, study: Study, report: DataReport) -> None:
+        """Read its files as `run` will, and add to `report` what `arboflow check` should say."""
+        for part in study.split_by_inputs():
+            report.warnings += self.with_inputs(part)[1]
+
+    @property
+    def estimated(self) -> list[str]:
+        """The parameters that it estimates."""
+        return []
+
+    @property
+    def group_column(self) -> str | None:
+        """The column of its data, if any, each of whose values gets estimates of its own."""
+        return None
+
     @property
     def gives_estimates(self) -> bool:
         """Whether it yields one set of estimates, which `parameters_from` can name."""
-        return False
+        return bool(self.estimated) and not self.group_column
+
+    # For kinds that use several cores or jobs.
 
     def threads(self, config: StudyConfig) -> int:
         """The most cores that it can use."""
         return 1
 
     def parts(self, config: StudyConfig) -> int:
-        """How many jobs measure its samples ahead of its own; 0 if it does that itself."""
+        """How many jobs solve its samples ahead of its own. With 0, it does that itself."""
         return 0
+
+    def measure_part(self, study: Study, part: int, parts: int, stream: IO[bytes]) -> None:
+        """Do the work of one of those jobs, counted from 0, and write it to `stream`."""
+        raise NotImplementedError
 
     def run_on_parts(self, study: Study, parts: Sequence[Path], notes: NoteLog) -> Tables:
         """Like `run`, from the files that those jobs wrote."""
         raise NotImplementedError
 
-    def files(self) -> dict[Keys, Data]:
-        """The data files that it reads, by their keys within its options."""
-        return {}
-
-    def with_series(self, study: Study, notes: Notes) -> Study:
-        """`study` with its input files read, if there are time courses to drive.
-
-        Its scenarios must share their inputs, as those of `Study.split_by_inputs` do.
-        """
-        if not study.input_files or study.time is None:
-            return study
-        from arboflow.data.inputs import with_series
-
-        with on_own_inputs(study.scenarios[0].name, study.scenarios[0].inputs):
-            driven, said = with_series(study)
-            for name, knots in driven.series.items():
-                knots.require(name, study.time.start, study.time.end)
-        if self.parameters_from and driven.origin != study.origin:
-            cause = "the fit and this analysis would count time from different dates"
-            raise ConfigError(cause, "Give time.origin.", ("study", "time"))
-        notes += [(study.scenarios[0].name, str(note)) for note in said]
-        return driven
-
-    def study(self, config: StudyConfig, settings: Settings) -> Study:
-        return config.study(self.needs(), self.chosen(config), settings.solver.engine)
+    # What the workflow and the Python API call.
 
     def check_all(self, config: StudyConfig, keys: Keys) -> None:
+        """The checks that every kind needs, and then its own `check`."""
         for i, name in enumerate(self.scenarios or ()):
             if name not in config.scenarios:
                 fix = suggest(name, config.scenarios)
@@ -172,7 +178,7 @@ class Analysis(Section):
             )
         self.check(config, keys)
         if needs.course and not needs.own_span:
-            _enforce_course_size(config)
+            enforce_solution_size(config)
         if config.whole.model.ranges:
             self._require_in_range(config.study(needs, self.chosen(config), "auto"), keys)
         for name in filter(config.with_own_inputs.__contains__, self.chosen(config)):
@@ -191,17 +197,55 @@ class Analysis(Section):
             }
             require_in_range(study, scenario, box, places)
 
+    def shapes(self, config: StudyConfig) -> Shapes:
+        """The tables that claims can refer to."""
+        return {
+            name: Shape({k: x() if callable(x) else x for k, x in table.keys.items()}, table.values)
+            for name, table in self.tables(config).items()
+            if table.values is not None
+        }
+
+    def job_options(self) -> dict[str, Any]:
+        """The options on which its numbers depend, as plain data for a job."""
+        return self.model_dump(mode="json", by_alias=True, exclude={"scenarios", "assumed"})
+
+    def study(self, config: StudyConfig, settings: Settings) -> Study:
+        """The part of the study that it needs."""
+        study = config.study(self.needs(), self.chosen(config), settings.solver.engine)
+        return replace(study, seed=settings.seed) if self.is_random else study
+
+    def with_series(self, study: Study, notes: Notes) -> Study:
+        study, warnings = self.with_inputs(study)
+        notes += [(study.scenarios[0].name, warning) for warning in warnings]
+        return study
+
+    def with_inputs(self, study: Study) -> tuple[Study, list[str]]:
+        """`study` with its input files read if it has time courses, and warnings about them.
+
+        Its scenarios must share their inputs, as those of `Study.split_by_inputs` do.
+        """
+        if not study.input_files or study.time is None:
+            return study, []
+        from arboflow.data.inputs import with_series
+
+        with on_own_inputs(study.scenarios[0].name, study.scenarios[0].inputs):
+            forced, warnings = with_series(study, until=study.time.end)
+        if self.parameters_from and forced.origin != study.origin:
+            cause = "the fit and this analysis would count time from different dates"
+            raise ConfigError(cause, "Give time.origin.", ("study", "time"))
+        return forced, warnings
+
     def results(self, study: Study, parts: Sequence[Path] = ()) -> Tables:
-        """The tables of `run`, and `notes`."""
-        if self.parameters_from:  # the estimates were not known when config was checked
+        """The tables of `run`, with dates beside their times, and the table `notes`."""
+        if self.parameters_from:  # The estimates were not known when config was checked.
             self._require_in_range(study)
         found = [self._results(part, parts) for part in study.split_by_inputs()]
-        return {name: _stacked([tables[name] for tables in found]) for name in found[0]}
+        return {name: stacked([tables[name] for tables in found]) for name in found[0]}
 
     def _results(self, study: Study, parts: Sequence[Path]) -> Tables:
-        notes, of_inputs = NoteLog(), Notes()
-        study = self.with_series(study, of_inputs)
-        notes.add(study.scenarios[0].name, *(note for _, note in of_inputs))
+        notes = NoteLog()
+        study, warnings = self.with_inputs(study)
+        notes.add(study.scenarios[0].name, *warnings)
         tables = self.run_on_parts(study, parts, notes) if parts else self.run(study, notes)
         for table in tables.values() if study.origin else ():
             if "time" in table and "date" not in table:
@@ -210,54 +254,29 @@ class Analysis(Section):
         return tables | {"notes": notes.table()}
 
 
-def _stacked(tables: Sequence[DataFrame]) -> DataFrame:
-    """One below the other. Some may lack a column, such as `date`, which is then left empty."""
-    from pandas import concat
+class WithCurves(Analysis):
+    """The options of a kind that follows quantities and curves over many parameter sets."""
 
-    filled = [table for table in tables if len(table)] or tables[:1]
-    if len(filled) == 1:
-        return filled[0]
-    stacked = concat(filled, ignore_index=True)
-    widest = list(max(filled, key=lambda table: table.shape[1]))
-    return stacked[[*widest, *(column for column in stacked if column not in widest)]]
+    of: Quantities = Field([], description="Default: R0, unless there are curves.")
+    curves: Expressions = Field([], description="Expressions to follow over the output times.")
 
+    @property
+    def quantities(self) -> list[str]:
+        return self.of or ([] if self.curves else ["R0"])
 
-def date_at(study: Study, time: float) -> str:
-    """The day in which `time` falls; empty outside the calendar."""
-    day = (
-        date.fromisoformat(study.origin).toordinal()
-        + (time - study.start) * study.model.days_per_unit
-    )
-    return date.fromordinal(int(day + 1e-7)).isoformat() if 1 <= day < date.max.toordinal() else ""
+    @property
+    def kept_curves(self) -> list[str]:
+        return self.curves
 
-
-def frame(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> DataFrame:
-    from pandas import DataFrame
-
-    return DataFrame(list(rows), columns=list(columns))
+    def check_curves(self, config: StudyConfig, keys: Keys, columns: Sequence[str] = ()) -> None:
+        """Refuse a curve that cannot be computed, or that has the name of one of `columns`."""
+        for i, text in enumerate(self.curves):
+            here = (*keys, "curves", i)
+            config.scope.check(text, "states", here)
+            if text in columns:
+                raise ConfigError(f"'{text}' is a column already", "Remove it.", here)
 
 
-def enforce_rows(config: StudyConfig, courses: float, keys: Keys, columns: int = 1) -> None:
-    """Refuse a table of `courses` time courses with `columns` values each, if it is too large."""
-    assert config.whole.time is not None
-    rows = courses * output_count(config.whole.time)
-    fix = "Use a longer time.step, or fewer scenarios or points."
-    limits.enforce(rows, limits.ROWS, "rows in one table", fix, keys)
-    limits.enforce(rows * columns, limits.CELLS, "cells in one table", fix, keys)
-
-
-def _enforce_course_size(config: StudyConfig) -> None:
-    """A solve holds every state at every output time, whichever of them the tables show."""
-    assert config.whole.time is not None
-    cells = len(config.model.states) * output_count(config.whole.time)
-    what, fix = "cells in one time course (states times output times)", "Use a longer time.step."
-    limits.enforce(cells, limits.CELLS, what, fix, ("study", "time"))
-
-
-def enforce_sensitivities(config: StudyConfig, parameters: int, keys: Keys) -> None:
-    count, fix = len(config.model.states) * parameters, "Use fewer parameters or states."
-    limits.enforce(count, limits.SENSITIVITIES, "sensitivity equations", fix, keys)
-
-
-def times_of(config: StudyConfig) -> list[float]:
-    return output_times(config.whole.time) if config.whole.time else []
+def time_key(config: StudyConfig) -> dict[str, Callable[[], list[float]]]:
+    """The key of a `Table` that has a row for each output time."""
+    return {"time": lambda: output_times(config.whole.time) if config.whole.time else []}

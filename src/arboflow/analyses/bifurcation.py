@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from pydantic import Field
 
 from arboflow.analyses.base import (
     Analysis,
-    NoteLog,
-    Shape,
-    Shapes,
-    Tables,
     TriedValues,
-    frame,
 )
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.tables import NoteLog, Table, Tables, frame
+from arboflow.analyses.views import View
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Name
 from arboflow.config.study import StudyConfig
@@ -40,17 +39,35 @@ class Bifurcation(Analysis):
     def tried_values(self) -> TriedValues:
         return {self.parameter: (self.range, ("range",))}
 
-    def table_names(self) -> list[str]:
-        return ["points", "branches"]
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        keys = {"type": ["transcritical", "saddle_node", "hopf"], "number": None}
+        values = ["value", "R0", "direction", "r0_trend"]
+        points = Table(keys, values, "Bifurcation points.", headline=["value", "R0"])
+        return {"points": points, "branches": Table()}
 
-    def printed(self) -> dict[str, str]:
-        return {"points": "Bifurcation points."}
-
-    def shapes(self, config: StudyConfig) -> Shapes:
-        which = {"type": ["transcritical", "saddle_node", "hopf"]}
-        return {
-            "points": Shape({**which, "number": None}, ["value", "R0", "direction", "r0_trend"])
-        }
+    def views(self, labels: Labels) -> list[View]:
+        config, key = labels.config, "Stable ones are solid, and unstable ones dashed."
+        ((low, high),) = config.numbers(self.range, self.chosen(config)[:1], ())
+        spans_decades = 0 < 100 * low < high
+        by_value = View(
+            "branches",
+            ("branches",),
+            {state: labels.series(state) for state in config.model.states},
+            {"value": labels.axis(self.parameter)},
+            f"Equilibria against {self.parameter}. {key}",
+            panels=[[state] for state in config.model.states if state in config.model.infected],
+            log_axes=("value",) if spans_decades else (),
+            one_scenario=True,  # Their disease-free branches would hide each other.
+        )
+        by_r0 = replace(
+            by_value,
+            plots=("branches_r0",),
+            axes={"R0": labels.r0_axis},
+            caption=f"Equilibria against R0, as {self.parameter} varies. {key}",
+            suffix="_r0",
+            log_axes=("R0",) if spans_decades else (),
+        )
+        return [by_value, by_r0]
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         config.scope.require(self.parameter, PARAMETER, (*keys, "parameter"))

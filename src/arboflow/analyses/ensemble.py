@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO, TYPE_CHECKING, ClassVar
 
-from arboflow.analyses.base import MOST_THREADS, Analysis, NoteLog, Tables, frame
-from arboflow.config.settings import Settings
+from arboflow.analyses.base import (
+    MOST_THREADS,
+    Analysis,
+)
+from arboflow.analyses.tables import SOLVER_COLUMNS, NoteLog, Tables, frame
 from arboflow.config.study import StudyConfig
 from arboflow.core import limits
 from arboflow.core.errors import Keys
@@ -29,17 +31,20 @@ _IN_MEMORY = 50_000_000  # bytes
 
 
 class Ensemble(Analysis):
-    """A subclass lays out samples and summarises them. This class measures them."""
+    """A subclass lays out samples and summarises them. This class solves them.
+
+    For each scenario, `design` gives the parameter sets. Their quantities and curves are computed
+    in batches, by this job or by several earlier ones, and `summarise` makes tables of them.
+
+    Attributes:
+        noun: What notes call its parameter sets.
+    """
 
     noun: ClassVar[str] = "samples"
-    is_random: ClassVar[bool] = True
-
-    @property
-    def quantities(self) -> list[str]:
-        raise NotImplementedError
 
     @property
     def kept_curves(self) -> list[str]:
+        """The expressions to keep at every output time of every sample."""
         return []
 
     def solves(self, config: StudyConfig) -> int:
@@ -47,7 +52,7 @@ class Ensemble(Analysis):
         raise NotImplementedError
 
     def design(self, study: Study, scenario: Scenario) -> Design:
-        """It must be the same at every call, since each part of a split ensemble makes its own."""
+        """One scenario's parameter sets. Every call must give the same, since each job asks."""
         raise NotImplementedError
 
     def summarise(
@@ -65,9 +70,6 @@ class Ensemble(Analysis):
             values = solves * len(self.kept_curves) * output_count(config.whole.time)
             fix += " A longer time.step also helps."
             limits.enforce(values, limits.CURVE_VALUES, "values on all curves", fix, keys)
-
-    def study(self, config: StudyConfig, settings: Settings) -> Study:
-        return replace(super().study(config, settings), seed=settings.seed * self.is_random)
 
     def threads(self, config: StudyConfig) -> int:
         return MOST_THREADS if self.solves(config) >= _FEWEST_FOR_THREADS else 1
@@ -136,8 +138,7 @@ class Ensemble(Analysis):
             name: pd.concat([piece[name] for piece in pieces], ignore_index=True)
             for name in pieces[0]
         }
-        tables["solver"] = frame(["scenario", "engine", "solves", "note"], engines)
-        return {name: tables[name] for name in self.table_names()}
+        return tables | {"solver": frame(["scenario", *SOLVER_COLUMNS], engines)}
 
     def design_notes(self, study: Study, scenario: Scenario) -> list[str]:
         """What a reader should know about how one scenario's samples were laid out."""

@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from arboflow.analyses.base import Analysis, NoteLog, Shape, Shapes, Tables, frame
+from arboflow.analyses.base import (
+    Analysis,
+)
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.tables import NoteLog, Table, Tables, frame
+from arboflow.analyses.views import Series, View
 from arboflow.config.study import StudyConfig
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
@@ -22,22 +27,29 @@ class Equilibria(Analysis):
     def needs(self) -> Needs:
         return Needs(r0=True)
 
-    def table_names(self) -> list[str]:
-        return ["equilibria", "eigenvalues", "routh_hurwitz", "formulas"]
-
-    def printed(self) -> dict[str, str]:
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
         return {
-            "equilibria": "Equilibria.",
-            "eigenvalues": "Eigenvalues of the Jacobian at each equilibrium.",
-            "routh_hurwitz": "Characteristic polynomials and Hurwitz determinants.",
+            "equilibria": Table(
+                _WHICH, ["stability", "complete", *config.model.states], "Equilibria."
+            ),
+            "eigenvalues": Table(
+                _WHICH, ["real", "imaginary"], "Eigenvalues of the Jacobian at each equilibrium."
+            ),
+            "routh_hurwitz": Table(
+                {**_WHICH, "part": None, "order": None},
+                _HURWITZ,
+                "Characteristic polynomials and Hurwitz determinants.",
+            ),
+            "formulas": Table(formula_files=["tex"]),
         }
 
-    def shapes(self, config: StudyConfig) -> Shapes:
-        return {
-            "equilibria": Shape(_WHICH, ["stability", "complete", *config.model.states]),
-            "eigenvalues": Shape(_WHICH, ["real", "imaginary"]),
-            "routh_hurwitz": Shape({**_WHICH, "part": None, "order": None}, _HURWITZ),
-        }
+    def views(self, labels: Labels) -> list[View]:
+        series = {"imaginary": Series("Imaginary part", "Imaginary part")}
+        axes = {"real": f"Real part (1/{labels.config.model.time_unit})"}
+        axes |= dict.fromkeys(("equilibrium", "kind", "feasible"), "")
+        caption = "Eigenvalues at each equilibrium. "
+        caption += "One is stable if all of its lie left of the dotted line."
+        return [View("eigenvalues", ("points",), series, axes, caption)]
 
     def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.dynamics.equilibria.finder import EquilibriumFinder
@@ -74,7 +86,7 @@ class Equilibria(Analysis):
 
 
 def _hurwitz(study: Study, point: Equilibrium) -> list[tuple[Any, ...]]:
-    """Of the whole Jacobian and, without disease, of the infected states' factor of it."""
+    """The Routh-Hurwitz rows of the Jacobian, and of its infected block if there is no disease."""
     from arboflow.dynamics.equilibria.routh_hurwitz import MOST_STATES, conditions
 
     parts = {"whole": point.jacobian} if point.eigenvalues else {}

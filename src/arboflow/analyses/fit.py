@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import sys
-import time
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from arboflow.analyses.base import (
     MOST_THREADS,
     Analysis,
-    NoteLog,
-    Notes,
-    Shape,
-    Shapes,
-    Tables,
+    DataReport,
     TriedValues,
 )
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.tables import NoteLog, Table, TableKeys, Tables
+from arboflow.analyses.views import Series, View
 from arboflow.config.checks import PARAMETER
 from arboflow.config.data import Data
 from arboflow.config.fields import Expression, Invalid, Label, Name, Section, Whole
 from arboflow.config.settings import Settings
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys
+from arboflow.core.progress import Progress
 from arboflow.model.needs import Needs
 from arboflow.model.study import BASELINE, Study
 from arboflow.model.timeline import TimeSpan
@@ -52,7 +50,9 @@ class Observe(Section):
         return next(iter(self.model_dump(exclude_none=True).items()))
 
 
-class Series(Section):
+class ObservedSeries(Section):
+    """One series of data, what it observes, and how its errors are distributed."""
+
     data: Data
     observe: Observe
     loss: Loss = "least_squares"
@@ -61,10 +61,14 @@ class Series(Section):
 class Fit(Analysis):
     """Parameters estimated from data."""
 
-    data: Data | None = None
-    observe: Observe | None = None
+    is_random: ClassVar[bool] = True
+
+    data: Data | None = Field(None, description="The file, and which of its columns to read.")
+    observe: Observe | None = Field(None, description="What a row of data is, in the model.")
     loss: Loss | None = Field(None, description="Default: least_squares.")
-    series: dict[Label, Series] = Field({}, description="Several, in place of those three keys.")
+    series: dict[Label, ObservedSeries] = Field(
+        {}, description="Several, in place of those three keys."
+    )
     estimate: dict[Name, tuple[Expression, Expression]] = Field(min_length=1, description="Bounds.")
     method: Literal["trust_region", "nelder_mead"] = "trust_region"
     starts: Whole = Field(32, ge=1, le=10_000)
@@ -86,13 +90,10 @@ class Fit(Analysis):
         return self
 
     @property
-    def all_series(self) -> dict[str, Series]:
+    def all_series(self) -> dict[str, ObservedSeries]:
         if self.data and self.observe:
-            return {
-                self.data.name: Series(
-                    data=self.data, observe=self.observe, loss=self.loss or "least_squares"
-                )
-            }
+            loss = self.loss or "least_squares"
+            return {self.data.name: ObservedSeries(data=self.data, observe=self.observe, loss=loss)}
         return self.series
 
     @property
@@ -101,8 +102,19 @@ class Fit(Analysis):
         return {name: (s.data, s.observe.pair[0], s.loss) for name, s in self.all_series.items()}
 
     @property
-    def gives_estimates(self) -> bool:
-        return not self.by
+    def estimated(self) -> list[str]:
+        return list(self.estimate)
+
+    @property
+    def group_column(self) -> str | None:
+        return self.by
+
+    def job_options(self) -> dict[str, Any]:
+        options = super().job_options()
+        for series in (options, *options["series"].values()):
+            if series["data"]:
+                del series["data"]["label"]  # Only figures show it.
+        return options
 
     def threads(self, config: StudyConfig) -> int:
         return MOST_THREADS if self.by else 1
@@ -124,38 +136,74 @@ class Fit(Analysis):
         return Needs(course=True, expressions=[*observed, *self.estimate, *bounds], own_span=True)
 
     def study(self, config: StudyConfig, settings: Settings) -> Study:
-        start = config.whole.start
-        return replace(
-            super().study(config, settings),
-            time=TimeSpan(start, start + 1),  # the data set the end
-            seed=settings.seed,
-        )
+        start = config.whole.start  # The end is a stand-in, until the data are read.
+        return replace(super().study(config, settings), time=TimeSpan(start, start + 1))
 
-    @property
-    def _series_with_noise(self) -> list[str]:
-        return [name for name, series in self.all_series.items() if series.loss != "poisson"]
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        def table(keys: TableKeys, values: list[str], caption: str, headline: list[str]) -> Table:
+            # A claim has no way to say which group it means.
+            return Table(keys, None if self.by else values, caption, headline, "group")
 
-    def table_names(self) -> list[str]:
-        names = ["data", "fitted", "estimates", "noise", "fit"]
-        return [*names, "profiles"] if self.profile else names
-
-    def printed(self) -> dict[str, str]:
-        captions = {"estimates": "Estimates, with 95% intervals."}
-        if self._series_with_noise:
-            captions["noise"] = "The noise of the data about the model, with 95% intervals."
-        return captions | {"fit": "Goodness of fit."}
-
-    def shapes(self, config: StudyConfig) -> Shapes:
-        if self.by:
-            return {}
-        interval = ["estimate", "low", "high"]
-        shapes = {
-            "estimates": Shape({"parameter": list(self.estimate)}, [*interval, "status"]),
-            "fit": Shape({}, ["value", "r_squared", "aic", "n"]),
+        plain, interval = Table(first_column="group"), ["estimate", "low", "high"]
+        noisy = [name for name, series in self.all_series.items() if series.loss != "poisson"]
+        of_noise = "The noise of the data about the model, with 95% intervals."
+        goodness = ["r_squared", "aic", "n"]
+        tables = {
+            "data": plain,
+            "fitted": plain,
+            "estimates": table(
+                {"parameter": self.estimated},
+                [*interval, "status"],
+                "Estimates, with 95% intervals.",
+                interval,
+            ),
+            "noise": table({"series": noisy}, interval, of_noise, interval) if noisy else plain,
+            "fit": table({}, ["value", *goodness], "Goodness of fit.", goodness),
         }
-        if self._series_with_noise:
-            shapes["noise"] = Shape({"series": self._series_with_noise}, interval)
-        return shapes
+        return tables | ({"profiles": plain} if self.profile else {})
+
+    def views(self, labels: Labels) -> list[View]:
+        observed, residuals, sources = {}, {}, []
+        for name, series in self.all_series.items():
+            axis_label = labels.text(name[:1].upper() + name[1:])
+            observed[name] = Series(labels.text(series.data.label or "Data"), axis_label, name)
+            axis_label = f"Residual of {labels.text(name)}" if self.series else "Residual"
+            residuals[name] = Series("", axis_label, name)
+            if series.data.label:
+                sources.append(f"{series.data.label.rstrip('.')}.")
+        time, long = labels.time_axis(), ("series", "observed")
+        caption = " ".join(
+            ["The data, and the fitted model with its 95% confidence band.", *sources]
+        )
+        found = [
+            View("fitted", ("fit",), observed, time, caption, long=long),
+            View(
+                "fitted",
+                ("residuals",),
+                residuals,
+                time,
+                "Deviance residuals, in standard deviations.",
+                "_residuals",
+                long=long,
+            ),
+        ]
+        if self.profile:
+            profiles = labels.separate(labels.series, self.estimate)
+            caption = (
+                "Profile likelihoods. The 95% interval is where a curve lies below the dotted line."
+            )
+            found.append(
+                View(
+                    "profiles",
+                    ("profile",),
+                    profiles,
+                    {"value": ""},
+                    caption,
+                    "_profiles",
+                    long=("parameter", "deviance"),
+                )
+            )
+        return found
 
     def tried_values(self) -> TriedValues:
         return {name: (bounds, ("estimate", name)) for name, bounds in self.estimate.items()}
@@ -175,8 +223,30 @@ class Fit(Analysis):
                     f"the bounds of '{name}' leave no room", "Write [low, high].", here
                 )
 
-    def with_series(self, study: Study, notes: Notes) -> Study:
-        return study  # the data come first, since they set the origin and the end
+    def check_data(self, name: str, study: Study, report: DataReport) -> None:
+        from arboflow.data.summary import summary
+        from arboflow.inference.alignment import Group, read_groups
+
+        _, groups, notes = read_groups(self.observed, self.by, study)
+        readable = [group for group in groups.values() if isinstance(group, Group)]
+        if not readable:
+            raise next(group for group in groups.values() if isinstance(group, ConfigError))
+        for series, (data, kind, _) in self.observed.items():
+            rows = [group.rows[series] for group in readable]
+            text = summary(rows, data, with_range=kind != "count")
+            title = f"{name}, series {series}" if self.series else name
+            report.add_file(title, data.path, text, readable[0].logs[series])
+        report.warnings += notes
+        for group_name, group in groups.items():
+            title = f"{name}, group {group_name}" if self.by else name
+            if isinstance(group, ConfigError):
+                place = f"{group.keys[0]}: " if group.keys else ""
+                report.warnings.append(f"{title} will not be fitted: {place}{group}")
+            else:
+                report.warnings += [f"{title}: {doubt}" for doubt in group.doubts]
+
+    def with_inputs(self, study: Study) -> tuple[Study, list[str]]:
+        return study, []  # `run` reads them after the data, which set the origin and the end.
 
     def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.analyses.fit_tables import FitTables
@@ -201,17 +271,16 @@ class Fit(Analysis):
         readable = [
             list(group.series.values()) for group in groups.values() if isinstance(group, Group)
         ]
-        results, shown = fit_groups(method, readable, study.cores), time.monotonic()
+        results, progress = fit_groups(method, readable, study.cores), Progress()
         tables, failures = FitTables(list(bounds), [s.loss for s in series.values()]), []
         for i, (name, group) in enumerate(groups.items(), 1):
             found = next(results) if isinstance(group, Group) else group
-            failures += [found] if isinstance(found, ConfigError) else []
+            if isinstance(found, ConfigError):
+                failures.append(found)
             notes.add(name or BASELINE, *tables.add(name, group, found))
-            if time.monotonic() - shown > 10 and self.by:
-                shown = time.monotonic()
-                print(f"fit: {i} of {len(groups)} groups", file=sys.stderr, flush=True)
-        results.close()  # ends the workers
+            if self.by:
+                progress(f"fit: {i} of {len(groups)} groups")
+        results.close()  # This ends the worker processes.
         if len(failures) == len(groups):
             raise failures[0]
-        made = tables.tables()
-        return {name: made[name] for name in self.table_names()}
+        return tables.tables()

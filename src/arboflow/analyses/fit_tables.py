@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arboflow.analyses.base import Tables, frame
+from arboflow.analyses.tables import Tables, frame
 from arboflow.core.errors import ConfigError, listed
 from arboflow.inference.alignment import Group
 from arboflow.inference.fitter import Estimate

@@ -10,14 +10,12 @@ from pydantic import Field
 
 from arboflow.analyses.base import (
     Analysis,
-    NoteLog,
-    Shape,
-    Shapes,
-    Tables,
     TriedValues,
-    frame,
 )
 from arboflow.analyses.fuzzy_numbers import Membership
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.tables import NoteLog, Table, Tables, frame
+from arboflow.analyses.views import Series, View
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expression, Label, Name
 from arboflow.config.study import StudyConfig
@@ -34,12 +32,15 @@ _COLUMNS = ["r0_centre", "fev", "r0_fuzzy", "saturated", "r0_rescaled", "r0_lowe
 
 
 class FuzzyR0(Analysis):
-    """The fuzzy R0, by the Sugeno integral."""
+    """The fuzzy R0, by the Sugeno integral.
+
+    The fuzzy expected value (FEV) is the integral of Sugeno (1974) over a possibility measure.
+    """
 
     variable: Name = Field(description="The parameter that is fuzzy.")
     domain: tuple[Expression, Expression] = Field(description="All values that it can take.")
     scale: Expression | None = Field(None, description="Default: 1/(largest R0 on the domain).")
-    groups: dict[Label, Membership] = Field(min_length=1)
+    groups: dict[Label, Membership] = Field(min_length=1, description="Each one's fuzzy number.")
 
     def needs(self) -> Needs:
         corners = [text for shape in self.groups.values() for text in shape.corners]
@@ -49,17 +50,64 @@ class FuzzyR0(Analysis):
     def tried_values(self) -> TriedValues:
         return {self.variable: (self.domain, ("domain",))}
 
-    def table_names(self) -> list[str]:
-        return ["fuzzy_r0", "memberships", "threshold"]
-
-    def printed(self) -> dict[str, str]:
-        return {"fuzzy_r0": "The fuzzy basic reproduction number of each group."}
-
-    def shapes(self, config: StudyConfig) -> Shapes:
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        caption = "The fuzzy basic reproduction number of each group."
+        numbers = [column for column in _COLUMNS if column != "saturated"]
         return {
-            "fuzzy_r0": Shape({"group": list(self.groups)}, _COLUMNS),
-            "threshold": Shape({}, ["value"]),
+            "fuzzy_r0": Table({"group": list(self.groups)}, _COLUMNS, caption, headline=numbers),
+            "memberships": Table(),
+            "threshold": Table({}, ["value"]),
         }
+
+    def views(self, labels: Labels) -> list[View]:
+        names = {
+            "r0_centre": "At the centre",
+            "r0_fuzzy": "Fuzzy (Sugeno)",
+            "r0_rescaled": "Fuzzy, rescaled",
+            "r0_lower": "Lower (Choquet)",
+            "r0_upper": "Upper (Choquet)",
+        }
+        numbers = {
+            name: Series(label, labels.r0_axis, "R0", labels.r0_axis, 1.0)
+            for name, label in names.items()
+        }
+        numbers["fev"] = Series("FEV", "Fuzzy expected value")
+        groups = {name: labels.text(name) for name in self.groups}
+        curves = {
+            name: Series(label, f"Membership: {label}", "", "Membership")
+            for name, label in groups.items()
+        }
+        texts = [text for shape in self.groups.values() for text in shape.corners]
+        first = self.chosen(labels.config)[:1]
+        ((high, *corners),) = labels.config.numbers([self.domain[1], *texts], first, ())
+        spans_decades = 0 < 1e3 * min(corners) < max(corners)
+        followers = self.followers(labels.config)
+        curves |= {name: labels.series(name) for name in followers}
+        curves["R0"] = labels.quantity_series("R0")
+        return [
+            View(
+                "fuzzy_r0",
+                ("bars",),
+                numbers,
+                {"group": ""},
+                "R0 of each group: at its centre, by the Sugeno integral, and its Choquet bounds.",
+                panels=[list(names)],
+                symbols=groups,
+                flags={"r0_fuzzy": "saturated", "fev": "saturated"},
+            ),
+            View(
+                "memberships",
+                ("lines",),
+                curves,
+                {"point": labels.axis(self.variable)},
+                f"The groups, the parameters that follow {self.variable}, and R0.",
+                "_memberships",
+                [list(groups), *([name] for name in followers), ["R0"]],
+                long=("curve", "value"),
+                log_axes=("point",) if spans_decades else (),
+                x_range=(min(corners) / 3, high) if spans_decades else None,
+            ),
+        ]
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         config.scope.require(self.variable, PARAMETER, (*keys, "variable"))

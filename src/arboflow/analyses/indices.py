@@ -8,13 +8,11 @@ from pydantic import Field
 
 from arboflow.analyses.base import (
     Analysis,
-    NoteLog,
-    Shape,
-    Shapes,
-    Tables,
-    enforce_sensitivities,
-    frame,
 )
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.sizes import enforce_sensitivities
+from arboflow.analyses.tables import NoteLog, Table, Tables, frame
+from arboflow.analyses.views import Series, View
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import Keys
 from arboflow.model.needs import Needs
@@ -23,22 +21,43 @@ from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
 
 
 class Indices(Analysis):
-    """Normalised sensitivity indices, (dQ/dp)(p/Q), for every parameter."""
+    """Normalised sensitivity indices, (dQ/dp)(p/Q), for every parameter.
 
-    of: Quantities = Field(["R0"], min_length=1)
+    See Chitnis, Hyman and Cushing (2008).
+    """
+
+    of: Quantities = Field(["R0"], min_length=1, description="The quantities Q. Default: R0.")
+
+    @property
+    def quantities(self) -> list[str]:
+        return self.of
 
     def needs(self) -> Needs:
         return replace(needs_of(self.of), every_parameter=True)
 
-    def table_names(self) -> list[str]:
-        return ["indices", *["solver"] * self.needs().course]
-
-    def printed(self) -> dict[str, str]:
-        return {"indices": "Normalised sensitivity indices."}
-
-    def shapes(self, config: StudyConfig) -> Shapes:
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
         keys = {"quantity": self.of, "parameter": list(config.file.parameters)}
-        return {"indices": Shape(keys, ["index", "note"])}
+        indices = Table(keys, ["index", "note"], "Normalised sensitivity indices.", ["index"])
+        return {"indices": indices} | self.solver_table()
+
+    def views(self, labels: Labels) -> list[View]:
+        series = {}
+        for text in self.of:
+            label = labels.quantity(text)
+            axis_label = f"Sensitivity index of {label[0].lower()}{label[1:]}"
+            series[text] = Series(label, axis_label, family_label="Sensitivity index")
+        return [
+            View(
+                "indices",
+                ("bars",),
+                series,
+                {"parameter": ""},
+                "Normalised sensitivity indices, (dQ/dp)(p/Q).",
+                symbols=labels.expressions(labels.config.file.parameters),
+                long=("quantity", "index"),
+                ranked=True,
+            )
+        ]
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         check_quantities(self.of, config, (*keys, "of"))
@@ -50,14 +69,14 @@ class Indices(Analysis):
         from arboflow.dynamics.r0.next_generation import NextGeneration
 
         model = NextGeneration(study) if "R0" in self.of else None
-        slopes, tables, rows = None, {}, []
+        others, rows = None, []
         if self.of != ["R0"]:
-            from arboflow.analyses.quantity_indices import QuantitySlopes
+            from arboflow.analyses.quantity_indices import QuantityIndices
 
-            slopes = QuantitySlopes(study, self.of)
+            others = QuantityIndices(study, self.of)
         for scenario in study.scenarios:
             with within(scenario):
-                found = slopes.indices(scenario, notes) if slopes else {}
+                found = others.indices(scenario, notes) if others else {}
                 if model:
                     of_r0 = r0_indices(model, scenario).items()
                     found["R0"] = {name: (index, str(note)) for name, (index, note) in of_r0}
@@ -66,9 +85,5 @@ class Indices(Analysis):
                 for text in self.of
                 for name, (index, note) in found[text].items()
             ]
-        if slopes and study.time:
-            tables["solver"] = slopes.engines.table()
-        return {
-            "indices": frame(["scenario", "quantity", "parameter", "index", "note"], rows),
-            **tables,
-        }
+        indices = frame(["scenario", "quantity", "parameter", "index", "note"], rows)
+        return {"indices": indices} | ({"solver": others.engines.table()} if others else {})

@@ -8,14 +8,21 @@ from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
-from arboflow.analyses.base import Analysis, Tables, frame
+from arboflow.analyses.base import (
+    Analysis,
+)
 from arboflow.analyses.provenance import Origin, Provenance, declared_origins
+from arboflow.analyses.tables import Table, Tables, frame
 from arboflow.config.study import StudyConfig
 from arboflow.expression.graph import evaluate, names
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study
 
 NEEDS = Needs(equations=False, every_parameter=True)
+TABLES = {
+    "parameters": Table({"parameter": None}, caption="Parameter values", headline=["value"]),
+    "initial": Table({"state": None}, caption="Initial values", headline=["value"]),
+}
 _COLUMNS = [
     "value", "unit", "origin", "description", "note", "rests_on", "uses_assumed", "estimated_by",
 ]  # fmt: skip
@@ -83,7 +90,5 @@ def _with_initial_series(study: Study) -> Study:
     from arboflow.data.inputs import with_series
 
     scenarios = [replace(scenario, inputs={}) for scenario in study.scenarios]
-    study = with_series(replace(study, input_files=inputs, scenarios=scenarios))[0]
-    for name, knots in study.series.items():
-        knots.require(name, study.start, study.start)
-    return study
+    study = replace(study, input_files=inputs, scenarios=scenarios)
+    return with_series(study, until=study.start)[0]

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from arboflow.analyses.base import NoteLog, Shape, Shapes, Tables, enforce_rows, times_of
+from arboflow.analyses.base import (
+    WithCurves,
+    time_key,
+)
+from arboflow.analyses.labels import Labels
 from arboflow.analyses.sampled import Marginals, Sampled
-from arboflow.config.fields import Expressions, Whole
+from arboflow.analyses.sizes import enforce_rows
+from arboflow.analyses.tables import NoteLog, Table, TableKeys, Tables
+from arboflow.analyses.views import View
+from arboflow.config.fields import Whole
 from arboflow.config.study import StudyConfig
 from arboflow.core import limits
-from arboflow.core.errors import ConfigError, Keys
+from arboflow.core.errors import Keys
 from arboflow.model.study import Scenario, Study
 from arboflow.sampling.design import Design
-from arboflow.sampling.quantities import Quantities
 
 if TYPE_CHECKING:
     from arboflow.sampling.outcomes import Outcomes
@@ -28,23 +35,18 @@ _STATISTICS = ["prcc", "low", "high", "p_value"]
 
 @dataclass(frozen=True)
 class Hypercube(Design):
-    strata: Ranks  # by parameter and sample; they are the ranks, so nothing needs sorting
+    """A design with each sample's stratum, by parameter. Those are the ranks that PRCC needs."""
+
+    strata: Ranks
 
 
-class Prcc(Sampled):
-    """Partial rank correlation coefficients and uncertainty bands, on a Latin hypercube."""
+class Prcc(WithCurves, Sampled):
+    """Partial rank correlation coefficients and uncertainty bands, on a Latin hypercube.
 
-    of: Quantities = Field([], description="Default: R0, unless there are curves.")
-    curves: Expressions = Field([], description="Expressions to give bands and PRCC over time.")
+    See McKay, Beckman and Conover (1979) for the design, and Marino and others (2008) for PRCC.
+    """
+
     samples: Whole = Field(1000, description="At least 4 more than the varied parameters.")
-
-    @property
-    def quantities(self) -> list[str]:
-        return self.of or ([] if self.curves else ["R0"])
-
-    @property
-    def kept_curves(self) -> list[str]:
-        return self.curves
 
     def fewest_samples(self, parameters: int) -> int:
         return parameters + 4
@@ -52,45 +54,101 @@ class Prcc(Sampled):
     def solves_for(self, parameters: int) -> int:
         return self.samples
 
-    def table_names(self) -> list[str]:
-        return [
-            "prcc",
-            "samples",
-            *["threshold"] * ("R0" in self.quantities),
-            *["bands", "prcc_curves"] * bool(self.curves),
-            *["solver"] * self.needs().course,
-        ]
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        parameters = {"parameter": partial(self.parameters, config)}
+        caption = "Partial rank correlation coefficients, with 95% intervals."
+        tables = {
+            "prcc": Table(
+                {"quantity": self.quantities, **parameters},
+                [*_STATISTICS, "note"],
+                caption if self.quantities else "",
+                _STATISTICS,
+            ),
+            "samples": Table(),
+        }
+        if "R0" in self.quantities:
+            caption = "The share of samples in which R0 is above 1, with its 95% interval."
+            share = ["share", "low", "high"]
+            tables["threshold"] = Table({}, [*share, "samples"], caption, share)
+        if self.curves:
+            in_time: TableKeys = {"variable": self.curves, **time_key(config)}
+            tables["bands"] = Table(in_time, ["median", "low", "high"])
+            tables["prcc_curves"] = Table({**in_time, **parameters}, _STATISTICS)
+        return tables | self.solver_table()
 
-    def printed(self) -> dict[str, str]:
-        captions = {
-            "prcc": "Partial rank correlation coefficients, with 95% intervals.",
-            "threshold": "The share of samples in which R0 is above 1, with its 95% interval.",
-        }
-        own = self.table_names() if self.quantities else []
-        return {name: caption for name, caption in captions.items() if name in own}
-
-    def shapes(self, config: StudyConfig) -> Shapes:
-        parameters = {"parameter": self.parameters(config)}
-        in_time: dict[str, Sequence[str] | Sequence[float]] = {
-            "variable": self.curves,
-            "time": times_of(config) if self.curves else [],
-        }
-        shapes = {
-            "prcc": Shape({"quantity": self.quantities, **parameters}, [*_STATISTICS, "note"]),
-            "threshold": Shape({}, ["share", "low", "high", "samples"]),
-            "bands": Shape(in_time, ["median", "low", "high"]),
-            "prcc_curves": Shape({**in_time, **parameters}, _STATISTICS),
-        }
-        return {name: shapes[name] for name in self.table_names() if name in shapes}
+    def views(self, labels: Labels) -> list[View]:
+        symbols = labels.expressions(self.parameters(labels.config))
+        found = []
+        if quantities := self.quantities:
+            units = {name: labels.text(labels.config.described(name).unit) for name in symbols}
+            short = {
+                n: f"{symbols[n]} ({unit})" if unit else symbols[n] for n, unit in units.items()
+            }
+            varied = self.varied(labels.config)
+            found += [
+                View(
+                    "prcc",
+                    ("bars",),
+                    labels.statistic("PRCC", labels.quantities(quantities)),
+                    {"parameter": ""},
+                    "Partial rank correlation coefficients, with 95% intervals.",
+                    symbols=symbols,
+                    long=("quantity", "prcc"),
+                    intervals={"prcc": ["", "low", "high"]},
+                ),
+                View(
+                    "samples",
+                    ("scatter",),
+                    {
+                        text: replace(series, axis_label=series.label) if text == "R0" else series
+                        for text, series in labels.separate(
+                            labels.quantity_series, quantities
+                        ).items()
+                    },
+                    {"parameter": ""},
+                    "The samples, against each varied parameter.",
+                    "_scatter",
+                    symbols=symbols,
+                    one_scenario=True,
+                    against={
+                        s: {name: short[name] for name in names} for s, names in varied.items()
+                    },
+                ),
+            ]
+        if self.curves:
+            shown = labels.expressions(self.curves)
+            found += [
+                View(
+                    "bands",
+                    ("bands",),
+                    labels.separate(labels.series, self.curves),
+                    labels.time_axis(),
+                    "The median of the samples at each time, and the band that holds 95% of them.",
+                    "_bands" if found else "",
+                    long=("variable", "median"),
+                    intervals={"median": ["", "low", "high"]},
+                ),
+                View(
+                    "prcc_curves",
+                    ("lines",),
+                    {
+                        t: replace(s, reference=0.0)
+                        for t, s in labels.statistic("PRCC", shown).items()
+                    },
+                    labels.time_axis() | {"parameter": ""},
+                    "Partial rank correlation coefficients in time.",
+                    "_curves",
+                    symbols=symbols,
+                    long=("variable", "prcc"),
+                    ranked=True,
+                    y_range=(-1.05, 1.05),
+                ),
+            ]
+        return found
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         super().check(config, keys)
-        for i, text in enumerate(self.curves):
-            config.scope.check(text, "states", (*keys, "curves", i))
-            if text in (self.vary or ()):
-                raise ConfigError(
-                    f"'{text}' is a column already", "Remove it.", (*keys, "curves", i)
-                )
+        self.check_curves(config, keys, list(self.vary or ()))
         varied = sum(map(len, self.varied(config).values()))
         rows, fix = varied * len(self.quantities), "Use fewer scenarios or quantities."
         limits.enforce(rows, limits.ROWS, "rows in one table", fix, (*keys, "of"))

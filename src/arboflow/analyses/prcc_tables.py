@@ -8,7 +8,7 @@ import numpy as np
 from pandas import DataFrame
 from scipy.stats import binomtest
 
-from arboflow.analyses.base import NoteLog, Tables, frame
+from arboflow.analyses.tables import NoteLog, Tables, frame
 from arboflow.core.errors import listed
 from arboflow.expression.compiled import Array
 from arboflow.model.study import Scenario, Study
@@ -18,10 +18,18 @@ from arboflow.sampling.partial_ranks import PartialRanks, Ranks
 
 _STATISTICS = ["prcc", "low", "high", "p_value"]
 _FLOATS_IN_A_BLOCK = 2_000_000
-_ROUNDING = 1e-12  # an R0 that is 1 by construction is not above 1
+_ROUNDING = 1e-12  # An R0 that is 1 by construction is not above 1.
 
 
 class PrccTables:
+    """Turns one scenario's outcomes into tables.
+
+    Args:
+        names: The varied parameters.
+        strata: Each sample's rank in each of them.
+        notes: Gets a note for whatever is left empty, or may mislead.
+    """
+
     def __init__(
         self, study: Study, scenario: Scenario, names: list[str], strata: Ranks, notes: NoteLog
     ) -> None:
@@ -50,7 +58,7 @@ class PrccTables:
             self._note(shared[0])
         own: list[list[str]] = [[] for _ in self._names]
         if empty := np.flatnonzero(np.isnan(found.table[:, 0])).tolist():
-            some = f" with {self._listed(empty)}" * (len(empty) < len(self._names))
+            some = f" with {self._listed(empty)}" if len(empty) < len(self._names) else ""
             self._note(f"{text} has no PRCC{some}: {found.why_empty}.")
             for i in empty:
                 own[i] = [f"{text} has no PRCC here: {found.why_empty}."]
@@ -76,10 +84,8 @@ class PrccTables:
         for first in range(0, len(times), step):
             for i, at_one_time in enumerate(outcomes.curves_at(first, first + step), first):
                 for c, output in enumerate(at_one_time):
-                    found, defined = (
-                        self._ranks.of(output, floors[c][i]),
-                        output[np.isfinite(output)],
-                    )
+                    found = self._ranks.of(output, floors[c][i])
+                    defined = output[np.isfinite(output)]
                     statistics[c, i] = found.table
                     missing[c] = max(missing[c], self._size - len(defined))
                     if len(defined):
@@ -114,7 +120,7 @@ class PrccTables:
 
 
 def _threshold(r0: Array) -> DataFrame:
-    """The share above 1 of the samples that have an R0, with Wilson's interval."""
+    """The share above 1 of the samples that have an R0, with the interval of Wilson (1927)."""
     defined, above = int((~np.isnan(r0)).sum()), int((r0 > 1 + _ROUNDING).sum())
     row = [np.nan] * 3
     if defined:

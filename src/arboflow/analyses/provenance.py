@@ -35,11 +35,6 @@ def file_name(path: str) -> str:
     return PureWindowsPath(path).name
 
 
-def estimated_by(analysis: Analysis) -> list[str]:
-    """The parameters that it estimates itself. There are none unless it is a fit."""
-    return list(getattr(analysis, "estimate", ()))
-
-
 def names_used(
     config: StudyConfig, analysis: Analysis, scenarios: Sequence[str], estimated: Iterable[str]
 ) -> set[str]:
@@ -74,7 +69,7 @@ def declared_origins(
     """
     estimators: dict[str, list[str]] = {}
     for name, analysis in analyses.items():
-        for parameter in estimated_by(analysis):
+        for parameter in analysis.estimated:
             estimators.setdefault(parameter, []).append(name)
 
     shown = config.reached(needs, list(config.scenarios)) | {*config.model.states}
@@ -82,7 +77,7 @@ def declared_origins(
     study = {name: _declared(x, estimators.get(name, ())) for name, x in entries.items()}
     for name, fit in fits.items():
         basis = _basis_of_fit(config, name, fit, study)
-        for parameter in estimated_by(fit):
+        for parameter in fit.estimated:
             study[parameter] = {"origin": FITTED, "note": "", "fits": [name], "basis": basis}
 
     scenarios = {}
@@ -116,7 +111,7 @@ def _declared(entry: Labelled, fits: Sequence[str] = ()) -> dict[str, Any]:
 
 def _basis_of_fit(config: StudyConfig, name: str, fit: Analysis, study: dict[str, Any]) -> Basis:
     """A fit's data, and whatever it held fixed that was not given."""
-    own = estimated_by(fit)
+    own = fit.estimated
     earlier = [key for key, entry in study.items() if entry["origin"] == FITTED]
     used = names_used(config, fit, [BASELINE], [*own, *earlier]).difference(own)
     basis = [(file_name(data.file), DATA) for data in fit.files().values()]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from arboflow.analyses.base import NoteLog
+from arboflow.analyses.tables import NoteLog
 from arboflow.dynamics.equilibria.finder import EquilibriumFinder
 from arboflow.dynamics.equilibria.indices import endemic_slopes
 from arboflow.dynamics.error_growth import ErrorGrowth
@@ -15,12 +15,12 @@ from arboflow.sampling.quantities import quantity
 from arboflow.solve.sensitivities import ForwardSensitivities
 
 
-class QuantitySlopes:
+class QuantityIndices:
+    """Takes derivatives from forward sensitivities, or at the endemic equilibrium."""
+
     def __init__(self, study: Study, quantities: Sequence[str]) -> None:
         self._study, self._of_course = study, CourseQuantities(study, quantities)
-        self._variations = (
-            ForwardSensitivities(study, self._of_course.request) if study.time else None
-        )
+        self._system = ForwardSensitivities(study, self._of_course.request) if study.time else None
         self._growth = ErrorGrowth(study) if study.time else None
         self._endemic = [text for text in quantities if quantity(text).kind == "endemic"]
         self._finder = EquilibriumFinder(study) if self._endemic else None
@@ -34,36 +34,40 @@ class QuantitySlopes:
         found: dict[str, dict[str, tuple[float, str]]] = {
             text: {} for text in self._of_course.places
         }
-        variations = self._variations.along(scenario, list(values)) if self._variations else ()
-        for name, variation in zip(values, variations, strict=False):
-            notes.add(scenario.name, *self.engines.add(scenario, variation.course))
+        sensitivities = self._system.along(scenario, list(values)) if self._system else ()
+        for name, sensitivity in zip(values, sensitivities, strict=False):
+            notes.add(scenario.name, *self.engines.add(scenario, sensitivity.course))
             for text, (kind, i) in self._of_course.places.items():
-                value, slope = (float(part[i]) for part in getattr(variation, kind))
-                found[text][name] = _index(value, slope, values[name], str(variation.kink or ""))
+                value, derivative = (float(part[i]) for part in getattr(sensitivity, kind))
+                found[text][name] = _index(
+                    value, derivative, values[name], str(sensitivity.kink or "")
+                )
         if self._growth and found:
             indices = [index for row in found.values() for index, _ in row.values()]
             notes.add(scenario.name, *self._growth.of_sensitivities(scenario, indices))
         if self._finder:
             exprs = [self._study.expr(quantity(text).argument) for text in self._endemic]
             results = endemic_slopes(self._finder, scenario, exprs)
-            for text, (value, slopes) in zip(self._endemic, results, strict=True):
+            for text, (value, derivatives) in zip(self._endemic, results, strict=True):
                 found[text] = {
-                    n: _index(value, x, values[n], str(note)) for n, (x, note) in slopes.items()
+                    n: _index(value, x, values[n], str(note))
+                    for n, (x, note) in derivatives.items()
                 }
         return found
 
 
-def _index(value: float, slope: float, parameter: float, note: str) -> tuple[float, str]:
+def _index(value: float, derivative: float, parameter: float, note: str) -> tuple[float, str]:
+    """The normalised index, or NaN with the reason that there is none."""
     if value == 0:
         return math.nan, f"{note} The quantity is 0, so it has no relative change.".strip()
     if not math.isfinite(value):
         return math.nan, note or "The quantity is not defined."
-    if not math.isfinite(slope):
+    if not math.isfinite(derivative):
         return (
             math.nan,
             note or "The quantity has a kink here: it lies on a corner, or two peaks tie.",
         )
-    index = slope * parameter / value
+    index = derivative * parameter / value
     if abs(index) > 1e13:
         return math.nan, "The quantity is 0 to rounding, so it has no relative change."
     return 0.0 if abs(index) < 1e-13 else index, note

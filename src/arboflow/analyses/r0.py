@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import math
 
-from arboflow.analyses.base import Analysis, NoteLog, Shape, Shapes, Tables, frame
+from arboflow.analyses.base import (
+    Analysis,
+)
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.tables import NoteLog, Table, Tables, frame
+from arboflow.analyses.views import View
 from arboflow.config.study import StudyConfig
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
@@ -14,25 +19,32 @@ _MOST_DERIVATIONS = 4
 
 
 def _columns(has_period: bool) -> list[str]:
-    return ["R0", "note", *["R0_averaged"] * has_period]
+    return ["R0", "note", "R0_averaged"] if has_period else ["R0", "note"]
 
 
 class R0(Analysis):
-    """The basic reproduction number."""
+    """The basic reproduction number.
+
+    It is the spectral radius of the next-generation matrix (Diekmann, Heesterbeek and Metz 1990;
+    van den Driessche and Watmough 2002).
+    """
 
     def needs(self) -> Needs:
         return Needs(r0=True)
 
-    def table_names(self) -> list[str]:
-        return ["r0", "disease_free", "formula"]
-
-    def printed(self) -> dict[str, str]:
-        return {"r0": "The basic reproduction number.", "disease_free": "The disease-free state."}
-
-    def shapes(self, config: StudyConfig) -> Shapes:
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        columns, caption = _columns(bool(config.model.period)), "The basic reproduction number."
         states = {"state": list(config.model.states)}
-        columns = _columns(bool(config.model.period))
-        return {"r0": Shape({}, columns), "disease_free": Shape(states, ["value"])}
+        return {
+            "r0": Table({}, columns, caption, headline=["R0", "R0_averaged"]),
+            "disease_free": Table(states, ["value"], "The disease-free state."),
+            "formula": Table(formula_files=["txt", "tex"]),
+        }
+
+    def views(self, labels: Labels) -> list[View]:
+        caption = "The basic reproduction number. The dotted line is the threshold, 1."
+        series = {"R0": labels.quantity_series("R0")}
+        return [View("r0", ("bars",), series, {"scenario": ""}, caption)]
 
     def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.dynamics.r0.formula import Formulas

@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
-from arboflow.analyses.base import Analysis, NoteLog, Shape, Shapes, Tables, enforce_rows, times_of
+from arboflow.analyses.base import (
+    Analysis,
+    time_key,
+)
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.sizes import enforce_rows
+from arboflow.analyses.tables import NoteLog, Table, Tables
+from arboflow.analyses.views import Series, View
 from arboflow.config.study import StudyConfig
-from arboflow.core.errors import Keys
+from arboflow.core.errors import ConfigError, Keys
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
 
@@ -15,11 +22,13 @@ class Rt(Analysis):
     def needs(self) -> Needs:
         return Needs(r0=True, course=True, threshold=False)
 
-    def table_names(self) -> list[str]:
-        return ["rt", "solver"]
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        return {"rt": Table(time_key(config), ["Rt"]), "solver": Table()}
 
-    def shapes(self, config: StudyConfig) -> Shapes:
-        return {"rt": Shape({"time": times_of(config)}, ["Rt"])}
+    def views(self, labels: Labels) -> list[View]:
+        series = {"Rt": Series("$R_t$", "Reproduction number, $R_t$", reference=1.0)}
+        caption = "The reproduction number in time. Infection grows while it is above 1."
+        return [View("rt", ("lines",), series, labels.time_axis(), caption)]
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         enforce_rows(config, len(self.chosen(config)), ("study", "time"))
@@ -28,7 +37,6 @@ class Rt(Analysis):
         import numpy as np
         import pandas as pd
 
-        from arboflow.core.errors import ConfigError
         from arboflow.dynamics.r0.effective import EffectiveReproduction
         from arboflow.expression.graph import symbol
         from arboflow.sampling.measure import EngineLog
@@ -36,22 +44,21 @@ class Rt(Analysis):
         from arboflow.solve.system import Request
 
         model, engines, parts = EffectiveReproduction(study), EngineLog(study.engine), []
-        # Parameters are asked for too, because `changes` move them along the course.
+        # Parameters are asked for too, because `changes` move them over time.
         solver = Solver(study, Request([symbol(name) for name in model.inputs]))
         for scenario in study.scenarios:
             with within(scenario):
-                (course,) = solver.solve(
-                    scenario, np.array([list(study.values(scenario).values())])
-                )
-                if isinstance(course, ConfigError):
-                    raise course
+                parameters = np.array([list(study.values(scenario).values())])
+                (solution,) = solver.solve(scenario, parameters)
+                if isinstance(solution, ConfigError):
+                    raise solution
                 found, first = [], dict[str, float]()
-                for time, result in zip(solver.times, model.along(course.curves), strict=True):
+                for time, result in zip(solver.times, model.along(solution.curves), strict=True):
                     found.append(result.r0)
                     for note in result.notes:
                         first.setdefault(str(note), time)
             said = [f"First at t = {time:g}: {note}" for note, time in first.items()]
-            notes.add(scenario.name, *said, *engines.add(scenario, course))
+            notes.add(scenario.name, *said, *engines.add(scenario, solution))
             parts.append(
                 pd.DataFrame({"scenario": scenario.name, "time": solver.times, "Rt": found})
             )

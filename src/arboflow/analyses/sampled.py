@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from arboflow.analyses.base import Tables
 from arboflow.analyses.ensemble import Ensemble
+from arboflow.analyses.tables import Tables
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Invalid, Name, Number, Whole
 from arboflow.config.study import StudyConfig
@@ -26,17 +26,21 @@ from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
 
 Marginals = dict[str, Marginal]
 
-_NOTICEABLE_SHARE = 1e-6  # every normal distribution has some tail outside a range
+_NOTICEABLE_SHARE = 1e-6  # Every normal distribution has some tail outside a range.
 
 
 class Sampled(Ensemble):
     """An ensemble drawn from a distribution for each parameter."""
 
-    vary: dict[Name, Distribution] | None = Field(None, min_length=1)
+    is_random: ClassVar[bool] = True
+
+    vary: dict[Name, Distribution] | None = Field(
+        None, min_length=1, description="Each parameter's distribution."
+    )
     spread: Number | None = Field(
         None, description="0.2 is uniform ±20% on each parameter that is neither 0 nor derived."
     )
-    of: Quantities = Field(["R0"], min_length=1)
+    of: Quantities = Field(["R0"], min_length=1, description="The quantities. Default: R0.")
     samples: Whole
 
     # A run asks for its design twice, to measure it and to summarise it.
@@ -58,7 +62,7 @@ class Sampled(Ensemble):
         raise NotImplementedError
 
     def solves_for(self, parameters: int) -> int:
-        """In one scenario."""
+        """How many solves one scenario takes, if this many parameters vary."""
         raise NotImplementedError
 
     def draw(self, marginals: Marginals, seed: int) -> Design:
@@ -109,8 +113,8 @@ class Sampled(Ensemble):
         }
 
     def parameters(self, config: StudyConfig) -> list[str]:
-        """Those that its tables may name."""
-        if self.vary or self.parameters_from:  # an estimate may replace a 0 or an expression
+        """The parameters that its tables may name."""
+        if self.vary or self.parameters_from:  # An estimate may replace a 0 or an expression.
             return list(self.vary or config.file.parameters)
         found = {name for names in self.varied(config).values() for name in names}
         return [name for name in config.file.parameters if name in found]
@@ -141,9 +145,10 @@ class Sampled(Ensemble):
         for name, marginal in marginals.items():
             marginal.check(name, at("vary", name, marginal.shape) if self.vary else at("spread"))
         if self.samples < (fewest := self.fewest_samples(count)):
-            cause = f"{self.samples} samples are too few to vary {count} parameter"
+            noun = "parameters" if count > 1 else "parameter"
+            cause = f"{self.samples} samples are too few to vary {count} {noun}"
             fix = f"Use at least {fewest}; about 1000 is usual."
-            raise ConfigError(cause + "s" * (count > 1), fix, at("samples"))
+            raise ConfigError(cause, fix, at("samples"))
         solves, fix = min(self.solves_for(count), 10**16), "Use fewer samples or parameters."
         limits.enforce(solves, limits.SOLVES, "solves in one analysis", fix, at("samples"))
         what = "sampled parameter values in one scenario"
@@ -153,9 +158,9 @@ class Sampled(Ensemble):
         marginals = self.marginals(study, scenario)
         key = (study.seed, *marginals.items())
         if self._drawn is None or self._drawn[0] != key:
-            self._drawn = None  # free it first
+            self._drawn = None  # Free its memory before drawing the next.
             with within(scenario):
-                self._check_marginals(marginals, ())  # a fit's estimates may have moved them
+                self._check_marginals(marginals, ())  # A fit's estimates may have moved them.
             self._drawn = key, self.draw(marginals, study.seed)
         return self._drawn[1]
 
@@ -171,7 +176,7 @@ class Sampled(Ensemble):
         try:
             return super().results(study, parts)
         finally:
-            self._drawn = None  # the tables share its memory, and are now the caller's
+            self._drawn = None  # The tables share its memory, and are now the caller's.
 
     def set_directly(self, design: Design) -> list[str]:
         # A scenario's own value does count as the centre of `spread`, or in its own bounds.

@@ -6,14 +6,12 @@ from pydantic import Field
 
 from arboflow.analyses.base import (
     Analysis,
-    NoteLog,
-    Shape,
-    Shapes,
-    Tables,
-    enforce_rows,
-    enforce_sensitivities,
-    times_of,
+    time_key,
 )
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.sizes import enforce_rows, enforce_sensitivities
+from arboflow.analyses.tables import NoteLog, Table, Tables
+from arboflow.analyses.views import Series, View
 from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expressions, Names
 from arboflow.config.study import StudyConfig
@@ -32,24 +30,53 @@ class Sensitivity(Analysis):
         texts = [*self.variables, *self.parameters]
         return Needs(course=True, expressions=texts, every_parameter=not self.parameters)
 
-    def table_names(self) -> list[str]:
-        return ["sensitivity", "ranking", "solver"]
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        pairs = self.pairs(config)
+        caption = "Parameters ranked by the root mean square of relative sensitivity."
+        return {
+            "ranking": Table(pairs, ["rms", "rank"], caption),
+            "sensitivity": Table({**time_key(config), **pairs}, ["relative", "absolute"]),
+            "solver": Table(),
+        }
 
-    def printed(self) -> dict[str, str]:
-        return {"ranking": "Parameters ranked by the root mean square of relative sensitivity."}
+    def views(self, labels: Labels) -> list[View]:
+        pairs = self.pairs(labels.config)
+        symbols = labels.expressions(pairs["parameter"])
+
+        def series(words: str) -> dict[str, Series]:
+            shown = labels.expressions(pairs["variable"])
+            return {
+                text: Series(label, f"{words} of {label}", text) for text, label in shown.items()
+            }
+
+        return [
+            View(
+                "sensitivity",
+                ("lines",),
+                series("Relative sensitivity"),
+                labels.time_axis() | {"parameter": ""},
+                "Relative sensitivities, (dx/dp)(p/x), in time.",
+                symbols=symbols,
+                long=("variable", "relative"),
+                ranked=True,
+            ),
+            View(
+                "ranking",
+                ("bars",),
+                series("RMS sensitivity"),
+                {"parameter": ""},
+                "The root mean square of each relative sensitivity over the output times.",
+                "_ranking",
+                symbols=symbols,
+                long=("variable", "rms"),
+                ranked=True,
+            ),
+        ]
 
     def pairs(self, config: StudyConfig) -> dict[str, list[str]]:
         return {
             "variable": self.variables or list(config.model.states),
             "parameter": self.parameters or list(config.file.parameters),
-        }
-
-    def shapes(self, config: StudyConfig) -> Shapes:
-        return {
-            "ranking": Shape(self.pairs(config), ["rms", "rank"]),
-            "sensitivity": Shape(
-                {"time": times_of(config), **self.pairs(config)}, ["relative", "absolute"]
-            ),
         }
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
@@ -74,25 +101,21 @@ class Sensitivity(Analysis):
         from arboflow.solve.sensitivities import ForwardSensitivities
         from arboflow.solve.system import Request
 
-        variables, parameters = (
-            self.variables or study.model.states,
-            self.parameters or [*study.parameters],
-        )
-        variations = ForwardSensitivities(study, Request([study.expr(text) for text in variables]))
+        variables = self.variables or study.model.states
+        parameters = self.parameters or list(study.parameters)
+        system = ForwardSensitivities(study, Request([study.expr(text) for text in variables]))
         engines, growth, parts = EngineLog(study.engine), ErrorGrowth(study), []
         keys = pd.MultiIndex.from_product(
-            [variations.runner.times, variables, parameters],
+            [system.runner.times, variables, parameters],
             names=["time", "variable", "parameter"],
         ).to_frame(index=False)
         for scenario in study.scenarios:
             values, absolute, relative = study.values(scenario), [], []
             with within(scenario):
-                for name, found in zip(
-                    parameters, variations.along(scenario, parameters), strict=True
-                ):
-                    x, slopes = found.curves
-                    absolute.append(slopes)
-                    relative.append(slopes * values[name] / np.where(x == 0, np.nan, x) + 0.0)
+                for name, found in zip(parameters, system.along(scenario, parameters), strict=True):
+                    x, derivatives = found.curves
+                    absolute.append(derivatives)
+                    relative.append(derivatives * values[name] / np.where(x == 0, np.nan, x) + 0.0)
                     notes.add(scenario.name, *engines.add(scenario, found.course))
                     if found.kink:
                         notes.add(scenario.name, f"{name} has no sensitivities. {found.kink}")

@@ -8,14 +8,12 @@ from pydantic import Field
 
 from arboflow.analyses.base import (
     Analysis,
-    NoteLog,
-    Shape,
-    Shapes,
-    Tables,
-    enforce_rows,
-    frame,
-    times_of,
+    time_key,
 )
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.sizes import enforce_rows
+from arboflow.analyses.tables import NoteLog, Table, Tables, frame
+from arboflow.analyses.views import Series, View
 from arboflow.config.fields import Expression, Label
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys
@@ -34,23 +32,41 @@ class Simulate(Analysis):
     )
     of: Quantities = Field([], description="Quantities for quantities.csv, such as total(X).")
 
+    @property
+    def quantities(self) -> list[str]:
+        return self.of
+
     def needs(self) -> Needs:
         return replace(needs_of(self.of, list(self.outputs.values())), course=True)
 
-    def table_names(self) -> list[str]:
-        return ["trajectories", "summary", "solver", *["quantities"] * bool(self.of)]
-
-    def printed(self) -> dict[str, str]:
-        quantities = {"quantities": "Quantities of the time courses."} if self.of else {}
-        return {"summary": "Peaks and final values.", **quantities}
-
-    def shapes(self, config: StudyConfig) -> Shapes:
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
         variables = [*config.model.states, *self.outputs]
-        return {
-            "summary": Shape({"variable": variables}, _SUMMARY),
-            "trajectories": Shape({"time": times_of(config)}, variables),
-            **({"quantities": Shape({"quantity": self.of}, ["value"])} if self.of else {}),
+        tables = {
+            "summary": Table(
+                {"variable": variables}, _SUMMARY, "Peaks and final values.", _SUMMARY
+            ),
+            "trajectories": Table(time_key(config), variables),
+            "solver": Table(),
         }
+        if self.of:
+            caption = "Quantities of the time courses."
+            tables["quantities"] = Table({"quantity": self.of}, ["value"], caption, ["value"])
+        return tables
+
+    def views(self, labels: Labels) -> list[View]:
+        series = {state: labels.series(state) for state in labels.config.model.states}
+        for name in self.outputs:
+            label = labels.expression(name) if name in labels.config.scope else labels.text(name)
+            series[name] = Series(label, label)
+        found = [View("trajectories", ("lines",), series, labels.time_axis(), "Time courses.")]
+        if self.of:
+            quantities = {text: labels.quantity_series(text) for text in self.of}
+            caption, long = "Quantities of the time courses.", ("quantity", "value")
+            axes = {"scenario": ""}
+            found.append(
+                View("quantities", ("bars",), quantities, axes, caption, "_quantities", long=long)
+            )
+        return found
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         for name, text in self.outputs.items():
@@ -79,9 +95,8 @@ class Simulate(Analysis):
         courses, summary, quantities = [], [], []
         for scenario in study.scenarios:
             with within(scenario):
-                (found,) = measurer.measure(
-                    scenario, np.array([list(study.values(scenario).values())])
-                )
+                parameters = np.array([list(study.values(scenario).values())])
+                (found,) = measurer.measure(scenario, parameters)
                 if found.failure:
                     raise found.failure
             assert found.course is not None
@@ -93,10 +108,9 @@ class Simulate(Analysis):
             states = found.course.curves[:, : len(study.model.states)]
             sensitive = growth.of_course(scenario, times, states)
             notes.add(scenario.name, *found.notes, *sensitive)
-        tables = {
+        return {
             "trajectories": pd.concat(courses, ignore_index=True),
             "summary": frame(["scenario", "variable", *_SUMMARY], summary),
             "solver": measurer.engines.table(),
             "quantities": frame(["scenario", "quantity", "value"], quantities),
         }
-        return {name: tables[name] for name in self.table_names()}

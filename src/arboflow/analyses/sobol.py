@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 import warnings
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from arboflow.analyses.base import NoteLog, Shape, Shapes, Tables, frame
+from arboflow.analyses.labels import Labels
 from arboflow.analyses.sampled import Marginals, Sampled
+from arboflow.analyses.tables import NoteLog, Table, TableKeys, Tables, frame
+from arboflow.analyses.views import View
 from arboflow.config.fields import Whole
 from arboflow.config.study import StudyConfig
 from arboflow.core import limits
@@ -27,7 +30,10 @@ _FLOATS_AT_ONCE = 1_000_000  # in one array of resamples
 
 
 class Sobol(Sampled):
-    """First-order and total Sobol indices: each parameter's share of the variance."""
+    """First-order and total Sobol indices: each parameter's share of the variance.
+
+    SALib computes them with the design and estimators of Saltelli and others (2010).
+    """
 
     samples: Whole = Field(1024, description="The base size: at least 16, best a power of two.")
 
@@ -37,16 +43,27 @@ class Sobol(Sampled):
     def solves_for(self, parameters: int) -> int:
         return self.samples * (parameters + 2)
 
-    def table_names(self) -> list[str]:
-        return ["sobol", *["solver"] * self.needs().course]
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        keys: TableKeys = {"quantity": self.of, "parameter": partial(self.parameters, config)}
+        caption = "First-order and total Sobol indices, with 95% intervals."
+        return {"sobol": Table(keys, _COLUMNS, caption, _COLUMNS[:-1])} | self.solver_table()
 
-    def printed(self) -> dict[str, str]:
-        return {"sobol": "First-order and total Sobol indices, with 95% intervals."}
-
-    def shapes(self, config: StudyConfig) -> Shapes:
-        return {
-            "sobol": Shape({"quantity": self.of, "parameter": self.parameters(config)}, _COLUMNS)
-        }
+    def views(self, labels: Labels) -> list[View]:
+        orders = {"total": "Total", "first": "First order"}
+        return [
+            View(
+                "sobol",
+                ("bars",),
+                labels.statistic("Sobol index", labels.quantities(self.of)),
+                {"parameter": ""},
+                "Total and first-order Sobol indices, with 95% intervals.",
+                symbols=labels.expressions(self.parameters(labels.config)),
+                long=("quantity", "total"),
+                intervals={
+                    key: [name, f"{key}_low", f"{key}_high"] for key, name in orders.items()
+                },
+            )
+        ]
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         super().check(config, keys)
@@ -58,7 +75,7 @@ class Sobol(Sampled):
         from SALib.sample.sobol import sample
 
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties")  # a note says it
+            warnings.filterwarnings("ignore", "The balance properties")  # A note says it.
             points = sample(
                 _unit_cube(len(marginals)), self.samples, calc_second_order=False, seed=seed
             )
@@ -110,12 +127,12 @@ def _indices(output: Array, count: int, seed: int) -> list[list[float]]:
     from SALib.analyze.sobol import analyze
     from scipy.special import ndtri
 
-    output = output / np.abs(output).max()  # or its squares may overflow or vanish
-    stream = np.random.default_rng(seed)  # SALib would take the number 0 for no seed
+    output = output / np.abs(output).max()  # Otherwise its squares may overflow or vanish.
+    stream = np.random.default_rng(seed)  # SALib would take the number 0 for no seed.
     # SALib holds all resamples at once, so a large design takes them in rounds.
     each = max(2, min(_RESAMPLES, _FLOATS_AT_ONCE * (count + 2) // len(output)))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Constant values")  # of one round's resamples
+        warnings.filterwarnings("ignore", "Constant values")  # That is about one round only.
         rounds = [
             analyze(_unit_cube(count), output, False, each, keep_resamples=True, seed=stream)
             for _ in range(math.ceil(_RESAMPLES / each))

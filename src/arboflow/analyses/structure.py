@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
-from arboflow.analyses.base import Tables, frame
+from arboflow.analyses.tables import Tables, frame
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import Expr, names, symbol, walk

@@ -4,28 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from arboflow.analyses.base import (
-    NoteLog,
-    Shape,
-    Shapes,
-    Tables,
     TriedValues,
-    enforce_rows,
-    times_of,
+    WithCurves,
+    time_key,
 )
 from arboflow.analyses.ensemble import Ensemble
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.sizes import enforce_rows
+from arboflow.analyses.tables import NoteLog, Table, Tables
+from arboflow.analyses.views import View
 from arboflow.config.checks import PARAMETER
-from arboflow.config.fields import Expression, Expressions, Invalid, Name, Section, Whole
+from arboflow.config.fields import Expression, Invalid, Name, Section, Whole
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.model.needs import Needs
 from arboflow.model.study import Scenario, Study
 from arboflow.sampling.design import Design
-from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
+from arboflow.sampling.quantities import check_quantities, needs_of
 
 if TYPE_CHECKING:
     from arboflow.sampling.outcomes import Outcomes
@@ -81,26 +82,19 @@ Vary = dict[
 ]
 
 
-class Sweep(Ensemble):
+class Sweep(WithCurves, Ensemble):
     """Quantities and curves over a full grid of parameter values."""
 
     noun: ClassVar[str] = "points"
-    is_random: ClassVar[bool] = False
 
-    vary: Vary = Field(min_length=1)
-    of: Quantities = Field([], description="Default: R0, unless there are curves.")
-    curves: Expressions = Field([], description="Expressions to keep at each output time.")
+    vary: Vary = Field(min_length=1, description="Each parameter's values.")
 
     @property
-    def quantities(self) -> list[str]:
-        return self.of or ([] if self.curves else ["R0"])
-
-    @property
-    def kept_curves(self) -> list[str]:
-        return self.curves
+    def _points(self) -> int:
+        return math.prod(axis.count for axis in self.vary.values())
 
     def solves(self, config: StudyConfig) -> int:
-        return len(self.chosen(config)) * math.prod(axis.count for axis in self.vary.values())
+        return len(self.chosen(config)) * self._points
 
     def needs(self) -> Needs:
         bounds = [text for axis in self.vary.values() for text in axis.expressions]
@@ -109,39 +103,65 @@ class Sweep(Ensemble):
     def tried_values(self) -> TriedValues:
         return {name: (axis.expressions, ("vary", name)) for name, axis in self.vary.items()}
 
-    def table_names(self) -> list[str]:
-        return ["sweep", *["curves"] * bool(self.curves), *["solver"] * self.needs().course]
+    def tables(self, config: StudyConfig) -> dict[str, Table]:
+        def entries(axis: Axis) -> list[float]:
+            study, chosen = config.whole, self.chosen(config)
+            values = [study.values(own) for own in study.scenarios if own.name in chosen]
+            return [x for each in values for x in axis.numbers(study, each)]
 
-    def printed(self) -> dict[str, str]:
-        small = math.prod(axis.count for axis in self.vary.values()) <= _MOST_PRINTED
-        return (
-            {"sweep": "Quantities at each point of the sweep."} if small and self.quantities else {}
-        )
+        grid = {name: partial(entries, axis) for name, axis in self.vary.items()}
+        is_printed = self.quantities and self._points <= _MOST_PRINTED
+        caption = "Quantities at each point of the sweep." if is_printed else ""
+        tables = {"sweep": Table(grid, self.quantities, caption, symbolic_headings=True)}
+        if self.curves:
+            tables["curves"] = Table({**grid, **time_key(config)}, self.curves)
+        return tables | self.solver_table()
 
-    def shapes(self, config: StudyConfig) -> Shapes:
-        study, chosen = config.whole, self.chosen(config)
-        values = [study.values(scenario) for scenario in study.scenarios if scenario.name in chosen]
-        grid = {
-            n: [x for v in values for x in axis.numbers(study, v)] for n, axis in self.vary.items()
-        }
-        curves = (
-            {"curves": Shape({**grid, "time": times_of(config)}, self.curves)}
-            if self.curves
-            else {}
-        )
-        return {"sweep": Shape(grid, self.quantities), **curves}
+    def views(self, labels: Labels) -> list[View]:
+        # The parameter with most values runs along x, unless there are two, which make a map.
+        counts = {name: axis.count for name, axis in self.vary.items()}
+        is_map = len(counts) == 2 and min(counts.values()) > 5
+        order = list(counts) if is_map else sorted(counts, key=lambda name: -counts[name])
+        axes = {name: labels.axis(name) for name in order}
+        symbols = labels.expressions(order)
+        logs = tuple(name for name, axis in self.vary.items() if axis.log)
+        varied, found = " and ".join(self.vary), []
+        if self.quantities:
+            maps = ("heatmap", "surface") if len(counts) > 1 else ()
+            plots = (*maps, "lines", "bars") if is_map else ("lines", "bars", *maps)
+            series = {text: labels.quantity_series(text) for text in self.quantities}
+            caption = f"{', '.join(series)} against {varied}."
+            found.append(
+                View("sweep", plots, series, axes, caption, symbols=symbols, log_axes=logs)
+            )
+        if self.curves:
+            series = {text: labels.series(text) for text in self.curves}
+            caption, suffix = (
+                f"Time courses for each value of {varied}.",
+                "_curves" if found else "",
+            )
+            axes = labels.time_axis() | axes
+            found.append(
+                View(
+                    "curves",
+                    ("lines",),
+                    series,
+                    axes,
+                    caption,
+                    suffix,
+                    None,
+                    symbols,
+                    log_axes=logs,
+                )
+            )
+        return found
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         scenarios = self.chosen(config)
         fix = "Use fewer points: the grid holds every combination."
         self.enforce_size(config, fix, (*keys, "vary"))
         check_quantities(self.of, config, (*keys, "of"))
-        for i, text in enumerate(self.curves):
-            config.scope.check(text, "states", (*keys, "curves", i))
-            if text in self.vary:
-                raise ConfigError(
-                    f"'{text}' is a column already", "Remove it.", (*keys, "curves", i)
-                )
+        self.check_curves(config, keys, list(self.vary))
         if self.curves:
             columns = len(self.vary) + len(self.curves)
             enforce_rows(config, self.solves(config), (*keys, "curves"), columns)

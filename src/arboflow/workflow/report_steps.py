@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from arboflow.analyses import parameters
+from arboflow.analyses.tables import Table
 from arboflow.config.settings import Settings
-from arboflow.output.report.headlines import HEADLINES
 from arboflow.output.report.outline import outline
 from arboflow.project import LoadedStudy
 from arboflow.workflow.fingerprint import Fingerprints, folder_hash
@@ -26,11 +27,13 @@ def report_steps(
     ]
     page = {"studies": outlines, "dpi": settings.figures.dpi}
     templates = {"templates": folder_hash("output/report/templates")}
-    tables = {
-        path: headline
-        for path, step in makers.items()
-        if (headline := HEADLINES.get((step.rule, path.rpartition("/")[2])))
+    headlines = {
+        f"results/{name}/{key}.csv": [table.row_columns, table.headline]
+        for name, study in studies.items()
+        for key, table in _tables(study).items()
+        if table.headline
     }
+    tables = {path: headlines[path] for path in makers if path in headlines}
     cited = {path: makers[path] for path in tables}
 
     def step(
@@ -43,6 +46,16 @@ def report_steps(
         step("report", "report.html", page, makers, templates),
         step("values", "values.tex", {"tables": tables}, cited, {}),
     ]
+
+
+def _tables(study: LoadedStudy) -> dict[str, Table]:
+    """All of a study's declared tables, by their paths in its folder, without the ending."""
+    found = dict(parameters.TABLES)
+    for name, analysis in study.analyses.items():
+        fitted = parameters.TABLES if analysis.gives_estimates else {}
+        own = analysis.tables(study.config) | fitted
+        found |= {f"{name}/{key}": table for key, table in own.items()}
+    return found
 
 
 def _figures(name: str, study: LoadedStudy, steps: dict[str, Step]) -> list[dict[str, Any]]:

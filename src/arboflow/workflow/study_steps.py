@@ -8,23 +8,31 @@ from typing import Any
 
 from arboflow.analyses import parameters
 from arboflow.analyses.base import Analysis
+from arboflow.analyses.labels import Labels
 from arboflow.analyses.structure import structure_study
 from arboflow.config.data import Data, files_of_inputs
 from arboflow.config.settings import Settings
 from arboflow.core.errors import Keys
 from arboflow.expression.parser import canonical
 from arboflow.model.plain_data import to_plain
-from arboflow.output.labels import Labels, assumptions
+from arboflow.output.labels import assumptions
 from arboflow.output.tables.tex_text import tex
 from arboflow.project import LoadedStudy
 from arboflow.workflow import ledger
 from arboflow.workflow.fingerprint import Fingerprints
 from arboflow.workflow.step import Step
 
-_LABEL = {"label"}  # figures show it, and no fit reads it
-
 
 class StudySteps:
+    """Iterating over it gives one study's steps, each after those that it reads from.
+
+    Args:
+        name: The study's name, which is also its folder in results/.
+        loaded: The checked study.
+        settings: The project's settings.
+        code: Gives the fingerprint of the code that each step runs.
+    """
+
     def __init__(
         self, name: str, loaded: LoadedStudy, settings: Settings, code: Fingerprints
     ) -> None:
@@ -102,7 +110,6 @@ class StudySteps:
         kind: str = "",
     ) -> Step:
         modules = ["arboflow.workflow.job", f"arboflow.workflow.tasks.{task}"]
-        modules += [f"arboflow.analyses.{kind}"] * bool(kind)
         files = {role: document.name for role, document in self._loaded.sources.documents.items()}
         return Step(
             kind or task,
@@ -111,7 +118,7 @@ class StudySteps:
             settings,
             [f"{self._folder}/{output}" for output in outputs],
             inputs or {},
-            self._code.of(*modules),
+            self._code.of(*modules, kind=kind),
             {"files": files, "keys": keys},
         )
 
@@ -132,7 +139,8 @@ class StudySteps:
 
     def _printed_values(self, maker: Step, fit: str = "") -> Iterator[Step]:
         cells = self._cells(list(self._config.scenarios))
-        for table, subject in (("parameters", "Parameter values"), ("initial", "Initial values")):
+        for table, declared in parameters.TABLES.items():
+            subject = declared.caption
             caption = f"{subject}, with the estimates of “{fit}”." if fit else f"{subject}."
             yield self._table(maker, f"{fit}/{table}".lstrip("/"), caption, cells, brief=True)
 
@@ -170,19 +178,12 @@ class StudySteps:
         """Its own step, after any that share out its samples."""
         study = analysis.study(self._config, self._settings)
         settings = {
-            "options": analysis.model_dump(
-                exclude={
-                    "scenarios": True,
-                    "assumed": True,
-                    "data": _LABEL,
-                    "series": {"__all__": {"data": _LABEL}},
-                },
-                by_alias=True,
-            ),
+            "options": analysis.job_options(),
             "study": to_plain(study),
             "files": self._checksums([*analysis.files().values(), *files_of_inputs(study)]),
         }
-        outputs = [f"{name}/{table}.csv" for table in (*analysis.table_names(), "notes")]
+        tables = {key: table.columns for key, table in analysis.tables(self._config).items()}
+        outputs = [f"{name}/{table}.csv" for table in (*tables, "notes")]
         keys = ("study", "analyses", name)
         count, threads, parts = analysis.parts(self._config), analysis.threads(self._config), []
         for i in range(count):
@@ -191,6 +192,7 @@ class StudySteps:
             file = f"{ledger.PARTS.as_posix()}/{part.name}.part"
             parts.append(replace(part, outputs=[file], threads=threads))
         inputs = estimates | {part.outputs[0]: part for part in parts}
+        settings = settings | {"tables": tables}
         step = self._step("analysis", name, settings, outputs, inputs, keys, analysis.kind)
         return [*parts, replace(step, threads=1 if parts else threads)]
 
@@ -198,23 +200,16 @@ class StudySteps:
         scenarios = analysis.chosen(self._config)
         assumed = assumptions(self._config, [(analysis, scenarios)])
         cells = self._cells(scenarios)
-        cells["quantity"] = {
-            text: self._labels.quantity(text) for text in getattr(analysis, "of", ())
-        }
-        cells["heading"] = (
-            cells["quantity"] | cells["parameter"] if analysis.kind == "sweep" else {}
-        )
-        for table, caption in analysis.printed().items():
-            yield self._table(step, f"{name}/{table}", f"{caption} {assumed}", cells)
-        symbols = {"symbols": self._labels.symbols}
-        for file, settings in (
-            ("formula.txt", {}),
-            ("formula.tex", symbols),
-            ("formulas.tex", symbols),
-        ):
-            if (table := file.partition(".")[0]) in analysis.table_names():
-                source = {f"{self._folder}/{name}/{table}.csv": step}
-                yield self._step("table", f"{name}/{file}", settings, [f"{name}/{file}"], source)
+        cells["quantity"] = self._labels.quantities(analysis.quantities)
+        for key, table in analysis.tables(self._config).items():
+            if table.caption:
+                headings = cells["quantity"] | cells["parameter"] if table.symbolic_headings else {}
+                caption = f"{table.caption} {assumed}"
+                yield self._table(step, f"{name}/{key}", caption, cells | {"heading": headings})
+            for ending in table.formula_files:
+                file, source = f"{name}/{key}.{ending}", {f"{self._folder}/{name}/{key}.csv": step}
+                settings = {"symbols": self._labels.symbols} if ending == "tex" else {}
+                yield self._step("table", file, settings, [file], source)
 
     def _cells(self, scenarios: list[str]) -> dict[str, dict[str, str]]:
         symbols = {name: f"${symbol}$" for name, symbol in self._labels.symbols.items()}

@@ -7,14 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 from arboflow.analyses.base import Analysis
+from arboflow.analyses.labels import Labels
+from arboflow.analyses.views import View
 from arboflow.config.fields import validated
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys, listed, suggest
 from arboflow.output.figures.options import FigureOptions, PanelOptions
 from arboflow.output.figures.panel import Layout, Panel, plain
-from arboflow.output.figures.views import views
-from arboflow.output.figures.views.base import View
-from arboflow.output.labels import Labels, assumptions
+from arboflow.output.labels import assumptions
 
 _MAPS = ("heatmap", "surface")
 _ONE_SCENARIO = (*_MAPS, "points")
@@ -37,12 +37,16 @@ _MOST_PANELS = 36
 
 
 class Layouts:
-    """A panel's `table` is relative to the study's results folder."""
+    """Lays out a study's figures: the flow chart, one for each view, and the named ones.
+
+    A default figure is written as the options of a named one, so both take the same path. Each
+    panel's `table` is relative to the study's results folder.
+    """
 
     def __init__(self, config: StudyConfig, analyses: Mapping[str, Analysis]) -> None:
         self._config, self._analyses = config, analyses
         self._labels = Labels(config, plain)
-        self._views = {name: views(analysis, self._labels) for name, analysis in analyses.items()}
+        self._views = {name: analysis.views(self._labels) for name, analysis in analyses.items()}
 
     def all(self) -> dict[str, Layout]:
         wanted: list[tuple[str, Any, Keys]] = []
@@ -76,11 +80,12 @@ class Layouts:
         caption = (
             "Solid arrows are flows, with their rates. Dashed ones show which states drive a flow."
         )
-        return Layout(
-            [panel], 1, caption=caption + " Infected states are darker." * bool(model.infected)
-        )
+        if model.infected:
+            caption += " Infected states are darker."
+        return Layout([panel], 1, caption=caption)
 
     def _default(self, name: str, view: View) -> dict[str, Any]:
+        """The options of a view's default figure, cut down to what can still be read."""
         scenarios = self._analyses[name].chosen(self._config)
         most = _DEFAULT_SCENARIOS.get("scenario" if "scenario" in view.axes else view.plots[0], 1)
         shows = view.panels or [[series] for series in view.series]
@@ -148,6 +153,7 @@ class Layouts:
         """One panel, or several where its series or scenarios cannot share axes."""
 
         def at(key: str) -> Keys:
+            """Where an option was written: in the panel, or in the figure as a default."""
             given = {"from": "analysis"}.get(key, key) in own.model_fields_set
             return (*(keys if given else figure), key)
 
@@ -174,7 +180,8 @@ class Layouts:
         for key, columns in (("x", [options.x] if options.x else []), ("where", options.where)):
             for column in columns:
                 varied = [axis for axis in view.axes if axis in view.symbols]
-                if column not in varied or (key == "x" and view.table != "sweep"):
+                has_fixed_x = next(iter(view.axes)) not in varied  # such as time
+                if column not in varied or (key == "x" and has_fixed_x):
                     raise ConfigError(
                         f"'{column}' cannot be used as '{key}' here",
                         suggest(column, varied),
@@ -209,6 +216,7 @@ class Layouts:
         return _against_each(panels, view, options, at("parameters")) if view.against else panels
 
     def _view(self, analysis: str, show: list[str], plot: str | None, keys: Keys) -> View:
+        """The view that has all the series to `show`, preferring one that suits `plot`."""
         found = sorted(self._views[analysis], key=lambda view: plot not in view.plots)
         known = [series for view in found for series in view.series]
         for i, series in enumerate(show):
@@ -218,6 +226,10 @@ class Layouts:
         for view in found:
             if all(series in view.series for series in show):
                 return view
+        if not found:
+            raise ConfigError(
+                f"the analysis '{analysis}' has nothing to draw", "Remove this.", keys
+            )
         raise ConfigError("these come from different tables", "Give each its own panel.", keys)
 
     def _panel(
@@ -247,7 +259,7 @@ class Layouts:
         log_x = logs[0] if options.log_x is None else options.log_x
         x_range = options.x_range or (view.x_range if log_x else None)
         y_range = options.y_range or (None if options.log_y else view.y_range)
-        title = [labels.text(options.title), labels.scenario(scenarios[0]) * name_scenario]
+        title = [labels.text(options.title), labels.scenario(scenarios[0]) if name_scenario else ""]
         whole = self._config.whole
         is_dated = bool(whole.origin) and axes[0] == "time" and plot in ("lines", "bands")
         return Panel(
@@ -267,7 +279,7 @@ class Layouts:
             only=list(options.parameters or ()),
             flags={series: flag for series, flag in view.flags.items() if series in show},
             intervals=view.intervals,
-            calendar=[whole.origin, whole.start, whole.model.days_per_unit] * is_dated,
+            calendar=[whole.origin, whole.start, whole.model.days_per_unit] if is_dated else [],
             keeps_x_label=options.x_label is not None,
             log_x=log_x,
             log_y=plot in _MAPS and logs[1] if options.log_y is None else options.log_y,

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
-from arboflow.analyses.base import Analysis, date_at
+from arboflow.analyses.base import Analysis
+from arboflow.analyses.labels import Labels
 from arboflow.analyses.provenance import file_name
+from arboflow.analyses.tables import date_at
 from arboflow.config.study import StudyConfig
 from arboflow.expression.parser import Parsed, canonical
-from arboflow.output.labels import Labels, assumptions
+from arboflow.output.labels import assumptions
 
 _MOST_EQUATIONS = 60
 _MOST_SCENARIOS = 40
@@ -91,17 +93,18 @@ def _dates(config: StudyConfig, change: Mapping[str, Parsed]) -> dict[str, str]:
 
 
 def _analysis(name: str, analysis: Analysis, labels: Labels) -> dict[str, Any]:
-    config, printed = labels.config, analysis.printed()
+    config, tables = labels.config, analysis.tables(labels.config)
+    printed = {name: table.caption for name, table in tables.items() if table.caption}
     scenarios = analysis.chosen(config)
     return {
         "name": name,
-        "summary": (type(analysis).__doc__ or "").partition("\n")[0],
+        "summary": (type(analysis).__doc__ or "").strip().partition("\n")[0],
         "parameters_from": analysis.parameters_from,
         "gives_estimates": analysis.gives_estimates,
         "assumed": assumptions(config, [(analysis, scenarios)]),
         # The overview leads with the first scenario's R0, which may rest on less.
         "assumed_r0": "r0" in printed and bool(assumptions(config, [(analysis, scenarios[:1])])),
-        "quantities": {text: labels.quantity(text) for text in getattr(analysis, "of", ())},
+        "quantities": labels.quantities(analysis.quantities),
         "printed": printed,
-        "tables": [table for table in analysis.table_names() if table not in printed],
+        "tables": [table for table in tables if table not in printed],
     }

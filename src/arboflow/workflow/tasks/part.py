@@ -5,16 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from arboflow.analyses.ensemble import Ensemble
 from arboflow.workflow.tasks.analysis import prepared
 
 
 def run(settings: dict[str, Any], inputs: list[Path], drafts: dict[str, Path]) -> list[str]:
     analysis, study = prepared(settings, inputs)
-    assert isinstance(analysis, Ensemble)
     (draft,) = drafts.values()
     with draft.open("wb") as stream:
         for scenarios in study.split_by_inputs():
-            driven = analysis.with_series(scenarios, [])
-            analysis.measure_part(driven, settings["part"], settings["parts"], stream)
+            forced, _ = analysis.with_inputs(scenarios)
+            analysis.measure_part(forced, settings["part"], settings["parts"], stream)
     return []

@@ -1,0 +1,128 @@
+"""How a study's names, quantities and axes are shown to a reader."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+from arboflow.analyses.views import Series
+from arboflow.config.study import StudyConfig
+from arboflow.expression.identifiers import normal
+from arboflow.expression.latex import latex, name_latex
+from arboflow.expression.parser import parse
+from arboflow.sampling.quantities import quantity
+
+_QUANTITIES = {
+    "peak": "Peak {}",
+    "peak_time": "Time of peak {}",
+    "final": "Final {}",
+    "total": "Total {}",
+    "endemic": "Endemic {}",
+}
+_LONGEST_EXPRESSION = 120
+_LONGEST_AXIS_TEXT = 34
+
+
+class Labels:
+    """Makes labels: text with mathematics between dollar signs.
+
+    Args:
+        config: The study whose names are shown.
+        escape: Makes a user's text safe where the label goes: in a figure, in LaTeX or in HTML.
+    """
+
+    r0_axis = "Basic reproduction number, $R_0$"
+
+    def __init__(self, config: StudyConfig, escape: Callable[[str], str]) -> None:
+        self.config, self._escape = config, escape
+
+    @cached_property
+    def symbols(self) -> dict[str, str]:
+        """The LaTeX of each state, parameter and input, without dollar signs."""
+        names = (*self.config.model.states, *self.config.file.parameters, *self.config.model.inputs)
+        return {name: self.config.described(name).latex for name in names}
+
+    @cached_property
+    def symbols_in_claims(self) -> dict[str, str]:
+        """A claim may also speak of the model's definitions."""
+        return {name: name_latex(name) for name in self.config.model.definitions} | self.symbols
+
+    def text(self, text: str) -> str:
+        """A user's text, in which a declared name in braces is typeset."""
+        parts = re.split(r"\{(\w+)\}", " ".join(text.split()))
+        result = ""
+        for i, part in enumerate(parts):
+            if i % 2 and (normal(part) in self.config.scope or part in ("R0", "t")):
+                result += self.expression(part)
+            else:
+                before = " " if part.startswith(" ") else ""
+                after = " " if part.endswith(" ") and part != " " else ""
+                result += before + self._escape(f"{{{part}}}" if i % 2 else part.strip()) + after
+        return result.replace("$$", "$ $") if len(parts) > 1 else result
+
+    def expression(self, text: str) -> str:
+        """A name or an expression, typeset."""
+        if len(text) > _LONGEST_EXPRESSION:
+            return self._escape(text[:40] + "...")
+        return f"${latex(parse(text).expr, self.symbols)}$"
+
+    def quantity(self, text: str) -> str:
+        """A quantity in words, such as "Peak $I$" for peak(I)."""
+        if text == "R0":
+            return "$R_0$"
+        found = quantity(text)
+        return _QUANTITIES[found.kind].format(self.expression(found.argument))
+
+    def scenario(self, name: str) -> str:
+        return self.text(self.config.scenarios[name].title) or self._escape(name)
+
+    def expressions(self, texts: Iterable[str]) -> dict[str, str]:
+        return {text: self.expression(text) for text in texts}
+
+    def quantities(self, texts: Iterable[str]) -> dict[str, str]:
+        return {text: self.quantity(text) for text in texts}
+
+    def time_axis(self) -> dict[str, str]:
+        """The `axes` of a view whose x axis is the column `time`."""
+        return {"time": f"Time ({self.config.model.time_unit}s)"}
+
+    def axis(self, text: str) -> str:
+        """An expression, with its meaning and unit if it is a name that has them."""
+        label = self.expression(text)
+        if text not in self.symbols:
+            return label
+        described = self.config.described(text)
+        if 0 < len(described.description) <= _LONGEST_AXIS_TEXT:
+            label = f"{self.text(described.description)}, {label}"
+        return f"{label} ({self.text(described.unit)})" if described.unit else label
+
+    def series(self, text: str) -> Series:
+        """The series of an expression. States of one group can share an axis."""
+        state = self.config.model.states.get(text)
+        group = state.group if state else ""
+        family_label = self.text(group[:1].upper() + group[1:])
+        if state and state.unit and group:
+            family_label += f" ({self.text(state.unit)})"
+        return Series(self.expression(text), self.axis(text), group, family_label)
+
+    def quantity_series(self, text: str) -> Series:
+        """The series of a quantity. Those of one kind, such as all peaks, can share an axis."""
+        if text == "R0":
+            return Series("$R_0$", self.r0_axis, "R0", reference=1.0)
+        label, kind = self.quantity(text), quantity(text).kind
+        if kind == "peak_time":
+            return Series(label, f"{label} ({self.config.model.time_unit}s)", kind)
+        return Series(label, label, kind)
+
+    def separate(self, make: Callable[[str], Series], texts: Iterable[str]) -> dict[str, Series]:
+        """The series that `make` gives for each of `texts`, each on an axis of its own."""
+        return {text: replace(make(text), family=text) for text in texts}
+
+    def statistic(self, words: str, shown: Mapping[str, str]) -> dict[str, Series]:
+        """A statistic, such as "PRCC", of each of the labels `shown`, on an axis of its own."""
+        return {
+            text: Series(label, f"{words} of {label[0].lower()}{label[1:]}", text)
+            for text, label in shown.items()
+        }

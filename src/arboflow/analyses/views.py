@@ -1,0 +1,70 @@
+"""What can be drawn of an analysis's tables. output/figures turns these into figures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Series:
+    """Something that can be drawn, such as one state's time course.
+
+    Attributes:
+        label: Its name in a legend.
+        axis_label: The label of its axis, if it is drawn alone.
+        family: Series of different families never share an axis.
+        family_label: The label of an axis that it shares with others.
+        reference: A level to mark with a dotted line, such as 1 for R0.
+    """
+
+    label: str
+    axis_label: str
+    family: str = ""
+    family_label: str = ""
+    reference: float | None = None
+
+
+@dataclass(frozen=True)
+class View:
+    """One way to draw one table. Each view gets a default figure, and named figures pick one.
+
+    Attributes:
+        table: The table's name.
+        plots: The plots that suit it, such as "lines" and "bars". The first is the default.
+        series: What can be drawn, by the name of its column (but see `long`).
+        axes: The columns to draw the series against, with their labels. The first runs along
+            x, and the others tell the lines apart.
+        caption: The caption of the default figure.
+        suffix: What the default figure's name adds to that of the analysis.
+        panels: The series in each panel of that figure. By default each has its own.
+        symbols: The label of each text in an axis's column, and of each parameter in `axes`.
+        long: For a table with a row for each series: the column that names the series, and the
+            one that holds its values.
+        log_axes: The axes that have a log scale by default.
+        ranked: Whether to sort by size, and leave out the smallest if there are too many.
+        x_range: The limits of the x axis, while it has a log scale.
+        y_range: The limits of the y axis, while it has a linear scale.
+        flags: For a series, a column of true and false by which to mark its bars.
+        intervals: For a column of values: its label, and the columns of its interval's two ends.
+        one_scenario: Whether each scenario needs a panel of its own.
+        against: For a scatter plot, by scenario: the parameters that get a panel each, with
+            their labels.
+    """
+
+    table: str
+    plots: tuple[str, ...]
+    series: dict[str, Series]
+    axes: dict[str, str]
+    caption: str
+    suffix: str = ""
+    panels: list[list[str]] | None = None
+    symbols: dict[str, str] = field(default_factory=dict)
+    long: tuple[str, ...] = ()
+    log_axes: tuple[str, ...] = ()
+    ranked: bool = False
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+    flags: dict[str, str] = field(default_factory=dict)
+    intervals: dict[str, list[str]] = field(default_factory=dict)
+    one_scenario: bool = False
+    against: dict[str, dict[str, str]] = field(default_factory=dict)
