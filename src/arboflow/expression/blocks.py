@@ -15,7 +15,10 @@ from arboflow.expression.graph import Expr, names
 
 
 def dependencies(equations: Mapping[str, Expr], at_zero: bool = False) -> NDArray[np.bool_]:
-    """Which unknowns each equation uses; with `at_zero`, to first order where all are 0."""
+    """A matrix that says which unknowns (columns) each equation (row) uses.
+
+    With `at_zero`, only those count that have a first-order effect where all the unknowns are 0.
+    """
     position = {name: i for i, name in enumerate(equations)}
     rows = jacobian([*equations.values()], [*equations], [*equations]) if at_zero else None
     uses = np.zeros((len(position), len(position)), dtype=bool)
@@ -26,7 +29,10 @@ def dependencies(equations: Mapping[str, Expr], at_zero: bool = False) -> NDArra
 
 
 def blocks(uses: NDArray[np.bool_]) -> list[list[int]]:
-    """The strongly connected groups, each after those it uses. `uses[i, j]` is i using j."""
+    """The strongly connected components, each after those that it uses.
+
+    `uses[i, j]` says that i uses j. In this order, the system is block triangular.
+    """
     if not uses.size:
         return []
     count, labels = connected_components(csr_array(uses), connection="strong")

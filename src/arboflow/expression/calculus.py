@@ -1,4 +1,8 @@
-"""Exact derivatives, and the places where they jump."""
+"""Exact derivatives, and the kinks at which they jump.
+
+This is automatic differentiation (Griewank and Walther 2008) whose results are graphs again:
+`jacobian` is its reverse mode, and `directional` its forward mode.
+"""
 
 from __future__ import annotations
 
@@ -17,18 +21,25 @@ from arboflow.expression.graph import (
     walk,
 )
 
-# Tests which side of a kink a point is on, without moving anything else.
+# This is small enough to decide the branch at a kink without changing any value.
 _JUST_ABOVE_ZERO = number(1e-100)
-# Beyond these arguments the function is flat, or has taken over, to about 1e-13.
+# Beyond these arguments the function is flat, or dwarfs all else, to about 1e-13.
 _SATURATION = {"exp": 30.0, "tanh": 15.0}
 
 
 def jacobian(
     rows: Sequence[Expr], symbols: Sequence[str], at_zero: Sequence[str] = ()
 ) -> list[dict[str, Expr]]:
-    """For each row, its derivatives that are not plainly 0, by one backward sweep.
+    """The derivatives of some expressions, by one reverse sweep for each.
 
-    They are taken where the symbols `at_zero` are 0, approached from above.
+    Args:
+        rows: The expressions.
+        symbols: The names to differentiate by.
+        at_zero: Names that are set to 0 in the result, such as the infected states. At a kink, the
+            limit is taken as they fall to 0 from above.
+
+    Returns:
+        For each row, its derivative by each name. One that is plainly 0 is left out.
     """
     nodes = walk(rows)
     varying = dependents(rows, symbols)
@@ -42,21 +53,21 @@ def jacobian(
     result = []
     for row in rows:
         derivatives: dict[str, Expr] = {}
-        inflow: dict[Expr, list[Expr]] = {row: [ONE]}
+        adjoints: dict[Expr, list[Expr]] = {row: [ONE]}
         for expr in reversed(walk([row], lambda expr: expr not in varying)):
-            if expr not in varying or expr not in inflow:
+            if expr not in varying or expr not in adjoints:
                 continue
-            weight = build("add", *inflow.pop(expr))
+            weight = build("add", *adjoints.pop(expr))
             if weight is ZERO:
                 continue
             if expr.op == "symbol":
                 derivatives[expr.name] = weight
                 continue
-            shares = list(zip(expr.args, _shares(expr, weight, at, near), strict=True))
+            terms = list(zip(expr.args, _chain_rule(expr, weight, at, near), strict=True))
             if factors := _logistic_factors(expr, at):
-                shares[1:] = [(arg, weight * factor) for arg, factor in factors]
-            for arg, share in shares:
-                inflow.setdefault(arg, []).append(share)
+                terms[1:] = [(arg, weight * factor) for arg, factor in factors]
+            for arg, term in terms:
+                adjoints.setdefault(arg, []).append(term)
         result.append(derivatives)
     return result
 
@@ -85,9 +96,13 @@ def _limits_from_above(
 def directional(
     roots: Sequence[Expr], tangents: Mapping[str, Expr], variables: Sequence[str]
 ) -> list[Expr]:
-    """How fast each root changes when each symbol changes at the rate of its tangent.
+    """The derivative of each root along one direction.
 
-    A part without `variables` that does not move adds 0, even where its slope is infinite.
+    Args:
+        roots: The expressions.
+        tangents: The derivative of each symbol along that direction. The default is 0.
+        variables: The names that vary in time, such as the states. A power or a root that has none
+            of them and does not move adds 0, even where its derivative is infinite: sqrt(k) at 0.
     """
     nodes, varying = walk(roots), dependents(roots, variables)
     same = {expr: expr for expr in nodes}
@@ -95,9 +110,9 @@ def directional(
     for expr in nodes:
         parts = [rate[arg] for arg in expr.args]
         for i, part in enumerate(parts if expr.op != "add" else ()):
-            share = ZERO if part is ZERO else _shares(expr, part, same, same)[i]
+            term = ZERO if part is ZERO else _chain_rule(expr, part, same, same)[i]
             guarded = expr not in varying and expr.op in ("pow", "sqrt")
-            parts[i] = build("select", build("abs", part), share, ZERO) if guarded else share
+            parts[i] = build("select", build("abs", part), term, ZERO) if guarded else term
         if factors := _logistic_factors(expr, same):
             parts[1:] = [rate[arg] * factor for arg, factor in factors]
         rate[expr] = tangents.get(expr.name, ZERO) if expr.op == "symbol" else build("add", *parts)
@@ -118,10 +133,14 @@ def _logistic_factors(expr: Expr, at: Mapping[Expr, Expr]) -> list[tuple[Expr, E
     return [(z, by_z), *((term, -(own / divisor)) for term in others)]
 
 
-def _shares(
+def _chain_rule(
     expr: Expr, weight: Expr, at: Mapping[Expr, Expr], near: Mapping[Expr, Expr]
 ) -> list[Expr]:
-    """`weight` times the derivative of `expr` by each of its arguments."""
+    """The chain rule: `weight` times the derivative of `expr` by each of its arguments.
+
+    `at` gives each node's value where the derivative is taken. `near` gives its value just beside
+    that point, which decides the branch at a kink.
+    """
     own, a, b = at[expr], at[expr.args[0]], at[expr.args[-1]]
     match expr.op:
         case "add":
@@ -152,16 +171,16 @@ def _shares(
             # The two differ only where a limit is taken across a jump, as of ceil(I) at 0.
             jumps = own.op == a.op == "number" and own is not build("floor", a)
             return [weight * number(math.inf) if jumps else ZERO]
-    return _kinked_shares(expr.op, weight, [near[arg] for arg in expr.args])
+    return _piecewise_chain_rule(expr.op, weight, [near[arg] for arg in expr.args])
 
 
-def _kinked_shares(op: str, weight: Expr, args: list[Expr]) -> list[Expr]:
+def _piecewise_chain_rule(op: str, weight: Expr, args: list[Expr]) -> list[Expr]:
     # The weight goes inside `select`: outside, an infinite one times 0 would be NaN.
     def either(test: Expr) -> list[Expr]:
         return [build("select", test, weight, ZERO), build("select", test, ZERO, weight)]
 
-    def edge(x: Expr, low: Expr, high: Expr, slope: Expr) -> list[Expr]:
-        part, rate = (x - low) / (high - low), slope / (high - low)
+    def edge(x: Expr, low: Expr, high: Expr, scale: Expr) -> list[Expr]:
+        part, rate = (x - low) / (high - low), scale / (high - low)
         inside = build("min", x - low, high - x)
         return [build("select", inside, r, ZERO) for r in (rate, rate * (part - ONE), -rate * part)]
 
@@ -201,7 +220,11 @@ def kink_distances(expr: Expr) -> list[Expr]:
 
 
 def frozen(roots: Sequence[Expr], sides: Mapping[tuple[Expr, Expr], Expr]) -> list[Expr]:
-    """`roots` made smooth: each kink (a, b) keeps to one branch, a > b if its side is positive."""
+    """`roots` with each kink held to one branch, so that they are smooth between events.
+
+    `sides` gives an expression for each pair (a, b) of `kinks`. Where that is positive, the branch
+    for a > b is used.
+    """
     new: dict[Expr, Expr] = {}
     for expr in walk(roots):
         args = [new[arg] for arg in expr.args]

@@ -41,7 +41,12 @@ _ARRAY: dict[str, Callable[..., Any]] = {
 
 
 class Compiled:
-    """`outputs` as a function of the symbols `inputs`. What is undefined is NaN or infinite."""
+    """Expressions as one Python function. What is undefined is NaN or infinite, never an error.
+
+    Args:
+        outputs: The expressions.
+        inputs: Every symbol that they use, in the order in which values will be given.
+    """
 
     def __init__(self, outputs: Sequence[Expr], inputs: Sequence[str]) -> None:
         self.size = len(outputs)
@@ -72,6 +77,7 @@ class Compiled:
 
 
 def _source(outputs: Sequence[Expr], inputs: Sequence[str]) -> tuple[str, dict[str, float]]:
+    """The function's source, with a line for each node, and the numbers that it names."""
     argument = {name: f"x{i}" for i, name in enumerate(inputs)}
     lines = [f"[{', '.join(f'x{i}' for i in range(len(inputs)))}] = values"]
     constants: dict[str, float] = {}

@@ -16,7 +16,16 @@ TIME = "t"
 
 
 class Expr:
-    """One node. Make it with `number`, `symbol`, `node` or `build`, and compare it with `is`."""
+    """One node of the graph. Make it with `number`, `symbol`, `node` or `build`.
+
+    Equal expressions are the same object (hash consing), so compare them with `is`.
+
+    Attributes:
+        op: "number", "symbol", or an operation such as "add" or "exp". See `operations.SCALAR`.
+        args: The operation's arguments. A number or a symbol has none.
+        value: A number's value.
+        name: A symbol's name.
+    """
 
     __slots__ = ("__weakref__", "args", "name", "op", "value")
 
@@ -108,7 +117,10 @@ def build(op: str, *args: Expr) -> Expr:
 
 
 def walk(roots: Iterable[Expr], leaf: Callable[[Expr], bool] | None = None) -> list[Expr]:
-    """Every node under `roots` once, after its arguments. A `leaf` is not entered."""
+    """Every node under `roots` once, each after its arguments.
+
+    A node for which `leaf` is true is listed, but its arguments are not visited through it.
+    """
     order: list[Expr] = []
     seen: set[Expr] = set()
     stack = [(root, False) for root in reversed(list(roots))]

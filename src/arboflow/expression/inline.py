@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 
 from arboflow.expression.graph import Expr, build, substitute, walk
 from arboflow.expression.parser import CALL, CONDITIONS, ROUNDING, parse, wrong_count
@@ -15,6 +14,7 @@ def argument(position: int) -> str:
 
 
 def with_arguments(body: str, own: Sequence[str]) -> str:
+    """A function's `body`, with its `own` names for its arguments replaced by `argument`s."""
     return parse(body).renamed({name: argument(i) for i, name in enumerate(own)})
 
 
@@ -29,9 +29,12 @@ def rounding(name: str, *args: Expr) -> Expr:
 
 
 def inlined(root: Expr, meanings: Mapping[str, Expr]) -> Expr:
-    """With definitions and functions written out, and each `where` as `select`s.
+    """`root` with definitions and functions written out, and with each `where` as `select`.
 
-    A call of `floor`, `ceil` or `mod` is the built-in one, unless `meanings` has that name.
+    Args:
+        root: A graph from the parser.
+        meanings: Each definition, and each function's body, already inlined. A call of `floor`,
+            `ceil` or `mod` is the built-in one unless that name is here.
     """
     new: dict[Expr, Expr] = {}
     for expr in walk([root]):
@@ -60,13 +63,16 @@ def _called(name: str, args: Sequence[Expr], meanings: Mapping[str, Expr]) -> Ex
 
 
 def _choice(condition: Expr, yes: Expr, no: Expr, new: Mapping[Expr, Expr]) -> Expr:
-    """Later parts of a condition are nested inside earlier ones, so they count only if reached."""
+    """`where(condition, yes, no)` as `select`s, each of which tests whether a value is positive.
+
+    Later parts of a condition are nested inside earlier ones, so they count only if reached.
+    """
     if condition.op in ("and", "or", "chain"):
         for part in reversed(condition.args):
             result = _choice(part, yes, no, new)
             yes, no = (yes, result) if condition.op == "or" else (result, no)
         return result
-    ((a, b),) = pairwise(new[arg] for arg in condition.args)
+    a, b = (new[arg] for arg in condition.args)
     if condition.op in ("==", "!="):
         test = build("abs", a - b)
     else:

@@ -29,17 +29,11 @@ _COMMANDS = {
     **dict.fromkeys(["widehat", "widetilde"], 1),
     "frac": 2,
 }
-_RELATIONS = {
-    "<": " < ",
-    "<=": r" \leq ",
-    ">": " > ",
-    ">=": r" \geq ",
-    "==": " = ",
-    "!=": r" \neq ",
-}
+_RELATIONS = {"<": " < ", ">": " > ", "==": " = "}
+_RELATIONS |= {"<=": r" \leq ", ">=": r" \geq ", "!=": r" \neq "}
 _RELATIONS |= {word: rf"\,\,\mathrm{{{word}}}\,\," for word in ("and", "or")}
 _TOKEN = r"\\[A-Za-z]+|\\.|\S"
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a part binds, which decides its brackets
 
 
 def name_latex(name: str) -> str:
@@ -102,6 +96,7 @@ def _with_braced_scripts(text: str) -> str:
 
 
 def _sequence(rest: list[str]) -> bool:
+    """Consume tokens from the end of `rest` up to a closing brace. Say if they are valid."""
     scripts: set[str] = set()
     while rest and rest[-1] != "}":
         if rest[-1] in ("_", "^"):
@@ -116,6 +111,7 @@ def _sequence(rest: list[str]) -> bool:
 
 
 def _argument(rest: list[str]) -> bool:
+    """Consume one symbol, command or group in braces. Say if it is valid."""
     token = rest.pop() if rest else "}"
     if token == "{":
         return _sequence(rest) and bool(rest) and rest.pop() == "}"
@@ -126,6 +122,7 @@ def _argument(rest: list[str]) -> bool:
 
 
 def number_latex(value: float, digits: int = 12) -> str:
+    """A number, with any exponent written as a power of ten."""
     text = f"{value:.0f}" if value == round(value) and abs(value) < 1e7 else f"{value:.{digits}g}"
     mantissa, _, exponent = text.partition("e")
     if not exponent:

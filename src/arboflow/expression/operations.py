@@ -11,6 +11,8 @@ from arboflow.numerics.fuzzy import shapes
 
 
 def _quiet(function: Callable[[float], float]) -> Callable[[float], float]:
+    """`function`, giving NaN or an infinity where `math` would raise."""
+
     def call(x: float) -> float:
         try:
             return function(x)
@@ -60,7 +62,7 @@ SCALAR: dict[str, Callable[..., float]] = {
     "rising": shapes.rising,
     "falling": shapes.falling,
     "trapezoid": shapes.trapezoid,
-    # These two come only from derivatives.
+    # Users cannot write these two. `select` comes from `where`, and both come from derivatives.
     "select": lambda test, above, other: above if test > 0 else other if test <= 0 else math.nan,
     "xlogy": lambda x, y: x * _log(y) if x else 0.0,
 }

@@ -1,4 +1,14 @@
-"""Text to graph. The text is tokenised and never run."""
+"""From text to a graph, by recursive descent. The text is tokenised and never run.
+
+`_Parser` has a method for each rule of the grammar, from the loosest binding to the tightest:
+
+    condition    comparisons joined by `and` and `or`
+    comparison   sums joined by < <= > >= == !=
+    sum          products joined by + and -
+    product      powers joined by * / and %
+    power        signed atoms joined by ^
+    atom         a number, a name, a call, or a condition in brackets
+"""
 
 from __future__ import annotations
 
@@ -25,7 +35,8 @@ CALL = "call "  # before the name of a model's own function, as a node's operati
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = (*_COMPARISONS, "chain", "and", "or")
 
-_CANONICAL_SIGNS = {"**": "^", "%": " % "}  # the spaces tell a remainder from a percentage
+_CANONICAL_SIGNS = {"**": "^", "%": " % "}  # The spaces tell a remainder from a percentage.
+# Signs that come with text pasted from a paper or a word processor.
 _PASTED = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
     | dict.fromkeys("\u00d7\u00b7\u22c5\u2219\u2217", "*")
@@ -79,12 +90,13 @@ class Parsed:
         return [*self.names, *(name for name, _, _ in self.calls if name not in BUILT_IN)]
 
     def renamed(self, new: Mapping[str, str]) -> str:
+        """Its text with some names of values replaced. The names of functions stay."""
         return "".join(new.get(t, t) if i in self.places else t for i, t in enumerate(self.tokens))
 
 
 @lru_cache(maxsize=65_536)
 def parse(text: str) -> Parsed:
-    """Read `text`, or raise a `ConfigError` that has no keys yet."""
+    """Read `text`. If it is faulty, raise a `ConfigError`, to which the caller adds the line."""
     return _Parser(text).parsed()
 
 
@@ -150,17 +162,19 @@ class _Parser:
         return Parsed(expr, tuple(tokens), self.names, calls, self.deepest, places)
 
     def take(self, *signs: str) -> str:
+        """Consume and return the next token if it is one of `signs`, or else return nothing."""
         if self.position < len(self.tokens) and self.tokens[self.position][1] in signs:
             self.position += 1
             return self.tokens[self.position - 1][1]
         return ""
 
     def condition(self) -> Expr:
-        """Or a plain value. `and` and `or` are operators only here, so they can still be names."""
+        """A condition or a plain value. `and` and `or` can still be names anywhere else."""
         groups = [[self.comparison()]]
         while word := self.take("and", "or"):
             self.tokens[self.position - 1] = ("sign", f" {word} ")
-            groups += [[]] * (word == "or")
+            if word == "or":
+                groups.append([])
             groups[-1].append(self.comparison())
         either = [node("and", *group) if len(group) > 1 else group[0] for group in groups]
         return node("or", *either) if len(either) > 1 else either[0]
@@ -221,10 +235,8 @@ class _Parser:
         self.depth += 1
         self.deepest = max(self.deepest, self.depth)
         if self.depth > limits.EXPRESSION_DEPTH:
-            raise ConfigError(
-                f"brackets and calls are nested past the limit of {limits.EXPRESSION_DEPTH}",
-                "Write the expression with fewer levels.",
-            )
+            cause = f"brackets and calls are nested past the limit of {limits.EXPRESSION_DEPTH}"
+            raise ConfigError(cause, "Write the expression with fewer levels.")
         parts = [self.condition()]
         while several and self.take(","):
             parts.append(self.condition())
@@ -267,6 +279,7 @@ class _Parser:
 
 
 def _check_conditions(root: Expr) -> None:
+    """Refuse a condition where a value belongs, and a value where a condition does."""
     fix = "Write where(a < b, value if so, value if not)."
     for expr in walk([node("neg", root)]):
         for i, arg in enumerate(expr.args):
@@ -279,12 +292,12 @@ def _check_conditions(root: Expr) -> None:
 
 def _percentage() -> ConfigError:
     fix = "Write a percentage as a fraction: 0.1 for 10%. For a remainder, write t % 7."
-    return ConfigError(
-        "'%' gives the remainder of a division, and cannot mean per cent", fix, word="%"
-    )
+    cause = "'%' gives the remainder of a division, and cannot mean per cent"
+    return ConfigError(cause, fix, word="%")
 
 
 def _stray(token: str) -> ConfigError:
+    """The error for a character that has no meaning in an expression."""
     mark = next((mark for mark in token if not is_name("x" + mark)), token[0])
     fix = next((fix for marks, fix in _STRAY_FIXES.items() if mark in marks), "")
     fix = fix or "Use numbers, names, round brackets and + - * / ^ %."

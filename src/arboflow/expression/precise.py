@@ -1,8 +1,8 @@
-"""Expressions evaluated to about 120 digits, in FLINT's ball arithmetic.
+"""Expressions evaluated to about 120 digits, in FLINT's ball arithmetic (Johansson 2017).
 
 In floats, a death rate of 1e-6 is lost when it is added to a rate of 1e10. So whatever must not
-depend on the sizes of the rates is decided here: which totals are conserved, whether a point is at
-rest, and whether it is stable.
+depend on the sizes of the rates is decided here: which totals are conserved, whether a point is an
+equilibrium, and whether it is stable. A ball is a number with a bound on its error.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ Matrix = Any  # flint.arb_mat
 
 ARITHMETIC = ("add", "neg", "mul", "div")
 _BITS = 400
-_GOLDEN = 0.6180339887498949  # its multiples, less their whole parts, are all well apart
+_GOLDEN = 0.6180339887498949  # The fractional parts of its multiples are all well apart.
 
 
 def exact(value: float) -> Fraction:
@@ -126,6 +126,7 @@ def _as_typed(x: float) -> tuple[Fraction, bool]:
 
 
 def _cleaned(x: Real) -> Real:
+    """Exactly 0 if the ball `x` holds 0, or else `x`."""
     return flint.arb(0) if x.is_finite() and x.contains(0) else x
 
 
@@ -136,7 +137,9 @@ def _applied(op: str, args: list[Real]) -> Real:
         return _FUNCTIONS[op](*map(_cleaned, args))
     if not all(arg.is_finite() for arg in args):
         return flint.arb.nan()
-    return flint.arb(SCALAR[op](*(_cleaned(arg).mid() for arg in args)))  # it only compares them
+    return flint.arb(
+        SCALAR[op](*(_cleaned(arg).mid() for arg in args))
+    )  # These only compare values.
 
 
 def _power(base: Real, exponent: Real) -> Real:

@@ -64,6 +64,7 @@ def expand(roots: Sequence[Expr], meanings: dict[Hashable, Expr] | None = None) 
 
 
 def merged(parts: list[Terms]) -> Terms:
+    """The sum of `parts`, without the terms that cancel to within rounding."""
     total: Terms = {}
     for part in parts:
         for monomial, coefficient in part.items():
