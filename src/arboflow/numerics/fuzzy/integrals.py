@@ -1,4 +1,4 @@
-"""The Sugeno and Choquet integrals."""
+"""The integrals of Sugeno (1974) and Choquet (1954), whose measures need not be additive."""
 
 from __future__ import annotations
 
@@ -19,11 +19,16 @@ Measure = Callable[[Any], float]
 def sugeno_integral(
     values: Integrand, measure: Measure | None = None, *, domain: tuple[float, float] | None = None
 ) -> float:
-    """The greatest min(α, measure{values ≥ α}) over α ≥ 0.
+    """The Sugeno integral: the greatest min(α, measure{values ≥ α}) over α ≥ 0.
 
-    `values` is either a sequence of non-negative numbers, and `measure` takes a frozenset of
-    their positions; or a continuous function on `domain`, and `measure` takes a list of
-    (low, high) intervals. The default measure is the share of the whole.
+        sugeno_integral([0.2, 0.6, 0.9])                 # 0.6
+        sugeno_integral(lambda x: x, domain=(0, 1))      # 0.5
+
+    Args:
+        values: A sequence of non-negative numbers, or a continuous function.
+        measure: For a sequence, it takes a frozenset of positions. For a function, it takes a list
+            of (low, high) intervals. The default is the share of the whole.
+        domain: The interval on which a function is integrated.
     """
     levels, size = _level_sets(values, measure, domain)
     if not callable(values):
@@ -36,7 +41,10 @@ def sugeno_integral(
 def choquet_integral(
     values: Integrand, measure: Measure | None = None, *, domain: tuple[float, float] | None = None
 ) -> float:
-    """The integral of measure{values ≥ α} over α ≥ 0. Arguments are `sugeno_integral`'s."""
+    """The Choquet integral: that of measure{values ≥ α} over α ≥ 0.
+
+    The arguments are those of `sugeno_integral`. With the default measure, it is the mean.
+    """
     levels, size = _level_sets(values, measure, domain)
     if callable(values):
         return _integral(size, levels)

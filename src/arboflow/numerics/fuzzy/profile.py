@@ -21,7 +21,19 @@ _NOISE = 1e-13
 
 
 class Profile:
-    """`function` on [low, high]. `landmarks` are its known kinks and narrow features."""
+    """A function on [low, high], sampled adaptively, with its turning points located.
+
+    Args:
+        function: It is called once for each point, and may return NaN.
+        low: The start of the domain.
+        high: Its end.
+        landmarks: Known kinks and narrow features, which sampling might miss.
+
+    Attributes:
+        turns: The points between which it is monotone, with both ends and the landmarks.
+        points: Those and all the sampled points, in order.
+        undefined: The sampled points at which it is not finite.
+    """
 
     def __init__(
         self,
@@ -33,7 +45,7 @@ class Profile:
         self._function = function
         self._seen: dict[float, float] = {}
         edges = sorted({low, high, *(x for x in landmarks if low < x < high)})
-        sampled = self._refined(sorted({*edges, *_spread(edges)}))
+        sampled = self._refined(sorted({*edges, *_first_points(edges)}))
         self.undefined = [x for x in sampled if not np.isfinite(self(x))]
         self.turns = sorted({*edges, *self._turning_points(sampled)})
         self.points = sorted({*sampled, *self.turns})
@@ -86,17 +98,17 @@ class Profile:
         return intervals
 
     def _refined(self, points: list[float]) -> list[float]:
-        """Halve each gap until its middle lies close to the chord."""
+        """Halve each interval until its middle lies close to the chord."""
         size = max((abs(self(x)) for x in points if np.isfinite(self(x))), default=0.0)
-        kept, gaps = list(points), list(pairwise(points))
+        kept, intervals = list(points), list(pairwise(points))
         for _ in range(12):
             bent = []
-            for a, b in gaps[: max(0, _MOST_REFINED - len(kept))]:
+            for a, b in intervals[: max(0, _MOST_REFINED - len(kept))]:
                 middle = (a + b) / 2
                 kept.append(middle)
                 if abs(self(middle) - (self(a) + self(b)) / 2) > 1e-3 * size:
                     bent += [(a, middle), (middle, b)]
-            gaps = bent
+            intervals = bent
         return sorted(set(kept))
 
     def _turning_points(self, points: list[float]) -> list[float]:
@@ -107,11 +119,11 @@ class Profile:
             if not abs(change) > _NOISE * abs(self(a)):
                 continue
             if change * direction < 0:
-                turns += [a, self._summit(since, b, direction)]
+                turns += [a, self._extremum(since, b, direction)]
             direction, since = float(np.sign(change)), a
         return turns
 
-    def _summit(self, low: float, high: float, direction: float) -> float:
+    def _extremum(self, low: float, high: float, direction: float) -> float:
         best = minimize_scalar(
             lambda share: -direction * self(low + float(share) * (high - low)),
             bounds=(0, 1),
@@ -122,11 +134,11 @@ class Profile:
 
 
 def root(function: Callable[[float], float], low: float, high: float) -> float:
-    """The bracketed zero of `function`, to full precision however small it is."""
+    """The bracketed zero of `function` (Brent 1973), to full precision however small it is."""
     return float(brentq(function, low, high, xtol=1e-300, rtol=1e-15, maxiter=400, disp=False))
 
 
-def _spread(edges: list[float]) -> list[float]:
+def _first_points(edges: list[float]) -> list[float]:
     """Even points, and more that crowd towards each edge: a domain may span many decades."""
     points = [np.linspace(edges[0], edges[-1], _EVEN_POINTS)]
     shares = np.geomspace(10.0**-_DECADES, 0.5, _DECADES * _POINTS_PER_DECADE)

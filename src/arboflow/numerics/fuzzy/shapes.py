@@ -34,7 +34,11 @@ def trapezoid(x: float, low: float, core_low: float, core_high: float, high: flo
 
 @dataclass(frozen=True)
 class FuzzyNumber:
-    """A trapezoid. A triangle has a core of one point."""
+    """A trapezoidal fuzzy number. A triangular one has a core of one point.
+
+    Its membership rises from 0 at `low` to 1 at `core_low`, stays there until `core_high`, and
+    falls to 0 at `high`.
+    """
 
     low: float
     core_low: float
@@ -53,7 +57,7 @@ class FuzzyNumber:
         return trapezoid(x, *self.corners)
 
     def cut(self, alpha: float) -> tuple[float, float]:
-        """Where membership is at least `alpha`. Level 0 is the support."""
+        """The α-cut, on which membership is at least `alpha`. Level 0 gives the support."""
         return (
             min(self.core_low, self.low + alpha * (self.core_low - self.low)),
             max(self.core_high, self.high - alpha * (self.high - self.core_high)),

@@ -1,7 +1,7 @@
-"""The nested boxes that α-cuts span, and the best that has been seen in each.
+"""The nested boxes that α-cuts span, and the best value that has been seen in each.
 
-A *goal* is one end of one output's cut at one level. All are minima: a greatest value is kept as
-the least of its negative. Searches see each box as the unit cube.
+A *goal* is one minimisation problem: one end of one output's cut at one level. A maximum is found
+as the minimum of the negative. The searches see each box scaled to the unit cube.
 """
 
 from __future__ import annotations
@@ -16,58 +16,72 @@ from arboflow.numerics.fuzzy.shapes import FuzzyNumber
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
-Function = Callable[[Floats], Floats]  # a row of outputs for each point; NaN is "not defined"
+Function = Callable[[Floats], Floats]
 
 MOST_FLOATS = 4_000_000  # in one working array
 _MOST_POINTS = 20_000  # in one call
-_WIDE = 30  # a side whose ends differ by this factor is searched in the logarithm
+_LOG_SCALE_RATIO = 30  # An axis whose ends differ by this factor gets a log scale.
 _NOISE = 1e-9
 
 
 class Boxes:
-    """`levels` ascend, so each box holds the next. Goals run by level, then end, then output."""
+    """Evaluates the function for the searches, and records the best value of every goal.
+
+    Goals are numbered by level, then by end (least, greatest), and then by output.
+
+    Args:
+        fun: Gives a row of outputs for each row of points, with NaN where it is undefined.
+        outputs: The length of those rows.
+        numbers: The fuzzy number on each axis.
+        levels: The levels α in ascending order, so that each box holds the next.
+
+    Attributes:
+        dims: The number of axes.
+        best: Each goal's least value so far, or NaN if its output is undefined somewhere.
+        best_points: Where each was found, in the function's own coordinates.
+        floors: For each output, the size below which its accuracy is absolute, not relative.
+    """
 
     def __init__(
-        self,
-        function: Function,
-        outputs: int,
-        numbers: Sequence[FuzzyNumber],
-        levels: Sequence[float],
+        self, fun: Function, outputs: int, numbers: Sequence[FuzzyNumber], levels: Sequence[float]
     ) -> None:
-        self._function = function
+        self._function = fun
         cuts = np.array([[number.cut(level) for number in numbers] for level in levels])
         self._low, self._high = cuts[..., 0], cuts[..., 1]
-        wide = (self._low > 0) & (self._high > _WIDE * self._low)
-        self._folds = np.log(np.where(wide, self._high, 1) / np.where(wide, self._low, 1))
-        self.outputs, self.sides, self.shape = outputs, len(numbers), (len(levels), 2, outputs)
-        self.best = np.full(len(levels) * 2 * outputs, np.inf)  # NaN once undefined anywhere
-        self.places = np.zeros((len(self.best), self.sides))
-        self.floors = np.zeros(outputs)  # below these, accuracy is absolute
+        is_log = (self._low > 0) & (self._high > _LOG_SCALE_RATIO * self._low)
+        self._log_ratios = np.log(np.where(is_log, self._high, 1) / np.where(is_log, self._low, 1))
+        self.outputs, self.dims, self.shape = outputs, len(numbers), (len(levels), 2, outputs)
+        self.best = np.full(len(levels) * 2 * outputs, np.inf)
+        self.best_points = np.zeros((len(self.best), self.dims))
+        self.floors = np.zeros(outputs)
 
     def level(self, goals: Indices) -> Indices:
         return goals // (2 * self.outputs)
 
     def noise(self, goals: Indices, values: Floats) -> Floats:
-        """The differences from `values` that mean nothing."""
+        """The differences from `values` that are too small to count."""
         return _NOISE * np.maximum(np.abs(values), self.floors[goals % self.outputs])
 
     def points(self, levels: Indices, unit: Floats) -> Floats:
-        low, high, folds = self._low[levels], self._high[levels], self._folds[levels]
-        inside = np.where(folds > 0, low * np.exp(unit * folds), low + unit * (high - low))
+        """Points of the unit cube, in the function's own coordinates at these levels."""
+        low, high, log_ratio = self._low[levels], self._high[levels], self._log_ratios[levels]
+        inside = np.where(log_ratio > 0, low * np.exp(unit * log_ratio), low + unit * (high - low))
         return np.where(unit >= 1, high, np.clip(inside, low, high))
 
     def unit(self, levels: Indices, points: Floats) -> Floats:
         """The inverse of `points`. What lies outside a box goes to its surface."""
-        low, high, folds = self._low[levels], self._high[levels], self._folds[levels]
+        low, high, log_ratio = self._low[levels], self._high[levels], self._log_ratios[levels]
         with np.errstate(all="ignore"):
-            unit = np.where(folds > 0, np.log(points / low) / folds, (points - low) / (high - low))
+            linear = (points - low) / (high - low)
+            unit = np.where(log_ratio > 0, np.log(points / low) / log_ratio, linear)
         return np.where(points <= low, 0.0, np.where(points >= high, 1.0, unit))
 
     def best_unit(self, goals: Indices) -> Floats:
-        return self.unit(self.level(goals), self.places[goals])
+        """Each goal's best point, in the unit cube."""
+        return self.unit(self.level(goals), self.best_points[goals])
 
     def probe(self, goals: Indices, unit: Floats, wanted: Flags | None = None) -> Floats:
-        """Each goal's values at its own row of places in `unit`; inf where not `wanted`."""
+        """Each goal's values at its own row of points in `unit`, or inf where not `wanted`."""
         wanted = np.ones(unit.shape[:2], bool) if wanted is None else wanted
         owners = goals[np.nonzero(wanted)[0]]
         points = self.points(self.level(owners), unit[wanted])
@@ -77,8 +91,8 @@ class Boxes:
         return result
 
     def evaluate(self, points: Floats, rows: Indices, outputs: Indices) -> Floats:
-        """The entries (`rows`, `outputs`) of the function at `points`. Every goal learns of all."""
-        whole_rows = np.ascontiguousarray(points).view(f"V{8 * self.sides}").ravel()
+        """The entries (`rows`, `outputs`) of the function at `points`. All goals see them."""
+        whole_rows = np.ascontiguousarray(points).view(f"V{8 * self.dims}").ravel()
         _, firsts, inverse = np.unique(whole_rows, return_index=True, return_inverse=True)
         size = max(1, min(_MOST_POINTS, MOST_FLOATS // self.outputs))
         result, rows = np.empty(len(rows)), inverse[rows]
@@ -96,11 +110,11 @@ class Boxes:
         depths = np.zeros(len(points), int)
         for low, high in zip(self._low, self._high, strict=True):
             depths += ((low <= points) & (points <= high)).all(axis=1)
-        best, places = self.best.reshape(self.shape), self.places.reshape(*self.shape, -1)
+        best, at = self.best.reshape(self.shape), self.best_points.reshape(*self.shape, -1)
         for depth in np.unique(depths):
             inside, block = points[depths == depth], values[depths == depth]
-            rows = np.stack([block.argmin(axis=0), block.argmax(axis=0)])  # a NaN wins both
+            rows = np.stack([block.argmin(axis=0), block.argmax(axis=0)])  # A NaN wins both.
             found = np.take_along_axis(block, rows, axis=0) * [[1], [-1]]
             better = (found < best[:depth]) | np.isnan(found)
             np.copyto(best[:depth], found, where=better)
-            np.copyto(places[:depth], inside[rows], where=better[..., None])
+            np.copyto(at[:depth], inside[rows], where=better[..., None])

@@ -18,16 +18,32 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class Cuts:
-    """Each array runs by level, then end (least, greatest), then output."""
+    """The α-cuts of some outputs. Each array runs by level, end (least, greatest) and output.
 
-    ends: Floats  # NaN where the output is undefined somewhere in the box
-    unsure: Flags  # where the search did not converge
-    places: Floats  # where each end, or an undefined value, was met
+    Attributes:
+        ends: The values. They are NaN where the output is undefined somewhere in the box.
+        unsure: Whether the search failed to converge.
+        places: The inputs at which each value, or an undefined one, was found.
+    """
+
+    ends: Floats
+    unsure: Flags
+    places: Floats
 
 
 @dataclass(frozen=True)
 class Extension:
-    """`function` of `numbers`. With `curves`, its outputs run by time and then by curve."""
+    """A function of fuzzy numbers.
+
+        product = Extension(lambda x: x[:, :1] * x[:, 1:], 1, [FuzzyNumber(1, 2, 2, 3)] * 2)
+        product.cuts([0, 1]).ends[..., 0]  # [[1, 9], [4, 4]]
+
+    Attributes:
+        function: Gives a row of outputs for each row of inputs, with NaN where it is undefined.
+        outputs: The length of those rows.
+        numbers: The fuzzy number of each input.
+        curves: The number of curves, if the outputs run by time and then by curve, or else 0.
+    """
 
     function: Function
     outputs: int
@@ -35,19 +51,20 @@ class Extension:
     curves: int = 0
 
     def cuts(self, levels: Sequence[float], hints: Floats | None = None) -> Cuts:
-        """`levels` ascend. `hints` are points near which extremes are likely."""
+        """The cuts at ascending `levels`. `hints` are inputs near which extremes are likely."""
         boxes = Boxes(self.function, self.outputs, self.numbers, levels)
         unsure = search(boxes, self.curves, hints)
         best = boxes.best.reshape(boxes.shape)
-        places = boxes.places.reshape(*boxes.shape, -1)
+        places = boxes.best_points.reshape(*boxes.shape, -1)
         return Cuts(best * [[1], [-1]] + 0.0, unsure.reshape(boxes.shape), places)
 
     def exceeds(
         self, limit: float, levels: Sequence[float], cuts: Cuts
     ) -> tuple[float, float, bool]:
-        """The possibility and necessity that the first output is above `limit`, and if in doubt.
+        """The possibility and the necessity that the first output is above `limit`.
 
-        `cuts` are those at `levels`, which run from 0 to 1.
+        These are the measures of Dubois and Prade (1988). `cuts` are those at `levels`, which run
+        from 0 to 1. The third result says whether any search failed to converge.
         """
         limit += _ROUNDING * abs(limit)
         known = {
