@@ -35,6 +35,7 @@ _DIGITS = 6
 _NOTE_WIDTH = 85  # characters in a line of a footnote
 _PROSE_WIDTH, _PROSE_SHARE = 38, 0.3  # A description of more characters wraps at this share.
 _SPARE_LINES = 3  # on a full page, for subheadings and text that wraps
+_SUBHEADING_WIDTH = 0.8 * PAGE  # A longer one wraps.
 _LINE_FILL = 0.8  # the share of a narrow line that words fill, on average
 # TeX cannot measure a box past 16,384 pt, and sets a caption or a cell on one line first.
 _LONGEST_CELL, _LONGEST_LINE = 300, 1200
@@ -102,6 +103,9 @@ class _Table:
     def _starts_scenario(self, i: int) -> bool:
         return not i or self._rows[i].get("scenario") != self._rows[i - 1].get("scenario")
 
+    def _subheading(self, i: int) -> str:
+        return rf"\emph{{Scenario:}} {self._cells['scenario'][i]}"
+
     def pages(self, block: Block) -> Iterator[range]:
         """The numbers of the rows on each page. Their footnotes need room on it too."""
         start = 0
@@ -113,8 +117,10 @@ class _Table:
 
     def _height(self, block: Block, numbers: range) -> int:
         notes = {self._rows[i].get("note", "") for i in numbers} - {""}
-        extra = sum(self._starts_scenario(i) for i in numbers) if self._has_subheadings else 0
+        extra = 0
         for i in numbers:
+            if self._has_subheadings and (i == numbers.start or self._starts_scenario(i)):
+                extra += math.ceil(width(self._subheading(i)) / _SUBHEADING_WIDTH)
             lines = (width(self._cells[name][i]) / room for name, room in block.widths.items())
             if (longest := max(lines, default=0)) > 1:
                 extra += math.ceil(longest / _LINE_FILL) - 1
@@ -139,8 +145,8 @@ class _Table:
                 line[name] = rf"\raggedright {line[name]}"
             is_first = i == numbers.start or self._starts_scenario(i)
             if self._has_subheadings and is_first:
-                title = rf"\emph{{Scenario:}} {self._cells['scenario'][i]}"
-                kind = "l" if width(title) < 0.8 * PAGE else r"p{0.9\linewidth}"
+                title = self._subheading(i)
+                kind = "l" if width(title) <= _SUBHEADING_WIDTH else r"p{0.9\linewidth}"
                 rule = "\\hline\n" if body else ""
                 body.append(rf"{rule}\multicolumn{{{len(line)}}}{{{kind}}}{{{title}}}")
             elif "scenario" in line and not is_first:
