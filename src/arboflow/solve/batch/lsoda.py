@@ -1,17 +1,19 @@
-"""Lanes on SciPy's LSODA, stacked into one system with a banded Jacobian.
+"""Many samples on SciPy's integrators, stacked into one large system.
 
-LSODA bounds the error of every component, so each lane is as accurate as it would be alone. All
-lanes take the same steps, which is why a system with kinks cannot run here.
+A stack starts on DOP853 (Hairer, Nørsett and Wanner 1993), whose steps cost far less. If it proves
+stiff, LSODA (Petzold 1983) goes on from there, with a banded Jacobian. Both bound the error of
+every sample, so each is as accurate as it would be alone. All samples take the same steps, which
+is why a model with kinks or narrow pulses cannot run here.
 """
 
 from __future__ import annotations
 
+import math
 import warnings
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
-from scipy.integrate import LSODA
+from scipy.integrate import DOP853, LSODA
 
 from arboflow.expression.compiled import Array
 from arboflow.solve.batch.augmented import (
@@ -19,7 +21,6 @@ from arboflow.solve.batch.augmented import (
     FAILED,
     SMALLEST,
     AugmentedSystem,
-    Flags,
     Indices,
     Lanes,
     Listener,
@@ -27,87 +28,242 @@ from arboflow.solve.batch.augmented import (
 )
 
 _RELATIVE = 1e-11
-_BUDGET, _WINDOW = 500_000, 500
-_OUTSET = 1e-3  # of the way, after which a row that started at 0 is judged by its own size
-# Its steps are so short that a polynomial through these nodes loses nothing.
-_NODES = (1 - np.cos(np.pi * np.arange(8) / 7)) / 2
-_TO_TERMS = np.linalg.inv(np.vander(_NODES, increasing=True))
+_RELATIVE_EXPLICIT = 1e-10  # DOP853 overstates its error, so this is as accurate
+_MOST_STEPS = 500_000
+_WINDOW = 50  # the steps between two looks at stiffness and progress
+_MOST_NUDGES = 10
+_OUTSET = 1e-3  # the share of the way after which a row that started at 0 is judged by its size
+
+
+def _expanded(factors: list[tuple[int, int]]) -> Array:
+    """By power of x, the coefficients of x^a (1 - x)^b for each (a, b) in `factors`."""
+    result = np.zeros((13, len(factors)))  # LSODA's order is at most 12
+    for j, (a, b) in enumerate(factors):
+        result[a : a + b + 1, j] = [(-1) ** k * math.comb(b, k) for k in range(b + 1)]
+    return result
+
+
+class _Explicit(DOP853):
+    """DOP853 on a stack that is flattened row by row."""
+
+    order_of_axes = "C"
+    lane_count: int
+    _basis = _expanded([((j + 1) // 2, j // 2) for j in range(8)])
+
+    def _estimate_error_norm(self, stages: Array, step: float, scale: Array) -> float:
+        """The worst lane's error. In SciPy's mean square, easy lanes would hide a hard one."""
+        fifth, third = (
+            np.abs(weights @ stages / scale).reshape(-1, self.lane_count).max(axis=0)
+            for weights in (self.E5, self.E3)
+        )
+        return float(step * np.max(fifth**2 / np.hypot(fifth, 0.1 * third + 1e-300)))
+
+    def polynomials(self, rows: list[int], only_peaks: bool) -> Array:
+        """The last step's interpolant for some rows, by row, power and lane."""
+        shape, weights = (-1, self.lane_count), np.zeros((len(rows), 8, self.lane_count))
+        weights[:, 0] = self.y_old.reshape(shape)[rows]
+        rates = self.K.reshape(len(self.K), *shape)[:, rows]
+        low, high = rates.min(axis=0), rates.max(axis=0)
+        if only_peaks and (high - low <= np.minimum(np.abs(low), np.abs(high))).all():
+            # No rate comes near 0, so there is no peak. The chord saves three evaluations.
+            weights[:, 1] = self.y.reshape(shape)[rows] - weights[:, 0]
+        else:
+            weights[:, 1:] = self.dense_output().F.reshape(7, *shape)[:, rows].swapaxes(0, 1)
+        return np.asarray(self._basis @ weights)
+
+
+class _Implicit(LSODA):
+    """LSODA on a stack that is flattened lane by lane, which makes its Jacobian banded."""
+
+    order_of_axes = "F"
+    lane_count: int
+    _basis = _expanded([(0, j) for j in range(13)])
+    _jacobians = 0
+
+    def is_nonstiff(self) -> bool:
+        """Whether it has needed no Jacobian, and so no stiff step, since it was last asked."""
+        earlier, self._jacobians = self._jacobians, self.njev
+        return bool(earlier == self.njev)
+
+    def polynomials(self, rows: list[int], only_peaks: bool) -> Array:
+        """The same, from the Nordsieck array: a Taylor series about the step's end."""
+        dense = self.dense_output()
+        basis = self._basis[:, dense.p] * (-self.step_size / dense.h) ** dense.p
+        weights = dense.yh.reshape(self.lane_count, -1, len(dense.p))
+        return np.asarray(basis @ weights[:, rows].transpose(1, 2, 0))
 
 
 class LsodaLanes:
+    """The `lsoda` engine for a batch."""
+
     name = "lsoda"
 
-    def __init__(self, wide: AugmentedSystem) -> None:
-        self._wide = wide
+    def __init__(self, augmented: AugmentedSystem) -> None:
+        self._augmented = augmented
 
     def advance(self, lanes: Lanes, horizon: float, listener: Listener) -> tuple[Array, Indices]:
-        """Each lane's rows at its end, and what became of it. If LSODA fails, they all do."""
-        wide, shape = self._wide, lanes.samples.shape
-        point = [lanes.time, *lanes.rows, *[0.0] * (wide.size - wide.carried), *lanes.constants]
-        rows = np.vstack([lanes.rows, np.split(wide.followed.over(point, shape), 2)[0]])
-        lost = np.zeros(shape, dtype=bool)
-        stages = [(0.0, 1.0)] if rows.all() else [(0.0, _OUTSET), (_OUTSET, 1.0)]
+        """Each lane's rows at its end, and what became of it. If one step fails, they all do.
+
+        Args:
+            lanes: The samples, each with its own start and end.
+            horizon: The end of the whole simulation.
+            listener: Is told of every step, and reads peaks and output rows from it.
+        """
+        stack = _Stack(self._augmented, lanes, horizon, listener)
+        stops = [1.0] if stack.rows.all() else [_OUTSET, 1.0]
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # each of these lanes is then tried alone
-            for stage in stages:
-                rows = self._stage(lanes, rows, stage, listener, lost)
-                if not np.isfinite(rows).all():
-                    return rows[: wide.carried], np.full(shape, FAILED)
-        listener.corner(lanes.samples, lanes.end, rows[listener.rows])
-        return rows[: wide.carried], np.where(lost, FAILED, DONE)
+            warnings.simplefilter("ignore")  # lanes that fail are then tried alone
+            failed = not all(stack.integrate_to(stop) for stop in stops)
+        if not failed:
+            listener.corner(lanes.samples, lanes.end, stack.rows[listener.rows])
+        fates = np.where(failed | stack.underflowed, FAILED, DONE)
+        return stack.rows[: self._augmented.carried], fates
 
-    def _stage(
-        self, lanes: Lanes, rows: Array, stage: tuple[float, float], listener: Listener, lost: Flags
-    ) -> Array:
-        """Its time is the share of each lane's way. The result is NaN on a failure."""
-        wide, shape, length = self._wide, lanes.samples.shape, lanes.end - lanes.time
 
-        def rates(share: float, flat: Array) -> Array:
-            point = [lanes.time + share * length, *flat.reshape(-1, wide.size).T, *lanes.constants]
-            return (wide.rates.over(point, shape) * length).T.ravel()
+class _Stack:
+    """Lanes as one system. Its time, `share`, runs from 0 to 1 along each lane's own way."""
 
-        first = rows.T.ravel()
-        slopes = rates(stage[0], first)
-        if not np.isfinite(first + slopes).all():
-            return rows * np.nan
-        floors = wide.floors(rows, slopes.reshape(-1, wide.size).T, np.ones(shape))
-        absolute = np.where(rows == 0, _RELATIVE * floors, 1e-300).T.ravel()
-        allowed = (_RELATIVE * np.abs(first) + absolute) / np.abs(slopes)
-        solver = LSODA(
-            rates,
-            stage[0],
-            first,
-            stage[1],
-            first_step=min(1e6 * max(allowed.min(), 1e-200), 1e-6 * (stage[1] - stage[0])),
-            max_step=0.1
-            * wide.system.radian_time_over(lanes.time, lanes.rows, lanes.constants)
-            / length.max(),
-            rtol=_RELATIVE,
-            atol=absolute,
-            lband=wide.size - 1,
-            uband=wide.size - 1,
+    def __init__(
+        self, augmented: AugmentedSystem, lanes: Lanes, horizon: float, listener: Listener
+    ) -> None:
+        self._augmented, self._lanes, self._listener = augmented, lanes, listener
+        self._length, self._constants = lanes.end - lanes.time, list(lanes.constants)
+        unknown = [0.0] * (augmented.size - augmented.carried)
+        point = [lanes.time, *lanes.rows, *unknown, *lanes.constants]
+        followed = np.split(augmented.followed.over(point, lanes.samples.shape), 2)[0]
+        self.share, self.rows = 0.0, np.vstack([lanes.rows, followed])
+        self.underflowed = np.zeros(lanes.samples.shape, dtype=bool)
+        radian = augmented.system.radian_time_over(lanes.time, lanes.rows, lanes.constants)
+        self._radian = radian / self._length.max()
+        self._to_horizon = float(np.max((horizon - lanes.time) / self._length))
+
+    def integrate_to(self, stop: float) -> bool:
+        """Step until the share `stop`. Returns False on a failure."""
+        rates = self._rates(self.share, self.rows)
+        if not np.isfinite(self.rows + rates).all():
+            return False
+        floors = self._augmented.floors(self.rows, rates, np.ones(len(self._length)))
+        absolute = np.where(self.rows == 0, _RELATIVE * floors, 1e-300)
+        return self._run_explicit(stop, absolute) or self._run_implicit(stop, absolute)
+
+    def _run_explicit(self, stop: float, absolute: Array) -> bool:
+        """Whether DOP853 reaches `stop`. If not, the stack stands where it gave up."""
+        # A step looks at the rates about four times, so it cannot pass over a season's peak.
+        step = min(0.3 * self._radian, self._to_horizon / 32)
+        solver = _Explicit(
+            lambda share, flat: self._rates(share, flat.reshape(absolute.shape)).ravel(),
+            self.share,
+            self.rows.ravel(),
+            stop,
+            first_step=min(step, stop - self.share),
+            max_step=step,
+            rtol=_RELATIVE_EXPLICIT,
+            atol=absolute.ravel(),
         )
-        now, pace = replace(lanes), Pace(stage[0], 1.0, _BUDGET, _WINDOW)
-        now.time = lanes.time + stage[0] * length
-        for steps in count(1):
-            share = solver.t
-            solver.step()
-            rows = solver.y.reshape(-1, wide.size).T
-            sizes = np.abs(rows)
-            slow = steps % _WINDOW == 0 and pace.too_slow(np.array([0]), np.array([solver.t]))[0]
-            if solver.status == "failed" or slow or not sizes.max() < 1e300:
-                return rows * np.nan
-            if solver.t > _OUTSET and sizes.min() < SMALLEST:
-                lost |= ((sizes > 0) & (sizes < SMALLEST)).any(axis=0)
-            until = lanes.end if solver.t >= 1 else lanes.time + solver.t * length
-            if (listener.rows or wide.system.curves.size) and solver.t > share:
-                values = solver.dense_output()(share + (solver.t - share) * _NODES)
-                values = values.reshape(-1, wide.size, len(_NODES))[:, listener.rows]
-                terms = np.einsum("kn,lrn->rkl", _TO_TERMS, values - values[..., :1])
-                terms[:, 0] = values[..., 0].T
-                listener.step(now, until, terms)
-            listener.states(lanes.samples, rows[: wide.system.own])
-            now.time = until
-            if solver.status != "running":
+        solver.lane_count, pace = len(self._length), Pace(self.share, 1.0, _MOST_STEPS, _WINDOW)
+        while not self._is_stiff(step) and self._take_steps(solver):
+            if solver.status == "finished":
+                return True
+            if self._is_slow(pace):
                 break
-        return np.array(rows)
+            step = solver.step_size
+        return False
+
+    def _run_implicit(self, stop: float, absolute: Array) -> bool:
+        """Whether LSODA reaches `stop`."""
+        solver, windows, nudges = self._implicit(stop, absolute), 0, 0
+        pace = Pace(self.share, 1.0, _MOST_STEPS, 10 * _WINDOW)
+        while self._take_steps(solver):
+            if solver.status == "finished":
+                return True
+            windows += 1
+            if nudges < _MOST_NUDGES and solver.is_nonstiff() and self._nudge(solver.step_size):
+                solver, nudges = self._implicit(stop, absolute), nudges + 1
+            elif windows % 10 == 0 and self._is_slow(pace):
+                break
+        return False
+
+    def _take_steps(self, solver: _Explicit | _Implicit) -> bool:
+        """Take and report a window of steps. Returns False on a failure."""
+        lanes, listener, system = self._lanes, self._listener, self._augmented.system
+        for _ in range(_WINDOW):
+            solver.step()
+            rows = solver.y.reshape(self.rows.shape, order=solver.order_of_axes)
+            sizes = np.abs(rows)
+            if solver.status == "failed" or not sizes.max() < 1e300:
+                return False
+            if solver.t > _OUTSET and sizes.min() < SMALLEST:
+                self.underflowed |= ((sizes > 0) & (sizes < SMALLEST)).any(axis=0)
+            if (listener.rows or system.curves.size) and solver.t > self.share:
+                start = replace(lanes, time=lanes.time + self.share * self._length)
+                until = lanes.end if solver.t >= 1 else lanes.time + solver.t * self._length
+                terms = solver.polynomials(listener.rows, only_peaks=not system.curves.size)
+                listener.step(start, until, terms)
+            listener.states(lanes.samples, rows[: system.own])
+            self.share, self.rows = solver.t, rows
+            if solver.status == "finished":
+                break
+        return True
+
+    def _is_slow(self, pace: Pace) -> bool:
+        return bool(pace.too_slow(np.array([0]), np.array([self.share]))[0])
+
+    def _rates(self, share: float, rows: Array) -> Array:
+        point = [self._lanes.time + share * self._length, *rows, *self._constants]
+        rates = self._augmented.rates.over(point, self._length.shape)
+        rates *= self._length
+        return rates
+
+    def _implicit(self, stop: float, absolute: Array) -> _Implicit:
+        size, rates = self._augmented.size, self._rates(self.share, self.rows)
+        allowed = np.min((_RELATIVE * np.abs(self.rows) + absolute) / np.abs(rates))
+        # SciPy 1.17 takes the norm of a banded Jacobian `lband` rows too low, and may then give up
+        # its stiff method. One more band than needed finds the same state there, in the next lane.
+        band = {"lband": size, "uband": size - 1}
+        solver = _Implicit(
+            lambda share, flat: self._rates(share, flat.reshape(-1, size).T.copy()).ravel("F"),
+            self.share,
+            self.rows.ravel("F"),
+            stop,
+            first_step=min(1e6 * max(allowed, 1e-200), 1e-6 * (stop - self.share)),
+            max_step=0.1 * self._radian,
+            rtol=_RELATIVE,
+            atol=absolute.ravel("F"),
+            **(band if len(self._length) > 1 else {}),
+        )
+        solver.lane_count = len(self._length)
+        return solver
+
+    def _is_stiff(self, step: float) -> bool:
+        """Whether a fast state holds DOP853 to more steps than LSODA would cost."""
+        fastest = self._decay_rates().max()
+        # DOP853 is stable up to a step of 6 / fastest. LSODA costs about as much as 100 of those
+        # steps to start, and 900 more for a whole simulation.
+        needed = (1 - self.share) * max(1 / step, fastest / 6)
+        return bool(fastest * step > 0.5 and needed > 100 + 900 / self._to_horizon)
+
+    def _nudge(self, step: float) -> bool:
+        """Move each lane's fastest state a little, if it is at rest. Returns whether any moved.
+
+        With its fast states at rest, LSODA may repeat one tiny non-stiff step for ever. A state
+        that is moved returns so fast that LSODA notices the stiffness.
+        """
+        if 1 - self.share < 1000 * step:
+            return False
+        decay = self._decay_rates()
+        states, rates = self.rows[: len(decay)], self._rates(self.share, self.rows)[: len(decay)]
+        at_rest = np.abs(rates) < 1e-3 * decay * np.abs(states)
+        moved = at_rest & (decay == decay.max(axis=0)) & (decay * step > 0.1)
+        states[moved] *= 1 + 1e-9
+        return bool(moved.any())
+
+    def _decay_rates(self) -> Array:
+        """Minus the Jacobian's diagonal, by state and lane, from finite differences."""
+        rates, own = self._rates(self.share, self.rows), self._augmented.system.own
+        shifts = 1e-7 * np.abs(self.rows[:own])
+        differences = np.empty_like(shifts)
+        for i, shift in enumerate(shifts):
+            shifted = self.rows.copy()
+            shifted[i] += shift
+            differences[i] = rates[i] - self._rates(self.share, shifted)[i]
+        return np.nan_to_num(differences / shifts)
