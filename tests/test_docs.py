@@ -112,7 +112,7 @@ SECTIONS = {
     "InputSeries": ["data.md#Options", "seasons.md#In a study"],
     "Simulate R0 Indices Sweep Axis FuzzyR0 Membership Equilibria Sensitivity Rt": [ANALYSIS],
     "Bifurcation": [ANALYSIS, "bifurcation.md#Options"],
-    "Fit Observe Series": [ANALYSIS, "fitting.md#Fitting"],
+    "Fit Observe ObservedSeries": [ANALYSIS, "fitting.md#Fitting"],
     "Prcc Sobol Distribution": [ANALYSIS, "uncertainty.md#Options"],
     "AlphaCuts": [ANALYSIS, "uncertainty.md#Fuzzy parameters"],
     "PanelOptions FigureOptions": ["config.md#Figures"],
