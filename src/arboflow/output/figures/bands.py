@@ -10,13 +10,14 @@ from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from arboflow.output.figures import style
+from arboflow.output.figures.axes import is_constant, set_y_range, write_in_middle
 from arboflow.output.figures.panel import Panel
 
 _MOST_LEVELS = 11
 
 
 def rows_in_view(panel: Panel, rows: DataFrame) -> DataFrame:
-    """Those within `x_range` and next to it, so that the y axis fits what is in view."""
+    """The rows within `x_range` or next to it, so that the y axis fits what is in view."""
     if not panel.x_range:
         return rows
     times = np.unique(rows["time"])
@@ -25,24 +26,23 @@ def rows_in_view(panel: Panel, rows: DataFrame) -> DataFrame:
 
 
 def draw_bands(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
+    """Shade a range around each trajectory: 95% of samples, or each α-cut."""
     rows = rows_in_view(panel, table)
     remarks = _nested(axes, rows) if "alpha" in panel.axes else _around_medians(axes, panel, rows)
     axes.set(xlabel=panel.axis_labels[0], ylabel=panel.value_label)
-    values = _ends(rows)
+    values = _finite_ends(rows)
     if not len(values):
-        axes.text(0.5, 0.5, "Not defined", ha="center", transform=axes.transAxes)
+        write_in_middle(axes)
     elif panel.log_y and values.max() > 0:
         axes.set_yscale("log", nonpositive="mask")
-    elif np.ptp(values) < 1e-9 * np.abs(values).max():  # a constant, not its rounding noise
-        axes.set_ylim(*sorted((0, 1.1 * values[0])))
-    elif 0 <= values.min() < 0.3 * values.max():
-        axes.set_ylim(-0.015 * values.max(), 1.04 * values.max())
+    else:
+        set_y_range(axes, values)
     if panel.log_x and (rows["time"] > 0).any():
         axes.set_xscale("log", nonpositive="mask")
     return remarks
 
 
-def _ends(rows: DataFrame) -> Any:
+def _finite_ends(rows: DataFrame) -> Any:
     values = rows[["low", "high"]].to_numpy(float).ravel()
     return values[np.isfinite(values)]
 
@@ -64,9 +64,9 @@ def _around_medians(axes: Axes, panel: Panel, rows: DataFrame) -> list[str]:
             color=look["color"],
             alpha=0.22 if alone else 0.13,
             linewidth=0,
-            label=" 95% of samples" * alone,
+            label=" 95% of samples" if alone else "",
         )
-        if not alone:  # overlapping shades cannot be told apart in grey
+        if not alone:  # Overlapping shades cannot be told apart in grey, so outline them.
             axes.plot(own["time"], own[["low", "high"]], linewidth=0.5, **look)
     return []
 
@@ -81,30 +81,32 @@ def _nested(axes: Axes, rows: DataFrame) -> list[str]:
             own["low"],
             own["high"],
             color=colormaps["Blues"](0.2 + 0.8 * level),
-            linewidth=1.0,  # a core of one value shows as a line
+            linewidth=1.0,  # A cut of a single value then shows as a line.
             label=rf" $\alpha = {level:.3g}$",
         )
-    return [f"{len(picked)} of {len(levels)} levels are drawn."] * (len(picked) < len(levels))
+    remark = f"{len(picked)} of {len(levels)} levels are drawn."
+    return [remark] if len(picked) < len(levels) else []
 
 
 def draw_membership(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
+    """A fuzzy quantity's membership function, from the ends of its α-cuts."""
     rows = table.sort_values("alpha", kind="stable")
     for i, (scenario, title) in enumerate(panel.scenarios.items()):
         own = rows[rows["scenario"] == scenario]
-        # Up the lower ends, and down the upper ones.
+        # The curve goes up through the lower ends, and down through the upper ones.
         x = np.concatenate([own["low"], own["high"][::-1]])
         y = np.concatenate([own["alpha"], own["alpha"][::-1]])
-        label = f" {title}" * (len(panel.scenarios) > 1)
-        axes.plot(x, y, marker="o" * (len(own) <= 12), markersize=3, label=label, **_look(i))
+        label = f" {title}" if len(panel.scenarios) > 1 else ""
+        axes.plot(x, y, marker="o" if len(own) <= 12 else "", markersize=3, label=label, **_look(i))
     axes.set(xlabel=panel.value_label, ylabel=panel.axis_labels[0], ylim=(-0.02, 1.04))
     axes.set_xmargin(0.04)
-    values = _ends(rows)
+    values = _finite_ends(rows)
     if not len(values):
-        axes.text(0.5, 0.5, "Not defined", ha="center", transform=axes.transAxes)
+        write_in_middle(axes)
         return []
     if panel.log_x and values.max() > 0:
         axes.set_xscale("log", nonpositive="mask")
-    elif np.ptp(values) < 1e-9 * np.abs(values).max():
+    elif is_constant(values):
         axes.set_xlim(*sorted((0, 2 * values[0])))
     if panel.reference is not None and values.min() <= panel.reference <= values.max():
         axes.axvline(panel.reference, **style.REFERENCE)

@@ -10,6 +10,7 @@ from pandas import DataFrame
 
 from arboflow.expression.latex import number_latex
 from arboflow.output.figures import style
+from arboflow.output.figures.axes import name_bars
 from arboflow.output.figures.panel import Panel
 from arboflow.output.figures.traces import Trace, setting, traces
 
@@ -45,12 +46,12 @@ def draw_bars(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     thickness = (0.7 if len(found) == 1 else 0.82) / max(1, len(found))
     for i, (trace, values) in enumerate(found):
         lengths = np.array([values.get(category, np.nan) for category in categories], dtype=float)
-        # With several of both, colour tells the series and hatching tells the cases.
+        # With several series and several cases, colour shows the series and hatching the case.
         colour = trace.series if both else i
         kinds = list(dict.fromkeys(style.HATCHES))
-        hatch = kinds[(trace.case if both else i // 8) % len(kinds)] or style.HATCHES[i % 8] * (
-            not both
-        )
+        hatch = kinds[(trace.case if both else i // 8) % len(kinds)]
+        if not hatch and not both:
+            hatch = style.HATCHES[i % 8]
         bars = axes.barh(
             np.arange(len(categories)) + (i - (len(found) - 1) / 2) * thickness,
             np.nan_to_num(lengths),
@@ -73,10 +74,7 @@ def draw_bars(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     along = panel.axes[0]
     names = panel.scenarios if along == "scenario" else panel.symbols
     labels = [names[c] if isinstance(c, str) else setting(panel, along, c) for c in categories]
-    axes.set_yticks(range(len(categories)), labels, fontsize=9.5)
-    axes.set_ylim(len(categories) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
+    name_bars(axes, labels)
     axes.set(
         xlabel=panel.value_label, ylabel="" if along in panel.symbols else panel.axis_labels[0]
     )
@@ -87,9 +85,10 @@ def draw_bars(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
         axes.set_xmargin(0.25)
     else:
         room = 0.3 * ((high - low) or 1)
-        axes.set_xlim(low - room * (low < 0), high + room * 0.7)
+        axes.set_xlim(low - room if low < 0 else low, high + room * 0.7)
         axes.axvline(0, color="black", linewidth=0.6, clip_on=False)
     if panel.reference is not None:
         axes.axvline(panel.reference, zorder=0.5, **style.REFERENCE)
     which = "largest" if panel.ranked else "first"
-    return [f"The {which} {len(categories)} of {total} are shown."] * (total > len(categories))
+    remark = f"The {which} {len(categories)} of {total} are shown."
+    return [remark] if total > len(categories) else []

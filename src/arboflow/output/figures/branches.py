@@ -10,22 +10,18 @@ from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from arboflow.output.figures import style
+from arboflow.output.figures.axes import write_in_middle
 from arboflow.output.figures.panel import Panel
 
-# In order of precedence: a stretch that ends at a special point takes its other end's look.
+# Between two points that differ in stability, a line takes the style that comes first here.
 _DASHES = {"stable": style.DASHES[0], "unstable": style.DASHES[1], "undecided": style.DASHES[2]}
 _POINTS = {
     "transcritical": ("Transcritical", "s"),
     "saddle_node": ("Saddle-node", "o"),
     "hopf": ("Hopf", "^"),
 }
-_MARK: dict[str, Any] = {
-    "linestyle": "",
-    "markersize": 4.5,
-    "markerfacecolor": "white",
-    "zorder": 3,
-}
-_WIDTHS = (1.4, 0.8, 2.1)  # dashes are taken, so these tell states apart in grey
+_MARK: dict[str, Any] = {"linestyle": "", "markersize": 4.5, "markerfacecolor": "white"}
+_WIDTHS = (1.4, 0.8, 2.1)  # Dashes show stability, so widths tell the states apart in grey.
 
 
 def draw_branches(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
@@ -41,7 +37,7 @@ def draw_branches(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     elif np.ptp(x) <= 1e-12 * np.abs(x).max():
         why = f"$R_0$ is {x[0]:.4g} throughout"
     if why:
-        axes.text(0.5, 0.5, why, ha="center", transform=axes.transAxes)
+        write_in_middle(axes, why)
         axes.set(xticks=[], yticks=[])
         return []
     drawn, several = set(), len(panel.series) > 1
@@ -52,7 +48,7 @@ def draw_branches(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
             axes.plot(xs, ys, color=colour, linewidth=width, linestyle=_DASHES[stability])
         for kind, (_, marker) in _POINTS.items():
             rows = table[table["point type"] == kind]
-            axes.plot(rows[along], rows[series], marker=marker, color=colour, **_MARK)
+            axes.plot(rows[along], rows[series], marker=marker, color=colour, zorder=3, **_MARK)
         if several:
             axes.plot([], [], color=colour, linewidth=width, label=f" {label}")
     key = "#555555" if several else style.COLOURS[0]
@@ -60,7 +56,7 @@ def draw_branches(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
         axes.plot([], [], color=key, linestyle=_DASHES[stability], label=f" {stability.title()}")
     for kind, (label, marker) in _POINTS.items():
         if (table["point type"] == kind).any():
-            axes.plot([], [], marker=marker, color=key, label=label, **_MARK)
+            axes.plot([], [], marker=marker, color=key, label=label, zorder=3, **_MARK)
     if panel.log_x and (x > 0).any():
         axes.set_xscale("log", nonpositive="mask")
     if panel.log_y and (heights > 0).any():
@@ -71,17 +67,17 @@ def draw_branches(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
 
 
 def _lines(table: DataFrame, along: str, series: str) -> list[tuple[str, Any, Any]]:
-    """Stretches along 0 are merged, because two dashed lines out of step look solid."""
+    """Each line's stability, x and y. Those along 0 are merged: overlaid dashes look solid."""
     lines: list[tuple[str, Any, Any]] = []
-    level = []
+    at_zero = []
     for _, branch in table.groupby("branch"):
-        for stability, rows in _stretches(branch):
+        for stability, rows in _segments(branch):
             if (rows[series] == 0).all() and rows[along].notna().all():
-                level.append((stability, rows[along].min(), rows[along].max()))
+                at_zero.append((stability, rows[along].min(), rows[along].max()))
             else:
                 lines.append((stability, rows[along], rows[series]))
     merged: list[tuple[str, list[float], list[float]]] = []
-    for stability, low, high in sorted(level):
+    for stability, low, high in sorted(at_zero):
         if merged and merged[-1][0] == stability and low <= merged[-1][1][1]:
             merged[-1][1][1] = max(merged[-1][1][1], high)
         else:
@@ -89,8 +85,8 @@ def _lines(table: DataFrame, along: str, series: str) -> list[tuple[str, Any, An
     return [*merged, *lines]
 
 
-def _stretches(branch: DataFrame) -> list[tuple[str, DataFrame]]:
-    """The runs of one stability. Each shares its last row with the next."""
+def _segments(branch: DataFrame) -> list[tuple[str, DataFrame]]:
+    """The parts of a branch that have one stability. Each shares its last row with the next."""
     looks = [min(pair, key=list(_DASHES).index) for pair in pairwise(branch["stability"])]
     found, first = [], 0
     for stability, run in groupby(looks):

@@ -12,7 +12,15 @@ _YEARS = (date(1000, 1, 1), date(9000, 1, 1))
 
 
 def show_dates(axes: Axes, origin: str, start: float, days_per_unit: float, inches: float) -> str:
-    """Returns the axis's label, or nothing if the span does not suit dates."""
+    """Put dates on the x axis, and return its label. Returns "" if the span does not suit dates.
+
+    Args:
+        axes: With model time along x.
+        origin: An ISO date.
+        start: The model's time on that date.
+        days_per_unit: The length of the model's unit of time.
+        inches: The length of the axis, which limits the number of ticks.
+    """
     first = float(date2num(date.fromisoformat(origin)))  # type: ignore[no-untyped-call]
     limits = axes.get_xlim()
     low, high = (first + (time - start) * days_per_unit for time in limits)

@@ -1,4 +1,4 @@
-"""A `Layout` and its tables, as files."""
+"""Drawing a `Layout` from its tables, and saving it in each format."""
 
 from __future__ import annotations
 
@@ -20,18 +20,11 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
 
-from arboflow.output.figures import style
+from arboflow.output.figures import fit_plots, style
 from arboflow.output.figures.bands import draw_bands, draw_membership
 from arboflow.output.figures.bars import bar_rows, draw_bars
 from arboflow.output.figures.branches import draw_branches
 from arboflow.output.figures.dates import show_dates
-from arboflow.output.figures.fit_plots import (
-    calendar_of,
-    draw_fit,
-    draw_profile,
-    draw_residuals,
-    for_each_group,
-)
 from arboflow.output.figures.flow_chart import draw_flow_chart
 from arboflow.output.figures.lines import draw_lines
 from arboflow.output.figures.maps import draw_heatmap, draw_surface
@@ -47,9 +40,9 @@ _PAINTERS = {
     "heatmap": draw_heatmap,
     "surface": draw_surface,
     "points": draw_points,
-    "fit": draw_fit,
-    "residuals": draw_residuals,
-    "profile": draw_profile,
+    "fit": fit_plots.draw_fit,
+    "residuals": fit_plots.draw_residuals,
+    "profile": fit_plots.draw_profile,
     "scatter": draw_scatter,
     "bands": draw_bands,
     "membership": draw_membership,
@@ -69,7 +62,7 @@ _CM = 2.54
 @contextmanager
 def _house_style() -> Iterator[None]:
     with matplotlib.rc_context():
-        matplotlib.rcdefaults()  # a user's matplotlibrc must not change the result
+        matplotlib.rcdefaults()  # A user's matplotlibrc must not change the result.
         matplotlib.rcParams.update(style.SETTINGS)
         yield
 
@@ -84,16 +77,23 @@ def load_fonts() -> None:
 
 
 def draw(layout: Layout, folder: Path, files: Mapping[str, Path], dpi: int) -> str:
-    """Write a file for each format, and return the caption."""
+    """Save a figure, and return its caption.
+
+    Args:
+        layout: What to draw.
+        folder: The study's results, in which the panels' tables are.
+        files: The path to write for each format: png, pdf or svg.
+        dpi: The resolution of whatever is drawn in pixels.
+    """
     with _house_style():
         if layout.panels[0].plot == "flows":
             figure = Figure(dpi=dpi)
             remarks = draw_flow_chart(figure, layout.panels[0], folder)
         else:
-            layout, first = for_each_group(layout, folder)
+            layout, first = fit_plots.for_each_group(layout, folder)
             figure, remarks = _figure(layout, PanelTables(layout.panels, folder), dpi)
             remarks = first + remarks
-            # Laid out once, so that each format is the same whichever others are asked for.
+            # Lay it out once, so that each format is the same whichever others are asked for.
             ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
             figure.set_layout_engine(None)
         for kind, path in files.items():
@@ -102,6 +102,7 @@ def draw(layout: Layout, folder: Path, files: Mapping[str, Path], dpi: int) -> s
 
 
 def _height(panel: Panel, tables: PanelTables, columns: int) -> float:
+    """A panel's height in inches."""
     if panel.plot == "bars":
         rows = tornado_rows if panel.intervals else bar_rows
         return max(1.2, 0.65 + _LINE * rows(panel, tables.of(panel)))
@@ -113,16 +114,12 @@ def _height(panel: Panel, tables: PanelTables, columns: int) -> float:
 def _figure(layout: Layout, tables: PanelTables, dpi: int) -> tuple[Figure, list[str]]:
     panels, columns = layout.panels, layout.columns
     heights = [_height(panel, tables, columns) for panel in panels]
-    rows = [
-        max(heights[i : i + columns]) + 0.15 * (len(panels) > 1)
-        for i in range(0, len(panels), columns)
-    ]
-    width = (
-        _PAGE
-        if columns > 1
-        else _COLUMN * (1.0 if panels[0].plot not in ("bars", "heatmap", "surface") else 1.25)
-    )
+    title_room = 0.15 if len(panels) > 1 else 0.0
+    rows = [max(heights[i : i + columns]) + title_room for i in range(0, len(panels), columns)]
+    alone = 1.25 * _COLUMN if panels[0].plot in ("bars", "heatmap", "surface") else _COLUMN
+    width = _PAGE if columns > 1 else alone
     width = layout.width / _CM if layout.width else width
+    axis_length = width / columns - 0.7
     _share_colour_scales(panels, tables)
     figure = Figure(layout="constrained", dpi=dpi)
     FigureCanvasAgg(figure)
@@ -142,12 +139,14 @@ def _figure(layout: Layout, tables: PanelTables, dpi: int) -> tuple[Figure, list
             axes.set_xlim(*panel.x_range)
         if panel.y_range:
             axes.set_ylim(*panel.y_range)
-        _thin_ticks(axes, width / columns - 0.7)
-        _clear_x_power(axes, width / columns - 0.7)
-        calendar = calendar_of(table) if panel.plot in ("fit", "residuals") else panel.calendar
+        _thin_ticks(axes, axis_length)
+        _clear_x_power(axes, axis_length)
+        calendar = (
+            fit_plots.calendar_of(table) if panel.plot in ("fit", "residuals") else panel.calendar
+        )
         if calendar and not panel.log_x:
             origin, start, days = calendar
-            label = show_dates(axes, origin, start, days, width / columns - 0.7)
+            label = show_dates(axes, origin, start, days, axis_length)
             axes.set_xlabel(label if label and not panel.keeps_x_label else axes.get_xlabel())
         _wrap_y_label(axes, rows[i // columns] - 0.55)
         letter = f"({string.ascii_lowercase[i]}) " if 1 < len(panels) <= 26 else ""
@@ -155,13 +154,13 @@ def _figure(layout: Layout, tables: PanelTables, dpi: int) -> tuple[Figure, list
         drawn.append(axes)
     if layout.title:
         figure.suptitle(layout.title, wrap=True)
-    extra = _add_legends(figure, drawn, width, columns) + 0.25 * bool(layout.title)
+    extra = _add_legends(figure, drawn, width, columns) + (0.25 if layout.title else 0.0)
     figure.set_size_inches(width, layout.height / _CM if layout.height else sum(rows) + extra)
     return figure, remarks
 
 
 def _share_colour_scales(panels: list[Panel], tables: PanelTables) -> None:
-    """Maps of one quantity get one scale, or scenarios that differ would look alike."""
+    """Give all maps of one quantity one scale. Otherwise different scenarios would look alike."""
     maps = [
         (p, tables.of(p)[next(iter(p.series))].agg(["min", "max"]))
         for p in panels
@@ -180,13 +179,8 @@ def _share_colour_scales(panels: list[Panel], tables: PanelTables) -> None:
 def missing_glyphs(layout: Layout) -> str:
     """The characters of a figure's text that its fonts do not have."""
     fonts = [get_font(findfont(family)) for family in style.SETTINGS["font.family"]]
-    unusual = dict.fromkeys(
-        c
-        for c in repr(
-            replace(layout, caption="", panels=[replace(p, table="") for p in layout.panels])
-        )
-        if not c.isascii()
-    )
+    shown = replace(layout, caption="", panels=[replace(p, table="") for p in layout.panels])
+    unusual = dict.fromkeys(c for c in repr(shown) if not c.isascii())
     return "".join(c for c in unusual if not any(font.get_char_index(ord(c)) for font in fonts))
 
 
@@ -224,10 +218,10 @@ def _inches(text: str, size: float) -> float:
 
 
 def _thin_ticks(axes: Axes, room: float) -> None:
-    """Matplotlib allows for short labels only, and years with decimals run into each other."""
-    for bins in (
-        (5, 4, 3, 2) if isinstance(axes.xaxis.get_major_formatter(), style.PlainTicks) else ()
-    ):
+    """Use fewer ticks if their labels would collide, as years with decimals do."""
+    if not isinstance(axes.xaxis.get_major_formatter(), style.PlainTicks):
+        return
+    for bins in (5, 4, 3, 2):
         labels = axes.xaxis.get_major_formatter().format_ticks(list(axes.get_xticks()))
         if (len(labels) - 1) * (max(map(len, labels), default=0) + 1.5) * 0.06 < room:
             return
@@ -235,7 +229,7 @@ def _thin_ticks(axes: Axes, room: float) -> None:
 
 
 def _clear_x_power(axes: Axes, room: float) -> None:
-    """The axis's power of ten shares a line with its label, so a long label moves down."""
+    """Move a long x label down, clear of the axis's power of ten."""
     formatter = axes.xaxis.get_major_formatter()
     formatter.set_locs(list(axes.get_xticks()))
     if formatter.get_offset() and _inches(axes.get_xlabel() or " ", 9.5) > room - 0.8:
@@ -243,13 +237,14 @@ def _clear_x_power(axes: Axes, room: float) -> None:
 
 
 def _wrap_y_label(axes: Axes, room: float) -> None:
-    words = re.findall(r"(?:\\\$|\$[^$]*\$|\S)+", axes.get_ylabel())  # mathematics stays whole
+    words = re.findall(r"(?:\\\$|\$[^$]*\$|\S)+", axes.get_ylabel())  # A formula is one word.
     if len(words) > 2 and axes.name != "3d" and _inches(axes.get_ylabel(), 9.5) > room:
         half = (len(words) + 1) // 2
         axes.set_ylabel(" ".join(words[:half]) + "\n" + " ".join(words[half:]))
 
 
 def _legend_shape(labels: list[str], width: float) -> tuple[int, int]:
+    """The numbers of columns and rows of a legend that is at most `width` inches wide."""
     widest = max(_inches(label, style.SETTINGS["legend.fontsize"]) for label in labels)
     across = max(1, min(len(labels), int((width + 0.1) / (widest + 0.5))))
     down = math.ceil(len(labels) / across)

@@ -20,27 +20,27 @@ _MOST_PANELS = 12
 
 
 def for_each_group(layout: Layout, folder: Path) -> tuple[Layout, list[str]]:
-    """Only the results tell which groups `by` made, so their panels are made here."""
+    """The layout with a panel for each group of a fit, and remarks for the caption.
+
+    Only the results say which groups `by` made, so these panels cannot be planned in advance.
+    """
     panels, remarks = [], []
     for panel in layout.panels:
-        groups = (
-            [*{row["group"]: 0 for row in read_rows(folder / panel.table)}]
-            if panel.plot in FIT_PLOTS
-            else [""]
-        )
+        groups = [""]
+        if panel.plot in FIT_PLOTS:
+            groups = list(dict.fromkeys(row["group"] for row in read_rows(folder / panel.table)))
         room = max(1, _MOST_PANELS // len(layout.panels))
-        remarks += [f"The first {room} of {len(groups)} groups are shown."] * (len(groups) > room)
+        if len(groups) > room:
+            remarks.append(f"The first {room} of {len(groups)} groups are shown.")
         for group in groups[:room] or [""]:
             title = ": ".join(filter(None, [panel.title, plain(group)]))
             panels.append(replace(panel, title=title, group=group))
-    grown = len(panels) > len(layout.panels)
-    return replace(
-        layout, panels=panels, columns=min(3, len(panels)) if grown else layout.columns
-    ), remarks
+    columns = min(3, len(panels)) if len(panels) > len(layout.panels) else layout.columns
+    return replace(layout, panels=panels, columns=columns), remarks
 
 
 def calendar_of(rows: pd.DataFrame) -> list[Any]:
-    """As in a `Panel`. Only the rows can tell it, since each group may have its own origin."""
+    """A `Panel.calendar` from a fit's rows, since each group may have its own origin."""
     if rows.empty or not all(rows["date"]):
         return []
     first, last = rows.iloc[0], rows.iloc[-1]
@@ -64,15 +64,8 @@ def _is_one_curve(rows: pd.DataFrame) -> bool:
 def draw_fit(axes: Axes, panel: Panel, rows: pd.DataFrame) -> list[str]:
     rows = _in_view(axes, panel, rows)
     x = rows["time"]
-    axes.plot(
-        x,
-        rows["observed"],
-        "o",
-        color="black",
-        markersize=2.8,
-        zorder=3,
-        label=" " + next(iter(panel.series.values())),
-    )
+    label = " " + next(iter(panel.series.values()))
+    axes.plot(x, rows["observed"], "o", color="black", markersize=2.8, zorder=3, label=label)
     colour = style.COLOURS[0]
     if _is_one_curve(rows):
         axes.plot(x, rows["fitted"], color=colour, label=" Model")

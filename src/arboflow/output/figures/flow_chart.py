@@ -13,7 +13,7 @@ from arboflow.expression.graph import names
 from arboflow.expression.latex import latex, printed_width
 from arboflow.expression.parser import parse
 from arboflow.output.figures import style
-from arboflow.output.figures.flow_layout import places
+from arboflow.output.figures.flow_layout import positions
 from arboflow.output.figures.panel import Panel
 from arboflow.output.tables.rows import Row, read_rows
 
@@ -25,12 +25,11 @@ _LONGEST_LABEL = 9  # characters; a longer rate is named, and spelt out below th
 
 
 def draw_flow_chart(figure: Figure, panel: Panel, folder: Path) -> list[str]:
-    """Sizes `figure` to fit. One unit of its axes is an inch."""
+    """Draw the chart, and size `figure` to fit it. One unit of its axes is an inch."""
     if len(panel.series) > _MOST_STATES:
         figure.set_size_inches(4.5, 0.5)
-        figure.text(
-            0.5, 0.5, f"A flow chart is drawn for at most {_MOST_STATES} states.", ha="center"
-        )
+        message = f"A flow chart is drawn for at most {_MOST_STATES} states."
+        figure.text(0.5, 0.5, message, ha="center")
         return []
     chart = _Chart(figure, panel, list(read_rows(folder / panel.table)))
     chart.finish()
@@ -45,15 +44,17 @@ def _arc(start: Any, end: Any, bend: float) -> Any:
 
 
 class _Chart:
+    """Draws arrows and labels one at a time, each where it least covers those drawn before."""
+
     def __init__(self, figure: Figure, panel: Panel, flows: list[Row]) -> None:
         self._figure, self._panel, self._axes = figure, panel, figure.add_axes((0, 0, 1, 1))
         links = [
             (flow["source"], flow["target"]) for flow in flows if flow["source"] and flow["target"]
         ]
-        self._places, self._links = places(list(panel.series), links), links
+        self._positions, self._links = positions(list(panel.series), links), links
         self._key: dict[str, str] = {}
         self._boxes = {state: self._box(state, label) for state, label in panel.series.items()}
-        self._taken = [self._at(state) for state in panel.series]  # boxes, then labels
+        self._taken = [self._at(state) for state in panel.series]  # Labels are added later.
         self._lines: list[Any] = []
         drawn: dict[tuple[str, str], int] = {}
         # Gains and losses have fixed places, so they go first; then short flows before long ones.
@@ -69,19 +70,15 @@ class _Chart:
         return float(np.linalg.norm(ends[0] - ends[-1]))
 
     def _at(self, state: str) -> Any:
-        return np.array([self._places.column[state] * _COLUMN_GAP, self._places.height[state]])
+        return np.array(
+            [self._positions.column[state] * _COLUMN_GAP, self._positions.height[state]]
+        )
 
     def _box(self, state: str, label: str) -> FancyBboxPatch:
         size = np.array([max(_BOX[0], min(0.09 * printed_width(label), 0.95)), _BOX[1]])
         fill = "#F6D5C0" if state in self._panel.marked else "#EAF2F8"
-        box = FancyBboxPatch(
-            self._at(state) - size / 2,
-            size[0],
-            size[1],
-            "round,pad=0,rounding_size=0.06",
-            facecolor=fill,
-            linewidth=0.8,
-        )
+        corner, shape = self._at(state) - size / 2, "round,pad=0,rounding_size=0.06"
+        box = FancyBboxPatch(corner, size[0], size[1], shape, facecolor=fill, linewidth=0.8)
         self._axes.add_patch(box)
         x, y = self._at(state)
         self._axes.text(x, y, label, ha="center", va="center", fontsize=11)
@@ -91,10 +88,10 @@ class _Chart:
         """Draw a flow between states on the least crowded arc, and return a point on it."""
         source, target = flow["source"], flow["target"]
         start, end = self._at(source), self._at(target)
-        outward = self._places.outward[source]
+        outward = self._positions.outward[source]
         turn = outward * (np.sign(start[0] - end[0]) or 1)
         bends = [turn * bend for size in _BENDS for bend in (size, -size)]
-        if (target, source) in self._links:  # one each side
+        if (target, source) in self._links:  # Opposite flows bend to opposite sides.
             bends = [size for size in _BENDS if size]
         bend = min(bends, key=lambda bend: self._crowding(_arc(start, end, bend), True) + abs(bend))
         ends = {"patchA": self._boxes[source], "patchB": self._boxes[target]}
@@ -120,45 +117,41 @@ class _Chart:
     def _stub(self, flow: Row, repeat: int) -> Any:
         """Draw a gain from outside or a loss, and return a point on it."""
         source, own = flow["source"], flow["source"] or flow["target"]
-        outward, centre = self._places.outward[own], self._at(own)
-        leftmost = not source and self._places.column[own] == 0
+        outward, centre = self._positions.outward[own], self._at(own)
+        leftmost = not source and self._positions.column[own] == 0
         away = [0.4 * repeat if source else -0.5 - 0.2 * repeat, outward * _STUB]
         if leftmost:
             heights = [
-                self._places.height[state] - centre[1] for state in flow["influences"].split()
+                self._positions.height[state] - centre[1] for state in flow["influences"].split()
             ]
-            driven = heights and min(map(abs, heights)) > 1  # then it leans towards what drives it
+            # The arrow leans towards a distant state that influences it.
+            driven = heights and min(map(abs, heights)) > 1
             away = [-_STUB - 0.25, 0.4 * np.sign(heights[0]) if driven else 0.3 * repeat * outward]
         tip = centre + np.array(away)
         ends = {"patchA" if source else "patchB": self._boxes[own]}
         start, end = (centre, tip) if source else (tip, centre)
         self._connect(start, end, 0.0, color="black", linewidth=0.9, **ends)
         self._lines.append(_arc(start, end, 0.0))
+        label = self._label(flow)
         if leftmost:
-            label = self._label(flow)
             self._text(tip - np.array([0.03, 0]), label, ha="right", va="center")
             self._axes.update_datalim([tip - np.array([0.085 * printed_width(label), 0])])
         else:
-            self._text(
-                tip + np.array([0, 0.09 * outward]), self._label(flow), ha="center", va="center"
-            )
+            self._text(tip + np.array([0, 0.09 * outward]), label, ha="center", va="center")
         return tip + (centre - tip) * 0.28
 
     def _influence(self, state: str, point: Any, is_end: bool) -> None:
+        """Draw a dashed arrow from a state to a point on a flow whose rate depends on it."""
         start = self._at(state)
-        level = is_end or abs(point[1] - start[1]) < 0.3  # a straight line would hide
-        turn = self._places.outward[state] * (np.sign(point[0] - start[0]) or 1)
-        bends = [turn * bend for size in _BENDS[2 * level :] for bend in (size, -size)]
+        # Within a row, a straight arrow would be hidden behind the flows.
+        sizes = _BENDS[2:] if is_end or abs(point[1] - start[1]) < 0.3 else _BENDS
+        turn = self._positions.outward[state] * (np.sign(point[0] - start[0]) or 1)
+        bends = [turn * bend for size in sizes for bend in (size, -size)]
         bend = min(
             bends, key=lambda bend: self._crowding(_arc(start, point, bend), False) + 2 * abs(bend)
         )
-        look = {
-            "color": style.COLOURS[1],
-            "linewidth": 0.8,
-            "linestyle": style.DASHES[1],
-            "zorder": 0.5,
-        }
-        self._connect(start, point, bend, patchA=self._boxes[state], **look)
+        look = {"color": style.COLOURS[1], "linewidth": 0.8, "linestyle": style.DASHES[1]}
+        self._connect(start, point, bend, patchA=self._boxes[state], zorder=0.5, **look)
 
     def _crowding(self, arc: Any, avoid_lines: bool) -> float:
         """How much of an arc lies on other boxes, on labels, or along other arrows."""
@@ -169,21 +162,21 @@ class _Chart:
             [any(np.array_equal(p, b) for b in self._taken[: len(self._boxes)]) for p in others],
             dtype=bool,
         )
-        gaps = np.abs(arc[:, None] - others)
+        distances = np.abs(arc[:, None] - others)
         cost = (
-            3.0 * (gaps[:, boxes] < [0.34, 0.27]).all(axis=2).sum()
-            + (gaps[:, ~boxes] < [0.2, 0.1]).all(axis=2).sum()
+            3.0 * (distances[:, boxes] < [0.34, 0.27]).all(axis=2).sum()
+            + (distances[:, ~boxes] < [0.2, 0.1]).all(axis=2).sum()
         )
         for line in self._lines if avoid_lines else ():
             cost += 0.4 * (np.linalg.norm(arc[4:-4, None] - line, axis=2).min(axis=1) < 0.09).sum()
         return float(cost)
 
     def _label_crowding(self, spot: Any) -> float:
-        gaps = np.abs(np.array(self._taken) - spot)
+        distances = np.abs(np.array(self._taken) - spot)
         on_lines = sum(
             bool((np.abs(line - spot) < [0.14, 0.07]).all(axis=1).any()) for line in self._lines
         )
-        return float(3 * (gaps < [0.36, 0.2]).all(axis=1).sum() + on_lines)
+        return float(3 * (distances < [0.36, 0.2]).all(axis=1).sum() + on_lines)
 
     def _connect(self, start: Any, end: Any, bend: float, **look: Any) -> None:
         arrow = FancyArrowPatch(
@@ -199,10 +192,8 @@ class _Chart:
             return ""
         rate = parse(flow["rate"]).expr
         text = latex(rate, self._panel.symbols)
-        if (
-            printed_width(text) > _LONGEST_LABEL
-            or len(set(names([rate])) & {*self._panel.series}) > 1
-        ):
+        states = set(names([rate])) & {*self._panel.series}
+        if printed_width(text) > _LONGEST_LABEL or len(states) > 1:
             if len(self._key) == _MOST_IN_KEY:
                 return ""
             text = self._key.setdefault(text, f"f_{{{len(self._key) + 1}}}")
@@ -214,23 +205,18 @@ class _Chart:
         self._axes.text(point[0], point[1], label, fontsize=9, bbox=backing, zorder=0.8, **where)
 
     def finish(self) -> None:
+        """Write the key of long rates below the chart, and fit the figure around both."""
         axes = self._axes
-        (left, bottom), (right, top) = axes.dataLim.get_points() + np.array(
-            [[-0.35, -0.28], [0.4, 0.28]]
-        )
+        margins = np.array([[-0.35, -0.28], [0.4, 0.28]])
+        (left, bottom), (right, top) = axes.dataLim.get_points() + margins
         lines = [f"${name} = {rate}$" for rate, name in self._key.items()]
         widest = 0.075 * max(map(printed_width, lines), default=1) + 0.3
         right = max(right, left + widest + 0.2)
         columns = max(1, min(len(lines), int((right - left - 0.2) / widest)))
         for i, line in enumerate(lines):
             x = left + 0.2 + (right - left - 0.2) / columns * (i % columns)
-            axes.text(
-                x,
-                bottom - _KEY_LINE * (i // columns + 0.5),
-                line.replace(r"\frac", r"\dfrac"),
-                fontsize=9.5,
-                va="center",
-            )
+            y = bottom - _KEY_LINE * (i // columns + 0.5)
+            axes.text(x, y, line.replace(r"\frac", r"\dfrac"), fontsize=9.5, va="center")
         bottom -= _KEY_LINE * (-(-len(lines) // columns) + 0.2)
         axes.set(xlim=(left, right), ylim=(bottom, top))
         axes.set_axis_off()

@@ -5,20 +5,32 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-Point = tuple[float, float]
-
 _STACK_GAP, _BAND_GAP = 1.15, 1.5  # inches, between boxes' centres
 
 
 @dataclass
-class Places:
+class Positions:
+    """Where each state is drawn.
+
+    Attributes:
+        column: Its column, from 0.
+        height: Its height in inches.
+        outward: 1 if its gains and losses are drawn above it, and -1 if below.
+    """
+
     column: dict[str, int]
     height: dict[str, float]
-    outward: dict[str, int]  # 1 or -1: the side on which a state's gains and losses are drawn
+    outward: dict[str, int]
 
 
-def places(states: Sequence[str], links: Sequence[tuple[str, str]]) -> Places:
-    """A link to a state declared earlier is taken to run backwards, as waning immunity does."""
+def positions(states: Sequence[str], links: Sequence[tuple[str, str]]) -> Positions:
+    """Put states that flows join in one band, each to the right of those that flow into it.
+
+    Args:
+        states: In the order in which the model declares them.
+        links: The source and target of each flow. One to an earlier state is taken to run
+            backwards, as waning immunity does.
+    """
     band = {state: i for i, state in enumerate(states)}
     for source, target in links:
         low, high = sorted((band[source], band[target]))
@@ -27,7 +39,7 @@ def places(states: Sequence[str], links: Sequence[tuple[str, str]]) -> Places:
     for i, state in enumerate(states):
         before = [column[s] + 1 for s, target in links if target == state and s in states[:i]]
         column[state] = max(before, default=0)
-    result, top = Places(column, {}, {}), 0.0
+    result, top = Positions(column, {}, {}), 0.0
     bands = sorted(set(band.values()))
     for number in bands:
         members = [state for state in states if band[state] == number]

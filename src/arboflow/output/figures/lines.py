@@ -11,6 +11,7 @@ from matplotlib.colors import LogNorm, Normalize
 from pandas import DataFrame
 
 from arboflow.output.figures import style
+from arboflow.output.figures.axes import set_y_range, write_in_middle
 from arboflow.output.figures.panel import Panel
 from arboflow.output.figures.traces import Trace, traces
 
@@ -21,7 +22,7 @@ _MOST_MARKED_POINTS = 12
 
 
 def draw_lines(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
-    """Returns what the caption should add."""
+    """Draw a line for each trace, and return what the caption should add."""
     found, remarks = traces(panel, table), []
     if panel.ranked and len(found) > _MOST_IN_LEGEND:
         remarks.append(f"Of {len(found)} lines, the {_MOST_RANKED} of greatest size are drawn.")
@@ -32,31 +33,25 @@ def draw_lines(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     for trace, look in zip(found, _looks(axes, panel, found, remarks), strict=True):
         order = np.argsort(trace.x, kind="stable")
         x, y = trace.x[order], trace.y[order]
-        if panel.x_range:  # so that the y axis fits what is in view
+        if panel.x_range:  # Leave out the rest, so that the y axis fits what is in view.
             first, last = np.searchsorted(x, panel.x_range)
             x, y = x[max(first - 1, 0) : last + 1], y[max(first - 1, 0) : last + 1]
         marked = len(x) <= _MOST_MARKED_POINTS
         axes.plot(x, y, marker="o" if marked else "", markersize=3, **look)
-        axes.set_xmargin(0.03 * marked)
+        axes.set_xmargin(0.03 if marked else 0)
     values = np.concatenate([line.get_ydata() for line in axes.lines] or [[]])
     values = values[np.isfinite(values) & (values > 0 if panel.log_y else True)]
     if not len(values):
-        empty = "No positive values" if panel.log_y else "Not defined"
-        axes.text(0.5, 0.5, empty, ha="center", transform=axes.transAxes)
+        write_in_middle(axes, "No positive values" if panel.log_y else "Not defined")
     elif panel.log_y:
         axes.set_yscale("log", nonpositive="mask")
-    elif np.ptp(values) < 1e-9 * np.abs(values).max():  # a constant, not its rounding noise
-        axes.set_ylim(*sorted((0, 1.1 * values[0])))
-    elif 0 <= values.min() < 0.3 * values.max():
-        axes.set_ylim(-0.015 * values.max(), 1.04 * values.max())
+    else:
+        set_y_range(axes, values)
     if panel.log_x and any((trace.x > 0).any() for trace in found):
         axes.set_xscale("log", nonpositive="mask")
-    if (
-        panel.reference is not None
-        and len(values)
-        and values.min() <= panel.reference <= values.max()
-    ):
-        axes.axhline(panel.reference, **style.REFERENCE)
+    level = panel.reference
+    if level is not None and len(values) and values.min() <= level <= values.max():
+        axes.axhline(level, **style.REFERENCE)
     axes.set(xlabel=panel.axis_labels[0], ylabel=panel.value_label)
     return remarks
 
@@ -64,6 +59,7 @@ def draw_lines(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
 def _looks(
     axes: Axes, panel: Panel, found: list[Trace], remarks: list[str]
 ) -> list[dict[str, Any]]:
+    """Each line's colour, dashes and label. Many values of one parameter get a colour bar."""
     count, cases = len(style.COLOURS), len({trace.case for trace in found})
     levels = np.array([trace.level for trace in found], dtype=float)
     if (
@@ -71,8 +67,8 @@ def _looks(
         and len(panel.series) == len(panel.scenarios) == 1
         and np.isfinite(levels).all()
     ):
-        spread = levels.min() > 0 and levels.max() > 100 * levels.min()
-        norm = (LogNorm if spread else Normalize)(levels.min(), levels.max())
+        is_logarithmic = levels.min() > 0 and levels.max() > 100 * levels.min()
+        norm = (LogNorm if is_logarithmic else Normalize)(levels.min(), levels.max())
         colours = ScalarMappable(norm, style.COLOUR_MAP)
         axes.figure.colorbar(colours, ax=axes, label=panel.axis_labels[1])
         return [{"color": colour, "linewidth": 1.0} for colour in colours.to_rgba(levels)]
@@ -84,7 +80,7 @@ def _looks(
         ]
     looks = []
     for i, trace in enumerate(found):
-        # With several of both, colour tells the series and dashes tell the cases.
+        # With several series and several cases, colour shows the series and dashes the case.
         both = len(panel.series) > 1 and cases > 1
         colour, dashes = (trace.series, trace.case) if both else (i, i + i // count)
         look = {"color": style.COLOURS[colour % count], "linestyle": style.DASHES[dashes % count]}

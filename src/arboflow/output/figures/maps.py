@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from pandas import DataFrame
 
 from arboflow.output.figures import style
+from arboflow.output.figures.axes import write_in_middle
 from arboflow.output.figures.panel import Panel
 
 
@@ -25,11 +26,12 @@ def draw_heatmap(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     x, y, z = _grid(panel, table)
     known = z[np.isfinite(z)]
     axes.set(xlabel=panel.axis_labels[0], ylabel=panel.axis_labels[1])
-    axes.set(
-        **{key: "log" for key, log in (("xscale", panel.log_x), ("yscale", panel.log_y)) if log}
-    )
+    if panel.log_x:
+        axes.set_xscale("log")
+    if panel.log_y:
+        axes.set_yscale("log")
     if not len(known):
-        axes.text(0.5, 0.5, "Not defined", ha="center", transform=axes.transAxes)
+        write_in_middle(axes)
         return []
     low, high = panel.value_range or (known.min(), known.max())
     varies = high - low > 1e-9 * max(abs(low), abs(high))
@@ -37,7 +39,7 @@ def draw_heatmap(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     if smooth:
         levels = MaxNLocator(14).tick_values(low, high)
         painted: Any = axes.contourf(x, y, z, levels=levels, cmap=style.COLOUR_MAP)
-    else:  # a constant is drawn as one, not as its rounding noise
+    else:  # A constant gets one colour, and its rounding error is not shown.
         low, high = (low, high) if varies else sorted((0, 2 * high or 1))
         painted = axes.pcolormesh(
             x, y, z, shading="nearest", cmap=style.COLOUR_MAP, vmin=low, vmax=high

@@ -19,37 +19,62 @@ def plain(text: str) -> str:
 
 @dataclass
 class Panel:
+    """One set of axes. Labels may hold LaTeX between dollar signs.
+
+    Attributes:
+        plot: The kind of plot, such as lines or heatmap.
+        table: The CSV file, relative to the study's results.
+        series: The label of each column or variable that is drawn.
+        scenarios: The label of each scenario that is drawn.
+        axes: The column along x, and then those that run along y or tell lines apart.
+        axis_labels: A label for each of those.
+        symbols: The label of each axis column, or of each category of a bar chart.
+        long: In a long table, the column that names the series and the one that holds values.
+        where: The value at which to hold each further parameter of a sweep.
+        value_label: The label of the axis, or colour bar, along which the values run.
+        reference: A level to mark, such as R0 = 1.
+        ranked: Whether to put bars in order of size.
+        group: Which group of a fit with `by`.
+        only: The parameters to keep. Empty means all.
+        marked: The states to shade in a flow chart, which are the infected ones.
+        flags: For a series, a column of true and false by which to mark its bars.
+        intervals: For a column with an interval, its label and the columns of its two ends.
+        calendar: For dates along x: a date, its time in the model, and the days in a unit.
+        keeps_x_label: Whether the x label stays when the axis shows dates.
+        value_range: The ends of a map's colour scale.
+    """
+
     plot: str
-    table: str  # its path
-    series: dict[str, str]  # what is drawn, with its label
-    scenarios: dict[str, str]  # likewise
-    axes: list[str]  # the column along x, then those that tell lines apart or run along y
+    table: str
+    series: dict[str, str]
+    scenarios: dict[str, str]
+    axes: list[str]
     axis_labels: list[str]
-    symbols: dict[str, str] = field(default_factory=dict)  # for those columns, or for categories
-    # In a long table: the column that names the series, and the one that holds the values.
+    symbols: dict[str, str] = field(default_factory=dict)
     long: list[str] = field(default_factory=list)
     where: dict[str, float] = field(default_factory=dict)
     value_label: str = ""
     title: str = ""
-    reference: float | None = None  # a level to mark, such as R0 = 1
-    ranked: bool = False  # bars in order of size
-    group: str = ""  # of a fit with `by`
-    only: list[str] = field(default_factory=list)  # the parameters to keep; all if empty
-    marked: list[str] = field(default_factory=list)  # in a flow chart, the infected states
-    flags: dict[str, str] = field(default_factory=dict)  # a series, and a column to mark it by
-    # Columns that have an interval: each one's label, and the columns of its two ends.
+    reference: float | None = None
+    ranked: bool = False
+    group: str = ""
+    only: list[str] = field(default_factory=list)
+    marked: list[str] = field(default_factory=list)
+    flags: dict[str, str] = field(default_factory=dict)
     intervals: dict[str, list[str]] = field(default_factory=dict)
-    calendar: list[Any] = field(default_factory=list)  # origin, its time, and days in a unit
+    calendar: list[Any] = field(default_factory=list)
     keeps_x_label: bool = False
     log_x: bool = False
     log_y: bool = False
-    value_range: list[float] | None = None  # of a map's colours
+    value_range: list[float] | None = None
     x_range: list[float] | None = None
     y_range: list[float] | None = None
 
 
 @dataclass
 class Layout:
+    """A whole figure: its panels, row by row. A width or height is in centimetres."""
+
     panels: list[Panel]
     columns: int
     title: str = ""

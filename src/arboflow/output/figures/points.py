@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from arboflow.output.figures import style
+from arboflow.output.figures.axes import write_in_middle
 from arboflow.output.figures.panel import Panel
 
 _MARKERS = "os^Dv<>P"
@@ -17,27 +18,20 @@ _MARKERS = "os^Dv<>P"
 def draw_points(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     groups = list(table.groupby(["equilibrium", "kind", "feasible"], sort=False))
     for i, ((number, kind, feasible), part) in enumerate(groups[: len(_MARKERS)]):
-        label = f"{number}: {kind.replace('_', '-')}" + ", infeasible" * (not feasible)
-        look: dict[str, Any] = {
-            "markerfacecolor": "none",
-            "markersize": 4.5 + 1.2 * (i % 3),
-            "markeredgewidth": 0.9,
-        }
-        axes.plot(
-            part["real"],
-            part["imaginary"],
-            _MARKERS[i],
-            color=style.COLOURS[i],
-            label=label,
-            **look,
-        )
+        label = f"{number}: {kind.replace('_', '-')}" + ("" if feasible else ", infeasible")
+        look: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 0.9}
+        look |= {"markersize": 4.5 + 1.2 * (i % 3), "color": style.COLOURS[i]}
+        axes.plot(part["real"], part["imaginary"], _MARKERS[i], label=label, **look)
     axes.set(xlabel=panel.axis_labels[0], ylabel=panel.value_label)
     if not groups:
-        axes.text(0.5, 0.5, "No equilibrium", ha="center", transform=axes.transAxes)
+        write_in_middle(axes, "No equilibrium")
         return []
-    remarks = [f"The first {len(_MARKERS)} equilibria are shown."] * (len(groups) > len(_MARKERS))
+    remarks = []
+    if len(groups) > len(_MARKERS):
+        remarks.append(f"The first {len(_MARKERS)} equilibria are shown.")
     sizes = np.abs(table["real"][table["real"] != 0])
-    if len(sizes) and sizes.max() > 100 * sizes.min():  # rates of days beside rates of lifetimes
+    # Rates of days and rates of lifetimes can be seen together only on a logarithmic axis.
+    if len(sizes) and sizes.max() > 100 * sizes.min():
         linear = 10.0 ** np.floor(np.log10(sizes.min()))
         axes.set_xscale("symlog", linthresh=linear, linscale=1.5)
         widest = 10.0 ** np.floor(np.log10(sizes.max()))

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from arboflow.output.figures import style
+from arboflow.output.figures.axes import is_constant, write_in_middle
 from arboflow.output.figures.panel import Panel
 from arboflow.output.tables.rows import read_frames
 
@@ -33,7 +34,7 @@ def draw_scatter(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
     x, y = points[np.isfinite(points).all(axis=1)].T
     axes.set(xlabel=panel.axis_labels[0], ylabel=panel.value_label)
     if not len(x):
-        axes.text(0.5, 0.5, "Not defined", ha="center", transform=axes.transAxes)
+        write_in_middle(axes)
         return []
     size, alpha = (1.6, 0.45) if len(x) > 300 else (2.6, 0.8)
     axes.plot(x, y, "o", color=style.COLOURS[0], ms=size, mew=0, alpha=alpha, rasterized=True)
@@ -42,9 +43,10 @@ def draw_scatter(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
         axes.set_xscale("log", nonpositive="mask")
     if panel.log_y and y.max() > 0:
         axes.set_yscale("log", nonpositive="mask")
-    elif np.ptp(y) < 1e-9 * np.abs(y).max():  # a constant, not its rounding noise
+    elif is_constant(y):
         axes.set_ylim(*sorted((0, 1.1 * y[0])))
     if panel.reference is not None and y.min() <= panel.reference <= y.max():
         axes.axhline(panel.reference, **style.REFERENCE)
     total = table.attrs["total"]
-    return [f"A random {len(table):,} of the {total:,} samples are drawn."] * (total > len(table))
+    remark = f"A random {len(table):,} of the {total:,} samples are drawn."
+    return [remark] if total > len(table) else []

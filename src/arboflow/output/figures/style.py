@@ -4,7 +4,8 @@ from typing import Any
 
 from matplotlib.ticker import ScalarFormatter
 
-# Okabe and Ito's colours. Each has its own dash or hatch, so the figures also work in grey.
+# The colour-blind-safe palette of Okabe and Ito (2008). Each colour has its own dash or hatch, so
+# that the figures also work in grey.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#777777"]
 DASHES: list[Any] = [
     "-",
@@ -54,8 +55,8 @@ SETTINGS: dict[Any, Any] = {
     "legend.handlelength": 2.2,
     "legend.handletextpad": 0.3,
     "legend.columnspacing": 1.2,
-    "pdf.fonttype": 42,  # journals refuse Type 3
-    "svg.hashsalt": "arboflow",  # the same ids every time
+    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+    "svg.hashsalt": "arboflow",  # An SVG file then has the same ids every time.
 }
 
 

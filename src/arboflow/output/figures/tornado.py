@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from arboflow.output.figures import style
+from arboflow.output.figures.axes import name_bars
 from arboflow.output.figures.panel import Panel
 
 _MOST_PARAMETERS = 20
@@ -34,24 +35,24 @@ def tornado_rows(panel: Panel, table: DataFrame) -> float:
 
 def draw_tornado(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     rows, names, total = _ranked(panel, table)
-    count, places = _bars_in_a_group(panel), np.arange(len(names))
+    count, positions = _bars_in_a_group(panel), np.arange(len(names))
     thickness = (0.7 if count == 1 else 0.8) / count
     for s, (scenario, title) in enumerate(panel.scenarios.items()):
         own = rows[rows["scenario"] == scenario].set_index("parameter")
         varied, own = np.isin(names, own.index), own.reindex(names)
         for c, (column, (label, low, high)) in enumerate(panel.intervals.items()):
-            y = places + (s * len(panel.intervals) + c - (count - 1) / 2) * thickness
+            y = positions + (s * len(panel.intervals) + c - (count - 1) / 2) * thickness
             several = len(panel.scenarios) > 1
-            label = ", ".join(filter(None, [label, title * several]))
-            # With several of both, colour tells the scenarios and hatching tells the columns.
+            label = ", ".join(filter(None, [label, title if several else ""]))
+            # With several scenarios, colour shows the scenario and hatching the column.
             colour, hatch = (s, c + s // 8) if several else (c, 0)
+            plain_hatch = style.HATCHES[colour % 8] if len(panel.intervals) == 1 else ""
             axes.barh(
                 y,
                 own[column].fillna(0),
                 thickness,
                 color=style.BAR_COLOURS[colour % len(style.BAR_COLOURS)],
-                hatch=_HATCHES[hatch % len(_HATCHES)]
-                or style.HATCHES[colour % 8] * (len(panel.intervals) == 1),
+                hatch=_HATCHES[hatch % len(_HATCHES)] or plain_hatch,
                 edgecolor="black",
                 linewidth=0.4,
                 label=f" {label}" if label else "",
@@ -64,20 +65,17 @@ def draw_tornado(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     # A warning on a bar must reach whoever sees only the figure.
     noted = rows[rows["parameter"].isin(names) & rows[panel.long[1]].notna() & (rows["note"] != "")]
     marked = set(noted["parameter"])
-    labels = [panel.symbols[name] + " †" * (name in marked) for name in names]
-    axes.set_yticks(places, labels, fontsize=9.5)
-    axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
+    name_bars(axes, [panel.symbols[name] + (" †" if name in marked else "") for name in names])
     axes.set(xlabel=panel.value_label, ylabel=panel.axis_labels[0])
     if panel.log_x and (rows[panel.long[1]] > 0).any():
         axes.set_xscale("log")
     else:
         least, greatest = axes.dataLim.intervalx if names else (0, 0)
-        signed = len(panel.intervals) == 1  # a correlation; several are shares of a variance
+        # One column is a correlation (PRCC). Several are shares of a variance (Sobol).
+        signed = len(panel.intervals) == 1
         span = (-1, 1) if signed else (min(least, 0), greatest if greatest > 0 else 1)
         room = 0.025 * (span[1] - span[0])
         axes.set_xlim(span[0] - room, span[1] + room)
         axes.axvline(0, color="black", linewidth=0.6)
-    remarks = [f"The largest {len(names)} of {total} are shown."] * (total > len(names))
+    remarks = [f"The largest {len(names)} of {total} are shown."] if total > len(names) else []
     return remarks + [f"† {note}" for note in noted["note"].unique()[:_MOST_NOTES]]

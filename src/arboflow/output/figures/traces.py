@@ -13,13 +13,25 @@ from arboflow.output.figures.panel import Panel
 
 @dataclass
 class Trace:
+    """One line, or one set of bars.
+
+    Attributes:
+        label: Its entry in the legend.
+        x: The values along the first axis, or the bars' categories.
+        y: The values drawn.
+        series: Which of the panel's series it belongs to, from 0.
+        case: Which combination of a scenario and values of the other axes, from 0.
+        level: The value of the other axis, if there is exactly one other.
+        marks: A remark to print beside some of the x.
+    """
+
     label: str
     x: Any
     y: Any
     series: int
-    case: int  # which scenario and which values of the other axes
-    level: float | None  # the value of the one other axis, if there is just one
-    marks: dict[Any, str]  # a remark for some of the x
+    case: int
+    level: float | None
+    marks: dict[Any, str]
 
 
 def column(panel: Panel, table: pd.DataFrame, series: str) -> tuple[pd.DataFrame, str]:
@@ -28,6 +40,7 @@ def column(panel: Panel, table: pd.DataFrame, series: str) -> tuple[pd.DataFrame
 
 
 def traces(panel: Panel, table: pd.DataFrame) -> list[Trace]:
+    """A trace for each series, scenario and combination of values of the other axes."""
     along, others = panel.axes[0], panel.axes[1:]
     scenarios = {None: ""} if along == "scenario" else panel.scenarios
     found = []
@@ -37,31 +50,22 @@ def traces(panel: Panel, table: pd.DataFrame) -> list[Trace]:
         for scenario, scenario_label in scenarios.items():
             own = rows if scenario is None else rows[rows["scenario"] == scenario]
             for levels, part in own.groupby(others, sort=False) if others else [((), own)]:
-                parts = [series_label] * (len(panel.series) > 1) + [scenario_label] * (
-                    len(scenarios) > 1
-                )
+                parts = [series_label] if len(panel.series) > 1 else []
+                if len(scenarios) > 1:
+                    parts.append(scenario_label)
                 parts += [setting(panel, name, x) for name, x in zip(others, levels, strict=True)]
                 level = next(iter(levels)) if len(levels) == 1 and not panel.long else None
                 flag = panel.flags.get(series)
-                marks = (
-                    dict.fromkeys(part[along][part[flag] == "true"], f" ({flag})") if flag else {}
-                )
-                found.append(
-                    Trace(
-                        ", ".join(parts),
-                        part[along].to_numpy(),
-                        part[values].to_numpy(),
-                        i,
-                        case,
-                        level,
-                        marks,
-                    )
-                )
+                flagged = part[along][part[flag] == "true"] if flag else []
+                marks = dict.fromkeys(flagged, f" ({flag})")
+                x, y = part[along].to_numpy(), part[values].to_numpy()
+                found.append(Trace(", ".join(parts), x, y, i, case, level, marks))
                 case += 1
     return found
 
 
 def setting(panel: Panel, name: str, value: float | str) -> str:
+    """A label such as β = 0.5 for a value of the axis `name`."""
     if isinstance(value, str):
         return panel.symbols[value]
     return f"{panel.symbols[name][:-1]} = {number_latex(value, 4)}$"
