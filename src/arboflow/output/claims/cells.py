@@ -11,11 +11,16 @@ from arboflow.output.claims.options import printed_number
 from arboflow.output.claims.wording import absence, word
 from arboflow.output.tables.rows import Row
 
-TIE = 1e-9  # numbers this close, relative to their size, count as equal
+TIE = 1e-9  # Numbers this close, relative to their size, count as equal.
 
 
 class NoValue(Exception):
-    """The results hold no value to compare. That contradicts a claim if they `rule it out`."""
+    """The results hold no value to compare with a claim.
+
+    Attributes:
+        rule_it_out: Whether that contradicts the claim, as when an equilibrium is proven not to
+            exist. Otherwise the claim cannot be checked.
+    """
 
     def __init__(self, why: str, rule_it_out: bool = False) -> None:
         super().__init__(why)
@@ -23,17 +28,25 @@ class NoValue(Exception):
 
 
 class Cell(NamedTuple):
-    label: str  # what tells it from the claim's other cells
+    """A cell's text, with a label that tells it from the claim's other cells."""
+
+    label: str
     text: str
 
 
 class CellReader:
-    """Each method takes a claim's cells as `Resolved` describes them. Warnings go to `notes`."""
+    """Finds a claim's cells. Each method takes a selection, as `resolve.Resolved` describes.
+
+    Args:
+        read: Gives the rows of a table.
+        notes: A list to which warnings are added.
+    """
 
     def __init__(self, read: Callable[[str], list[Row]], notes: list[str]) -> None:
         self._read, self._notes = read, notes
 
     def is_complete(self, cells: Mapping[str, Any]) -> bool:
+        """Whether the table is known to list everything, so that a missing row proves something."""
         rows = [
             row for row in self._read(cells["table"]) if row["scenario"] == cells["row"]["scenario"]
         ]
@@ -52,6 +65,7 @@ class CellReader:
         ]
 
     def cells(self, cells: Mapping[str, Any]) -> list[Cell]:
+        """The selected cells. Raises `NoValue` if there are none, or if one is empty."""
         rows = self.rows(cells)
         if not rows and {"equilibrium", "order"} & cells["row"].keys():
             picked = ", ".join(f"{column} {value}" for column, value in cells["row"].items())
@@ -76,7 +90,7 @@ def _row_labels(rows: list[Row], cells: Mapping[str, Any]) -> list[str]:
     if len(rows) == 1:
         return [""]
     keys = [key for key in cells["keys"] if len({row.get(key) for row in rows}) > 1]
-    if "equilibrium" in keys:  # its number settles the other two
+    if "equilibrium" in keys:  # Its number implies its kind and its feasibility.
         keys = [key for key in keys if key not in ("kind", "feasible")]
     labels = [", ".join(_key_label(key, row[key]) for key in keys) for row in rows]
     if len(set(labels)) == len(labels):

@@ -33,7 +33,7 @@ Printed = Annotated[
 
 
 def printed_number(text: str) -> tuple[float, float] | None:
-    """A number as printed, and one unit of its last digit."""
+    """A printed number and one unit of its last digit: "0.50" gives (0.5, 0.01)."""
     match = _NUMBER.fullmatch("".join(text.replace("−", "-").split()))
     if not match:
         return None

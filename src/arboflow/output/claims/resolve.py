@@ -32,15 +32,28 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Resolved:
-    """A claim as plain data, which needs only the tables to be judged."""
+    """A claim as plain data, which needs only the tables to be judged.
+
+    A selection of cells is a dict. `table`, `row` and `columns` say where they are, `label` and
+    `headings` name them, and `ranked` is the column whose rows a ranking orders.
+
+    Attributes:
+        options: The claim's own keys, such as `equals` and `tolerance`.
+        own: The selection that is tested, unless the claim tests only expressions.
+        named: The selection for each name under `let`.
+        constants: The value of each parameter that its expressions use.
+        assumed: A sentence on the assumed values that it rests on, if any.
+        subject: What is computed, in words.
+        sides: Each expression of an `order`, in words. A plain number has "".
+    """
 
     options: dict[str, Any]
-    own: dict[str, Any] | None  # its cells: table, row, columns, and the key that is ranked
+    own: dict[str, Any] | None
     named: dict[str, dict[str, Any]]
     constants: dict[str, float]
     assumed: str
-    subject: str  # what is computed, in words
-    sides: list[str]  # likewise for each expression of an `order`; empty for a plain number
+    subject: str
+    sides: list[str]
 
     @property
     def tables(self) -> list[str]:
@@ -48,18 +61,20 @@ class Resolved:
 
 
 class Resolver:
+    """Turns a study's claims into `Resolved` ones, or raises a `ConfigError` at the faulty key."""
+
     def __init__(self, config: StudyConfig, analyses: Mapping[str, Analysis]) -> None:
         self._config, self._analyses = config, analyses
         self._shapes = cache(self._shapes_of)
         self._values = cache(self._values_of)
 
     def all(self) -> list[Resolved]:
-        entries = enumerate(self._config.file.claims)
-        return [
-            self._resolved(validated(Claim, data, keys, self._config.calendar), keys)
-            for i, data in entries
-            for keys in [("study", "claims", i)]
-        ]
+        resolved = []
+        for i, data in enumerate(self._config.file.claims):
+            keys = ("study", "claims", i)
+            claim = validated(Claim, data, keys, self._config.calendar)
+            resolved.append(self._resolved(claim, keys))
+        return resolved
 
     def _shapes_of(self, analysis: str) -> Shapes:
         return self._analyses[analysis].shapes(self._config)
@@ -80,12 +95,8 @@ class Resolver:
         named = {}
         for name, cells in claim.let.items():
             if name in config.scope.of_kind("parameter", "helper value", "definition"):
-                raise ConfigError(
-                    f"'{name}' has a meaning already",
-                    "Choose another name.",
-                    (*keys, "let", name),
-                    name,
-                )
+                cause = f"'{name}' has a meaning already"
+                raise ConfigError(cause, "Choose another name.", (*keys, "let", name), name)
             named[name] = self._cells(cells, claim, (*keys, "let", name), "let")
         used: dict[str, None] = {}
         in_scenario = config.with_own_inputs.get(scenario, config)
@@ -104,10 +115,8 @@ class Resolver:
             if c
         ]
         fitted = set().union(*(estimated(config, analysis) for analysis, _ in sources))
-        for name in sorted(
-            fitted
-            & config.reached(Needs(equations=False, expressions=list(used)), [scenario], False)
-        ):
+        reached = config.reached(Needs(equations=False, expressions=list(used)), [scenario], False)
+        for name in sorted(fitted & reached):
             fix = f"Take it from the fit: let: {{x: {{from: FIT, row: {{parameter: {name}}}}}}}."
             raise ConfigError(
                 f"this uses the study's own {name}, but its results use the estimate", fix, keys
@@ -120,6 +129,7 @@ class Resolver:
         return Resolved(options, own, named, constants, assumed, subject, sides)
 
     def _cells(self, cells: Cells, claim: Claim, keys: Keys, test: str) -> dict[str, Any]:
+        """The selection for `cells`, which takes what it does not say from the `claim`."""
         inherits = cells.analysis in (None, claim.analysis)
         name = cells.analysis or claim.analysis
         if name is None:
@@ -130,10 +140,8 @@ class Resolver:
             raise ConfigError(
                 f"unknown analysis '{name}'", suggest(name, self._analyses), (*keys, "from"), name
             )
-        scenario, chosen = (
-            cells.scenario or claim.scenario or BASELINE,
-            self._analyses[name].chosen(self._config),
-        )
+        scenario = cells.scenario or claim.scenario or BASELINE
+        chosen = self._analyses[name].chosen(self._config)
         if scenario not in chosen:
             cause = f"the analysis '{name}' has no scenario '{scenario}'"
             raise ConfigError(cause, suggest(scenario, chosen), (*keys, "scenario"), scenario)
@@ -192,15 +200,12 @@ class Resolver:
         columns: list[str],
         keys: Keys,
     ) -> tuple[str, Shape]:
+        """The analysis's first table that has all the columns named, and its shape."""
         shapes = self._shapes(analysis)
         if table is not None:
             if table not in shapes:
-                raise ConfigError(
-                    f"'{analysis}' has no table '{table}'",
-                    suggest(table, shapes),
-                    (*keys, "table"),
-                    table,
-                )
+                cause = f"'{analysis}' has no table '{table}'"
+                raise ConfigError(cause, suggest(table, shapes), (*keys, "table"), table)
             shapes = {table: shapes[table]}
         known = list(
             dict.fromkeys(c for shape in shapes.values() for c in (*shape.keys, *shape.values))
@@ -228,25 +233,16 @@ class Resolver:
         loose: list[str],
         keys: Keys,
     ) -> None:
-        is_word = not columns or columns[0] in (
-            *_WORDS,
-            "note",
-            *(k for k in shape.keys if _is_text(shape.keys[k])),
-        )
+        """Refuse a test that does not suit its cells. `loose` are keys that `row` leaves open."""
+        text_keys = [key for key, known in shape.keys.items() if _is_text(known)]
+        is_word = not columns or columns[0] in (*_WORDS, "note", *text_keys)
         if test in ("ranking", "top"):
             if len(loose) != 1 or is_word:
-                raise ConfigError(
-                    "this is not one list of numbers to rank",
-                    "Fix all other columns with 'row'.",
-                    keys,
-                )
+                cause = "this is not one list of numbers to rank"
+                raise ConfigError(cause, "Fix all other columns with 'row'.", keys)
             for i, name in enumerate(getattr(claim, test)):
                 _check_row(loose[0], name, shape.keys[loose[0]], (*keys, test, i))
-        elif (
-            test != "count"
-            and len(claim.equals or "1") == 1
-            and (loose and test not in ("sign", "stability"))
-        ):
+        elif loose and test not in ("count", "sign", "stability") and len(claim.equals or "1") == 1:
             raise ConfigError(
                 "this picks several rows", f"Say which with row: {{{loose[0]}: ...}}.", keys
             )

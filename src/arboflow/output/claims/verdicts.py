@@ -27,7 +27,12 @@ _LEADS = {"size": "largest in size", "greatest": "greatest", "least": "least"}
 
 
 def judge(claim: Mapping[str, Any], read: Callable[[str], list[Row]]) -> list[str]:
-    """A row of claims.csv, without its study."""
+    """A row of claims.csv, without its first column, the study.
+
+    Args:
+        claim: The fields of a `resolve.Resolved`.
+        read: Gives the rows of a table, by its path within the study's results.
+    """
     options = claim["options"]
     test = next(test for test in TESTS if test in options)
     comparison = _Comparison(claim, test, read)
@@ -61,8 +66,8 @@ def judge(claim: Mapping[str, Any], read: Callable[[str], list[Row]]) -> list[st
 class _Comparison:
     """One method for each test. Each returns why the claim differs, or "" if it agrees.
 
-    On the way it fills in the two sides. `published` holds only what the study quotes from the
-    paper: never a number that was worked out here.
+    Each also fills in the values compared. `published` holds only what the study quotes from
+    the paper: never a number that was worked out here.
     """
 
     def __init__(self, claim: Mapping[str, Any], test: str, read: Callable[[str], list[Row]]):
@@ -75,10 +80,10 @@ class _Comparison:
 
     def equals(self, printed: list[str]) -> str:
         cells = self._subject()
-        self.computed = _side(cells)
+        self.computed = _shown(cells)
         if len(printed) not in (1, len(cells)):
             return f"{len(printed)} values were published, but the results hold {len(cells)}."
-        if len(printed) == 1:  # one value is claimed of every cell
+        if len(printed) == 1:  # The one value is claimed of every cell.
             printed = printed * len(cells)
         else:
             pairs = zip(cells, printed, strict=True)
@@ -91,7 +96,7 @@ class _Comparison:
         self.computed, self.formula_value = repr(value), repr(evaluated)
         if self._within(value, evaluated, _FORMULA_TOLERANCE * abs(value)):
             return ""
-        shown = _apart(evaluated, value)
+        shown = _distinguished(evaluated, value)
         reason = f"The formula gives {shown[0]}, where the model gives {shown[1]}"
         if value and not 0.99 < evaluated / value < 1.01:
             return f"{reason}: {evaluated / value:.3g} times as much."
@@ -100,7 +105,7 @@ class _Comparison:
     def sign(self, claimed: str) -> str:
         cells = self._subject()
         values = [float(cell.text) for cell in cells]
-        self.computed = _side(cells)
+        self.computed = _shown(cells)
         if len(cells) > _MOST_LISTED:
             self.computed = f"{len(cells)} values, from {min(values):.9g} to {max(values):.9g}"
         signs = ["positive" if x > 0 else "negative" if x < 0 else "zero" for x in values]
@@ -115,7 +120,7 @@ class _Comparison:
             if not b - a > TIE * abs(a):
                 lower, upper = (
                     f"{label} ({shown})" if label else shown
-                    for label, shown in zip((first, second), _apart(a, b), strict=True)
+                    for label, shown in zip((first, second), _distinguished(a, b), strict=True)
                 )
                 misses.append(f"{lower} should be below {upper}, and is not")
         return f"For the claim to hold, {'; '.join(misses)}." if misses else ""
@@ -128,7 +133,7 @@ class _Comparison:
         misses = []
         for a, b in pairwise(line):
             if _is_behind(scores[a], scores[b]):
-                shown = _apart(values[a], values[b])
+                shown = _distinguished(values[a], values[b])
                 misses.append(f"{b} ({shown[1]}) is ahead of {a} ({shown[0]})")
         return self._ranked(misses)
 
@@ -147,7 +152,7 @@ class _Comparison:
         found = {cell.text for cell in cells}
         if found <= {claimed, "undecided"} and "undecided" in found:
             raise NoValue("An eigenvalue has real part 0, so the linearisation does not decide.")
-        self.computed = _side(cells)
+        self.computed = _shown(cells)
         return _mismatches(cells, claimed)
 
     def count(self, number: int) -> str:
@@ -168,9 +173,9 @@ class _Comparison:
         value = float(cell.text)
         if self._within(value, *number):
             return ""
-        shown, gap = _apart(value, number[0])[0], abs(value - number[0])
-        side = "above" if value > number[0] else "below"
-        return f"{_named(cell)} is {shown}, which is {gap:.3g} {side} {text}"
+        shown, distance = _distinguished(value, number[0])[0], abs(value - number[0])
+        direction = "above" if value > number[0] else "below"
+        return f"{_named(cell)} is {shown}, which is {distance:.3g} {direction} {text}"
 
     def _within(self, value: float, printed: float, otherwise: float) -> bool:
         stated = self._options.get("tolerance")
@@ -231,7 +236,7 @@ def _is_behind(score: float, other: float) -> bool:
 
 def _quoted(test: str, given: Any) -> str:
     """The test's own value, where that is something that a paper prints."""
-    if test in ("order", "not_checkable"):  # an order is written in the study's own names
+    if test in ("order", "not_checkable"):  # An order is written in the study's own names.
         return ""
     if test == "equals":
         return "; ".join(map(word, given))
@@ -258,7 +263,7 @@ def _tolerance(test: str, options: Mapping[str, Any]) -> str:
     }.get(test, _EXACT)
 
 
-def _side(cells: Sequence[Cell]) -> str:
+def _shown(cells: Sequence[Cell]) -> str:
     """One value stands alone and in full, so that a program can read it. Several get labels."""
     if len(cells) > 1:
         return "; ".join(map(_labelled, cells))
@@ -271,7 +276,7 @@ def _labelled(cell: Cell) -> str:
     return f"{cell.label}: {shown}"
 
 
-def _apart(a: float, b: float) -> tuple[str, str]:
+def _distinguished(a: float, b: float) -> tuple[str, str]:
     """Two numbers, with enough digits to tell them apart."""
     digits = next((n for n in range(6, 13) if f"{a:.{n}g}" != f"{b:.{n}g}"), 6)
     return f"{a:.{digits}g}", f"{b:.{digits}g}"
