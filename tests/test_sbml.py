@@ -566,8 +566,9 @@ scenarios:
 """.replace("T_start", "3")
 
 
-@pytest.fixture
-def busy(project):
+@pytest.fixture(scope="module")
+def busy(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("busy"))
     course = project.study(BUSY_MODEL, BUSY_STUDY, "lsoda").simulate(scenarios=["more"])[
         "trajectories"
     ]
@@ -576,6 +577,7 @@ def busy(project):
     return project.root / "s_more.xml", course
 
 
+@pytest.mark.xdist_group("busy")
 def test_export_then_import(busy, tmp_path):
     path, course = busy
     document = libsbml.readSBMLFromString(path.read_text("utf-8"))
@@ -629,6 +631,7 @@ def test_a_doi_has_one_address_however_it_is_typed(project, typed):
 
 
 @needs_roadrunner
+@pytest.mark.xdist_group("busy")
 def test_exported_changes_in_roadrunner(busy):
     path, course = busy
     between = course[course.time % 1 == 0.5]  # at a jump, libRoadRunner may give either side
@@ -653,8 +656,11 @@ def test_shipped_study_in_roadrunner(name, project):
     )
     states = list(model["states"])
     project.write(path, {"time": {"end": 100}, "initial": dict.fromkeys(states, 100)} | study)
-    table = arboflow.load_study(path).simulate()["trajectories"]
-    for scenario in dict.fromkeys(table.scenario.iloc[[0, -1]]):
+    scenarios = ["baseline", *list(study.get("scenarios", ()))[-1:]]
+    table = arboflow.load_study(path).simulate(scenarios=[*dict.fromkeys(scenarios)])[
+        "trajectories"
+    ]
+    for scenario in dict.fromkeys(scenarios):
         export_sbml(project.root, name, scenario, file := project.root / f"{scenario}.xml")
         ours = table[table.scenario == scenario]
         assert_same(ours[states], roadrunner_course(file, ours.time - ours.time.iloc[0], states))

@@ -1,4 +1,4 @@
-"""Rewriting graphs as they were written, which `graph.build` would simplify or reject."""
+"""Rewriting expressions as they were written. `graph.build` would simplify or reject them."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ def rewritten(root: Expr, change: Callable[[Expr], Expr]) -> Expr:
 
 
 def with_symbols(root: Expr, meaning: Callable[[str], Expr]) -> Expr:
+    """An expression with each symbol replaced by `meaning` of its name."""
     return rewritten(root, lambda expr: meaning(expr.name) if expr.op == "symbol" else expr)
 
 
@@ -50,7 +51,10 @@ def factors(root: Expr) -> tuple[float, list[Expr], list[Expr]]:
 
 
 def terms(root: Expr, opens: Callable[[Expr], bool]) -> list[tuple[float, Expr]]:
-    """`root` as a sum of coefficient*term. A product is opened at its first sum that `opens`."""
+    """An expression as a sum: each term's numerical coefficient, and the rest of it.
+
+    A product is multiplied out over the first sum among its factors for which `opens` is true.
+    """
     coefficient, above, below = factors(root)
 
     def joined(parts: list[Expr]) -> Expr:

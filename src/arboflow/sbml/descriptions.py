@@ -16,7 +16,7 @@ SECONDS |= {"month": 30.4375 * 86400, "year": 365.25 * 86400}
 
 
 def unit_of(part: Any, model: Any) -> str:
-    """Only what is stated on the part itself: tools fill in moles and litres unasked."""
+    """A parameter's stated unit. Species get none, since tools fill in moles and litres unasked."""
     if part.getElementName() not in ("parameter", "localParameter"):
         return ""
     return _unit(part.getUnits(), model)
@@ -32,7 +32,8 @@ def _unit(name: str, model: Any) -> str:
     definition = model.getUnitDefinition(name) if name else None
     if definition is None:
         return time_unit(model) if name == "time" and model.getLevel() < 3 else name
-    above, below = [], []
+    above: list[str] = []
+    below: list[str] = []
     for unit in definition.getListOfUnits():
         kind, power = libsbml().UnitKind_toString(unit.getKind()), unit.getExponentAsDouble()
         size = unit.getMultiplier() * 10.0 ** min(unit.getScale(), 300)
@@ -43,9 +44,8 @@ def _unit(name: str, model: Any) -> str:
         elif size != 1:
             kind = f"({size:g} {kind})"
         if power and kind != "dimensionless":
-            kind += f"^{abs(power):g}" * (abs(power) != 1)
-            above += [kind] * (power > 0)
-            below += [kind] * (power < 0)
+            side = above if power > 0 else below
+            side.append(kind if abs(power) == 1 else f"{kind}^{abs(power):g}")
     return "/".join([" ".join(above) or "1", *below]) if above or below else "dimensionless"
 
 

@@ -6,6 +6,7 @@ It is written directly, because libSBML would round every number to 15 digits.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from xml.etree.ElementTree import Element, indent, tostring
 
 from arboflow.config.doi import doi_address
@@ -22,7 +23,7 @@ from arboflow.sbml.findings import one_line
 from arboflow.sbml.ids import Ids, spelt
 from arboflow.sbml.maths_out import SBML_TIME, element, math_element, mathml
 from arboflow.sbml.naming import free_name
-from arboflow.sbml.reactions import reactions
+from arboflow.sbml.reactions import Reaction, reactions
 from arboflow.sbml.schedule import assignments
 
 _RISING = "where(x >= b, 1, where(x <= a, 0, (x - a)/(b - a)))"
@@ -33,6 +34,8 @@ _MEMBERSHIPS = {
     "trapezoid": ("xabcd", f"where(x < b, {_RISING}, {_FALLING})"),
 }
 _ROUNDING = {CALL + "floor": "floor", CALL + "ceil": "ceiling"}
+_UNIT_VOLUME = {"spatialDimensions": "3", "size": "1", "constant": "true"}
+# Operations whose result may be negative although their arguments are not.
 _SIGNED = ("neg", "sin", "cos", "log", "tanh", CALL)
 
 
@@ -42,16 +45,25 @@ def _with_rounding(expr: Expr) -> Expr:
 
 
 class Document:
+    """One scenario of a study, ready to be written by `text`.
+
+    States become species, definitions become assignment rules, and timed changes become events.
+
+    Attributes:
+        ids: The SBML id of each name. Keys that start with # are our own additions.
+    """
+
     def __init__(self, config: StudyConfig, scenario: Scenario) -> None:
         self._config, self._scenario, self._study = config, scenario, config.whole
         study = self._study
-        self._texts = study.parameters_in(scenario)
-        self.ids = ids = Ids([*study.model.states, *self._texts, *study.model.definitions])
-        # A changed parameter keeps its own value in a second one, which the others follow.
+        self._parameters = study.parameters_in(scenario)
+        self.ids = ids = Ids([*study.model.states, *self._parameters, *study.model.definitions])
+        # An event overwrites a parameter, so its unchanged value is kept in a second parameter.
+        # Derived parameters use that one.
         changed = dict.fromkeys(c.parameter for c in scenario.changes if c.parameter)
         self._base = {name: f"#base {name}" for name in changed}
         ids.update({key: ids.new(f"{name}_base") for name, key in self._base.items()})
-        self._home = ids.new("population")
+        self._compartment = ids.new("population")
         # SBML's functions see only their arguments, so what else they use is passed in.
         self._extras: dict[str, list[str]] = {}
         self._rules: dict[str, Expr] = {}
@@ -67,30 +79,27 @@ class Document:
                 self._rules[name] = body
 
     def text(self, name: str, notes: list[str]) -> str:
+        """The XML. `name` is the model's id, and `notes` are shown to whoever opens the file."""
         study, ids = self._study, self.ids
         (_, opening), *later = assignments(study, self._scenario, self._unchanged)
         given = study.initial_exprs(self._scenario) or dict.fromkeys(study.model.states, number(0))
         first = {state: self._unchanged(expr) for state, expr in given.items()}
         start = {
-            self._base.get(n, n): self._unchanged(self._read(x)) for n, x in self._texts.items()
+            self._base.get(n, n): self._unchanged(self._read(x))
+            for n, x in self._parameters.items()
         }
         start |= {n: symbol(key) for n, key in self._base.items()} | first
         for target, expr in opening.items():
             start[target] = with_symbols(expr, lambda n: first.get(n, symbol(n)))
+        time_unit = self._config.model.time_unit
         unit = element("unit", kind="second", exponent="1", scale="0")
-        unit.set("multiplier", repr(SECONDS[self._config.model.time_unit]))
+        unit.set("multiplier", repr(SECONDS[time_unit]))
         lists: dict[str, Iterable[Element]] = {
             "FunctionDefinitions": self._lambdas,
             "UnitDefinitions": [
-                element(
-                    "unitDefinition", element("listOfUnits", unit), id=self._config.model.time_unit
-                )
+                element("unitDefinition", element("listOfUnits", unit), id=time_unit)
             ],
-            "Compartments": [
-                element(
-                    "compartment", id=self._home, spatialDimensions="3", size="1", constant="true"
-                )
-            ],
+            "Compartments": [element("compartment", id=self._compartment, **_UNIT_VOLUME)],
             "Species": [self._species(state, start[state]) for state in study.model.states],
             "Parameters": [
                 self._parameter(n, start.get(n)) for n in (*start, *self._rules) if n not in first
@@ -104,26 +113,28 @@ class Document:
                 element("assignmentRule", self._math(expr), variable=ids[n])
                 for n, expr in self._rules.items()
             ],
-            "Reactions": self._reactions(),
+            # Made now, because a rate may add to the function definitions.
+            "Reactions": list(self._reactions()),
             "Events": [self._event(time, assigned) for time, assigned in later if assigned],
         }
         model = element("model", *self._about(notes), metaid="model", id=ids.new(name))
         model.set("name", one_line(self._config.file.title or self._config.model.title or name))
-        model.attrib |= {"timeUnits": self._config.model.time_unit}
-        model.attrib |= {"substanceUnits": "item", "extentUnits": "item"}
+        model.attrib |= {"timeUnits": time_unit, "substanceUnits": "item", "extentUnits": "item"}
         model.extend(part for k, v in lists.items() if len(part := element(f"listOf{k}", *v)))
         address = "http://www.sbml.org/sbml/level3/version2/core"
         indent(root := element("sbml", model, xmlns=address, level="3", version="2"))
         return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 
     def _read(self, written: Parsed) -> Expr:
+        """An expression as it was written, in the operations that MathML has."""
+
         def adapted(expr: Expr) -> Expr:
             if expr.op in _MEMBERSHIPS:
                 return self._call(f"{expr.op}_membership", *_MEMBERSHIPS[expr.op], expr.args)
             called = expr.op.removeprefix(CALL)
             if expr.op.startswith(CALL) and called in self._extras:
                 return node(expr.op, *expr.args, *map(symbol, self._extras[called]))
-            if called in ("%", "mod"):  # SBML's rem has the sign of x, not of y
+            if called in ("%", "mod"):  # SBML's rem has the sign of x, and ours that of y.
                 return self._call("modulo", "xy", "x - y*floor(x/y)", expr.args)
             is_negative = expr.op == "neg" and expr.args[0].op == "number"
             return number(-expr.args[0].value) if is_negative else _with_rounding(expr)
@@ -149,9 +160,11 @@ class Document:
         )
 
     def _unchanged(self, expr: Expr) -> Expr:
+        """An expression in terms of the parameters' values before any timed change."""
         return with_symbols(expr, lambda name: symbol(self._base.get(name, name)))
 
     def _math(self, expr: Expr) -> Element:
+        """An expression as MathML. SBML's time starts at 0, so t is shifted by the start."""
         clock = total([symbol(SBML_TIME), number(self._study.start)])
         shifted = with_symbols(expr, lambda name: clock if name == TIME else symbol(name))
         return math_element(mathml(shifted, self.ids))
@@ -163,7 +176,7 @@ class Document:
     def _species(self, state: str, start: Expr) -> Element:
         flags = {"hasOnlySubstanceUnits": "true", "boundaryCondition": "false", "constant": "false"}
         value = {"initialAmount": repr(start.value)} if start.op == "number" else {}
-        return self._named("species", state, compartment=self._home, **value, **flags)
+        return self._named("species", state, compartment=self._compartment, **value, **flags)
 
     def _parameter(self, name: str, start: Expr | None) -> Element:
         value = {"value": repr(start.value)} if start and start.op == "number" else {}
@@ -171,23 +184,21 @@ class Document:
         return self._named("parameter", name, **value, constant=str(is_constant).lower())
 
     def _reactions(self) -> Iterator[Element]:
-        study, ids = self._study, self.ids
+        """A reaction for each declared transition, and for each term of the equations."""
+        study, model, ids = self._study, self._study.model, self.ids
+        definitions = model.definitions
+        # The names that each definition uses, directly or through others.
         reach = {
-            name: used_by(
-                [parse(name)],
-                lambda n: [study.model.definitions[n]] if n in study.model.definitions else [],
-            )
-            for name in study.model.definitions
+            name: used_by([parse(name)], lambda n: [definitions[n]] if n in definitions else [])
+            for name in definitions
         }
-        stateful = {
-            *study.model.states,
-            *(n for n in reach if not reach[n].isdisjoint(study.model.states)),
-        }
+        stateful = {*model.states, *(n for n in reach if not reach[n].isdisjoint(model.states))}
         equations = {
-            state: self._read(study.model.equations[state]) for state in study.model.states
+            s: self._read(model.equations[s]) for s in model.states if s in model.equations
         }
+        declared = [Reaction(self._read(t.rate), dict(t.changes)) for t in model.transitions]
         values = study.values(self._scenario)
-        for reaction in reactions(equations, stateful):
+        for reaction in [*declared, *reactions(equations, stateful)]:
             used = {n for name in names([reaction.rate]) for n in reach.get(name, [name])}
             # Only a rate that cannot turn negative may be called irreversible.
             parts = walk([reaction.rate, *(study.expr(n) for n in used if n in self._rules)])
@@ -198,19 +209,13 @@ class Document:
             made = element("reaction", id=ids.new(reaction.name), reversible=str(is_signed).lower())
             for tag, sign in (("listOfReactants", -1), ("listOfProducts", 1)):
                 if side := reaction.side(sign):
+                    reference = partial(element, "speciesReference")
                     references = (
-                        element(
-                            "speciesReference",
-                            species=ids[s],
-                            stoichiometry=repr(n),
-                            constant="true",
-                        )
+                        reference(species=ids[s], stoichiometry=repr(n), constant="true")
                         for s, n in side.items()
                     )
                     made.append(element(tag, *references))
-            if others := [
-                s for s in study.model.states if s in used and not reaction.changes.get(s)
-            ]:
+            if others := [s for s in model.states if s in used and not reaction.changes.get(s)]:
                 references = (element("modifierSpeciesReference", species=ids[s]) for s in others)
                 made.append(element("listOfModifiers", *references))
             made.append(element("kineticLaw", self._math(reaction.rate)))
@@ -231,6 +236,7 @@ class Document:
         )
 
     def _about(self, notes: list[str]) -> Iterator[Element]:
+        """The model's notes, and annotations with its time span and its source."""
         source, time = self._config.file.source, self._study.time
         lines = ["Exported by arboflow.", source.citation if source else "", *notes]
         paragraphs = (element("p", text=one_line(line)) for line in lines if line)

@@ -1,4 +1,4 @@
-"""A model on its way in: graphs in SBML's ids, and the values that they have at the start."""
+"""A model during its import: expressions in SBML's ids, and their values at time 0."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import ZERO, Expr, evaluate, names, number, symbol, walk
 from arboflow.expression.inline import argument, inlined, rounding
 from arboflow.sbml.algebra import rewritten, uses, with_symbols
-from arboflow.sbml.findings import Findings, Uncarried
+from arboflow.sbml.findings import Findings, Unsupported
 from arboflow.sbml.functions import FOLDED, ROUNDED
 from arboflow.sbml.maths_in import CLOCK, PI
 from arboflow.sbml.printing import printed
@@ -19,6 +19,8 @@ from arboflow.sbml.printing import printed
 
 @dataclass(frozen=True)
 class DraftChange:
+    """At `time`, the `action` (set, multiply or add) is applied to `target` with `amount`."""
+
     event: str
     target: str
     time: Expr
@@ -28,21 +30,40 @@ class DraftChange:
 
 @dataclass
 class Draft:
+    """The parts of a model and a study. Each key is an SBML id, or starts with # if we added it.
+
+    Attributes:
+        findings: What to tell the user.
+        equations: Each state's rate of change.
+        initial: Each state's value at time 0.
+        parameters: Each parameter's value.
+        helpers: Further values that only the study has, such as a state's value at time 0.
+        definitions: Assignment rules, reactions' rates, and species' amounts and concentrations.
+        functions: Each function's arguments and body.
+        changes: The timed changes that events make.
+        changed: The keys that events assign to.
+        species: The compartment of each species.
+        reactions: The definitions that are rates of reactions.
+        descriptions: The names that the file gives for display.
+        units: The stated units.
+        assumed: Why a value had to be assumed.
+        wishes: For a key that we added, the names to try, best first.
+    """
+
     findings: Findings
     equations: dict[str, Expr] = field(default_factory=dict)
     initial: dict[str, Expr] = field(default_factory=dict)
     parameters: dict[str, Expr] = field(default_factory=dict)
-    helpers: dict[str, Expr] = field(default_factory=dict)  # values of the study's own
+    helpers: dict[str, Expr] = field(default_factory=dict)
     definitions: dict[str, Expr] = field(default_factory=dict)
     functions: dict[str, tuple[list[str], Expr]] = field(default_factory=dict)
     changes: list[DraftChange] = field(default_factory=list)
-    changed: set[str] = field(default_factory=set)  # by events
-    species: dict[str, str] = field(default_factory=dict)  # and the compartment of each
+    changed: set[str] = field(default_factory=set)
+    species: dict[str, str] = field(default_factory=dict)
     reactions: list[str] = field(default_factory=list)
     descriptions: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     assumed: dict[str, str] = field(default_factory=dict)
-    # What to call a symbol that is no id: the first of these names that is free.
     wishes: dict[str, list[str]] = field(default_factory=dict)
 
     def following(self, sources: set[str]) -> set[str]:
@@ -55,22 +76,26 @@ class Draft:
 
     @cached_property
     def varying(self) -> set[str]:
+        """The keys whose values change in time."""
         return self.following({CLOCK, *self.equations, *self.changed})
 
     def value(self, expr: Expr) -> float:
-        """At time 0, before any event."""
+        """An expression's value at time 0, before any event."""
         return self._evaluated(expr, self._start)
 
     def folded(self, expr: Expr, at_start: bool = False) -> Expr:
-        """With numbers for the functions that the language lacks."""
+        """An expression with a number in place of each call that we lack, such as arcsin.
+
+        A call that varies in time is refused, unless only its value `at_start` is needed.
+        """
         lacking = [part for part in walk([expr]) if part.op in FOLDED]
         if not lacking:
             return expr
         if not at_start and (moving := {p.op for p in lacking if uses(p, self.varying)}):
-            raise Uncarried(f"{' and '.join(sorted(moving))} of something that varies in time")
+            raise Unsupported(f"{' and '.join(sorted(moving))} of something that varies in time")
         for part in lacking:
             text = printed(part, lambda name: self.wishes.get(name, [name.lstrip("#")])[-1])
-            cut = ", and no longer follows the names in it" * bool({*names([part])} - {PI})
+            cut = ", and no longer follows the names in it" if {*names([part])} - {PI} else ""
             self.findings.notes.append(f"{text} is written as {self.value(part)!r}{cut}.")
         return rewritten(expr, lambda e: number(self.value(e)) if e.op in FOLDED else e)
 
@@ -85,7 +110,7 @@ class Draft:
     @cached_property
     def _bodies(self) -> dict[str, Expr]:
         bodies = {key: rounding(key[1:], symbol(argument(0))) for key in ROUNDED.values()}
-        for name, (own, body) in self.functions.items():  # each is after those that it calls
+        for name, (own, body) in self.functions.items():  # Each follows those that it calls.
             meanings = {a: symbol(argument(i)) for i, a in enumerate(own)}
             local = rewritten(body, lambda e: meanings.get(e.name, e))  # noqa: B023
             bodies[name] = inlined(local, bodies | {PI: number(math.pi)})
@@ -113,12 +138,13 @@ class Draft:
         SBML lets them use anything at time 0. Each state or rule that they read gets a helper
         value, so that what followed it still does.
         """
+        # A parameter must be finite, so one that is not becomes a definition.
         unbounded = set()
         for name, expr in list(self.parameters.items()):
             if name not in self.changed and not math.isfinite(self.value(expr)):
                 if uses(expr, self.varying):
                     self.findings.refusals.append(f"'{name}': a value that is not a finite number")
-                self.definitions[name] = self.parameters.pop(name)  # a parameter must be finite
+                self.definitions[name] = self.parameters.pop(name)
                 unbounded.add(name)
                 self.findings.notes.append(
                     f"'{name.lstrip('#')}' is not a finite number, so tables leave it empty."

@@ -12,7 +12,7 @@ from arboflow.expression.graph import ONE, ZERO, Expr, names, node, symbol
 from arboflow.sbml.algebra import factors as factors_of
 from arboflow.sbml.algebra import product, scaled, terms, total, uses, with_symbols
 from arboflow.sbml.draft import Draft, DraftChange
-from arboflow.sbml.findings import Findings, Uncarried
+from arboflow.sbml.findings import Findings, Unsupported
 from arboflow.sbml.maths_in import CLOCK, Maths, as_number
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
@@ -22,7 +22,7 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
 class Event:
     name: str
     trigger: Expr
-    can_open: bool  # it fires at time 0 if its trigger holds then
+    can_fire_at_start: bool
     assignments: dict[str, Expr]
 
 
@@ -32,13 +32,10 @@ def read_events(model: Any, maths: Maths, findings: Findings) -> list[Event]:
         name, trigger = f"event '{event.getId() or i + 1}'", event.getTrigger()
         with findings.within(name):
             delay = event.getDelay()
+            has_delay = delay is not None and delay.isSetMath()
             # COPASI writes a delay of 0 for none.
-            if (
-                delay is not None
-                and delay.isSetMath()
-                and maths.read(delay.getMath(), {}) is not ZERO
-            ):
-                raise Uncarried("a delay")
+            if has_delay and maths.read(delay.getMath(), {}) is not ZERO:
+                raise Unsupported("a delay")
             if trigger is None or not trigger.isSetMath():
                 findings.notes.append(f"There is no trigger in {name}, so it has no effect.")
                 continue
@@ -47,12 +44,15 @@ def read_events(model: Any, maths: Maths, findings: Findings) -> list[Event]:
                 for entry in event.getListOfEventAssignments()
                 if entry.isSetMath()
             }
-            can_open = model.getLevel() > 2 and not trigger.getInitialValue()
-            events.append(Event(name, maths.read(trigger.getMath(), {}), can_open, assignments))
+            can_fire_at_start = model.getLevel() > 2 and not trigger.getInitialValue()
+            events.append(
+                Event(name, maths.read(trigger.getMath(), {}), can_fire_at_start, assignments)
+            )
     return events
 
 
 def add_changes(draft: Draft, events: list[Event]) -> None:
+    """Add each event to the draft's changes, in order of time, or record why it is refused."""
     timed = []
     for event in events:
         with draft.findings.within(event.name):
@@ -62,7 +62,7 @@ def add_changes(draft: Draft, events: list[Event]) -> None:
                 draft.findings.notes.append(
                     f"With these values {event.name} never fires: left out."
                 )
-    current: dict[str, Expr] = {}  # each changed parameter, in terms of the unchanged values
+    current: dict[str, Expr] = {}  # Changed parameters, in terms of the unchanged values.
     for _, group in groupby(sorted(timed, key=lambda x: x[0]), lambda x: x[0]):
         together, before = list(group), dict(current)
         for (*_, one), (*_, other) in permutations(together, 2):
@@ -80,16 +80,16 @@ def add_changes(draft: Draft, events: list[Event]) -> None:
 
 
 def _time(draft: Draft, event: Event) -> Expr | None:
-    """When the trigger turns true. It may also say when it stops being so."""
+    """When the trigger turns true, or None if it never does, as in t >= 5 and t < 3."""
     starts, ends = [], []
     for part in event.trigger.args if event.trigger.op == "and" else [event.trigger]:
         sides = [_named_time(draft, arg) for arg in part.args]
         if part.op not in _MIRRORED or symbol(CLOCK) not in sides:
-            raise Uncarried("a trigger that is not a fixed time")
+            raise Unsupported("a trigger that is not a fixed time")
         is_first = sides[0] is symbol(CLOCK)
         op, bound = (part.op, sides[1]) if is_first else (_MIRRORED[part.op], sides[0])
         if uses(bound, draft.varying) or math.isnan(draft.value(bound)):
-            raise Uncarried("a trigger that is not a fixed time")
+            raise Unsupported("a trigger that is not a fixed time")
         if op[0] != "<":
             starts.append((draft.value(bound), op == ">", draft.folded(bound)))
         if op[0] != ">":
@@ -97,7 +97,7 @@ def _time(draft: Draft, event: Event) -> Expr | None:
     # Each is a time, and whether it means just after that time.
     when, just_after, time = max(starts, key=lambda s: s[:2], default=(-math.inf, False, ZERO))
     if (when, just_after) <= (0, False):
-        if not event.can_open:
+        if not event.can_fire_at_start:
             return None
         when, just_after, time = 0, False, time if when == 0 else ZERO
     return time if all((when, just_after) < end for end in [*ends, (math.inf, False)]) else None
@@ -120,14 +120,19 @@ def _at(draft: Draft, root: Expr, time: Expr, current: dict[str, Expr]) -> Expr:
 
 
 def _actions(draft: Draft, target: str, expr: Expr) -> list[tuple[str, Expr]]:
-    """A change can set, or take a state X to a*X + b."""
+    """The changes that assign `expr` to `target`, each as an action and an amount.
+
+    A change can set a value, or take a state X to a*X + b. Anything else is refused.
+    """
     if target in draft.definitions:
-        raise Uncarried(f"it sets the concentration '{target}' in a compartment that changes size")
+        raise Unsupported(
+            f"it sets the concentration '{target}' in a compartment that changes size"
+        )
     if others := [n for n in names([expr]) if n in draft.equations and n != target]:
-        raise Uncarried(f"it sets '{target}' from the state '{others[0].lstrip('#')}'")
+        raise Unsupported(f"it sets '{target}' from the state '{others[0].lstrip('#')}'")
     if target not in draft.equations or not uses(expr, {target}):
         return [("set", draft.folded(expr, at_start=True))]
-    slope, rest = [], []
+    multipliers, rest = [], []
     for coefficient, term in terms(expr, lambda part: uses(part, {target})):
         _, above, below = factors_of(term)
         if not uses(term, {target}):
@@ -136,10 +141,11 @@ def _actions(draft: Draft, target: str, expr: Expr) -> list[tuple[str, Expr]]:
             symbol(target) in above
         ):
             share = product(f for f in above if f is not symbol(target))
-            slope.append(
-                scaled(coefficient, node("div", share, product(below)) if below else share)
-            )
+            share = node("div", share, product(below)) if below else share
+            multipliers.append(scaled(coefficient, share))
         else:
-            raise Uncarried(f"it sets '{target}' to what is not linear in '{target}'")
-    found = [("multiply", total(slope), ONE), ("add", total(rest), ZERO)]
-    return [(action, draft.folded(x, at_start=True)) for action, x, idle in found if x is not idle]
+            raise Unsupported(f"it sets '{target}' to what is not linear in '{target}'")
+    found = [("multiply", total(multipliers), ONE), ("add", total(rest), ZERO)]
+    return [
+        (action, draft.folded(x, at_start=True)) for action, x, neutral in found if x is not neutral
+    ]

@@ -16,14 +16,18 @@ from arboflow.sbml.library import faults, libsbml
 def export_sbml(
     root: Path, study_name: str, scenario_name: str = BASELINE, output: Path | None = None
 ) -> list[str]:
-    """Write one scenario to a new file. Returns what to tell the user."""
+    """Write one scenario as SBML, and return what to tell the user. No file is overwritten.
+
+    Args:
+        root: The project's folder.
+        study_name: A study in its config/studies/.
+        scenario_name: One of that study's scenarios.
+        output: The file to write. By default it is in `root`, and named after the study.
+    """
     lib, project = libsbml(), Project(root)
     if study_name not in project.studies:
-        fix = (
-            suggest(study_name, project.studies)
-            if project.studies
-            else "Add it to config/studies/."
-        )
+        studies = project.studies
+        fix = suggest(study_name, studies) if studies else "Add it to config/studies/."
         raise ArboflowError(f"unknown study '{study_name}'\n  {fix}")
     loaded = project.load(study_name)
     if scenario_name not in loaded.config.scenarios:
@@ -37,10 +41,7 @@ def export_sbml(
         if study.model.inputs:
             cause = f"an input series cannot be exported: {listed(study.model.inputs)}"
             fix = "Give it as a number or an expression in t, in a study of its own."
-            series, own = (
-                next(iter(study.model.inputs)),
-                loaded.config.scenarios[scenario_name].inputs,
-            )
+            series, own = study.model.inputs[0], loaded.config.scenarios[scenario_name].inputs
             place = ("scenarios", scenario_name) if series in own else ()
             raise ConfigError(cause, fix, ("study", *place, "inputs", series))
         notes = _notes(study, scenarios[scenario_name])
@@ -48,11 +49,8 @@ def export_sbml(
             notes.append("Parameters have the study's own values, not the estimates of its fit.")
         try:
             document = Document(config, scenarios[scenario_name])
-            notes += [
-                f"'{n}' has the id '{i}'."
-                for n, i in document.ids.items()
-                if n[0] != "#" and n != i
-            ]
+            renamed = {n: i for n, i in document.ids.items() if n[0] != "#" and n != i}
+            notes += [f"'{n}' has the id '{i}'." for n, i in renamed.items()]
             text = document.text(name, notes)
         except RecursionError:
             raise ConfigError(

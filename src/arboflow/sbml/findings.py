@@ -7,22 +7,23 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 
-class Uncarried(Exception):
-    """Its text names something that arboflow cannot express."""
+class Unsupported(Exception):
+    """Something that arboflow cannot express. The message names it, as in "a delay"."""
 
 
 @dataclass
 class Findings:
-    """Refusals are gathered, so that one message names them all."""
+    """Refusals, which stop the import, and notes. One message then names all the refusals."""
 
     refusals: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @contextmanager
     def within(self, place: str) -> Iterator[None]:
+        """Record an `Unsupported` as a refusal at this place in the file, and go on."""
         try:
             yield
-        except Uncarried as what:
+        except Unsupported as what:
             self.refusals.append(f"{place}: {what}")
 
 

@@ -18,12 +18,14 @@ class Ids(dict[str, str]):
             self[name] = self.new(name)
 
     def new(self, wish: str) -> str:
+        """An id like `wish` that is not yet in use."""
         found = free_name(spelt(wish), self._taken)
         self._taken.add(found)
         return found
 
 
 def spelt(name: str) -> str:
+    """A name in ASCII: β_h becomes beta_h."""
     text = "".join(map(_letter, unicodedata.normalize("NFKD", name)))
     return text if text.isidentifier() else f"_{text}"
 

@@ -20,7 +20,13 @@ from arboflow.sbml.writer import Writer
 
 
 def import_sbml(path: Path, root: Path, infected: Sequence[str] = ()) -> list[str]:
-    """Write a model and a study under `root`, both or neither. Returns what to tell the user."""
+    """Write a model and a study from an SBML file, both or neither. Return what to tell the user.
+
+    Args:
+        path: The SBML file. The model and the study are named after it.
+        root: The project's folder.
+        infected: The infected states. If any are given, `new_infections` is proposed too.
+    """
     name = re.sub(r"[{}\\%]", "_", one_line(normal(path.stem))).strip(". ") or "model"
     try:
         texts, notes = _converted(path, name, infected)
@@ -33,10 +39,7 @@ def import_sbml(path: Path, root: Path, infected: Sequence[str] = ()) -> list[st
     for file in files:
         for other in (root / file).parent.glob("*"):
             # Some file systems ignore case, and a project reads both endings.
-            if normal(other.name).casefold() in (
-                f"{name}.yaml".casefold(),
-                f"{name}.yml".casefold(),
-            ):
+            if normal(other.name).casefold() in (f"{name.casefold()}.{e}" for e in ("yaml", "yml")):
                 raise ArboflowError(
                     f"{other} already exists\n  Nothing was written. Move it, or rename {path}."
                 )
@@ -54,7 +57,7 @@ def import_sbml(path: Path, root: Path, infected: Sequence[str] = ()) -> list[st
 
 def _converted(path: Path, name: str, infected: Sequence[str]) -> tuple[dict[str, str], list[str]]:
     findings = Findings()
-    document = read(path, findings)  # which owns the model's memory
+    document = read(path, findings)  # It owns the model's memory, so it must stay alive.
     model = document.getModel()
     draft = translate(model, findings)
     if findings.refusals:

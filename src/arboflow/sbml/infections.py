@@ -8,7 +8,11 @@ from arboflow.sbml.draft import Draft
 
 
 def propose(draft: Draft, infected: list[str]) -> dict[str, Expr]:
-    """Gains of infected states that infected states drive, and that none of them loses."""
+    """Guess each infected state's new infections, for the user to confirm.
+
+    A term counts if the state gains it, it depends on an infected state, and no other infected
+    state loses it. That leaves out progression, as from E to I.
+    """
     driven = draft.following(set(infected))
     healthy = draft.following(draft.equations.keys() - set(infected))
     parts = {

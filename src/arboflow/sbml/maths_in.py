@@ -1,6 +1,6 @@
-"""libSBML's syntax trees as graphs.
+"""libSBML's syntax trees as our expressions.
 
-Symbols are SBML's ids. Those that are not ids start with #, so that none can clash before
+Symbols are SBML's ids. Those that we add start with #, so that none can clash with an id before
 `naming` has chosen the final names.
 """
 
@@ -14,7 +14,7 @@ from typing import Any
 from arboflow.expression.graph import ONE, ZERO, Expr, node, number, symbol, walk
 from arboflow.expression.parser import CALL, CONDITIONS, parse
 from arboflow.sbml.algebra import product, rewritten, total
-from arboflow.sbml.findings import Uncarried
+from arboflow.sbml.findings import Unsupported
 from arboflow.sbml.functions import DIVISIONS, FOLDED, ROUNDED, WRITTEN_OUT
 from arboflow.sbml.library import libsbml
 
@@ -42,6 +42,7 @@ def _kinds() -> dict[int, str]:
 
 
 def as_number(expr: Expr) -> Expr:
+    """A condition as 1 or 0. A number is unchanged."""
     return node("where", expr, ONE, ZERO) if expr.op in CONDITIONS else expr
 
 
@@ -67,7 +68,7 @@ def _either(a: Expr, b: Expr) -> Expr:
 
 
 class Maths:
-    """`functions` gathers those that are called, each as its arguments and its body."""
+    """Reads a model's formulas. `functions` gathers the arguments and body of each one called."""
 
     def __init__(self, model: Any) -> None:
         self._lambdas = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
@@ -83,7 +84,7 @@ class Maths:
             return _CONSTANTS[kind]
         if kind == "rational":
             return node("div", number(tree.getNumerator()), number(tree.getDenominator()))
-        if kind == "real_e":  # libSBML's own product is off in the last digit
+        if kind == "real_e":  # libSBML's own value is wrong in the last digit.
             return number(float(f"{tree.getMantissa():.17f}e{tree.getExponent()}"))
         if tree.isNumber():
             return number(tree.getValue())
@@ -105,7 +106,7 @@ class Maths:
         if kind in ("plus", "times"):
             return total(args) if kind == "plus" else product(args)
         if not args:
-            raise Uncarried(f"{kind} without an argument")
+            raise Unsupported(f"{kind} without an argument")
         if kind == "minus":
             return total([*args[:-1], node("neg", args[-1])])
         if kind in ("min", "max"):
@@ -130,15 +131,15 @@ class Maths:
             return node(f"{CALL}#{kind}", *args)
         if kind in _OWN or kind in FOLDED:
             return node(_OWN.get(kind, kind), *args)
-        raise Uncarried("a delay" if kind == "delay" else f"the function {kind}")
+        raise Unsupported("a delay" if kind == "delay" else f"the function {kind}")
 
     def _call(self, name: str, args: list[Expr]) -> Expr:
         function = self._lambdas.get(name)
         if function is None or function.getBody() is None:
-            raise Uncarried(f"the function '{name}', which has no formula")
+            raise Unsupported(f"the function '{name}', which has no formula")
         own = [function.getArgument(i).getName() for i in range(function.getNumArguments())]
         if len(own) != len(args):
-            raise Uncarried(f"a call of '{name}' with {len(args)} argument(s)")
+            raise Unsupported(f"a call of '{name}' with {len(args)} argument(s)")
 
         def body(given: list[Expr]) -> Expr:
             if (key := (name, tuple(given))) not in self._bodies:
@@ -147,7 +148,8 @@ class Maths:
             return self._bodies[key]
 
         general = body([symbol(argument) for argument in own])
-        # What can be judged only together with its arguments is written out in place.
+        # Our functions take arguments, give a number and use nothing else. Any other function
+        # is written out in place.
         if (
             not own
             or general.op in CONDITIONS

@@ -1,4 +1,4 @@
-"""Graphs as MathML."""
+"""Our expressions as the content MathML that SBML uses."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ def math_element(content: Element) -> Element:
 
 
 def mathml(expr: Expr, ids: Mapping[str, str]) -> Element:
+    """An expression's element. `ids` gives the SBML id of each name."""
     op = expr.op
     if op == "number":
         return _number(expr.value)

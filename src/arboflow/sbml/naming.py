@@ -16,11 +16,12 @@ from arboflow.sbml.maths_in import CLOCK, PI
 
 
 def free_name(wish: str, taken: Container[str]) -> str:
+    """The first of wish, wish_2, wish_3 and so on that is not taken."""
     return next(n for i in count(1) if (n := f"{wish}_{i}" if i > 1 else wish) not in taken)
 
 
 def choose_names(draft: Draft) -> dict[str, str]:
-    """Ids are kept where they can be. Each that is not gets a note."""
+    """The final name of each key. An SBML id is kept if it can be, and else gets a note."""
     parts = (draft.equations, draft.parameters, draft.definitions, draft.helpers)
     keys = [key for part in (*parts, draft.functions) for key in part]
     exprs = [expr for part in (*parts, draft.initial) for expr in part.values()]
@@ -31,7 +32,7 @@ def choose_names(draft: Draft) -> dict[str, str]:
     called = {e.op.removeprefix(CALL) for e in nodes}
     rounded = {key: key[1:] for key in ROUNDED.values() if key in called}
     in_use |= set(rounded.values())
-    # X_amount and X_concentration are promised, so they come before any id.
+    # Users can rely on the names X_amount and X_concentration, so these win over any id.
     chosen = {
         key: key[1:]
         for key in keys
@@ -48,7 +49,7 @@ def choose_names(draft: Draft) -> dict[str, str]:
             Scope().declare(name, "state" if key in draft.equations else "parameter", ())
         except ConfigError:
             return "that name is reserved"
-        return "that name is reserved" * name.startswith("arboflow_")
+        return "that name is reserved" if name.startswith("arboflow_") else ""
 
     chosen |= {key: key for key in keys if key[0] != "#" and not objection(key, key)}
     taken = set(chosen.values())

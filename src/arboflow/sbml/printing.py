@@ -1,4 +1,4 @@
-"""A graph as the text that a person would type."""
+"""An expression as the text that a person would type."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ Printed = tuple[str, int]  # and how tightly it binds
 
 
 def printed(root: Expr, name: Callable[[str], str]) -> str:
-    """`name` spells each symbol, and each function that is not built in."""
+    """The text, with few brackets. `name` spells each symbol, and each of the model's functions."""
     done: dict[Expr, Printed] = {}
     for expr in walk([root]):
         done[expr] = _printed(expr, [done[arg] for arg in expr.args], name)

@@ -11,10 +11,13 @@ from arboflow.sbml.algebra import factors, scaled, terms, uses
 
 @dataclass
 class Reaction:
+    """A rate, and what one event adds to each state."""
+
     rate: Expr
     changes: dict[str, float] = field(default_factory=dict)
 
     def side(self, sign: int) -> dict[str, float]:
+        """The reactants (for -1) or the products (for 1), each with its stoichiometry."""
         return {state: abs(count) for state, count in self.changes.items() if count * sign > 0}
 
     @property
@@ -26,8 +29,10 @@ class Reaction:
 
 
 def reactions(equations: Mapping[str, Expr], stateful: Container[str]) -> list[Reaction]:
+    """The reactions whose sum is `equations`. `stateful` names all that depends on a state."""
+
     def is_sum_of_rates(part: Expr) -> bool:
-        """As in (gamma + mu)*I, but not (1 - p)*I, whose halves are no flows."""
+        """True for the sum in (gamma + mu)*I. False for (1 - p)*I, whose parts are not flows."""
         return not uses(part, stateful) and all(factors(arg)[0] > 0 for arg in part.args)
 
     found: dict[object, Reaction] = {}
@@ -37,11 +42,11 @@ def reactions(equations: Mapping[str, Expr], stateful: Container[str]) -> list[R
             key = (tuple(sorted(map(id, above))), tuple(sorted(map(id, below))))
             changes = found.setdefault(key, Reaction(rate)).changes
             changes[state] = changes.get(state, 0.0) + count
-    return [_whole(reaction) for reaction in found.values() if any(reaction.changes.values())]
+    return [_rescaled(reaction) for reaction in found.values() if any(reaction.changes.values())]
 
 
-def _whole(reaction: Reaction) -> Reaction:
-    """A number such as that of 0.3*I belongs to the rate, not to the stoichiometry."""
+def _rescaled(reaction: Reaction) -> Reaction:
+    """Move a number such as that of 0.3*I from the stoichiometry into the rate."""
     least = min(abs(count) for count in reaction.changes.values() if count)
     changes = {state: count / least for state, count in reaction.changes.items()}
     return Reaction(scaled(least, reaction.rate), changes)

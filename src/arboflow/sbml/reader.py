@@ -18,6 +18,7 @@ _COUNTED = {"species": limits.STATES, "parameter": limits.PARAMETERS}
 
 
 def read(path: Path, findings: Findings) -> Any:
+    """libSBML's document for a file. Packages that it uses are recorded in `findings`."""
     lib = libsbml()
     with path.open("rb") as stream:
         limits.enforce(path.stat().st_size, limits.DATA_BYTES, "bytes", "Use a smaller model.", ())
@@ -40,7 +41,10 @@ def read(path: Path, findings: Findings) -> Any:
 
 
 def _packages(text: str) -> dict[str, bool]:
-    """Each package, and whether it is required, from a first pass that also keeps the limits."""
+    """Each SBML package that the file uses, and whether it is required.
+
+    This first pass also refuses a file that is too large or too deep for libSBML.
+    """
     packages: dict[str, bool] = {}
     open_tags: list[str] = []
     counts = dict.fromkeys(_COUNTED, 0)

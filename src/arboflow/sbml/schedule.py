@@ -14,8 +14,9 @@ from arboflow.sbml.algebra import product, total
 def assignments(
     study: Study, scenario: Scenario, unchanged: Callable[[Expr], Expr]
 ) -> list[tuple[float, dict[str, Expr]]]:
-    """The start first. Overlaps and coincidences are settled here, so no event needs a priority.
+    """Each time at which something changes, with its assignments. The start always comes first.
 
+    Changes that overlap or coincide are combined here, so that no SBML event needs a priority.
     `unchanged` puts an expression in terms of the parameters' values before any change.
     """
     if not scenario.changes:

@@ -17,6 +17,7 @@ AMOUNT, CONCENTRATION = "#{}_amount", "#{}_concentration"
 
 
 def translate(model: Any, findings: Findings) -> Draft:
+    """A draft of libSBML's `model`. What cannot be carried over is recorded in `findings`."""
     return _Translator(model, findings).translated()
 
 
@@ -53,7 +54,7 @@ class _Translator:
             return None
         with self.findings.within(place):
             return as_number(self.maths.read(part.getMath(), local or {}))
-        return ONE  # refused, and here only so that the rest can be looked at
+        return ONE  # It was refused. This stands in for it, so that the rest can be checked.
 
     def _read_rules(self) -> None:
         for i, rule in enumerate(self.model.getListOfRules()):
@@ -69,13 +70,16 @@ class _Translator:
 
     def _describe(self, key: str, part: Any) -> None:
         name = one_line(part.getName())
-        self.draft.descriptions[key] = name * (name != part.getId())
+        self.draft.descriptions[key] = name if name != part.getId() else ""
         self.draft.units[key] = unit_of(part, self.model)
 
     def _declare(
         self, part: Any, value: float | Expr | None, default: float | None = None, key: str = ""
     ) -> None:
-        """Anything with a value that rules may set."""
+        """Add something that has a value: as a definition, a state or a parameter, by its rules.
+
+        Without a `value` it takes `default`, which is marked as assumed.
+        """
         key, draft = key or part.getId(), self.draft
         self._describe(key, part)
         if key in self.rules:
@@ -139,13 +143,14 @@ class _Translator:
         return ONE if value is None else number(value)
 
     def _species(self, species: Any) -> None:
+        """Add a species, with definitions for both its amount and its concentration."""
         draft, name, home = self.draft, species.getId(), species.getCompartment()
         own, size = symbol(name), symbol(home)
         amount, concentration = AMOUNT.format(name), CONCENTRATION.format(name)
         compartment = self.model.getCompartment(home)
         is_point = compartment is not None and compartment.getSpatialDimensionsAsDouble() == 0
         is_amount = species.getHasOnlySubstanceUnits() or (is_point and not compartment.isSetSize())
-        # A size that changes dilutes what is in it, so there the amount is what is kept.
+        # A compartment that changes size dilutes its species, so their states must be amounts.
         resized = home in self.rules or home in self.rates or home in draft.changed
         by_amount = resized and not is_amount and name not in self.rules and name not in self.rates
         key, start = amount if by_amount else name, None
@@ -176,6 +181,7 @@ class _Translator:
         draft.definitions[concentration] = node("div", own, size) if is_amount else own
 
     def _rate_of(self, name: str) -> Expr:
+        """What SBML's rateOf(name) stands for."""
         draft, amount = self.draft, AMOUNT.format(name)
         if name not in draft.definitions:
             return draft.equations.get(name, ZERO)

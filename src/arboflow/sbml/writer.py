@@ -19,6 +19,15 @@ _UNITS = ("day", "week", "month", "year")
 
 
 class Writer:
+    """Writes a draft as YAML, with comments on what was assumed.
+
+    Args:
+        model: libSBML's model, for its title, source and units.
+        draft: Its translation.
+        names: The final name of each of the draft's keys.
+        name: The name of the two files.
+    """
+
     def __init__(self, model: Any, draft: Draft, names: dict[str, str], name: str) -> None:
         self._model, self._draft, self._names, self._name = model, draft, names, name
         self._title = f"title: {scalar(one_line(model.getName()) or name)}"
@@ -63,7 +72,8 @@ class Writer:
         lines += section("changes", self._changes())
         lines += ["analyses:", "  simulate:"]
         lines += [f"  {line}" for line in section("  outputs", self._outputs())]
-        lines += ["  # r0:  # once you have confirmed the model's new_infections"] * has_infected
+        if has_infected:
+            lines.append("  # r0:  # once you have confirmed the model's new_infections")
         return "\n".join([*lines, ""])
 
     def _text(self, expr: Expr) -> str:
@@ -71,14 +81,14 @@ class Writer:
 
     def _entries(self, exprs: dict[str, Expr]) -> Iterator[str]:
         for key, expr in exprs.items():
-            remark = self._draft.descriptions.get(key, "") * (key in self._draft.definitions)
+            remark = self._draft.descriptions.get(key, "") if key in self._draft.definitions else ""
             yield entry(self._names[key], scalar(self._text(expr)), remark)
 
     def _declared(self, key: str) -> str:
         draft = self._draft
         description, group = draft.descriptions.get(key, ""), ""
         if key in draft.equations and len(set(draft.species.values())) > 1:
-            group = draft.descriptions.get(home := draft.species.get(key, "")) or home
+            group = draft.descriptions.get(compartment := draft.species.get(key, "")) or compartment
         more = {"unit": draft.units.get(key, ""), "group": group}
         if any(more.values()):
             return entry(self._names[key], flow({"description": description, **more}))
@@ -99,7 +109,8 @@ class Writer:
                 title = "Each species as an amount and as a concentration"
             groups.setdefault(title, {})[key] = expr
         for title, exprs in groups.items():
-            yield from [f"  # {title}"] * bool(exprs)
+            if exprs:
+                yield f"  # {title}"
             yield from self._entries(exprs)
 
     def _values(self, exprs: dict[str, Expr]) -> Iterator[str]:
@@ -107,7 +118,7 @@ class Writer:
             text, why = self._text(expr), self._draft.assumed.get(key)
             value = flow({"value": text, "assumed": why}) if why else scalar(text)
             remark = f"{key.rpartition(' ')[2].lstrip('#')} at time 0"
-            yield entry(self._names[key], value, remark * (key in self._draft.helpers))
+            yield entry(self._names[key], value, remark if key in self._draft.helpers else "")
 
     def _time(self) -> list[str]:
         span, why = exported_span(self._model), ""
@@ -118,10 +129,8 @@ class Writer:
                 end = float(math.ceil(1.5 * last / end) * end)
             span, why = (end, end / 100), "SBML gives no time span"
         end_text, step = (self._text(number(value)) for value in span)
-        return [
-            *["# A guess: set the span that you need."] * bool(why),
-            f"time: {flow({'end': end_text, 'step': step, 'assumed': why})}",
-        ]
+        line = f"time: {flow({'end': end_text, 'step': step, 'assumed': why})}"
+        return ["# A guess: set the span that you need.", line] if why else [line]
 
     def _changes(self) -> Iterator[str]:
         if self._draft.changes:
@@ -136,7 +145,7 @@ class Writer:
             yield f"  - {{{when}, {change.action}: {amount}}}  # {change.event}"
 
     def _outputs(self) -> Iterable[str]:
-        """Species that are not states; or, with nothing to integrate, whatever has a value."""
+        """The species that are not states. With nothing to integrate, whatever has a value."""
         draft = self._draft
         shown = [key for key in draft.species if key not in draft.equations]
         if "#elapsed" in draft.equations:

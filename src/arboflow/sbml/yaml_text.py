@@ -1,4 +1,4 @@
-"""YAML by the line, since a dumper writes no comments."""
+"""Writing YAML line by line, because PyYAML cannot write comments."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ _GUESSED = re.compile(r"(?i)yes|no|on|off|true|false|null|-?\d[\d_.e+-]*|0[xob]\
 
 
 def scalar(text: str, in_flow: bool = False) -> str:
+    """Text as a YAML value, quoted if need be. `in_flow` is for use inside { } or [ ]."""
     is_plain = _PLAIN.fullmatch(text) and not _GUESSED.fullmatch(text) and text == text.strip()
     if _NUMBER.fullmatch(text) or (is_plain and not (in_flow and "," in text)):
         return text
@@ -23,13 +24,14 @@ def scalar(text: str, in_flow: bool = False) -> str:
 
 
 def flow(entries: Mapping[str, str]) -> str:
-    """Empty entries are left out."""
+    """A mapping on one line, without its empty entries."""
     return "{" + ", ".join(f"{k}: {scalar(v, True)}" for k, v in entries.items() if v) + "}"
 
 
 def entry(key: str, value: str, remark: str = "") -> str:
-    """`value` is YAML already."""
-    return f"  {scalar(key)}: {value}".rstrip() + f"  # {one_line(remark)}" * bool(remark)
+    """An indented line of a mapping. `value` is YAML already, and `remark` becomes a comment."""
+    line = f"  {scalar(key)}: {value}".rstrip()
+    return f"{line}  # {one_line(remark)}" if remark else line
 
 
 def section(key: str, lines: Iterable[str]) -> list[str]:
