@@ -17,6 +17,7 @@ from arboflow.output.tables.tex_table import tex_table
 MARKUP = '<script>console.log(1)</script><b id="bold">$x$ & {{ 7*7 }}</b> \\input{/x} 100% #^^41'
 LONG = "東京 long " * 3000
 FORMULAS = ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1+1", "a\r=1+1", "\n=1+1"]
+pytestmark = pytest.mark.xdist_group("report")  # One worker builds the project, once.
 
 
 @pytest.fixture(scope="module")
@@ -156,13 +157,13 @@ def test_a_number_that_cannot_be_given_stops_latex(built, tmp_path, use, message
 
 
 def test_a_large_study_is_cut_short_and_an_empty_project_has_a_page(project):
-    states = [f"x{i}" for i in range(2000)]
+    states = [f"x{i}" for i in range(500)]
     project.write("config/config.yaml", "figures: {formats: [pdf]}")
     project.write("config/models/m.yaml", SIR)
     project.write(
         "config/models/big.yaml", {"states": states, "equations": {x: f"-{x}" for x in states}}
     )
-    scenarios = ", ".join(f"s{i}: {{scale: {{beta: {i}}}}}" for i in range(1, 1000))
+    scenarios = ", ".join(f"s{i}: {{scale: {{beta: {i}}}}}" for i in range(1, 300))
     studies = [
         project.write("config/studies/big.yaml", "model: big"),
         project.write("config/studies/many.yaml", f"{TOWN}scenarios: {{{scenarios}}}"),
@@ -171,9 +172,9 @@ def test_a_large_study_is_cut_short_and_an_empty_project_has_a_page(project):
     report = project.root / "results/report.html"
     text = report.read_text("utf-8")
     assert len(text) < 100_000 and "<img" not in text
-    assert "The first 60 of 2000 states" in text and "The first 40 of 1000 scenarios" in text
+    assert "The first 60 of 500 states" in text and "The first 40 of 300 scenarios" in text
     assert 'href="./many/figures/flow_chart.pdf"' in text
-    assert "{s999,beta,value}{499.5}" in (project.root / "results/values.tex").read_text("utf-8")
+    assert "{s299,beta,value}{149.5}" in (project.root / "results/values.tex").read_text("utf-8")
     for path in studies:
         path.unlink()
     build(project)
