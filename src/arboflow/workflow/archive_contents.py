@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from arboflow.analyses.registry import package_of
 from arboflow.output.archive.contents import is_place_for_data, software_files, with_data_paths
 from arboflow.output.archive.licences import checked_licence
 from arboflow.output.archive.versions import installed
@@ -41,6 +42,7 @@ def archive_contents(project: Project, studies: dict[str, LoadedStudy]) -> dict[
         files[own.name] = [own.name, hashlib.sha256(own.raw).hexdigest()]
     for name, path in software_files().items():
         files[name] = [str(path), hashlib.sha256(path.read_bytes()).hexdigest()]
+    kinds = {analysis.kind for study in studies.values() for analysis in study.analyses.values()}
     about = project.settings.archive
     licence = checked_licence(about.license, project.settings_file)
     return {
@@ -52,5 +54,5 @@ def archive_contents(project: Project, studies: dict[str, LoadedStudy]) -> dict[
             for name, study in studies.items()
         },
         "about": about.model_dump() | {"license": licence},
-        "versions": installed(),
+        "versions": installed(filter(None, map(package_of, kinds))),
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import platform
 import tomllib
+from collections.abc import Iterable
 from importlib import metadata
 
 from packaging.requirements import Requirement
@@ -13,12 +14,12 @@ from arboflow import __version__
 from arboflow.core.home import HOME
 
 
-def installed() -> dict[str, str]:
-    """Python, arboflow, and each package that it needs or that those need."""
+def installed(plugins: Iterable[str] = ()) -> dict[str, str]:
+    """Python, arboflow, the packages `plugins`, and every package that these need."""
     project = tomllib.loads((HOME / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    waiting = [(text, "") for text in (*project["dependencies"], "heyoka")]
+    waiting = [(text, "") for text in (*project["dependencies"], "heyoka", *plugins)]
     found: dict[str, str] = {}
-    seen = set()
+    seen = {("arboflow", "")}  # A plugin needs it too.
     while waiting:
         text, extra = waiting.pop()
         needed = Requirement(text)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from arboflow.analyses.base import Analysis, Shape, Shapes
+from arboflow.analyses.base import Analysis
+from arboflow.analyses.tables import Shape, Shapes
 from arboflow.config.dates import with_model_times
 from arboflow.config.fields import validated
 from arboflow.config.study import StudyConfig
