@@ -94,7 +94,7 @@ def test_kinks_across_the_axes():
     assert search(vee, 6)[0] == close([vee(centre.clip(*side)) for side in SIDES], 2e-7)
 
 
-def test_creases_at_an_angle_to_the_axes():
+def test_kinks_at_an_angle_to_the_axes():
     planes = np.random.default_rng(2).normal(size=(4, 4))
     planes -= planes.mean(axis=0)
     heights = 9 - planes @ [0.2, 0.7, 0.4, 0.6]

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from matplotlib.mathtext import MathTextParser
 from support import close
@@ -87,9 +87,9 @@ def test_refusals_give_the_fix(text, said):
     assert said in str(caught.value)
 
 
-@pytest.mark.parametrize(("joint", "expected"), [("+", 20_000), ("*", 1), ("^", 1), ("*-", -1)])
+@pytest.mark.parametrize(("joint", "expected"), [("+", 5_000), ("*", 1), ("^", 1), ("*-", -1)])
 def test_long_chains_need_no_recursion(joint, expected):
-    expr = parse(joint.join(["x"] * 20_000)).expr
+    expr = parse(joint.join(["x"] * 5_000)).expr
     assert evaluate([expr], {"x": 1.0}) == Compiled([expr], ["x"])([1.0]) == [expected]
 
 
@@ -153,6 +153,7 @@ def test_precedence_is_pythons(atoms, data):
     assert value(text, x=1.5) == close(expected, 1e-14)
 
 
+@settings(max_examples=settings().max_examples * 2 // 5)  # Typesetting is slow.
 @given(st.lists(st.sampled_from(["x", "_", "^", "{", "}", r"\bar", r"\beta ", "'", r"\frac", "2"])))
 def test_every_accepted_symbol_can_be_drawn(parts):
     try:

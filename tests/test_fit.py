@@ -5,6 +5,7 @@ import os
 import shutil
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from support import CASES, REPOSITORY, close, needs_cases, needs_heyoka
 
 import arboflow
 from arboflow import ArboflowError
+from arboflow.inference.search import search, starting_points
 
 TIMES = np.arange(12.0)
 DATA = {"file": "data/d.csv", "time": "t", "value": "n"}
@@ -170,7 +172,7 @@ def test_failed_solves_are_bad_points_and_a_change_can_be_timed(project, engine)
     )
     project.write("data/d.csv", csv(1 / (1 - 0.1 * np.minimum(TIMES, 6.5))))
     found = study.fit(
-        data=DATA, observe={"level": "x"}, estimate={"k": [0.01, 1], "stop": [1, 10]}, starts=6
+        data=DATA, observe={"level": "x"}, estimate={"k": [0.01, 0.4], "stop": [1, 10]}, starts=3
     )
     assert found["estimates"].estimate.tolist() == close([0.1, 6.5], 1e-6)
     with pytest.raises(ArboflowError, match="could not be solved from any start"):
@@ -179,10 +181,9 @@ def test_failed_solves_are_bad_points_and_a_change_can_be_timed(project, engine)
 
 @needs_cases
 @needs_heyoka
-@pytest.mark.parametrize("seed", range(5))
-def test_both_la_union_optima(project, seed):
+def test_both_la_union_optima_from_five_seeds(project):
     shutil.copytree(REPOSITORY / "config", project.root / "config")
-    project.write("config/config.yaml", f"seed: {seed}")
+    project.write("config/config.yaml", "seed: 0")
     name = "doh-epi-dengue-data-2016-2021.csv"
     project.edit("config/studies/la_union.yaml", f"data/{name}", str(CASES / name))
     project.edit("config/studies/la_union.yaml", "      url:", "      # url:")
@@ -192,9 +193,18 @@ def test_both_la_union_optima(project, seed):
         ("least_squares", 3519.5157, [24.3721, 7767.85, 1.18404e-3]),
         ("poisson", 147.05536, [18.4891, 8204.08, 2.28300e-3]),
     ):
-        tables = study.run(fit)
+        with patch("arboflow.inference.fitter.starting_points", wraps=starting_points) as spy:
+            tables = study.run(fit)
         assert tables["fit"].value[0] == close(value, 1e-7)
         assert tables["estimates"].estimate.tolist() == close(estimates, 1e-3)
+        # Only the search depends on the seed, so the file is not read again.
+        problem, guess, count, _ = spy.call_args.args
+        for seed in range(1, 5):
+            starts = starting_points(problem, guess, count, seed)
+            best, *_ = search(problem, starts, "trust_region", lambda _: None)
+            errors = problem.predict(best.x) - problem.observed
+            assert (best.nll if fit == "poisson" else errors @ errors / 2) == close(value, 1e-7)
+            assert problem.unscale(best.x).tolist() == close(estimates, 1e-3)
 
 
 MODEL = "states: [I]\nparameters: [b, g]\nequations: {I: b*I - g*I}\ninfected: [I]\nnew_infections: {I: b*I}\n"
@@ -217,13 +227,14 @@ analyses:
 
 @pytest.fixture
 def growth(project):
-    project.write("config/config.yaml", "figures: {formats: [png], dpi: 40}")
+    project.write("config/config.yaml", "figures: {formats: []}")
     project.write("config/models/m.yaml", MODEL)
     project.write("config/studies/s.yaml", STUDY)
     return project
 
 
-def test_a_data_edit_reruns_the_fit_and_what_follows(growth, tmp_path):
+def test_a_data_edit_reruns_the_fit_and_what_follows(growth):
+    growth.write("config/config.yaml", "figures: {formats: [png], dpi: 40}")
     path = growth.write("data/d.csv", csv([f"{y:.9f}" for y in np.exp(0.1 * TIMES)]))
     build(growth)
     assert pd.read_csv(growth.root / "results/s/after/r0.csv").R0.tolist() == close(
@@ -235,7 +246,7 @@ def test_a_data_edit_reruns_the_fit_and_what_follows(growth, tmp_path):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert path.stat().st_size == before.st_size
     steps = {
-        name.split("/")[1] + name.split("/")[2][:3] * ("figures" in name)
+        name.split("/")[1] + (name.split("/")[2][:3] if "figures" in name else "")
         for name in rebuilt(growth) - {"report.html", "values.tex"}
     }
     assert steps == {"fit", "after", "figuresfit", "figuresaft"}

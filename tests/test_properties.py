@@ -11,7 +11,7 @@ import re
 
 import pytest
 import yaml
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from in_process import build, clean_build
 from matplotlib.mathtext import MathTextParser
@@ -30,6 +30,9 @@ from arboflow.expression.parser import canonical, parse
 from arboflow.inference.alignment import aligned
 from arboflow.model.model import Model
 from arboflow.model.study import Study
+
+# For the tests in which each example loads a project or typesets a formula.
+FEWER = settings(max_examples=settings().max_examples * 2 // 5)
 
 WORDS = "max( exp( where( f( ( ) ) , x x e 1 0 .5 1e308 ^ - / * + < <= == != and or µ − ²".split()
 GRAMMATICAL = st.recursive(
@@ -55,6 +58,7 @@ GRAMMATICAL = st.recursive(
 )
 
 
+@FEWER
 @given(st.one_of(st.text(), st.lists(st.sampled_from(WORDS)).map(" ".join), GRAMMATICAL))
 def test_any_text_as_an_expression(text):
     scope = Scope()
@@ -98,6 +102,7 @@ analyses:
     estimate: {{beta: [0, 1]}}
 figures: {{f: {{from: sweep, panels: [{{show: [R0], x_range: [1, 2]}}]}}}}
 """
+FILES = [yaml.safe_load(MODEL), yaml.safe_load(STUDY)]
 JUNK = st.recursive(
     st.sampled_from(
         [None, "", "S", "beta", "R0", "T", "t", "a", -1, 0, 1e308, "1/0", "peak(", "warm(1)", True]
@@ -174,18 +179,22 @@ def test_the_files_that_are_damaged_below_are_sound(project):
     assert loads_or_names_its_line(project, MODEL, STUDY)
 
 
+@FEWER
 @given(st.data())
 def test_any_value_anywhere_in_config(project, data):
-    files = [yaml.safe_load(MODEL), yaml.safe_load(STUDY)]
+    files = copy.deepcopy(FILES)
     holder, key = files, data.draw(st.sampled_from([0, 1, 1, 1]))
     while isinstance(holder[key], dict | list) and holder[key] and data.draw(st.integers(0, 8)):
         holder = holder[key]
         keys = list(holder if isinstance(holder, dict) else range(len(holder)))
-        key = data.draw(st.sampled_from(keys + ["analyses"] * 6 * ("analyses" in keys)))
+        if "analyses" in keys:
+            keys += ["analyses"] * 6  # Most of the options are under this key.
+        key = data.draw(st.sampled_from(keys))
     holder[key] = data.draw(JUNK)
     loads_or_names_its_line(project, *(yaml.safe_dump(file) for file in files))
 
 
+@FEWER
 @given(st.booleans(), DAMAGE)
 @example(in_model=True, damage=[(1.0, 0, b'"'), (0.76953125, 0, b'"')])
 def test_any_damage_to_a_config_file(project, in_model, damage):
