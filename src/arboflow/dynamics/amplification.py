@@ -1,4 +1,4 @@
-"""Whether a time course could have amplified small errors, judged from its rows alone.
+"""Whether a solution could have amplified small errors, judged from its rows alone.
 
 These tests cost no solve, and err towards "it could". `error_growth` then makes sure.
 """
@@ -23,7 +23,13 @@ _BLOCKS = 20
 def may_amplify(
     study: Study, scenario: Scenario, values: dict[str, float], times: Array, states: Array
 ) -> bool:
-    """`states` is the course by time and state, at the parameter `values`."""
+    """False if a small error in this solution clearly stays small.
+
+    Args:
+        values: The parameters' values.
+        times: The output times.
+        states: The solution, by time and state.
+    """
     if not np.isfinite(states).all():
         return False
     with np.errstate(all="ignore"):
@@ -33,11 +39,11 @@ def may_amplify(
 
 
 def _oscillates(states: Array) -> bool:
-    """With few rows, fewer turns are enough: most may lie between the rows."""
+    """Whether some state turns many times. With few rows, fewer turns are enough to suspect it."""
     needed = min(_FEWEST_TURNS, (len(states) - 2) // 4)
-    for course in states.T:
-        changes = np.diff(course)
-        directions = np.sign(changes[np.abs(changes) > 1e-7 * np.abs(course).max()])
+    for state in states.T:
+        changes = np.diff(state)
+        directions = np.sign(changes[np.abs(changes) > 1e-7 * np.abs(state).max()])
         if np.count_nonzero(np.diff(directions)) >= needed:
             return True
     return False
@@ -65,7 +71,7 @@ def _linearised_growth(
         return np.inf
 
     steps, middles = np.diff(times), (times[1:] + times[:-1]) / 2
-    inputs = {name: [knots.at(t) for t in middles] for name, knots in study.series.items()}
+    inputs = {name: [series.at(t) for t in middles] for name, series in study.series.items()}
     point = {
         **values,
         **{name: np.array(heights) for name, heights in inputs.items()},
@@ -73,9 +79,9 @@ def _linearised_growth(
         TIME: middles,
     }
     rows = jacobian(rates, study.model.states)
-    slopes = [slope for row in rows for slope in row.values()]
-    found = Compiled([*rates, *slopes], list(point)).over(list(point.values()), steps.shape)
-    found[size:][np.isnan(found[size:])] = 0  # a slope through a branch that is not taken
+    derivatives = [derivative for row in rows for derivative in row.values()]
+    found = Compiled([*rates, *derivatives], list(point)).over(list(point.values()), steps.shape)
+    found[size:][np.isnan(found[size:])] = 0  # a derivative through a branch that is not taken
     if not np.isfinite(found).all():
         return np.inf
     matrices = np.zeros((len(steps), size, size))

@@ -1,7 +1,8 @@
-"""The note for a time course that amplifies rounding errors, as a chaotic one does.
+"""The note for a solution that amplifies rounding errors, as a chaotic one does.
 
-The course is solved again with its states nudged by about the solver's own error. Where two such
-twins part, neither can be trusted, and nor can the course itself.
+The model is solved again with its states nudged by about the solver's own error. Where two such
+twins part, neither can be trusted, and nor can the solution itself. This is the twin experiment by
+which Lorenz (1963) found chaos.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arboflow.core.errors import ConfigError
+from arboflow.core.notes import Note
 from arboflow.dynamics.amplification import HARMLESS_GROWTH, may_amplify
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import symbol
@@ -32,24 +34,30 @@ _ROWS = 400
 _NUDGES = 8  # at even times, since an early error may die out before the chaos begins
 _MOST_NUDGED_STATES = 50
 _FEWEST_SAMPLES, _MOST_SAMPLES = 3, 9
+_SENSITIVE = (
+    "The time course is sensitive beyond its printed digits from about t = {time:.4g}. "
+    "A change in the ninth digit of the states grows until it shows, as in chaos or near "
+    "an unstable equilibrium, and so may the solver's own error. Do not trust the digits "
+    "of later values, or of quantities and sensitivities that rest on them."
+)
 
 
 class ErrorGrowth:
-    """Tests the time courses of one setup. Nothing is compiled until a solve is needed."""
+    """Tests the solutions of one study. Nothing is compiled until a solve is needed."""
 
     def __init__(self, study: Study) -> None:
         assert study.time is not None
         self._study, self._time = study, study.time
         self._last_engine = ""
 
-    def of_course(self, scenario: Scenario, times: Array, states: Array) -> list[str]:
+    def of_course(self, scenario: Scenario, times: Array, states: Array) -> list[Note]:
         """The note, if any, for a scenario whose `states` are known by output time and state."""
         values = self._study.values(scenario)
         if not may_amplify(self._study, scenario, values, times, states):
             return []
         return self._compare_twins(scenario, values, times, states)
 
-    def of_sensitivities(self, scenario: Scenario, relative: ArrayLike) -> list[str]:
+    def of_sensitivities(self, scenario: Scenario, relative: ArrayLike) -> list[Note]:
         """The note, if any, for a scenario with these `relative` sensitivities.
 
         While they are all small, so is the growth of errors, and no solve is needed.
@@ -61,7 +69,7 @@ class ErrorGrowth:
 
     def of_samples(
         self, scenario: Scenario, varied: Sequence[str], points: Array
-    ) -> tuple[int, str] | None:
+    ) -> tuple[int, Note] | None:
         """The position and note of a sample that is sensitive, if one of those tested is.
 
         `points` has a row of the `varied` parameters' values for each sample. A few are tested,
@@ -70,8 +78,8 @@ class ErrorGrowth:
         sets = ParameterSets(self._study, scenario, varied)
         times, tested, in_doubt = self._solver.times, set[int](), False
         for size in (_FEWEST_SAMPLES, _MOST_SAMPLES):
-            spread = np.linspace(0, len(points) - 1, size).astype(int).tolist()
-            for sample in sorted(set(spread) - tested):
+            evenly = np.linspace(0, len(points) - 1, size).astype(int).tolist()
+            for sample in sorted(set(evenly) - tested):
                 tested.add(sample)
                 values = dict(zip(sets.exprs, sets.at(*points[sample].tolist()), strict=True))
                 states = self._solved(scenario, values, 0.0)
@@ -85,7 +93,7 @@ class ErrorGrowth:
 
     def _compare_twins(
         self, scenario: Scenario, values: dict[str, float], times: Array, states: Array
-    ) -> list[str]:
+    ) -> list[Note]:
         """A twin that fails is NaN, and so gives no note."""
         largest, twin = np.abs(states).max(axis=0), self._solved(scenario, values, _ERROR)
         _, rows, twin_rows = np.intersect1d(
@@ -96,27 +104,22 @@ class ErrorGrowth:
         sizes = np.where(is_real, np.fmax(largest, np.abs(twin).max(axis=0)), np.inf)
         if not (np.abs(states[rows] - twin[twin_rows]) > _VISIBLE * sizes).any():
             return []
-        # The course may rest exactly on a switch, which any nudge throws. Two twins do not.
+        # The solution may rest exactly on a switch, which any nudge throws. Two twins do not.
         distances = (np.abs(twin - self._solved(scenario, values, 2 * _ERROR)) / sizes).max(axis=1)
         if not (distances > _VISIBLE).any():
             return []
         time = self._solver.times[max(int(np.argmax(distances > _PROMISED)) - 1, 0)]
-        return [
-            f"The time course is sensitive beyond its printed digits from about t = {time:.4g}. "
-            "A change in the ninth digit of the states grows until it shows, as in chaos or near "
-            "an unstable equilibrium, and so may the solver's own error. Do not trust the digits "
-            "of later values, or of quantities and sensitivities that rest on them."
-        ]
+        return [Note.of(_SENSITIVE, time=time)]
 
     def _solved(self, scenario: Scenario, values: dict[str, float], error: float) -> Array:
         """By time and state, with nudges of the relative size `error`. NaN if it fails."""
         nudged = replace(scenario, changes=[*scenario.changes, *self._nudges(error)])
         row = [values[name] for name in self._study.parameters]
-        (course,) = self._solver.solve(nudged, np.array([row]))
-        if isinstance(course, ConfigError):
+        (solution,) = self._solver.solve(nudged, np.array([row]))
+        if isinstance(solution, ConfigError):
             return np.full((len(self._solver.times), len(self._study.model.states)), np.nan)
-        self._last_engine = course.engine
-        return course.curves
+        self._last_engine = solution.engine
+        return solution.curves
 
     def _nudges(self, error: float) -> list[Change]:
         if not error:

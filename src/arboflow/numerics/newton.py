@@ -69,7 +69,7 @@ def _steps(residuals: Array, jacobians: Array) -> Array:
             return np.asarray(np.linalg.solve(jacobians, residuals[..., None])[..., 0])
         except np.linalg.LinAlgError:
             pass  # One singular matrix fails the whole stack, so the others are picked out below.
-    usable = np.isfinite(jacobians).all(axis=(1, 2))
+    usable = np.asarray(np.isfinite(jacobians).all(axis=(1, 2)))
     steps = np.full(residuals.shape, np.nan)
     steps[usable & ~residuals.any(axis=1)] = 0
     usable[usable] = np.linalg.slogdet(jacobians[usable]).sign != 0

@@ -34,8 +34,6 @@ _OPERATIONS = {
     "pow": sympy.Pow,
     "abs": sympy.Abs,
     "xlogy": lambda x, y: x * sympy.log(y) if x != 0 else x,
-    "expm1": lambda x: sympy.exp(x) - 1,
-    "log1p": lambda x: sympy.log(1 + x),
     "floor": lambda a: -sympy.ceiling(-a) if a.could_extract_minus_sign() else sympy.floor(a),
     "min": lambda a, b: sympy.Min(a, b, evaluate=False),
     "max": lambda a, b: sympy.Max(a, b, evaluate=False),
@@ -44,7 +42,7 @@ _OPERATIONS = {
 
 
 class NoClosedForm(Exception):
-    """Why not."""
+    """There is no small formula. The message says why, as a clause."""
 
 
 _WORK_LEFT: ContextVar[list[int] | None] = ContextVar("work left", default=None)
@@ -61,6 +59,7 @@ def budget(work: int) -> Iterator[None]:
 
 
 def spend(work: int) -> None:
+    """Charge `work` to the present `budget`, and give up if that is used up."""
     if left := _WORK_LEFT.get():
         left[0] -= work
         if left[0] < 0:
@@ -68,7 +67,12 @@ def spend(work: int) -> None:
 
 
 class Algebra:
-    """Symbols, with the values at which branches and signs are decided."""
+    """Turns expressions into SymPy's, near one point.
+
+    Args:
+        values: A number for each symbol. It decides which branch a where() takes, and whether
+            SymPy may take the symbol as positive.
+    """
 
     def __init__(self, values: Mapping[str, float]) -> None:
         self._values = values
@@ -78,6 +82,7 @@ class Algebra:
         return sympy.Symbol(name, **({"positive": True} if positive else {"real": True}))
 
     def convert(self, roots: Sequence[Expr]) -> list[Symbolic]:
+        """`roots` as SymPy expressions, with each number as the fraction that it stands for."""
         done: dict[Expr, Symbolic] = {}
         size: dict[Expr, int] = {}
         for expr in walk(roots):
@@ -154,7 +159,7 @@ def _product(factors: Iterable[Symbolic]) -> Symbolic:
 
 
 def _factored(total: Symbolic) -> Symbolic:
-    """Through FLINT: `sympy.factor` can take minutes over fifteen terms."""
+    """A polynomial's factors, by FLINT. `sympy.factor` can take minutes over fifteen terms."""
     if not total.is_Add or not total.free_symbols or not total.is_polynomial():
         return total
     ring, *_ = sympy.ring(sorted(total.free_symbols, key=str), sympy.QQ)
@@ -196,6 +201,7 @@ def _is_polynomial_step(expr: Symbolic) -> bool:
 
 
 def _opaque(expr: Symbolic) -> set[Symbolic]:
+    """The roots and functions in `expr`, which keep it from being a ratio of polynomials."""
     if _is_polynomial_step(expr):
         return set().union(*map(_opaque, expr.args))
     return set() if expr.is_Atom else {expr}
@@ -258,15 +264,11 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         # A minus sign goes into a difference, if there is one: k*(b - a), not -k*(a - b).
         factors = list(expr.args)
         negative = factors[0].is_Number and factors[0] < 0
-        for i in sorted(
-            range(len(factors) * bool(negative)), key=lambda i: bool(factors[i].as_coeff_Add()[0])
-        ):
+        candidates = range(len(factors) if negative else 0)
+        for i in sorted(candidates, key=lambda i: bool(factors[i].as_coeff_Add()[0])):
             base, power = factors[i].as_base_exp()
-            if (
-                base.is_Add
-                and abs(power) == 1
-                and any(t.could_extract_minus_sign() for t in base.args)
-            ):
+            is_difference = base.is_Add and any(t.could_extract_minus_sign() for t in base.args)
+            if is_difference and abs(power) == 1:
                 factors[0], factors[i] = -factors[0], (-base) ** power
                 return str(super()._print_Mul(sympy.Mul(*factors)))
         return str(super()._print_Mul(expr))
@@ -278,4 +280,5 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 
 
 def as_text(expr: Symbolic) -> str:
+    """`expr` as it would be written in a model's file."""
     return str(_Printer().doprint(expr)).replace("**", "^")

@@ -12,7 +12,13 @@ from arboflow.symbolic.algebra import Algebra, NoClosedForm, Symbolic, affordabl
 def eliminate(
     algebra: Algebra, equations: list[Symbolic], unknowns: list[Symbolic]
 ) -> dict[Symbolic, Symbolic]:
-    """Solve for one unknown at a time, always taking the root that the numbers are on."""
+    """A formula for each of `unknowns`, at the solution that `algebra` has the numbers of.
+
+    It solves for one unknown at a time, choosing the simplest step, and substitutes the result.
+
+    Raises:
+        NoClosedForm: If no factor of any equation is linear or quadratic in an unknown.
+    """
     if not unknowns:
         return {}
     options = []
@@ -42,6 +48,7 @@ def _has_root(expr: Symbolic) -> bool:
 
 
 def _roots(factor: Symbolic, x: Symbolic) -> list[Symbolic]:
+    """The values of `x` at which `factor` is 0, if it is linear or quadratic."""
     if x not in factor.free_symbols or not affordable(factor):
         return []
     if not factor.is_polynomial(x):  # Ricker births: solve for the exponential, then for x

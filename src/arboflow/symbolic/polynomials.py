@@ -1,7 +1,10 @@
 """Every real solution of a polynomial system, by exact elimination under a size budget.
 
-The system is split at each factor and at each leading coefficient that may vanish, so no
-solution is lost. What remains are triangular chains, whose roots FLINT isolates rigorously.
+Unknowns are eliminated by pseudo-division, as in the triangular decompositions of Wu (1978) and
+Wang (1993). The system is split into cases at each factor, and at each leading coefficient that may
+be 0, so no solution is lost. For example, I·(b·S - g) = 0 gives the cases I = 0 and b·S = g. Each
+case ends as a chain of equations, of which each adds one unknown to those before it. FLINT then
+isolates their roots rigorously, one equation after another.
 """
 
 from __future__ import annotations
@@ -47,7 +50,12 @@ class _Link:
 
 
 class Eliminator:
-    """One budget covers every system that is given to one of these."""
+    """Solves systems that are rational in the unknowns. One budget covers all that it is given.
+
+    Args:
+        unknowns: Their names, in the order of each solution.
+        known: The values of all other symbols, which are taken as exact fractions.
+    """
 
     def __init__(self, unknowns: Sequence[str], known: Mapping[str, float]) -> None:
         if len(unknowns) > _MOST_UNKNOWNS:
@@ -71,10 +79,9 @@ class Eliminator:
         return found
 
     def _fractions(self, roots: Sequence[Expr]) -> tuple[list[Polynomial], list[Polynomial]]:
-        one, variables = (
-            self._ring.constant(1),
-            dict(zip(self._unknowns, self._ring.gens(), strict=True)),
-        )
+        """The numerator of each root over a common denominator, and all that is divided by."""
+        one = self._ring.constant(1)
+        variables = dict(zip(self._unknowns, self._ring.gens(), strict=True))
         varying = dependents(roots, self._unknowns)
         done: dict[Expr, tuple[Polynomial, Polynomial]] = {}
         divisors = []
@@ -93,7 +100,7 @@ class Eliminator:
                 above = -above
             elif expr.op in ("mul", "div"):
                 top, bottom = rest[0] if expr.op == "mul" else rest[0][::-1]
-                divisors += [bottom] * (expr.op == "div")
+                divisors += [bottom] if expr.op == "div" else []
                 above, below = self._times(above, top), self._times(below, bottom)
             elif expr.op == "add":
                 for top, bottom in rest:
@@ -102,7 +109,7 @@ class Eliminator:
                     below = self._times(below, bottom / shared)
             elif expr.op == "pow" and (power := self._whole(expr.args[1], varying)) is not None:
                 top, bottom = (above, below) if power > 0 else (below, above)
-                divisors += [bottom] * (power < 0)
+                divisors += [bottom] if power < 0 else []
                 above = below = one
                 for _ in range(abs(power)):
                     above, below = self._times(above, top), self._times(below, bottom)
@@ -135,7 +142,13 @@ class Eliminator:
     def _chains(
         self, products: list[list[Polynomial]], nonzero: list[Polynomial], going: int | None = None
     ) -> Iterator[list[_Link]]:
-        """Each product, a list of factors, is 0. `going` is an unknown part-way eliminated."""
+        """The triangular chains whose solutions together are those of one case.
+
+        Args:
+            products: The equations. Each is a list of factors whose product is 0.
+            nonzero: Factors that are not 0 in this case.
+            going: An unknown that is partly eliminated, and must be finished first.
+        """
         products = [[f for f in factors if f not in nonzero] for factors in products]
         if not all(products):
             return
@@ -162,6 +175,7 @@ class Eliminator:
     def _eliminating(
         self, equations: list[Polynomial], nonzero: list[Polynomial], going: int | None
     ) -> Iterator[list[_Link]]:
+        """As `_chains`, for irreducible equations: use the simplest to eliminate one unknown."""
         degrees = [equation.degrees() for equation in equations]
         options = [
             (int(d), i, x) for i, row in enumerate(degrees) for x, d in enumerate(row) if d > 0
@@ -180,8 +194,9 @@ class Eliminator:
         lead = _leading(pivot, x)
         if doubtful := [factor for factor in self._factors(lead) if factor not in nonzero]:
             self._count_case()
+            # The leading coefficient may be 0, which is a case of its own.
             lower = pivot - lead * self._ring.gen(x) ** degree
-            rest = [[other] for other in others] + [self._factors(lower)] * (lower != 0)
+            rest = [[other] for other in others] + ([self._factors(lower)] if lower != 0 else [])
             yield from self._chains([*rest, doubtful], nonzero)
             nonzero = nonzero + doubtful
         reduced = [self._reduced(other, pivot, x) for other in others]
@@ -211,6 +226,7 @@ class Eliminator:
 
 
 def _leading(polynomial: Polynomial, x: int) -> Polynomial:
+    """The coefficient of the highest power of the unknown `x`."""
     degree = int(polynomial.degrees()[x])
     for _ in range(degree):
         polynomial = polynomial.derivative(x)
@@ -218,6 +234,7 @@ def _leading(polynomial: Polynomial, x: int) -> Polynomial:
 
 
 def _real_points(chain: list[_Link], point: dict[int, Rational]) -> Iterator[dict[int, Rational]]:
+    """Every way to extend `point` through the chain, by back-substitution."""
     if not chain:
         yield point
         return
@@ -231,7 +248,7 @@ def _real_points(chain: list[_Link], point: dict[int, Rational]) -> Iterator[dic
 def _coefficients(
     polynomial: Polynomial, point: Mapping[int, Rational], x: int | None
 ) -> list[Rational]:
-    """By power of x. What cancels to within the points' precision is exactly 0."""
+    """The coefficients by power of `x`, at `point`. One that cancels to its precision is 0."""
     count = 1 if x is None else int(polynomial.degrees()[x]) + 1
     sums, sizes = [flint.fmpq(0)] * count, [flint.fmpq(0)] * count
     for powers, term in polynomial.terms():
@@ -241,7 +258,8 @@ def _coefficients(
         k = 0 if x is None else int(powers[x])
         sums[k], sizes[k] = sums[k] + term, sizes[k] + abs(term)
     noise = flint.fmpq(1, 2 ** (_BITS // 3))
-    return [total * int(abs(total) > noise * size) for total, size in zip(sums, sizes, strict=True)]
+    pairs = zip(sums, sizes, strict=True)
+    return [total if abs(total) > noise * size else flint.fmpq(0) for total, size in pairs]
 
 
 def _rounded(value: Rational) -> Rational:

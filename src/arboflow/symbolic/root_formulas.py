@@ -1,4 +1,4 @@
-"""Formulas for every rest point of a small block, which spare a search."""
+"""Formulas for every equilibrium of a small block, which spare a search."""
 
 from __future__ import annotations
 
@@ -14,7 +14,11 @@ _MOST_UNKNOWNS = 8
 
 
 def root_formulas(rates: list[Expr], states: list[str]) -> list[list[Expr]] | None:
-    """A list that holds every real root, and may hold more; None if there is no small one."""
+    """Expressions for the `states` at which all `rates` are 0, by root and state.
+
+    Every real root is among them, whatever the parameters' values. Some may be no root at all, so
+    they serve as starts for Newton's method. None is returned if there are no small formulas.
+    """
     if len(states) > _MOST_UNKNOWNS:
         return None
     varying = dependents(rates, states)
@@ -57,7 +61,10 @@ def _roots(equations: list[Symbolic], unknowns: list[Symbolic]) -> list[dict[Sym
 
 
 def _solved(factor: Symbolic, unknowns: list[Symbolic]) -> list[tuple[Symbolic, Symbolic]]:
-    """Nothing is divided by an unknown, which would lose the roots where that is 0."""
+    """Each (unknown, value) that makes `factor` 0, if it is linear or quadratic in one.
+
+    Nothing is divided by an unknown, which would lose the roots at which that is 0.
+    """
     spend(3 * sympy.count_ops(factor))
     for x in (x for x in unknowns if factor.has(x) and factor.is_polynomial(x)):
         a, *rest = sympy.Poly(factor, x).all_coeffs()

@@ -18,20 +18,23 @@ _MOST_BRANCHES = 200
 
 @dataclass(eq=False)
 class Branch:
+    """One curve of equilibria, with why it stops at each end, and its special points."""
+
     nodes: list[Node]
     endings: tuple[Ending, Ending]
     specials: list[SpecialPoint]
 
     def ends(self) -> list[tuple[Ending, Node]]:
-        """Each with its tangent pointing off the branch."""
+        """Why it stops at each end, and the last node there, with its tangent pointing outwards."""
         return [(self.endings[0], self.nodes[0].reversed()), (self.endings[1], self.nodes[-1])]
 
     def visits(self, scaled: float) -> int:
+        """How many of its equilibria lie at this value of the scaled parameter."""
         return sum((a.scaled < scaled) != (b.scaled < scaled) for a, b in pairwise(self.nodes))
 
 
 class Branches:
-    """`stops` are places of the parameter that no step may pass over."""
+    """The branches found so far. No step passes over the scaled parameter values `stops`."""
 
     def __init__(self, curve: EquilibriumCurve, stops: Sequence[float]) -> None:
         self._curve, self._stops = curve, stops
@@ -42,7 +45,10 @@ class Branches:
         return [special for branch in self.found for special in branch.specials]
 
     def add(self, x: Array, scaled: float) -> bool:
-        """Follow the branch through this equilibrium, and all that it leads to, if one can."""
+        """Follow the branch through the equilibrium `x`, and all the branches that it leads to.
+
+        Returns False if that could not be done.
+        """
         curve = self._curve
         first = curve.node_at(x, scaled)
         if first is None or not np.allclose(first.x, x, rtol=1e-5, atol=0):
@@ -108,6 +114,7 @@ class Branches:
 
 
 def _limit(end: Node) -> Array:
+    """The state that a branch tends to at this end, with the vanishing states at 0."""
     x = end.x.copy()
-    x[np.array(end.face, dtype=np.intp)[end.tangent[:-1] < -0.01]] = 0
+    x[end.vanishing] = 0
     return x

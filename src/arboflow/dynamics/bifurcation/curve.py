@@ -38,21 +38,35 @@ _LARGEST_LOG = 300.0
 
 @dataclass(frozen=True, eq=False)
 class Node(CurvePoint):
-    """One equilibrium on a branch."""
+    """One equilibrium on a branch.
+
+    Attributes:
+        face: The positions of the positive states, whose logarithms are in `z`.
+        x: The values of all the states.
+        log_size: The logarithm of the size of the determinant whose sign is `sign`.
+        jacobian: That of the states `free`, with the conserved totals held fixed.
+        free: The positions of the states that no total fixes.
+        is_stiff: Whether floats would lose the slow eigenvalues.
+    """
 
     face: Face
-    x: Array  # every state, where `z` has only the positive ones
-    log_size: float  # of the determinant whose sign is `sign`
-    jacobian: Array  # of the states `free`, with conserved totals held fixed
+    x: Array
+    log_size: float
+    jacobian: Array
     free: Indices
-    is_stiff: bool  # LAPACK would lose its slow eigenvalues
+    is_stiff: bool
+
+    @property
+    def vanishing(self) -> Indices:
+        """At the end of a branch, the positions of the states that are falling to 0."""
+        return np.array(self.face, dtype=np.intp)[self.tangent[:-1] < -0.01]
 
     def _spectra(self, present: bool) -> list[Spectrum]:
         kept = (self.x[self.free] > 0) == present
         matrix = self.jacobian[np.ix_(kept, kept)]
         if not matrix.size or not np.isfinite(matrix).all():
             return []
-        groups = groups_of((matrix != 0).tobytes(), len(matrix))
+        groups = groups_of(matrix != 0)
         if self.is_stiff:
             return [stiff_eigenvalues(matrix[np.ix_(group, group)]) for group in groups]
         found = [np.linalg.eigvals(matrix[np.ix_(group, group)]) for group in groups]
@@ -65,7 +79,7 @@ class Node(CurvePoint):
 
     @cached_property
     def invaders(self) -> Spectrum:
-        """The leading eigenvalue of each group of absent states. No other keeps them positive."""
+        """The leading eigenvalue of each group of absent states: the rate at which it invades."""
         return np.array([x[x.real.argmax()] for x in self._spectra(False)], complex)
 
 
@@ -82,7 +96,16 @@ class _Linearised(NamedTuple):
 
 
 class EquilibriumCurve(Curve[Node]):
-    """`followed` gives each parameter in terms of `parameter`; `like` gives the totals."""
+    """A model's equilibria, as a curve that continuation can follow.
+
+    Args:
+        finder: Gives the states and their rates.
+        like: The equilibria at any one value of the parameter, for their conserved totals.
+        followed: Each parameter in terms of `parameter`.
+        parameter: The one that varies.
+        span: Its range.
+        is_stiff: Whether eigenvalues need high precision.
+    """
 
     def __init__(
         self,
@@ -102,9 +125,9 @@ class EquilibriumCurve(Curve[Node]):
         self._count = len(exprs)
         self._rows = [i for i, row in enumerate(rows) for _ in row]
         self._columns = [position[name] for row in rows for name in row]
-        slopes = [slope for row in rows for slope in row.values()]
-        self._function = Compiled([*exprs, *magnitudes(exprs), *slopes], [*position])
-        # max(I, 0) at I = 0 takes the side on which I can lie.
+        derivatives = [entry for row in rows for entry in row.values()]
+        self._function = Compiled([*exprs, *magnitudes(exprs), *derivatives], [*position])
+        # At I = 0, max(I, 0) must have the derivative that it has for a positive I.
         self._zero = 1e-150 if any(map(kinks, walk(exprs))) else 0.0
         weights = [[dict(total).get(state, 0.0) for state in states] for _, total in like.totals]
         self._weights = np.array(weights).reshape(len(totals), self.size)
@@ -119,14 +142,14 @@ class EquilibriumCurve(Curve[Node]):
         return [*rows], both[:, : self.size], both[:, self.size :]
 
     def rates(self, x: Array, scaled: float) -> tuple[Array, Array, Array]:
-        """The rates and then the totals: their values, sizes and slopes."""
+        """The rates and then the totals: their values, sizes and derivatives."""
         inputs = [*np.where(x == 0, self._zero, x).tolist(), self.span.value(scaled)]
         outputs, count = np.array(self._function(inputs)), self._count
         if self._zero:
             outputs[np.abs(outputs) < 1e-130] = 0
-        slopes = np.zeros((count, self.size + 1))
-        slopes[self._rows, self._columns] = outputs[2 * count :]
-        return outputs[:count], outputs[count : 2 * count], slopes
+        derivatives = np.zeros((count, self.size + 1))
+        derivatives[self._rows, self._columns] = outputs[2 * count :]
+        return outputs[:count], outputs[count : 2 * count], derivatives
 
     def is_defined(self, x: Array, scaled: float) -> bool:
         """False where a rate is 0/0, even the rate of a state that is absent."""
@@ -164,14 +187,17 @@ class EquilibriumCurve(Curve[Node]):
         # The largest states give way to the totals: a small one would be lost to rounding.
         order = np.argsort(-x * self._is_in_total, kind="stable")
         pivots, weights, mix = self._pivoted(tuple(order.tolist()))
-        values, sizes, slopes = self.rates(x, float(z[-1]))
-        jacobian = slopes[: self.size, : self.size].copy()
+        values, sizes, derivatives = self.rates(x, float(z[-1]))
+        jacobian = derivatives[: self.size, : self.size].copy()
         if pivots:
             values[pivots] = weights @ x - mix @ values[self.size :]
             sizes[pivots] = np.abs(weights) @ x
-            slopes[pivots, :-1], slopes[pivots, -1] = weights, -mix @ slopes[self.size :, -1]
+            derivatives[pivots, :-1], derivatives[pivots, -1] = (
+                weights,
+                -mix @ derivatives[self.size :, -1],
+            )
         residuals, matrix = np.zeros(len(z)), np.empty((len(z), len(z)))
-        rows = slopes[on][:, [*on, -1]] * np.array([*x[on].tolist(), self.span.slope(z[-1])])
+        rows = derivatives[on][:, [*on, -1]] * np.array([*x[on].tolist(), self.span.slope(z[-1])])
         scale = sizes[on] + np.abs(rows[:, :-1]).sum(axis=1)
         residuals[:-1], matrix[:-1], matrix[-1] = values[on] / scale, rows / scale[:, None], normal
         # Rounding is judged by the derivatives: the size of 1 - exp(-I) is 2, however small I is.

@@ -1,9 +1,15 @@
-"""The places on one branch where it folds, is crossed, or changes stability."""
+"""The points of one branch at which it folds, is crossed, or changes stability.
+
+Each node has a signature: how many eigenvalues grow, which way the parameter moves, and the sign of
+a determinant. Where two neighbours differ, bisection closes in on the change, and what has changed
+names the point. Counting eigenvalues means that a neutral saddle is never taken for a Hopf point.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +22,31 @@ _MOST_HALVINGS = 400  # in one step; rounding noise would never settle
 
 @dataclass(eq=False)
 class SpecialPoint:
-    # `transcritical`, `saddle_node` or `hopf`; else `crossing` (between positive states),
-    # `pitchfork`, `corner` (a fold at a kink) or `other`.
+    """A bifurcation, or another change along a branch.
+
+    Attributes:
+        type: "transcritical", "saddle_node" or "hopf". Otherwise it is a "crossing" of two branches
+            with the same positive states, a "pitchfork", a "corner" (a fold at a kink) or "other".
+        node: Where it lies.
+        invaded: At a transcritical point, 1 if the absent states can grow at greater values of the
+            parameter, and -1 if at smaller ones.
+        directions: "forward" or "backward", for each branch that leaves it.
+    """
+
     type: str
     node: Node
-    invaded: int = 0  # the side, -1 or 1, on which the absent states can grow
-    directions: set[str] = field(default_factory=set)  # of the branches that leave it
+    invaded: int = 0
+    directions: set[str] = field(default_factory=set)
+
+
+class _Signature(NamedTuple):
+    """What stays the same along a branch between two special points."""
+
+    invading: int  # groups of absent states that could grow
+    growing: int  # eigenvalues of the positive states with a positive real part
+    spiralling: int  # complex pairs among those
+    is_rising: bool  # whether the parameter rises along the branch
+    sign: float
 
 
 def locate(curve: EquilibriumCurve, nodes: list[Node]) -> tuple[list[Node], list[SpecialPoint]]:
@@ -29,21 +54,22 @@ def locate(curve: EquilibriumCurve, nodes: list[Node]) -> tuple[list[Node], list
     nodes = _with_near_misses(curve, nodes)
     result, found = nodes[:1], []
     for a, b in pairwise(nodes):
-        inside = [s for pair in _changes(curve, a, b) if (s := _named(curve, *pair, (a, b)))]
+        inside = [s for pair in _changes(curve, a, b) if (s := _classified(curve, *pair, (a, b)))]
         for i, special in enumerate(inside):
-            # The stretch between two points needs a row to give its stability.
+            # The interval between two points needs a row to give its stability.
             if i and (middle := curve.between(result[-1], special.node)):
                 result.append(middle)
-            result += [special.node] * (special.node not in (a, b))
+            if special.node not in (a, b):
+                result.append(special.node)
         found += inside
         result.append(b)
     return result, found
 
 
-def _signs(node: Node) -> tuple[int, int, int, bool, float]:
+def _signature(node: Node) -> _Signature:
     growing = node.inner[node.inner.real > 0]
-    invading = int((node.invaders.real > 0).sum())
-    return invading, len(growing), int((growing.imag > 0).sum()), node.speed > 0, node.sign
+    invading, spiralling = int((node.invaders.real > 0).sum()), int((growing.imag > 0).sum())
+    return _Signature(invading, len(growing), spiralling, node.speed > 0, node.sign)
 
 
 def _nearest(spectrum: Spectrum) -> float:
@@ -54,14 +80,16 @@ def _nearest(spectrum: Spectrum) -> float:
 def _with_near_misses(curve: EquilibriumCurve, nodes: list[Node]) -> list[Node]:
     """Two points in one step cancel, so look closer wherever an eigenvalue dips towards 0."""
     for _ in range(20):
-        gaps = np.array([_gaps(node) for node in nodes])
-        signs = [_signs(node) for node in nodes]
-        sides = np.stack([gaps[:-2], gaps[2:]])
-        dips = (gaps[1:-1] <= sides.min(axis=0)) & (gaps[1:-1] < sides.max(axis=0) - 0.35)
+        distances = np.array([_distances(node) for node in nodes])
+        signatures = [_signature(node) for node in nodes]
+        neighbours = np.stack([distances[:-2], distances[2:]])
+        dips = (distances[1:-1] <= neighbours.min(axis=0)) & (
+            distances[1:-1] < neighbours.max(axis=0) - 0.35
+        )
         steps = {
             step
             for i in np.flatnonzero(dips.any(axis=1)).tolist()
-            if signs[i] == signs[i + 1] == signs[i + 2]
+            if signatures[i] == signatures[i + 1] == signatures[i + 2]
             for step in (i, i + 1)
         }
         middles = {i: curve.between(nodes[i], nodes[i + 1]) for i in steps}
@@ -71,24 +99,27 @@ def _with_near_misses(curve: EquilibriumCurve, nodes: list[Node]) -> list[Node]:
     return nodes
 
 
-def _gaps(node: Node) -> list[float]:
-    """Logarithms of products, so that a slow eigenvalue that stays put hides no other."""
+def _distances(node: Node) -> list[float]:
+    """How far the eigenvalues are from the imaginary axis, for absent and for positive states.
+
+    Each is the logarithm of a product, so that a slow eigenvalue that stays put hides no other.
+    """
     spectra = (node.invaders, node.inner)
     return [float(np.log(np.abs(x.real)).sum()) for x in spectra]
 
 
 def _changes(curve: EquilibriumCurve, first: Node, last: Node) -> list[tuple[Node, Node]]:
-    """Each change of `_signs`, bracketed by bisection."""
+    """Each change of `_signature`, bracketed by bisection."""
     found, stack, halvings = [], [(first, last)], 0
     while stack:
         a, b = stack.pop()
-        if _signs(a) == _signs(b):
+        if _signature(a) == _signature(b):
             continue
         halvings += 1
         # Newton's method is singular where branches cross.
         shortest = 2 * CROSSING if a.sign != b.sign else _RESOLUTION
-        wide = np.linalg.norm(b.z - a.z) > shortest and halvings < _MOST_HALVINGS
-        middle = curve.between(a, b) if wide else None
+        is_long = np.linalg.norm(b.z - a.z) > shortest and halvings < _MOST_HALVINGS
+        middle = curve.between(a, b) if is_long else None
         if middle and (a.sign != b.sign or middle.sign == a.sign):
             stack += [(middle, b), (a, middle)]
         else:
@@ -96,34 +127,37 @@ def _changes(curve: EquilibriumCurve, first: Node, last: Node) -> list[tuple[Nod
     return found
 
 
-def _named(
+def _classified(
     curve: EquilibriumCurve, a: Node, b: Node, step: tuple[Node, Node]
 ) -> SpecialPoint | None:
-    def passes_zero(narrow: list[Spectrum], wide: list[Spectrum]) -> bool:
-        """As opposed to jumping over it at a kink, or lying on it all along."""
-        return max(map(_nearest, narrow)) <= 1e-4 * max(map(_nearest, wide)) > 0
+    """The point between the close nodes `a` and `b`, which lie within the longer `step`."""
 
-    before, after = _signs(a), _signs(b)
-    folds = before[3] != after[3]
+    def passes_zero(near: list[Spectrum], far: list[Spectrum]) -> bool:
+        """Whether a real part passes 0, and neither jumps over it nor lies on it all along."""
+        return max(map(_nearest, near)) <= 1e-4 * max(map(_nearest, far)) > 0
+
+    before, after = _signature(a), _signature(b)
+    folds = before.is_rising != after.is_rising
     if a.sign != b.sign:
         share = 1 / (1 + np.exp(b.log_size - a.log_size))
         node = curve.node(a.face, a.z + share * (b.z - a.z), a.tangent, False)
         return SpecialPoint("pitchfork" if folds else "crossing", node or a)
     if np.linalg.norm(b.z - a.z) > 1e-6:
         return SpecialPoint("other", a)
-    if before[0] != after[0]:
+    if before.invading != after.invading:
         if not (len(a.invaders) and len(b.invaders)) or not passes_zero(
             [a.invaders, b.invaders], [node.invaders for node in step]
         ):
             return SpecialPoint("other", a)
         if a.invaders[np.abs(a.invaders.real).argmin()].imag:
             return SpecialPoint("hopf", a)
-        return SpecialPoint("transcritical", a, 1 if (after[0] > before[0]) == before[3] else -1)
+        invades_above = (after.invading > before.invading) == before.is_rising
+        return SpecialPoint("transcritical", a, 1 if invades_above else -1)
     if folds:
         return SpecialPoint("saddle_node" if a.tangent @ b.tangent > 1 - 1e-9 else "corner", a)
-    if before[1] == after[1]:  # two growing eigenvalues met on the real axis
+    if before.growing == after.growing:  # two growing eigenvalues met on the real axis
         return None
-    if before[2] != after[2]:
+    if before.spiralling != after.spiralling:
         pairs = [node.inner[node.inner.imag > 0] for node in (a, b)]
         if all(_nearest(x / np.abs(x)) < 1e-7 for x in pairs):
             neutral = all(_nearest(n.inner / np.abs(n.inner)) < 1e-11 for n in step)

@@ -1,4 +1,4 @@
-"""The stable, non-negative rest points of one block of equations."""
+"""One block of equations, and its stable, non-negative equilibria."""
 
 from __future__ import annotations
 
@@ -16,11 +16,26 @@ from arboflow.numerics.arrays import Flags, Indices
 from arboflow.numerics.newton import newton
 
 _NEWTON_STEPS = 100
-_FLOW_STEPS = 5_000
+_FLOW_STEPS = 5_000  # of LSODA
 
 
 class Block:
-    """`equations[x]` is x's rate of change or, for x in `totals`, the total that fixes x."""
+    """Equations that are solved together, compiled with their Jacobian.
+
+    Methods take `known`, which gives a value to each of `others`.
+
+    Args:
+        equations: For each unknown state, its rate of change.
+        totals: The states for which `equations` has a conserved total less its size, and no rate.
+
+    Attributes:
+        unknowns: The states, in the order of every array.
+        others: The other symbols in the equations: parameters, and states of earlier blocks.
+        fixed: For each unknown, whether a total fixes it.
+        free: The unknowns that no total fixes.
+        derivatives: The Jacobian's entries that are not plainly 0, by row and column.
+        linear: Whether the equations are linear in the unknowns.
+    """
 
     def __init__(self, equations: Mapping[str, Expr], totals: Sequence[str] = ()) -> None:
         self.unknowns, self.equations = list(equations), list(equations.values())
@@ -30,16 +45,18 @@ class Block:
         self.free = [name for name in equations if name not in totals]
         position = {name: i for i, name in enumerate(equations)}
         rows = jacobian(self.equations, self.unknowns)
-        slopes = [slope for row in rows for slope in row.values()]
+        derivatives = [derivative for row in rows for derivative in row.values()]
         self._rows = [i for i, row in enumerate(rows) for _ in row]
         self._columns = [position[name] for row in rows for name in row]
-        self.slopes = dict(zip(zip(self._rows, self._columns, strict=True), slopes, strict=True))
-        self.linear = position.keys().isdisjoint(names(slopes))
-        outputs = [*self.equations, *magnitudes(self.equations), *slopes]
+        self.derivatives = dict(
+            zip(zip(self._rows, self._columns, strict=True), derivatives, strict=True)
+        )
+        self.linear = position.keys().isdisjoint(names(derivatives))
+        outputs = [*self.equations, *magnitudes(self.equations), *derivatives]
         self._function = Compiled(outputs, [*self.unknowns, *self.others])
 
     def stable_points(self, known: Mapping[str, float], guess: Array | None) -> list[Array]:
-        """Every one, by formulas if there are any; else those that a search finds."""
+        """The stable equilibria: all if there are formulas, and otherwise those a search finds."""
         size = len(self.unknowns)
         if self.linear:
             return self.polished(np.zeros((1, size)), known)
@@ -59,12 +76,13 @@ class Block:
 
     @cached_property
     def formulas(self) -> list[Expr]:
-        """For each root in turn, each unknown."""
+        """Expressions for the unknowns at each root in turn, or none if there are no small ones."""
         from arboflow.symbolic.root_formulas import root_formulas
 
         return [x for root in root_formulas(self.equations, self.unknowns) or () for x in root]
 
     def starts(self) -> Array:
+        """First guesses for Newton's method, of all sizes from 1e-6 to 1e12."""
         size, random = len(self.unknowns), np.random.default_rng(0)
         count = 60 if size <= 30 else 6
         mixed = 10 ** (random.uniform(-2, 9, (count, 1)) + random.uniform(-1, 1, (count, size)))
@@ -72,7 +90,7 @@ class Block:
         return np.vstack([np.outer([0, *np.geomspace(1e-6, 1e12, 10)], np.ones(size)), mixed])
 
     def polished(self, starts: Array, known: Mapping[str, float]) -> list[Array]:
-        """The distinct stable rest points that Newton's method reaches from `starts`."""
+        """The distinct stable equilibria that Newton's method reaches from `starts`."""
         distinct: list[Array] = []
         _, points = self.roots(starts, known)
         while len(points):
@@ -104,9 +122,9 @@ class Block:
         size = len(self.unknowns)
         inputs = [*points.T, *(known[name] for name in self.others)]
         outputs = self._function.over(inputs, (len(points),)).T
-        matrices = np.zeros((len(points), size, size))
-        matrices[:, self._rows, self._columns] = outputs[:, 2 * size :]
-        return outputs[:, :size], outputs[:, size : 2 * size], matrices
+        jacobians = np.zeros((len(points), size, size))
+        jacobians[:, self._rows, self._columns] = outputs[:, 2 * size :]
+        return outputs[:, :size], outputs[:, size : 2 * size], jacobians
 
     def roots(
         self, starts: Array, known: Mapping[str, Any], signed: bool = False
@@ -126,7 +144,7 @@ class Block:
         def advance(old: Array, steps: Array) -> tuple[Array, Flags]:
             new = old - steps
             new[(np.abs(new) if signed else new) < 1e-13 * np.abs(old)] = 0
-            return new, (np.abs(new - old) <= 1e-9 * np.abs(new)).all(axis=1)
+            return new, np.asarray((np.abs(new - old) <= 1e-9 * np.abs(new)).all(axis=1))
 
         which, points = newton(lambda *at: evaluated(*at)[::2], advance, starts, _NEWTON_STEPS)
         # A point that is held at 0 stops moving too, without being a root.
@@ -136,17 +154,14 @@ class Block:
         return which[is_root], points[is_root]
 
     def _reduced_jacobians(self, points: Array, known: Mapping[str, Any]) -> Array:
-        """Of the `free` states, with the totals held fixed."""
-        # max(I, 0) at I = 0 takes the side on which I can lie.
-        matrices, fixed = (
-            self.evaluate(_inside(points) if self.has_kinks else points, known)[2],
-            self.fixed,
-        )
+        """The Jacobians of the `free` states, with the totals held fixed."""
+        points, fixed = _inside(points) if self.has_kinks else points, self.fixed
+        jacobians = self.evaluate(points, known)[2]
         if self.has_kinks:
-            matrices[np.abs(matrices) < 1e-80] = 0
+            jacobians[np.abs(jacobians) < 1e-80] = 0
         if not fixed.any():
-            return matrices
-        free, totals = matrices[:, ~fixed], matrices[:, fixed]
+            return jacobians
+        free, totals = jacobians[:, ~fixed], jacobians[:, fixed]
         return np.asarray(free[..., ~fixed] - free[..., fixed] @ totals[..., ~fixed])
 
     def on_kink(self, point: Array, known: Mapping[str, float]) -> bool:
@@ -160,10 +175,12 @@ class Block:
         if (np.abs(rates) > 1e-9 * sizes + 1e-60).any():
             return True
         varying = dependents(self.equations, self.unknowns)
-        gaps = [gap for e in walk(self.equations) if e in varying for gap in kink_distances(e)]
+        distances = [
+            distance for e in walk(self.equations) if e in varying for distance in kink_distances(e)
+        ]
         here = {**known, **dict(zip(self.unknowns, _inside(point).tolist(), strict=True))}
-        pairs = zip(evaluate(gaps, here), evaluate(magnitudes(gaps), here), strict=True)
-        return any(abs(gap) <= 1e-12 * size for gap, size in pairs)
+        pairs = zip(evaluate(distances, here), evaluate(magnitudes(distances), here), strict=True)
+        return any(abs(distance) <= 1e-12 * size for distance, size in pairs)
 
     def spectra(self, points: Array, known: Mapping[str, Any]) -> NDArray[Any]:
         """For each point, the eigenvalues with totals held fixed; just -1 if they fix all."""
@@ -175,7 +192,7 @@ class Block:
         """The greatest real part in each of `spectra`; 0 if it is within rounding."""
         growth = spectra.real.max(axis=1)
         clear = np.abs(growth) > 1e-12 * np.abs(spectra).max(axis=1)
-        # A singular linear block has a continuum.
+        # A singular linear block has a continuum of equilibria, so it counts as unstable.
         return np.where(clear, growth, float(self.linear))
 
 
@@ -185,14 +202,15 @@ def are_stiff(spectra: NDArray[Any]) -> Flags:
     return np.asarray(speeds.min(axis=1) < 1e-6 * speeds.max(axis=1))
 
 
-def _eigenvalues(matrices: Array) -> NDArray[Any]:
-    """LAPACK's set-up for each small matrix would be most of the cost of a sample's R0."""
-    if matrices.shape[1] != 2:
-        return matrices[:, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(matrices)
-    (a, b), (c, d) = matrices.transpose(1, 2, 0)
+def _eigenvalues(jacobians: Array) -> NDArray[Any]:
+    """Small matrices get a formula, since LAPACK's set-up would be most of a sample's cost."""
+    if jacobians.shape[1] != 2:
+        return jacobians[:, 0] if jacobians.shape[1] == 1 else np.linalg.eigvals(jacobians)
+    (a, b), (c, d) = jacobians.transpose(1, 2, 0)
     root = np.sqrt(((a - d) ** 2 + 4 * b * c).astype(complex))
     return np.asarray(np.stack([a + d + root, a + d - root], axis=1) / 2)
 
 
 def _inside(point: Array) -> Array:
+    """The point moved just off its zeros, so that max(I, 0) has the derivative of a positive I."""
     return np.where(point == 0, 1e-150, point)

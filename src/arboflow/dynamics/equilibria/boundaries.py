@@ -17,7 +17,13 @@ Support = frozenset[int]  # the positions of the states that are not 0
 
 
 class Supports:
-    """`rates` has each state's rate of change; `new_infections` is for those that have any."""
+    """Finds the supports, or sets of positive states, that an equilibrium could have.
+
+    Args:
+        rates: Each state's rate of change.
+        new_infections: Those of the states that have any. Each is a way for a strain to enter.
+        known: The values of the parameters.
+    """
 
     def __init__(
         self,
@@ -34,7 +40,10 @@ class Supports:
         self._flowing_at: dict[Support, Support] = {}
 
     def of_strains(self, bases: Sequence[Support], most: int) -> tuple[list[Support], bool]:
-        """Each of `bases` with every combination of strains, fewest first; and if that was all."""
+        """Each of the disease-free `bases`, with every combination of strains, fewest first.
+
+        Returns at most `most` supports, and whether those are all.
+        """
         found = dict.fromkeys(map(self._closed, bases))
         waiting = list(found)
         while waiting and len(found) <= most:
@@ -50,7 +59,7 @@ class Supports:
         return list(found)[:most], len(found) <= most
 
     def _closed(self, support: Support) -> Support:
-        """With every state that these feed, directly or through others."""
+        """The support with every state that it feeds, directly or through others."""
         while fed := {i for i in self._flowing(support) if i < len(self._anywhere)} - support:
             support |= fed
         return support

@@ -1,4 +1,10 @@
-"""The disease-free state: given, solved for, or fixed by a conserved total."""
+"""The disease-free state: given, solved for, or fixed by a conserved total.
+
+With the infected states at 0, the remaining equations fall into blocks that can be solved one after
+another, such as the hosts and then the mosquitoes' life cycle. Of each block's equilibria, the one
+that is stable and non-negative is taken. A total that is conserved gets its size from the initial
+values, with every member of the population made susceptible.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +16,7 @@ from functools import lru_cache
 import numpy as np
 
 from arboflow.core.errors import ConfigError, listed
+from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.block import Block, are_stiff
 from arboflow.dynamics.equilibria.refinement import PreciseBlock
 from arboflow.expression.blocks import blocks, dependencies
@@ -41,46 +48,62 @@ class Unsettled(ConfigError):
 
 @dataclass
 class DiseaseFree:
-    values: dict[str, float]  # NaN for a count that never stops growing
-    # What holds at this state, for derivatives and closed forms: the equations that are 0,
-    # in the order they were solved, and the expressions for the other symbols in them.
+    """The disease-free state at one set of parameters, and how it was found.
+
+    Attributes:
+        values: Each state's value. It is NaN for a count that never stops growing.
+        blocks: The equations that are 0 here, in the order in which they were solved.
+        known: Expressions for the given states and the totals' sizes, which those equations use.
+        totals: The conserved totals.
+        notes: What a reader should know.
+        is_unique: Whether no other state is stable without disease.
+        is_stiff: Whether it had to be solved for in high precision.
+        signs: Other parameters give the same `notes` and `known`, if these keep their signs.
+        start: The initial values, with everyone susceptible.
+        restless: The given states that are not at equilibrium.
+    """
+
+    values: dict[str, float]
     blocks: list[Block]
     known: dict[str, Expr]
     totals: Totals
-    notes: list[str] = field(default_factory=list)
-    is_unique: bool = True  # no other state is stable without disease
-    is_stiff: bool = False  # it had to be solved for in high precision
-    # Other parameter values give these same notes and `known`, if these keep their signs.
+    notes: list[Note] = field(default_factory=list)
+    is_unique: bool = True
+    is_stiff: bool = False
     signs: list[Expr] = field(default_factory=list)
-    start: dict[str, float] | None = None  # the initial values, with everyone susceptible
-    restless: list[str] = field(default_factory=list)  # given, and not at rest
+    start: dict[str, float] | None = None
+    restless: list[str] = field(default_factory=list)
 
 
 class DiseaseFreeSolver:
-    """`relevant` are the states on which R0 depends. `averaged` rates replace those in t."""
+    """The disease-free state of one model, at any values of its parameters.
+
+    Args:
+        study: The model and its initial values.
+        relevant: The uninfected states on which R0 depends.
+        averaged: For a periodic model, the mean rates, which replace those that use t.
+
+    Attributes:
+        rates: Each state's rate of change without infection.
+        unknowns: The states that are solved for.
+    """
 
     def __init__(
         self, study: Study, relevant: list[str], averaged: Mapping[str, Expr] | None = None
     ) -> None:
-        self._study, self._relevant = study, relevant
-        equations = list(study.model.rates.values())
-        zeros = dict.fromkeys(study.model.infected, ZERO)
-        self.rates = dict(zip(study.model.states, substitute(equations, zeros), strict=True))
-        self._with_disease = {
-            s
-            for s, rate in zip(study.model.states, equations, strict=True)
-            if rate is not self.rates[s]
-        }
+        self._study, self._model, self._relevant = study, study.model, relevant
+        model, equations = study.model, list(study.model.rates.values())
+        zeros = dict.fromkeys(model.infected, ZERO)
+        self.rates = dict(zip(model.states, substitute(equations, zeros), strict=True))
+        self._with_disease = {s for s, rate in self.rates.items() if rate is not model.rates[s]}
         self.rates |= averaged or {}
-        self._given = {
-            s: study.model.inline(x) for s, x in study.model.disease_free.items() if s not in zeros
-        }
+        self._given = {s: model.inline(x) for s, x in model.disease_free.items() if s not in zeros}
         used = {*names(equations), *relevant, *self._given}
-        uninfected = [state for state in study.model.states if state not in zeros]
-        # A running count, of deaths say, has no rest value, and nothing waits on it.
-        self._tallies = [s for s in uninfected if s not in used and self.rates[s] is not ZERO]
-        self._kept = [state for state in uninfected if state not in self._tallies]
-        self._unknown = [state for state in self._kept if state not in self._given]
+        uninfected = [state for state in model.states if state not in zeros]
+        # A running count, of deaths say, has no equilibrium, and no other state depends on it.
+        self._counts = [s for s in uninfected if s not in used and self.rates[s] is not ZERO]
+        self._kept = [state for state in uninfected if state not in self._counts]
+        self.unknowns = [state for state in self._kept if state not in self._given]
         rates = [self.rates[state] for state in uninfected]
         self._parameters = [name for name in names(rates) if name not in self.rates]
         self._conserved = ConservedTotals([self.rates[state] for state in self._kept], self._kept)
@@ -92,6 +115,11 @@ class DiseaseFreeSolver:
         self._last: tuple[str, list[str], list[float], DiseaseFree] | None = None
 
     def solve(self, scenario: Scenario, values: Mapping[str, float]) -> DiseaseFree:
+        """The state at these `values` of the parameters. `scenario` gives the initial values.
+
+        Raises:
+            Unsettled: If there is no stable state, or several with no way to choose.
+        """
         # Most parameters that are swept, such as transmission rates, leave this state alone.
         if self._last and self._last[0] == scenario.name:
             _, read, old, result = self._last
@@ -107,51 +135,41 @@ class DiseaseFreeSolver:
         return result
 
     @property
-    def unknowns(self) -> list[str]:
-        """The states that are solved for."""
-        return self._unknown
-
-    @property
     def _populations(self) -> Populations:
         assert self._scenario is not None
-        self._known_populations = self._known_populations or populations(
-            self._study, self._scenario
-        )
+        if self._known_populations is None:
+            self._known_populations = populations(self._study, self._scenario)
         return self._known_populations
 
     def _find_totals(self, constants: Constants) -> tuple[Totals, set[str]]:
         """The totals that fix an unknown state, and every state that is part of any total."""
-        weights = self._conserved.weights(constants) if self._unknown else np.empty((0, 0))
+        weights = self._conserved.weights(constants) if self.unknowns else np.empty((0, 0))
         if not len(weights):
             return (), set()
         position = {state: i for i, state in enumerate(self._kept)}
-        preferred = sorted(self._unknown, key=lambda s: s not in self._populations.susceptible)
+        preferred = sorted(self.unknowns, key=lambda s: s not in self._populations.susceptible)
         rows = echelon(weights, [position[state] for state in (*preferred, *self._given)])
         found = named_totals(rows, self._kept)
         closed = {state for _, weights in found for state, _ in weights}
         return tuple(total for total in found if total[0] not in self._given), closed
 
     def _split(self, totals: Totals) -> list[Block]:
-        equations = {state: self.rates[state] for state in self._unknown}
-        for pivot, weights in totals:
-            held = [number(w) * symbol(state) for state, w in weights if state in equations]
-            equations[pivot] = build("add", *held) - symbol(size_of(pivot))
+        """The equations in blocks, each of which needs only the states of those before it."""
+        equations = with_totals({state: self.rates[state] for state in self.unknowns}, totals)
         pivots = [pivot for pivot, _ in totals]
-        groups = [[self._unknown[i] for i in group] for group in blocks(dependencies(equations))]
+        groups = [[self.unknowns[i] for i in group] for group in blocks(dependencies(equations))]
         return [Block({state: equations[state] for state in group}, pivots) for group in groups]
 
     def _solve(self, initial: dict[str, Expr] | None, constants: Constants) -> DiseaseFree:
         values = constants.values
         totals, closed = self._find_totals(constants)
         result = DiseaseFree({}, self._blocks(totals), dict(self._given), totals)
-        placed = self._placed(totals, closed, initial, values, result) if totals else {}
-        for pivot, weights in totals:
-            held = [number(w) * placed[state] for state, w in weights if state in placed]
-            result.known[size_of(pivot)] = build("add", *held)
+        placed = self._all_susceptible(totals, closed, initial, values, result) if totals else {}
+        result.known |= sizes_of(totals, placed)
         known = {**values, **_evaluated(result.known, values)}
         start = result.start = _evaluated(initial | placed, values) if initial else None
         self._solve_blocks(result, known, start, constants.derived)
-        known |= dict.fromkeys(self._study.model.infected, 0.0)
+        known |= dict.fromkeys(self._model.infected, 0.0)
         restless = result.restless = self._moving(list(self._given), known)
         rates = [self.rates[state] for state in self._given]
         result.signs += [
@@ -160,8 +178,8 @@ class DiseaseFreeSolver:
         ]
         if restless:
             result.notes.append(restless_note(restless))
-        result.values = {state: known.get(state, math.nan) for state in self._study.model.states}
-        result.values |= self._tally_values(known, _evaluated(initial or {}, values))
+        result.values = {state: known.get(state, math.nan) for state in self._model.states}
+        result.values |= self._count_values(known, _evaluated(initial or {}, values))
         return result
 
     def _solve_blocks(
@@ -171,6 +189,7 @@ class DiseaseFreeSolver:
         start: dict[str, float] | None,
         derived: Mapping[str, Expr],
     ) -> None:
+        """Add each block's stable equilibrium to `known`. Of several, `start` chooses one."""
         reached: dict[str, float] | None = None
         for block in result.blocks:
             guess = np.array([start[state] for state in block.unknowns]) if start else None
@@ -186,9 +205,8 @@ class DiseaseFreeSolver:
             if len(points) > 1 and start:
                 reached = reached or self._reached(known, start)
                 end = np.array([reached[state] for state in block.unknowns])
-                near = [
-                    p for p in points if np.abs(p - end).max() <= 1e-4 * max(map(np.max, points))
-                ]
+                close = 1e-4 * max(map(np.max, points))
+                near = [point for point in points if np.abs(point - end).max() <= close]
                 if len(near) == 1:
                     result.notes.append(several_note(block.unknowns))
                     points, result.is_unique = near, False
@@ -202,11 +220,11 @@ class DiseaseFreeSolver:
             known.update(zip(block.unknowns, points[0].tolist(), strict=True))
 
     def _reached(self, known: Mapping[str, float], start: dict[str, float]) -> dict[str, float]:
-        whole = Block({state: self.rates[state] for state in self._unknown})
-        end: Array = whole.reached(np.array([start[state] for state in self._unknown]), known)
-        return dict(zip(self._unknown, end.tolist(), strict=True))
+        whole = Block({state: self.rates[state] for state in self.unknowns})
+        end: Array = whole.reached(np.array([start[state] for state in self.unknowns]), known)
+        return dict(zip(self.unknowns, end.tolist(), strict=True))
 
-    def _placed(
+    def _all_susceptible(
         self,
         totals: Totals,
         closed: set[str],
@@ -214,7 +232,10 @@ class DiseaseFreeSolver:
         values: Mapping[str, float],
         result: DiseaseFree,
     ) -> dict[str, Expr]:
-        """A state without disease that has the right totals: each population is susceptible."""
+        """A state without disease that has the right totals: each population is susceptible.
+
+        `closed` holds every state that is part of a total. Notes and signs go into `result`.
+        """
         notes = result.notes
         columns: dict[str, dict[str, float]] = {}
         for pivot, weights in totals:
@@ -224,7 +245,7 @@ class DiseaseFreeSolver:
         for group in self._populations.groups:
             held = [state for state in group if state in columns and state not in self._given]
             susceptible = [state for state in group if state in self._populations.susceptible]
-            placed |= dict.fromkeys((s for s in group if s in self._unknown and held), ZERO)
+            placed |= dict.fromkeys((s for s in group if s in self.unknowns and held), ZERO)
             # A population with births of its own sets its own size.
             if not held or closed.isdisjoint(susceptible):
                 continue
@@ -237,22 +258,21 @@ class DiseaseFreeSolver:
             if remainder is not ZERO and any(
                 columns.get(s) != columns.get(takers[0]) for s in takers
             ):
-                cause = (
-                    f"the total of {listed(group)} is conserved, and could rest in {listed(takers)}"
-                )
-                raise Unsettled(cause, takers)
+                cause = f"the total of {listed(group)} is conserved, and could rest in "
+                raise Unsettled(cause + listed(takers), takers)
             placed[takers[0]] = remainder
         outside = self._uncounted(initial, values, result) if initial else []
         if outside and any(expr is not ZERO for expr in placed.values()):
-            notes.append(f"The initial {listed(outside)} is not counted in any conserved total.")
+            text = "The initial {states} is not counted in any conserved total."
+            notes.append(Note.of(text, states=listed(outside)))
         for state in columns:
             if state not in placed and state not in self._given:
                 if initial is None and state in self._relevant:
                     cause = f"without disease {state} is conserved, and nothing gives its size"
                     raise Unsettled(cause, [state], ", or give 'initial'")
                 placed[state] = initial[state] if initial else ZERO
-                if state in self._relevant and self._changes_with_disease(state):
-                    notes.append(f"{state} is taken at its initial value.")
+                if state in self._relevant and state in self._with_disease:
+                    notes.append(Note.of("{state} is taken at its initial value.", state=state))
         return placed
 
     def _uncounted(
@@ -260,15 +280,10 @@ class DiseaseFreeSolver:
     ) -> list[str]:
         """States that start above 0 and that disease alone moves, yet are in no population."""
         placed = {*self._populations.counts, *self._given}.union(*self._populations.groups)
-        loose = [
-            s for s in self._study.model.states if s not in placed and self._changes_with_disease(s)
-        ]
+        loose = [s for s in self._model.states if s not in placed and s in self._with_disease]
         result.signs += [initial[state] for state in loose]
         first = _evaluated({state: initial[state] for state in loose}, values)
         return [state for state in loose if first[state] and state not in self._relevant]
-
-    def _changes_with_disease(self, state: str) -> bool:
-        return state in self._with_disease
 
     def _remainder(
         self,
@@ -277,30 +292,31 @@ class DiseaseFreeSolver:
         values: Mapping[str, float],
         result: DiseaseFree,
     ) -> Expr:
+        """What is left of a population's initial total, once its given states have their share."""
         total = build("add", *(initial[state] for state in group))
         given = [state for state in group if state in self._given]
         remainder = total - build("add", *(self._given[state] for state in given))
         size, left = evaluate([total, remainder], values)
         result.signs += [remainder + number(side) * total for side in (-1e-12, 1e-12)]
         if left < -1e-12 * size:
-            result.notes.append(
-                f"The disease-free value of {listed(given)} exceeds the initial total."
-                if given
-                else f"The initial total of {listed(group)} is negative, and is taken as 0."
-            )
+            exceeds = "The disease-free value of {states} exceeds the initial total."
+            negative = "The initial total of {states} is negative, and is taken as 0."
+            text = exceeds if given else negative
+            result.notes.append(Note.of(text, states=listed(given or group)))
         return remainder if left > 1e-12 * size else ZERO
 
     def _moving(self, states: list[str], known: Mapping[str, float]) -> list[str]:
+        """Those of `states` whose rate is more than a rounding error."""
         rates = [self.rates[state] for state in states]
         pairs = zip(states, evaluate(rates, known), evaluate(magnitudes(rates), known), strict=True)
         return [state for state, rate, size in pairs if not abs(rate) <= 1e-9 * size]
 
-    def _tally_values(
+    def _count_values(
         self, known: Mapping[str, float], initial: dict[str, float]
     ) -> dict[str, float]:
-        """Of counts that have stopped: 0, unless the whole population has ended in one."""
-        moving = self._moving(self._tallies, known)
-        stopped = {state: 0.0 for state in self._tallies if state not in moving}
+        """The counts that have stopped. Each is 0, unless a whole population has ended in it."""
+        moving = self._moving(self._counts, known)
+        stopped = {state: 0.0 for state in self._counts if state not in moving}
         for group in self._populations.groups if stopped else ():
             sinks = [state for state in group if state in stopped]
             if not any(known.get(state) for state in group):
@@ -310,22 +326,33 @@ class DiseaseFreeSolver:
         return stopped
 
 
-def several_note(states: list[str]) -> str:
-    return (
-        f"Several disease-free states are stable in {listed(states)}; "
-        "R0 uses the one reached from the initial values."
-    )
+def several_note(states: list[str]) -> Note:
+    text = "Several disease-free states are stable in {states}; R0 uses the one reached from "
+    return Note.of(text + "the initial values.", states=listed(states))
 
 
-def restless_note(states: list[str]) -> str:
-    return (
-        f"The given disease-free state is not at rest in {listed(states)}; "
-        "R0 is computed there all the same."
-    )
+def restless_note(states: list[str]) -> Note:
+    text = "The given disease-free state is not at rest in {states}; R0 is computed there "
+    return Note.of(text + "all the same.", states=listed(states))
 
 
 def size_of(pivot: str) -> str:
+    """The symbol for the size of the conserved total that fixes the state `pivot`."""
     return f"total of {pivot}"  # no user's name has a space
+
+
+def sizes_of(totals: Totals, states: Mapping[str, Expr]) -> dict[str, Expr]:
+    """Each total as a weighted sum of `states`, by its symbol. A missing state counts as 0."""
+    return {
+        size_of(pivot): build("add", *(number(w) * states[s] for s, w in weights if s in states))
+        for pivot, weights in totals
+    }
+
+
+def with_totals(rates: dict[str, Expr], totals: Totals) -> dict[str, Expr]:
+    """`rates`, with that of each pivot replaced by its total less the total's size."""
+    sums = sizes_of(totals, {state: symbol(state) for state in rates})
+    return rates | {pivot: sums[size_of(pivot)] - symbol(size_of(pivot)) for pivot, _ in totals}
 
 
 def _evaluated(exprs: Mapping[str, Expr], values: Mapping[str, float]) -> dict[str, float]:

@@ -13,19 +13,23 @@ import flint
 import numpy as np
 
 from arboflow.core.errors import listed
+from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.block import Block
-from arboflow.dynamics.equilibria.disease_free import DiseaseFreeSolver, Unsettled, size_of
-from arboflow.dynamics.equilibria.subsystem import RestPoint, State, Subsystem
+from arboflow.dynamics.equilibria.disease_free import (
+    DiseaseFreeSolver,
+    Unsettled,
+    sizes_of,
+    with_totals,
+)
+from arboflow.dynamics.equilibria.subsystem import PartEquilibrium, State, Subsystem
 from arboflow.expression.blocks import blocks, dependencies
 from arboflow.expression.graph import (
     ZERO,
     Expr,
-    build,
     evaluate,
     names,
     number,
     substitute,
-    symbol,
 )
 from arboflow.expression.precise import Constants
 from arboflow.model.conserved import ConservedTotals, Totals, echelon, named_totals
@@ -36,10 +40,23 @@ _MOST_LISTED = 1024  # combinations of the equilibria of unconnected parts
 
 @dataclass
 class Equilibrium:
-    values: dict[str, float]  # NaN for a running count
+    """One equilibrium of the whole model.
+
+    Attributes:
+        values: Each state's value. It is NaN for a running count.
+        kind: "disease_free" or "endemic".
+        feasible: Whether no state is negative.
+        jacobian: In high precision, with the conserved totals held fixed.
+        free: The states of the Jacobian's rows and columns.
+        eigenvalues: Those of the Jacobian, in order of real part, or none if it is undefined.
+        stability: "stable" if all eigenvalues have a negative real part, "unstable" if one has a
+            positive real part, and otherwise "undecided", as also on a kink.
+    """
+
+    values: dict[str, float]
     kind: str
     feasible: bool
-    jacobian: Any  # in high precision, with conserved totals held fixed; its rows are `free`
+    jacobian: Any
     free: list[str]
     eigenvalues: list[complex]
     stability: str
@@ -51,34 +68,45 @@ class Equilibrium:
 
 @dataclass
 class Equilibria:
+    """The equilibria at one set of parameters.
+
+    Attributes:
+        points: The feasible ones first, and among those the disease-free ones first.
+        complete: Whether exact algebra has shown that there are no others.
+        notes: What a reader should know.
+        block: The equations that are 0 at each point.
+        known: Expressions for the sizes of the totals, which those equations use.
+        totals: The conserved totals.
+    """
+
     points: list[Equilibrium] = field(default_factory=list)
     complete: bool = False
-    notes: list[str] = field(default_factory=list)
-    block: Block | None = None  # the equations that are 0 at each point
-    known: dict[str, Expr] = field(default_factory=dict)  # the totals' sizes in them
+    notes: list[Note] = field(default_factory=list)
+    block: Block | None = None
+    known: dict[str, Expr] = field(default_factory=dict)
     totals: Totals = ()
 
-    def stable_endemic(self) -> tuple[Equilibrium | None, list[str]]:
-        """The only one, and what a reader should know."""
-        found = [
-            p
-            for p in self.points
-            if (p.kind, p.feasible, p.stability) == ("endemic", True, "stable")
-        ]
+    def stable_endemic(self) -> tuple[Equilibrium | None, list[Note]]:
+        """The stable endemic equilibrium if there is exactly one, and the notes to go with it."""
+        endemic = [point for point in self.points if point.kind == "endemic" and point.feasible]
+        found = [point for point in endemic if point.stability == "stable"]
         if len(found) == 1:
             return found[0], self.notes
-        why = (
-            "There are several stable endemic equilibria."
-            if found
-            else "No endemic equilibrium is stable."
-        )
-        return None, [*self.notes, why]
+        if found:
+            return None, [*self.notes, Note("There are several stable endemic equilibria.")]
+        return None, [*self.notes, Note("No endemic equilibrium is stable.")]
 
 
 class EquilibriumFinder:
+    """The equilibria of one model, at any values of its parameters.
+
+        found = EquilibriumFinder(study).at(scenario, study.values(scenario))
+
+    `states` are those that are solved for, which leaves out running counts.
+    """
+
     def __init__(self, study: Study) -> None:
-        self.study = study
-        self.rates = {state: study.model.rates[state] for state in study.model.states}
+        self.study, self.model, self.rates = study, study.model, study.model.rates
         used = {*names(self.rates.values()), *study.model.infected}
         self._uses_time = study.varies_in_time(self.rates.values())
         # A state that no equation reads only counts something, and never stops an equilibrium.
@@ -91,44 +119,46 @@ class EquilibriumFinder:
         self._parts = lru_cache(maxsize=4)(self._unconnected)
 
     def at(self, scenario: Scenario, values: Mapping[str, float]) -> Equilibria:
+        """Every equilibrium at these `values` of the parameters.
+
+        The initial values of `scenario` set the sizes of conserved totals, and guide a search.
+        """
         if self._uses_time:
-            return Equilibria(notes=["The equations use t, so there are no equilibria."])
+            return Equilibria(notes=[Note("The equations use t, so there are no equilibria.")])
         if not all(map(math.isfinite, values.values())):
-            return Equilibria(notes=["A parameter is not a finite number."])
+            return Equilibria(notes=[Note("A parameter is not a finite number.")])
         derived = self.study.spelt_out(scenario, values)
         weights = self._conserved.weights(Constants(values, derived))
         totals = named_totals(echelon(weights, range(len(self.states))), self.states)
         block = self._block(totals)
         result = Equilibria(block=block, totals=totals, known=self._sizes(totals, scenario, values))
-        known = {
-            **values,
-            **dict(zip(result.known, evaluate([*result.known.values()], values), strict=True)),
-        }
+        known = dict(values)
+        known |= zip(result.known, evaluate([*result.known.values()], values), strict=True)
         sizes = dict(zip(result.known, substitute([*result.known.values()], derived), strict=True))
         points = self._find(result, scenario, Constants(known, derived | sizes))
         result.points = sorted(points, key=self._rank)
-        if idle := [
-            s for s in self.study.model.states if any(math.isnan(p.values[s]) for p in points)
-        ]:
-            result.notes.append(f"No equation reads {listed(idle)}, so it has no fixed value.")
+        if idle := [s for s in self.model.states if any(math.isnan(p.values[s]) for p in points)]:
+            text = "No equation reads {states}, so it has no fixed value."
+            result.notes.append(Note.of(text, states=listed(idle)))
         if scenario.has_changes:
-            result.notes.append("The scenario's changes are left out of the equilibria.")
+            result.notes.append(Note("The scenario's changes are left out of the equilibria."))
         return result
 
     def with_sinks(
         self, state: dict[str, float], scenario: Scenario, values: Mapping[str, float]
     ) -> dict[str, float]:
-        """A state that nothing reads has a value if it alone is missing from a conserved total."""
-        everything = self.study.model.states
+        """`state`, with the values that conserved totals give to states that no equation uses.
+
+        In an SIR model with no births, R is such a state: it is the initial total less S and I.
+        """
+        everything = self.model.states
         initial = self.study.initial_exprs(scenario) if len(state) < len(everything) else None
         if not initial:
             return state
         whole = self._all_totals.weights(Constants(values, self.study.spelt_out(scenario, values)))
         unread = [i for i, name in enumerate(everything) if name not in state]
-        here, first = (
-            np.array([state.get(name, 0.0) for name in everything]),
-            evaluate([*initial.values()], values),
-        )
+        here = np.array([state.get(name, 0.0) for name in everything])
+        first = evaluate([*initial.values()], values)
         found = {}
         for i, row in echelon(whole, unread).items():
             if np.count_nonzero(row[unread]) == 1 and set(row.tolist()) <= {0, 1}:
@@ -138,32 +168,25 @@ class EquilibriumFinder:
 
     @cached_property
     def _all_totals(self) -> ConservedTotals:
-        return ConservedTotals([*self.rates.values()], self.study.model.states)
+        return ConservedTotals([*self.rates.values()], self.model.states)
 
     @cached_property
     def _disease_free(self) -> DiseaseFreeSolver:
         return DiseaseFreeSolver(self.study, [])
 
     def _with_totals(self, totals: Totals) -> Block:
-        equations = {state: self.rates[state] for state in self.states}
-        for pivot, weights in totals:
-            held = (number(weight) * symbol(state) for state, weight in weights)
-            equations[pivot] = build("add", *held) - symbol(size_of(pivot))
+        equations = with_totals({state: self.rates[state] for state in self.states}, totals)
         return Block(equations, [pivot for pivot, _ in totals])
 
     def _sizes(
         self, totals: Totals, scenario: Scenario, values: Mapping[str, float]
     ) -> dict[str, Expr]:
+        """Each total's size, from the initial values or else from the disease-free state."""
         start = self.study.initial_exprs(scenario) if totals else {}
         if start is None:
             state = self._disease_free.solve(scenario, values)
             start = {name: state.known.get(name, number(x)) for name, x in state.values.items()}
-        return {
-            size_of(pivot): build(
-                "add", *(number(weight) * start[state] for state, weight in weights)
-            )
-            for pivot, weights in totals
-        }
+        return sizes_of(totals, start)
 
     def _unconnected(self, totals: Totals, zeros: tuple[str, ...]) -> list[Subsystem]:
         """The parts that do not affect one another while the parameters `zeros` are 0."""
@@ -174,14 +197,14 @@ class EquilibriumFinder:
         uses |= dependencies(dict(zip(self.states, rates, strict=True)))
         groups = sorted(blocks(uses | uses.T))
         if len(groups) == 1:
-            return [Subsystem(whole, self.rates, self.study.model.infected, self._new)]
+            return [Subsystem(whole, self.rates, self.model.infected, self._new)]
         new = substitute([*self._new.values()], dict.fromkeys(zeros, ZERO))
         pivots = [pivot for pivot, _ in totals]
         return [
             Subsystem(
                 Block({self.states[i]: reduced[i] for i in group}, pivots),
                 dict(zip(self.states, rates, strict=True)),
-                self.study.model.infected,
+                self.model.infected,
                 dict(zip(self._new, new, strict=True)),
             )
             for group in groups
@@ -213,17 +236,17 @@ class EquilibriumFinder:
         return [self._joined(parts, chosen, scenario, known) for chosen in combinations]
 
     def _combinations(
-        self, parts: list[Subsystem], points: list[list[RestPoint]], notes: list[str]
-    ) -> list[tuple[RestPoint, ...]]:
+        self, parts: list[Subsystem], points: list[list[PartEquilibrium]], notes: list[Note]
+    ) -> list[tuple[PartEquilibrium, ...]]:
         """One equilibrium of each unconnected part, in every way if that is not too many."""
         if len(parts) == 1 or math.prod(map(len, points)) <= _MOST_LISTED:
             return list(itertools.product(*points))
         points = [[point for point in each if (point.values >= 0).all()] for each in points]
         too_many = "The model's unconnected parts have too many equilibria to list"
         if math.prod(map(len, points)) <= _MOST_LISTED:
-            notes.append(f"{too_many}, so only the feasible ones are given.")
+            notes.append(Note(f"{too_many}, so only the feasible ones are given."))
             return list(itertools.product(*points))
-        notes.append(f"{too_many}, so only stable and disease-free ones are given.")
+        notes.append(Note(f"{too_many}, so only stable and disease-free ones are given."))
         stable = [[p for p in each if p.stability.verdict == "stable"] for each in points]
         healthy = [
             [point for point in each if not point.values[part.infected].any()]
@@ -236,10 +259,11 @@ class EquilibriumFinder:
     def _joined(
         self,
         parts: list[Subsystem],
-        points: tuple[RestPoint, ...],
+        points: tuple[PartEquilibrium, ...],
         scenario: Scenario,
         known: Mapping[str, float],
     ) -> Equilibrium:
+        """The whole model's equilibrium, from one of each part. Its Jacobian is block diagonal."""
         state: dict[str, float] = {}
         free = [name for part in parts for name in part.block.free]
         jacobian, corner = np.full((len(free), len(free)), flint.arb(0), dtype=object), 0
@@ -252,8 +276,8 @@ class EquilibriumFinder:
         verdicts = {point.stability.verdict for point in points}
         everything = self.with_sinks(state, scenario, known)
         return Equilibrium(
-            {name: everything.get(name, math.nan) + 0.0 for name in self.study.model.states},
-            "endemic" if any(state[name] for name in self.study.model.infected) else "disease_free",
+            {name: everything.get(name, math.nan) + 0.0 for name in self.model.states},
+            "endemic" if any(state[name] for name in self.model.infected) else "disease_free",
             min(state.values()) >= 0,
             jacobian,
             free,
@@ -262,6 +286,6 @@ class EquilibriumFinder:
         )
 
     def _rank(self, point: Equilibrium) -> tuple[object, ...]:
-        infection = sum(point.values[state] for state in self.study.model.infected)
+        infection = sum(point.values[state] for state in self.model.infected)
         sizes = [float(f"{x:.9g}") for x in (infection, *(point.values[s] for s in self.states))]
         return (not point.feasible, point.kind, *sizes)

@@ -30,7 +30,13 @@ class EquilibriumFormulas:
     def of(
         self, found: Equilibria, point: Equilibrium, values: Mapping[str, float]
     ) -> dict[str, str]:
-        """A formula for each state, or none."""
+        """A formula for each state of `point`, or none if they would be too large.
+
+        Args:
+            found: The equilibria of one scenario, with their equations.
+            point: The one whose formulas are wanted. Its numbers choose among the roots.
+            values: The parameters' values.
+        """
         for totals, texts in self._found:
             if totals == found.totals and self._gives(texts, point, values):
                 return texts
@@ -46,7 +52,7 @@ class EquilibriumFormulas:
                     algebra, algebra.convert(equations), [*map(algebra.symbol, states)]
                 )
         except NoClosedForm:
-            self._tries_left -= 1  # its like will fail too
+            self._tries_left -= 1  # A failure counts twice, since similar points will fail too.
             return {}
         texts = {state: as_text(solved[algebra.symbol(state)]) for state in states}
         if max(map(len, texts.values())) > _LONGEST or not self._gives(texts, point, values):

@@ -1,4 +1,7 @@
-"""Derivatives of a value at the stable endemic equilibrium, by the implicit function theorem."""
+"""Derivatives of a value at the stable endemic equilibrium, by the implicit function theorem.
+
+The equilibrium x solves f(x, p) = 0, so it moves with a parameter by dx/dp = -(∂f/∂x)⁻¹·∂f/∂p.
+"""
 
 from __future__ import annotations
 
@@ -12,17 +15,17 @@ from arboflow.model.conserved import net_terms
 from arboflow.model.perturbation import Perturbation, off_rest, slope_matrix
 from arboflow.model.study import Scenario
 
-Slopes = dict[str, tuple[float, str]]  # each parameter's derivative or NaN, with a note
+Derivatives = dict[str, tuple[float, str]]  # each parameter's derivative or NaN, with a note
 
 
 def endemic_slopes(
     finder: EquilibriumFinder, scenario: Scenario, exprs: list[Expr]
-) -> list[tuple[float, Slopes]]:
-    """For each expression: its value there, and its derivatives."""
+) -> list[tuple[float, Derivatives]]:
+    """For each of `exprs`: its value at that equilibrium, and its total derivatives."""
     moved = Perturbation(finder.study, scenario)
     found = finder.at(scenario, moved.values)
     point, notes = found.stable_endemic()
-    note = " ".join(notes)
+    note = " ".join(map(str, notes))
     if point is None or found.block is None:
         return [(math.nan, dict.fromkeys(moved.names, (math.nan, note)))] * len(exprs)
     rows = [*substitute(found.block.equations, found.known), *exprs]
@@ -43,15 +46,13 @@ def endemic_slopes(
         unbalancing |= {name for name, flag in zip(moved.names, uneven, strict=True) if flag}
     kinked = moved.at_kinks(rows)
 
-    def entry(name: str, slope: float) -> tuple[float, str]:
+    def entry(name: str, derivative: float) -> tuple[float, str]:
         if name in kinked:
             return math.nan, f"{note} The parameter stands on a kink.".strip()
         if name in unbalancing:
-            return (
-                math.nan,
-                f"{note} A change in it would end or reweigh a conserved total.".strip(),
-            )
-        return slope, note
+            why = "A change in it would end or reweigh a conserved total."
+            return math.nan, f"{note} {why}".strip()
+        return derivative, note
 
     return [
         (value, {name: entry(name, x) for name, x in zip(moved.names, row.tolist(), strict=True)})

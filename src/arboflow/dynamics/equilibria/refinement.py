@@ -1,4 +1,9 @@
-"""Rest points checked and refined in high precision, and their stability."""
+"""Equilibria checked and refined in high precision, and their stability.
+
+Rates may differ by a factor of 1e16, and floats then lose the slow ones that decide stability. So
+this works to about 120 digits, in the ball arithmetic of Arb (Johansson 2017), which also shows
+when a result cannot be told from 0.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +30,7 @@ _ZERO = 1e-32  # as such a share, what is left of an eigenvalue of 0
 
 @dataclass
 class Stability:
-    """The linearisation at a rest point, with conserved totals held fixed."""
+    """The linearisation at an equilibrium, with conserved totals held fixed."""
 
     jacobian: Any  # an array of `Real`
     eigenvalues: list[complex]  # in order of real part; none if the Jacobian is undefined
@@ -42,11 +47,11 @@ class PreciseBlock:
     def __init__(self, block: Block) -> None:
         self.block, self._symbols = block, [symbol(name) for name in block.unknowns]
         self._rates = PreciseFunction(block.equations, block.unknowns)
-        self._slopes = PreciseFunction(list(block.slopes.values()), block.unknowns)
-        self._diagonal = magnitudes([e for (i, j), e in block.slopes.items() if i == j])
+        self._derivatives = PreciseFunction(list(block.derivatives.values()), block.unknowns)
+        self._diagonal = magnitudes([e for (i, j), e in block.derivatives.items() if i == j])
 
     @high_precision()
-    def is_at_rest(self, point: Point, constants: Constants) -> bool:
+    def is_equilibrium(self, point: Point, constants: Constants) -> bool:
         """Whether every equation is defined there, and is 0 to 35 digits."""
         rates = self._rates.at(constants, dict(zip(self._symbols, point, strict=True)))
         _, (sizes,), _ = self.block.evaluate(as_floats(point)[None], constants.values)
@@ -55,9 +60,9 @@ class PreciseBlock:
 
     @high_precision()
     def refined(self, start: Sequence[Any], constants: Constants) -> Point | None:
-        """The rest point near `start`, by Newton's method; None if that does not converge.
+        """The equilibrium near `start` by Newton's method, or None if that does not converge.
 
-        A state that is 0 and has no inflow stays exactly 0.
+        A state that is 0 and has no inflow stays exactly 0. `numerics.newton` is for floats only.
         """
         point = [flint.arb(x) for x in start]
         largest = [abs(x) for x in point]
@@ -79,10 +84,10 @@ class PreciseBlock:
                 break
         else:
             return None
-        return point if self.is_at_rest(point, constants) else None
+        return point if self.is_equilibrium(point, constants) else None
 
     def stable_points(self, starts: Array, constants: Constants) -> list[Array]:
-        """The distinct stable, non-negative rest points that are reached from `starts`."""
+        """The distinct stable, non-negative equilibria that are reached from `starts`."""
         found: list[Array] = []
         for start in starts.tolist():
             point = self.refined(start, constants)
@@ -99,8 +104,8 @@ class PreciseBlock:
         cells = np.ix_(moving, moving)
         try:
             if len(moving) > _MOST_PRECISE_STATES:
-                _, _, (slopes,) = self.block.evaluate(as_floats(point)[None], constants.values)
-                found = np.linalg.solve(slopes[cells], as_floats(rates)[moving]).tolist()
+                _, _, (derivatives,) = self.block.evaluate(as_floats(point)[None], constants.values)
+                found = np.linalg.solve(derivatives[cells], as_floats(rates)[moving]).tolist()
                 steps = [flint.arb(x) for x in found]
             else:
                 matrix = _matrix(self._jacobian(point, constants)[cells])
@@ -113,15 +118,15 @@ class PreciseBlock:
     def _jacobian(self, point: Point, constants: Constants) -> Any:
         if self.block.has_kinks:  # max(I, 0) at I = 0 takes the side on which I can lie
             point = [flint.arb(1e-150) if x.is_zero() else x for x in point]
-        slopes = self._slopes.at(constants, dict(zip(self._symbols, point, strict=True)))
+        derivatives = self._derivatives.at(constants, dict(zip(self._symbols, point, strict=True)))
         matrix = np.full((len(point), len(point)), flint.arb(0), dtype=object)
-        for cell, slope in zip(self.block.slopes, slopes, strict=True):
-            if not (self.block.has_kinks and abs(slope) < 1e-80):
-                matrix[cell] = slope
+        for cell, derivative in zip(self.block.derivatives, derivatives, strict=True):
+            if not (self.block.has_kinks and abs(derivative) < 1e-80):
+                matrix[cell] = derivative
         return matrix
 
     def _reduced_jacobian(self, point: Point, constants: Constants) -> Any:
-        """Of the free states. Each total fixes one state, which then moves against the others."""
+        """The free states' Jacobian. A state that a total fixes moves against the others."""
         matrix, fixed = self._jacobian(point, constants), self.block.fixed
         if not fixed.any():
             return matrix
@@ -134,10 +139,11 @@ class PreciseBlock:
 
     @high_precision()
     def stability(self, point: Point, constants: Constants) -> Stability:
-        matrix, place = self._reduced_jacobian(point, constants), as_floats(point)
+        """Judge by the eigenvalues. A real part that rests on rounded parameters is taken as 0."""
+        matrix, rounded = self._reduced_jacobian(point, constants), as_floats(point)
         if not np.isfinite(matrix.astype(float)).all():
             return Stability(matrix, [], "undecided")
-        here = {**constants.values, **dict(zip(self.block.unknowns, place.tolist(), strict=True))}
+        here = {**constants.values, **dict(zip(self.block.unknowns, rounded.tolist(), strict=True))}
         fastest = max(filter(np.isfinite, evaluate(self._diagonal, here)), default=0.0)
         eigenvalues = _eigenvalues(matrix, fastest)
         is_slow = np.abs(eigenvalues.real) < _CLEAR * fastest
@@ -150,7 +156,7 @@ class PreciseBlock:
                 if abs(value.real) <= abs(value.real - other.real):
                     eigenvalues[i] -= value.real
         growth = eigenvalues.real.max(initial=-1.0 if not len(eigenvalues) else -np.inf)
-        if growth == 0 or self.block.on_kink(place, constants.values):
+        if growth == 0 or self.block.on_kink(rounded, constants.values):
             verdict = "undecided"
         else:
             verdict = "stable" if growth < 0 else "unstable"
@@ -184,7 +190,7 @@ def _eigenvalues(matrix: Any, fastest: float) -> Any:
 
 @high_precision()
 def stiff_eigenvalues(matrix: Array) -> Any:
-    """Of a matrix of floats, with the slow ones as accurate as its entries allow."""
+    """The eigenvalues of a matrix of floats, with the slow ones as exact as its entries allow."""
     return _eigenvalues(matrix, 0.0)
 
 

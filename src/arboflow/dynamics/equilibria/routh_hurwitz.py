@@ -1,4 +1,8 @@
-"""The characteristic polynomial of a Jacobian, and the Routh-Hurwitz conditions on it."""
+"""The characteristic polynomial of a Jacobian, and the Routh-Hurwitz conditions on it.
+
+All eigenvalues have a negative real part exactly when all Hurwitz determinants are positive (Routh
+1877; Hurwitz 1895).
+"""
 
 from __future__ import annotations
 
@@ -40,8 +44,10 @@ def _hurwitz_determinants(a: list[Any]) -> list[Any]:
         above, row = row, [(row[0] * x - above[0] * y) // minors[-3] for x, y in pairs]
         minors.append(row[0])
     for k in range(len(minors) - 1, size + 1):  # the table stops at a determinant that is 0
-        places = [2 * j - i + 1 for i in range(k) for j in range(k)]
-        minors.append(flint.fmpz_mat(k, k, [a[p] if 0 <= p <= size else 0 for p in places]).det())
+        positions = [2 * j - i + 1 for i in range(k) for j in range(k)]
+        minors.append(
+            flint.fmpz_mat(k, k, [a[p] if 0 <= p <= size else 0 for p in positions]).det()
+        )
     return minors[2:]
 
 

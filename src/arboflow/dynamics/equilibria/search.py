@@ -1,4 +1,4 @@
-"""A numerical search for rest points, for systems that exact algebra cannot reach."""
+"""A numerical search for equilibria, for systems that exact algebra cannot reach."""
 
 from __future__ import annotations
 
@@ -23,10 +23,16 @@ _MOST_CELLS = 4_000_000  # in the Jacobians that are held at once
 
 
 class Search:
-    """Newton's method from many starts. `guides` are states of a likely size.
+    """Newton's method from many starts.
 
-    On the logarithms of the states it cannot slide to 0, so it finds an endemic state however
-    small, and stable or not. The points that it gives are close, and still need to be refined.
+    On the logarithms of the states it cannot jump to 0, so it finds an endemic state however small,
+    and stable or not. The points that it gives are close, and still need to be refined.
+
+    Args:
+        block: The equations.
+        known: The values of their other symbols.
+        guides: States of a likely size, such as the initial one, around which starts are drawn.
+        infected: The positions of the infected states, which may be far smaller than the others.
     """
 
     def __init__(
@@ -39,9 +45,9 @@ class Search:
         self._typical = np.array(
             [np.where(g > 0, g, np.median(g[g > 0]) if g.any() else 1) for g in guides]
         )
-        self._sides = [
-            Block(dict(zip(block.unknowns, side, strict=True)))
-            for side in _gains_and_losses(block, known)
+        self._flows = [
+            Block(dict(zip(block.unknowns, flow, strict=True)))
+            for flow in _gains_and_losses(block, known)
         ]
 
     def anywhere(self) -> list[Array]:
@@ -75,22 +81,22 @@ class Search:
     def _positive(self, starts: Array) -> list[Array]:
         parts = np.array_split(starts, 1 + len(starts) * self._size**2 // _MOST_CELLS)
         # Each form converges from some starts where the other does not.
-        forms = (partial(_balances, self._sides, self._known), self._per_head)
+        forms = (partial(_balances, self._flows, self._known), self._per_head)
         return [x for form in forms for part in parts for x in _logarithmic(form, part)]
 
     def _per_head(self, points: Array) -> tuple[Array, Array]:
-        """Each rate divided by its own state."""
+        """Each rate divided by its own state, which removes the root at which that state is 0."""
         values, _, matrices = self._block.evaluate(points, self._known)
         rates = values / points
-        slopes = matrices * points[:, None, :] / points[:, :, None]
-        return rates, slopes - rates[:, :, None] * np.eye(self._size)
+        jacobians = matrices * points[:, None, :] / points[:, :, None]
+        return rates, jacobians - rates[:, :, None] * np.eye(self._size)
 
 
-def _balances(sides: list[Block], known: Mapping[str, float], points: Array) -> tuple[Array, Array]:
+def _balances(flows: list[Block], known: Mapping[str, float], points: Array) -> tuple[Array, Array]:
     """log(gains/losses) of each state: nearly linear in the logarithms, whatever the rates."""
-    (gains, _, by_gains), (losses, _, by_losses) = (side.evaluate(points, known) for side in sides)
-    slopes = by_gains / gains[:, :, None] - by_losses / losses[:, :, None]
-    return np.log(gains / losses), slopes * points[:, None, :]
+    (gains, _, by_gains), (losses, _, by_losses) = (flow.evaluate(points, known) for flow in flows)
+    jacobians = by_gains / gains[:, :, None] - by_losses / losses[:, :, None]
+    return np.log(gains / losses), jacobians * points[:, None, :]
 
 
 def _logarithmic(residuals: Residuals, starts: Array) -> Array:

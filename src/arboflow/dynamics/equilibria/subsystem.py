@@ -10,6 +10,7 @@ from functools import cached_property
 import flint
 import numpy as np
 
+from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.block import Block
 from arboflow.dynamics.equilibria.boundaries import Supports
 from arboflow.dynamics.equilibria.refinement import Point, PreciseBlock, Stability, as_floats
@@ -26,11 +27,14 @@ Guides = Callable[[], tuple[State | None, State | None]]
 
 _MOST_KINKS = 5
 _MOST_SUPPORTS = 256
-_CONTINUUM = "Of a continuum of equilibria, only the disease-free state is given."
+_SEARCHED = "The equilibria come from a search, and may be incomplete: {why}."
+_CONTINUUM = Note("Of a continuum of equilibria, only the disease-free state is given.")
 
 
 @dataclass(eq=False)
-class RestPoint:
+class PartEquilibrium:
+    """An equilibrium of one subsystem, in high precision and in floats."""
+
     precise: Point
     values: Array
     stability: Stability
@@ -38,13 +42,20 @@ class RestPoint:
 
 @dataclass
 class Found:
-    points: list[RestPoint] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # why the list may be incomplete
+    points: list[PartEquilibrium] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)  # why the list may be incomplete
     has_continuum: bool = False
 
 
 class Subsystem:
-    """`block` is 0 at an equilibrium. It differs from `rates` where a total fixes a state."""
+    """A part of the model that neither affects the others nor is affected by them.
+
+    Args:
+        block: The equations that are 0 at an equilibrium.
+        rates: The rates of change. They differ from `block` where a total fixes a state.
+        infected: The model's infected states.
+        new_infections: The model's new infections, by state.
+    """
 
     def __init__(
         self,
@@ -59,11 +70,12 @@ class Subsystem:
         self._new = {state: e for state, e in new_infections.items() if state in self._rates}
 
     def solve(self, constants: Constants, guides: Guides) -> Found:
+        """The equilibria at the parameters in `constants`, each checked in high precision."""
         found = Found()
         try:
             solved = self._exactly(constants)
         except OutOfReach as why:
-            found.notes.append(f"The equilibria come from a search, and may be incomplete: {why}.")
+            found.notes.append(Note.of(_SEARCHED, why=str(why)))
             disease_free, initial = guides()
             self._add_disease_free(found, disease_free, constants)
             self._search(found, constants, [x for x in (disease_free, initial) if x])
@@ -76,7 +88,7 @@ class Subsystem:
             with high_precision():
                 point = [flint.arb(x) for x in fractions]
             # A point that was solved for on one side of a kink may lie on the other.
-            if self.precise.is_at_rest(point, constants):
+            if self.precise.is_equilibrium(point, constants):
                 self._add(found, point, constants, if_isolated=solved.continuum)
         return found
 
@@ -89,15 +101,16 @@ class Subsystem:
         if len(moving) > _MOST_KINKS:
             raise OutOfReach("the equations have too many kinks for exact algebra")
         fixed = [pair for pair in pairs if pair not in moving]
-        gaps = evaluate([a - b for a, b in fixed], constants.values)
+        distances = evaluate([a - b for a, b in fixed], constants.values)
         eliminator, found = Eliminator(self.states, constants.values), Solutions()
         for signs in itertools.product((1, -1), repeat=len(moving)):
-            sides = dict(zip([*fixed, *moving], map(number, [*gaps, *signs]), strict=True))
-            part = eliminator.solve(substitute(frozen(equations, sides), constants.derived))
+            branches = dict(zip([*fixed, *moving], map(number, [*distances, *signs]), strict=True))
+            part = eliminator.solve(substitute(frozen(equations, branches), constants.derived))
             found = Solutions(found.points + part.points, found.continuum or part.continuum)
         return found
 
     def _search(self, found: Found, constants: Constants, states: list[State]) -> None:
+        """Search from anywhere, then with each combination of strains, then by integrating."""
         known = constants.values
         guides = [np.array([state[name] for name in self.states]) for state in states]
         search = Search(self.block, known, [x for x in guides if (x >= 0).all()], self.infected)
@@ -109,7 +122,9 @@ class Subsystem:
         )
         self._add_refined(found, search.within(supports), constants)
         if not is_all:
-            found.notes.append(f"Only {_MOST_SUPPORTS} combinations of strains were searched.")
+            found.notes.append(
+                Note(f"Only {_MOST_SUPPORTS} combinations of strains were searched.")
+            )
         # Following the equations is slow, so it is kept for when an attractor seems to be missing.
         is_settled = any(
             point.stability.verdict == "stable"
@@ -147,9 +162,10 @@ class Subsystem:
                 self._add(found, point, constants, if_isolated=True)
 
     def _add(self, found: Found, point: Point, constants: Constants, if_isolated: bool) -> None:
+        """Keep a point that is new. With `if_isolated`, drop one that has an eigenvalue of 0."""
         x = as_floats(point)
         if any((np.abs(other.values - x) <= 1e-14 * np.abs(x)).all() for other in found.points):
             return
         stability = self.precise.stability(point, constants)
         if stability.is_isolated or not if_isolated:
-            found.points.append(RestPoint(point, x, stability))
+            found.points.append(PartEquilibrium(point, x, stability))

@@ -40,6 +40,7 @@ class Averaging:
         self._coefficients = InTime(list(self._means))
 
     def means(self, seasons: Seasons, values: Mapping[str, float]) -> dict[str, float]:
+        """The value of each symbol that stands for a mean, at these `values` of the parameters."""
         times, weights = seasons.quadrature()
         heights = self._coefficients(times, values)
         heights[~np.isfinite(heights)] = 0  # in a branch that is not taken
@@ -48,6 +49,7 @@ class Averaging:
         return {name.name: x for name, x in zip(self._means.values(), means.tolist(), strict=True)}
 
     def _apart(self, expr: Expr, args: list[Parts]) -> Parts:
+        """`expr` as a sum of products, each of a part in the states and a coefficient in t."""
         first, last = args[0], args[-1]
         if expr.op in ("add", "neg"):
             return [(p, -c if expr.op == "neg" else c) for arg in args for p, c in arg]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from arboflow.core.errors import listed
+from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.disease_free import (
     DiseaseFree,
     DiseaseFreeSolver,
@@ -19,7 +20,7 @@ from arboflow.dynamics.equilibria.disease_free import (
 )
 from arboflow.dynamics.periodic.averaging import Averaging
 from arboflow.dynamics.periodic.orbit import Equations
-from arboflow.dynamics.periodic.seasons import Calendar, InTime, Seasons, gaps
+from arboflow.dynamics.periodic.seasons import Calendar, InTime, Seasons, event_functions
 from arboflow.dynamics.periodic.shooting import PeriodicSolution, Shooting
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import TIME, ZERO, magnitudes, names, substitute
@@ -29,9 +30,17 @@ from arboflow.solve.engine import IntegrationError
 
 @dataclass
 class Cycle:
-    state: DiseaseFree  # at time.start
+    """The disease-free solution of periodic equations.
+
+    Attributes:
+        state: Its value at the study's start.
+        unknowns: The states that were solved for.
+        shooting: What integrates them through the period, or None if they are constant.
+    """
+
+    state: DiseaseFree
     unknowns: list[str]
-    shooting: Shooting | None = None  # none for a state at rest
+    shooting: Shooting | None = None
 
     def __post_init__(self) -> None:
         self._paths: dict[bytes, Array] = {}
@@ -52,27 +61,35 @@ class Cycle:
 
 
 class CycleFinder:
-    """The averaged equations give the conserved totals, and a start for the search."""
+    """The disease-free cycle of one model. `relevant` are the states on which R0 depends.
+
+    The averaged equations give the conserved totals, and a start for the search.
+    """
 
     def __init__(self, study: Study, relevant: list[str]) -> None:
-        self._study = study
-        equations = list(study.model.rates.values())
-        zeros = dict.fromkeys(study.model.infected, ZERO)
-        rates = dict(zip(study.model.states, substitute(equations, zeros), strict=True))
+        self._study, model = study, study.model
+        equations = list(model.rates.values())
+        zeros = dict.fromkeys(model.infected, ZERO)
+        rates = dict(zip(model.states, substitute(equations, zeros), strict=True))
         rates = {state: rate for state, rate in rates.items() if state not in zeros}
-        self._averaging = Averaging(rates, study.model.states)
+        self._averaging = Averaging(rates, model.states)
         self._solver = DiseaseFreeSolver(study, relevant, self._averaging.rates)
-        self._calendar = Calendar(gaps(list(rates.values())), study.model.states)
+        self._calendar = Calendar(event_functions(list(rates.values())), model.states)
         self._read = [name for name in names(rates.values()) if name in study.parameters]
         self._unknowns = self._solver.unknowns
         own = {state: rates[state] for state in self._unknowns}
         self._equations = Equations(own) if TIME in names(own.values()) else None
-        self._given = [state for state in study.model.disease_free if state in rates]
+        self._given = [state for state in model.disease_free if state in rates]
         given = [rates[state] for state in self._given]
         self._given_rates = InTime([*given, *magnitudes(given)])
         self._last: tuple[list[float], DiseaseFree, Cycle] | None = None
 
     def find(self, scenario: Scenario, values: Mapping[str, float], period: float) -> Cycle:
+        """The cycle at these `values` of the parameters. `scenario` gives the initial values.
+
+        Raises:
+            Unsettled: If no stable cycle is found, or several with no way to choose.
+        """
         seasons = self._calendar.seasons(self._study.start, period, values)
         mean = self._solver.solve(scenario, {**values, **self._averaging.means(seasons, values)})
         # The solver gives the very same state while nothing that it reads has changed.
@@ -97,12 +114,10 @@ class CycleFinder:
             swings = np.ptp(path, axis=0) > 1e-10 * path.max(axis=0)
             if moving := [s for s, swing in zip(self._unknowns, swings, strict=True) if swing]:
                 cycle.shooting = shooting
-                notes.append(
-                    f"The disease-free state is a cycle in {listed(moving)}, "
-                    f"and is given at t = {self._study.start:g}."
-                )
+                text = "The disease-free state is a cycle in {states}, and is given at t = {t:g}."
+                notes.append(Note.of(text, states=listed(moving), t=self._study.start))
                 if multiplier > 1 - 1e-5:  # the integrator's error is divided by the difference
-                    notes.append("That cycle attracts so weakly that R0 may be off by 1e-4.")
+                    notes.append(Note("That cycle attracts so weakly that R0 may be off by 1e-4."))
         if self._given:
             times = seasons.mesh(2)[0]
             rates, sizes = np.split(self._given_rates(times, {**values, **cycle.at(times)}), 2)
@@ -111,30 +126,35 @@ class CycleFinder:
                 notes.append(restless_note(restless))
         return cycle
 
-    def _stable(self, shooting: Shooting, mean: DiseaseFree, notes: list[str]) -> PeriodicSolution:
-        rest = np.array([mean.values[state] for state in self._unknowns])
+    def _stable(self, shooting: Shooting, mean: DiseaseFree, notes: list[Note]) -> PeriodicSolution:
+        """The stable cycle. Of several, it is the one that the initial values lead to."""
+        equilibrium = np.array([mean.values[state] for state in self._unknowns])
         first = np.array([mean.start[state] for state in self._unknowns]) if mean.start else None
         held = {state for _, weights in mean.totals for state, _ in weights}
-        above = np.array([state not in held for state in self._unknowns]) * (rest.max() or 1)
+        above = np.array([state not in held for state in self._unknowns]) * (equilibrium.max() or 1)
         if not mean.is_unique and first is not None:
-            found = _search(shooting, rest, [(first, 20), (first, 200)], approached=True)
+            found = _search(shooting, equilibrium, [(first, 20), (first, 200)], approached=True)
         else:
             # Seasons can sustain a species that the mean does not. Its cycle is found from above.
-            starts = [(rest, 1), (rest + 10 * above, 4), (rest + 1e6 * above, 40)]
-            found = _search(shooting, rest, starts)
+            starts = [
+                (equilibrium, 1),
+                (equilibrium + 10 * above, 4),
+                (equilibrium + 1e6 * above, 40),
+            ]
+            found = _search(shooting, equilibrium, starts)
         if not found:
             raise _no_cycle(self._unknowns)
-        # They can also sustain one that cannot recover from nothing, so that both are stable.
+        # They can also sustain one that cannot invade, so that its cycle and 0 are both stable.
         crowded = {state for block in mean.blocks if not block.linear for state in block.unknowns}
         absent = np.array([s in crowded for s in self._unknowns]) & ~found.path.any(axis=0)
         if mean.is_unique and absent.any():
-            rival = _search(shooting, rest, [(found.start + 1e6 * above * absent, 3)])
+            rival = _search(shooting, equilibrium, [(found.start + 1e6 * above * absent, 3)])
             if rival and rival.path[:, absent].any():
                 states = [s for s, x in zip(self._unknowns, absent, strict=True) if x]
                 tries = [] if first is None else [(first, 20), (first, 200)]
-                if not (found := _search(shooting, rest, tries, approached=True)):
+                if not (found := _search(shooting, equilibrium, tries, approached=True)):
                     cause = f"without disease, {listed(states)} can die out or keep to a cycle"
-                    raise Unsettled(cause, states, ", or give 'initial'" * (first is None))
+                    raise Unsettled(cause, states, ", or give 'initial'" if first is None else "")
                 notes.append(several_note(states))
         return found
 

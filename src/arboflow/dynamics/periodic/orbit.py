@@ -21,7 +21,14 @@ _WATCHED = np.linspace(0, 1, 17)
 
 
 class Equations:
-    """Rates in t, compiled once for all parameter values."""
+    """Rates in t, compiled once for all parameter values.
+
+    Attributes:
+        function: The rates, as a function of t, the states and then the `constants`.
+        jumps: Whether a rate jumps when a state crosses some level.
+        groups: The states that feed each other, such as the stages of one species.
+        feeds: As `function`, but only the inflow to each state from outside its group.
+    """
 
     def __init__(self, rates: Mapping[str, Expr]) -> None:
         states, exprs = list(rates), list(rates.values())
@@ -31,7 +38,6 @@ class Equations:
         self.function = Compiled(exprs, inputs)
         moving = dependents(exprs, states)
         self.jumps = any(e.op in ("select", "floor") and e.args[0] in moving for e in walk(exprs))
-        # States that feed each other, such as the stages of one species, and what else feeds them.
         self.groups = blocks(dependencies(rates))
         feeds: dict[int, Expr] = {}
         for group in self.groups:
@@ -48,35 +54,45 @@ class Equations:
 
 
 class Orbit:
+    """The equations at the parameter values `known`, ready to be integrated over `seasons`."""
+
     def __init__(self, equations: Equations, seasons: Seasons, known: Mapping[str, float]) -> None:
         self._equations, self._edges = equations, seasons.edges
         self._constants = [known[name] for name in equations.constants]
 
     def follow(self, start: Array, times: Array | None = None) -> tuple[Array, Array]:
-        """The state a period after `start`, and by time and state at `times` within it."""
+        """The state a period after `start`, and the states at `times`, by time and state.
+
+        Raises:
+            IntegrationError: If the equations cannot be followed from `start`.
+        """
         edges = self._edges
         times = np.empty(0) if times is None else np.clip(times, edges[0], edges[-1])
         path, pieces = np.empty((len(times), len(start))), np.searchsorted(edges[1:-1], times)
         for i, (first, last) in enumerate(pairwise(edges)):
-            shares = np.arcsin(np.sqrt((times[pieces == i] - first) / (last - first))) * 2 / np.pi
-            start, path[pieces == i] = self._stretch(
-                start, (first, last), (0, 1), shares.clip(0, 1)
+            phases = np.arcsin(np.sqrt((times[pieces == i] - first) / (last - first))) * 2 / np.pi
+            start, path[pieces == i] = self._segment(
+                start, (first, last), (0, 1), phases.clip(0, 1)
             )
         return start, path
 
-    def _stretch(
-        self, start: Array, piece: tuple[float, float], span: tuple[float, float], shares: Array
+    def _segment(
+        self, start: Array, piece: tuple[float, float], span: tuple[float, float], phases: Array
     ) -> tuple[Array, Array]:
-        """A population that all but vanishes must return on time. So error is measured against
-        its size at the start, and a stretch in which it falls far below that is halved."""
+        """As `follow`, over the `span` of phases within one smooth `piece` of the period.
+
+        A phase runs from 0 to 1, as the s of `Seasons` does. A population that all but vanishes
+        must return on time. So error is measured against its size at the start, and a segment in
+        which it falls far below that is halved.
+        """
         equations, constants, (low, high) = self._equations, self._constants, span
         first, length = piece[0], piece[1] - piece[0]
-        # This keeps to one side of a jump.
+        # The rates are never taken quite at an edge, where they may jump.
         inset = min(4 * math.ulp(abs(first) + abs(piece[1])), length / 4)
 
-        def rates(x: Array, share: float) -> list[float]:
-            time = first + inset + (length - 2 * inset) * math.sin(math.pi / 2 * share) ** 2
-            speed = length * math.pi / 2 * math.sin(math.pi * share)
+        def rates(x: Array, phase: float) -> list[float]:
+            time = first + inset + (length - 2 * inset) * math.sin(math.pi / 2 * phase) ** 2
+            speed = length * math.pi / 2 * math.sin(math.pi * phase)
             return [speed * rate for rate in equations.function([time, *x.tolist(), *constants])]
 
         watched = np.minimum(low + (high - low) * _WATCHED, high)
@@ -85,17 +101,17 @@ class Orbit:
         fed = np.where(np.isfinite(feeds), feeds, 0).max(axis=1) * (times[-1] - times[0])
         fed, sizes = equations.by_group(fed), equations.by_group(np.abs(start))
         sizes = np.maximum(sizes, fed)
-        stops, places = np.unique([*watched, *shares.clip(low, watched[-1])], return_inverse=True)
+        stops, rows = np.unique([*watched, *phases.clip(low, watched[-1])], return_inverse=True)
         found = _integrated(rates, start, stops, np.where(sizes > 0, sizes, sizes.max() or 1))
         if found is None:
             raise IntegrationError("the cycle cannot be followed", first, start)
         least = np.maximum(equations.by_group(np.abs(found)).min(axis=0), fed)
         if ((least >= 1e-6 * sizes) | (sizes < _TINY)).all() or high - low < 1e-9:
             found[np.abs(found) < _TINY] = 0
-            return found[-1], found[places[len(watched) :]]
-        middle, path = (low + high) / 2, np.empty((len(shares), len(start)))
-        for half, inside in (((low, middle), shares <= middle), ((middle, high), shares > middle)):
-            start, path[inside] = self._stretch(start, piece, half, shares[inside])
+            return found[-1], found[rows[len(watched) :]]
+        middle, path = (low + high) / 2, np.empty((len(phases), len(start)))
+        for half, inside in (((low, middle), phases <= middle), ((middle, high), phases > middle)):
+            start, path[inside] = self._segment(start, piece, half, phases[inside])
         return start, path
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from arboflow.core.notes import Note
 from arboflow.expression.calculus import landmarks
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import TIME, Expr, build, names, number, walk
@@ -17,14 +18,14 @@ _SEARCHED = 4096  # times in a period
 _MOST_JUMPS = 20_000  # of one floor in a period: enough for the hours of a year
 _STEPS = 16  # of the coarsest mesh, in a piece as long as the period
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_TOO_MANY_JUMPS = Note(
+    f"A floor, ceil or mod jumps more than {_MOST_JUMPS:,} times in one period, "
+    "which is too often for R0 to be found."
+)
 
 
 class TooManyJumps(Exception):
-    def __str__(self) -> str:
-        return (
-            f"A floor, ceil or mod jumps more than {_MOST_JUMPS:,} times in one period, "
-            "which is too often for R0 to be found."
-        )
+    """The period cannot be cut. The argument is the `Note` that says so."""
 
 
 class InTime:
@@ -38,8 +39,8 @@ class InTime:
         return self._function.over([times, *(known[name] for name in self.inputs)], times.shape)
 
 
-class Gap:
-    """Marks the times at which `expr` crosses or touches 0 or, if it is a floor, jumps."""
+class Event:
+    """An event function. It marks the times at which `expr` is 0 or, if it is a floor, jumps."""
 
     def __init__(self, expr: Expr) -> None:
         self.is_floor = expr.op == "floor"
@@ -50,7 +51,11 @@ class Gap:
 
 @dataclass(frozen=True)
 class Seasons:
-    """A piece is crossed as sin²(πs/2) for s from 0 to 1, which smooths a root at its edge."""
+    """One period, in pieces between `edges`.
+
+    Steps crowd towards each edge: time runs through a piece as sin²(πs/2), for even steps in s
+    from 0 to 1. That makes even sqrt(t) smooth in s, and so keeps the quadrature accurate.
+    """
 
     edges: tuple[float, ...]
 
@@ -60,14 +65,14 @@ class Seasons:
 
     def mesh(self, level: int) -> tuple[Array, Array]:
         """The middle and length of each step. Each level halves the steps of the one before."""
-        return self._spread(level, np.array([0.5]), np.array([1.0]))
+        return self._in_each_step(level, np.array([0.5]), np.array([1.0]))
 
     def quadrature(self) -> tuple[Array, Array]:
-        """Times, and weights that give a mean to rounding error."""
-        times, weights = self._spread(2, (_NODES + 1) / 2, _WEIGHTS / 2)
+        """Gauss-Legendre times and weights, which give a mean over the period to rounding error."""
+        times, weights = self._in_each_step(2, (_NODES + 1) / 2, _WEIGHTS / 2)
         return times, weights / weights.sum()
 
-    def _spread(self, level: int, nodes: Array, weights: Array) -> tuple[Array, Array]:
+    def _in_each_step(self, level: int, nodes: Array, weights: Array) -> tuple[Array, Array]:
         times, lengths = [], []
         for first, length in zip(self.edges, np.diff(self.edges), strict=False):
             count = max(2, round(_STEPS * (length / self.period) ** 0.5)) << level
@@ -76,25 +81,25 @@ class Seasons:
             lengths.append((length * np.pi / 2 / count * np.sin(2 * angles) * weights).ravel())
         return np.concatenate(times), np.concatenate(lengths)
 
-    def cut(self, gap: Gap, known: Callable[[Array], Mapping[str, Any]]) -> Seasons:
-        """Also cut at `gap`. `known` gives the values of its other symbols at some times."""
+    def cut(self, event: Event, known: Callable[[Array], Mapping[str, Any]]) -> Seasons:
+        """Also cut at `event`. `known` gives the values of its other symbols at some times."""
         first, last = self.edges[0], self.edges[-1]
         # A pulse that is too narrow for the even times lies about an edge, or about a turn.
         times = np.unique([*np.linspace(first, last, _SEARCHED), *self.edges])
-        if gap.has_jumps:  # t % 7 > 6.99 holds only in the last moments before an edge
+        if event.has_jumps:  # t % 7 > 6.99 holds only in the last moments before an edge
             edges, beside = np.array(self.edges), 1e-11 * self.period
             times = np.unique([*times, *(edges[1:] - beside), *(edges[:-1] + beside)])
         times = times[np.diff(times, prepend=-np.inf) > 1e-12 * self.period]
         times = np.concatenate([[2 * first - times[1]], times, [2 * last - times[-2]]])
 
         def heights(times: Array) -> Array:
-            return np.asarray(gap.heights(times, known(times))[0])
+            return np.asarray(event.heights(times, known(times))[0])
 
         found: list[float] | None
-        if not gap.is_floor:
+        if not event.is_floor:
             found = zeros(heights, times, (times[-1] - times[0]) / _SEARCHED)
         elif (found := whole_crossings(heights, times, _MOST_JUMPS)) is None:
-            raise TooManyJumps
+            raise TooManyJumps(_TOO_MANY_JUMPS)
         kept = [first]
         for time in sorted([*self.edges, *found]):
             if min(time - kept[-1], last - time) > 1e-12 * self.period:
@@ -102,7 +107,7 @@ class Seasons:
         return Seasons((*kept, last))
 
 
-def gaps(exprs: Sequence[Expr]) -> list[Expr]:
+def event_functions(exprs: Sequence[Expr]) -> list[Expr]:
     """Each floor in `exprs`, and what is 0 at each kink and on the flanks of each pulse."""
     found = []
     for expr in walk(exprs):
@@ -115,24 +120,26 @@ def gaps(exprs: Sequence[Expr]) -> list[Expr]:
     return list(dict.fromkeys([*(a - b for a, b in landmarks(exprs, flanks=True)), *found]))
 
 
-def inner_first(gaps: Sequence[Expr]) -> list[Gap]:
-    """A gap is searched best once the seasons are cut at the jumps inside it."""
+def inner_first(events: Sequence[Expr]) -> list[Event]:
+    """The events in an order in which the period is cut at a jump before what uses it is sought."""
 
-    def order(gap: Expr) -> tuple[int, bool]:
-        return sum(part.op == "floor" for part in walk([gap])), gap.op != "floor"
+    def order(event: Expr) -> tuple[int, bool]:
+        return sum(part.op == "floor" for part in walk([event])), event.op != "floor"
 
-    return [Gap(gap) for gap in sorted(gaps, key=order)]
+    return [Event(event) for event in sorted(events, key=order)]
 
 
 class Calendar:
-    """Finds the seasons from the `gaps` that hold t and no state."""
+    """Cuts a period at those of the event functions `events` that hold t and no state."""
 
-    def __init__(self, gaps: Sequence[Expr], states: Sequence[str]) -> None:
-        timed = [gap for gap in gaps if TIME in names([gap])]
-        self._gaps = inner_first([gap for gap in timed if set(names([gap])).isdisjoint(states)])
+    def __init__(self, events: Sequence[Expr], states: Sequence[str]) -> None:
+        timed = [event for event in events if TIME in names([event])]
+        self._events = inner_first(
+            [event for event in timed if set(names([event])).isdisjoint(states)]
+        )
 
     def seasons(self, start: float, period: float, values: Mapping[str, float]) -> Seasons:
         seasons = Seasons((start, start + period))
-        for gap in self._gaps:
-            seasons = seasons.cut(gap, lambda _: values)
+        for event in self._events:
+            seasons = seasons.cut(event, lambda _: values)
         return seasons

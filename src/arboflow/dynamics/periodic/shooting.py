@@ -1,4 +1,9 @@
-"""Periodic solutions of periodic equations, by Newton's method on the state a period later."""
+"""Periodic solutions by the shooting method (Seydel 2010).
+
+A cycle starts at a state x that returns to itself a period later, and Newton's method solves for
+that x. The Jacobian of the return is the monodromy matrix. Its eigenvalues, the Floquet
+multipliers, also tell whether the cycle is stable.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +45,14 @@ class _Shot(NamedTuple):
 
 
 class Shooting:
-    """`totals` has the weights of each conserved total, by the position of the state it fixes."""
+    """Finds cycles at one set of parameters.
+
+    Args:
+        equations: The rates.
+        seasons: The period, in smooth pieces.
+        known: The values of the rates' other symbols.
+        totals: The weights of each conserved total, by the position of the state that it fixes.
+    """
 
     def __init__(
         self,
@@ -94,19 +106,21 @@ class Shooting:
         return PeriodicSolution(roots[0], path, radius) if is_stable else None
 
     def _jacobians(self, x: Array, end: Array, path: Array, peaks: Array) -> tuple[Array, Array]:
-        """Of the state a period later: the best, and a rougher one that shows its error."""
+        """The monodromy matrix, and a rougher estimate of it that shows its error."""
         found = []
-        if self._equations.jumps:  # the moment of a jump moves with the state, unseen by any slope
+        if self._equations.jumps:  # A jump's time moves with the state, which no derivative shows.
             for share in (1e-5, 1e-6):
                 nudges = share * np.where(peaks > 0, peaks, 1e-6 * (peaks.max() or 1))
                 moved = [self.follow(x + nudge)[0] - end for nudge in np.diag(nudges)]
                 found.append(np.array(moved).T / nudges)
             return found[1], found[0]
         inside = np.where(path > 0, path, 1e-150)
-        slopes = self._equations.block.evaluate(inside, {**self._known, TIME: self._times})[2]
-        if not np.isfinite(slopes).all():
-            return np.nan * slopes[0], np.nan * slopes[0]  # Newton's method then gives up.
-        parts = np.split(slopes, [len(self._meshes[0][0])])
+        derivatives = self._equations.block.evaluate(inside, {**self._known, TIME: self._times})[2]
+        if not np.isfinite(derivatives).all():
+            return np.nan * derivatives[0], np.nan * derivatives[
+                0
+            ]  # Newton's method then gives up.
+        parts = np.split(derivatives, [len(self._meshes[0][0])])
         for part, (_, lengths) in zip(parts, self._meshes, strict=True):
             # Lengths that add up to the period keep a constant rate exact.
             steps = lengths * self._seasons.period / lengths.sum()

@@ -1,8 +1,9 @@
 """R0 for many parameter sets at once, the disease-free state included.
 
-One sample is worked out in full. Every other that is of the same kind, with the same conserved
-totals and the same zeros in F and V, then takes its notes and is computed on arrays.
-A periodic R0 is worked out in full for each.
+One sample is worked out in full by `NextGeneration`. Most others are "like" it: they have the same
+conserved totals, and the same zeros and signs in F and V. Those share its notes, and are computed
+together on arrays. The first sample that is left over is then worked out in full, and so on. A
+periodic R0 is worked out in full for every sample.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.block import Block, are_stiff
 from arboflow.dynamics.equilibria.disease_free import DiseaseFree, Unsettled
 from arboflow.dynamics.r0.next_generation import NextGeneration
@@ -25,31 +27,43 @@ from arboflow.numerics.arrays import Indices
 
 Columns = dict[str, Any]  # an array of each symbol's values, or one value for all
 
-_FEWEST = 4  # samples for which arrays are quicker
-_PATIENCE = 4  # samples in a row that are like no other
-_MOST_SEARCHED = 4  # unknowns
-_MOST_STARTS = 100_000
+_FEWEST = 4  # with fewer samples than this, arrays are no quicker
+_PATIENCE = 4  # arrays are given up after this many samples in a row that are like no other
+_MOST_SEARCHED = 4  # unknowns in a block whose equilibria need a search
+_MOST_STARTS = 100_000  # of Newton's method at once
 
 
 class R0Batch:
-    def __init__(self, model: NextGeneration) -> None:
-        self._model = model
+    """R0 of one model, for whole arrays of samples."""
+
+    def __init__(self, matrices: NextGeneration) -> None:
+        self._matrices = matrices
         self._function = lru_cache(maxsize=64)(_function)
-        self._net_terms = lru_cache(maxsize=4)(lambda totals: net_terms(totals, model.solver.rates))
+        self._net_terms = lru_cache(maxsize=4)(
+            lambda totals: net_terms(totals, matrices.solver.rates)
+        )
 
     def of(
         self, scenario: Scenario, batch: Array
-    ) -> Iterator[tuple[Indices, Array, list[str] | Unsettled]]:
-        """Groups of samples: their rows in `batch`, their R0, and their notes or why they fail."""
+    ) -> Iterator[tuple[Indices, Array, list[Note] | Unsettled]]:
+        """R0 of each sample, in groups that share their notes.
+
+        Args:
+            scenario: Gives the initial values.
+            batch: The parameters' values, by sample and parameter.
+
+        Yields:
+            The group's rows in `batch`, their R0s, and their notes or why they have no R0.
+        """
         waiting, misses = np.arange(len(batch)), 0
         while len(waiting):
             try:
-                first = self._model.at(scenario, batch[waiting[0]].tolist())
+                first = self._matrices.at(scenario, batch[waiting[0]].tolist())
             except Unsettled as unsettled:
                 yield waiting[:1], np.array([np.nan]), unsettled
                 waiting = waiting[1:]
                 continue
-            state = None if self._model.is_periodic else first.disease_free
+            state = None if self._matrices.is_periodic else first.disease_free
             r0 = np.array([first.r0])
             if len(waiting) > _FEWEST and misses < _PATIENCE and first.r0 >= 0 and state:
                 with np.errstate(all="ignore"):
@@ -61,25 +75,27 @@ class R0Batch:
             waiting = np.delete(waiting, done) if len(done) > 1 else waiting[1:]
 
     def _like(self, first: Threshold, state: DiseaseFree, batch: Array) -> Array:
-        """NaN for a sample that is not clearly of the same kind as the first."""
-        model, count = self._model, len(batch)
-        known: Columns = dict(zip(model.study.parameters, np.array(batch.T), strict=True))
+        """R0 of each sample, or NaN for one that is not clearly like the `first`."""
+        matrices, count = self._matrices, len(batch)
+        known: Columns = dict(zip(matrices.study.parameters, np.array(batch.T), strict=True))
         alike = np.isfinite(batch).all(axis=1) & state.is_unique
-        # What must vanish at any state: imported infection, and the change in a conserved total.
+        # Imported infection, and the change in a conserved total, must be 0 at any state.
         changes = self._net_terms(state.totals)
-        zeros = [expr for _, expr in model.sources] + [build("add", *terms) for terms in changes]
-        both = self._values([*zeros, *magnitudes(zeros)], known | model.anywhere, count)
+        zeros = [expr for _, expr in matrices.sources] + [build("add", *terms) for terms in changes]
+        both = self._values([*zeros, *magnitudes(zeros)], known | matrices.anywhere, count)
         alike &= (np.abs(both[: len(zeros)]) <= 1e-14 * both[len(zeros) :]).all(axis=0)
         known |= zip(state.known, self._values([*state.known.values()], known, count), strict=True)
         for block in state.blocks:
-            points = self._rest_points(block, state, known, count)
+            points = self._equilibria(block, state, known, count)
             known |= zip(block.unknowns, points, strict=True)
             alike &= np.isfinite(points).all(axis=0)
-        known |= dict.fromkeys(model.study.model.infected, 0.0)
+        known |= dict.fromkeys(matrices.model.infected, 0.0)
         signs = np.sign(self._values(state.signs, known, count))
-        values, sizes = np.split(model.entries.over([known[n] for n in model.inputs], (count,)), 2)
+        values, sizes = np.split(
+            matrices.entries.over([known[n] for n in matrices.inputs], (count,)), 2
+        )
         entries = np.where(np.abs(values) > 1e-14 * sizes, values, 0.0)
-        own = np.concatenate([first.f[model.cells[0]], first.v[model.cells[1]]])
+        own = np.concatenate([first.f[matrices.cells[0]], first.v[matrices.cells[1]]])
         alike &= (np.sign(entries) == np.sign(own)[:, None]).all(axis=0)
         alike &= (signs == signs[:, :1]).all(axis=0) & np.isfinite(values).all(axis=0)
         r0 = np.full(count, np.nan)
@@ -90,8 +106,8 @@ class R0Batch:
         function, inputs = self._function(tuple(exprs))
         return function.over([known[name] for name in inputs], (count,))
 
-    def _rest_points(self, block: Block, state: DiseaseFree, known: Columns, count: int) -> Array:
-        """By unknown and sample; NaN unless just one is stable."""
+    def _equilibria(self, block: Block, state: DiseaseFree, known: Columns, count: int) -> Array:
+        """The block's stable equilibrium by unknown and sample, or NaN unless there is just one."""
         size = len(block.unknowns)
         if all(np.ptp(known[name]) == 0 for name in block.others):
             return np.repeat([[state.values[name]] for name in block.unknowns], count, axis=1)
@@ -110,13 +126,17 @@ class R0Batch:
         return np.hstack([_only_stable(block, starts[p], _taken(known, block, p)) for p in parts])
 
     def _radii(self, first: Threshold, entries: Array) -> Array:
-        model, size, count = self._model, len(first.f), entries.shape[1]
+        """The spectral radii of FV⁻¹, from the entries of F and V by entry and sample."""
+        matrices, size, count = self._matrices, len(first.f), entries.shape[1]
         f, v = np.zeros((2, size, size, count))
-        f[model.cells[0]], v[model.cells[1]] = entries[: len(model.f)], entries[len(model.f) :]
+        f[matrices.cells[0]], v[matrices.cells[1]] = (
+            entries[: len(matrices.f)],
+            entries[len(matrices.f) :],
+        )
         if (first.v - np.diag(np.diag(first.v)) > 0).any():
             return np.full(count, np.nan)
         radii = np.zeros(count)
-        for group in groups_of(((first.f != 0) | (first.v != 0)).tobytes(), size):
+        for group in groups_of((first.f != 0) | (first.v != 0)):
             cell = np.ix_(group, group)
             entered = np.flatnonzero(first.f[cell].any(axis=1))
             radii = np.maximum(radii, _radius(f[cell], v[cell], entered))
@@ -132,7 +152,7 @@ def _taken(known: Mapping[str, Any], block: Block, which: Any) -> Columns:
 
 
 def _only_stable(block: Block, starts: Array, known: Columns) -> Array:
-    """`starts` are by sample, start and unknown."""
+    """As `R0Batch._equilibria`, from `starts` that are by sample, start and unknown."""
     count, each, size = starts.shape
     owners = np.repeat(np.arange(count), each)
     reached, points = block.roots(starts.reshape(-1, size), _taken(known, block, owners))
@@ -148,13 +168,14 @@ def _only_stable(block: Block, starts: Array, known: Columns) -> Array:
 
 
 def _radius(f: Array, v: Array, entered: Indices) -> Array:
-    """Of FV⁻¹, on the states that infection enters. The last axis is the sample.
+    """The spectral radius of FV⁻¹, on the states that infection `entered`, for many samples.
 
-    No entry of V off its diagonal is positive. So infection ends just where every pivot is
-    positive, and the elimination then needs no exchange of rows.
+    The last axis is the sample. No entry of V off its diagonal is positive. So infection ends
+    exactly when V is an M-matrix, and then Gaussian elimination has positive pivots with no
+    exchange of rows (Berman and Plemmons 1979). A sample with a doubtful pivot gets NaN.
     """
     size, own = len(v), np.einsum("iis->is", v).copy()
-    times = np.zeros((size, len(entered), v.shape[2]))  # the columns of V⁻¹
+    times = np.zeros((size, len(entered), v.shape[2]))  # columns of V⁻¹: the time in each state
     times[entered, np.arange(len(entered))] = 1
     for i in range(size):
         factors = v[i + 1 :, i] / v[i, i]

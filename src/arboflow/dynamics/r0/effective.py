@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from arboflow.core.errors import listed
+from arboflow.core.notes import Note
 from arboflow.dynamics.r0.matrices import infection_terms
 from arboflow.dynamics.r0.secants import Row, Secants
 from arboflow.dynamics.r0.threshold import LEAST_LEAK, STIFF, Threshold, set_radius
@@ -22,7 +23,7 @@ from arboflow.expression.graph import names, walk
 from arboflow.model.study import Study
 
 _MOST_VALUES = 20_000_000  # nodes times output times that are held at once
-_UNDEFINED = "F or V is undefined, so Rt is empty: a term is 0/0, or has an infinite slope."
+_UNDEFINED = Note("F or V is undefined, so Rt is empty: a term is 0/0, or has an infinite slope.")
 
 
 class EffectiveReproduction:
@@ -35,29 +36,28 @@ class EffectiveReproduction:
             dict.fromkeys([*study.model.infected, *names([*self._new, *self._outflows])])
         )
 
-    def along(self, course: Array) -> Iterator[Threshold]:
-        """Rt, as `r0`, for each row of `course`. Its columns are the values of `inputs`."""
+    def along(self, solution: Array) -> Iterator[Threshold]:
+        """Rt at each time, in the field `r0`. `solution` has the `inputs` by time and input."""
         is_state = np.array([name in self._states for name in self.inputs])
         # An emptied state can end a rounding error below 0.
-        noise = is_state & (course < 0) & (course > -1e-9 * np.abs(course).max(axis=0))
+        noise = is_state & (solution < 0) & (solution > -1e-9 * np.abs(solution).max(axis=0))
         count = len(self._infected)
-        present = course[:, :count] != 0
-        course = np.where(noise, 0.0, course)
+        present = solution[:, :count] != 0
+        solution = np.where(noise, 0.0, solution)
         length = max(1, _MOST_VALUES // len(walk([*self._new, *self._outflows])))
-        for start in range(0, len(course), length):
-            yield from self._stretch(
-                course[start : start + length], present[start : start + length]
-            )
+        for start in range(0, len(solution), length):
+            rows = slice(start, start + length)
+            yield from self._for_rows(solution[rows], present[rows])
 
-    def _stretch(self, course: Array, present: Any) -> Iterator[Threshold]:
-        values = dict(zip(self.inputs, np.array(course.T), strict=True))
+    def _for_rows(self, solution: Array, present: Any) -> Iterator[Threshold]:
+        values = dict(zip(self.inputs, np.array(solution.T), strict=True))
         with np.errstate(all="ignore"):
             secants = Secants([*self._new, *self._outflows], self._infected, values)
-            matrices = [self._cells(rows, len(course)) for rows in self._per_head(secants)]
+            matrices = [self._cells(rows, len(solution)) for rows in self._per_head(secants)]
         sources = np.array([secants.without_infection(e) for e in (*self._new, *self._outflows)])
         count = len(self._infected)
         imports = (sources[:count] > 0) | (sources[count:] < 0)
-        for time, row in enumerate(course):
+        for time, row in enumerate(solution):
             f, v = np.zeros((2, count, count))
             for matrix, (cells, entries) in zip((f, v), matrices, strict=True):
                 matrix[cells] = entries[time]
@@ -72,6 +72,7 @@ class EffectiveReproduction:
         """
         depleted_by: dict[str, set[str]] = {state: set() for state in self._infected}
 
+        # These three are each a `Sharing`. The first only looks for the hosts.
         def record(own: str, first: frozenset[str], second: frozenset[str], term: Array) -> float:
             for host, infector in ((first, second), (second, first)):
                 if host == {own} and (term > 0).any():
@@ -99,7 +100,7 @@ class EffectiveReproduction:
         )
 
     def _cells(self, rows: list[Row], times: int) -> tuple[tuple[list[int], list[int]], Array]:
-        """The places of a matrix's entries, and their values by time."""
+        """The rows and columns of a matrix's entries, and their values by time."""
         position = {state: i for i, state in enumerate(self._infected)}
         row_numbers = [i for i, row in enumerate(rows) for _ in row]
         columns = [position[state] for row in rows for state in row]
@@ -107,17 +108,20 @@ class EffectiveReproduction:
         return (row_numbers, columns), entries.reshape(len(columns), times).T
 
     def _result(self, f: Array, v: Array, sizes: Array, present: Any, imports: Any) -> Threshold:
+        """Rt at one time. `sizes` are the infected states' values, and the others are flags."""
         result = Threshold()
+
+        def note(template: str, states: Any) -> None:
+            result.notes.append(Note.of(template, states=listed(states)))
+
         if imports.any():
-            into = listed(self._named(imports))
-            result.notes.append(f"Infection is imported into {into}. Rt counts local spread only.")
+            text = "Infection is imported into {states}. Rt counts local spread only."
+            note(text, self._named(imports))
             f[imports] = np.maximum(f[imports], 0)
         kept = _reached(present | imports, (f != 0) | (v != 0))
         if f[np.ix_(~kept, ~kept)].any():
-            result.notes.append(
-                f"No infection is in {listed(self._named(~kept))} or can reach there, "
-                "so Rt is that of the other infected states."
-            )
+            text = "No infection is in {states} or can reach there, so Rt is that of the other "
+            note(text + "infected states.", self._named(~kept))
         result.f, result.v = f[np.ix_(kept, kept)], v[np.ix_(kept, kept)]
         if not (np.isfinite(result.f).all() and np.isfinite(result.v).all()):
             result.notes.append(_UNDEFINED)
@@ -125,12 +129,12 @@ class EffectiveReproduction:
         _restore_signs(result.f, result.v, sizes[kept])
         if sizes.any() and (falling := (result.f < 0).any(axis=1)).any():
             # Logistic births do this above their capacity, so it need not be a mistake.
-            into = listed(np.array(self._named(kept))[falling].tolist())
-            result.notes.append(f"The new infections of {into} are negative, so Rt is empty.")
+            into = np.array(self._named(kept))[falling].tolist()
+            note("The new infections of {states} are negative, so Rt is empty.", into)
             return result
         set_radius(result, self._named(kept))
         if result.leak < LEAST_LEAK and np.diag(result.v).all():
-            result.notes.append(f"{STIFF}, so rounding may spoil Rt.")
+            result.notes.append(Note(f"{STIFF}, so rounding may spoil Rt."))
         return result
 
     def _named(self, flags: Any) -> list[str]:

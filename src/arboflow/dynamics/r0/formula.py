@@ -1,4 +1,8 @@
-"""R0 as a formula, where a small one exists. The number never waits on this, and checks it."""
+"""R0 as a formula in the parameters, where a small one exists.
+
+The number is computed first, without any algebra. It then chooses among roots and branches, and
+checks the formula: one that does not give the number is never shown.
+"""
 
 from __future__ import annotations
 
@@ -21,80 +25,83 @@ from arboflow.symbolic.elimination import eliminate
 
 _MOST_INFECTED = 24
 _MOST_UNKNOWNS = 6
-_LONGEST = 900
-_MOST_WORK = 40_000
+_LONGEST = 900  # characters
+_MOST_WORK = 40_000  # see `symbolic.algebra.budget`
 _BRANCH = (
     "The formula holds only while each where() takes the branch that it takes at these values."
 )
 
 
 class Formulas:
-    """Each scenario's formula: an earlier one that gives its number, or else a new one."""
+    """Each scenario's formula: an earlier one that gives its number, or else a new one.
 
-    def __init__(self, model: NextGeneration, most_derivations: int) -> None:
-        self._model, self._tries_left = model, most_derivations
+    Args:
+        matrices: The model's F and V.
+        most_derivations: How many scenarios may have a new formula sought, which is slow.
+    """
+
+    def __init__(self, matrices: NextGeneration, most_derivations: int) -> None:
+        self._matrices, self._tries_left = matrices, most_derivations
         self._found: list[tuple[object, str]] = []
         self._why = "it differs from that of the other scenarios"
 
     def of(self, scenario: Scenario, here: Threshold) -> tuple[str, str]:
-        """An expression in the study's parameters, or an empty one and the reason."""
+        """The formula for the R0 `here`, and a remark. For an empty formula, that says why."""
         if math.isnan(here.r0) or here.disease_free is None:
             return "", f"No closed form, because R0 is not defined. {here.note}"
-        if self._model.is_periodic:
+        if self._matrices.is_periodic:
             return "", "No closed form: R0 is the threshold of periodic equations."
-        note = _BRANCH * _has_branches(self._model, here.disease_free)
-        values, totals = self._model.study.values(scenario), here.disease_free.totals
+        note = _BRANCH if _has_branches(self._matrices, here.disease_free) else ""
+        values, totals = self._matrices.study.values(scenario), here.disease_free.totals
         for kind, text in self._found:
-            if kind == totals and _agrees(self._model, text, values, here.r0):
+            if kind == totals and _agrees(self._matrices, text, values, here.r0):
                 return text, note
         if self._tries_left:
             self._tries_left -= 1
             try:
                 with budget(_MOST_WORK):
-                    self._found.append((totals, _derived(self._model, scenario, values, here)))
+                    self._found.append((totals, _derived(self._matrices, scenario, values, here)))
                 return self._found[-1][1], note
             except NoClosedForm as why:
                 self._why = str(why)
         return "", f"No closed form: {self._why}."
 
 
-def _has_branches(model: NextGeneration, state: DiseaseFree) -> bool:
+def _has_branches(matrices: NextGeneration, state: DiseaseFree) -> bool:
+    """Whether a where() takes part in F and V, or in the disease-free values that they use."""
+
     def chooses(exprs: list[Expr]) -> bool:
         return any(expr.op == "select" for expr in walk(exprs))
 
-    study, read = model.study, [*model.f.values(), *model.v.values()]
+    model, read = matrices.model, [*matrices.f.values(), *matrices.v.values()]
     for block in reversed(state.blocks):
         if set(names(read)).intersection(block.unknowns):
             read += block.equations
-    # The slope of a min or a max is a select too, so the model as written must have one.
-    written = [
-        *study.model.rates.values(),
-        *study.model.infection_rates.values(),
-        *state.known.values(),
-    ]
+    # The derivative of a min or a max is a select too, so the model as written must have one.
+    written = [*model.rates.values(), *model.infection_rates.values(), *state.known.values()]
     return chooses(written) and chooses(substitute(read, state.known))
 
 
 def _derived(
-    model: NextGeneration, scenario: Scenario, values: dict[str, float], here: Threshold
+    matrices: NextGeneration, scenario: Scenario, values: dict[str, float], here: Threshold
 ) -> str:
-    study = model.study
+    size = len(matrices.model.infected)
     assert here.disease_free is not None
-    if len(study.model.infected) > _MOST_INFECTED:
+    if size > _MOST_INFECTED:
         raise NoClosedForm(f"none is sought with more than {_MOST_INFECTED} infected states")
     _refuse_high_degree(here)
     algebra = Algebra(values | here.disease_free.values)
-    exprs = substitute([*model.f.values(), *model.v.values()], here.disease_free.known)
+    exprs = substitute([*matrices.f.values(), *matrices.v.values()], here.disease_free.known)
     solved = _disease_free(algebra, here.disease_free, names(exprs))
     entries = iter(tidy(entry.xreplace(solved)) for entry in algebra.convert(exprs))
-    f, v = (sympy.zeros(len(study.model.infected)) for _ in "fv")
-    for matrix, cells in ((f, model.f), (v, model.v)):
+    f, v = (sympy.zeros(size) for _ in "fv")
+    for matrix, cells in ((f, matrices.f), (v, matrices.v)):
         for cell in cells:
             matrix[cell] = next(entries)
     text = _radius(algebra, _next_generation_matrix(f, v), list(values))
     if len(text) > _LONGEST:
         raise NoClosedForm("it would be too large to read")
-    _verify(model, scenario, text, values, here)
+    _verify(matrices, scenario, text, values, here)
     return text
 
 
@@ -111,27 +118,31 @@ def _refuse_high_degree(here: Threshold) -> None:
 
 
 def _verify(
-    model: NextGeneration, scenario: Scenario, text: str, values: dict[str, float], here: Threshold
+    matrices: NextGeneration,
+    scenario: Scenario,
+    text: str,
+    values: dict[str, float],
+    here: Threshold,
 ) -> None:
     """The formula must give the number, here and nearby: equal values can hide a wrong one."""
     assert here.disease_free is not None
-    if not _agrees(model, text, values, here.r0):
+    if not _agrees(matrices, text, values, here.r0):
         raise NoClosedForm("the one that was found does not give the number")
     random = np.random.default_rng(0)
     for _ in range(3):
         nearby = {name: x * random.uniform(0.999, 1.001) for name, x in values.items()}
         try:
-            there = model.at(scenario, list(nearby.values()))
+            there = matrices.at(scenario, list(nearby.values()))
         except ConfigError:
             continue
         same_kind = there.disease_free and there.disease_free.totals == here.disease_free.totals
-        if same_kind and there.r0 >= 0 and not _agrees(model, text, nearby, there.r0):
+        if same_kind and there.r0 >= 0 and not _agrees(matrices, text, nearby, there.r0):
             raise NoClosedForm("the one that was found holds only at these exact values")
 
 
-def _agrees(model: NextGeneration, text: str, values: Mapping[str, float], r0: float) -> bool:
+def _agrees(matrices: NextGeneration, text: str, values: Mapping[str, float], r0: float) -> bool:
     try:
-        return abs(model.study.value(text, values) - r0) <= 1e-9 * r0
+        return abs(matrices.study.value(text, values) - r0) <= 1e-9 * r0
     except (ConfigError, KeyError):  # SymPy wrote something that config cannot say
         return False
 
@@ -139,6 +150,7 @@ def _agrees(model: NextGeneration, text: str, values: Mapping[str, float], r0: f
 def _disease_free(
     algebra: Algebra, state: DiseaseFree, needed: list[str]
 ) -> dict[Symbolic, Symbolic]:
+    """Formulas for the `needed` states, and for those on which they depend."""
     wanted = set(needed)
     chosen: list[Block] = []
     for block in reversed(state.blocks):
@@ -171,6 +183,7 @@ def _next_generation_matrix(f: Symbolic, v: Symbolic) -> Symbolic:
 
 
 def _radius(algebra: Algebra, k: Symbolic, parameters: list[str]) -> str:
+    """The spectral radius of the next-generation matrix `k`: the greatest of its groups' radii."""
     if not k.rows:
         return "0"
     pattern = np.array([[entry != 0 for entry in row] for row in k.tolist()])
@@ -181,6 +194,7 @@ def _radius(algebra: Algebra, k: Symbolic, parameters: list[str]) -> str:
 
 
 def _group_radius(algebra: Algebra, k: Symbolic, parameters: list[str]) -> str:
+    """The spectral radius within one group, if that is a cycle or has a rank of at most 2."""
     size = k.rows
     entries = [entry for entry in k if entry != 0]
     if size == 1:
@@ -198,6 +212,7 @@ def _group_radius(algebra: Algebra, k: Symbolic, parameters: list[str]) -> str:
         return as_text(trace)
     if rank > 2:
         raise NoClosedForm(f"R0 is a root of a polynomial of degree {rank}")
+    # With rank 2, the eigenvalues that are not 0 solve x² = trace·x + minors.
     pairs = [(i, j) for i in range(size) for j in range(i)]
     minors = sum(tidy(k[i, j] * k[j, i]) - tidy(k[i, i] * k[j, j]) for i, j in pairs)
     if trace == 0:

@@ -1,10 +1,11 @@
-"""Normalised sensitivity indices of R0, as exact derivatives.
+"""Normalised sensitivity indices of R0, (p/R0)·∂R0/∂p (Chitnis, Hyman and Cushing 2008).
 
-With Fv = R0·Vv and w the matching left vector, dR0 = wᵀ(dF - R0·dV)v / wᵀVv. The disease-free
-state's own movement enters through the adjoint of the equations that fix it. So one backward
-sweep gives every index, whatever the number of parameters.
+They are exact derivatives of an eigenvalue (Caswell 2001). If Fv = R0·Vv, and w is the matching
+left eigenvector, then dR0 = wᵀ(dF - R0·dV)v / wᵀVv. The disease-free state moves with the
+parameters too. That enters through the adjoint of the equations that fix it, so one backward sweep
+gives every index, however many parameters there are.
 
-Where strains tie for R0, each has indices of its own. R0 has an index just where they all agree.
+Where strains tie for R0, each has indices of its own. R0 has an index only where they all agree.
 """
 
 from __future__ import annotations
@@ -46,7 +47,7 @@ from arboflow.model.conserved import net_terms
 from arboflow.model.perturbation import off_rest, precise_moves, slope_matrix
 from arboflow.model.study import Scenario
 
-_BESIDE = 1e-7  # how far either side of a possible kink the slope is compared
+_BESIDE = 1e-7  # how far on either side of a possible kink the index is compared
 _ROUNDING = 1e-14
 _BREAKS_TIE = "Two strains or groups tie for R0, and a change in it would break the tie."
 
@@ -55,33 +56,34 @@ class _NoIndices(Exception):
     """Why no parameter has an index."""
 
 
-def r0_indices(model: NextGeneration, scenario: Scenario) -> dict[str, tuple[float, str]]:
-    """Each parameter's index, or NaN, with a note."""
-    study = model.study
-    texts = study.parameters_in(scenario)
-    # Each parameter carries a factor of 1. The slope in that factor is p·∂/∂p, with all that
-    # follows p following it.
+def r0_indices(matrices: NextGeneration, scenario: Scenario) -> dict[str, tuple[float, str]]:
+    """For each parameter: its index or NaN, and the text for the table's note.
+
+    These are total derivatives, which include the effects through derived parameters.
+    """
+    study = matrices.study
+    written = study.parameters_in(scenario)
+    # Each parameter p is multiplied by a factor of 1. The derivative by that factor is p·∂/∂p.
     scaled: dict[str, Expr] = {}
-    for name in in_order(texts):
-        scaled[name] = substitute([study.model.inline(texts[name])], scaled)[0] * symbol(
-            _factor(name)
-        )
-    scaled = {name: scaled[name] for name in texts}
+    for name in in_order(written):
+        (value,) = substitute([study.model.inline(written[name])], scaled)
+        scaled[name] = value * symbol(_factor(name))
+    scaled = {name: scaled[name] for name in written}
     try:
-        if model.is_periodic:
-            return _periodic(model, scenario, scaled)
-        here = _Slopes(model, scenario, scaled, {})
+        if matrices.is_periodic:
+            return _periodic(matrices, scenario, scaled)
+        here = _Indices(matrices, scenario, scaled, {})
     except _NoIndices as why:
-        return dict.fromkeys(texts, (math.nan, str(why)))
+        return dict.fromkeys(written, (math.nan, str(why)))
     result = {}
     assert here.threshold.disease_free is not None
     state = here.threshold.disease_free.values
     suspects, unbalancing = here.near_kinks(), here.unbalancing(state)
     reweighing = here.unbalancing(off_rest(state)) - unbalancing
     for name, index in here.indices.items():
-        notes = list(here.threshold.notes)
+        notes = [str(note) for note in here.threshold.notes]
         if name in suspects:
-            index = _across_kink(model, scenario, scaled, name, here.threshold.r0)
+            index = _across_kink(matrices, scenario, scaled, name, here.threshold.r0)
         if name in here.tie_breakers:
             index = math.nan
             notes.append(_BREAKS_TIE)
@@ -100,11 +102,11 @@ def r0_indices(model: NextGeneration, scenario: Scenario) -> dict[str, tuple[flo
 
 
 def _periodic(
-    model: NextGeneration, scenario: Scenario, scaled: dict[str, Expr]
+    matrices: NextGeneration, scenario: Scenario, scaled: dict[str, Expr]
 ) -> dict[str, tuple[float, str]]:
     def moved(name: str, factor: float) -> Threshold:
         point = {_factor(other): factor if other == name else 1.0 for other in scaled}
-        return model.at(scenario, evaluate(list(scaled.values()), point))
+        return matrices.at(scenario, evaluate(list(scaled.values()), point))
 
     here = moved("", 1.0)
     _differentiable(here)
@@ -116,6 +118,7 @@ def _periodic(
 
 
 def _differentiable(threshold: Threshold) -> DiseaseFree:
+    """The disease-free state, provided that this R0 can have indices."""
     if math.isnan(threshold.r0) or threshold.disease_free is None:
         raise _NoIndices(threshold.note)
     if threshold.r0 == 0:
@@ -130,11 +133,13 @@ def _factor(name: str) -> str:
 
 
 def _across_kink(
-    model: NextGeneration, scenario: Scenario, scaled: dict[str, Expr], name: str, r0: float
+    matrices: NextGeneration, scenario: Scenario, scaled: dict[str, Expr], name: str, r0: float
 ) -> float:
     """The index if it is the same just below and just above, and R0 does not jump; else NaN."""
     try:
-        sides = {s: _Slopes(model, scenario, scaled, {name: 1 + s}) for s in (-_BESIDE, _BESIDE)}
+        sides = {
+            s: _Indices(matrices, scenario, scaled, {name: 1 + s}) for s in (-_BESIDE, _BESIDE)
+        }
     except (_NoIndices, ConfigError):
         return math.nan
     for step, side in sides.items():
@@ -142,35 +147,48 @@ def _across_kink(
         if abs(math.log(side.threshold.r0 / r0) - expected) > 1e-11 + 1e-3 * abs(expected):
             return math.nan
     below, above = (side.indices[name] for side in sides.values())
-    return (
-        (below + above) / 2 if abs(above - below) <= 1e-5 * abs(above + below) + 1e-12 else math.nan
-    )
+    is_smooth = abs(above - below) <= 1e-5 * abs(above + below) + 1e-12
+    return (below + above) / 2 if is_smooth else math.nan
 
 
-class _Slopes:
-    """The indices at one point."""
+class _Indices:
+    """The indices at one set of parameters.
+
+    Args:
+        scaled: Each parameter in terms of the factors.
+        moved: By parameter, the factors that are not 1.
+
+    Attributes:
+        indices: By parameter.
+        tie_breakers: The parameters for which the strains that tie for R0 have different indices.
+    """
 
     def __init__(
         self,
-        model: NextGeneration,
+        matrices: NextGeneration,
         scenario: Scenario,
         scaled: dict[str, Expr],
         moved: dict[str, float],
     ) -> None:
-        self._model, self._scaled = model, scaled
+        self._matrices, self._scaled = matrices, scaled
         self._point = {_factor(name): moved.get(name, 1.0) for name in scaled}
-        self.threshold = model.at(scenario, evaluate(list(scaled.values()), self._point))
+        self.threshold = matrices.at(scenario, evaluate(list(scaled.values()), self._point))
         self._state = _differentiable(self.threshold)
         self._point |= self._state.values
         self._unknown = [state for block in self._state.blocks for state in block.unknowns]
-        self._at_rest = self._inlined([e for block in self._state.blocks for e in block.equations])
+        self._equations = self._inlined(
+            [e for block in self._state.blocks for e in block.equations]
+        )
         changes = self._inlined(
-            [_relative_change(model, self.threshold, group) for group in _leaders(self.threshold)]
+            [
+                _relative_change(matrices, self.threshold, group)
+                for group in _leaders(self.threshold)
+            ]
         )
         factors = [_factor(name) for name in scaled]
         if self._state.is_stiff:
-            self._scalars = [*changes, *self._at_rest]
-            moves = precise_moves(self._at_rest, self._unknown, factors, self._point)
+            self._scalars = [*changes, *self._equations]
+            moves = precise_moves(self._equations, self._unknown, factors, self._point)
             by_group = self._matrix(changes, factors) + self._matrix(changes, self._unknown) @ moves
         else:
             self._scalars = [change - self._through_state(change) for change in changes]
@@ -188,50 +206,61 @@ class _Slopes:
         return slope_matrix(rows, columns, self._point)
 
     def _through_state(self, change: Expr) -> Expr:
+        """The adjoint term: taken from `change`, it allows for the moving disease-free state."""
         pull = self._matrix([change], self._unknown)[0]
         if not pull.any():
             return ZERO
         try:
-            adjoint = np.linalg.solve(self._matrix(self._at_rest, self._unknown).T, pull)
+            adjoint = np.linalg.solve(self._matrix(self._equations, self._unknown).T, pull)
         except np.linalg.LinAlgError:
             raise _NoIndices("The disease-free state is at a threshold of its own.") from None
-        return build("add", *(number(a) * e for a, e in zip(adjoint, self._at_rest, strict=True)))
+        return build("add", *(number(a) * e for a, e in zip(adjoint, self._equations, strict=True)))
 
     def near_kinks(self) -> set[str]:
         """The parameters that can move the point off a kink on which it stands."""
-        gaps = [gap for expr in walk(self._scalars) for gap in kink_distances(expr)]
+        distances = [distance for expr in walk(self._scalars) for distance in kink_distances(expr)]
         # A jump can wake a part that has no weight here, such as a second strain.
-        whole = [*self._inlined([*self._model.f.values(), *self._model.v.values()]), *self._at_rest]
-        gaps += [kink_distances(e)[0] for e in walk(whole) if e.op in ("select", "floor")]
-        values, sizes = evaluate(gaps, self._point), evaluate(magnitudes(gaps), self._point)
+        whole = [
+            *self._inlined([*self._matrices.f.values(), *self._matrices.v.values()]),
+            *self._equations,
+        ]
+        distances += [kink_distances(e)[0] for e in walk(whole) if e.op in ("select", "floor")]
+        values, sizes = (
+            evaluate(distances, self._point),
+            evaluate(magnitudes(distances), self._point),
+        )
         used = set(
-            names(g for g, x, s in zip(gaps, values, sizes, strict=True) if abs(x) <= 1e-12 * s)
+            names(
+                g for g, x, s in zip(distances, values, sizes, strict=True) if abs(x) <= 1e-12 * s
+            )
         )
         if used.intersection(self._unknown):
-            used.update(names(self._at_rest))
+            used.update(names(self._equations))
         return {name for name in self._scaled if _factor(name) in used}
 
     def unbalancing(self, state: Mapping[str, float]) -> set[str]:
-        """The parameters on whose exact values a conserved total rests, as seen at `state`."""
+        """The parameters whose change would stop a total from being conserved at `state`."""
         found, point = set(), {**self._point, **state}
-        for terms in net_terms(self._state.totals, self._model.solver.rates):
+        for terms in net_terms(self._state.totals, self._matrices.solver.rates):
             drift = self._inlined([build("add", *terms)])
             (size,), factors = evaluate(magnitudes(drift), point), [*map(_factor, self._scaled)]
-            slopes = slope_matrix(drift, factors, point)[0]
-            found |= {n for n, x in zip(self._scaled, slopes, strict=True) if abs(x) > 1e-9 * size}
+            derivatives = slope_matrix(drift, factors, point)[0]
+            found |= {
+                n for n, x in zip(self._scaled, derivatives, strict=True) if abs(x) > 1e-9 * size
+            }
         return found
 
 
 def _leaders(threshold: Threshold) -> list[list[int]]:
     """The groups of infected states, such as strains, whose own R0 is the model's."""
     f, v = threshold.f, threshold.v
-    groups = groups_of(((f != 0) | (v != 0)).tobytes(), len(f))
+    groups = groups_of((f != 0) | (v != 0))
     if not threshold.tied:
         return [list(range(len(f)))]
     return [group for group in groups if radius(f, v, group) >= threshold.r0 * (1 - TIE)]
 
 
-def _relative_change(model: NextGeneration, threshold: Threshold, group: list[int]) -> Expr:
+def _relative_change(matrices: NextGeneration, threshold: Threshold, group: list[int]) -> Expr:
     """An expression whose derivatives are those of the logarithm of `group`'s R0."""
     from scipy.linalg import eig
 
@@ -246,8 +275,8 @@ def _relative_change(model: NextGeneration, threshold: Threshold, group: list[in
     left /= lefts[:, nearest].real @ right[group]
     terms: list[Expr] = []
     parts: list[tuple[Mapping[tuple[int, int], Expr], float]] = [
-        (model.f, 1 / threshold.r0),
-        (model.v, -1.0),
+        (matrices.f, 1 / threshold.r0),
+        (matrices.v, -1.0),
     ]
     for entries, weight in parts:
         terms += [number(weight * left[i] * right[j]) * entry for (i, j), entry in entries.items()]

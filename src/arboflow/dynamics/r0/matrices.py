@@ -1,4 +1,4 @@
-"""The matrices F and V (van den Driessche and Watmough 2002)."""
+"""The matrices F and V as expressions (van den Driessche and Watmough 2002)."""
 
 from __future__ import annotations
 
@@ -29,16 +29,26 @@ Entries = dict[tuple[int, int], Expr]
 
 
 class InfectionMatrices:
-    """F and V of one model, in terms of parameters and uninfected states."""
+    """F and V of one model, in terms of parameters and uninfected states.
+
+    Attributes:
+        f: The entries of F that are not plainly 0, by row and column.
+        v: Those of V.
+        cells: For F and then V, the rows and columns of those entries, as an index for NumPy.
+        entries: A function of `inputs`. It gives the entries of F and V, and then their sizes.
+        sources: Each inflow to an infected state that remains without infection, with that state.
+        anywhere: An arbitrary state, at which to test whether something is 0 at every state.
+        is_periodic: Whether the equations use t and are declared to repeat.
+    """
 
     def __init__(self, study: Study) -> None:
-        self.study = study
-        infected = study.model.infected
-        rates = [study.model.rates[state] for state in infected]
-        new = [study.model.infection_rates.get(state, ZERO) for state in infected]
-        used = names([*study.model.rates.values(), *new])
-        self._series, self._uses_time = [n for n in study.model.inputs if n in used], TIME in used
-        self.is_periodic = self._uses_time and bool(study.model.period) and not self._series
+        self.study, self.model = study, study.model
+        model, infected = study.model, study.model.infected
+        rates = [model.rates[state] for state in infected]
+        new = [model.infection_rates.get(state, ZERO) for state in infected]
+        used = names([*model.rates.values(), *new])
+        self._series, self._uses_time = [n for n in model.inputs if n in used], TIME in used
+        self.is_periodic = self._uses_time and bool(model.period) and not self._series
         self.f, self.v = linearised(study)
         entries = [*self.f.values(), *self.v.values()]
         self.inputs = names(entries)
@@ -50,17 +60,17 @@ class InfectionMatrices:
         self.sources = [
             pair for pair in zip(infected * 2, sources, strict=True) if pair[1] is not ZERO
         ]
-        self.anywhere = {state: 0.1 + 0.1 / (i + 1) for i, state in enumerate(study.model.states)}
+        self.anywhere = {state: 0.1 + 0.1 / (i + 1) for i, state in enumerate(model.states)}
         self._foreign = foreign_new_infections(study)
 
     def fill(self, result: Threshold, numbers: Array) -> None:
-        """`numbers` are the entries of F and V, then their sizes, as `entries` gives them."""
+        """Set F, V and R0 in `result`, from `numbers` as `entries` gives them."""
         both = numbers.reshape(2, -1)
         if not np.isfinite(both[0]).all():
             result.notes.append(threshold.UNDEFINED)
             return
         entries = np.where(np.abs(both[0]) > 1e-14 * both[1], both[0], 0.0)
-        infected = self.study.model.infected
+        infected = self.model.infected
         f, v = result.f, result.v = np.zeros((2, len(infected), len(infected)))
         f[self.cells[0]], v[self.cells[1]] = entries[: len(self.f)], entries[len(self.f) :]
         threshold.set_radius(result, infected)
@@ -88,7 +98,7 @@ def infection_terms(study: Study, cancel: bool = False) -> tuple[list[Expr], lis
 def _entries(rows: list[dict[str, Expr]], infected: list[str]) -> Entries:
     position = {state: i for i, state in enumerate(infected)}
     return {
-        (i, position[state]): slope for i, row in enumerate(rows) for state, slope in row.items()
+        (i, position[state]): entry for i, row in enumerate(rows) for state, entry in row.items()
     }
 
 

@@ -10,6 +10,7 @@ import flint
 import numpy as np
 
 from arboflow.core.errors import listed
+from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.disease_free import DiseaseFreeSolver
 from arboflow.dynamics.r0 import threshold
 from arboflow.dynamics.r0.matrices import InfectionMatrices
@@ -21,57 +22,68 @@ from arboflow.model.study import Scenario
 
 
 class NextGeneration(InfectionMatrices):
-    """R0 of one model, at any values of its parameters."""
+    """R0 of one model, at any values of its parameters.
+
+        values = study.values(scenario)
+        r0 = NextGeneration(study).at(scenario, list(values.values())).r0
+
+    The derivatives are taken and compiled once, so make one of these and call `at` many times.
+    """
 
     @cached_property
     def solver(self) -> DiseaseFreeSolver:
-        """Made only when needed: with t in the equations, there is nothing at rest to solve for."""
-        return DiseaseFreeSolver(
-            self.study, [n for n in self.inputs if n in self.study.model.states]
-        )
+        """It is made only when needed, since equations in t have no equilibrium to solve for."""
+        return DiseaseFreeSolver(self.study, [n for n in self.inputs if n in self.model.states])
 
     @cached_property
     def _periodic(self) -> PeriodicR0:
         return PeriodicR0(self)
 
     def at(self, scenario: Scenario, parameters: Sequence[float]) -> Threshold:
-        """R0 at `parameters`, which are in the order of `study.parameters`."""
+        """R0, with F, V and the disease-free state.
+
+        Args:
+            scenario: Gives the initial values, which set the sizes of conserved totals.
+            parameters: The parameters' values, in the order of `study.parameters`.
+
+        Raises:
+            ConfigError: If F has a negative entry, or no one disease-free state can be chosen.
+        """
         values = dict(zip(self.study.parameters, parameters, strict=True))
         if self._series:
             why = (
-                f"The input {listed(self._series)} is read from a file, so there is no single R0. "
+                "The input {inputs} is read from a file, so there is no single R0. "
                 "Give it as a number, or as a periodic expression in t with 'period'; or use 'rt'."
             )
-            return Threshold(notes=[why])
+            return Threshold(notes=[Note.of(why, inputs=listed(self._series))])
         if self._uses_time and not self.is_periodic:
             why = "The equations use t, so there is no single R0. If they repeat, add 'period'."
-            return Threshold(notes=[why])
+            return Threshold(notes=[Note(why)])
         if undefined := [name for name, value in values.items() if not math.isfinite(value)]:
-            return Threshold(notes=[f"{listed(undefined)} is not a finite number."])
-        result = (self._periodic.at if self.is_periodic else self._at_rest)(scenario, values)
+            why = "{parameters} is not a finite number."
+            return Threshold(notes=[Note.of(why, parameters=listed(undefined))])
+        result = (self._periodic.at if self.is_periodic else self._at_equilibrium)(scenario, values)
         if result.disease_free is None:
             return result
         if self._foreign:
-            result.notes.append(
-                f"The new infections of {listed(self._foreign)} do not appear as written "
-                "in the equation: check them."
-            )
+            text = "The new infections of {states} do not appear as written in the equation"
+            result.notes.append(Note.of(text + ": check them.", states=listed(self._foreign)))
         if scenario.has_changes:
-            result.notes.append("The scenario's changes are left out of R0.")
+            result.notes.append(Note("The scenario's changes are left out of R0."))
         return result
 
-    def _at_rest(self, scenario: Scenario, values: Mapping[str, float]) -> Threshold:
+    def _at_equilibrium(self, scenario: Scenario, values: Mapping[str, float]) -> Threshold:
         if imported := self._imported(values):
             return Threshold(notes=[threshold.imported(imported)])
         state = self.solver.solve(scenario, values)
         result = Threshold(notes=list(state.notes), disease_free=state)
         known = {**values, **state.values}
         self.fill(result, np.array(self.entries([known[name] for name in self.inputs])))
-        if result.leak < 1e-6:
+        if result.leak < 1e-6:  # Floats have lost a slow rate beside a fast one.
             constants = Constants(known, self.study.spelt_out(scenario, values))
             if rows := self._precise_matrix(constants):
                 precise = Threshold(f=np.maximum(rows, 0), v=np.eye(len(rows)))
-                threshold.set_radius(precise, self.study.model.infected)
+                threshold.set_radius(precise, self.model.infected)
                 result.r0, result.tied, result.notes = precise.r0, precise.tied, list(state.notes)
         result.averaged = result.r0
         return result
@@ -79,7 +91,7 @@ class NextGeneration(InfectionMatrices):
     @high_precision()
     def _precise_matrix(self, constants: Constants) -> list[list[float]] | None:
         """V⁻¹F, with no slow rate lost beside a fast one. None unless infection always ends."""
-        size = len(self.study.model.infected)
+        size = len(self.model.infected)
         f, v = flint.arb_mat(size, size), flint.arb_mat(size, size)
         for matrix, entries in ((f, self.f), (v, self.v)):
             values = PreciseFunction([*entries.values()], []).at(constants, {})
@@ -96,6 +108,7 @@ class NextGeneration(InfectionMatrices):
         return [[float(x) for x in row] for row in v.solve(f).tolist()]
 
     def _imported(self, values: Mapping[str, float]) -> list[str]:
+        """The infected states that have an inflow even without infection."""
         if not self.sources:
             return []
         exprs = [expr for _, expr in self.sources]

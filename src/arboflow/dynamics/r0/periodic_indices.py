@@ -21,34 +21,40 @@ class _NoIndex(Exception):
 
 
 def periodic_index(here: Threshold, moved: Moved, name: str) -> tuple[float, str]:
-    """The index, or NaN, with a note."""
+    """The index of the parameter `name` or NaN, and the text for the table's note.
+
+    Args:
+        here: R0 at the parameters' own values.
+        moved: Gives R0 with the named parameter multiplied by a factor.
+    """
     why = KINK
     for step in _STEPS:
         try:
-            return _slope(partial(_change, here, moved, name), step), here.note
+            return _derivative(partial(_change, here, moved, name), step), here.note
         except _NoIndex as error:
             why = str(error)
-    return math.nan, " ".join([*here.notes, why])
+    return math.nan, f"{here.note} {why}".strip()
 
 
 def _change(here: Threshold, moved: Moved, name: str, step: float) -> float:
+    """The change in log R0 when `step` is added to the logarithm of the parameter."""
     assert here.disease_free is not None
-    unbalanced = "A change in it would end or reweigh a conserved total."
     try:
         there = moved(name, math.exp(step))
     except ConfigError:
-        also = " It may end a conserved total." * bool(here.disease_free.totals)
+        also = " It may end a conserved total." if here.disease_free.totals else ""
         raise _NoIndex(f"A change in it leaves R0 undefined.{also}") from None
     if UNREPEATED in there.notes:
         raise _NoIndex("A change in it would break the period.")
     if there.disease_free and there.disease_free.totals != here.disease_free.totals:
-        raise _NoIndex(unbalanced)
+        raise _NoIndex("A change in it would end or reweigh a conserved total.")
     if not there.r0 > 0:
         raise _NoIndex("A change in it leaves R0 undefined, or 0.")
     return math.log(there.r0 / here.r0)
 
 
-def _slope(change: Callable[[float], float], step: float) -> float:
+def _derivative(change: Callable[[float], float], step: float) -> float:
+    """Central differences at three step sizes, combined by Richardson extrapolation."""
     odd, even = [], []
     for h in (step, 2 * step, 4 * step):
         above, below = change(h), change(-h)
@@ -57,7 +63,7 @@ def _slope(change: Callable[[float], float], step: float) -> float:
         odd.append((above - below) / (2 * h))
         even.append((above + below) / h)
     fine, coarse = (4 * odd[0] - odd[1]) / 3, (4 * odd[1] - odd[2]) / 3
-    # The difference between the slopes on the two sides, without its terms in h and h³.
+    # This is the jump between the two one-sided derivatives, without its errors in h and h³.
     bend = (16 * even[0] - 10 * even[1] + even[2]) / 7
     if max(abs(bend), abs(fine - coarse)) > _AGREED * max(1, abs(fine)):
         raise _NoIndex(KINK)

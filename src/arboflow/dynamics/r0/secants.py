@@ -29,7 +29,13 @@ _JUST_ABOVE_ZERO = 1e-100  # shows which side of a kink an empty state is on
 
 
 class Secants:
-    """The rates per head in `roots`. Each of `values` is an array, with one entry for each time."""
+    """Rates per head, at many times at once.
+
+    Args:
+        roots: The rates that may be asked about.
+        infected: The names of the infected states.
+        values: For each symbol in `roots`, an array with its value at each time.
+    """
 
     def __init__(
         self, roots: Sequence[Expr], infected: Sequence[str], values: Mapping[str, Array]
@@ -41,6 +47,7 @@ class Secants:
             if found := [self._infected_in[a] for a in expr.args if a in self._infected_in]:
                 self._infected_in[expr] = frozenset().union(*found)
         self._states = {name: values[name] for name in infected}
+        # Each node is evaluated as it is now, without infection, and with no state quite at 0.
         self._now = self._near = self._evaluated(nodes, values)
         self._without = self._evaluated(
             nodes, {**values, **dict.fromkeys(infected, np.zeros(self._shape))}, cancel=True
@@ -139,7 +146,7 @@ class Secants:
     def _evaluated(
         self, nodes: list[Expr], values: Mapping[str, Array], cancel: bool = False
     ) -> dict[Expr, Array]:
-        """With `cancel`, what is 0 but for rounding is 0, and so is any multiple of it."""
+        """Each node's values. With `cancel`, a rounding error is 0, and so is a multiple of it."""
         found: dict[Expr, Array] = {}
         for expr in nodes:
             args = [found[arg] for arg in expr.args]
