@@ -98,7 +98,7 @@ def warn_of_doubtful_model_times(table: Table, stamps: Sequence[float], calendar
 def warn_of_seasons_in_one_year(table: Table, days: Sequence[float]) -> None:
     """July to June under one year puts January before July. `days` are in the file's order."""
     distinct = [day for day, _ in groupby(days)]
-    if len(set(distinct)) < len(distinct):  # one place follows another, so the times start again
+    if len(set(distinct)) < len(distinct):  # The times start again for each place.
         return
     steps = [b - a for a, b in pairwise(distinct)]
     for i in range(1, len(steps)):

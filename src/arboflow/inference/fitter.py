@@ -129,6 +129,7 @@ class Fitter:
             return ConfigError("the model's derivatives are not finite", "Narrow the bounds.")
 
     def _fit(self, series: Sequence[Observed]) -> Estimate:
+        """Find the optimum, and then the intervals, the band and the noise about it."""
         problem, starts = self.prepared(series)
         optimum, at_best, others = search(problem, starts, self._method.optimiser, self.progress)
         for restarts_left in reversed(range(_MOST_RESTARTS + 1)):
