@@ -1,10 +1,13 @@
-"""The distributions that `vary` can give a parameter."""
+"""The distributions that `vary` can give a parameter.
+
+`Distribution` is what a user writes, and `Marginal` is that with one scenario's numbers. The
+quantiles and probabilities are those of `scipy.stats`. It is slow to import, so checking does without.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, model_validator
@@ -25,6 +28,7 @@ _ARGUMENTS = {
 }
 _EDGE = 2.0**-53  # a sampler may give exactly 0 or 1, where a tail is infinite
 _LEAST_SHARE = 1e-6  # of a distribution that must lie inside the range
+_TAIL = 4.75  # standard deviations, beyond which that share of a normal distribution lies
 _WIDEST_LOG = 50  # past it, the tails leave the range of floats
 
 Pair = tuple[Expression, Expression]
@@ -75,13 +79,20 @@ class Distribution(Section):
 
 @dataclass(frozen=True)
 class Marginal:
-    """A distribution with one scenario's numbers, truncated to its parameter's range if any."""
+    """A distribution with one scenario's numbers, truncated to its parameter's range if any.
+
+    Attributes:
+        shape: The name of the distribution, such as "uniform".
+        numbers: Its arguments, in the order in which users write them.
+        range: The parameter's range. Without one, a normal distribution is cut off at 0.
+    """
 
     shape: str
     numbers: tuple[float, ...]
     range: Range | None = None
 
     def check(self, name: str, keys: Keys) -> None:
+        """Refuse numbers that make no distribution, at `keys`, for the parameter `name`."""
         first, last = self.numbers[0], self.numbers[-1]
         shown = f"[{', '.join(f'{x:g}' for x in self.numbers)}]"
 
@@ -104,64 +115,64 @@ class Marginal:
             raise refuse(f"a log scale for '{name}' needs positive values", f"{form}, above 0.")
         if self.shape == "lognormal" and last > _WIDEST_LOG:
             raise refuse(f"the sd of the log of '{name}' is past {_WIDEST_LOG}", f"{form}.")
-        if self.range and self.share_outside() > 1 - _LEAST_SHARE:
+        if self.range and not self._overlaps(self.range):
             cause = f"the distribution of '{name}' lies outside its range, {self.range}"
             raise refuse(cause, "Move it, or widen the parameter's 'range' in the model.")
         if self.shape == "normal" and first < 0 and not self.range:
             cause = f"'normal' is cut off at 0, so the mean of '{name}' cannot be negative"
             raise refuse(cause, "Use uniform or triangular, or give it a 'range' in the model.")
 
+    def _overlaps(self, allowed: Range) -> bool:
+        """Whether a range covers more than a sliver of where the distribution lies."""
+        first, last, low, high = self.numbers[0], self.numbers[-1], allowed.low, allowed.high
+        if self.shape in ("loguniform", "lognormal"):
+            first, low, high = (math.log(x) if x > 0 else -math.inf for x in (first, low, high))
+        if self.shape == "loguniform":
+            last = math.log(last)
+        elif self.shape in ("normal", "lognormal"):
+            first, last = first - _TAIL * last, first + _TAIL * last
+        return min(last, high) - max(first, low) >= _LEAST_SHARE * (last - first)
+
+    def untruncated(self) -> Any:
+        """The frozen distribution of `scipy.stats`, before any of it is cut off."""
+        from scipy import stats
+
+        first, last = self.numbers[0], self.numbers[-1]
+        match self.shape:
+            case "uniform":
+                return stats.uniform(first, last - first)
+            case "loguniform":
+                return stats.loguniform(first, last)
+            case "triangular":
+                return stats.triang((self.numbers[1] - first) / (last - first), first, last - first)
+            case "normal":
+                return stats.norm(first, last)
+        return stats.lognorm(last, scale=first)
+
     def share_outside(self) -> float:
         """How much of the distribution lies outside the range."""
         if self.range is None:
             return 0.0
-        return self._cdf(self.range.low) + 1 - self._cdf(self.range.high)
-
-    def _cdf(self, value: float) -> float:
-        """Before truncation. Config is checked without SciPy, which is slow to import."""
-        a, b = self.numbers[0], self.numbers[-1]
-        if self.shape == "normal":
-            return NormalDist(a, b).cdf(value)
-        if self.shape == "lognormal":
-            return NormalDist(math.log(a), b).cdf(math.log(value)) if value > 0 else 0.0
-        if not a < value < b:
-            return float(value >= b)
-        if self.shape == "uniform":
-            return (value - a) / (b - a)
-        if self.shape == "loguniform":
-            return math.log(value / a) / math.log(b / a)
-        mode = self.numbers[1]
-        if value <= mode:
-            return (value - a) ** 2 / ((b - a) * (mode - a))
-        return 1 - (b - value) ** 2 / ((b - a) * (b - mode))
+        below, up_to_end = self.untruncated().cdf([self.range.low, self.range.high])
+        return float(below + 1 - up_to_end)
 
     def quantiles(self, shares: Array) -> Array:
-        """The values below which these shares of the distribution lie."""
-        if self.range is None:
-            return self._quantiles(shares)
-        # The part inside the range is scaled up to a whole, so no samples pile up at an end.
-        low, high = self._cdf(self.range.low), self._cdf(self.range.high)
-        return self._quantiles(low + (high - low) * shares).clip(self.range.low, self.range.high)
+        """The values below which these shares of the truncated distribution lie.
 
-    def _quantiles(self, shares: Array) -> Array:
-        import numpy as np
-        from scipy.special import ndtr, ndtri
-
-        a, b = self.numbers[0], self.numbers[-1]
+        The part that is kept is scaled up to a whole, so no samples pile up where it is cut.
+        """
         values: Array
-        if self.shape == "uniform":
-            values = a + (b - a) * shares
-        elif self.shape == "loguniform":
-            values = np.exp(np.log(a) + (np.log(b) - np.log(a)) * shares)
-        elif self.shape == "triangular":
-            left = (self.numbers[1] - a) / (b - a)
-            rising, falling = np.sqrt(shares * left), 1 - np.sqrt((1 - shares) * (1 - left))
-            values = a + (b - a) * np.where(shares < left, rising, falling)
-        elif self.shape == "lognormal":
-            values = a * np.exp(b * ndtri(np.clip(shares, _EDGE, 1 - _EDGE)))
-        elif self.range:
-            values = a + b * ndtri(np.clip(shares, _EDGE, 1 - _EDGE))
-        else:  # the part above 0, scaled up to a whole; no samples pile up at 0
-            above = np.clip(1 - shares, _EDGE, 1 - _EDGE) * ndtr(a / b)
-            values = np.maximum(a - b * ndtri(above), 0)
-        return values
+        if self.shape == "normal" and not self.range:
+            normal = self.untruncated()
+            values = normal.isf((1 - shares).clip(_EDGE, 1 - _EDGE) * normal.sf(0))
+            return values.clip(0)
+        if self.range:
+            low, high = self.untruncated().cdf([self.range.low, self.range.high])
+            shares = low + (high - low) * shares
+        if self.shape in ("normal", "lognormal"):
+            shares = shares.clip(_EDGE, 1 - _EDGE)
+        if self.shape == "uniform":  # `spread` draws millions, and SciPy takes 20 times as long
+            values = self.numbers[0] + (self.numbers[1] - self.numbers[0]) * shares
+        else:
+            values = self.untruncated().ppf(shares)
+        return values.clip(self.range.low, self.range.high) if self.range else values
