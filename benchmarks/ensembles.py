@@ -1,6 +1,9 @@
 """`Study.prcc` on 100,000 and a million samples, against other ways to find the same peaks.
 
-python benchmarks/ensembles.py [peers] [scaling]
+python benchmarks/ensembles.py [peers] [lsoda] [scaling]
+
+`lsoda` is what macOS and Windows users get, who have no heyoka. Its target is to be at least 20
+times faster than a `solve_ivp` loop, with errors of at most 1e-6.
 
 It needs the extras `fast`, `sbml` and `dev`, on Linux. Exits with 1 if a target is missed.
 """
@@ -96,18 +99,34 @@ def against_peers(model: str) -> bool:
     print(f"  left out: compiling {compiling:.2f} s, writing samples.csv {writing:.2f} s")
     for (name, (((label, _), theirs), _)), seconds in zip(methods.items(), others, strict=True):
         print(f"  {name}: {seconds * 1e6:.1f} µs, error {theirs:.0e} ({label})")
-    seconds, stacked = ours(study_of(model, engine="lsoda"), 4096)
-    check = peers.Problem(study._loaded.config.whole, stacked.iloc[:, 1:-1], "I_h")
-    exact = peers.with_solve_ivp(check, 1e-13, "DOP853")[1](32)
-    print(
-        f"  on lsoda: {seconds / 4096 * 1e6:.0f} µs, {others[0] * 4096 / seconds:.3g} times faster "
-        f"than solve_ivp, error {np.abs(stacked[PEAK][:32] / exact - 1).max():.0e}"
-    )
     results = [
         report("error", error, ACCURACY, at_least=False),
         report("times faster than solve_ivp", others[0] / own, 100),
         report("times faster than libRoadRunner", others[1] / own, 5),
         report("times bare heyoka", own / others[2], 2, at_least=False),
+    ]
+    return all(results)
+
+
+def without_heyoka(model: str) -> bool:
+    """A small ensemble in a study that is loaded afresh, so that every fixed cost counts."""
+    import peers
+
+    study, count = study_of(model, engine="lsoda"), 4096
+    table = ours(study, count)[1]
+    problem = peers.Problem(study._loaded.config.whole, table.iloc[:, 1:-1], "I_h")
+    truth = peers.with_solve_ivp(problem, 1e-13, "DOP853")[1](CHECKED)
+    (label, loop), their_error = fastest(peers.solve_ivp_attempts(problem), truth)
+    rounds = [
+        (ours(study_of(model, engine="lsoda"), count)[0], timed(lambda: loop(CHECKED))[0])
+        for _ in range(3)
+    ]
+    own, theirs = np.median(rounds, axis=0) / (count, CHECKED)
+    print(f"{model} on lsoda: {own * 1e6:.0f} µs a sample")
+    print(f"  solve_ivp: {theirs * 1e6:.0f} µs, error {their_error:.0e} ({label})")
+    results = [
+        report("error", np.abs(table[PEAK][:CHECKED] / truth - 1).max(), ACCURACY, at_least=False),
+        report("times faster than solve_ivp", theirs / own, 20),
     ]
     return all(results)
 
@@ -138,10 +157,10 @@ def main(parts: list[str]) -> int:
         ours(study_of(parts[1]), 10**6)
         print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
         return 0
-    known = {"peers": against_peers, "scaling": scaling}
+    known = {"peers": against_peers, "lsoda": without_heyoka, "scaling": scaling}
     results = [known[part](model) for part in parts for model in STUDIES]
     return 0 if all(results) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:] or ["scaling", "peers"]))
+    sys.exit(main(sys.argv[1:] or ["scaling", "peers", "lsoda"]))
