@@ -3,38 +3,48 @@
 from __future__ import annotations
 
 import re
-import sys
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from arboflow.core.errors import ConfigError
+from arboflow.core.notes import Note
+from arboflow.core.progress import Progress
 from arboflow.dynamics.r0.batch import R0Batch
 from arboflow.dynamics.r0.next_generation import NextGeneration
 from arboflow.expression.compiled import Array
 from arboflow.model.study import Scenario, Study
-from arboflow.sampling.measure import Measurer
+from arboflow.sampling.measure import Measurer, lsoda_ran_instead
 from arboflow.sampling.quantities import OF_A_COURSE, quantity
 from arboflow.sampling.tally import Tally
 from arboflow.solve.batch.solver import LSODA, NOBODY, TAYLOR, BatchSolver
 
-_QUIET_SECONDS = 10
+_GOES_NEGATIVE = "{state} goes negative. Check the signs in its equation, and any changes."
 _HANDED_OVER = "taylor handed over: the model is stiff, or has no Taylor series there."
 
 
 @dataclass
 class Batch:
-    """NaN is "not defined", and the tally says why."""
+    """What many samples gave. NaN means "not defined".
 
-    values: Array  # by sample and quantity
-    curves: Array  # by sample, output time and curve
+    Attributes:
+        values: The quantities, indexed by sample and quantity.
+        curves: Indexed by sample, output time and curve.
+        tally: The notes, which also say why anything is NaN.
+    """
+
+    values: Array
+    curves: Array
     tally: Tally
 
 
 class BatchMeasurer:
-    """Compiles once, so keep it for every batch. Batches of some thousands go fastest."""
+    """Measures samples side by side, and one at a time only where that fails or is in doubt.
+
+    It compiles once, so keep it for every batch. Batches of some thousands go fastest. The
+    arguments are those of `Measurer`.
+    """
 
     def __init__(self, study: Study, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
         self._study, self._curves = study, len(curves)
@@ -47,8 +57,8 @@ class BatchMeasurer:
         self._one, self._many = Measurer(study, of_courses, curves), None
         self.times: Array = np.empty(0)
         if solver := self._one.solver:
-            places = self._one.of_course.places.values()
-            timed = [("peak_time", i) in places for i in range(len(solver.system.peaks))]
+            positions = self._one.of_course.positions.values()
+            timed = [("peak_time", i) in positions for i in range(len(solver.system.peaks))]
             self._many = BatchSolver(study, solver, timed)
             self.times = solver.times if curves else self.times
 
@@ -59,7 +69,7 @@ class BatchMeasurer:
         failures: dict[int, ConfigError] = {}
         if self._many:
             left = self._courses(self._many, scenario, parameters, result)
-            failures |= self._singly(self._one, scenario, parameters, left, result)
+            failures |= self._one_by_one(self._one, scenario, parameters, left, result)
         for samples, r0, notes in self._r0.of(scenario, parameters) if self._r0 else ():
             result.values[samples, self._columns["R0"]] = r0
             if isinstance(notes, ConfigError):
@@ -68,7 +78,7 @@ class BatchMeasurer:
             for note in notes:
                 result.tally.note(note, int(samples[0]), len(samples))
         if self._endemic:
-            failures |= self._singly(self._endemic, scenario, parameters, range(size), result)
+            failures |= self._one_by_one(self._endemic, scenario, parameters, range(size), result)
         for sample in sorted(failures):
             result.tally.fail(failures[sample], sample)
         return result
@@ -76,28 +86,24 @@ class BatchMeasurer:
     def _courses(
         self, solver: BatchSolver, scenario: Scenario, parameters: Array, result: Batch
     ) -> list[int]:
-        """Returns the samples that need the careful path."""
+        """Solve the samples side by side. Returns those that must be solved alone."""
         found, tally = solver.solve(scenario, parameters), result.tally
         result.curves = found.curves
-        for text, (kind, i) in self._one.of_course.places.items():
+        for text, (kind, i) in self._one.of_course.positions.items():
             result.values[:, self._columns[text]] = getattr(found, f"{kind}s")[:, i]
         tally.solved("taylor", int((found.engines == TAYLOR).sum()))
         stacked = np.flatnonzero(found.engines == LSODA)
-        tally.solved("lsoda", len(stacked), _HANDED_OVER * found.handed_over)
+        tally.solved("lsoda", len(stacked), _HANDED_OVER if found.handed_over else "")
         if len(stacked) and self._study.engine == "taylor" and found.handed_over:
-            tally.note(f"lsoda ran instead: {_HANDED_OVER}", int(stacked[0]), len(stacked))
+            tally.note(lsoda_ran_instead(Note(_HANDED_OVER)), int(stacked[0]), len(stacked))
         negative = found.negative & (found.engines != NOBODY)[:, None]
         for state in np.flatnonzero(negative.any(axis=0))[:10]:
-            tally.note(
-                f"{self._study.model.states[state]} goes negative. "
-                "Check the signs in its equation, and any changes.",
-                int(negative[:, state].argmax()),
-                int(negative[:, state].sum()),
-            )
+            note = Note.of(_GOES_NEGATIVE, state=self._study.model.states[state])
+            tally.note(note, int(negative[:, state].argmax()), int(negative[:, state].sum()))
         left: list[int] = np.flatnonzero(found.engines == NOBODY).tolist()
         return left
 
-    def _singly(
+    def _one_by_one(
         self,
         measurer: Measurer,
         scenario: Scenario,
@@ -105,9 +111,10 @@ class BatchMeasurer:
         samples: Sequence[int],
         result: Batch,
     ) -> dict[int, ConfigError]:
-        failures, shown = {}, time.monotonic()
+        """Measure `samples` one at a time, into `result`. Returns their failures."""
+        failures, progress = {}, Progress()
         results = measurer.measure(scenario, parameters[list(samples)])
-        for sample, found in zip(samples, results, strict=True):
+        for done, (sample, found) in enumerate(zip(samples, results, strict=True), 1):
             for text, value in found.values.items():
                 result.values[sample, self._columns[text]] = value
             if measurer is self._one and self._curves:
@@ -118,13 +125,7 @@ class BatchMeasurer:
             for note in dict.fromkeys(found.notes):
                 short = re.sub(r"(?<=goes negative) near .*?(?=\. C)", "", str(note))
                 result.tally.note(note if short == str(note) else short, sample)
-            if time.monotonic() - shown > _QUIET_SECONDS:
-                shown, done = time.monotonic(), samples.index(sample) + 1
-                print(
-                    f"{scenario.name}: {done} of {len(samples)} samples that go one at a time",
-                    file=sys.stderr,
-                    flush=True,
-                )
+            progress(f"{scenario.name}: {done} of {len(samples)} samples that go one at a time")
             if found.failure:
                 failures[sample] = found.failure
         return failures

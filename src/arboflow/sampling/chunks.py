@@ -1,12 +1,11 @@
 """An ensemble's samples, cut into chunks that any process or job can measure.
 
-The cuts depend on the number of samples alone. So no result depends on who measures which chunk.
+The cuts depend on the study and the number of samples, never on the number of cores. So no result
+depends on which process measures which chunk.
 """
 
 from __future__ import annotations
 
-import sys
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import IO
 
+from arboflow.core.progress import Progress
 from arboflow.core.workers import in_order
 from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.study import Scenario, Study, within
@@ -24,15 +24,15 @@ from arboflow.sampling.outcomes import packed
 
 _SMALLEST, _LARGEST = 256, 4096
 _MOST_FLOATS = 4_000_000  # in one chunk's largest array
-_SECONDS_BETWEEN_REPORTS = 10
 
 
 @dataclass(frozen=True)
 class Chunk:
+    """Some consecutive samples of one scenario."""
+
     scenario: Scenario
     design: Design
-    end: int  # how many of the scenario's samples in this part are done once it is
-    total: int
+    progress: str  # what to tell the user once it is done
 
 
 def measure_chunks(
@@ -44,7 +44,17 @@ def measure_chunks(
     parts: int,
     stream: IO[bytes],
 ) -> None:
-    """Write the outcomes of share `part` of `parts` to `stream`, on `study.cores` processes."""
+    """Measure one job's share of the samples, on `study.cores` processes.
+
+    Args:
+        study: The model, its time span and its settings.
+        quantities: What to measure of each sample, such as "peak(I)".
+        curves: The expressions to keep at each output time.
+        designs: Each scenario with all its samples.
+        part: Which share to measure, counted from 0.
+        parts: Into how many shares the samples are divided.
+        stream: The file to write to, which `read_outcomes` reads.
+    """
     times = output_count(study.time) if study.time else 0
     floats = max(times * len(curves), 20 * len(study.model.states), len(study.model.infected) ** 2)
     largest = max(1, min(_LARGEST, int(_MOST_FLOATS // max(floats, len(study.parameters)))))
@@ -52,14 +62,11 @@ def measure_chunks(
         chunk for pair in designs for chunk in _cut(*pair, largest, part, parts)
     )
     first = list(islice(chunks, study.cores))
-    make, shown = partial(_Worker, study, quantities, curves), time.monotonic()
+    make, progress = partial(_Worker, study, quantities, curves), Progress()
     with closing(in_order(make, chain(first, chunks), len(first))) as results:
-        for data, progress in results:
+        for data, message in results:
             stream.write(data)
-            if time.monotonic() - shown > _SECONDS_BETWEEN_REPORTS:
-                shown = time.monotonic()
-                where = f"part {part + 1} of {parts}, " if parts > 1 else ""
-                print(f"{where}{progress}", file=sys.stderr, flush=True)
+            progress(f"part {part + 1} of {parts}, {message}" if parts > 1 else message)
 
 
 def _cut(
@@ -72,10 +79,13 @@ def _cut(
     for start in own:
         total = min(count, own[-1] + size) - own[0]
         piece = Design(design.names, design.points[start : start + size])
-        yield Chunk(scenario, piece, min(total, start + size - own[0]), total)
+        done = min(total, start + size - own[0])
+        yield Chunk(scenario, piece, f"{scenario.name}: {done:,} of {total:,} samples")
 
 
 class _Worker:
+    """Measures chunks in one process, and compiles the model only once."""
+
     def __init__(self, study: Study, quantities: Sequence[str], curves: Sequence[str]) -> None:
         self._study, self._measurer = study, BatchMeasurer(study, quantities, curves)
         self._scenario: tuple[Scenario, ParameterSets] | None = None
@@ -87,6 +97,4 @@ class _Worker:
         scenario, sets = self._scenario
         with within(scenario):
             batch = self._measurer.measure(scenario, sets.batch(chunk.design.points))
-        return packed(
-            scenario.name, batch
-        ), f"{scenario.name}: {chunk.end:,} of {chunk.total:,} samples"
+        return packed(scenario.name, batch), chunk.progress

@@ -1,9 +1,11 @@
-"""The model as a function for the extension principle, and its cuts as rows and notes."""
+"""The α-cuts of a model's results, as rows of tables and notes.
+
+By the extension principle (Zadeh 1975), a result's cut is its range over the box that the
+parameters' cuts make. `numerics.fuzzy` searches that box, and this module gives it the model.
+"""
 
 from __future__ import annotations
 
-import sys
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,17 +15,26 @@ import numpy as np
 
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError
+from arboflow.core.notes import Note
+from arboflow.core.progress import Progress
 from arboflow.expression.compiled import Array
 from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.study import Scenario, Study
 from arboflow.numerics.fuzzy.extension.cuts import Cuts, Extension
 from arboflow.numerics.fuzzy.shapes import FuzzyNumber
 from arboflow.sampling.batch import BatchMeasurer
+from arboflow.sampling.design import Design
 from arboflow.sampling.noise import curve_floors, quantity_floor
 from arboflow.sampling.quantities import needs_of
 from arboflow.sampling.tally import Tally
 
-_QUIET_SECONDS = 10
+_NO_THRESHOLD = "R0 is undefined in part of the support, so possibility and necessity are empty."
+_IN_DOUBT = "A search for R0 did not converge, so its possibility and necessity are in doubt."
+_UNDEFINED = "{name} is undefined in part of the box, as at {point}, so it is empty at {span}."
+_UNSURE = (
+    "The search for {name} did not converge at {span}, so the true range may be wider. "
+    "Look for a jump or a division by 0 near {point}."
+)
 
 
 class _FuzzyScenario:
@@ -38,7 +49,7 @@ class _FuzzyScenario:
         self.examples: dict[int, str] = {}  # only the points that notes name are kept
 
     def describe(self, point: Array) -> str:
-        return ", ".join(f"{n} = {x:.6g}" for n, x in zip(self._numbers, point, strict=True))
+        return Design(list(self._numbers), point[None]).describe(0)
 
     def measure(self, measurer: BatchMeasurer, points: Array) -> Array:
         batch = measurer.measure(self.scenario, self._sets.batch(points))
@@ -51,7 +62,17 @@ class _FuzzyScenario:
 
 
 class CutRows:
-    """The rows of each table of `alpha_cuts`, scenario by scenario."""
+    """The rows of each table of `alpha_cuts`, scenario by scenario.
+
+    Args:
+        study: The model and its settings.
+        quantities: The quantities to cut, such as "R0".
+        curves: The expressions to cut at each output time.
+        levels: The membership levels α, in rising order.
+
+    Attributes:
+        rows: The rows so far, by the name of their table.
+    """
 
     def __init__(
         self,
@@ -60,12 +81,8 @@ class CutRows:
         curves: Sequence[str],
         levels: Sequence[float],
     ) -> None:
-        self._study, self._quantities, self._curves, self._levels = (
-            study,
-            quantities,
-            curves,
-            levels,
-        )
+        self._study, self._levels = study, levels
+        self._quantities, self._curves = quantities, curves
         self.rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
         # Each is searched alone, so that R0 pays for no time course and a peak for no equilibrium.
         groups: dict[tuple[bool, bool], list[str]] = defaultdict(list)
@@ -76,12 +93,12 @@ class CutRows:
             for (_, course), texts in groups.items()
         ]
         self._of_curves = BatchMeasurer(study, [], curves) if curves else None
-        self._solves, self._shown = 0, time.monotonic()
+        self._solves, self._progress = 0, Progress()
 
-    def add(self, scenario: Scenario, numbers: Mapping[str, FuzzyNumber]) -> list[str]:
+    def add(self, scenario: Scenario, numbers: Mapping[str, FuzzyNumber]) -> list[Note]:
         """Add one scenario's rows, and return its notes."""
         fuzzy = _FuzzyScenario(self._study, scenario, numbers)
-        notes: list[str] = []
+        notes: list[Note] = []
         ends: dict[str, dict[float, list[float]]] = {}
         for texts, measurer in self._groups:
             extension = self._extension(fuzzy, measurer, numbers, len(texts))
@@ -106,16 +123,16 @@ class CutRows:
 
     def _threshold(
         self, scenario: Scenario, possibility: float, necessity: float, doubt: bool
-    ) -> Iterator[str]:
+    ) -> Iterator[Note]:
         self.rows["threshold"].append((scenario.name, possibility, necessity))
         if np.isnan(possibility):
-            yield "R0 is undefined in part of the support, so possibility and necessity are empty."
+            yield Note(_NO_THRESHOLD)
         if doubt:
-            yield "A search for R0 did not converge, so its possibility and necessity are in doubt."
+            yield Note(_IN_DOUBT)
 
     def _bands(
         self, fuzzy: _FuzzyScenario, measurer: BatchMeasurer, numbers: Mapping[str, FuzzyNumber]
-    ) -> Iterator[str]:
+    ) -> Iterator[Note]:
         times, count = measurer.times.tolist(), len(self._curves)
         extension = self._extension(fuzzy, measurer, numbers, len(times) * count)
         cuts = replace(extension, curves=count).cuts(self._levels)
@@ -144,18 +161,14 @@ class CutRows:
                 raise ConfigError(
                     cause, "Use fewer levels or fuzzy parameters, or a longer time.step."
                 )
-            values = fuzzy.measure(measurer, points)
-            if time.monotonic() - self._shown > _QUIET_SECONDS:
-                self._shown = time.monotonic()
-                text = f"alpha_cuts: {self._solves:,} solves, now in '{fuzzy.scenario.name}'"
-                print(text, file=sys.stderr, flush=True)
-            return values
+            self._progress(f"alpha_cuts: {self._solves:,} solves, now in '{fuzzy.scenario.name}'")
+            return fuzzy.measure(measurer, points)
 
         return Extension(function, outputs, list(numbers.values()))
 
 
 def _excuse_noise(cuts: Cuts, outputs: slice, floors: Array | float) -> None:
-    """No search converges on what is only rounding, and none needs to."""
+    """Drop the doubt about a cut that is narrower than rounding, where no search can converge."""
     cuts.unsure[..., outputs] &= ~(np.ptp(cuts.ends[..., outputs], axis=1, keepdims=True) <= floors)
 
 
@@ -166,7 +179,7 @@ def _remarks(
     cuts: Cuts,
     outputs: slice,
     times: Sequence[float] = (),
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Say where the `outputs` that belong to `name` are empty, and where they are unsure."""
 
     def where(flags: Any) -> tuple[str, str]:
@@ -176,15 +189,12 @@ def _remarks(
         if times:
             first, last = times[output.min()], times[output.max()]
             span += f" ({len(set(output))} of the times from {first:g} to {last:g})"
-        place = cuts.places[:, :, outputs][level[-1], end[-1], output[-1]]
-        return span, fuzzy.describe(place)
+        point = cuts.places[:, :, outputs][level[-1], end[-1], output[-1]]
+        return span, fuzzy.describe(point)
 
     if (undefined := np.isnan(cuts.ends[..., outputs])).any():
-        span, place = where(undefined)
-        yield f"{name} is undefined in part of the box, as at {place}, so it is empty at {span}."
+        span, point = where(undefined)
+        yield Note.of(_UNDEFINED, name=name, span=span, point=point)
     if (unsure := cuts.unsure[..., outputs]).any():
-        span, place = where(unsure)
-        yield (
-            f"The search for {name} did not converge at {span}, so the true range may be wider. "
-            f"Look for a jump or a division by 0 near {place}."
-        )
+        span, point = where(unsure)
+        yield Note.of(_UNSURE, name=name, span=span, point=point)

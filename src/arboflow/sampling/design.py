@@ -11,11 +11,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Design:
-    """The parameters that are set directly, and a row of their values for each sample."""
+    """The values that an analysis gives to the parameters that it varies.
+
+    Attributes:
+        names: The varied parameters. Those that are derived from them are worked out later.
+        points: Their values, with a row for each sample.
+    """
 
     names: list[str]
     points: Array
 
     def describe(self, sample: int) -> str:
+        """One sample's values for a message, such as "beta = 0.5, gamma = 0.2"."""
         pairs = zip(self.names, self.points[sample].tolist(), strict=True)
         return ", ".join(f"{name} = {x:.6g}" for name, x in pairs)

@@ -1,7 +1,7 @@
 """The distributions that `vary` can give a parameter.
 
 `Distribution` is what a user writes, and `Marginal` is that with one scenario's numbers. The
-quantiles and probabilities are those of `scipy.stats`. It is slow to import, so checking does without.
+quantiles come from `scipy.stats`, which is slow to import, so checking a study does without it.
 """
 
 from __future__ import annotations

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 
 from pandas import DataFrame
@@ -23,10 +23,19 @@ from arboflow.solve.loop import Solution
 from arboflow.solve.solver import Solver
 from arboflow.solve.system import Request
 
+_UNDEFINED = "{argument} is undefined at some time, which leaves cells empty."
+
 
 @dataclass
 class Measured:
-    """What one parameter set gave. Whatever `failure` prevented is NaN."""
+    """What one parameter set gave.
+
+    Attributes:
+        values: The quantities, by their text. Whatever `failure` prevented is NaN.
+        course: The solution, if one was needed and found.
+        notes: What a reader should know about these results.
+        failure: Why some of them could not be found.
+    """
 
     values: dict[str, float] = field(default_factory=dict)
     course: Solution | None = None
@@ -34,8 +43,14 @@ class Measured:
     failure: ConfigError | None = None
 
 
+def lsoda_ran_instead(reason: Note | str) -> Note:
+    """The note for a user who asked for `taylor`."""
+    reason = reason if isinstance(reason, Note) else Note.of("{text}", text=reason)
+    return replace(reason, template=f"lsoda ran instead: {reason.template}")
+
+
 class EngineLog:
-    """Which engine finished how many courses."""
+    """Counts the solutions that each engine finished. `asked` is the engine in the settings."""
 
     def __init__(self, asked: str) -> None:
         self._asked = asked
@@ -49,16 +64,22 @@ class EngineLog:
         self._hand_overs.setdefault(key, str(course.hand_over or ""))
         notes: list[Note | str] = list(course.warnings)
         if course.hand_over and self._asked == "taylor":
-            notes.append(f"lsoda ran instead: {course.hand_over}")
+            notes.append(lsoda_ran_instead(course.hand_over))
         return notes
 
     def table(self) -> DataFrame:
+        """The table `solver`."""
         rows = [(*key, count, self._hand_overs[key]) for key, count in self._solves.items()]
         return DataFrame(rows, columns=["scenario", "engine", "solves", "note"])
 
 
 class CourseQuantities:
-    """The request that `quantities` make of a time course, and where each one's answer is."""
+    """What a solver must save for some quantities and curves.
+
+    Attributes:
+        request: The expressions whose curves, peaks, totals and final values are needed.
+        positions: For each quantity of a time course, its kind and its position among that kind.
+    """
 
     def __init__(self, study: Study, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
         lists = {kind: arguments(quantities, kind) for kind in ("total", "final")}
@@ -69,7 +90,7 @@ class CourseQuantities:
             kind: {text: i for i, text in enumerate(texts)} for kind, texts in lists.items()
         }
         wanted = {text: quantity(text) for text in quantities}
-        self.places = {
+        self.positions = self.places = {
             text: (q.kind, position[q.kind][q.argument])
             for text, q in wanted.items()
             if q.kind in lists
@@ -77,13 +98,21 @@ class CourseQuantities:
 
 
 class Measurer:
+    """Finds quantities and curves for one parameter set after another. It compiles only once.
+
+    Args:
+        study: The model, its time span and its settings.
+        quantities: What to measure, such as "R0" or "peak(I)".
+        curves: The expressions to keep at each output time.
+    """
+
     def __init__(self, study: Study, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
         self._study, self._quantities = study, list(dict.fromkeys(quantities))
         self.of_course = CourseQuantities(study, quantities, curves)
-        solves = bool(curves or self.of_course.places)
+        solves = bool(curves or self.of_course.positions)
         self.solver = Solver(study, self.of_course.request) if solves else None
         self.engines = EngineLog(study.engine)
-        self._model = NextGeneration(study) if "R0" in quantities else None
+        self._next_generation = NextGeneration(study) if "R0" in quantities else None
         self._endemic = {
             text: study.expr(quantity(text).argument)
             for text in quantities
@@ -92,6 +121,7 @@ class Measurer:
         self._finder = EquilibriumFinder(study) if self._endemic else None
 
     def measure(self, scenario: Scenario, batch: Array) -> Iterator[Measured]:
+        """A result for each row of `batch`, which holds the values of all the parameters."""
         courses = self.solver.solve(scenario, batch) if self.solver else repeat(None)
         for parameters, course in zip(batch.tolist(), courses, strict=False):
             result = Measured(dict.fromkeys(self._quantities, math.nan))
@@ -100,14 +130,16 @@ class Measurer:
             elif course:
                 self._read(scenario, course, result)
             try:
-                self._at_rest(scenario, parameters, result)
+                self._at_equilibrium(scenario, parameters, result)
             except Unsettled as unsettled:
                 result.failure = unsettled
             yield result
 
-    def _at_rest(self, scenario: Scenario, parameters: list[float], result: Measured) -> None:
-        if self._model:
-            threshold = self._model.at(scenario, parameters)
+    def _at_equilibrium(
+        self, scenario: Scenario, parameters: list[float], result: Measured
+    ) -> None:
+        if self._next_generation:
+            threshold = self._next_generation.at(scenario, parameters)
             result.values["R0"] = threshold.r0
             result.notes += threshold.notes
         if self._finder:
@@ -127,10 +159,7 @@ class Measurer:
             "final": course.finals,
         }
         result.course, result.notes = course, self.engines.add(scenario, course)
-        for text, (kind, i) in self.of_course.places.items():
+        for text, (kind, i) in self.of_course.positions.items():
             result.values[text] = float(sources[kind][i])
             if math.isnan(result.values[text]):
-                argument = quantity(text).argument
-                result.notes.append(
-                    f"{argument} is undefined at some time, which leaves cells empty."
-                )
+                result.notes.append(Note.of(_UNDEFINED, argument=quantity(text).argument))

@@ -1,4 +1,8 @@
-"""Telling an output that varies from one that is constant but for rounding."""
+"""Telling an output that varies from one that is constant but for rounding.
+
+Ranking rounding errors would give correlations that mean nothing. An output's noise floor is the
+largest variation that rounding alone could cause in it.
+"""
 
 from __future__ import annotations
 
@@ -16,49 +20,54 @@ from arboflow.sampling.quantities import quantity
 from arboflow.solve.solver import Solver
 from arboflow.solve.system import Request
 
-_OF_ITSELF = 1e-9  # no result is promised to be more exact
-_OF_ITS_TERMS = 1e-12
-_NUDGE = 1e-6
+_RELATIVE_NOISE = 1e-9  # no result is promised to be more exact
+_CANCELLATION_NOISE = 1e-12  # what is left of terms that cancel, as a share of their size
+_NUDGE = 1e-6  # the relative change in a value that shows how large its terms are
 
 
 def is_constant(values: Array, floor: float) -> bool:
+    """Whether `values` vary by no more than the noise `floor`, or the solver's own error."""
     low, high = float(values.min()), float(values.max())
-    return high - low <= max(floor, _OF_ITSELF * max(abs(low), abs(high)))
+    return high - low <= max(floor, _RELATIVE_NOISE * max(abs(low), abs(high)))
 
 
 def _floor_at_start(study: Study, scenario: Scenario, text: str) -> float:
     """The noise in an expression whose terms cancel, as in S + I + R - N; else 0.
 
-    Such a value is all noise, so its own size tells nothing. That of its terms at the start does.
+    Such a value is all noise, so it is judged by the size of its terms at the start.
     """
     values = study.values(scenario) | {TIME: study.start}
     initial = study.initial_exprs(scenario) or {}
     values |= dict.fromkeys([*study.model.states, *study.model.inputs], 0.0)
-    values |= {name: knots.at(study.start) for name, knots in study.series.items()}
+    values |= {name: series.at(study.start) for name, series in study.series.items()}
     values |= dict(zip(initial, evaluate(list(initial.values()), values), strict=True))
     expr = study.expr(text)
     (centre,) = evaluate([expr], values)
     nudged = (values | {name: values[name] * (1 + _NUDGE)} for name in sorted(names([expr])))
     terms = sum(abs(evaluate([expr], point)[0] - centre) for point in nudged) / _NUDGE
-    return _OF_ITS_TERMS * terms if abs(centre) <= _OF_ITSELF * terms < math.inf else 0.0
+    return _CANCELLATION_NOISE * terms if abs(centre) <= _RELATIVE_NOISE * terms < math.inf else 0.0
 
 
 def curve_floors(study: Study, scenario: Scenario, text: str) -> Array:
-    """By output time. Terms may also come to cancel later, as the scenario's own course shows."""
+    """The noise floor of the expression `text` at each output time.
+
+    Terms may also come to cancel later, so the scenario is solved once to see where they do.
+    """
     assert study.time is not None
     expr, first = study.expr(text), _floor_at_start(study, scenario, text)
     floors = np.full(int(output_count(study.time)), first)
     if any(part.op == "add" for part in walk([expr])):
         solver = Solver(study, Request([expr, *magnitudes([expr])]))
-        (course,) = solver.solve(scenario, np.array([list(study.values(scenario).values())]))
-        if not isinstance(course, ConfigError):
-            values, terms = course.curves.T
-            cancel = np.abs(values) <= _OF_ITSELF * terms
-            floors[cancel] = np.maximum(first, _OF_ITS_TERMS * terms[cancel])
+        (solution,) = solver.solve(scenario, np.array([list(study.values(scenario).values())]))
+        if not isinstance(solution, ConfigError):
+            values, terms = solution.curves.T
+            cancel = np.abs(values) <= _RELATIVE_NOISE * terms
+            floors[cancel] = np.maximum(first, _CANCELLATION_NOISE * terms[cancel])
     return floors
 
 
 def quantity_floor(study: Study, scenario: Scenario, text: str) -> float:
+    """The noise floor of the quantity `text`, such as "final(S + I + R - N)"."""
     wanted = quantity(text)
     if wanted.kind in ("R0", "peak_time"):
         return 0.0

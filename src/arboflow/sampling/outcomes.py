@@ -23,20 +23,26 @@ _FLOAT = np.dtype("<f8")
 
 
 class Outcomes:
-    """One scenario's samples, in the order of its design. NaN is "not defined"."""
+    """One scenario's results, in the order of its design. NaN means "not defined".
+
+    Attributes:
+        times: The output times of the curves.
+        tally: The samples' notes, engines and failures.
+        size: The number of samples.
+    """
 
     def __init__(self, times: Array, quantities: int, curves: int) -> None:
         self.times, self.tally, self.size = times, Tally(), 0
         self._quantities, self._curves = quantities, curves
-        self._chunks: list[tuple[IO[bytes], int, int]] = []  # a file, a place in it, and samples
+        self._chunks: list[tuple[IO[bytes], int, int]] = []  # file, offset, number of samples
 
     @cached_property
     def values(self) -> Array:
-        """By sample and quantity."""
+        """The quantities, with a row for each sample."""
         return self._rows(0, self._quantities).T
 
     def curves_at(self, first: int, stop: int) -> Array:
-        """By output time, from position `first` to before `stop`, then by curve and sample."""
+        """The curves at `times[first:stop]`, indexed by time, curve and sample."""
         count = min(stop, len(self.times)) - first
         rows = self._rows(self._quantities + first * self._curves, count * self._curves)
         return rows.reshape(count, self._curves, self.size)
@@ -51,8 +57,8 @@ class Outcomes:
 
     def _rows(self, first: int, count: int) -> Array:
         rows, done = np.empty((count, self.size)), 0
-        for stream, place, samples in self._chunks:
-            stream.seek(place + first * samples * _FLOAT.itemsize)
+        for stream, offset, samples in self._chunks:
+            stream.seek(offset + first * samples * _FLOAT.itemsize)
             data = np.frombuffer(stream.read(count * samples * _FLOAT.itemsize), _FLOAT)
             rows[:, done : done + samples] = data.reshape(count, samples)
             done += samples
@@ -60,6 +66,7 @@ class Outcomes:
 
 
 def packed(scenario: str, batch: Batch) -> bytes:
+    """A measured chunk as it stands in a file."""
     samples, times, curves = batch.curves.shape
     head = [scenario, samples, batch.values.shape[1], curves, batch.tally.as_lists()]
     rows = np.vstack([batch.values.T, batch.curves.reshape(samples, times * curves).T])
@@ -67,7 +74,7 @@ def packed(scenario: str, batch: Batch) -> bytes:
 
 
 def read_outcomes(streams: Sequence[IO[bytes]], study: Study) -> dict[str, Outcomes]:
-    """By scenario. The streams must stay open while these are in use."""
+    """Each scenario's outcomes, by its name. The streams must stay open while they are in use."""
     found: dict[str, Outcomes] = {}
     for stream in streams:
         stream.seek(0)

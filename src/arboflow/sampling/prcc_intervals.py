@@ -1,4 +1,4 @@
-"""95% intervals for partial rank correlations, by the jackknife.
+"""95% intervals for partial rank correlations, by the grouped jackknife (Efron 1982).
 
 A formula for their variance must assume that the residuals of the ranks are about normal. They are
 far from that where the parameters explain most of an output, so the variance is measured instead:
@@ -16,17 +16,21 @@ from scipy.special import ndtri, stdtrit
 from arboflow.expression.compiled import Array
 
 _GROUPS = 40
-_MOST_SAMPLES = 8_000  # the variance and the bias among more follow from these, as 1/n
+_MOST_SAMPLES = 8_000  # beyond this, the variance and the bias are scaled down as 1/n
 _MOST_RANKS = 400_000  # of all parameters, in one replicate
 _ONE_SWAP = 8.0  # the sum of squares that swapping two neighbours' ranks leaves unexplained
 _COARSE = 4.0  # a mean square residual of one rank
 
 
 class Jackknife:
-    """`places` gives, by parameter and sample, each value's place in its column."""
+    """Intervals for any number of outputs of one set of samples.
 
-    def __init__(self, places: NDArray[np.int32]) -> None:
-        self._count, self._total = places.shape
+    Args:
+        positions: By parameter and sample, each value's position from 0 in sorted order.
+    """
+
+    def __init__(self, positions: NDArray[np.int32]) -> None:
+        self._count, self._total = positions.shape
         affordable = max(min(_MOST_SAMPLES, _MOST_RANKS // self._count), 4 * self._count)
         self._size = size = min(self._total, affordable)  # the samples are in random order
         groups = min(_GROUPS, size)
@@ -35,7 +39,7 @@ class Jackknife:
         self._kept = np.ones((groups + 1, size), bool)
         self._kept[:-1] = np.arange(size) // self._left_out != np.arange(groups)[:, None]
         self._ranks = np.empty((groups + 1, self._count, size), np.int32)
-        for j, column in enumerate(places[:, :size]):
+        for j, column in enumerate(positions[:, :size]):
             self._ranks[:, j] = self._ranked(column)
         blocks = (block.astype(float) for block in self._ranks)
         self._inverses = np.array([np.linalg.pinv(b @ b.T, 1e-11, hermitian=True) for b in blocks])
@@ -56,23 +60,27 @@ class Jackknife:
         """The correlations, by replicate and parameter."""
         ranks = self._ranked(output[: self._size]).astype(float)
         products = np.einsum("gps,gs->gp", self._ranks, ranks)
-        slopes = np.einsum("gpq,gq->gp", self._inverses, products)
-        unexplained = np.square(ranks).sum(axis=1) - (slopes * products).sum(axis=1)
-        own = slopes**2 / np.maximum(np.einsum("gpp->gp", self._inverses), 1e-300)
+        weights = np.einsum("gpq,gq->gp", self._inverses, products)
+        unexplained = np.square(ranks).sum(axis=1) - (weights * products).sum(axis=1)
+        own = weights**2 / np.maximum(np.einsum("gpp->gp", self._inverses), 1e-300)
         shares = own / (own + np.maximum(unexplained, _ONE_SWAP)[:, None])
-        return np.asarray(np.sign(slopes) * np.sqrt(shares))
+        return np.asarray(np.sign(weights) * np.sqrt(shares))
 
     def intervals(self, output: Array, signs: Array, own: Array, unexplained: float) -> Array:
-        """The low and high ends, from the sums of squares of the regression on all samples.
+        """The intervals' low and high ends, from the regression on all samples.
 
-        `own` is what each parameter alone explains of the ranks of `output`.
+        Args:
+            output: Its value in each sample.
+            signs: The sign of each parameter's correlation.
+            own: The sum of squares of the output's ranks that each parameter alone explains.
+            unexplained: The residual sum of squares.
         """
         replicates = self._replicates(output)
         partial, whole = replicates[:-1], replicates[-1]
         groups, freedom = len(partial), self._total - self._count - 1
         scale = (self._size - self._left_out) / self._left_out * self._size / self._total
         bias = scale * (partial.mean(axis=0) - whole)
-        # The jackknife overstates a variance by about the share of samples that the slopes use up.
+        # The jackknife overstates a variance by about the share of samples that the fit uses up.
         variance = scale * np.arctanh(partial).var(axis=0) * (1 - self._count / self._size)
         half = np.maximum(
             stdtrit(min(groups - 1, freedom), 0.975) * np.sqrt(variance),

@@ -22,11 +22,14 @@ _KINDS = (*OF_A_COURSE, "endemic")
 
 @dataclass(frozen=True)
 class Quantity:
+    """One number that a parameter set gives. For peak(I/N), the kind is "peak", of "I/N"."""
+
     kind: str
     argument: str = ""
 
 
 def quantity(text: str) -> Quantity:
+    """Read a quantity as a user wrote it. Raises `Invalid` if it is none."""
     if text == "R0":
         return Quantity(text)
     choices = f"A quantity is R0, {', '.join(f'{kind}(X)' for kind in _KINDS)}."
@@ -93,6 +96,7 @@ def arguments(texts: Sequence[str], *kinds: str) -> list[str]:
 
 
 def check_quantities(texts: Sequence[str], config: StudyConfig, keys: Keys) -> None:
+    """Refuse a quantity whose expression does not suit the model. The list stands at `keys`."""
     for i, wanted in enumerate(map(quantity, texts)):
         if wanted.argument:
             config.scope.check(wanted.argument, "states", (*keys, i))

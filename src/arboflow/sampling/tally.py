@@ -40,14 +40,18 @@ class Tally:
         self.notes[kind] = (earlier + count, position, example)
 
     def solved(self, engine: str, count: int, why: str = "") -> None:
+        """Record that `engine` solved `count` more samples."""
         earlier, reason = self.engines.get(engine, (0, ""))
         if count:
             self.engines[engine] = (earlier + count, reason or why)
 
     def fail(self, error: ConfigError, sample: int) -> None:
+        """Record that the sample at this position is left empty."""
         self.failures += 1
         self.failure = self.failure or (error.cause, error.fix, error.keys, error.word)
-        self.note(f"Left empty: {error}", sample)
+        cause = error.note or Note.of("{cause}", cause=error.cause)
+        template = f"Left empty: {cause.template}. {{the_fix}}"
+        self.note(Note(template, (*cause.names, ("the_fix", error.fix)), cause.numbers), sample)
 
     def add(self, other: Tally, offset: int = 0) -> None:
         """Take in the tally of later samples, whose positions start at `offset`."""
@@ -71,15 +75,17 @@ class Tally:
         return tally
 
     def raise_if_all_failed(self, total: int) -> None:
+        """If no sample worked, the fault is the study's, so raise the first one's error."""
         if self.failures >= total > 0:
             cause, fix, keys, word = self.failure
             raise ConfigError(cause, fix, tuple(keys), word)
 
-    def sentences(self, total: int, noun: str, describe: Callable[[int], str]) -> list[str]:
+    def sentences(self, total: int, noun: str, describe: Callable[[int], str]) -> list[Note]:
         """One for each kind of note. `describe` gives the parameter values at a position."""
         worded = sorted((first, str(note), count) for count, first, note in self.notes.values())
+        template = "At {count} of {total} {noun}, first at {point}: {text}"
         return [
-            f"At {count} of {total} {noun}, first at {describe(first)}: {text}"
+            Note.of(template, count=count, total=total, noun=noun, point=describe(first), text=text)
             for first, text, count in worded
         ]
 
