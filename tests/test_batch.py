@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import build
 from support import REPOSITORY, SIR, TOWN, close, needs_heyoka
 
 import arboflow
@@ -150,14 +151,15 @@ def test_a_large_ensemble_splits_into_jobs_that_change_nothing(project):
     first = project.root / ".arboflow/parts/s/sweep/1.part"
     project.snakemake(".arboflow/parts/s/sweep/1.part")
     stamp = first.stat().st_mtime_ns
-    said = project.snakemake()
-    assert first.stat().st_mtime_ns == stamp and "part: s/sweep/2" in said
+    assert not first.with_stem("2").exists()
+    build(project)
+    assert first.stat().st_mtime_ns == stamp and first.with_stem("2").exists()
     table = pd.read_csv(project.root / "results/s/sweep/sweep.csv", dtype=str)
     whole = study.run("sweep")["sweep"]
     assert list(map(float, table.R0)) == list(whole.R0)
     np.testing.assert_allclose(whole.R0, whole.beta / whole.gamma, rtol=1e-12)
     project.edit("config/studies/s.yaml", "points: 450", "points: 2")
-    project.snakemake()
+    build(project)
     assert not first.exists() and not (project.root / "logs/s/sweep").exists()
 
 
