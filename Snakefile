@@ -11,27 +11,27 @@ min_version("9.27")
 # In a checkout, the source beside this file is what runs, however arboflow was installed.
 sys.path.insert(0, str(Path(workflow.snakefile).parent / "src"))
 
-# Loading makes much that lasts and no garbage. Searching it would slow every run by a tenth.
+# Loading creates many objects and no garbage. Looking for some would slow each run by a tenth.
 gc.disable()
 
 from arboflow.core.errors import ArboflowError
-from arboflow.workflow import ledger
-from arboflow.workflow import lock
+from arboflow.workflow import ledger, lock, snakemake_internals
 from arboflow.workflow.rules import Caption, Jobs, Launch
-from arboflow.workflow.snakemake_rules import follow_plan, made_earlier
+from arboflow.workflow.snakemake_internals import follow_plan, made_earlier
 
 launch = Launch()
 
 try:
-    if workflow.remote_exec:
+    if snakemake_internals.is_cluster_job(workflow):
         lock.release_jobs()
         plan, jobs = None, Jobs.as_submitted()
     else:
         from arboflow.workflow.plan import Plan
 
-        # Snakemake loads this file again for each `run:` job of a workflow that includes it.
-        is_reloaded = workflow.subprocess_exec
-        notices = [] if is_reloaded or workflow.output_settings.dryrun else lock.claim()
+        is_reloaded = snakemake_internals.is_reloaded(workflow)
+        notices = []
+        if not is_reloaded and not snakemake_internals.is_dry_run(workflow):
+            notices = lock.claim(snakemake_internals.LOCKS)
         plan = Plan(overrides=config)
         jobs = plan.jobs
         if not is_reloaded:
@@ -47,14 +47,17 @@ finally:
 report: "workflow/report/workflow.rst"
 
 
+include: "workflow/rules/common.smk"
 include: "workflow/rules/analyses.smk"
 include: "workflow/rules/presentation.smk"
 include: "workflow/rules/claims.smk"
 include: "workflow/rules/publication.smk"
 
 
-# A cluster's node runs one job of the rules above, and needs none of these.
+# The Snakefile that `arboflow init` writes into a project uses this name, so it must stay.
 everything = []
+
+# A cluster's node has no plan. It runs one job of the rules above, and needs none of these.
 if plan:
 
     include: "workflow/rules/bookkeeping.smk"
@@ -80,7 +83,7 @@ if plan:
             "results/archive.zip is ready. Check it with: arboflow verify results/archive.zip"
 
     onstart:
-        plan.start(is_local=not workflow.non_local_exec)
+        plan.start(is_local=snakemake_internals.runs_jobs_locally(workflow))
 
     onsuccess:
         if remark := plan.finish():

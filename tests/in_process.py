@@ -1,7 +1,7 @@
 """The workflow without Snakemake: the same plan, ledger and jobs, run one by one in this process.
 
 It saves the seconds that Snakemake and each job take to start. Use it unless Snakemake is the
-subject of the test. Keyword arguments override settings, as `--config` does:
+subject of the test, for which there is forked.py. Keyword arguments override settings, as `--config` does:
 
     shown = build(project, figures={"formats": []})
     assert rebuilt(project) == {"s/claims.csv", "claims.csv", "report.html"}
@@ -27,14 +27,14 @@ _parsed_once = cache(fingerprint._parsed)
 
 
 @contextlib.contextmanager
-def _inside(project):
+def inside(project):
     with contextlib.chdir(project.root), patch.object(fingerprint, "_parsed", _parsed_once):
         yield
 
 
 def out_of_date(project, **settings):
     """The results that a run would write. Nothing is run."""
-    with _inside(project):
+    with inside(project):
         pending = Plan(settings).pending
     return {file.removeprefix("results/") for step in pending for file in step.results}
 
@@ -43,7 +43,7 @@ def build(project, *targets, fails=False, cores=1, **settings):
     """Build everything, and the archive if that is the target. Returns what a user would see."""
     assert set(targets) <= {"archive"}
     shown = io.StringIO()
-    with _inside(project), contextlib.redirect_stderr(shown), warnings.catch_warnings():
+    with inside(project), contextlib.redirect_stderr(shown), warnings.catch_warnings():
         warnings.simplefilter("default")  # a job logs a library's warning, and goes on
         try:
             worked = _run(Plan(settings), bool(targets), cores, shown)
@@ -72,8 +72,8 @@ def _run(plan, packs, cores, shown):
     return True
 
 
-def rebuilt(project, *targets, **options):
-    """Build, and return the results that were written."""
+def rebuilt(project, *targets, by=build, **options):
+    """Build, and return the results that were written. `by` is the function that builds."""
 
     def stamps():
         folder = project.root / "results"
@@ -81,15 +81,15 @@ def rebuilt(project, *targets, **options):
         return {path.relative_to(folder).as_posix(): path.stat().st_mtime_ns for path in files}
 
     before = stamps()
-    build(project, *targets, **options)
+    by(project, *targets, **options)
     return {name for name, stamp in stamps().items() if before.get(name) != stamp}
 
 
-def clean_build(project, folder, **options):
+def clean_build(project, folder, *targets, **options):
     """The snapshot of a build from nothing, of the same config and data."""
     other = Project(folder)
     for part in ("config", "data"):
         if (project.root / part).exists():
             shutil.copytree(project.root / part, other.root / part)
-    build(other, **options)
+    build(other, *targets, **options)
     return other.snapshot()

@@ -3,11 +3,14 @@
 import hashlib
 import http.server
 import json
+import os
 import shutil
 import threading
 import zipfile
+from contextlib import contextmanager
 from functools import partial
 from importlib import metadata
+from unittest.mock import patch
 
 import pytest
 import yaml
@@ -29,6 +32,7 @@ FIT = """\
       value: cases{more}
     observe: {{level: I}}
     estimate: {{beta: [0.1, 2]}}
+    starts: 1
 """
 R0 = "results/São Tomé/r0/r0.csv"
 PARAMETERS = "results/São Tomé/parameters.csv"
@@ -47,6 +51,22 @@ def repacked(files, path, checksums=False):
         for name, content in files.items():
             archive.writestr(name, content)
     return str(path)
+
+
+@contextmanager
+def served(text, folder):
+    """Serve a data file from this machine. Gives its address and its checksum."""
+    (folder / "cases.csv").write_bytes(text.encode())
+    handler = partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+    with (
+        http.server.HTTPServer(("127.0.0.1", 0), handler) as server,
+        patch.dict(os.environ, no_proxy="127.0.0.1"),
+    ):
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        yield (
+            f"http://127.0.0.1:{server.server_port}/cases.csv",
+            hashlib.sha256(text.encode()).hexdigest(),
+        )
 
 
 @pytest.fixture(scope="module")
@@ -119,9 +139,9 @@ class TestOneArchive:
         other = Project(tmp_path / "elsewhere")
         for part in ("config", "data"):
             shutil.copytree(packed.root / part, other.root / part)
-        other.snakemake("archive", cores=1, env={"TZ": "Asia/Manila", "USER": "other"})
+        build(other, "archive")
         assert other.snapshot()["archive.zip"] == packed.snapshot()["archive.zip"]
-        assert "Nothing to be done" in other.snakemake("archive")
+        assert rebuilt(other, "archive") == set()
         other.edit("config/models/m.yaml", "states", "# a comment\nstates")
         assert rebuilt(other, "archive") == {"archive.zip"}
         other.edit("config/studies/São Tomé.yaml", "  r0:\n", "")
@@ -141,8 +161,16 @@ class TestOneArchive:
         ]
 
     def test_a_rerun_finds_a_forged_number_and_runs_no_archived_code(
-        self, packed, tmp_path, capsys
+        self, packed, tmp_path, capsys, monkeypatch
     ):
+        def rebuilt_here(folder, _):
+            unpacked = [path for path in folder.rglob("*") if path.is_file()]
+            assert unpacked and not [
+                path for path in unpacked if trap.encode() in path.read_bytes()
+            ]
+            return bool(build(Project(folder)))
+
+        monkeypatch.setattr(verify, "_rebuilt", rebuilt_here)
         files = entries(packed.root / "results/archive.zip")
         files[R0] = files[R0].replace(b"2.5", b"2.5001")
         trap = f"open({str(tmp_path / 'ran')!r}, 'w')\n"
@@ -196,19 +224,12 @@ def test_paths_that_leave_the_folder_are_refused(name, tmp_path, capsys):
 
 
 def test_downloaded_data_go_in_by_address_unless_asked(project, tmp_path):
-    (tmp_path / "cases.csv").write_text(CASES)
-    handler = partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        url = f"http://127.0.0.1:{server.server_port}/cases.csv"
-        checksum = hashlib.sha256(CASES.encode()).hexdigest()
+    with served(CASES, tmp_path) as (url, checksum):
         more = f"\n      url: {url}\n      sha256: {checksum}"
         project.write("config/models/m.yaml", SIR)
         fit = FIT.format(name="fit", file="data/cases.csv", more=more)
         project.write("config/studies/s.yaml", f"{TOWN}optional: true\nanalyses:\n{fit}")
-        settings = ["--config", "studies=[s]", "figures={formats: []}"]
-        project.snakemake("archive", *settings, env={"no_proxy": "127.0.0.1"})
-        server.shutdown()
+        build(project, "archive", studies=["s"], figures={"formats": []})
     files = entries(project.root / "results/archive.zip")
     assert "data/cases.csv" not in files
     assert json.loads(files["arboflow.json"])["downloads"] == {

@@ -4,12 +4,12 @@ import os
 import random
 import shutil
 import signal
-import subprocess
 import sys
 import time
 
 import pandas as pd
 import pytest
+from forked import finished, started
 from in_process import build, clean_build
 from support import SIR, TOWN
 
@@ -26,24 +26,6 @@ def project(project):
     return project
 
 
-def started(project, *arguments, **options):
-    return subprocess.Popen(
-        [sys.executable, "-m", "arboflow", "run", *arguments],
-        cwd=project.root,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        start_new_session=True,
-        **options,
-    )
-
-
-def finished(run, fails=False):
-    shown = run.communicate(timeout=200)[0]
-    assert bool(run.returncode) == fails, shown[-3000:]
-    return shown
-
-
 def wait_for(run, text):
     assert any(text in line for line in run.stdout)
 
@@ -53,10 +35,15 @@ def assert_whole(project, *builds):
         assert mark in [build.get(name) for build in builds], name
 
 
-def test_a_stopped_run_leaves_whole_files_and_the_next_recovers(project, tmp_path):
+def test_stopped_runs_and_a_full_disk_leave_whole_files_and_the_next_run_recovers(
+    project, tmp_path
+):
+    import resource
+
     build(project)
     before = project.snapshot()
     project.edit(STUDY, "beta: 0.5", "beta: 0.6")
+    project.edit(STUDY, "step: 1", "step: 0.01")
     clean, chance = clean_build(project, tmp_path / "clean"), random.Random(1)
     stops = [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL), (os.killpg, signal.SIGKILL)]
     for send, number in stops:
@@ -66,22 +53,12 @@ def test_a_stopped_run_leaves_whole_files_and_the_next_recovers(project, tmp_pat
         send(run.pid, number)
         finished(run, fails=True)
         assert_whole(project, before, clean)
-    assert "The last run was killed" in finished(started(project))
-    assert project.snapshot() == clean
-
-
-def test_a_write_that_fails_leaves_whole_files_and_the_next_run_recovers(project, tmp_path):
-    import resource
-
-    build(project)
-    before = project.snapshot()
-    project.edit(STUDY, "step: 1", "step: 0.01")
-    clean = clean_build(project, tmp_path / "clean")
 
     def full_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
 
-    assert "free space" in finished(started(project, preexec_fn=full_disk), fails=True)
+    shown = finished(started(project, "--forcerun", "simulate", preexec_fn=full_disk), fails=True)
+    assert "The last run was killed" in shown and "free space" in shown
     assert_whole(project, before, clean)
     finished(started(project))
     assert project.snapshot() == clean

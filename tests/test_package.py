@@ -7,13 +7,12 @@ import site
 import subprocess
 import sys
 import sysconfig
-import tomllib
 import venv
 from pathlib import Path
 
 import pandas as pd
+from forked import snakemake
 from in_process import build, out_of_date
-from packaging.requirements import Requirement
 from support import REPOSITORY, SIR, TOWN, close
 
 import arboflow
@@ -55,7 +54,7 @@ def test_a_wheel_builds_the_starter_study_with_its_environment_not_activated(tmp
     command("init", "my project")
     project = tmp_path / "my project"
     assert "outbreak: ok" in command("check", cwd=project)
-    command("run", "--config", "figures={formats: [png], dpi: 40}", "archive", cwd=project)
+    command("run", "--config", "figures={formats: []}", "archive", cwd=project)
     r0 = (0.5**2 * 0.4**2 * 2 * 7 * 10) ** 0.5
     assert pd.read_csv(project / "results/outbreak/r0/r0.csv").R0.tolist() == close([r0, 0.7 * r0])
     assert "tables agree" in command("verify", project / "results/archive.zip", "--rerun")
@@ -72,7 +71,7 @@ def test_init_overwrites_nothing_and_plain_snakemake_works(project, capsys):
     assert "b: 0.6" in (project.root / "config/studies/outbreak.yaml").read_text()
     assert (project.root / ".gitignore").read_text() == "mine\n"
     project.snakefile = project.root / "Snakefile"
-    assert "results/outbreak/r0/r0.csv" in project.snakemake("--dry-run")
+    assert "results/outbreak/r0/r0.csv" in snakemake(project, "--dry-run")
 
 
 def test_the_workflow_loads_as_a_module(project):
@@ -100,7 +99,7 @@ def test_the_workflow_loads_as_a_module(project):
     )
     build(project, "archive", figures={"formats": []})
     project.edit("config/studies/s.yaml", "beta: 0.5", "beta: 0.8")
-    project.snakemake()
+    snakemake(project)
     assert pd.read_csv(project.root / "paper.txt").R0[0] == 4
     assert main(["verify", str(project.root / "results/archive.zip")]) == 0
 
@@ -111,22 +110,14 @@ def test_snakemakes_own_report_has_captions_and_categories(project):
     caption = "`x <javascript:a>`_ <i>{{ 7*7 }}"
     figure = {"curve": {"from": "r0", "caption": caption}}
     project.write("config/studies/town.yaml", f"{TOWN}analyses: {{r0: }}\nfigures: {figure}\n")
-    project.snakemake()
-    project.snakemake("--report", "snakemake.html")
+    build(project)
+    snakemake(project, "--report", "snakemake.html")
     page = (project.root / "snakemake.html").read_text(encoding="utf-8")
     assert "`x &lt;javascript:a&gt;`_ &lt;i&gt;{{ 7*7 }}" in page
     categories = json.loads(re.search(r"var categories = (.*);", page)[1])
     assert "results/town/figures/curve.png" in categories["town"]["Figures"]
     assert "results/town/r0/r0.csv" in categories["town"]["Tables"]
     assert out_of_date(project) == set()
-
-
-def test_the_snakefile_asks_for_the_snakemake_that_pip_installs():
-    needs = tomllib.loads((REPOSITORY / "pyproject.toml").read_text("utf-8"))["project"]
-    (snakemake,) = [r for r in map(Requirement, needs["dependencies"]) if r.name == "snakemake"]
-    (least,) = [clause.version for clause in snakemake.specifier if clause.operator == ">="]
-    assert f'min_version("{least}")' in (REPOSITORY / "Snakefile").read_text("utf-8")
-    assert "reports" in snakemake.extras  # for --report
 
 
 def test_the_public_api_is_the_documented_list():

@@ -2,25 +2,26 @@
 
 import os
 import shutil
-import subprocess
 import sys
-from importlib.util import find_spec
 
 import pandas as pd
 import pytest
-from in_process import build, clean_build, out_of_date
-from support import REPOSITORY, TOWN
-from test_reruns import COURSE, MODEL, NO_FIGURES, A, B, steps, write_two_studies
+from forked import job_counts, snakemake
+from in_process import build, clean_build, out_of_date, rebuilt
+from snakemake.cli import parse_cores
+from support import REPOSITORY, SIR, TOWN, Project
+from test_archive import served
+from test_reruns import COURSE, NO_FIGURES, A, B, steps, write_two_studies
 
 from arboflow.analyses import KINDS
 from arboflow.core.errors import ArboflowError
 from arboflow.core.permissions import require_writable
-from arboflow.workflow import fingerprint, running
+from arboflow.workflow import fingerprint, snakemake_internals
 
 EVERY_KIND = """\
 analyses:
   fit:
-    data: {file: data/cases.csv, time: t, value: n}
+    data: {file: data/cases.csv, time: t, value: n, SOURCE}
     observe: {level: I}
     estimate: {beta: [0.1, 1]}
     starts: 1
@@ -48,64 +49,91 @@ def project(project):
 
 def test_each_kind_has_one_rule_and_a_deleted_result_is_all_that_returns(project, tmp_path):
     project.write("config/config.yaml", NO_FIGURES)
-    project.write("data/cases.csv", "t,n\n0,10\n1,14\n2,17\n3,25\n")
-    project.write(A, TOWN + EVERY_KIND)
     (project.root / B).unlink()
-    shown = project.snakemake()
-    table = shown.partition("Job stats:")[2].partition("total")[0]
-    counts = dict(line.split() for line in table.splitlines()[3:])
-    others = {"all", "specs", "parameters", "structure", "table", "audit", "report", "values"}
-    assert set(counts) == {*KINDS, *others} and counts["prcc"] == "3"
+    with served("t,n\n0,10\n1,14\n2,17\n3,25\n", tmp_path) as (url, checksum):
+        project.write(A, TOWN + EVERY_KIND.replace("SOURCE", f"url: '{url}', sha256: '{checksum}'"))
+        shown = snakemake(project, "archive", cores=1, env={"TZ": "Asia/Manila", "USER": "other"})
+    counts = job_counts(shown)
+    others = {
+        "specs",
+        "download_1",
+        "parameters",
+        "structure",
+        "table",
+        "audit",
+        "report",
+        "values",
+    }
+    assert set(counts) == {*KINDS, *others, "archive_spec", "pack", "archive"}
+    assert counts["prcc"] == 3
     built = project.snapshot()
     assert "a/of_peak/solver.csv" in built and "a/of_peak/threshold.csv" not in built
-    assert built == clean_build(project, tmp_path / "clean")
+    # This is another folder, user and time zone, and even the archive has the same bytes.
+    assert built == clean_build(project, tmp_path / "clean", "archive")
+    assert "Nothing to be done" in snakemake(project, "archive")
 
     for name in ("parameters.csv", "fit/estimates.csv", "of_both/threshold.csv"):
         (project.root / "results/a" / name).unlink()
-    restored = project.rebuilt()
+    counts = job_counts(snakemake(project, "--dry-run"))
+    steps_own = {"all": 1, "specs": 1, "parameters": 2, "fit": 1, "prcc": 1}
+    # So does whatever shows those three files, but no other table, and no other analysis.
+    assert counts == steps_own | {"table": 3, "report": 1, "values": 1}
+    restored = rebuilt(project)
     assert steps(restored) == {"a/parameters", "a/initial", "a/fit", "a/of_both"}
     assert not {"a/initial.tex", "a/fit/fit.tex", "a/of_both/prcc.tex"} & restored
     assert project.snapshot() == built
 
     project.edit(A, "  beta: 0.5", "  # measured in 2019\n  beta:   0.50")
-    assert "Nothing to be done" in project.snakemake()
+    assert "Nothing to be done" in snakemake(project)
 
 
-def test_failures_removals_and_lost_metadata_end_equal_to_a_clean_build(project, tmp_path):
+def test_a_bad_config_or_a_dry_run_changes_nothing(project):
+    """test_released.py has the real run that follows removals and the loss of .snakemake/."""
+    project.write("config/config.yaml", NO_FIGURES)
     build(project)
     built = project.snapshot()
-
     project.edit(A, "beta: 0.3", "betta: 0.3")
-    assert "config/studies/a.yaml:8: unknown parameter 'betta'" in project.snakemake(fails=True)
-    project.edit(A, "betta: 0.3", "beta: 0.3")
-    project.edit(MODEL, "R: gamma*I", "R: gamma*I + R^2")
-    shown = project.snakemake("results/a/simulate/summary.csv", "--until", "simulate", fails=True)
-    assert "config/models/m.yaml:9: the solution blows up at t = " in shown
-    assert project.snapshot() == built
+    assert "config/studies/a.yaml:8: unknown parameter 'betta'" in snakemake(project, fails=True)
 
-    project.edit(MODEL, " + R^2", "")
+    project.edit(A, "betta: 0.3", "beta: 0.3")
     project.edit(A, "  beta: 0.5\n  gamma: 0.2", "  beta: 0.2\n  gamma: 0.5")
     project.edit(A, "  r0:\n", "  renamed: {kind: r0}\n")
     (project.root / B).unlink()
     shutil.rmtree(project.root / ".snakemake")
-    project.snakemake("--dry-run")
+    counts = job_counts(snakemake(project, "--dry-run"))
+    assert [counts[rule] for rule in ("tidy", "parameters", "simulate", "r0")] == [1, 1, 1, 1]
     assert project.snapshot() == built
-    project.snakemake()
-    assert project.snapshot() == clean_build(project, tmp_path / "clean")
 
 
-def test_single_targets_are_rebuilt_without_metadata_and_without_heyoka(project, tmp_path):
+def test_single_targets_are_rebuilt_without_heyoka_and_one_that_fails_is_kept(
+    project, tmp_path, monkeypatch
+):
     project.write("config/config.yaml", NO_FIGURES)
+    project.write("config/models/other.yaml", SIR)
+    project.edit(B, "model: m", "model: other")
     project.edit(B, "indices: ", "simulate: ")
     build(project)
+    before = project.snapshot()
     project.edit(A, "beta: 0.5", "beta: 0.8")
+    project.edit("config/models/other.yaml", "R: gamma*I", "R: gamma*I + R^2")
+
+    monkeypatch.setitem(sys.modules, "heyoka", None)
     (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['heyoka'] = None\n")
-    project.edit(B, "beta: 0.5", "beta: 0.8")
-    targets = ["results/a/r0/r0.csv", "results/a/simulate/solver.csv"]
-    shown = project.snakemake(*targets, env={"PYTHONPATH": str(tmp_path)})
-    assert pd.read_csv(project.root / targets[0]).R0[0] == 4
-    assert pd.read_csv(project.root / targets[1]).engine.tolist() == ["lsoda"]
+    targets = ["a/r0/r0.csv", "a/simulate/solver.csv", "São Tomé/simulate/summary.csv"]
+    arguments = [
+        *(f"results/{name}" for name in targets),
+        "--keep-going",
+        "--until",
+        "simulate",
+        "r0",
+    ]
+    shown = snakemake(project, *arguments, env={"PYTHONPATH": str(tmp_path)}, fails=True)
+    assert pd.read_csv(project.root / "results" / targets[0]).R0[0] == 4
+    assert pd.read_csv(project.root / "results" / targets[1]).engine.tolist() == ["lsoda"]
     assert shown.count("heyoka is not installed") == 1
+    assert "config/models/other.yaml:9: the solution blows up at t = " in shown
+    changed = {name for name, _ in before.items() ^ project.snapshot().items()}
+    assert steps(changed) == {"a/parameters", "a/r0", "a/simulate"}
 
 
 def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path, monkeypatch):
@@ -114,7 +142,7 @@ def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path, monkeyp
         shutil.copytree(REPOSITORY / name, checkout / name)
     project.snakefile = shutil.copy(REPOSITORY / "Snakefile", checkout)
     monkeypatch.setattr(fingerprint, "PACKAGE", checkout / "src/arboflow")
-    project.edit(B, "indices", "r0")
+    (project.root / B).unlink()
     build(project)
 
     def append(module, text):
@@ -123,11 +151,13 @@ def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path, monkeyp
 
     append("solve/peaks.py", "# only a comment\n")
     assert out_of_date(project) == set()
-    append("report/templates/page.css", "h1 { color: red; }\n")
+    append("output/report/templates/page.css", "h1 { color: red; }\n")
     assert out_of_date(project) == {"report.html"}
     before = project.snapshot()
     append("output/figures/style.py", 'COLOURS[0] = "red"\n')
-    assert all("/figures/" in name for name in project.rebuilt() - {"report.html"})
+    assert all(
+        "/figures/" in name for name in rebuilt(project, by=Project.snakemake) - {"report.html"}
+    )
     assert project.snapshot()["a/figures/curve.png"] != before["a/figures/curve.png"]
     append("solve/peaks.py", "EDITED = 1\n")
     assert steps(out_of_date(project)) == COURSE
@@ -147,27 +177,11 @@ def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path, monkeyp
     ],
 )
 def test_all_cores_are_only_a_default(project, monkeypatch, profile, text, arguments, cores):
-    from snakemake.cli import parse_cores
-
     project.write(f"{profile}/config.yaml", text)
     monkeypatch.chdir(project.root)
     monkeypatch.delenv("SNAKEMAKE_PROFILE", raising=False)
-    _, options = running.settings(arguments)
+    _, options = snakemake_internals.parse_arguments(arguments)
     assert options.cores == (parse_cores("all") if cores == "all" else cores)
-
-
-def test_a_read_only_result_gets_a_plain_message(project):
-    command = running.command([])
-    if find_spec("pwd") and os.getuid() == 0:
-        if not shutil.which("setpriv"):
-            pytest.skip("root may write anywhere, and setpriv is not there to prevent that")
-        command = ["setpriv", "--bounding-set=-dac_override", *command]
-    project.write("config/config.yaml", NO_FIGURES)
-    project.write("results/a/r0/r0.csv", "from an earlier run").chmod(0o444)
-    done = subprocess.run(command, cwd=project.root, capture_output=True, encoding="utf-8")
-    assert done.returncode == 1 and "Exception" not in done.stderr
-    assert "write to results/a/r0/r0.csv, which is read-only" in done.stderr
-    assert not (project.root / "logs").exists()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no read-only folders")

@@ -7,22 +7,6 @@ After each rule, `follow_plan` tells it which jobs it has, and which of its outp
 # The ledger's record of a step's last success. Unlike a result, users do not delete it.
 record = update(ledger.record_path("{step}"))
 
-
-def data_files(steps):
-    # The spec holds each file's checksum, so its time stamp need not count.
-    return lambda wildcards: [ancient(file) for file in steps.data(wildcards)]
-
-
-def reported_table(steps, file, caption):
-    return report(
-        update("results/{step}/" + file),
-        caption=f"../report/{caption}.rst",
-        category=steps.study,
-        subcategory="Tables",
-        labels=lambda wildcards: {"analysis": steps.short_name(wildcards), "table": file},
-    )
-
-
 parameter_steps = jobs.group("parameters")
 structure_steps = jobs.group("structure")
 

@@ -4,20 +4,6 @@ table_steps = jobs.group("table")
 figure_steps = jobs.group("figure")
 
 
-def figure_file(ending):
-    """`snakemake --report` shows each figure once, in the format that a browser shows best."""
-    file = update("results/{step}" + ending)
-    if ending != min(figure_steps.endings, key=[".png", ".svg", ".pdf", ".txt"].index):
-        return file
-    return report(
-        file,
-        caption="../report/figure.rst",
-        category=figure_steps.study,
-        subcategory="Figures",
-        labels=lambda wildcards: {"figure": figure_steps.short_name(wildcards)},
-    )
-
-
 rule table:
     """Set one table, or R0's formula, for print."""
     localrule: True
@@ -50,7 +36,7 @@ rule figure:
         spec=figure_steps.spec,
         tables=made_earlier(workflow, figure_steps.tables),
     output:
-        [figure_file(ending) for ending in figure_steps.endings],
+        [figure_file(figure_steps, ending) for ending in figure_steps.endings],
     log:
         "logs/{step}.log",
     params:

@@ -1,4 +1,4 @@
-"""`arboflow check`."""
+"""`arboflow check`: find the errors in config and data files, without running any analysis."""
 
 from __future__ import annotations
 
@@ -30,6 +30,7 @@ class _DataReport:
 
 
 def check_project(folder: Path) -> None:
+    """Print what was understood of each study, then raise one error that lists every fault."""
     project = Project(folder)
     errors: dict[str, None] = {}
     for name in project.studies:

@@ -1,4 +1,4 @@
-"""The `arboflow` command."""
+"""The command line. Each command imports its code only when it runs, so that help is quick."""
 
 from __future__ import annotations
 
@@ -36,6 +36,7 @@ any data that the archive gives by address."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Carry out a command, and return its exit status. `arguments` default to the process's own."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
@@ -95,13 +96,15 @@ def _parser() -> argparse.ArgumentParser:
         "--rerun", action="store_true", help="also rebuild it elsewhere, and compare every table"
     )
     verify.add_argument(
-        "--tolerance", type=_share, default=1e-6, help="relative, for --rerun (default: 1e-6)"
+        "--tolerance", type=_tolerance, default=1e-6, help="relative, for --rerun (default: 1e-6)"
     )
     verify.add_argument("--cores", default="all", metavar="N", help="for --rerun (default: all)")
 
-    bring = command("import-sbml", "write an SBML file as a model and a study in config/", _import)
-    bring.add_argument("file", type=Path, metavar="FILE", help="both are named after it")
-    bring.add_argument(
+    importer = command(
+        "import-sbml", "write an SBML file as a model and a study in config/", _import
+    )
+    importer.add_argument("file", type=Path, metavar="FILE", help="both are named after it")
+    importer.add_argument(
         "--infected",
         nargs="+",
         default=[],
@@ -109,16 +112,18 @@ def _parser() -> argparse.ArgumentParser:
         help="the infected states; new_infections is then proposed, for you to confirm",
     )
 
-    export = command("export-sbml", "write a study's model and values as SBML", _export)
-    export.add_argument("study", metavar="STUDY", help="a name in config/studies/")
-    export.add_argument("--scenario", default="baseline", metavar="NAME", help="default: baseline")
-    export.add_argument(
+    exporter = command("export-sbml", "write a study's model and values as SBML", _export)
+    exporter.add_argument("study", metavar="STUDY", help="a name in config/studies/")
+    exporter.add_argument(
+        "--scenario", default="baseline", metavar="NAME", help="default: baseline"
+    )
+    exporter.add_argument(
         "--output", type=Path, metavar="FILE", help="default: STUDY.xml; it is never overwritten"
     )
     return parser
 
 
-def _share(text: str) -> float:
+def _tolerance(text: str) -> float:
     try:
         if 0 <= float(text) < 1:
             return float(text)
@@ -132,9 +137,8 @@ def _init(options: argparse.Namespace) -> int:
 
     create(options.folder, options.papers)
     folder = shlex.quote(str(options.folder))
-    print(
-        f"The models and studies are in {options.folder / 'config'}. To build results/report.html:"
-    )
+    config = options.folder / "config"
+    print(f"The models and studies are in {config}. To build results/report.html:")
     print(f"  cd {folder}\n  arboflow run")
     return 0
 

@@ -25,7 +25,12 @@ _IGNORED = "/results/\n/logs/\n.arboflow/\n.snakemake/\n.venv/\n"
 
 
 def create(folder: Path, papers: bool) -> None:
-    """No file is overwritten, and nothing is written unless all of config can be."""
+    """Write a project. No file is overwritten, and none is written unless all of config can be.
+
+    Args:
+        folder: Where the project goes. It need not exist.
+        papers: Whether to copy the shipped papers' config, in place of the small starter study.
+    """
     sources = {"config": HOME / "config" if papers else PACKAGE / "starter"}
     sources |= {f"workflow/{part}": HOME / "workflow" / part for part in ("schemas", "profiles")}
     files = {"Snakefile": _SNAKEFILE.encode(), ".gitignore": _IGNORED.encode()}

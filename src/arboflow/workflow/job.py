@@ -19,14 +19,20 @@ from typing import Any, TextIO
 from arboflow.core.errors import ArboflowError, ConfigError
 from arboflow.workflow import ledger
 
-FAILED = "\nFailed:\n"
-_MOST_ON_SCREEN = 8
+FAILED = "\nFailed:\n"  # In a log, the message for the user follows this.
+_MOST_WARNINGS_SHOWN = 8
 
 
 def run(file: str, cores: int) -> int:
+    """Run a step, and return the exit status: 0 if it worked, and 1 if not.
+
+    Args:
+        file: The path of the step's spec.
+        cores: How many cores an analysis may use. Its results do not depend on this.
+    """
     try:
         return _run(Path(file), cores)
-    except OSError as error:  # not even the log could be written
+    except OSError as error:  # Not even the log could be written.
         print(f"{error}\n  {ledger.DISK_FIX}", file=sys.stderr)
         return 1
 
@@ -51,7 +57,8 @@ def _run(path: Path, cores: int) -> int:
         try:
             folder.mkdir(exist_ok=True)
             drafts = {name: folder / f"{i}.draft" for i, name in enumerate(spec["outputs"])}
-            spec["settings"] |= {"cores": cores} if spec["task"] in ("analysis", "part") else {}
+            if spec["task"] in ("analysis", "part"):
+                spec["settings"]["cores"] = cores
             _perform(spec, drafts, log)
             ledger.publish(path, drafts)
         except Exception as error:
@@ -80,6 +87,7 @@ def _logging_to(log: TextIO) -> Iterator[None]:
 
 
 def _perform(spec: dict[str, Any], drafts: dict[str, Path], log: TextIO) -> None:
+    """Call the step's task, and log its warnings, its time and its memory."""
     start = time.perf_counter()
     with _logging_to(log), warnings.catch_warnings(record=True) as caught:
         task = import_module(f"arboflow.workflow.tasks.{spec['task']}")
@@ -89,9 +97,9 @@ def _perform(spec: dict[str, Any], drafts: dict[str, Path], log: TextIO) -> None
     for i, note in enumerate(notes):
         note = _explained(note, spec) if isinstance(note, ConfigError) else note
         print(f"warning: {note}", file=log)
-        if i < _MOST_ON_SCREEN:
+        if i < _MOST_WARNINGS_SHOWN:
             print(f"warning: {spec['name']}: {note}", file=sys.stderr)
-    if len(notes) > _MOST_ON_SCREEN:
+    if len(notes) > _MOST_WARNINGS_SHOWN:
         print(f"warning: {spec['name']}: more are in {spec['log']}", file=sys.stderr)
     for warning in caught:
         print(f"from a library: {warning.message}", file=log)
@@ -99,13 +107,12 @@ def _perform(spec: dict[str, Any], drafts: dict[str, Path], log: TextIO) -> None
     if sys.platform == "linux":
         import resource
 
-        print(
-            f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB",
-            file=log,
-        )
+        kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        print(f"peak memory: {kilobytes // 1024} MB", file=log)
 
 
 def _explained(error: Exception, spec: dict[str, Any]) -> str:
+    """The message for the user. An error in config gets its file and line only now."""
     if isinstance(error, OSError):
         return f"{spec['name'] or spec['task']}: {error}\n  {ledger.DISK_FIX}"
     if isinstance(error, MemoryError):
@@ -124,6 +131,6 @@ def _explained(error: Exception, spec: dict[str, Any]) -> str:
         documents = {
             role: Document(Path(name), name) for role, name in spec["origin"]["files"].items()
         }
-    except ArboflowError:  # edited since the run began
+    except ArboflowError:  # Config has been edited since the run began.
         documents = {}
     return str(Sources(documents).explain(error, tuple(spec["origin"]["keys"])))

@@ -10,15 +10,17 @@ import sys
 
 
 def main(action: str, argument: str, *rest: str) -> int:
+    """Do one job, and return its exit status. The action `serve` is for `warm.start`."""
     sys.path[0] = os.path.abspath(os.path.join(__file__, "..", "..", ".."))
     # Threads would change the order of sums, and so the last digits, with the number of cores.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate, which NumPy uses on macOS
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # NumPy uses Apple's Accelerate on macOS.
     os.environ["MPLBACKEND"] = "agg"
     from arboflow.workflow import ledger, lock, warm
 
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # drafts need no clearing up, and no traceback
+    # Ctrl-C ends a job at once, with no traceback. The next run removes its drafts.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     if action == "run":
         lock.end_with_the_run()
         job = f"{rest[0] if rest else 1} {argument}"
@@ -45,4 +47,4 @@ def _run(job: str) -> int:
 if __name__ == "__main__":
     status = main(*sys.argv[1:])
     sys.stderr.flush()
-    os._exit(status)  # unloading the libraries in good order would take a quarter of a second
+    os._exit(status)  # Unloading the libraries in good order would take a quarter of a second.

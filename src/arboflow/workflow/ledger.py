@@ -1,7 +1,12 @@
 """What the workflow has written: each step's spec, and its files with their checksums.
 
 A step's folder holds its spec, named by its own hash, and a record of its last run. Whether a
-step is up to date is decided from these, never from time stamps.
+step is up to date is decided from these, never from time stamps. A record reads:
+
+    {"spec": "76b3...6846.json", "files": {"results/town/r0/r0.csv": [[31, "9f2c...e1"]]}}
+
+Each file has a list of signatures, which are its size and its SHA-256 checksum. There is more than
+one only while a step's files are being replaced. Later releases must be able to read these records.
 """
 
 from __future__ import annotations
@@ -29,13 +34,13 @@ CODE_CACHE = FOLDER / "code.json"
 PARTS = FOLDER / "parts"
 _STEPS = FOLDER / "steps"
 _RECORD = "written.json"
-_LARGEST_CHECKED = 50_000_000  # bytes; a larger result is trusted by its size at each run
+_MOST_BYTES_HASHED = 50_000_000  # At each run, a larger result is checked only by its size.
 
 
 def step_key(task: str, name: str) -> str:
     """The folder of a step's spec and record."""
     if not name:
-        return f".{task}"  # no study's name starts with a dot
+        return f".{task}"  # No study's name starts with a dot.
     study, _, rest = name.partition("/")
     return f"{study}/{task}/{rest or '.own'}"
 
@@ -49,7 +54,7 @@ def spec_path(step: str, text: str) -> Path:
 
 
 def read_json(path: Path) -> Any:
-    """An empty mapping if the file is missing or damaged: the step then simply reruns."""
+    """The file's content, or {} if it is missing or damaged, so that its step simply reruns."""
     try:
         return json.loads(path.read_bytes())
     except (OSError, ValueError):
@@ -57,6 +62,7 @@ def read_json(path: Path) -> Any:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a file so that it is never seen half written."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(".partial")
     partial.write_text(text, encoding="utf-8", newline="\n")
@@ -68,20 +74,19 @@ def is_current(spec: Path) -> bool:
     record = read_json(spec.with_name(_RECORD))
     if record.get("spec") != spec.name or not spec.exists():
         return False
-    return all(
-        _matches(Path(name), marks, _LARGEST_CHECKED) for name, marks in record["files"].items()
-    )
+    files = record["files"]
+    return all(_matches(Path(name), files[name], _MOST_BYTES_HASHED) for name in files)
 
 
 def publish(spec: Path, drafts: Mapping[str, Path]) -> None:
     """Move finished drafts to their places, and remove what the step no longer makes."""
     record = spec.with_name(_RECORD)
     earlier = read_json(record).get("files", {})
-    files = {name: [_mark(draft)] for name, draft in drafts.items()}
+    files = {name: [_signature(draft)] for name, draft in drafts.items()}
     # Until every file is in place, either version of each is the workflow's own.
-    either = earlier | {name: marks + earlier.get(name, []) for name, marks in files.items()}
+    either = earlier | {name: files[name] + earlier.get(name, []) for name in files}
     write_text(record, json.dumps({"spec": None, "files": either}))
-    _remove({name: marks for name, marks in earlier.items() if name not in files})
+    _remove({name: signatures for name, signatures in earlier.items() if name not in files})
     for name, draft in drafts.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         _move(draft, Path(name))
@@ -97,19 +102,27 @@ def last_spec(step: str) -> Any:
 
 
 def discard_cut_short(spec: Path) -> None:
-    """Snakemake copies a failed job's earlier files back, and a full disk cuts that copy short."""
-    for name, marks in read_json(spec.with_name(_RECORD)).get("files", {}).items():
+    """Remove a failed step's files if they were damaged on being restored.
+
+    Snakemake copies a failed job's earlier files back, and a full disk cuts that copy short.
+    """
+    for name, signatures in read_json(spec.with_name(_RECORD)).get("files", {}).items():
         with contextlib.suppress(OSError):
             status = Path(name).stat()
             is_new = status.st_mtime >= spec.stat().st_mtime
-            if is_new and _is_inside(name) and all(status.st_size != size for size, _ in marks):
+            if (
+                is_new
+                and _may_remove(name)
+                and all(status.st_size != size for size, _ in signatures)
+            ):
                 Path(name).unlink()
 
 
 def write_orders(orders: Mapping[str, Any]) -> str:
-    """A file outside the project, which lasts for this run.
+    """Write the instructions for `carry_out` to a temporary file, and return its path.
 
-    Being newer than every result, it makes Snakemake run its reader, whatever the target.
+    The file lies outside the project, and lasts for this run. It is newer than every result, so
+    Snakemake runs the job that reads it, whatever the target.
     """
     try:
         handle, path = tempfile.mkstemp(prefix="arboflow-plan-", suffix=".json")
@@ -134,19 +147,15 @@ def carry_out(action: str, file: str) -> None:
             retire(step, kept)
 
 
-def recorded_steps() -> list[str]:
-    folders = [
-        Path(folder)
-        for folder, _, files in os.walk(_STEPS)
-        if any(f.endswith(".json") for f in files)
-    ]
-    return sorted(folder.relative_to(_STEPS).as_posix() for folder in folders)
-
-
 def unplanned_steps(planned: Iterable[str]) -> list[str]:
     """The recorded steps that are not among `planned`, under any spelling."""
-    folders = Paths(_STEPS / step for step in planned)
-    return [step for step in recorded_steps() if _STEPS / step not in folders]
+    kept = Paths(_STEPS / step for step in planned)
+    recorded = [
+        Path(folder)
+        for folder, _, files in os.walk(_STEPS)
+        if any(name.endswith(".json") for name in files)
+    ]
+    return sorted(path.relative_to(_STEPS).as_posix() for path in recorded if path not in kept)
 
 
 def retire(step: str, kept: Paths) -> None:
@@ -155,16 +164,16 @@ def retire(step: str, kept: Paths) -> None:
     files = read_json(folder / _RECORD).get("files", {})
     specs = [read_json(path) for path in folder.glob("*.json")]
     logs = {spec["log"] for spec in specs if "log" in spec}
-    _remove({name: marks for name, marks in files.items() if name not in kept})
-    for name in (name for name in logs if _is_inside(name) and name not in kept):
+    _remove({name: signatures for name, signatures in files.items() if name not in kept})
+    for name in (name for name in logs if _may_remove(name) and name not in kept):
         Path(name).unlink(missing_ok=True)
     for path in folder.glob("*.json"):
         path.unlink()
     names = [*files, *logs, *(name for spec in specs for name in spec.get("outputs", ()))]
-    for name in filter(_is_inside, names):
+    for name in filter(_may_remove, names):
         for parent in Path(name).parents[:-2]:
             if parent not in kept:
-                with contextlib.suppress(OSError):  # it holds other files
+                with contextlib.suppress(OSError):  # The folder holds other files.
                     parent.rmdir()
 
 
@@ -184,25 +193,29 @@ def _move(draft: Path, path: Path) -> None:
 
 
 def _remove(files: Mapping[str, list[list[Any]]]) -> None:
-    """A file that someone has since changed is theirs, and stays."""
-    for name, marks in files.items():
-        if _is_inside(name) and _matches(Path(name), marks, None):
+    """Remove files that we wrote. One that someone has since changed is theirs, and stays."""
+    for name, signatures in files.items():
+        if _may_remove(name) and _matches(Path(name), signatures, None):
             Path(name).unlink()
 
 
-def _is_inside(name: str) -> bool:
+def _may_remove(name: str) -> bool:
+    """Whether a path lies in one of the workflow's own folders. A record could name any."""
     parts = Path(name).parts
     return (parts[0] in ("results", "logs") or parts[:2] == PARTS.parts) and ".." not in parts
 
 
-def _mark(path: Path) -> list[Any]:
+def _signature(path: Path) -> list[Any]:
     with path.open("rb") as stream:
         return [path.stat().st_size, hashlib.file_digest(stream, "sha256").hexdigest()]
 
 
-def _matches(path: Path, marks: list[list[Any]], largest: int | None) -> bool:
+def _matches(path: Path, signatures: list[list[Any]], most_bytes: int | None) -> bool:
+    """Whether a file has one of the signatures. Beyond `most_bytes`, only its size is compared."""
     try:
         size = path.stat().st_size
-        return size == marks[0][0] if largest and size > largest else _mark(path) in marks
+        if most_bytes and size > most_bytes:
+            return bool(size == signatures[0][0])
+        return _signature(path) in signatures
     except OSError:
         return False

@@ -19,26 +19,30 @@ from pathlib import Path
 from arboflow.core.errors import ArboflowError
 from arboflow.core.permissions import require_writable
 
-_SNAKEMAKE = Path(".snakemake")
-_FILE = _SNAKEMAKE / "arboflow.lock"
-_HELD = "ARBOFLOW_RUN_LOCK"
-_LEAST_FREE = 1_000_000  # bytes; with less, Snakemake cannot keep its own records
-_PATIENCE = 10  # tenths of a second, in which the jobs of a killed run let go
+_HELD = "ARBOFLOW_RUN_LOCK"  # This environment variable tells a job where the lock is.
+_LEAST_FREE_BYTES = 1_000_000  # With less, Snakemake cannot keep its own records.
+_ATTEMPTS = 10  # The jobs of a killed run may hold the lock for a moment longer.
 
 
 @cache
-def claim() -> list[str]:
-    """Hold the folder until this process ends. Returns what the user should be told."""
-    if shutil.disk_usage(".").free < _LEAST_FREE:
+def claim(snakemake_locks: Path) -> list[str]:
+    """Hold the project's folder until this process ends, and return what to tell the user.
+
+    Args:
+        snakemake_locks: The folder of Snakemake's own lock files. Any that a killed run left
+            there are removed. Our lock is a file beside that folder.
+    """
+    file = snakemake_locks.with_name("arboflow.lock")
+    if shutil.disk_usage(".").free < _LEAST_FREE_BYTES:
         raise ArboflowError("The disk is full.\n  Free some space, then run again.")
-    require_writable([_FILE.as_posix()])
+    require_writable([file.as_posix()])
     if sys.platform == "win32":
         return []
     try:
-        _SNAKEMAKE.mkdir(exist_ok=True)
-        descriptor = os.open(_FILE, os.O_RDWR | os.O_CREAT, 0o666)
+        file.parent.mkdir(exist_ok=True)
+        descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
         is_ours = _acquired(descriptor)
-    except OSError:  # no locks on this file system, so Snakemake's own must do
+    except OSError:  # This file system has no locks, so Snakemake's own must do.
         return []
     host, _, process = os.read(descriptor, 500).decode(errors="replace").partition(" ")
     if not is_ours:
@@ -46,7 +50,7 @@ def claim() -> list[str]:
             f"Another run is building this folder (process {process} on {host}).\n"
             "  Please wait until it ends, then run again. A dry run, -n, works meanwhile."
         )
-    locks = list(_SNAKEMAKE.glob("locks/*"))
+    locks = list(snakemake_locks.glob("*"))
     if locks and host != platform.node():
         # Not every network file system shares locks, so that run may be alive.
         return [
@@ -54,27 +58,28 @@ def claim() -> list[str]:
             "arboflow run --unlock"
         ]
     if locks:
-        shutil.rmtree(_SNAKEMAKE / "locks", ignore_errors=True)
-    with contextlib.suppress(OSError):  # a full disk is for the jobs to report
+        shutil.rmtree(snakemake_locks, ignore_errors=True)
+    with contextlib.suppress(OSError):  # The jobs will report a full disk.
         record = f"{platform.node()} {os.getpid()}".encode()
         os.ftruncate(descriptor, os.pwrite(descriptor, record, 0))
     atexit.register(os.close, descriptor)
-    os.environ[_HELD] = os.path.abspath(_FILE)
+    os.environ[_HELD] = os.path.abspath(file)
     return ["The last run was killed. This one takes up where it stopped."] if locks else []
 
 
 def release_jobs() -> None:
-    """On a cluster's node: a job there answers to the scheduler, not to the run's lock."""
+    """Let a job on a cluster's node outlive the run, since the scheduler is in charge of it."""
     os.environ.pop(_HELD, None)
 
 
 def end_with_the_run() -> None:
-    """In a job: exit if Snakemake dies, so as not to write results behind the next run's back."""
+    """End this job if Snakemake dies. It could otherwise write results during the next run."""
 
     def watch(path: str) -> None:
         import fcntl
 
         with contextlib.suppress(OSError):
+            # This waits for as long as the run holds the lock.
             fcntl.flock(os.open(path, os.O_RDONLY), fcntl.LOCK_SH)
             os._exit(1)
 
@@ -85,7 +90,7 @@ def end_with_the_run() -> None:
 def _acquired(descriptor: int) -> bool:
     import fcntl
 
-    for _ in range(_PATIENCE):
+    for _ in range(_ATTEMPTS):
         with contextlib.suppress(BlockingIOError):
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return True

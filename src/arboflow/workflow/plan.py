@@ -14,7 +14,6 @@ from typing import Any
 from arboflow.core.errors import ArboflowError
 from arboflow.project import Project
 from arboflow.workflow import ledger, warm
-from arboflow.workflow.archive_step import ARCHIVE, archive_step
 from arboflow.workflow.fingerprint import Fingerprints
 from arboflow.workflow.job import FAILED
 from arboflow.workflow.report_steps import report_steps
@@ -23,20 +22,35 @@ from arboflow.workflow.step import Step
 from arboflow.workflow.study_steps import StudySteps
 
 _FEWEST_WARM_JOBS = 2
-_LIGHT_TASKS = ("table", "audit", "report", "values")  # they load no numerical library
-_ARCHIVE_KEY = ".archive"
+_LIGHT_TASKS = ("table", "audit", "report", "values")  # They load no numerical library.
+_ARCHIVE = "results/archive.zip"
+_ARCHIVE_KEY = ledger.step_key("archive", "")
 
 
 class Plan:
+    """Every step of the project in the current folder, and which of them are out of date.
+
+    Args:
+        overrides: Settings from `--config`, which take the place of those in config/config.yaml.
+
+    Attributes:
+        jobs: Every step, in the form that the Snakemake rules take.
+        pending: The steps that have to run, each after those whose results it reads.
+        new_specs: The paths of the pending steps' specs. The `specs` job writes them, and that is
+            what makes Snakemake run those steps.
+        downloads: For each data file that has a URL and is missing, the step that fetches it.
+        retired: The ledger's keys of steps that config no longer has. The `tidy` job removes them.
+        orders: The path of the instructions for those two jobs, or "" if they have none.
+        notices: Warnings to show before the run starts.
+    """
+
     def __init__(self, overrides: Mapping[str, Any]) -> None:
         self._project = project = Project(Path(), overrides)
         self._studies = studies = {name: project.load(name) for name in project.selected()}
         code = Fingerprints(ledger.read_json(ledger.CODE_CACHE))
-        steps = [
-            s
-            for name, study in studies.items()
-            for s in StudySteps(name, study, project.settings, code)
-        ]
+        steps: list[Step] = []
+        for name, study in studies.items():
+            steps += StudySteps(name, study, project.settings, code)
         # A file that several fits name is fetched once.
         fetches = {step.settings["file"]: step for step in steps if step.task == "download"}
         self.downloads = {file: step for file, step in fetches.items() if not Path(file).exists()}
@@ -66,17 +80,25 @@ class Plan:
 
     @cached_property
     def _archive(self) -> Step:
-        """Planned only when asked for: it takes a list of every installed package."""
+        """The step that packs the archive. Planning it is slow, so it waits until it is needed."""
+        from arboflow.workflow.archive_contents import archive_contents
+
         try:
-            return archive_step(self._project, self._studies, self._steps)
-        except ArboflowError as error:  # Snakemake would bury the message in a traceback
+            contents = archive_contents(self._project, self._studies)
+        except ArboflowError as error:  # Snakemake would bury the message in a traceback.
             sys.exit(f"\n{error}\n")
+        results = {file: step for step in self._steps for file in step.results}
+        return Step("pack", "", "archive", contents, [_ARCHIVE], results, {}, {})
 
     def archive_spec(self, _: Any) -> str:
+        """The path of the archive's spec. Snakemake calls this with a job's wildcards."""
         return self._archive.spec.as_posix()
 
     def archive_orders(self, _: Any) -> str:
-        """If the archive is up to date, no such file: Snakemake then keeps the spec that it has."""
+        """The path of the instructions to write the archive's spec.
+
+        If the archive is up to date, no such file exists. Snakemake then keeps the spec it has.
+        """
         spec = self._archive.spec
         if not self._archive_orders and not ledger.is_current(spec):
             orders = {"write": {spec.as_posix(): self._archive.text}}
@@ -84,6 +106,7 @@ class Plan:
         return self._archive_orders or (ledger.FOLDER / "no-orders").as_posix()
 
     def start(self, is_local: bool) -> None:
+        """Prepare for the first job, which runs either on this machine or on a cluster."""
         tasks = [step.task for step in self.pending]
         if not is_local:
             ledger.write_text(SNAPSHOT, self.jobs.snapshot)
@@ -94,9 +117,9 @@ class Plan:
         """What to say after a run that went well."""
         packed = ledger.last_spec(_ARCHIVE_KEY).get("inputs")
         made = {file: step.spec.stem for step in self._steps for file in step.results}
-        if packed is None or packed == made or not Path(ARCHIVE).exists():
+        if packed is None or packed == made or not Path(_ARCHIVE).exists():
             return ""
-        return f"warning: {ARCHIVE} holds earlier results. The target 'archive' renews it."
+        return f"warning: {_ARCHIVE} holds earlier results. The target 'archive' renews it."
 
     def give_up(self) -> str:
         """Clear up after a run that failed. Returns its jobs' messages, once each."""
@@ -112,7 +135,7 @@ class Plan:
         return "\n\n".join(filter(None, found))
 
     def _write_orders(self, code: Fingerprints) -> str:
-        """What the `specs` and `tidy` jobs are to do."""
+        """Write down what the `specs` and `tidy` jobs are to do, and return that file's path."""
         kept = {
             parent.as_posix()
             for s in self._steps

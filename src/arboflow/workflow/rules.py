@@ -14,9 +14,9 @@ from typing import Any
 from arboflow.core.home import PACKAGE
 from arboflow.workflow import ledger
 
-SNAPSHOT = ledger.FOLDER / "jobs.json"
+SNAPSHOT = ledger.FOLDER / "jobs.json"  # The list of jobs, as it was when they were submitted.
 _SPECIAL = set(string.punctuation) - set("/._+-")
-_AWAITED = ("parameters", "analysis")  # the tasks whose records other jobs wait for
+_AWAITED = ("parameters", "analysis")  # Other jobs wait for the ledger's records of these tasks.
 
 
 @dataclass(frozen=True)
@@ -28,17 +28,25 @@ class Launch:
 
 @dataclass(frozen=True)
 class Job:
+    """A `Step` reduced to its files. Attributes that the two share are explained there.
+
+    Attributes:
+        inputs: The files that it waits for.
+        records: The ledger's records that it waits for, in place of those steps' results.
+        data: The user's data files that it reads.
+    """
+
     rule: str
     name: str
-    key: str  # its folder in the ledger
+    key: str
     task: str
     spec: str
     log: str
     inputs: list[str]
-    records: list[str]  # the ledger's records of the steps that it waits for instead
+    records: list[str]
     outputs: list[str]
     data: list[str]
-    threads: int  # at most: Snakemake lowers it to the cores that it has
+    threads: int
 
     @property
     def record(self) -> str:
@@ -54,7 +62,13 @@ class Job:
 
 
 class Group:
-    """The jobs that one rule runs. Its methods that take wildcards are for the Snakefile."""
+    """The jobs that one rule runs. Snakemake calls the methods that take `wildcards` for each job.
+
+    Attributes:
+        rule: The rule's name.
+        jobs: Each job, by the value of its wildcard `step`.
+        makers: For each file that the rule writes, the job that does so.
+    """
 
     def __init__(self, rule: str, jobs: list[Job]) -> None:
         self.rule = rule
@@ -64,12 +78,13 @@ class Group:
 
     @property
     def file_names(self) -> list[str]:
-        """Of every table that any of its analyses writes."""
+        """The name of every table that any of its analyses writes."""
         analyses = [job for job in self.jobs.values() if job.task == "analysis"]
         return list(dict.fromkeys(name for job in analyses for name in _file_names(job)))
 
     @property
     def endings(self) -> list[str]:
+        """The suffixes of its files. A rule needs an output even if it has no job."""
         found = [Path(file).suffix for job in self.jobs.values() for file in job.outputs]
         return list(dict.fromkeys(found)) or [".png"]
 
@@ -122,6 +137,8 @@ def _file_names(job: Job) -> list[str]:
 
 
 class Jobs:
+    """All of a plan's jobs. `results` lists the files that they write."""
+
     def __init__(self, jobs: list[Job]) -> None:
         self._jobs = jobs
         self.results = [output for job in jobs for output in job.outputs]
@@ -142,7 +159,7 @@ class Jobs:
         return Group(task, self.of(task))
 
     def analysis_groups(self) -> list[Group]:
-        """One for each kind in use, with the parts of its large ensembles."""
+        """A group for each kind of analysis in use, with the parts of its large ensembles."""
         kinds: dict[str, list[Job]] = {}
         for job in self.of("analysis", "part"):
             kinds.setdefault(job.rule, []).append(job)
@@ -157,5 +174,6 @@ class Caption:
 
     @property
     def rst(self) -> str:
+        """The caption with every sign escaped, so that reStructuredText shows it as typed."""
         text = " ".join(Path(self.file).read_text(encoding="utf-8").split())
         return "\\ " + re.sub(r"([^\w\s]|_)", r"\\\1", text)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 
 class Paths:
-    """Some paths. Another is among them if this file system takes it for one of them."""
+    """A set of paths that also contains any other spelling that this file system takes for one."""
 
     def __init__(self, paths: Iterable[str | Path]) -> None:
         self._spellings: dict[str, set[str]] = defaultdict(set)
@@ -33,7 +33,7 @@ def respell(paths: Iterable[str]) -> None:
     """Rename each file, and each folder above it, that exists under another spelling."""
     wanted = {part for path in map(Path, paths) for part in (path, *path.parents[:-1])}
     for path in sorted(wanted):
-        with contextlib.suppress(OSError):  # it is missing, or Windows has it open
+        with contextlib.suppress(OSError):  # It is missing, or Windows has it open.
             names = os.listdir(path.parent) if path.exists() else []
             if path.name not in names:
                 for name in names:
@@ -42,6 +42,7 @@ def respell(paths: Iterable[str]) -> None:
 
 
 def _folded(name: str) -> str:
+    """The form that Unicode's canonical caseless matching compares."""
     return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).casefold())
 
 

@@ -14,20 +14,35 @@ from arboflow.workflow.rules import Job
 
 @dataclass(frozen=True)
 class Step:
-    """Its spec holds all that the outputs depend on, so an equal spec means equal outputs."""
+    """One piece of work, such as an analysis or a figure.
+
+    Its spec holds all that the outputs depend on, so an equal spec means equal outputs.
+
+    Attributes:
+        rule: The Snakemake rule that runs it. For an analysis, this is its kind.
+        name: Such as "study/analysis". It is empty for a step that gathers every study.
+        task: The module in `arboflow.workflow.tasks` that does the work.
+        settings: The part of config that the task reads, as plain data.
+        outputs: The paths of the files that it writes.
+        inputs: For each file that it reads, the step that writes that file.
+        software: A hash of the code that it runs, and the versions of the libraries.
+        origin: The files and keys of config that it comes from, for error messages.
+        threads: The most cores that it can use. Snakemake lowers this to the cores that it has.
+    """
 
     rule: str
-    name: str  # such as "study/analysis"; empty for a step that gathers every study
-    task: str  # the module of steps/tasks that runs it
+    name: str
+    task: str
     settings: dict[str, Any]
     outputs: list[str]
-    inputs: dict[str, Step]  # each table that it reads, and the step that makes that
+    inputs: dict[str, Step]
     software: dict[str, str]
-    origin: dict[str, Any]  # the files and keys of config, for error messages
+    origin: dict[str, Any]
     threads: int = 1
 
     @property
     def key(self) -> str:
+        """The name of its folder in the ledger."""
         return ledger.step_key(self.task, self.name)
 
     @property
@@ -44,6 +59,7 @@ class Step:
 
     @cached_property
     def text(self) -> str:
+        """Its spec. An input appears by the hash of its own spec, so an edit carries through."""
         spec = {
             "task": self.task,
             "name": self.name,
@@ -58,13 +74,12 @@ class Step:
 
     @cached_property
     def spec(self) -> Path:
+        """The path of its spec, which is named by the hash of `text`."""
         return ledger.spec_path(self.key, self.text)
 
     @property
     def job(self) -> Job:
-        data = (
-            list(self.settings["files"]) if self.task in ("analysis", "part", "parameters") else []
-        )
+        reads_data = self.task in ("analysis", "part", "parameters")
         inputs, records = list(self.inputs), []
         if self.task in ("analysis", "part"):
             # Snakemake reruns a job whose input is missing. An analysis may take hours, so it
@@ -81,6 +96,6 @@ class Step:
             inputs=inputs,
             records=list(dict.fromkeys(records)),
             outputs=self.outputs,
-            data=data,
+            data=list(self.settings["files"]) if reads_data else [],
             threads=self.threads,
         )

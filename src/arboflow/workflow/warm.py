@@ -13,7 +13,8 @@ import socket
 import sys
 from collections.abc import Callable, Sequence
 
-_ADDRESS = "ARBOFLOW_WARM_START"
+_ADDRESS = "ARBOFLOW_WARM_START"  # This environment variable tells a job where the server is.
+# These tasks import the following modules only once they run, so the server has to be told.
 _LIBRARIES = {
     "structure": ["arboflow.symbolic.algebra", "arboflow.dynamics.r0.next_generation"],
     "analysis": [
@@ -27,13 +28,18 @@ _LIBRARIES = {
 
 
 def start(command: Sequence[str], tasks: Sequence[str]) -> None:
-    """From Snakemake: start the server, in a folder that only this user can enter."""
+    """Start the server. Its socket lies in a folder that only this user can enter.
+
+    Args:
+        command: The command line that runs launch.py.
+        tasks: The tasks of the coming jobs, whose libraries the server imports.
+    """
     import atexit
     import shutil
     import subprocess
     import tempfile
 
-    if sys.platform != "linux":  # elsewhere, forking after these imports is not safe
+    if sys.platform != "linux":  # Elsewhere, forking after these imports is not safe.
         return
     folder = tempfile.mkdtemp(prefix="arboflow-warm-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -46,24 +52,30 @@ def start(command: Sequence[str], tasks: Sequence[str]) -> None:
             stdin=subprocess.PIPE,
             pass_fds=[listener.fileno()],
         )
-        atexit.register(server.communicate)  # closes its input, and so ends it
+        atexit.register(server.communicate)  # This closes its input, and so ends it.
         os.environ[_ADDRESS] = address
 
 
-def request(spec: str) -> int | None:
-    """From a job: have the server run `spec`. None if it did not."""
+def request(job: str) -> int | None:
+    """Have the server run a job, and return the exit status, or None if it did not run it."""
     if _ADDRESS not in os.environ:
         return None
     with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as connection:
         connection.connect(os.environ[_ADDRESS])
-        socket.send_fds(connection, [os.fsencode(spec)], [sys.stderr.fileno()])
+        socket.send_fds(connection, [os.fsencode(job)], [sys.stderr.fileno()])
         if status := connection.recv(1):
             return status[0]
     return None
 
 
 def serve(descriptor: int, tasks: Sequence[str], run: Callable[[str], int]) -> None:
-    """Fork for each request, until Snakemake's end of standard input closes."""
+    """Fork for each request, until Snakemake closes this process's standard input.
+
+    Args:
+        descriptor: The socket on which requests arrive.
+        tasks: The tasks whose libraries are imported first.
+        run: Runs the job that a request names, and returns its exit status.
+    """
     import gc
     import select
     import signal
@@ -72,7 +84,7 @@ def serve(descriptor: int, tasks: Sequence[str], run: Callable[[str], int]) -> N
     gc.disable()
     for task in tasks:
         for name in (f"arboflow.workflow.tasks.{task}", *_LIBRARIES.get(task, ())):
-            with contextlib.suppress(Exception):  # a job that needs it will say what is wrong
+            with contextlib.suppress(Exception):  # A job that needs it will say what is wrong.
                 getattr(import_module(name), "warm_up", lambda: None)()
     gc.freeze()
     gc.enable()
@@ -90,6 +102,7 @@ def serve(descriptor: int, tasks: Sequence[str], run: Callable[[str], int]) -> N
 
 
 def _answer(connection: socket.socket, run: Callable[[str], int]) -> None:
+    """Run one job in the forked process, with the standard error of the process that asked."""
     import threading
 
     def end_with_the_job() -> None:
@@ -97,9 +110,9 @@ def _answer(connection: socket.socket, run: Callable[[str], int]) -> None:
             connection.recv(1)
         os._exit(1)
 
-    spec, (errors,), *_ = socket.recv_fds(connection, 8192, 1)
+    job, (errors,), *_ = socket.recv_fds(connection, 8192, 1)
     os.dup2(errors, sys.stderr.fileno())
     threading.Thread(target=end_with_the_job, daemon=True).start()
-    status = run(os.fsdecode(spec))
+    status = run(os.fsdecode(job))
     sys.stderr.flush()
     connection.sendall(bytes([status]))

@@ -1,4 +1,4 @@
-"""The `pack` job."""
+"""The `pack` job: results/archive.zip."""
 
 from __future__ import annotations
 

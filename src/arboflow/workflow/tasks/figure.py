@@ -1,4 +1,4 @@
-"""The `figure` job."""
+"""The `figure` job: one figure in each format, and its caption."""
 
 from __future__ import annotations
 
@@ -20,5 +20,6 @@ def run(settings: dict[str, Any], _: list[Path], drafts: dict[str, Path]) -> lis
     caption = files.pop("txt")
     text = draw(layout, Path(settings["folder"]), files, settings["dpi"])
     caption.write_text(text + "\n", encoding="utf-8", newline="\n")
-    missing = missing_glyphs(layout)
-    return [f"the fonts lack {missing}. Use a title or label without it."] * bool(missing)
+    if missing := missing_glyphs(layout):
+        return [f"the fonts lack {missing}. Use a title or label without it."]
+    return []

@@ -1,4 +1,4 @@
-"""The `parameters` job."""
+"""The `parameters` job: a study's parameter and initial values, and where each comes from."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The `report` job."""
+"""The `report` job: results/report.html."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The `structure` job."""
+"""The `structure` job: a model's flows, and its next-generation matrices F and V."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The `values` job."""
+"""The `values` job: the main results as LaTeX macros, in results/values.tex."""
 
 from __future__ import annotations
 
