@@ -1,14 +1,16 @@
-"""`arboflow verify`."""
+"""`arboflow verify`: check an archive's checksums, and that its tables follow from its config."""
 
 from __future__ import annotations
 
+import csv
+import io
 import subprocess
 import tempfile
 from contextlib import closing
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO
 
+from arboflow.cli.corrections import corrections_since
 from arboflow.core import limits
 from arboflow.core.home import PACKAGE, shipped
 from arboflow.output.archive.compare import Opener, difference, header_of
@@ -18,7 +20,8 @@ from arboflow.output.archive.versions import installed
 from arboflow.project import Project
 from arboflow.workflow import running
 
-_HOW_IT_RAN = "solver.csv"  # names the engine, which is no result
+_SOLVER_TABLE = "solver.csv"  # It names the engine, which is no result.
+# Releases may word these columns differently, as they may any `note`.
 _WORDING = {
     "parameters.csv": ["origin"],
     "initial.csv": ["origin"],
@@ -26,10 +29,21 @@ _WORDING = {
 }
 _CODE = (".py", ".pyc", ".pyd", ".so", ".smk")
 _SHOWN_LINES = 25
+_OTHER_CORRECTIONS = (
+    "The archive was made by an earlier arboflow. A difference above may also come from a rarer "
+    "correction, or from a claim about a corrected value: see 'Corrections' in docs/publishing.md."
+)
 
 
 def verify(path: Path, rerun: bool, tolerance: float, cores: str) -> bool:
-    """Print what is found, and return whether all is well."""
+    """Print what is found, and return whether all is well.
+
+    Args:
+        path: The archive's zip file.
+        rerun: Whether to rebuild the results in a temporary folder too, and compare every table.
+        tolerance: The relative difference that a rebuilt number may have.
+        cores: How many cores the rebuild uses, or "all".
+    """
     with closing(Archive(path)) as archive:
         if differences := archive.differences():
             _show(differences, f"{path} FAILED: it does not match its checksums.")
@@ -51,7 +65,7 @@ def verify(path: Path, rerun: bool, tolerance: float, cores: str) -> bool:
 
 
 def _unpack_inputs(archive: Archive, folder: Path) -> None:
-    """Config and data. The archive's code and results stay in the zip."""
+    """Unpack config and data. The archive's code and results stay in the zip."""
     for name in archive.names:
         path = PurePosixPath(name)
         if is_place_for_data(name) and path.suffix.lower() not in _CODE:
@@ -69,6 +83,7 @@ def _unpack_inputs(archive: Archive, folder: Path) -> None:
 
 
 def _rebuilt(folder: Path, cores: str) -> bool:
+    """Build the project in `folder`, without figures or any profile. Returns whether it worked."""
     arguments = ["--cores", cores, "--profile", "none", "--workflow-profile", "none"]
     done = subprocess.run(
         running.command([*arguments, "--config", "figures={formats: []}"]),
@@ -85,12 +100,15 @@ def _rebuilt(folder: Path, cores: str) -> bool:
 
 
 def _agrees(archive: Archive, folder: Path, tolerance: float) -> bool:
+    """Compare the archive's tables with those rebuilt in `folder`, and print the outcome."""
     tables = [
         name for name in archive.names if name.startswith("results/") and name.endswith(".csv")
     ]
     rebuilt = {path.relative_to(folder).as_posix() for path in folder.glob("results/**/*.csv")}
     faults: list[str] = []
     remarks: list[str] = []
+    corrections = corrections_since(archive)
+    corrected: dict[str, list[str]] = {}  # The tables that differ, by the correction's reason.
     # Only other code can have reason to make more tables or columns, or to word them otherwise.
     has_other_code = bool(tables) and not _has_this_code(archive)
     additions = remarks if has_other_code else faults
@@ -99,21 +117,54 @@ def _agrees(archive: Archive, folder: Path, tolerance: float) -> bool:
         if name not in rebuilt:
             faults.append(f"not rebuilt: {name}")
             continue
-        old, new = partial(archive.open, name), partial(_opened, folder / name)
+        old, new = partial(archive.open, name), partial(open, folder / name, "rb")
         if added := [column for column in header_of(new) if column not in header_of(old)]:
             additions.append(f"only in the rebuild: {name}: the column {added[0]!r}")
-        if found := difference(old, new, tolerance):
-            file = PurePosixPath(name).name
-            if file == _HOW_IT_RAN and header_of(old) == header_of(new):
-                remarks.append(f"solved another way: {name}: {found}")
-            elif has_other_code and _differs_only_in_words(file, old, new, tolerance):
-                remarks.append(f"worded another way: {name}: {found}")
-            else:
-                faults.append(f"differs: {name}: {found}")
+        file = PurePosixPath(name).name
+        found = difference(old, new, tolerance)
+        for correction in corrections:
+            if found and file in correction.columns:
+                old, earlier = _without(correction.columns[file], old), found
+                # The table's other columns must still agree.
+                if (found := difference(old, new, tolerance)) != earlier:
+                    corrected.setdefault(correction.reason, []).append(f"{name}: {earlier}")
+        if not found:
+            continue
+        if file == _SOLVER_TABLE and header_of(old) == header_of(new):
+            remarks.append(f"solved another way: {name}: {found}")
+        elif has_other_code and _differs_only_in_words(file, old, new, tolerance):
+            remarks.append(f"worded another way: {name}: {found}")
+        else:
+            faults.append(f"differs: {name}: {found}")
+    for reason, differences in corrected.items():
+        remarks += [f"known correction: {reason}", *(f"  {line}" for line in differences)]
     within = f"to a relative tolerance of {tolerance:g}"
-    failed = f"FAILED: {len(faults)} of {len({*tables, *rebuilt})} tables do not agree {within}."
-    _show([*remarks, *faults], failed if faults else f"All {len(tables)} tables agree {within}.")
+    if faults:
+        verdict = (
+            f"FAILED: {len(faults)} of {len({*tables, *rebuilt})} tables do not agree {within}."
+        )
+    elif corrected:
+        verdict = (
+            f"All {len(tables)} tables agree {within}, except in the columns that arboflow has "
+            "since corrected. Those could not be confirmed, so rebuild them before you use them."
+        )
+    else:
+        verdict = f"All {len(tables)} tables agree {within}."
+    advice = [_OTHER_CORRECTIONS] if faults and corrections else []
+    _show([*remarks, *faults, *advice], verdict)
     return not faults
+
+
+def _without(columns: list[str], table: Opener) -> Opener:
+    """A copy of a table that lacks some columns."""
+    dropped = {i for i, column in enumerate(header_of(table)) if column in columns}
+    text = io.StringIO()
+    with table() as stream:
+        rows = csv.reader(io.TextIOWrapper(stream, "utf-8", "replace", newline=""))
+        csv.writer(text).writerows(
+            [c for i, c in enumerate(row) if i not in dropped] for row in rows
+        )
+    return partial(io.BytesIO, text.getvalue().encode())
 
 
 def _differs_only_in_words(file: str, old: Opener, new: Opener, tolerance: float) -> bool:
@@ -123,6 +174,8 @@ def _differs_only_in_words(file: str, old: Opener, new: Opener, tolerance: float
 
 
 def _has_this_code(archive: Archive) -> bool:
+    """Whether the archive was made by the very source that is running now."""
+
     def is_same(name: str, path: Path) -> bool:
         with archive.open(name) as stream:
             own = path.read_bytes()
@@ -130,10 +183,6 @@ def _has_this_code(archive: Archive) -> bool:
 
     files = {f"src/arboflow/{name}": path for name, path in shipped(PACKAGE).items()}
     return all(name in archive.names and is_same(name, path) for name, path in files.items())
-
-
-def _opened(path: Path) -> IO[bytes]:
-    return path.open("rb")
 
 
 def _show(lines: list[str], verdict: str) -> None:
