@@ -4,29 +4,17 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from arboflow.analyses.base import Notes
-from arboflow.analyses.fit import Fit
+from arboflow.analyses.base import DataReport
+from arboflow.analyses.registry import plugin_problems
 from arboflow.config.data import InputSeries, files_of_inputs
-from arboflow.core.errors import ArboflowError, ConfigError
+from arboflow.core.errors import ArboflowError
 from arboflow.model.study import Study
 from arboflow.output.archive.licences import checked_licence
 from arboflow.project import LoadedStudy, Project
-
-
-@dataclass
-class _DataReport:
-    """What was understood of a study's files, and what is doubtful in them."""
-
-    lines: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def add_file(self, title: str, path: str, summary: str, log: list[str]) -> None:
-        self.lines.append(f"{path} ({title}): {summary}")
-        self.lines += ["  " + line.removeprefix(f"{path}: ") for line in log]
 
 
 def check_project(folder: Path) -> None:
@@ -53,15 +41,17 @@ def check_project(folder: Path) -> None:
             check()
         except ArboflowError as error:
             errors[str(error)] = None
+    for problem in plugin_problems():
+        print(f"warning: {problem}", file=sys.stderr)
     if not project.studies:
         print("There is no study in config/studies/.")
     if errors:
         raise ArboflowError("\n\n".join(errors))
 
 
-def _check_data(project: Project, loaded: LoadedStudy) -> _DataReport:
+def _check_data(project: Project, loaded: LoadedStudy) -> DataReport:
     """Read the files that are at hand, as the jobs will."""
-    report = _DataReport()
+    report = DataReport()
     absent = {
         data.path for data in loaded.files.values() if not (project.root / data.path).exists()
     }
@@ -81,17 +71,12 @@ def _check_data(project: Project, loaded: LoadedStudy) -> _DataReport:
         ):
             continue
         with loaded.sources.explaining(("study", "analyses", name)):
-            notes: Notes = []
-            for part in study.split_by_inputs():
-                analysis.with_series(part, notes)
-            report.warnings += [str(note) for _, note in notes]
-            if isinstance(analysis, Fit):
-                _check_fit(name, analysis, study, report)
+            analysis.check_data(name, study, report)
     report.warnings = list(dict.fromkeys(report.warnings))
     return report
 
 
-def _check_input(title: str, data: InputSeries, study: Study, report: _DataReport) -> None:
+def _check_input(title: str, data: InputSeries, study: Study, report: DataReport) -> None:
     # These load pandas, which a project with no data files need not wait for.
     from arboflow.data.inputs import read_input
     from arboflow.data.summary import summary
@@ -99,26 +84,3 @@ def _check_input(title: str, data: InputSeries, study: Study, report: _DataRepor
     rows, cases = read_input(data, study)
     report.add_file(title, data.path, summary([rows], data, with_range=True), cases.log)
     report.warnings += cases.table.warnings
-
-
-def _check_fit(name: str, fit: Fit, study: Study, report: _DataReport) -> None:
-    from arboflow.data.summary import summary
-    from arboflow.inference.alignment import Group, read_groups
-
-    _, groups, notes = read_groups(fit.observed, fit.by, study)
-    readable = [group for group in groups.values() if isinstance(group, Group)]
-    if not readable:
-        raise next(group for group in groups.values() if isinstance(group, ConfigError))
-    for series, (data, kind, _) in fit.observed.items():
-        rows = [group.rows[series] for group in readable]
-        text = summary(rows, data, with_range=kind != "count")
-        title = f"{name}, series {series}" if fit.series else name
-        report.add_file(title, data.path, text, readable[0].logs[series])
-    report.warnings += notes
-    for group_name, group in groups.items():
-        title = f"{name}, group {group_name}" if fit.by else name
-        if isinstance(group, ConfigError):
-            place = f"{group.keys[0]}: " if group.keys else ""
-            report.warnings.append(f"{title} will not be fitted: {place}{group}")
-        else:
-            report.warnings += [f"{title}: {doubt}" for doubt in group.doubts]
