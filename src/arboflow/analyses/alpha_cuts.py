@@ -6,11 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from arboflow.analyses.base import (
-    TriedValues,
-    WithCurves,
-    time_key,
-)
+from arboflow.analyses.base import TriedValues, WithCurves, time_key
 from arboflow.analyses.fuzzy_numbers import Membership
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sizes import enforce_rows
@@ -20,7 +16,7 @@ from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Invalid, Name, Number, one_or_many
 from arboflow.config.study import StudyConfig
 from arboflow.core import limits
-from arboflow.core.errors import ConfigError, Keys
+from arboflow.core.errors import Keys
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
 from arboflow.model.timeline import output_count
@@ -115,19 +111,14 @@ class AlphaCuts(WithCurves):
         return found
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
-        scenarios = self.chosen(config)
         check_quantities(self.of, config, (*keys, "of"))
         self.check_curves(config, keys)
         for name, shape in self.vary.items():
             here = (*keys, "vary", name)
             config.scope.require(name, PARAMETER, here, " in 'vary'")
-            for text in shape.corners:
-                config.scope.check(text, "constants", here)
-            for corners in config.numbers(shape.corners, scenarios, here):
-                if corners != sorted(corners):
-                    cause = f"the corners of '{name}' are out of order"
-                    raise ConfigError(cause, "List them from least to greatest.", here)
-        boxes, count, outputs = len(scenarios) * len(self.levels), len(self.vary), 0.0
+            for corners in self.checked_numbers(shape.corners, config, here):
+                shape.require_in_order(name, corners, here)
+        boxes, count, outputs = len(self.chosen(config)) * len(self.levels), len(self.vary), 0.0
         if self.curves and config.whole.time:
             enforce_rows(config, boxes * len(self.curves), (*keys, "curves"))
             outputs = len(self.curves) * output_count(config.whole.time)

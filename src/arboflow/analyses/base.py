@@ -20,7 +20,7 @@ from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.model.needs import Needs
 from arboflow.model.ranges import require_in_range
-from arboflow.model.study import Study
+from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import output_times
 from arboflow.sampling.quantities import Quantities
 
@@ -104,6 +104,19 @@ class Analysis(Section):
         """Its scenarios, in the study's order."""
         return [name for name in config.scenarios if name in (self.scenarios or config.scenarios)]
 
+    def chosen_scenarios(self, config: StudyConfig) -> list[Scenario]:
+        """The scenarios that `chosen` names."""
+        chosen = self.chosen(config)
+        return [scenario for scenario in config.whole.scenarios if scenario.name in chosen]
+
+    def checked_numbers(
+        self, texts: Sequence[str], config: StudyConfig, keys: Keys
+    ) -> list[list[float]]:
+        """For `check`: the values of constant expressions, which stand at `keys`, by scenario."""
+        for text in texts:
+            config.scope.check(text, "constants", keys)
+        return config.numbers(texts, self.chosen(config), keys)
+
     def solver_table(self) -> dict[str, Table]:
         """For `tables`: the one that says which engine ran, if there are time courses."""
         return {"solver": Table()} if self.needs().course else {}
@@ -163,19 +176,17 @@ class Analysis(Section):
         needs, model = self.needs(), config.model
         if needs.r0 and not (model.infected and model.new_infections):
             fix = f"Add 'infected' and 'new_infections' to the model '{config.file.model}'."
-            raise ConfigError(
-                "this analysis needs to know which states and terms are infection", fix, keys
-            )
-        for scenario in config.whole.scenarios if needs.r0 and needs.threshold else ():
-            if config.file.inputs and scenario.name in self.chosen(config):
+            cause = "this analysis needs to know which states and terms are infection"
+            raise ConfigError(cause, fix, keys)
+        if needs.r0 and needs.threshold and config.file.inputs:
+            for scenario in self.chosen_scenarios(config):
                 check_period(config, scenario)
         if needs.course and not needs.own_span and config.file.time is None:
             raise ConfigError("this analysis needs 'time'", "Add time: {end: 100, step: 1}.", keys)
         own_initial = all(config.scenarios[name].initial for name in self.chosen(config))
         if needs.course and config.file.initial is None and not own_initial:
-            raise ConfigError(
-                "this analysis needs 'initial'", "Add the states' first values.", keys
-            )
+            fix = "Add the states' first values."
+            raise ConfigError("this analysis needs 'initial'", fix, keys)
         self.check(config, keys)
         if needs.course and not needs.own_span:
             enforce_solution_size(config)

@@ -8,10 +8,7 @@ from typing import Any
 
 from pydantic import Field
 
-from arboflow.analyses.base import (
-    Analysis,
-    TriedValues,
-)
+from arboflow.analyses.base import Analysis, TriedValues
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.tables import NoteLog, Table, Tables, frame
 from arboflow.analyses.views import View
@@ -72,19 +69,17 @@ class Bifurcation(Analysis):
     def check(self, config: StudyConfig, keys: Keys) -> None:
         config.scope.require(self.parameter, PARAMETER, (*keys, "parameter"))
         here = (*keys, "range")
-        for text in self.range:
-            config.scope.check(text, "constants", here)
-        for low, high in config.numbers(self.range, self.chosen(config), here):
+        for low, high in self.checked_numbers(self.range, config, here):
             if low >= high:
                 cause = f"the range from {low:g} to {high:g} is empty"
                 raise ConfigError(cause, "Write it as [low, high].", here)
         self._refuse_rounding(config, keys)
 
     def _refuse_rounding(self, config: StudyConfig, keys: Keys) -> None:
-        """Continuation would step over small jumps, and draw their two sides as one branch."""
-        study, chosen = config.whole, self.chosen(config)
+        """Continuation would step over small jumps, and draw their two ends as one branch."""
+        study = config.whole
         rates = list(study.model.rates.values())
-        for scenario in (v for v in study.scenarios if v.name in chosen):
+        for scenario in self.chosen_scenarios(config):
             followed = study.followed(scenario, {self.parameter: symbol(self.parameter)})
             floors = [expr for expr in walk(substitute(rates, followed)) if expr.op == "floor"]
             for name in names(floors):

@@ -8,10 +8,7 @@ from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO, TYPE_CHECKING, ClassVar
 
-from arboflow.analyses.base import (
-    MOST_THREADS,
-    Analysis,
-)
+from arboflow.analyses.base import MOST_THREADS, Analysis
 from arboflow.analyses.tables import SOLVER_COLUMNS, NoteLog, Tables, frame
 from arboflow.config.study import StudyConfig
 from arboflow.core import limits

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from arboflow.analyses.base import (
-    Analysis,
-)
+from arboflow.analyses.base import Analysis
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.tables import NoteLog, Table, Tables, frame
 from arboflow.analyses.views import Series, View

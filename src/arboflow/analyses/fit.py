@@ -7,12 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from arboflow.analyses.base import (
-    MOST_THREADS,
-    Analysis,
-    DataReport,
-    TriedValues,
-)
+from arboflow.analyses.base import MOST_THREADS, Analysis, DataReport, TriedValues
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.tables import NoteLog, Table, TableKeys, Tables
 from arboflow.analyses.views import Series, View
@@ -40,9 +35,8 @@ class Observe(Section):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         if len(self.model_dump(exclude_none=True)) != 1:
-            raise Invalid(
-                "'observe' has one entry", "Write {level: X}, {count: X} or {cumulative: X}."
-            )
+            fix = "Write {level: X}, {count: X} or {cumulative: X}."
+            raise Invalid("'observe' has one entry", fix)
         return self
 
     @property
@@ -59,7 +53,10 @@ class ObservedSeries(Section):
 
 
 class Fit(Analysis):
-    """Parameters estimated from data."""
+    """Parameters estimated from data.
+
+    They maximise the likelihood, from several starts. The package `inference` has the methods.
+    """
 
     is_random: ClassVar[bool] = True
 
@@ -70,21 +67,19 @@ class Fit(Analysis):
         {}, description="Several, in place of those three keys."
     )
     estimate: dict[Name, tuple[Expression, Expression]] = Field(min_length=1, description="Bounds.")
-    method: Literal["trust_region", "nelder_mead"] = "trust_region"
-    starts: Whole = Field(32, ge=1, le=10_000)
+    method: Literal["trust_region", "nelder_mead"] = Field(
+        "trust_region", description="The optimiser."
+    )
+    starts: Whole = Field(32, ge=1, le=10_000, description="How many points to search from.")
     profile: bool = Field(False, description="Profile every parameter, and draw the profiles.")
     by: Label | None = Field(None, description="A column, each of whose values gets its own fit.")
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if (
-            any((self.data, self.observe, self.loss))
-            if self.series
-            else not (self.data and self.observe)
-        ):
-            raise Invalid(
-                "a fit has 'data' and 'observe', or else 'series'", "Give one of the two forms."
-            )
+        has_both = self.series and (self.data or self.observe or self.loss)
+        if has_both or not (self.series or (self.data and self.observe)):
+            cause = "a fit has 'data' and 'observe', or else 'series'"
+            raise Invalid(cause, "Give one of the two forms.")
         if self.scenarios not in (None, [BASELINE]):
             raise Invalid("a fit runs on the baseline", "Remove 'scenarios'.", ("scenarios",))
         return self
@@ -147,16 +142,12 @@ class Fit(Analysis):
         plain, interval = Table(first_column="group"), ["estimate", "low", "high"]
         noisy = [name for name, series in self.all_series.items() if series.loss != "poisson"]
         of_noise = "The noise of the data about the model, with 95% intervals."
+        estimates, of_estimates = [*interval, "status"], "Estimates, with 95% intervals."
         goodness = ["r_squared", "aic", "n"]
         tables = {
             "data": plain,
             "fitted": plain,
-            "estimates": table(
-                {"parameter": self.estimated},
-                [*interval, "status"],
-                "Estimates, with 95% intervals.",
-                interval,
-            ),
+            "estimates": table({"parameter": self.estimated}, estimates, of_estimates, interval),
             "noise": table({"series": noisy}, interval, of_noise, interval) if noisy else plain,
             "fit": table({}, ["value", *goodness], "Goodness of fit.", goodness),
         }
@@ -172,37 +163,21 @@ class Fit(Analysis):
             if series.data.label:
                 sources.append(f"{series.data.label.rstrip('.')}.")
         time, long = labels.time_axis(), ("series", "observed")
-        caption = " ".join(
-            ["The data, and the fitted model with its 95% confidence band.", *sources]
-        )
+        of_fit = "The data, and the fitted model with its 95% confidence band."
+        of_residuals = "Deviance residuals, in standard deviations."
         found = [
-            View("fitted", ("fit",), observed, time, caption, long=long),
-            View(
-                "fitted",
-                ("residuals",),
-                residuals,
-                time,
-                "Deviance residuals, in standard deviations.",
-                "_residuals",
-                long=long,
-            ),
+            View("fitted", ("fit",), observed, time, " ".join([of_fit, *sources]), long=long),
+            View("fitted", ("residuals",), residuals, time, of_residuals, "_residuals", long=long),
         ]
         if self.profile:
             profiles = labels.separate(labels.series, self.estimate)
             caption = (
                 "Profile likelihoods. The 95% interval is where a curve lies below the dotted line."
             )
-            found.append(
-                View(
-                    "profiles",
-                    ("profile",),
-                    profiles,
-                    {"value": ""},
-                    caption,
-                    "_profiles",
-                    long=("parameter", "deviance"),
-                )
-            )
+            axes, long = {"value": ""}, ("parameter", "deviance")
+            found += [
+                View("profiles", ("profile",), profiles, axes, caption, "_profiles", long=long)
+            ]
         return found
 
     def tried_values(self) -> TriedValues:
@@ -215,13 +190,10 @@ class Fit(Analysis):
         for name, bounds in self.estimate.items():
             here = (*keys, "estimate", name)
             config.scope.require(name, PARAMETER, here, " in 'estimate'")
-            for text in bounds:
-                config.scope.check(text, "constants", here)
-            ((low, high),) = config.numbers(bounds, [BASELINE], here)
+            ((low, high),) = self.checked_numbers(bounds, config, here)
             if low >= high:
-                raise ConfigError(
-                    f"the bounds of '{name}' leave no room", "Write [low, high].", here
-                )
+                cause = f"the bounds of '{name}' leave no room"
+                raise ConfigError(cause, "Write [low, high].", here)
 
     def check_data(self, name: str, study: Study, report: DataReport) -> None:
         from arboflow.data.summary import summary
@@ -260,14 +232,8 @@ class Fit(Analysis):
             name: [study.value(text, values) for text in pair]
             for name, pair in self.estimate.items()
         }
-        method = Method(
-            study,
-            [s.observe.pair for s in series.values()],
-            bounds,
-            self.method,
-            self.starts,
-            self.profile,
-        )
+        observed = [each.observe.pair for each in series.values()]
+        method = Method(study, observed, bounds, self.method, self.starts, self.profile)
         readable = [
             list(group.series.values()) for group in groups.values() if isinstance(group, Group)
         ]

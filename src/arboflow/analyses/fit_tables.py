@@ -23,10 +23,17 @@ _COLUMNS = {
     "profiles": ["parameter", "value", "deviance", "cutoff"],
 }
 _SIDES = ("lower", "upper")
-_FEW_ROWS = 8  # beyond those that the parameters use up
+_FEW_ROWS = 8  # Beyond those that the parameters use up.
 
 
 class FitTables:
+    """Gathers the rows of a fit's tables, group by group.
+
+    Args:
+        parameters: The names of those that are estimated.
+        losses: The loss of each series.
+    """
+
     def __init__(self, parameters: Sequence[str], losses: Sequence[str]) -> None:
         self._parameters, self._losses = parameters, losses
         self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
@@ -37,7 +44,7 @@ class FitTables:
     def add(
         self, name: str, group: Group | ConfigError, found: Estimate | ConfigError
     ) -> list[str]:
-        """One group's rows. Returns its warnings."""
+        """Add one group's rows, or the reason that it was not fitted. Returns its warnings."""
         data = [] if isinstance(group, ConfigError) else [
             (name, series, *row)
             for series, s in group.series.items()
@@ -117,6 +124,7 @@ def _interval_warnings(names: Sequence[str], found: Estimate) -> list[str]:
 
 
 def _doubts(group: Group, found: Estimate) -> list[str]:
+    """Reasons to distrust the optimum, or the assumptions behind its intervals."""
     doubts = list(group.doubts)
     if found.starts_at_best < min(2, found.starts):
         doubts.append("A better optimum may exist: raise 'starts'.")

@@ -8,6 +8,7 @@ from typing import Self
 from pydantic import model_validator
 
 from arboflow.config.fields import Expression, Invalid, Section
+from arboflow.core.errors import ConfigError, Keys
 from arboflow.model.study import Study
 from arboflow.numerics.fuzzy.shapes import FuzzyNumber
 
@@ -27,11 +28,16 @@ class Membership(Section):
 
     @property
     def corners(self) -> Sequence[str]:
-        return (
-            (*self.triangular[:2], *self.triangular[1:])
-            if self.triangular
-            else self.trapezoid or ()
-        )
+        """The four corners. A triangle is a trapezoid whose two middle corners are one."""
+        if self.triangular:
+            return (*self.triangular[:2], *self.triangular[1:])
+        return self.trapezoid or ()
+
+    @staticmethod
+    def require_in_order(name: str, corners: list[float], keys: Keys) -> None:
+        if corners != sorted(corners):
+            cause = f"the corners of '{name}' are out of order"
+            raise ConfigError(cause, "List them from least to greatest.", keys)
 
     def number(self, study: Study, values: Mapping[str, float]) -> FuzzyNumber:
         return FuzzyNumber(*(study.value(text, values) for text in self.corners))

@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from arboflow.analyses.base import (
-    Analysis,
-    TriedValues,
-)
+from arboflow.analyses.base import Analysis, TriedValues
 from arboflow.analyses.fuzzy_numbers import Membership
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.tables import NoteLog, Table, Tables, frame
@@ -67,10 +63,8 @@ class FuzzyR0(Analysis):
             "r0_lower": "Lower (Choquet)",
             "r0_upper": "Upper (Choquet)",
         }
-        numbers = {
-            name: Series(label, labels.r0_axis, "R0", labels.r0_axis, 1.0)
-            for name, label in names.items()
-        }
+        axis = labels.r0_axis
+        numbers = {name: Series(label, axis, "R0", axis, 1.0) for name, label in names.items()}
         numbers["fev"] = Series("FEV", "Fuzzy expected value")
         groups = {name: labels.text(name) for name in self.groups}
         curves = {
@@ -111,26 +105,17 @@ class FuzzyR0(Analysis):
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         config.scope.require(self.variable, PARAMETER, (*keys, "variable"))
-        scenarios = self.chosen(config)
-
-        def numbers(texts: Sequence[str], here: Keys) -> list[list[float]]:
-            for text in texts:
-                config.scope.check(text, "constants", here)
-            return config.numbers(texts, scenarios, here)
-
-        domains = numbers(self.domain, (*keys, "domain"))
+        domains = self.checked_numbers(self.domain, config, (*keys, "domain"))
         if any(low >= high for low, high in domains):
             raise ConfigError("the domain is empty", "Write it as [low, high].", (*keys, "domain"))
         if self.scale is not None:
-            if min(numbers([self.scale], (*keys, "scale")))[0] <= 0:
-                raise ConfigError(
-                    "the scale is not positive", "Try 1/(largest R0).", (*keys, "scale")
-                )
-            if {self.variable, *self.followers(config)} & set(
-                names([config.whole.expr(self.scale)])
-            ):
+            here = (*keys, "scale")
+            if min(self.checked_numbers([self.scale], config, here))[0] <= 0:
+                raise ConfigError("the scale is not positive", "Try 1/(largest R0).", here)
+            used = names([config.whole.expr(self.scale)])
+            if {self.variable, *self.followers(config)}.intersection(used):
                 cause = f"the scale follows '{self.variable}', so it is not one number"
-                raise ConfigError(cause, "Use a value that does not.", (*keys, "scale"))
+                raise ConfigError(cause, "Use a value that does not.", here)
         for name, shape in self.groups.items():
             here = (*keys, "groups", name)
             if name in ("", "R0", *self.followers(config)):
@@ -138,18 +123,16 @@ class FuzzyR0(Analysis):
                     f"a group cannot be named '{name}', which is another curve of memberships.csv"
                 )
                 raise ConfigError(cause, "Choose another name.", here, name)
-            for corners, (low, high) in zip(numbers(shape.corners, here), domains, strict=True):
-                if corners != sorted(corners):
-                    cause = f"the corners of '{name}' are out of order"
-                    raise ConfigError(cause, "List them from least to greatest.", here)
+            numbers = self.checked_numbers(shape.corners, config, here)
+            for corners, (low, high) in zip(numbers, domains, strict=True):
+                shape.require_in_order(name, corners, here)
                 if corners[1] < low or corners[2] > high:
                     cause = f"the core of '{name}' lies outside the domain [{low:g}, {high:g}]"
                     raise ConfigError(cause, "Widen the domain, or move the group.", here)
 
     def followers(self, config: StudyConfig) -> list[str]:
         """The parameters that follow the variable in any scenario."""
-        study, chosen = config.whole, self.chosen(config)
-        found = [study.followers(v, self.variable) for v in study.scenarios if v.name in chosen]
+        found = [config.whole.followers(s, self.variable) for s in self.chosen_scenarios(config)]
         return list(dict.fromkeys(name for names in found for name in names))
 
     def run(self, study: Study, notes: NoteLog) -> Tables:
@@ -198,6 +181,7 @@ class FuzzyR0(Analysis):
 
 
 def _row(r0: R0Profile, group: FuzzyNumber, scale: float | None) -> tuple[Any, ...]:
+    """One group's numbers, in the order of `_COLUMNS`."""
     from arboflow.numerics.fuzzy.integrals import choquet_bounds, possibilistic_sugeno
 
     largest = r0.extremes(r0.points[0], r0.points[-1])[1]

@@ -6,9 +6,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from arboflow.analyses.base import (
-    Analysis,
-)
+from arboflow.analyses.base import Analysis
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sizes import enforce_sensitivities
 from arboflow.analyses.tables import NoteLog, Table, Tables, frame

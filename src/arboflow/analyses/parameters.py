@@ -8,9 +8,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
-from arboflow.analyses.base import (
-    Analysis,
-)
+from arboflow.analyses.base import Analysis
 from arboflow.analyses.provenance import Origin, Provenance, declared_origins
 from arboflow.analyses.tables import Table, Tables, frame
 from arboflow.config.study import StudyConfig

@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from arboflow.analyses.base import (
-    WithCurves,
-    time_key,
-)
+from arboflow.analyses.base import WithCurves, time_key
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sampled import Marginals, Sampled
 from arboflow.analyses.sizes import enforce_rows
@@ -21,7 +18,6 @@ from arboflow.analyses.tables import NoteLog, Table, TableKeys, Tables
 from arboflow.analyses.views import View
 from arboflow.config.fields import Whole
 from arboflow.config.study import StudyConfig
-from arboflow.core import limits
 from arboflow.core.errors import Keys
 from arboflow.model.study import Scenario, Study
 from arboflow.sampling.design import Design
@@ -30,7 +26,7 @@ if TYPE_CHECKING:
     from arboflow.sampling.outcomes import Outcomes
     from arboflow.sampling.partial_ranks import Ranks
 
-_STATISTICS = ["prcc", "low", "high", "p_value"]
+STATISTICS = ["prcc", "low", "high", "p_value"]
 
 
 @dataclass(frozen=True)
@@ -60,9 +56,9 @@ class Prcc(WithCurves, Sampled):
         tables = {
             "prcc": Table(
                 {"quantity": self.quantities, **parameters},
-                [*_STATISTICS, "note"],
+                [*STATISTICS, "note"],
                 caption if self.quantities else "",
-                _STATISTICS,
+                STATISTICS,
             ),
             "samples": Table(),
         }
@@ -73,7 +69,7 @@ class Prcc(WithCurves, Sampled):
         if self.curves:
             in_time: TableKeys = {"variable": self.curves, **time_key(config)}
             tables["bands"] = Table(in_time, ["median", "low", "high"])
-            tables["prcc_curves"] = Table({**in_time, **parameters}, _STATISTICS)
+            tables["prcc_curves"] = Table({**in_time, **parameters}, STATISTICS)
         return tables | self.solver_table()
 
     def views(self, labels: Labels) -> list[View]:
@@ -85,6 +81,10 @@ class Prcc(WithCurves, Sampled):
                 n: f"{symbols[n]} ({unit})" if unit else symbols[n] for n, unit in units.items()
             }
             varied = self.varied(labels.config)
+            against = {key: {name: short[name] for name in names} for key, names in varied.items()}
+            sampled = labels.separate(labels.quantity_series, quantities)
+            if "R0" in sampled:  # Its full name is too long for these small panels.
+                sampled["R0"] = replace(sampled["R0"], axis_label="$R_0$")
             found += [
                 View(
                     "prcc",
@@ -99,24 +99,17 @@ class Prcc(WithCurves, Sampled):
                 View(
                     "samples",
                     ("scatter",),
-                    {
-                        text: replace(series, axis_label=series.label) if text == "R0" else series
-                        for text, series in labels.separate(
-                            labels.quantity_series, quantities
-                        ).items()
-                    },
+                    sampled,
                     {"parameter": ""},
                     "The samples, against each varied parameter.",
                     "_scatter",
                     symbols=symbols,
                     one_scenario=True,
-                    against={
-                        s: {name: short[name] for name in names} for s, names in varied.items()
-                    },
+                    against=against,
                 ),
             ]
         if self.curves:
-            shown = labels.expressions(self.curves)
+            in_time = labels.statistic("PRCC", labels.expressions(self.curves))
             found += [
                 View(
                     "bands",
@@ -131,10 +124,7 @@ class Prcc(WithCurves, Sampled):
                 View(
                     "prcc_curves",
                     ("lines",),
-                    {
-                        t: replace(s, reference=0.0)
-                        for t, s in labels.statistic("PRCC", shown).items()
-                    },
+                    {text: replace(series, reference=0.0) for text, series in in_time.items()},
                     labels.time_axis() | {"parameter": ""},
                     "Partial rank correlation coefficients in time.",
                     "_curves",
@@ -149,10 +139,8 @@ class Prcc(WithCurves, Sampled):
     def check(self, config: StudyConfig, keys: Keys) -> None:
         super().check(config, keys)
         self.check_curves(config, keys, list(self.vary or ()))
-        varied = sum(map(len, self.varied(config).values()))
-        rows, fix = varied * len(self.quantities), "Use fewer scenarios or quantities."
-        limits.enforce(rows, limits.ROWS, "rows in one table", fix, (*keys, "of"))
         if self.curves:
+            varied = sum(map(len, self.varied(config).values()))
             enforce_rows(config, varied * len(self.curves), (*keys, "curves"))
 
     def draw(self, marginals: Marginals, seed: int) -> Hypercube:

@@ -8,6 +8,7 @@ import numpy as np
 from pandas import DataFrame
 from scipy.stats import binomtest
 
+from arboflow.analyses.prcc import STATISTICS
 from arboflow.analyses.tables import NoteLog, Tables, frame
 from arboflow.core.errors import listed
 from arboflow.expression.compiled import Array
@@ -16,7 +17,6 @@ from arboflow.sampling.noise import curve_floors, quantity_floor
 from arboflow.sampling.outcomes import Outcomes
 from arboflow.sampling.partial_ranks import PartialRanks, Ranks
 
-_STATISTICS = ["prcc", "low", "high", "p_value"]
 _FLOATS_IN_A_BLOCK = 2_000_000
 _ROUNDING = 1e-12  # An R0 that is 1 by construction is not above 1.
 
@@ -43,7 +43,7 @@ class PrccTables:
         for text, output in outputs.items():
             samples[text] = output
         tables = {
-            "prcc": frame(["quantity", "parameter", *_STATISTICS, "note"], rows),
+            "prcc": frame(["quantity", "parameter", *STATISTICS, "note"], rows),
             "samples": samples,
         }
         return tables | ({"threshold": _threshold(outputs["R0"])} if "R0" in outputs else {})
@@ -78,7 +78,7 @@ class PrccTables:
         times, count = outcomes.times, len(self._names)
         floors = [curve_floors(self._study, self._scenario, text) for text in curves]
         bands = np.full((len(curves), len(times), 3), np.nan)
-        statistics = np.empty((len(curves), len(times), count, len(_STATISTICS)))
+        statistics = np.empty((len(curves), len(times), count, len(STATISTICS)))
         missing, empty = [0] * len(curves), dict[tuple[int, str], list[float]]()
         step = max(1, _FLOATS_IN_A_BLOCK // (self._size * len(curves)))
         for first in range(0, len(times), step):
@@ -108,7 +108,7 @@ class PrccTables:
         keys["time"] = np.tile(times, len(curves))
         in_time = keys.loc[keys.index.repeat(count)].reset_index(drop=True)
         in_time["parameter"] = self._names * len(keys)
-        in_time[_STATISTICS] = statistics.reshape(len(in_time), -1)
+        in_time[STATISTICS] = statistics.reshape(len(in_time), -1)
         keys[["median", "low", "high"]] = bands.reshape(len(keys), -1)
         return {"bands": keys, "prcc_curves": in_time}
 

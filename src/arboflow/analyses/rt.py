@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from arboflow.analyses.base import (
-    Analysis,
-    time_key,
-)
+from arboflow.analyses.base import Analysis, time_key
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sizes import enforce_rows
 from arboflow.analyses.tables import NoteLog, Table, Tables

@@ -66,6 +66,7 @@ class Sampled(Ensemble):
         raise NotImplementedError
 
     def draw(self, marginals: Marginals, seed: int) -> Design:
+        """Lay out the samples. The same `seed` must give the same ones."""
         raise NotImplementedError
 
     @property
@@ -79,6 +80,7 @@ class Sampled(Ensemble):
         return replace(needs_of(self.quantities, self.kept_curves, texts), every_parameter=not vary)
 
     def marginals(self, study: Study, scenario: Scenario) -> Marginals:
+        """The distribution of each varied parameter, in numbers."""
         values = study.values(scenario)
         ranges = {name: Range.of(study, name) for name in study.model.ranges}
         if self.spread is None:
@@ -105,11 +107,9 @@ class Sampled(Ensemble):
 
     def varied(self, config: StudyConfig) -> dict[str, list[str]]:
         """The parameters that vary, by scenario."""
-        whole, chosen = config.whole, self.chosen(config)
         return {
-            scenario.name: list(self.vary or self.marginals(whole, scenario))
-            for scenario in whole.scenarios
-            if scenario.name in chosen
+            scenario.name: list(self.vary or self.marginals(config.whole, scenario))
+            for scenario in self.chosen_scenarios(config)
         }
 
     def parameters(self, config: StudyConfig) -> list[str]:
@@ -128,11 +128,13 @@ class Sampled(Ensemble):
             config.scope.require(name, PARAMETER, (*keys, "vary", name), " in 'vary'")
             for i, text in enumerate(own.expressions):
                 config.scope.check(text, "constants", (*keys, "vary", name, own.shape, i))
-        whole, chosen = config.whole, self.chosen(config)
-        for scenario in (scenario for scenario in whole.scenarios if scenario.name in chosen):
+        for scenario in self.chosen_scenarios(config):
             with within(scenario):
-                self._check_marginals(self.marginals(whole, scenario), keys)
+                self._check_marginals(self.marginals(config.whole, scenario), keys)
         self.enforce_size(config, "Use fewer samples or scenarios.", (*keys, "samples"))
+        rows = sum(map(len, self.varied(config).values())) * len(self.quantities)
+        fix = "Use fewer scenarios or quantities."
+        limits.enforce(rows, limits.ROWS, "rows in one table", fix, (*keys, "of"))
 
     def _check_marginals(self, marginals: Marginals, keys: Keys) -> None:
         def at(*inner: str) -> Keys:

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from pydantic import Field
 
-from arboflow.analyses.base import (
-    Analysis,
-    time_key,
-)
+from arboflow.analyses.base import Analysis, time_key
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sizes import enforce_rows, enforce_sensitivities
 from arboflow.analyses.tables import NoteLog, Table, Tables
@@ -106,8 +103,7 @@ class Sensitivity(Analysis):
         system = ForwardSensitivities(study, Request([study.expr(text) for text in variables]))
         engines, growth, parts = EngineLog(study.engine), ErrorGrowth(study), []
         keys = pd.MultiIndex.from_product(
-            [system.runner.times, variables, parameters],
-            names=["time", "variable", "parameter"],
+            [system.runner.times, variables, parameters], names=["time", "variable", "parameter"]
         ).to_frame(index=False)
         for scenario in study.scenarios:
             values, absolute, relative = study.values(scenario), [], []

@@ -6,10 +6,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from arboflow.analyses.base import (
-    Analysis,
-    time_key,
-)
+from arboflow.analyses.base import Analysis, time_key
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sizes import enforce_rows
 from arboflow.analyses.tables import NoteLog, Table, Tables, frame

@@ -15,8 +15,6 @@ from arboflow.analyses.tables import NoteLog, Table, TableKeys, Tables, frame
 from arboflow.analyses.views import View
 from arboflow.config.fields import Whole
 from arboflow.config.study import StudyConfig
-from arboflow.core import limits
-from arboflow.core.errors import Keys
 from arboflow.model.study import Scenario, Study
 from arboflow.sampling.design import Design
 
@@ -64,12 +62,6 @@ class Sobol(Sampled):
                 },
             )
         ]
-
-    def check(self, config: StudyConfig, keys: Keys) -> None:
-        super().check(config, keys)
-        rows = sum(map(len, self.varied(config).values())) * len(self.of)
-        fix = "Use fewer scenarios or quantities."
-        limits.enforce(rows, limits.ROWS, "rows in one table", fix, (*keys, "of"))
 
     def draw(self, marginals: Marginals, seed: int) -> Design:
         from SALib.sample.sobol import sample

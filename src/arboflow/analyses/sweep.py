@@ -9,11 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from arboflow.analyses.base import (
-    TriedValues,
-    WithCurves,
-    time_key,
-)
+from arboflow.analyses.base import TriedValues, WithCurves, time_key
 from arboflow.analyses.ensemble import Ensemble
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sizes import enforce_rows
@@ -105,9 +101,8 @@ class Sweep(WithCurves, Ensemble):
 
     def tables(self, config: StudyConfig) -> dict[str, Table]:
         def entries(axis: Axis) -> list[float]:
-            study, chosen = config.whole, self.chosen(config)
-            values = [study.values(own) for own in study.scenarios if own.name in chosen]
-            return [x for each in values for x in axis.numbers(study, each)]
+            values = map(config.whole.values, self.chosen_scenarios(config))
+            return [x for each in values for x in axis.numbers(config.whole, each)]
 
         grid = {name: partial(entries, axis) for name, axis in self.vary.items()}
         is_printed = self.quantities and self._points <= _MOST_PRINTED
@@ -125,39 +120,23 @@ class Sweep(WithCurves, Ensemble):
         axes = {name: labels.axis(name) for name in order}
         symbols = labels.expressions(order)
         logs = tuple(name for name, axis in self.vary.items() if axis.log)
+        view = partial(View, symbols=symbols, log_axes=logs)
         varied, found = " and ".join(self.vary), []
         if self.quantities:
             maps = ("heatmap", "surface") if len(counts) > 1 else ()
             plots = (*maps, "lines", "bars") if is_map else ("lines", "bars", *maps)
             series = {text: labels.quantity_series(text) for text in self.quantities}
             caption = f"{', '.join(series)} against {varied}."
-            found.append(
-                View("sweep", plots, series, axes, caption, symbols=symbols, log_axes=logs)
-            )
+            found.append(view("sweep", plots, series, axes, caption))
         if self.curves:
             series = {text: labels.series(text) for text in self.curves}
-            caption, suffix = (
-                f"Time courses for each value of {varied}.",
-                "_curves" if found else "",
-            )
+            caption = f"Time courses for each value of {varied}."
+            suffix = "_curves" if found else ""
             axes = labels.time_axis() | axes
-            found.append(
-                View(
-                    "curves",
-                    ("lines",),
-                    series,
-                    axes,
-                    caption,
-                    suffix,
-                    None,
-                    symbols,
-                    log_axes=logs,
-                )
-            )
+            found.append(view("curves", ("lines",), series, axes, caption, suffix))
         return found
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
-        scenarios = self.chosen(config)
         fix = "Use fewer points: the grid holds every combination."
         self.enforce_size(config, fix, (*keys, "vary"))
         check_quantities(self.of, config, (*keys, "of"))
@@ -168,9 +147,7 @@ class Sweep(WithCurves, Ensemble):
         for name, axis in self.vary.items():
             here = (*keys, "vary", name)
             config.scope.require(name, PARAMETER, here, " in 'vary'")
-            for text in axis.expressions:
-                config.scope.check(text, "constants", here)
-            for numbers in config.numbers(axis.expressions, scenarios, here):
+            for numbers in self.checked_numbers(axis.expressions, config, here):
                 if axis.log and min(numbers) <= 0:
                     raise ConfigError("a log scale needs positive values", "Start above 0.", here)
 
@@ -191,12 +168,9 @@ class Sweep(WithCurves, Ensemble):
         grid, times = design.points, outcomes.times
         keys = np.column_stack([np.repeat(grid, len(times), axis=0), np.tile(times, len(grid))])
         curves = np.moveaxis(outcomes.curves_at(0, len(times)), 2, 0)
+        at_points = np.hstack([grid, outcomes.values])
+        in_time = np.hstack([keys, curves.reshape(len(keys), len(self.curves))])
         return {
-            "sweep": DataFrame(
-                np.hstack([grid, outcomes.values]), columns=[*self.vary, *self.quantities]
-            ),
-            "curves": DataFrame(
-                np.hstack([keys, curves.reshape(len(keys), len(self.curves))]),
-                columns=[*self.vary, "time", *self.curves],
-            ),
+            "sweep": DataFrame(at_points, columns=[*self.vary, *self.quantities]),
+            "curves": DataFrame(in_time, columns=[*self.vary, "time", *self.curves]),
         }

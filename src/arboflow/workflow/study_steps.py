@@ -61,11 +61,7 @@ class StudySteps:
             ]
             *parts, step = self._analysis(name, analysis, {path: makers[path] for path in fits})
             makers |= dict.fromkeys(step.outputs, step)
-            yield from (
-                *parts,
-                step,
-                *self._printed(name, analysis, step),
-            )
+            yield from (*parts, step, *self._printed(name, analysis, step))
             if analysis.gives_estimates:
                 paths = [*fits, f"{self._folder}/{name}/estimates.csv"]
                 paths.append(f"{self._folder}/{name}/data.csv")  # its dates place the inputs
