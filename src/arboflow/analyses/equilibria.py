@@ -46,7 +46,7 @@ class Equilibria(Analysis):
         axes = {"real": f"Real part (1/{labels.config.model.time_unit})"}
         axes |= dict.fromkeys(("equilibrium", "kind", "feasible"), "")
         caption = "Eigenvalues at each equilibrium. "
-        caption += "One is stable if all of its lie left of the dotted line."
+        caption += "An equilibrium is stable if all its eigenvalues lie left of the dotted line."
         return [View("eigenvalues", ("points",), series, axes, caption)]
 
     def run(self, study: Study, notes: NoteLog) -> Tables:
