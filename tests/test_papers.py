@@ -1,15 +1,20 @@
 """The shipped papers, against values recomputed apart from arboflow (DOP853, SymPy, mpmath)."""
 
+from functools import cache
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from support import REPOSITORY, close, rows
 
 import arboflow
+from arboflow.dynamics.equilibria.formulas import EquilibriumFormulas
 from arboflow.expression.graph import evaluate
 from arboflow.expression.parser import parse
 
 
+@cache
 def load(name, engine=None):
     return arboflow.load_study(REPOSITORY / f"config/studies/{name}.yaml", engine=engine)
 
@@ -49,7 +54,9 @@ def test_r0_and_its_formula(study, scenario, r0):
 
 
 def test_rodrigues_disease_free_state_has_mosquitoes():
-    state = rows(load("rodrigues_2013").r0()["disease_free"], "state", "value")
+    state = rows(
+        load("rodrigues_2013").r0(scenarios=["baseline"])["disease_free"], "state", "value"
+    )
     assert state == close(
         {"S_h": 480000, "I_h": 0, "R_h": 0, "A_m": 1341000, "S_m": 1072800, "I_m": 0}
     )
@@ -61,14 +68,16 @@ def test_rodrigues_indices():
         "eta_h": -0.4999421252, "mu_m": -1.0369127517, "phi": 0.0369127517,
         "mu_A": -0.0279642058, "eta_A": 0.5279642058, "N_h": 0, "m": 0,
     }  # fmt: skip
-    found = rows(load("rodrigues_2013").indices()["indices"], "parameter", "index")
+    found = rows(
+        load("rodrigues_2013").indices(scenarios=["baseline"])["indices"], "parameter", "index"
+    )
     assert found == pytest.approx(expected, abs=1e-10)
     assert found["N_h"] == found["m"] == 0
 
 
 def test_rodrigues_global_ranking_agrees_with_the_local_one():
     study = load("rodrigues_2013")
-    local = rows(study.indices()["indices"], "parameter", "index")
+    local = rows(study.indices(scenarios=["baseline"])["indices"], "parameter", "index")
     tables = study.run("beyond_the_paper")
     table = tables["prcc"]
     r0, peak = (rows(table[table.quantity == q], "parameter", "prcc") for q in ("R0", "peak(I_h)"))
@@ -101,7 +110,9 @@ def test_phaijoo_table_1_values_give_other_indices():
 
 
 def test_rodrigues_time_courses(engine):
-    tables = load("rodrigues_2013", engine).simulate()
+    tables = load("rodrigues_2013", engine).simulate(
+        scenarios=["baseline", "B_up", "mu_m_up", "k_up"]
+    )
     assert set(tables["solver"].engine) == {engine}
     assert peak(tables, "I_h") == close([79391.2952, 43.130825], 2e-8)
     last = [4158.58678, 54.3156732, 475787.098, 1341002.89, 1067818.86, 5014.12823]
@@ -173,7 +184,9 @@ def test_assumed_values_are_labelled():
 
 
 def equilibria(study, scenario="baseline"):
-    tables = load(study).equilibria(scenarios=[scenario])
+    # Closed forms take most of the time, and only the numbers are compared here.
+    with patch.object(EquilibriumFormulas, "of", return_value={}):
+        tables = load(study).equilibria(scenarios=[scenario])
     assert tables["equilibria"].complete.all()
     return tables["equilibria"], tables["equilibria"].iloc[:, 6:].to_numpy(), tables["eigenvalues"]
 
