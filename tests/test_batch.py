@@ -166,7 +166,7 @@ def test_a_large_ensemble_splits_into_jobs_that_change_nothing(project):
 def test_time_courses_do_not_depend_on_the_cores(project, engine):
     path = project.write("config/studies/s.yaml", TOWN.replace("end: 100", "end: 15"))
     project.write("config/models/m.yaml", SIR)
-    vary = {"beta": {"from": 0.1, "to": 3, "points": 2000}}
+    vary = {"beta": {"from": 0.1, "to": 3, "points": 2100}}
     one, two = (
         arboflow.load_study(path, engine=engine, cores=cores).sweep(
             vary=vary, of=["peak(I)"], curves=["R"]

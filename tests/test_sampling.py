@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,8 @@ from support import SIR, TOWN, close, compile_tables, rows
 
 from arboflow import ArboflowError, ArboflowWarning
 from arboflow.analyses import prcc_tables, sobol
+from arboflow.core.errors import ConfigError
+from arboflow.model.ranges import Range
 from arboflow.output.figures.draw import draw
 from arboflow.output.figures.panel import Layout, Panel
 from arboflow.output.figures.scatter import read_samples
@@ -168,7 +172,7 @@ def test_a_relation_that_turns_gets_a_warning(project):
 def test_rounding_noise_is_not_variation(project, engine, kind, column):
     constants = ["final(N)", "final(N - 1000)", "total(N - 1000)", "final(0*I)"]
     small = ["final(1e-30*R)", "final(1e9 + R*gamma)"]
-    study = project.study(SIR, TOWN, engine)
+    study = project.study(SIR, TOWN.replace("end: 100", "end: 10"), engine)
     with pytest.warns(ArboflowWarning, match=r"final\(N\) has no .*constant"):
         found = getattr(study, kind)(spread=0.2, of=constants + small, samples=16)[kind]
     assert found[column].isna().tolist() == [True] * 8 + [False] * 4
@@ -232,6 +236,34 @@ def test_distributions(shape, numbers, reference):
     shares, marginal = np.linspace(0.001, 0.999, 40), Marginal(shape, numbers)
     assert marginal.quantiles(shares) == close(reference.ppf(shares))
     assert np.isfinite(marginal.quantiles(np.array([0.0, 1.0]))).all()
+
+
+@pytest.mark.parametrize(
+    ("shape", "numbers", "allowed", "median"),
+    [
+        ("uniform", (0, 4), Range(1, 2), 1.5),
+        ("loguniform", (1e-3, 1e3), Range(1), 10**1.5),
+        ("triangular", (0, 1, 1), Range(0, 0.5), 0.5 / math.sqrt(2)),
+        ("normal", (-1, 2), Range(-1), -1 + 2 * 0.6744897501960817),
+        ("lognormal", (3, 1), Range(0, 3), 3 * math.exp(-0.6744897501960817)),
+    ],
+)
+def test_a_range_truncates_a_distribution(shape, numbers, allowed, median):
+    marginal = Marginal(shape, numbers, allowed)
+    marginal.check("a", ())
+    assert marginal.quantiles(np.array([0.5])) == close([median], 1e-12)
+    for missed in (Range(5e3), Range(high=-20), Range(median, median)):
+        with pytest.raises(ConfigError, match="lies outside its range"):
+            Marginal(shape, numbers, missed).check("a", ())
+
+
+def test_checking_a_distribution_imports_no_numerical_library():
+    script = (
+        "import sys; from arboflow.sampling.distributions import Marginal, Range;"
+        "Marginal('normal', (1, 2), Range(0, 1)).check('a', ());"
+        "assert not {'numpy', 'scipy'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=100)
 
 
 @pytest.mark.parametrize(

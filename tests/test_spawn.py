@@ -12,8 +12,8 @@ import arboflow
 from arboflow.core import workers
 
 ENSEMBLES = {
-    "prcc": "{spread: 0.2, samples: 2000, of: [R0, peak(I)], curves: [I]}",
-    "sobol": "{spread: 0.2, samples: 512, of: [R0, final(R)]}",
+    "prcc": "{spread: 0.2, samples: 2100, of: [R0, peak(I)], curves: [I]}",
+    "sobol": "{spread: 0.2, samples: 1024, of: [R0, final(R)]}",
     "sweep": "{vary: {beta: {from: 0.1, to: 1, points: 2000}}, of: [R0]}",
 }
 
@@ -23,7 +23,9 @@ def both_ways(project, monkeypatch, name):
     path, methods, get_context = project.root / "config/studies/s.yaml", [], workers.get_context
     monkeypatch.setattr(workers, "START_METHOD", "spawn")
     monkeypatch.setattr(workers, "get_context", lambda m: methods.append(m) or get_context(m))
-    alone, spawned = (arboflow.load_study(path, cores=cores).run(name) for cores in (1, 2))
+    alone, spawned = (  # those systems have no heyoka
+        arboflow.load_study(path, cores=cores, engine="lsoda").run(name) for cores in (1, 2)
+    )
     assert methods == ["spawn"]
     for table in alone:
         pd.testing.assert_frame_equal(spawned[table], alone[table], check_exact=True)

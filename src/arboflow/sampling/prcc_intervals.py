@@ -42,7 +42,7 @@ class Jackknife:
         for j, column in enumerate(positions[:, :size]):
             self._ranks[:, j] = self._ranked(column)
         blocks = (block.astype(float) for block in self._ranks)
-        self._inverses = np.array([np.linalg.pinv(b @ b.T, 1e-11, hermitian=True) for b in blocks])
+        self._inverses = np.linalg.pinv(np.array([b @ b.T for b in blocks]), 1e-11, hermitian=True)
 
     def _ranked(self, values: NDArray[np.int32] | Array) -> NDArray[np.int32]:
         """By replicate and sample; 0 for a sample that is left out. Ties share their mean rank."""
