@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The workers fill the cores, and threads that wait for work would only spin.
@@ -26,6 +27,13 @@ def pytest_collection_modifyitems(items):
     """The longest tests go first, so that no worker is left alone with one at the end."""
     long = ("test_presentation.py", "test_workflow.py", "test_interruptions.py", "test_package.py")
     items.sort(key=lambda item: item.path.name not in long)
+
+
+def pytest_collection_finish():
+    """Looking for garbage among the libraries' objects would slow every test."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture

@@ -148,6 +148,7 @@ class Project:
         return self.study(model, {"parameters": parameters, **study}, engine)
 
     def snakemake(self, *arguments, fails=False, env=None, cores=2):
+        """Plain `snakemake` in a new Python. forked.py is seconds quicker, where that will do."""
         command = [
             sys.executable,
             "-m",
@@ -179,19 +180,3 @@ class Project:
             name: hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else "folder"
             for name, path in self._results().items()
         }
-
-    def rebuilt(self, *arguments):
-        """Run Snakemake, and return the results that it wrote."""
-
-        def stamps():
-            return {n: p.stat().st_mtime_ns for n, p in self._results().items() if p.is_file()}
-
-        before = stamps()
-        self.snakemake(*arguments)
-        return {name for name, stamp in stamps().items() if before.get(name) != stamp}
-
-    def clean_build(self, folder, **options):
-        other = Project(folder)
-        shutil.copytree(self.root / "config", other.root / "config")
-        other.snakemake(**options)
-        return other.snapshot()
