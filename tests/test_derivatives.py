@@ -194,3 +194,15 @@ def test_a_power_law_that_starts_at_0(project):
     np.testing.assert_allclose(
         0.5 * study.sensitivity(variables=["I"])["sensitivity"].absolute, expected, rtol=1e-6
     )
+
+
+@pytest.mark.parametrize(
+    ("condition", "expected"), [("t < T", [2, 2, 0, 1]), ("clock*r < T/10", [0, 2, -1, 1])]
+)
+def test_a_peak_at_a_switch_in_the_equations(project, engine, condition, expected):
+    equations = {"I": f"where({condition}, r, -0.1)*I", "clock": "1"}
+    study = project.equations(
+        equations, {"r": 0.1, "T": 20}, engine=engine, initial={"I": 1}, time={"end": 40}
+    )
+    found = study.indices(of=["peak(I)", "peak_time(I)"])["indices"]["index"]
+    assert found.tolist() == pytest.approx(expected, abs=1e-8)

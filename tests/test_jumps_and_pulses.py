@@ -11,9 +11,9 @@ from support import close, needs_heyoka
 
 from arboflow import ArboflowError
 from arboflow.inference.predictor import Observed, Predictor
+from arboflow.solve import SaveAt
 from arboflow.solve.batch.solver import NOBODY, BatchSolver
 from arboflow.solve.solver import Solver
-from arboflow.solve.system import Request
 
 ROOT_PI = math.sqrt(math.pi)
 
@@ -210,7 +210,7 @@ def test_an_epidemic_that_uses_up_its_susceptibles(project, engine, p):
 def test_the_batch_leaves_a_pole_at_the_very_end_to_the_careful_path(project, rate):
     study = project.equations({"x": rate}, {"k": 0.2}, initial={"x": 1}, time={"end": 5})
     setup = study._loaded.config.whole
-    one = Solver(setup, Request(finals=[setup.expr("x")]))
+    one = Solver(setup, SaveAt(finals=[setup.expr("x")]))
     found = BatchSolver(setup, one, []).solve(setup.scenarios[0], np.array([[0.2]]))
     assert found.engines.tolist() == [NOBODY]
 

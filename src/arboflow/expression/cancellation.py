@@ -3,7 +3,7 @@
 In floats, the chance of infection `1 - exp(-x)` is 0 once x is below 1e-16, so transmission would
 stop in a deep trough. `-expm1(-x)` is the same function, and is right at any size.
 
-The results hold the operations `expm1` and `log1p`. They are for evaluation only: take
+The operations `expm1` and `log1p` are for evaluation only: take
 derivatives and look for events first.
 """
 
@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from arboflow.expression.graph import ONE, Expr, build, node, number, walk
+from arboflow.expression.graph import ONE, Expr, build, node, number, replace, walk
 
 
 def without_cancellation(roots: Sequence[Expr]) -> list[Expr]:
@@ -72,3 +72,18 @@ def _growth_less_one(growth: Expr) -> Expr | None:
     # The 0 keeps the written form from being rewritten a second time.
     written = node("add", growth, -ONE, number(0))
     return node("select", is_usable, node("expm1", exponent * logarithm), written)
+
+
+def without_overflow(roots: Sequence[Expr]) -> list[Expr]:
+    """`roots` with each a·exp(z)/(c + exp(z)) as a/(1 + c·exp(-z)), which is never ∞/∞."""
+    swaps = {}
+    for expr in walk(roots):
+        if expr.op == "div" and expr.args[1].op == "add":
+            top, terms = expr.args[0], expr.args[1].args
+            factors = top.args if top.op == "mul" else (top, ONE)
+            powers = [term for term in terms if term.op == "exp"]
+            if len(powers) == 1 and powers[0] in factors:
+                rest = build("add", *(term for term in terms if term is not powers[0]))
+                divisor = ONE + rest * build("exp", -powers[0].args[0])
+                swaps[expr] = factors[1 - factors.index(powers[0])] / divisor
+    return replace(roots, swaps) if swaps else list(roots)

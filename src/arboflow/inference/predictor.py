@@ -12,10 +12,9 @@ from arboflow.expression.calculus import jacobian
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import ZERO, substitute, symbol
 from arboflow.model.study import Study
-from arboflow.model.timeline import ScheduledChange, TimeSpan, moments
-from arboflow.solve.quick import Quick
-from arboflow.solve.sensitivities import Direction, ForwardSensitivities
-from arboflow.solve.system import Request
+from arboflow.solve import SaveAt, Solver
+from arboflow.solve.grid import GridSolver
+from arboflow.solve.schedule import Changes, Schedule
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,13 @@ class Observed:
 
 
 class Predictor:
-    """`observations` are each series' kind and expression. It is compiled once for all groups."""
+    """The model's value for each observed row. It is compiled once for all groups of a fit.
+
+    Args:
+        study: With the one scenario that is fitted.
+        observations: For each series, its kind (level, count or cumulative) and its expression.
+        names: The estimated parameters.
+    """
 
     def __init__(
         self, study: Study, observations: Sequence[tuple[str, str]], names: Sequence[str]
@@ -48,18 +53,14 @@ class Predictor:
             for i, (kind, text) in enumerate(observations)
         ]
         (scenario,) = study.scenarios
-        self._study, self._changes, self._count = study, scenario.changes, len(names)
-        self._variations = ForwardSensitivities(study, Request(curves))
-        self.quick = Quick(self._variations.runner.system, study.engine)
+        self._start, self._count = study.start, len(names)
+        self._solver = Solver(study, SaveAt(curves), derivatives=True)
+        self._grid, self._changes = (
+            GridSolver(self._solver),
+            Changes(self._solver.problem, scenario),
+        )
         followed = study.followed(scenario, {name: symbol(name) for name in names})
-        self._roles = [(i, role) for i, c in enumerate(scenario.changes) for role in c.expressions]
-        timing = [
-            study.model.inline(scenario.changes[i].expressions[role]) for i, role in self._roles
-        ]
-        exprs = [
-            *followed.values(),
-            *substitute([*(study.initial_exprs(scenario) or {}).values(), *timing], followed),
-        ]
+        exprs = substitute(self._changes.inputs, followed)
         rows = jacobian(exprs, names)
         self._inputs = Compiled(
             [*exprs, *(row.get(name, ZERO) for name in names for row in rows)], names
@@ -67,33 +68,39 @@ class Predictor:
 
     def use(self, series: Sequence[Observed]) -> None:
         """Predict these rows from now on."""
-        start = self._study.start
+        start = self._start
         # A running total is counted from the start of time, whenever its row's period began.
         needed = [s.times for s in series if s.kind != "cumulative"]
         needed += [s.ends for s in series if s.kind != "level"]
         self._times = np.unique([start, *np.concatenate(needed)])
         self._times = self._times if len(self._times) > 1 else np.array([start, start + 1])
-        self._span = TimeSpan(start=start, end=float(self._times[-1]), step=1.0)
         self._rows = []
         for i, s in enumerate(series):
             upper = np.searchsorted(self._times, s.times if s.kind == "level" else s.ends)
             self._rows.append(
                 (i, upper, np.searchsorted(self._times, s.times) if s.kind == "count" else None)
             )
-        self.quick.failures = 0
+        self._grid.failures = 0
 
     def __call__(
         self, point: Array, scales: Array | None, careful: bool = False
     ) -> tuple[Array, Array]:
-        """The predictions, and their derivatives times `scales`. NaN for a failed solve."""
+        """The predictions, and their derivatives times `scales`. NaN for a failed solve.
+
+        With `careful` they come from the `Solver`, with every check, instead of the `GridSolver`.
+        """
         both = np.reshape(self._inputs(point.tolist()), (self._count + 1, -1))
-        slopes = both[1:] * scales[:, None] if scales is not None else np.zeros((1, both.shape[1]))
+        directions = (
+            both[1:] * scales[:, None] if scales is not None else np.zeros((1, both.shape[1]))
+        )
         try:
-            curves = self._curves(both[0], slopes, careful) if np.isfinite(both[0]).all() else None
+            curves = (
+                self._curves(both[0], directions, careful) if np.isfinite(both[0]).all() else None
+            )
         except ConfigError:
             curves = None
         if curves is None:
-            curves = np.full((len(slopes), len(self._times), 2 * len(self._rows)), np.nan)
+            curves = np.full((len(directions), len(self._times), 2 * len(self._rows)), np.nan)
 
         def rows(offset: int) -> Array:
             parts = [
@@ -104,27 +111,14 @@ class Predictor:
 
         return rows(0)[0], rows(len(self._rows)).T
 
-    def _curves(self, numbers: Array, slopes: Array, careful: bool) -> Array:
-        study, variations = self._study, self._variations
-        first, rest = len(study.parameters), len(study.parameters) + len(study.model.states)
-        values = dict(zip(study.parameters, numbers[:first].tolist(), strict=True))
-        timing = dict(zip(self._roles, numbers[rest:].tolist(), strict=True))
-        changes = [
-            ScheduledChange(c, **{role: timing[i, role] for role in c.expressions})
-            for i, c in enumerate(self._changes)
+    def _curves(self, numbers: Array, directions: Array, careful: bool) -> Array:
+        """By direction, time and curve."""
+        values = numbers.tolist()
+        points = self._changes.points(values, self._times)
+        schedules = [
+            Schedule(self._changes, points, values + direction, self._times)
+            for direction in np.nan_to_num(directions, posinf=0.0, neginf=0.0).tolist()
         ]
-        schedule = moments(changes, self._span, self._times.tolist())
-        initials, legs = [], []
-        for slope in np.nan_to_num(slopes, posinf=0.0, neginf=0.0):
-            of_changes = dict(zip(self._roles, slope[rest:].tolist(), strict=True))
-            legs.append(
-                Direction(
-                    variations, changes, values, slope[:first], of_changes, self._span.end
-                ).legs(schedule)
-            )
-            initials.append(variations.carried(numbers[first:rest], slope[first:rest]))
-        if not careful:
-            return self.quick.curves(initials, legs, self._times)
-        runner = variations.runner
-        runner.times = self._times
-        return np.array([runner.run(*course).curves for course in zip(initials, legs, strict=True)])
+        if careful:
+            return np.array([self._solver.run(schedule).curves for schedule in schedules])
+        return self._grid.curves(schedules)

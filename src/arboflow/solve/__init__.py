@@ -1,1 +1,28 @@
-"""Time courses. `solver.Solver` is the way in; each engine only takes smooth steps."""
+"""Solving a study's differential equations: a problem goes in, and a solution comes out.
+
+    solver = Solver(study, SaveAt(curves=[study.expr("I")], peaks=[study.expr("I")]))
+    (solution,) = solver.solve(scenario, np.array([[0.5, 0.2]]))
+
+Every solve is described by the same three things:
+
+- An `OdeProblem` (problem.py) holds the equations and a `SaveAt`, compiled into a `System`.
+- A `Schedule` (schedule.py) holds one set of numbers: the initial states, and the segments into
+  which the timed changes cut the time span.
+- A `Solution` (solution.py) holds what was saved.
+
+Three loops walk through a schedule:
+
+- `Solver` (solver.py, loop.py) makes one solution with every check. `ForwardSensitivities` runs it
+  on a problem with derivatives.
+- `GridSolver` (grid.py) gives a fit its curves, and nothing else.
+- `BatchSolver` (batch/) advances thousands of samples side by side.
+
+Within a segment, the equations may bend or jump at events, such as a `min` or a `where`. locate.py
+finds them on the steps, and branches.py crosses them. The engines that take the steps are
+taylor.py (heyoka) and lsoda.py (SciPy).
+"""
+
+from arboflow.solve.solution import SaveAt, Solution
+from arboflow.solve.solver import Solver
+
+__all__ = ["SaveAt", "Solution", "Solver"]

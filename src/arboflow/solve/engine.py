@@ -1,4 +1,4 @@
-"""What an engine does: step along one stretch on which nothing jumps."""
+"""What an engine does: step along one interval on which nothing jumps."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array
 from arboflow.solve.steps import Steps
 
@@ -16,33 +17,40 @@ STEPS_PER_RUN = 64
 
 @dataclass(frozen=True)
 class SmoothInterval:
+    """What an engine starts from. It keeps to one branch of the equations throughout.
+
+    Attributes:
+        horizon: The time from `start` to the end of the whole solution.
+        signs: For each of the system's events (a, b), 1 if a is the greater, and otherwise -1.
+    """
+
     start: float
     length: float
-    horizon: float  # the time from its start to the end of the whole course
+    horizon: float
     state: Array
     constants: list[float]
-    sides: list[float]  # for each of the system's switches (a, b): 1 if a is the greater, else -1
+    signs: list[float]
 
     def point(self, elapsed: float, state: Array) -> list[float]:
         """The inputs of the system's rates."""
-        return [self.start + elapsed, *state.tolist(), *self.constants, *self.sides]
+        return [self.start + elapsed, *state.tolist(), *self.constants, *self.signs]
 
     def after(self, run: Steps) -> SmoothInterval:
-        """With the state and the sides in which `run` ends."""
-        sides = self.sides if run.sides is None else run.sides[:, -1].tolist()
-        return replace(self, state=run.last, sides=sides)
+        """With the state and the signs in which `run` ends."""
+        signs = self.signs if run.signs is None else run.signs[:, -1].tolist()
+        return replace(self, state=run.last, signs=signs)
 
     def is_over(self, elapsed: float) -> bool:
         """Whether `elapsed` is the end, to rounding."""
         return elapsed >= self.length * (1 - 1e-15)
 
 
-def negligible(stretch: SmoothInterval, rates: Array) -> float:
+def negligible(interval: SmoothInterval, rates: Array) -> float:
     """The size below which a state that starts at 0 need not be followed in detail.
 
     Down a long chain, following each state from 1e-300 up would take thousands of times longer.
     """
-    seeds = np.abs(np.where(stretch.state == 0, rates * stretch.length, stretch.state))
+    seeds = np.abs(np.where(interval.state == 0, rates * interval.length, interval.state))
     seeds = seeds[np.isfinite(seeds) & (seeds > 0)]
     return max(1e-18 * float(seeds.min()), 1e-200) if len(seeds) else 1e-128
 
@@ -62,16 +70,16 @@ class Stiff(IntegrationError):
     """The engine could go on, but only in far too many steps."""
 
 
-class SwitchDue(Exception):
-    """A switch must change side where the last run of steps ended, before any step can follow."""
+class EventDue(Exception):
+    """An event must be crossed where the last run of steps ended, before any step can follow."""
 
 
 class Engine(Protocol):
     name: str
-    hand_over: str  # why the first choice of engine did not take every step
+    hand_over: Note | None  # why the first choice of engine did not take every step
 
-    def steps(self, stretch: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
-        """Runs of steps up to the stretch's end, each state accurate relative to its own size.
+    def steps(self, interval: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
+        """Runs of steps up to the interval's end, each state accurate relative to its own size.
 
-        They start `elapsed` after the stretch does, from `stretch.state`.
+        They start `elapsed` after the interval does, from `interval.state`.
         """

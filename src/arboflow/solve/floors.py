@@ -1,7 +1,7 @@
 """Each `floor` whose argument moves, held at one whole number between its jumps.
 
-In `floor(t/365)` the solvers see a constant n, its level, and two switches: one where t/365 falls
-below n, and one where it reaches n + 1. Crossing either changes the level, and no side.
+In `floor(t/365)` the solvers see a constant n, its level, and two events: one where t/365 falls
+below n, and one where it reaches n + 1. Crossing either changes the level, and no sign.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from arboflow.expression.calculus import landmarks
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import ONE, ZERO, Expr, node, replace, symbol, walk
 
-Switch = tuple[Expr, Expr]
+Event = tuple[Expr, Expr]
 
 
 class Floors:
@@ -27,8 +27,8 @@ class Floors:
         self._levels = dict(zip(found, map(symbol, self.names), strict=True))
         self.arguments = self.held([expr.args[0] for expr in found])
         self._values = Compiled(self.arguments, [*inputs, *self.names])
-        # Adding 0 keeps these apart from a user's own switch, as in max(floor(x), x).
-        self.bounds: list[tuple[Switch, Switch]] = [
+        # Adding 0 keeps these apart from a user's own event, as in max(floor(x), x).
+        self.bounds: list[tuple[Event, Event]] = [
             ((node("add", level, ZERO), x), (node("add", level, ONE, ZERO), x))
             for level, x in zip(self._levels.values(), self.arguments, strict=True)
         ]
@@ -40,38 +40,38 @@ class Floors:
         """`exprs` with each floor replaced by its level."""
         return replace(exprs, self._levels) if self._levels else list(exprs)
 
-    def switches(self, flanks: bool = False) -> list[Switch]:
-        """The bounds of each floor, after the switches inside its argument."""
+    def events(self, flanks: bool = False) -> list[Event]:
+        """The bounds of each floor, after the events inside its argument."""
         return [
             pair
             for x, bounds in zip(self.arguments, self.bounds, strict=True)
             for pair in (*landmarks([x], flanks), *bounds)
         ]
 
-    def moves(self, switches: Sequence[Switch]) -> dict[int, tuple[int, int, int]]:
-        """For each of `switches` that bounds a floor: what crossing it does.
+    def moves(self, events: Sequence[Event]) -> dict[int, tuple[int, int, int]]:
+        """For each of `events` that bounds a floor: what crossing it does.
 
         That is the position of the level among the constants, counted from their end; the
-        level's change, 1 or -1; and the switch that would be crossed on the way back.
+        level's change, 1 or -1; and the event that would be crossed on the way back.
         """
-        position, moves = {pair: i for i, pair in enumerate(switches)}, {}
-        for place, (lower, upper) in enumerate(self.bounds, -len(self)):
+        position, moves = {pair: i for i, pair in enumerate(events)}, {}
+        for level_index, (lower, upper) in enumerate(self.bounds, -len(self)):
             if lower in position:
-                moves[position[lower]] = (place, -1, position[upper])
-                moves[position[upper]] = (place, 1, position[lower])
+                moves[position[lower]] = (level_index, -1, position[upper])
+                moves[position[upper]] = (level_index, 1, position[lower])
         return moves
 
     def start(self, time: float, state: Array, constants: list[float]) -> None:
         """Set the levels among `constants`."""
-        for place in range(-len(self), 0):
-            x = self._values([time, *state.tolist(), *constants])[place]
-            constants[place] = float(np.floor(x))
+        for level_index in range(-len(self), 0):
+            x = self._values([time, *state.tolist(), *constants])[level_index]
+            constants[level_index] = float(np.floor(x))
 
     def start_over(self, time: Array, states: Array, constants: Array) -> None:
         """The same for many samples, which lie along the last axis."""
-        for place in range(-len(self), 0):
-            x = self._values.over([time, *states, *constants], time.shape)[place]
-            constants[place] = np.floor(x)
+        for level_index in range(-len(self), 0):
+            x = self._values.over([time, *states, *constants], time.shape)[level_index]
+            constants[level_index] = np.floor(x)
 
 
 def next_level(level: float, change: int, argument: float) -> float:

@@ -1,4 +1,4 @@
-"""What deserves a warning in a time course that was completed."""
+"""What deserves a warning in a solution that was completed."""
 
 from __future__ import annotations
 
@@ -6,11 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arboflow.core.errors import listed
+from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array
 from arboflow.solve.system import System
 
 # A state that sinks below the first is set to 0, with others below the second: floats end here.
 UNDERFLOW, NEAR_UNDERFLOW = 1e-280, 1e-250
+
+GOES_NEGATIVE = (
+    "{state} goes negative near t = {time:.6g}, and reaches {lowest:.3g}. "
+    "Check the signs in its equation, and any changes."
+)
+_RETURN_IS_MISSING = (
+    "{states} fell below 1e-280 at t = {lost:.6g} and is 0 from there. "
+    "By t = {time:.6g} it would be growing again, so a later return is missing."
+)
 
 
 class Health:
@@ -21,7 +31,7 @@ class Health:
         size = len(system.states)
         self.largest, self._lowest = np.zeros(size), np.zeros(size)
         self._negative_at, self._lost_at = np.full(size, np.inf), np.full(size, np.inf)
-        self._should_return = ""
+        self._should_return: list[Note] = []
 
     def see(self, times: Array, values: Array) -> None:
         lowest = values.min(axis=(1, 2))
@@ -44,20 +54,19 @@ class Health:
         if self._should_return or not len(lost):
             return
         if np.linalg.eigvals(self._system.jacobian(point)[np.ix_(lost, lost)]).real.max() > 0:
-            self._should_return = (
-                f"{listed(self._system.states[i] for i in lost)} fell below {UNDERFLOW:g} at "
-                f"t = {self._lost_at[lost].min():.6g} and is 0 from there. "
-                f"By t = {point[0]:.6g} it would be growing again, so a later return is missing."
-            )
+            states, since = listed(self._system.states[i] for i in lost), self._lost_at[lost].min()
+            self._should_return = [
+                Note.of(_RETURN_IS_MISSING, states=states, lost=since, time=point[0])
+            ]
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
+        states, times, lowest = self._system.states, self._negative_at, self._lowest
         negative = [
-            f"{self._system.states[i]} goes negative near t = {self._negative_at[i]:.6g}, and "
-            f"reaches {self._lowest[i]:.3g}. Check the signs in its equation, and any changes."
-            for i in np.flatnonzero(np.isfinite(self._negative_at) & (self._lowest < -self._noise))
-            if i < self._system.reported
+            Note.of(GOES_NEGATIVE, state=states[i], time=times[i], lowest=lowest[i])
+            for i in np.flatnonzero(np.isfinite(times) & (lowest < -self._noise))
+            if i < self._system.model_states
         ]
-        return negative[:10] + [self._should_return] * bool(self._should_return)
+        return negative[:10] + self._should_return
 
 
 def _first_below(times: Array, values: Array, level: float) -> float:

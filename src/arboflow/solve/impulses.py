@@ -1,7 +1,7 @@
 """What a sensitivity gains where the equations jump at a time that its parameter moves.
 
-If the switch comes later by s, the state follows the old rates f⁻ instead of f⁺ for that long. So
-its derivative jumps by s·(f⁻ − f⁺), and a total's likewise.
+If the event comes later by s, the state follows the old rates f⁻ instead of f⁺ for that long. So
+its derivative jumps by s·(f⁻ − f⁺), and a total's likewise (Galán, Feehery and Barton 1999).
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from arboflow.expression.graph import ONE, TIME, Expr, magnitudes
 
 @dataclass
 class Shift:
-    """How far the last switch moved. One that it sets off at the same time moves with it."""
+    """The derivative of the last event's time. An event that it sets off moves with it."""
 
     time: float = np.nan
     size: float = 0.0
@@ -26,37 +26,44 @@ class Shift:
 
 
 class Impulses:
-    """`moves` gives each jumping switch's gap its derivative. `flow` is each state's rate."""
+    """The jumps of the derivatives at each event.
+
+    Args:
+        moves: For each event at which the equations jump, the derivative of its condition.
+        signs: The symbol for each event's sign.
+        flow: Each state's rate.
+        changing: The rates of the states and of the totals, without their derivatives.
+    """
 
     def __init__(
         self,
         moves: Mapping[tuple[Expr, Expr], Expr],
-        sides: Mapping[tuple[Expr, Expr], Expr],
+        signs: Mapping[tuple[Expr, Expr], Expr],
         flow: Mapping[str, Expr],
         changing: Sequence[Expr],
         inputs: list[str],
     ) -> None:
-        self._changing = Compiled(frozen(changing, sides), inputs)
-        self._switches: dict[int, Compiled] = {}
-        for i, (gap, other) in enumerate(sides):
-            if (gap, other) in moves:
-                own, move = frozen([gap - other, moves[gap, other]], sides)
+        self._changing = Compiled(frozen(changing, signs), inputs)
+        self.events: dict[int, Compiled] = {}
+        for i, (condition, other) in enumerate(signs):
+            if (condition, other) in moves:
+                own, move = frozen([condition - other, moves[condition, other]], signs)
                 speed = directional([own], {**flow, TIME: ONE}, [TIME, *flow])
-                self._switches[i] = Compiled([own, *magnitudes([own]), move, *speed], inputs)
+                self.events[i] = Compiled([own, *magnitudes([own]), move, *speed], inputs)
 
-    def gained(self, switch: int, before: list[float], after: list[float], last: Shift) -> Array:
-        """By the derivative of each of `changing`, as `switch` takes their inputs to `after`."""
-        if switch not in self._switches:
+    def gained(self, event: int, before: list[float], after: list[float], last: Shift) -> Array:
+        """By the derivative of each of `changing`, as `event` takes their inputs to `after`."""
+        if event not in self.events:
             return np.zeros(self._changing.size)
         time = before[0]
         follows = abs(time - last.time) <= 1e-12 * abs(time)
-        gap, size, move, speed = self._switches[switch](before)
-        if speed and abs(gap) <= 1e-8 * (size + abs(speed * time)):
+        condition, size, move, speed = self.events[event](before)
+        if speed and abs(condition) <= 1e-8 * (size + abs(speed * time)):
             last.time, last.size = time, -move / speed
         elif not follows:
-            return np.zeros(self._changing.size)  # the gap itself jumped, at a fixed time
+            return np.zeros(self._changing.size)  # the condition itself jumped, at a fixed time
         old, new = np.array(self._changing(before)), np.array(self._changing(after))
-        # Between two switches that go together, the equations may be undefined.
+        # Between two events that go together, the equations may be undefined.
         if follows and last.rates is not None:
             old = np.where(np.isfinite(old), old, last.rates)
         last.rates = np.where(np.isfinite(new), new, old)

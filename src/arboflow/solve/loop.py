@@ -1,236 +1,191 @@
-"""One time course: an engine restarted at every change and every kink."""
+"""One solution with every check. The engine starts afresh at every change and every event."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from arboflow.core import limits
 from arboflow.expression.compiled import Array
-from arboflow.solve import watch
-from arboflow.solve.engine import Engine, IntegrationError, SmoothInterval, SwitchDue
+from arboflow.solve import locate
+from arboflow.solve.branches import Branches
+from arboflow.solve.engine import Engine, EventDue, IntegrationError, SmoothInterval
 from arboflow.solve.extinction import LAST_MOMENT, REMNANT
 from arboflow.solve.health import NEAR_UNDERFLOW, UNDERFLOW, Health
-from arboflow.solve.impulses import Shift
-from arboflow.solve.peaks import Peaks, Site
+from arboflow.solve.peaks import Peaks
+from arboflow.solve.schedule import Schedule
+from arboflow.solve.solution import Solution
 from arboflow.solve.steps import Steps, mean
 from arboflow.solve.system import System
 
 _NO_HEADWAY = 1e-8  # of the time span
 _MOST_STALLS = 20
-
-
-@dataclass(frozen=True)
-class Segment:
-    """From `time`, where the state jumps, the `constants` hold until the next leg."""
-
-    time: float
-    constants: list[float]
-    jump: Callable[[Array], Array]
-
-
-@dataclass
-class Solution:
-    """What was asked of a time course, in the order of its `Request`. NaN is "not defined"."""
-
-    engine: str
-    curves: Array  # by output time and curve
-    peaks: Array
-    peak_times: Array
-    totals: Array
-    finals: Array
-    peak_sites: list[Site | None]
-    warnings: list[str] = field(default_factory=list)
-    hand_over: str = ""  # why the first engine did not finish
+_CROSSINGS_PER_REVIEW = 150
 
 
 class IntegrationLoop:
-    """Traces one course. `times` are the output times, of which the last is the end."""
+    """Makes one solution. The engine yields runs of steps, each of which is cut at its first event
+    and then read for rows, peaks and totals."""
 
-    def __init__(self, system: System, engine: Engine, times: Array) -> None:
-        self._system, self._engine, self._times = system, engine, times
-        self._curves = np.empty((len(times) if system.curves.size else 0, system.curves.size))
-        self._written = 0
-        self._peaks = Peaks(system.peak_rows, keep_sites=system.reported < system.own)
-        self._totals = np.zeros(system.total_rows.stop - system.total_rows.start)
-        self._health = Health(system)
-        self._kinks, self._shift = 0, Shift()
-        self._sides: list[float] = []
-        self._start = 0.0
+    def __init__(self, system: System, engine: Engine, schedule: Schedule) -> None:
+        self._system, self._engine, self._schedule = system, engine, schedule
+        self._times, self._start = schedule.times, float(schedule.times[0])
+        self._curves = np.empty((len(self._times) if system.curves.size else 0, system.curves.size))
+        self._written = self._crossings = 0
+        self._crossed_at: dict[int, list[float]] = defaultdict(list)
+        self._peaks = Peaks(system.peak_rows, keep_steps=system.reported < system.own)
+        self._branches, self._health = Branches(system), Health(system)
 
-    def trace(self, state: Array, legs: Sequence[Segment]) -> Solution:
-        system, end = self._system, float(self._times[-1])
-        self._start, constants = legs[0].time, list(legs[0].constants)
-        for leg, until in zip(legs, [*(leg.time for leg in legs[1:]), end], strict=True):
-            state, stops = system.driven(leg.jump(state[: system.own]), leg.time), [leg.time]
-            fixed = len(constants) - len(system.floors)  # a floor keeps its level until it jumps
-            constants = [*leg.constants[:fixed], *constants[fixed:]]
-            if leg is legs[0]:
-                system.floors.start(leg.time, state, constants)
-                gaps = system.gaps([leg.time, *state.tolist(), *constants])
-                self._sides = [1.0 if gap > 0 else -1.0 for gap in gaps]
-                for switch, (_, change, _) in system.level_moves.items():
-                    self._sides[switch] = float(change)
-            if system.marks and until > leg.time:
-                stops += watch.stops(system, leg.time, until, constants)
-            for start, stop in pairwise([*stops, until]):
-                state = self._between(start, stop, state, constants)
-        if legs[-1].time < end and system.ends_on_pole(
-            self._start, end, state, np.array(constants)
-        ):
+    @np.errstate(all="ignore")
+    def solve(self) -> Solution:
+        system, branches, state = self._system, self._branches, self._schedule.initial
+        for segment in self._schedule:
+            state, start, end = branches.enter(segment, state), segment.start, segment.end
+            stops = locate.stops(system, start, end, branches.constants) if system.marks else []
+            for first, last in pairwise([start, *stops, end]):
+                state = self._between(first, last, state)
+        constants, peaks = branches.constants, self._peaks
+        if start < end and system.ends_on_pole(self._start, end, state, np.array(constants)):
             raise IntegrationError("a state's rate grows without bound", end, state)
         point = [end, *state.tolist(), *constants]
         self._curves[self._written :] = system.curves(point)
-        peaks = self._peaks
         return Solution(
-            self._engine.name,
-            _defined(self._curves),
-            np.where(peaks.undefined, np.nan, peaks.value),
-            np.where(peaks.undefined, np.nan, peaks.time),
-            _defined(self._totals),
-            _defined(np.array(system.finals(point))),
-            peaks.sites,
-            self._health.warnings(),
+            curves=_defined(self._curves),
+            peaks=np.where(peaks.undefined, np.nan, peaks.value),
+            peak_times=np.where(peaks.undefined, np.nan, peaks.time),
+            totals=_defined(branches.totals),
+            finals=_defined(np.array(system.finals(point))),
+            engine=self._engine.name,
+            hand_over=self._engine.hand_over,
+            warnings=self._health.warnings(),
+            peak_steps=peaks.peak_steps,
+            shifts=branches.shifts,
         )
 
-    def _between(self, time: float, until: float, state: Array, constants: list[float]) -> Array:
-        """From one change to the next."""
-        system, switches = self._system, len(self._system.switches)
+    def _between(self, time: float, until: float, state: Array) -> Array:
+        """Integrate to `until`, from event to event."""
+        system, branches = self._system, self._branches
         if not np.isfinite(state).all():
             raise IntegrationError("a state is not a finite number", time, state)
-        state = self._realigned(time, system.driven(state, time), constants)
-        values, sizes = np.reshape(
-            system.watched.function([time, *state.tolist(), *constants]), (2, -1)
+        state, constants = (
+            branches.realign(time, system.with_inputs(state, time)),
+            branches.constants,
         )
-        self._peaks.restart(time, values, sizes)
+        monitored = system.monitored.function([time, *state.tolist(), *constants])
+        self._peaks.restart(time, *np.reshape(monitored, (2, -1)))
         self._health.see(np.array([[time]]), state[:, None, None])
-        stalls, slack = np.zeros(switches), np.full(switches, UNDERFLOW)
+        # For each event: its crossings without headway, and how far past 0 it may be unnoticed.
+        stalls, slack = np.zeros(len(system.events)), np.full(len(system.events), UNDERFLOW)
         while time < until:
-            stretch = SmoothInterval(
-                time, until - time, self._times[-1] - time, state, constants, list(self._sides)
+            interval = SmoothInterval(
+                time, until - time, self._times[-1] - time, state, constants, list(branches.signs)
             )
-            time, state, crossing = self._smooth(stretch, until, slack)
-            state = system.driven(state, time)
-            self._peaks.stop(time, time - stretch.start)
-            if time > stretch.start:
+            time, state, crossing = self._smooth(interval, until, slack)
+            state = system.with_inputs(state, time)
+            self._peaks.stop(time, time - interval.start)
+            if time > interval.start:
                 slack[:] = UNDERFLOW
-            if time - stretch.start > _NO_HEADWAY * max(abs(time), stretch.horizon):
+            if time - interval.start > _NO_HEADWAY * max(abs(time), interval.horizon):
                 stalls[:] = 0
             if crossing is not None:
-                state = self._switched(crossing.switch, time, state, constants)
-                # Just after a crossing, rounding may still put the gap on its old side.
-                slack[system.way_back(crossing.switch)] = crossing.noise
-                stalls[crossing.switch] += 1
-                self._count_crossing(crossing.switch, stalls[crossing.switch], time, state)
+                state = branches.cross(crossing.event, time, state)
+                # Just after a crossing, rounding may still give the condition its old sign.
+                slack[system.way_back(crossing.event)] = crossing.noise
+                stalls[crossing.event] += 1
+                self._count_crossing(crossing.event, stalls[crossing.event], time, state)
                 slack[stalls > _MOST_STALLS] = np.inf  # a pole, in a branch that is not taken
             if time < until:
-                state = self._set_off(time, state, constants, slack)
+                state = branches.cross_misplaced(time, state, slack)
         return state
 
-    def _count_crossing(self, switch: int, stalls: float, time: float, state: Array) -> None:
-        self._kinks += 1
-        if stalls > _MOST_STALLS and self._system.is_kink[switch]:
+    def _count_crossing(self, event: int, stalls: float, time: float, state: Array) -> None:
+        self._crossings += 1
+        if self._system.is_kink[event] and (stalls > _MOST_STALLS or self._chatters(event, time)):
             reason = "each side of a switch drives the states back to the other"
             raise IntegrationError(reason, time, state, fix="Smooth the condition, as with tanh.")
-        if self._kinks > limits.JUMPS:
-            which = (
-                "floor, ceil or mod"
-                if switch in self._system.level_moves
-                else "min, max, abs or where"
-            )
+        if self._crossings > limits.JUMPS:
+            is_floor = event in self._system.level_moves
+            which = "floor, ceil or mod" if is_floor else "min, max, abs or where"
             reason = f"{which} switches past the limit of {limits.JUMPS:,} times"
             raise IntegrationError(reason, time, state, fix="Shorten the time span.")
 
-    def _realigned(self, time: float, state: Array, constants: list[float]) -> Array:
-        """Put every switch on the side of its gap, after a change."""
-        system = self._system
-        gaps = system.gaps([time, *state.tolist(), *constants])
-        for switch in range(len(gaps)):
-            if (gaps[switch] > 0) != (self._sides[switch] > 0):
-                state = self._switched(switch, time, state, constants)
-                if switch in system.level_moves:
-                    gaps = system.gaps([time, *state.tolist(), *constants])
-        return state
-
-    def _set_off(self, time: float, state: Array, constants: list[float], slack: Array) -> Array:
-        """Cross the switches whose gaps have just jumped, since an old branch may be undefined."""
-        for _ in self._sides:
-            point = [time, *state.tolist(), *constants, *self._sides]
-            if (switch := self._system.first_misplaced(point, slack)) is None:
-                break
-            state = self._switched(switch, time, state, constants)
-        return state
-
-    def _switched(self, switch: int, time: float, state: Array, constants: list[float]) -> Array:
-        states, totals = self._system.cross(
-            switch, time, state, constants, self._sides, self._shift
-        )
-        self._totals += totals
-        return state + states
+    def _chatters(self, event: int, time: float) -> bool:
+        """Whether the states cross a switch ever faster, so that they would pass the limit."""
+        system, times, every = self._system, self._crossed_at[event], _CROSSINGS_PER_REVIEW
+        times.append(time)
+        if len(times) % every or len(times) <= 3 * every or event in system.level_moves:
+            return False
+        spans = np.diff(times[-3 * every - 1 :: every])
+        if system.events[event] in system.time_marks or not (spans[1:] < 0.9 * spans[:-1]).all():
+            return False
+        growth = np.log(spans[1] / spans[2]) / spans[1:].mean()
+        ahead = every / spans[2] * np.expm1(growth * (self._times[-1] - time)) / growth
+        return bool(ahead > limits.JUMPS)
 
     def _smooth(
-        self, stretch: SmoothInterval, until: float, slack: Array
-    ) -> tuple[float, Array, watch.Crossing | None]:
-        """Up to the next kink, an underflow, an extinction or `until`."""
-        time, state = stretch.start, stretch.state
+        self, interval: SmoothInterval, until: float, slack: Array
+    ) -> tuple[float, Array, locate.Crossing | None]:
+        """Integrate to the next event, underflow or extinction, or else to `until`."""
+        time, state = interval.start, interval.state
         try:
-            for whole in self._runs(stretch, slack):
-                run, dying = self._up_to_extinction(stretch, whole)
-                for part in watch.up_to_kink(self._system.watched, stretch, run, slack):
-                    if isinstance(part, watch.Crossing):
-                        self._sides = part.sides or self._sides
+            for whole in self._runs(interval, slack):
+                run, dying = self._up_to_extinction(interval, whole)
+                for part in locate.up_to_event(self._system.monitored, interval, run, slack):
+                    if isinstance(part, locate.Crossing):
+                        self._branches.signs = part.signs or self._branches.signs
                         return time, state, part
                     steps, values, sizes = part
-                    time, state = min(stretch.start + steps.end, until), steps.last
-                    if steps.sides is not None:
-                        self._sides = steps.sides[:, -1].tolist()
-                    self._record(stretch, steps, time, values, sizes)
+                    time, state = min(interval.start + steps.end, until), steps.last
+                    if steps.signs is not None:
+                        self._branches.signs = steps.signs[:, -1].tolist()
+                    self._record(interval, steps, time, values, sizes)
                 if dying is not None:
-                    return time, self._without(dying, time, state, stretch), None
-                self._health.check_lost(stretch.point(run.end, state))
+                    return time, self._without(dying, time, state, interval), None
+                self._health.check_lost(interval.point(run.end, state))
                 size = np.abs(state)
                 if ((size > 0) & (size < UNDERFLOW) & (size < np.abs(run.values[:, 0, 0]))).any():
                     self._health.lose(time, (size > 0) & (size < NEAR_UNDERFLOW))
                     return time, np.where(size < NEAR_UNDERFLOW, 0.0, state), None
-        except SwitchDue:
+        except EventDue:
             return time, state, None
         return until, state, None
 
-    def _runs(self, stretch: SmoothInterval, slack: Array) -> Iterator[Steps]:
+    def _runs(self, interval: SmoothInterval, slack: Array) -> Iterator[Steps]:
         """The engine's steps. A first step that leaps a whole smooth pulse is taken again.
 
         That can happen only where the states shape the pulse, since others have stops on them.
         """
-        system, runs = self._system, self._engine.steps(stretch)
-        if all(system.is_kink[switch] for switch in np.flatnonzero(slack > UNDERFLOW)):
+        system, runs = self._system, self._engine.steps(interval)
+        if all(system.is_kink[event] for event in np.flatnonzero(slack > UNDERFLOW)):
             yield from runs
             return
         run = next(runs)
-        *before, last = watch.up_to_kink(system.watched, stretch, run[:3], slack)
-        if before and isinstance(last, watch.Crossing) and not system.is_kink[last.switch]:
-            length = min(2 * before[-1][0].end, stretch.length)  # type: ignore[index]
-            for run in self._engine.steps(replace(stretch, length=length)):
+        *before, last = locate.up_to_event(system.monitored, interval, run[:3], slack)
+        if before and isinstance(last, locate.Crossing) and not system.is_kink[last.event]:
+            length = min(2 * before[-1][0].end, interval.length)  # type: ignore[index]
+            for run in self._engine.steps(replace(interval, length=length)):
                 yield run
-            if length < stretch.length:
-                yield from self._engine.steps(stretch.after(run), length)
+            if length < interval.length:
+                yield from self._engine.steps(interval.after(run), length)
         else:
             yield run
             yield from runs
 
-    def _up_to_extinction(self, stretch: SmoothInterval, run: Steps) -> tuple[Steps, int | None]:
+    def _up_to_extinction(self, interval: SmoothInterval, run: Steps) -> tuple[Steps, int | None]:
         """`run`, up to where a state has all but reached 0 in finite time; and that state."""
         extinction, dying = self._system.extinction, None
         for row in extinction.rows:
-            values, times = run.values[row], stretch.start + run.start
+            values, times = run.values[row], interval.start + run.start
             largest = max(self._health.largest[row], values.max(initial=0))
             falling = (values[:, 0] > 0) & (values[:, -1] < values[:, 0])
             small = np.flatnonzero(falling & (values[:, 0] < REMNANT * largest))
             if not len(small):
                 continue
-            point = [times[small], *run.values[:, small, 0], *stretch.constants]
+            point = [times[small], *run.values[:, small, 0], *interval.constants]
             left = extinction.time_left(row, point)
             soon = left < LAST_MOMENT * (times[small] - self._start)
             ending = small[soon | (np.isfinite(left) & (values[small].min(axis=1) <= 0))]
@@ -238,42 +193,49 @@ class IntegrationLoop:
                 run, dying = run[: ending[0]], row
         return run, dying
 
-    def _without(self, row: int, time: float, state: Array, stretch: SmoothInterval) -> Array:
+    def _without(self, row: int, time: float, state: Array, interval: SmoothInterval) -> Array:
         """`state` once the state in `row` has reached 0.
 
         Its derivative by a parameter may still be large. That flows on to the other derivatives,
         and to those of the totals, in the shares in which it is leaving now.
         """
         system, state = self._system, state.copy()
-        if system.reported < system.own and state[slope := system.reported + row]:
+        if system.reported < system.own and state[derivative := system.reported + row]:
 
             def flows(x: Array) -> Array:
-                point = [time, *x.tolist(), *stretch.constants]
-                return np.array([*system.rates([*point, *self._sides]), *system.total_rates(point)])
+                point = [time, *x.tolist(), *interval.constants]
+                return np.array(
+                    [*system.rates([*point, *self._branches.signs]), *system.total_rates(point)]
+                )
 
-            leaving = flows(state) - flows(np.where(np.arange(len(state)) == slope, 0.0, state))
-            if leaving[slope] < 0 < state[slope] or state[slope] < 0 < leaving[slope]:
-                gained = np.nan_to_num(leaving * (-state[slope] / leaving[slope]))
+            leaving = flows(state) - flows(
+                np.where(np.arange(len(state)) == derivative, 0.0, state)
+            )
+            if (
+                leaving[derivative] < 0 < state[derivative]
+                or state[derivative] < 0 < leaving[derivative]
+            ):
+                gained = np.nan_to_num(leaving * (-state[derivative] / leaving[derivative]))
                 state += gained[: len(state)]
-                self._totals += gained[len(state) :]
-            state[slope] = 0
+                self._branches.totals += gained[len(state) :]
+            state[derivative] = 0
         state[row] = 0
         return state
 
     def _record(
-        self, stretch: SmoothInterval, steps: Steps, end: float, values: Array, sizes: Array
+        self, interval: SmoothInterval, steps: Steps, end: float, values: Array, sizes: Array
     ) -> None:
         system = self._system
         if len(self._peaks.value):
-            self._peaks.add(stretch.start, steps, values, sizes)
-        self._totals += mean(values[system.total_rows]) @ steps.width
-        self._health.see(stretch.start + steps.times, steps.values)
-        # A row at the very end of a stretch is left to the next, which starts after any jump.
+            self._peaks.add(interval.start, steps, values, sizes)
+        self._branches.totals += mean(values[system.total_rows]) @ steps.width
+        self._health.see(interval.start + steps.times, steps.values)
+        # A row at the very end of an interval is left to the next, which starts after any jump.
         stop = int(np.searchsorted(self._times, end - 1e-14 * abs(end)))
         if len(self._curves) and stop > self._written:
             times = self._times[self._written : stop]
-            states = steps.at(times - stretch.start)[: system.own]
-            inputs = [times, *states, *system.drive.at(times), *stretch.constants]
+            states = steps.at(times - interval.start)[: system.own]
+            inputs = [times, *states, *system.forcing.at(times), *interval.constants]
             self._curves[self._written : stop] = system.curves.over(inputs, times.shape).T
             self._written = stop
 

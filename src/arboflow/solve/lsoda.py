@@ -1,4 +1,7 @@
-"""The `lsoda` engine: SciPy's LSODA, which also handles stiff models."""
+"""The `lsoda` engine: SciPy's LSODA (Petzold 1983), which also handles stiff models.
+
+Every use of SciPy's integrators goes through this file, or through batch/lsoda.py.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import LSODA, odeint
+from scipy.integrate import LSODA, ode, odeint
 
+from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array
 from arboflow.solve.engine import STEPS_PER_RUN, IntegrationError, SmoothInterval, negligible
 from arboflow.solve.steps import NODES, Steps
@@ -68,64 +72,116 @@ def last_state(
     return np.asarray(solver.y)
 
 
+def on_grid(
+    system: System, states: Array, constants: Array, times: Array, signs: list[float]
+) -> Array:
+    """The `GridEngine` of `lsoda`, once it is given its `system`."""
+    # Time counts from the start: after a jump, a fast state needs steps below the rounding of t.
+    # LSODA also refuses a first step that is as short as that rounding.
+    start = float(times[0])
+    elapsed = np.where(times - start < 16 * math.ulp(start), 0.0, times - start)
+    paths = np.repeat(states[:, None], len(times), axis=1)
+
+    def rates(x: Array, time: float) -> list[float]:
+        point = [start + time, *x.tolist(), *rest]
+        found = system.rates(point) if signs else None
+        if not (found and math.isfinite(sum(found))):
+            found = system.kinked_rates(point)
+        if system.extinction.rows and not math.isfinite(sum(found)):
+            found = system.rates_past_extinction(point)
+        return found
+
+    for i, state in enumerate(states if elapsed[-1] else ()):
+        rest = constants[i].tolist() + (signs or [0.0] * len(system.events))
+        atol = 1e-11 * np.abs(state[state != 0]).min(initial=1.0)
+        # From the flat foot of a pulse, a step could otherwise leap right over it.
+        hmax = elapsed[-1] / 8 if system.marks else 0.0
+        path = integrate(rates, state, elapsed, rtol=1e-10, atol=atol, hmax=hmax, mxstep=20_000)
+        paths[i] = _by_bdf(rates, state, elapsed, atol) if path is None else path
+        if not np.isfinite(paths[i]).all():
+            break
+    return paths
+
+
+def _by_bdf(
+    rates: Callable[[Array, float], list[float]], state: Array, times: Array, atol: float
+) -> Array:
+    """Restarted where a fast state is at rest, LSODA may never notice that the model is stiff."""
+    options = {"rtol": 1e-10, "atol": atol, "max_step": times[-1] / 8, "nsteps": 20_000}
+    solver = ode(lambda time, x: rates(x, time)).set_initial_value(state)
+    solver.set_integrator("vode", method="bdf", with_jacobian=True, **options)
+    path = np.full((len(times), len(state)), np.nan)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for i, time in enumerate(times):
+            row = solver.integrate(time) if time else state
+            if not solver.successful():
+                break
+            path[i] = row
+    return path
+
+
 class Lsoda:
-    """`floor` is the least absolute tolerance."""
+    """The `Engine` of `lsoda`. No state's absolute tolerance is below `least_atol`."""
 
-    name, hand_over = "lsoda", ""
+    name = "lsoda"
+    hand_over: Note | None = None
 
-    def __init__(self, system: System, floor: float = 0.0) -> None:
-        self._system, self._floor = system, floor
+    def __init__(self, system: System, least_atol: float = 0.0) -> None:
+        self._system, self._least_atol = system, least_atol
 
-    def steps(self, stretch: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
-        drive, state = self._system.drive, stretch.state
-        knots = drive.times[drive.between(stretch.start + elapsed, stretch.start + stretch.length)]
-        for stop in (*(knots - stretch.start).tolist(), stretch.length):
-            state = self._system.driven(state, stretch.start + elapsed)
-            for run in self._up_to(replace(stretch, length=stop, state=state), elapsed):
+    def steps(self, interval: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
+        forcing, state = self._system.forcing, interval.state
+        breakpoints = forcing.times[
+            forcing.between(interval.start + elapsed, interval.start + interval.length)
+        ]
+        for stop in (*(breakpoints - interval.start).tolist(), interval.length):
+            state = self._system.with_inputs(state, interval.start + elapsed)
+            for run in self._up_to(replace(interval, length=stop, state=state), elapsed):
                 yield run
             elapsed, state = stop, run.last
 
-    def _up_to(self, stretch: SmoothInterval, elapsed: float) -> Iterator[Steps]:
-        solver, tolerances, live = self._started(stretch, elapsed, stretch.state)
+    def _up_to(self, interval: SmoothInterval, elapsed: float) -> Iterator[Steps]:
+        solver, tolerances, live = self._started(interval, elapsed, interval.state)
         taken, reviewed = 0, elapsed
         while solver.status == "running":
-            run, stuck = _run(solver, stretch)
+            run, stuck = _run(solver, interval)
             if run:
                 yield run  # it may hold a kink, before which all was well
             if stuck or not run:
                 raise stuck or IntegrationError(
-                    "the steps become too small", stretch.start + solver.t, solver.y
+                    "the steps become too small", interval.start + solver.t, solver.y
                 )
             taken += STEPS_PER_RUN
             if taken > _STEPS_PER_REVIEW:
                 pace = (solver.t - reviewed) / taken
-                now = abs(stretch.start) + solver.t
-                if stretch.horizon - solver.t > pace * _MOST_STEPS or pace < 1e-11 * now:
+                now = abs(interval.start) + solver.t
+                if interval.horizon - solver.t > pace * _MOST_STEPS or pace < 1e-11 * now:
                     raise IntegrationError(
-                        "the steps become too small", stretch.start + solver.t, solver.y
+                        "the steps become too small", interval.start + solver.t, solver.y
                     )
                 taken, reviewed = 0, solver.t
             size = np.abs(solver.y)
             sinking = (size < np.abs(run.values[:, 0, 0])) & (tolerances > _ABSOLUTE)
             sinking &= (size > _ONLY_NOISE * tolerances) & (size * _RELATIVE < 10 * tolerances)
-            if sinking.any() and solver.status == "running" and not self._floor:
-                solver, tolerances, live = self._started(stretch, solver.t, solver.y)
-            elif (fast := self._unnoticed_fast_states(solver, stretch, run)).any():
+            if sinking.any() and solver.status == "running" and not self._least_atol:
+                solver, tolerances, live = self._started(interval, solver.t, solver.y)
+            elif (fast := self._unnoticed_fast_states(solver, interval, run)).any():
                 # Moved a little, they return so fast that LSODA turns to its stiff method.
                 moved = np.where(fast, solver.y * (1 + 1e-9), solver.y)
-                solver, tolerances, live = self._started(stretch, solver.t, moved)
+                solver, tolerances, live = self._started(interval, solver.t, moved)
             live[:] = self._loosened(tolerances, solver.y)
 
     def _unnoticed_fast_states(
-        self, solver: LSODA, stretch: SmoothInterval, run: Steps
+        self, solver: LSODA, interval: SmoothInterval, run: Steps
     ) -> NDArray[np.bool_]:
         """Started with its fast states at rest, LSODA may repeat one tiny non-stiff step."""
         step = run.width[-1]
         is_stalled = solver.njev == 0 and np.ptp(run.width) < 1e-3 * step
-        is_far = stretch.length - solver.t > 2_000 * step
+        is_far = interval.length - solver.t > 2_000 * step
         if not (is_stalled and is_far and self._system.has_small_jacobian):
             return np.zeros(len(solver.y), dtype=bool)
-        decay = -np.diag(self._system.jacobian(stretch.point(solver.t, solver.y)))
+        decay = -np.diag(self._system.jacobian(interval.point(solver.t, solver.y)))
         at_rest = np.abs(solver.y - run.values[:, 0, 0]) < 1e-3 * np.abs(solver.y)
         return np.asarray((decay * step > 0.1) & at_rest)
 
@@ -140,55 +196,57 @@ class Lsoda:
         return loosened
 
     def _started(
-        self, stretch: SmoothInterval, elapsed: float, state: Array
+        self, interval: SmoothInterval, elapsed: float, state: Array
     ) -> tuple[LSODA, Array, Array]:
         """The solver, its least absolute tolerances, and the array of those that it reads."""
         system = self._system
         largest = float(np.abs(state).max()) or 1.0
 
         def rates(time: float, x: Array) -> list[float]:
-            result = system.rates(stretch.point(time, x))
+            result = system.rates(interval.point(time, x))
             if math.isfinite(sum(result)):
                 return result
             # I^p is undefined once rounding takes I just below 0.
             x = np.where(x > -1e-9 * largest, x.clip(0), x)
-            result = system.kinked_rates(stretch.point(time, x))
+            result = system.kinked_rates(interval.point(time, x))
             if math.isfinite(sum(result)):
                 return result
             if system.extinction.rows:
-                result = system.rates_past_extinction(stretch.point(time, x))
+                result = system.rates_past_extinction(interval.point(time, x))
                 if math.isfinite(sum(result)):
                     return result
             # Some are undefined at one point only: (t - a)/abs(t - a), or I^p's slope at I = 0.
-            beside = time + 8 * math.ulp(stretch.start + time), np.where(x == 0, 1e-250, x)
-            result = system.rates(stretch.point(*beside))
+            beside = time + 8 * math.ulp(interval.start + time), np.where(x == 0, 1e-250, x)
+            result = system.rates(interval.point(*beside))
             return result if abs(sum(result)) < 1e100 else [math.nan] * len(result)
 
         def jacobian(time: float, x: Array) -> Array:
-            return system.jacobian(stretch.point(time, x))
+            return system.jacobian(interval.point(time, x))
 
         slopes = np.abs(rates(elapsed, state))
         if not np.isfinite(slopes).all():
             raise IntegrationError(
-                "an equation is undefined", stretch.start + elapsed, state, slopes.tolist()
+                "an equation is undefined", interval.start + elapsed, state, slopes.tolist()
             )
-        tolerances = self._tolerances(stretch, elapsed, state, slopes)
+        tolerances = self._tolerances(interval, elapsed, state, slopes)
         allowed = (_RELATIVE * np.abs(state) + tolerances)[slopes > 0] / slopes[slopes > 0]
         first = 1e6 * max(allowed.min(initial=np.inf), 1e-200)
         relative, live = np.full(len(state), _RELATIVE), self._loosened(tolerances, state)
         relative[system.reported : system.own] = _OF_DERIVATIVES
         if system.marks:
             # On a pulse's flank the rounding of t is noise, which a fast state follows.
-            noise = 300 * math.ulp(stretch.start) / stretch.length
+            noise = 300 * math.ulp(interval.start) / interval.length
             relative = np.maximum(relative, min(noise, 1e-8))
         solver = LSODA(
             rates,
             elapsed,
             state,
-            stretch.length,
+            interval.length,
             # The last resort starts shorter still, as a fractional power of t needs.
-            first_step=min(first, (1e-14 if self._floor else 1e-6) * (stretch.length - elapsed)),
-            max_step=0.1 * system.radian_time(stretch.point(elapsed, state)),
+            first_step=min(
+                first, (1e-14 if self._least_atol else 1e-6) * (interval.length - elapsed)
+            ),
+            max_step=0.1 * system.radian_time(interval.point(elapsed, state)),
             rtol=relative,
             atol=live,
             jac=jacobian if system.has_small_jacobian else None,
@@ -196,28 +254,30 @@ class Lsoda:
         return solver, tolerances, live
 
     def _tolerances(
-        self, stretch: SmoothInterval, elapsed: float, state: Array, slopes: Array
+        self, interval: SmoothInterval, elapsed: float, state: Array, slopes: Array
     ) -> Array:
         """A state near 0 whose rate is a difference of equal terms has only their precision."""
-        sizes = np.nan_to_num(self._system.rate_sizes(stretch.point(elapsed, state)), posinf=0.0)
-        rounding = 1e-19 * sizes * stretch.length
+        sizes = np.nan_to_num(self._system.rate_sizes(interval.point(elapsed, state)), posinf=0.0)
+        rounding = 1e-19 * sizes * interval.length
         noisy = (slopes < 1e-3 * sizes) & (np.abs(state) <= _ONLY_NOISE * rounding)
         from_zero = (
-            rounding[noisy].min() if noisy.any() else _RELATIVE * negligible(stretch, slopes)
+            rounding[noisy].min() if noisy.any() else _RELATIVE * negligible(interval, slopes)
         )
         tolerances = np.where(noisy, rounding, np.where(state == 0, from_zero, _ABSOLUTE))
-        is_narrow = stretch.length < 1e-4 * abs(stretch.start)
+        is_narrow = interval.length < 1e-4 * abs(interval.start)
         if is_narrow or self._system.marks:
             # On a narrow pulse, the rounding of t itself limits the rates' precision. At its
             # foot, that matters only to a state that is still 0.
-            first, last = (self._system.rates(stretch.point(t, state)) for t in (0, stretch.length))
+            first, last = (
+                self._system.rates(interval.point(t, state)) for t in (0, interval.length)
+            )
             change = np.nan_to_num(np.abs(np.subtract(last, first)), posinf=0.0)
-            floors = 0.01 * math.ulp(stretch.start + stretch.length) * change
+            floors = 0.01 * math.ulp(interval.start + interval.length) * change
             tolerances = np.maximum(tolerances, np.where(is_narrow | (state == 0), floors, 0.0))
-        return np.maximum(tolerances, self._floor)
+        return np.maximum(tolerances, self._least_atol)
 
 
-def _run(solver: LSODA, stretch: SmoothInterval) -> tuple[Steps | None, IntegrationError | None]:
+def _run(solver: LSODA, interval: SmoothInterval) -> tuple[Steps | None, IntegrationError | None]:
     starts, widths, values = [], [], []
     stuck = None
     with warnings.catch_warnings():
@@ -226,7 +286,7 @@ def _run(solver: LSODA, stretch: SmoothInterval) -> tuple[Steps | None, Integrat
             start, state = solver.t, solver.y
             solver.step()
             if solver.status == "failed" or not np.abs(solver.y).max() < 1e300:
-                stuck = IntegrationError("no step succeeds", stretch.start + start, state)
+                stuck = IntegrationError("no step succeeds", interval.start + start, state)
                 break
             if solver.t > start:
                 values.append(solver.dense_output()(start + (solver.t - start) * NODES))

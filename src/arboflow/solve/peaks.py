@@ -1,4 +1,4 @@
-"""The greatest value of each expression along a time course, and when it is first reached."""
+"""The greatest value of each expression along a solution, and when it is first reached."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ _TIE = 1e-9  # peaks this close are equal, as far as any solver can tell
 
 
 @dataclass(frozen=True)
-class Site:
+class PeakStep:
     """The step on which a peak lies, for its derivatives."""
 
-    watched: Array  # by expression and node
+    monitored: Array  # by expression and node
     share: float
     width: float
 
@@ -29,32 +29,35 @@ class Peaks:
     each restart. One that was reached by a jump or at a kink is closed at once.
     """
 
-    def __init__(self, rows: slice, keep_sites: bool) -> None:
-        """`rows` picks the expressions from all that are watched."""
-        self._rows, self._keep_sites, count = rows, keep_sites, rows.stop - rows.start
+    def __init__(self, rows: slice, keep_steps: bool) -> None:
+        """`rows` picks the expressions from all that are monitored."""
+        self._rows, self._keep_steps, count = rows, keep_steps, rows.stop - rows.start
         self.value = np.full(count, -np.inf)
         self.time = np.full(count, np.nan)
         self.undefined = np.zeros(count, dtype=bool)
-        self.sites: list[Site | None] = [None] * count  # none where separate peaks tie
+        self.peak_steps: list[PeakStep | None] = [None] * count  # none where separate peaks tie
         self._to_beat = np.full(count, -np.inf)
         self._open, self._fell, self._fresh = np.zeros((3, count), dtype=bool)
         self._slope, self._earlier = np.zeros(count), np.full(count, np.nan)
-        self._last = Site(np.empty(0), 1, 1)
+        self._last = PeakStep(np.empty(0), 1, 1)
 
-    def restart(self, time: float, watched: Array, sizes: Array) -> None:
-        values, ties = watched[self._rows], _tie(watched, sizes)[self._rows]
+    def restart(self, time: float, monitored: Array, sizes: Array) -> None:
+        values, ties = monitored[self._rows], _tie(monitored, sizes)[self._rows]
         self.undefined |= ~np.isfinite(values)
         higher = self._fresh = values > self._to_beat
         self.time[higher], self._open[higher], self._fell[higher] = time, False, False
         self._to_beat[higher] = (values + ties)[higher]
         self.value = np.fmax(self.value, values)
         self._slope[:], self._earlier = 0, np.full(len(values), np.nan)
-        self._mark(higher, Site(np.repeat(watched[:, None], len(NODES), axis=1), 0, 1))
+        self._mark(higher, PeakStep(np.repeat(monitored[:, None], len(NODES), axis=1), 0, 1))
 
-    def add(self, start: float, steps: Steps, watched: Array, sizes: Array) -> None:
-        """Take in a run of steps. `watched` and `sizes` are by expression, step and node."""
-        values, ties = watched[self._rows], _tie(watched[self._rows], sizes[self._rows]).max(axis=2)
-        self._mark(self._fresh, Site(watched[:, 0], 0, steps.width[0]))
+    def add(self, start: float, steps: Steps, monitored: Array, sizes: Array) -> None:
+        """Take in a run of steps. `monitored` and `sizes` are by expression, step and node."""
+        values, ties = (
+            monitored[self._rows],
+            _tie(monitored[self._rows], sizes[self._rows]).max(axis=2),
+        )
+        self._mark(self._fresh, PeakStep(monitored[:, 0], 0, steps.width[0]))
         self._fresh = np.zeros_like(self._fresh)
         self.undefined |= ~np.isfinite(values).all(axis=(1, 2))
         bounds, tops = upper_bound(values), values.max(axis=(1, 2))
@@ -70,20 +73,20 @@ class Peaks:
                 if bounds[i, k] < floors[i, k]:
                     self._open[i], self._fell[i] = False, True
                     continue
-                if flat[i, k] and rises[i, k] > 100 * ties[i, k]:  # a plateau, begun at a knot
+                if flat[i, k] and rises[i, k] > 100 * ties[i, k]:  # an input's plateau begins
                     if self._follow(i, values[i, k, 0], ties[i, k]):
-                        self.time[i], self.sites[i] = start + steps.start[k], None
+                        self.time[i], self.peak_steps[i] = start + steps.start[k], None
                     self._open[i] = False
                 if flat[i, k] and values[i, k, 0] <= self._to_beat[i] and not self._fell[i]:
                     continue
                 for share, height in zip(*outline(values[i, k]), strict=True):
                     if self._follow(i, height, ties[i, k]):
                         self.time[i] = start + steps.start[k] + steps.width[k] * share
-                        site = Site(watched[:, k], share, steps.width[k])
-                        self.sites[i] = site if self._keep_sites else None
+                        peak_step = PeakStep(monitored[:, k], share, steps.width[k])
+                        self.peak_steps[i] = peak_step if self._keep_steps else None
         self.value = np.fmax(self.value, tops)
         self._slope = (values[:, -1, -1] - values[:, -1, 0]) / steps.width[-1]
-        self._last = Site(watched[:, -1], 1, steps.width[-1])
+        self._last = PeakStep(monitored[:, -1], 1, steps.width[-1])
 
     def _follow(self, i: int, height: float, tie: float) -> bool:
         """Whether the next turning point is the peak so far."""
@@ -95,18 +98,18 @@ class Peaks:
         if height < best - tie:
             self._open[i], self._fell[i] = False, True
         elif self._fell[i]:
-            self.sites[i] = None
+            self.peak_steps[i] = None
         return False
 
     def stop(self, time: float, length: float) -> None:
-        """End a stretch of `length`."""
+        """End an interval of `length`."""
         self.time[self._open] = time
         self._mark(self._open, self._last)
         self._open &= self._slope * length <= _TIE * np.abs(self.value)
 
-    def _mark(self, which: NDArray[np.bool_], site: Site) -> None:
-        for i in np.flatnonzero(which) if self._keep_sites else ():
-            self.sites[i] = site
+    def _mark(self, which: NDArray[np.bool_], peak_step: PeakStep) -> None:
+        for i in np.flatnonzero(which) if self._keep_steps else ():
+            self.peak_steps[i] = peak_step
 
 
 def _tie(values: Array, sizes: Array) -> Array:

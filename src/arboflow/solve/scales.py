@@ -1,4 +1,4 @@
-"""The scale against which a switch's gap is judged to be 0."""
+"""The scale against which an event's condition is judged to be 0."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ _EXACT = number(1e-3)  # t and the constants have rounding errors only, and none
 _ENTERED = ("add", "mul", "div", "neg", "abs", "sqrt", "select")
 
 
-def gap_scales(gaps: Sequence[Expr], states: Collection[str]) -> list[Expr]:
-    """For each gap, the size to which its error is proportional.
+def condition_scales(conditions: Sequence[Expr], states: Collection[str]) -> list[Expr]:
+    """For each condition, the size to which its error is proportional.
 
     In (t - c)·(t - c), each factor's error counts only times the other factor. So the scale
     shrinks near c, and a narrow pulse there is not mistaken for noise.
     """
     scale: dict[Expr, Expr] = {}
-    for expr in walk(gaps, lambda expr: expr.op not in _ENTERED):
+    for expr in walk(conditions, lambda expr: expr.op not in _ENTERED):
         if expr.op not in _ENTERED:
             own = ONE if expr.op in ("sin", "cos") else build("abs", expr)
             scale[expr] = own if expr.args or expr.name in states else _EXACT * own
@@ -33,4 +33,4 @@ def gap_scales(gaps: Sequence[Expr], states: Collection[str]) -> list[Expr]:
             scale[expr] = build("select", first, scale[expr.args[1]], scale[last])
         else:
             scale[expr] = build(expr.op, *(scale[arg] for arg in expr.args))
-    return [scale[gap] + build("abs", gap) for gap in gaps]
+    return [scale[condition] + build("abs", condition) for condition in conditions]

@@ -1,290 +1,144 @@
-"""Exact derivatives of time courses, from the forward sensitivity system.
-
-With w = ∂x/∂p, dw/dt = (∂f/∂x)·w + ∂f/∂p. One system of twice the size serves every parameter
-in turn, since the direction in which the parameters move is just more of its constants.
-"""
+"""Derivatives of a solution by each parameter. `problem.py` describes the equations for them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from arboflow.core.errors import ConfigError
-from arboflow.expression.calculus import directional
-from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import TIME, Expr, build, dependents, number, symbol, walk
+from arboflow.core.notes import Note
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import evaluate, walk
+from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.perturbation import Perturbation
 from arboflow.model.study import Scenario, Study
-from arboflow.model.timeline import ChangePoint, ScheduledChange, moments
-from arboflow.solve.differences import Differences
-from arboflow.solve.extinction import is_root
-from arboflow.solve.loop import Segment, Solution
-from arboflow.solve.solver import Runner, output_grid
+from arboflow.solve.schedule import Changes
+from arboflow.solve.solution import SaveAt, Solution
+from arboflow.solve.solver import Solver
 from arboflow.solve.steps import derivatives, interpolate
-from arboflow.solve.system import Request, System
 
-# A derivative is carried with this share of its state added. One that is truly 0 would otherwise
-# be pure rounding noise, which no solver can follow relative to its own size.
-_PEDESTAL = 2.0**-10
-_JUMPING = ("select", "floor")
-_TINY = number(1e-300)
+_RELATIVE_STEP = 1e-5
+_BY_DIFFERENCES = Note(
+    "Where a root's slope is infinite, derivatives are central differences, good to about 1e-5."
+)
+_ON_A_KINK = Note("The parameter stands on a kink.")
+_PAST_ANOTHER = "The parameter moves a change past something else at t = {time:g}."
 
 
 @dataclass
 class ParameterSensitivity:
-    """Values and their derivatives by one parameter, as pairs. NaN where there is none."""
+    """Values and their derivatives by one parameter, as pairs. NaN where there is none.
 
+    Attributes:
+        course: The solve itself, for its engine and its warnings.
+        kink: Why this parameter has no derivatives at all, if it has none.
+    """
+
+    course: Solution
+    kink: Note | None
     curves: tuple[Array, Array]
     peak: tuple[Array, Array]
     peak_time: tuple[Array, Array]
     total: tuple[Array, Array]
     final: tuple[Array, Array]
-    course: Solution
-    kink: str  # why this parameter has no derivatives at all
 
 
 class ForwardSensitivities:
-    def __init__(self, study: Study, request: Request) -> None:
-        assert study.time is not None
-        self.study, self.time, self._request = study, study.time, request
-        states, parameters = study.model.states, list(study.parameters)
-        carried = [f"slope of {name}" for name in (*states, *parameters)]
-        tangents = dict(zip((*states, *parameters), map(symbol, carried), strict=True))
-        tangents |= {x: tangents[x] - number(_PEDESTAL) * symbol(x) for x in states}
-        rates = [study.model.rates[state] for state in states]
-        varying = [TIME, *states, *study.series]
+    """Total derivatives of all that `save_at` keeps, including effects through derived parameters,
+    initial values, and the times and amounts of changes."""
 
-        def with_slopes(exprs: Sequence[Expr]) -> list[Expr]:
-            return [*exprs, *_finite_at_zero(exprs, directional(exprs, tangents, varying), states)]
-
-        slopes = with_slopes(rates)[len(rates) :]
-        moving = dependents([*rates, *request.totals], varying)
-        gaps = [e.args[0] for e in walk([*rates, *request.totals]) if e.op in _JUMPING]
-        gaps = [gap for gap in dict.fromkeys(gaps) if gap in moving]
-        system = System(
-            [*states, *carried[: len(states)]],
-            [*parameters, *carried[len(states) :]],
-            [*rates, *(w + number(_PEDESTAL) * f for w, f in zip(slopes, rates, strict=True))],
-            Request(
-                with_slopes(request.curves),
-                request.peaks,
-                with_slopes([*request.totals, *request.peaks]),
-                with_slopes(request.finals),
-            ),
-            study.series,
-            dict(zip(gaps, with_slopes(gaps)[len(gaps) :], strict=True)),
-        )
-        self._exprs = [*rates, *request.curves, *request.peaks, *request.totals, *request.finals]
-        self.flows = Compiled([*rates, *request.totals], [*varying, *parameters])
-        self._outputs = output_grid(study.time, request)
-        self.runner = Runner(system, study.engine, self._outputs)
+    def __init__(self, study: Study, save_at: SaveAt) -> None:
+        self._study, self._save_at = study, save_at
+        self.solver = self.runner = Solver(study, save_at, derivatives=True)
+        saved = [expr for exprs in vars(save_at).values() for expr in exprs]
+        self._exprs = [*study.model.rates.values(), *saved]
 
     def along(self, scenario: Scenario, names: Sequence[str]) -> Iterator[ParameterSensitivity]:
-        """For each of the parameters `names`."""
-        study = self.study
-        moved = Perturbation(study, scenario)
-        changes = [study.timed(change, moved.values) for change in scenario.changes]
-        schedule = moments(changes, self.time, self._outputs)
-        initial = list((study.initial_exprs(scenario) or {}).values())
-        roles = [(i, role) for i, c in enumerate(scenario.changes) for role in c.expressions]
-        timing = [study.model.inline(scenario.changes[i].expressions[role]) for i, role in roles]
-        matrix = moved.slopes([*map(symbol, moved.names), *initial, *timing])
-        kinked = moved.at_kinks([*self._exprs, *initial, *timing])
-        first = np.array(Compiled(initial, moved.names)(list(moved.values.values())))
+        """One solve for each of the parameters `names`."""
+        moved, changes = Perturbation(self._study, scenario), Changes(self.solver.problem, scenario)
+        numbers, matrix = evaluate(changes.inputs, moved.values), moved.slopes(changes.inputs)
+        changes.points(numbers, self.solver.times)  # a fault in the changes is no solver's failure
+        kinked = moved.at_kinks([*self._exprs, *changes.inputs])
         failed = False  # finding that out is slow, and other parameters would fare the same
         for name in names:
             scale = abs(moved.values[name]) or 1.0
-            column = scale * matrix[:, moved.names.index(name)]
-            kink = "The parameter stands on a kink." * (
-                name in kinked or not np.isfinite(column).all()
-            )
-            of_parameters, of_initial, of_changes = np.split(
-                np.zeros_like(column) if kink else column,
-                [len(moved.names), len(moved.names) + len(first)],
-            )
-            direction = Direction(
-                self,
-                changes,
-                moved.values,
-                of_parameters,
-                dict(zip(roles, of_changes.tolist(), strict=True)),
-                self.time.end,
-            )
-            legs = direction.legs(schedule)
+            direction, kink = scale * matrix[:, moved.names.index(name)], None
+            if name in kinked or not np.isfinite(direction).all():
+                direction, kink = np.zeros_like(direction), _ON_A_KINK
+            schedule = changes.schedule([*numbers, *direction.tolist()], self.solver.times)
+            for segment in schedule:
+                if math.isnan(segment.shift):
+                    kink = Note.of(_PAST_ANOTHER, time=segment.start)
             try:
-                course = None if failed else self.runner.run(self.carried(first, of_initial), legs)
+                solution = None if failed else self.solver.run(schedule)
             except ConfigError:
-                if not self._has_roots:
+                if not any(expr.op in ("sqrt", "pow") for expr in walk(self._exprs)):
                     raise
-                course, failed = None, True
-            if course:
-                yield self._variation(course, direction, scale, kink or direction.kink)
-            else:
-                course, pairs = self._differences.along(scenario, name)
-                yield ParameterSensitivity(*pairs, course, "")  # type: ignore[call-arg, arg-type]
+                solution, failed = None, True
+            yield (
+                self._read(solution, scale, kink) if solution else self._differenced(scenario, name)
+            )
 
-    @cached_property
-    def _has_roots(self) -> bool:
-        return any(expr.op in ("sqrt", "pow") for expr in walk(self._exprs))
+    def _read(self, solution: Solution, scale: float, kink: Note | None) -> ParameterSensitivity:
+        def pair(values: Array, changes: Array) -> tuple[Array, Array]:
+            # Taking the offset off again leaves rounding where the derivative is 0.
+            changes = np.where(np.abs(changes) <= 1e-14 * np.abs(values), 0.0, changes)
+            return values, changes * (math.nan if kink else 1 / scale)
 
-    @cached_property
-    def _differences(self) -> Differences:
-        return Differences(self.study, self._request)
-
-    def carried(self, state: Array, slope: Array) -> Array:
-        """The doubled system's state."""
-        return np.concatenate([state, slope + _PEDESTAL * state])
-
-    def _variation(
-        self, course: Solution, direction: Direction, scale: float, kink: str
-    ) -> ParameterSensitivity:
-        request = self._request
-        curves, curve_slopes = np.split(course.curves, 2, axis=1)
-        finals, final_slopes = np.split(course.finals, 2)
-        totals, total_slopes = (half[: len(request.totals)] for half in np.split(course.totals, 2))
-        total_slopes = total_slopes + sum(direction.total_shifts.values())
-        peaks = [self._peak_slopes(course, i, direction) for i in range(len(request.peaks))]
-        peak_slopes, time_slopes = np.reshape(peaks, (-1, 2)).T
-
-        def pair(values: Array, slopes: Array) -> tuple[Array, Array]:
-            # Taking the pedestal off again leaves rounding where the derivative is 0.
-            slopes = np.where(np.abs(slopes) <= 1e-14 * np.abs(values), 0.0, slopes)
-            return values, slopes * (math.nan if kink else 1 / scale)
-
+        peaks = [self._of_peak(solution, i) for i in range(len(solution.peaks))]
+        heights, times = np.reshape(peaks, (-1, 2)).T
         return ParameterSensitivity(
-            pair(curves, curve_slopes),
-            pair(course.peaks, peak_slopes),
-            pair(course.peak_times, time_slopes),
-            pair(totals, total_slopes),
-            pair(finals, final_slopes),
-            course,
+            solution,
             kink,
+            pair(*np.split(solution.curves, 2, axis=1)),
+            pair(solution.peaks, heights),
+            pair(solution.peak_times, times),
+            pair(*(half[: len(self._save_at.totals)] for half in np.split(solution.totals, 2))),
+            pair(*np.split(solution.finals, 2)),
         )
 
-    def _peak_slopes(self, course: Solution, i: int, direction: Direction) -> tuple[float, float]:
-        """Of the i-th peak's height and of its time."""
-        site, when = course.peak_sites[i], float(course.peak_times[i])
-        if site is None or math.isnan(when):
+    def _of_peak(self, solution: Solution, i: int) -> tuple[float, float]:
+        """The derivatives of the i-th peak's height and of its time."""
+        step, when = solution.peak_steps[i], float(solution.peak_times[i])
+        if step is None or math.isnan(when):
             return math.nan, math.nan
-        system, share = self.runner.system, np.array([site.share])
-        own = site.watched[system.peak_rows][i]
-        slope = site.watched[system.total_rows][i - len(self._request.peaks)]
-        speed, bend = derivatives(own, site.share, site.width)
-        change, span = float(interpolate(slope, share)[0]), self.time.end - self.time.start
-        fixed = {self.time.end: 0.0, **direction.time_shifts}
-        for time, shift in fixed.items():
-            if abs(when - time) <= 1e-12 * span:
-                return change + speed * shift, shift
-        if abs(speed) <= -1e-7 * bend * span and bend:
-            return change, -derivatives(slope, site.share, site.width)[0] / bend
+        system, times = self.solver.system, self.solver.times
+        derivative = step.monitored[system.total_rows][i - len(solution.peaks)]
+        slope, curvature = derivatives(step.monitored[system.peak_rows][i], step.share, step.width)
+        change, span = float(interpolate(derivative, np.array([step.share]))[0]), np.ptp(times)
+        # A peak at the end, at a change or at a jump in the equations moves with that time.
+        for time, shift in {**solution.shifts, times[-1]: 0.0}.items():
+            if abs(when - time) <= 1e-12 * span and not math.isnan(shift):
+                return change + slope * shift, shift
+        if abs(slope) <= -1e-7 * curvature * span and curvature:
+            return change, -derivatives(derivative, step.share, step.width)[0] / curvature
         return math.nan, math.nan  # a corner
 
+    def _differenced(self, scenario: Scenario, name: str) -> ParameterSensitivity:
+        """By central differences, where the sensitivity equations fail.
 
-def _finite_at_zero(exprs: Sequence[Expr], slopes: list[Expr], states: list[str]) -> list[Expr]:
-    """`slopes` of `exprs`, where a root of an extinct state adds 0 instead of 0·∞."""
-    own, moving = set(walk(exprs)), dependents(exprs, states)
-    roots = [expr for expr in own if is_root(expr) and expr.args[0] in moving]
-    doubled = {number(2) * root for root in roots if root.op == "sqrt"}
-    lowered = {build("pow", r.args[0], r.args[1] - number(1)) for r in roots if r.op == "pow"}
-    new: dict[Expr, Expr] = {}
-    for expr in walk(slopes) if roots else ():
-        args = [new[arg] for arg in expr.args]
-        if expr not in own and expr in lowered and args:
-            args[0] += _TINY
-        elif expr not in own and expr.op == "div" and expr.args[1] in doubled:
-            args[1] += number(1e-150)
-        new[expr] = build(expr.op, *args) if args else expr
-    return [new.get(slope, slope) for slope in slopes]
+        That happens at the edge of a root, as in a Brière function: the derivative of the rate is
+        infinite there, although its integral is not.
+        """
+        value = self._study.values(scenario)[name]
+        step = _RELATIVE_STEP * (abs(value) or 1.0)
+        points = value + step * np.array([[0.0], [-1], [1]])
+        batch, solutions = ParameterSets(self._study, scenario, [name]).batch(points), []
+        for solution in self._plain.solve(scenario, batch):
+            if isinstance(solution, ConfigError):
+                raise solution
+            solutions.append(solution)
+        pairs = []
+        for own, below, above in zip(*(solution.saved() for solution in solutions), strict=True):
+            kinked = abs(above + below - 2 * own) > 1e-2 * abs(above - below) + 1e-9 * abs(own)
+            pairs.append((own, np.where(kinked, np.nan, (above - below) / (2 * step))))
+        solutions[0].warnings.append(_BY_DIFFERENCES)
+        return ParameterSensitivity(solutions[0], None, *pairs)
 
-
-class Direction:
-    """How one parameter moves the others, and the times and amounts of the changes."""
-
-    def __init__(
-        self,
-        owner: ForwardSensitivities,
-        changes: list[ScheduledChange],
-        values: dict[str, float],
-        slopes: Array,
-        of_changes: dict[tuple[int, str], float],
-        end: float,
-    ) -> None:
-        self._owner, self._values, self._of_changes = owner, values, of_changes
-        self._slopes = dict(zip(values, slopes.tolist(), strict=True))
-        self._position = {id(timed): i for i, timed in enumerate(changes)}
-        self.kink, self._end = "", end
-        self.time_shifts: dict[float, float] = {}
-        self.total_shifts: dict[float, Array] = {}
-
-    def _applied(self, timed: ScheduledChange, value: float, slope: float) -> tuple[float, float]:
-        amount = self._of_changes[self._position[id(timed)], "amount"]
-        slopes = {
-            "set": amount,
-            "add": slope + amount,
-            "multiply": slope * timed.amount + value * amount,
-        }
-        return timed.applied(value), slopes[timed.change.action]
-
-    def _parameters(self, moment: ChangePoint) -> tuple[list[float], list[float]]:
-        values, slopes = dict(self._values), dict(self._slopes)
-        for timed in moment.active:
-            if (name := timed.change.parameter or "") in values:
-                values[name], slopes[name] = self._applied(timed, values[name], slopes[name])
-        return list(values.values()), list(slopes.values())
-
-    def _shift(self, moment: ChangePoint, is_first: bool) -> float:
-        """How fast the moment itself moves."""
-        shifts = [
-            self._of_changes[position, role]
-            + repeat * self._of_changes.get((position, "every"), 0.0)
-            for position, role, repeat in moment.edges
-        ]
-        shifts += [0.0] * (is_first or moment.time == self._end)
-        if max(shifts) - min(shifts) > 1e-9 * max(map(abs, shifts)):
-            self.kink = f"The parameter moves a change past something else at t = {moment.time:g}."
-            return 0.0
-        return shifts[0]
-
-    def legs(self, schedule: list[ChangePoint]) -> list[Segment]:
-        return [
-            self._leg(before, now) for before, now in zip([None, *schedule], schedule, strict=False)
-        ]
-
-    def _leg(self, before: ChangePoint | None, moment: ChangePoint) -> Segment:
-        values, slopes = self._parameters(moment)
-        shift = self.time_shifts[moment.time] = self._shift(moment, before is None)
-        earlier = self._parameters(before)[0] if before and shift else values
-        constants = self._owner.runner.system.constants([*values, *slopes])
-        return Segment(moment.time, constants, self._jump(moment, shift, earlier, values))
-
-    def _jump(
-        self, moment: ChangePoint, shift: float, earlier: list[float], later: list[float]
-    ) -> Callable[[Array], Array]:
-        states, series = self._owner.study.model.states, self._owner.study.series.values()
-
-        def flows(x: Array, values: list[float]) -> Array:
-            inputs = [knots.at(moment.time) for knots in series]
-            return np.array(self._owner.flows([moment.time, *x.tolist(), *inputs, *values]))
-
-        def jump(carried: Array) -> Array:
-            if not shift and not moment.jumps:
-                return carried
-            x, w = np.split(carried.copy(), 2)
-            w -= _PEDESTAL * x
-            # Follow the state to the moved time, jump there, and come back on the new equations.
-            gained = shift * flows(x, earlier) if shift else 0 * x
-            w += gained[: len(x)]
-            for timed in moment.jumps:
-                i = states.index(timed.change.state or "")
-                x[i], w[i] = self._applied(timed, x[i], w[i])
-            if shift:
-                lost = shift * flows(x, later)
-                w -= lost[: len(x)]
-                self.total_shifts[moment.time] = (gained - lost)[len(x) :]
-            return self._owner.carried(x, w)
-
-        return jump
+    @cached_property
+    def _plain(self) -> Solver:
+        return Solver(self._study, self._save_at)

@@ -1,4 +1,4 @@
-"""Time courses for a batch of parameter sets, on whichever engine can finish each."""
+"""Solutions one at a time, with every check, on whichever engine can finish each."""
 
 from __future__ import annotations
 
@@ -8,28 +8,83 @@ from functools import cached_property
 import numpy as np
 
 from arboflow.core.errors import ConfigError
+from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, walk
 from arboflow.model.study import Scenario, Study
-from arboflow.model.timeline import ChangePoint, TimeSpan, moments, output_times
-from arboflow.solve.engine import Engine, IntegrationError
-from arboflow.solve.loop import IntegrationLoop, Segment, Solution
-from arboflow.solve.relay import Relay
-from arboflow.solve.system import Request, System
+from arboflow.solve.engine import Engine, EventDue, IntegrationError, SmoothInterval, Stiff
+from arboflow.solve.loop import IntegrationLoop
+from arboflow.solve.problem import OdeProblem
+from arboflow.solve.schedule import Changes, Schedule
+from arboflow.solve.solution import SaveAt, Solution
+from arboflow.solve.steps import Steps
+from arboflow.solve.system import System
 
 _TAYLOR_STEPS = {"auto": 50_000, "taylor": 1_000_000}
 # Past this, compiling for `taylor` takes longer than `lsoda` takes to finish.
 _MOST_TAYLOR_NODES = 60_000
-# The last resort, for a state that is only the rounding error of a difference.
-_COARSE_FLOOR = 1e-17
+# The absolute tolerance of the last resort, for a state that is only a difference's rounding error.
+_COARSE_TOLERANCE = 1e-17
+_COARSE = (
+    "Near t = {time:.6g} a state could not be followed at its own size. "
+    "Values below 1e-11 of the largest first value may be inexact."
+)
 
 
-def output_grid(time: TimeSpan, request: Request) -> list[float]:
-    """The output times; only the two ends where no rows are wanted."""
-    return output_times(time) if request.curves else [time.start, time.end]
+class Solver:
+    """Compiles a study once, and solves it for any number of parameter sets.
+
+        solver = Solver(study, SaveAt(finals=[study.expr("R")]))
+        (solution,) = solver.solve(study.scenarios[0], np.array([[0.5, 0.2]]))
+
+    The arguments are those of `OdeProblem`.
+    """
+
+    def __init__(self, study: Study, save_at: SaveAt, derivatives: bool = False) -> None:
+        self.problem = OdeProblem(study, save_at, derivatives)
+        self.system, self.times = self.problem.system, self.problem.times
+
+    def solve(self, scenario: Scenario, batch: Array) -> Iterator[Solution | ConfigError]:
+        """For each row of parameter values in `batch`: its solution, or why there is none."""
+        changes = Changes(self.problem, scenario)
+        numbers = Compiled(changes.inputs, list(self.problem.study.parameters))
+        for row in batch.astype(float).tolist():
+            try:
+                yield self.run(changes.schedule(numbers(row), self.times))
+            except ConfigError as error:
+                yield error
+
+    def run(self, schedule: Schedule, taylor: bool = True) -> Solution:
+        """Solve one schedule, or raise a `ConfigError` that says where and why that fails."""
+        size = float(np.abs(schedule.initial).max()) or 1.0
+        first = (
+            _Relay(self.system, self._taylor) if taylor and self._taylor else _lsoda(self.system)
+        )
+        try:
+            return IntegrationLoop(self.system, first, schedule).solve()
+        except IntegrationError as error:
+            warning = Note.of(_COARSE, time=error.time)
+        try:
+            coarse = _lsoda(self.system, _COARSE_TOLERANCE * size)
+            solution = IntegrationLoop(self.system, coarse, schedule).solve()
+        except IntegrationError as error:
+            raise _explained(error, self.problem.study.model.states, size) from None
+        solution.hand_over = first.hand_over
+        solution.warnings.append(warning)
+        return solution
+
+    @cached_property
+    def _taylor(self) -> Engine | None:
+        engine = self.problem.study.engine
+        if not suits_taylor(self.system.equations, engine):
+            return None
+        from arboflow.solve.taylor import Taylor
+
+        return Taylor(self.system, _TAYLOR_STEPS[engine])
 
 
 def suits_taylor(equations: Sequence[Expr], engine: str) -> bool:
+    """Whether heyoka is wanted, worth its time to compile, and installed."""
     if engine == "lsoda" or (engine == "auto" and len(walk(equations)) > _MOST_TAYLOR_NODES):
         return False
     try:
@@ -39,102 +94,64 @@ def suits_taylor(equations: Sequence[Expr], engine: str) -> bool:
     return True
 
 
-class Solver:
-    def __init__(self, study: Study, request: Request) -> None:
-        assert study.time is not None
-        self._study, self._time = study, study.time
-        self._position = {state: i for i, state in enumerate(study.model.states)}
-        equations = list(study.model.rates.values())
-        self._outputs = output_grid(study.time, request)
-        self.system = System(
-            study.model.states, list(study.parameters), equations, request, study.series
-        )
-        self._runner = Runner(self.system, study.engine, self._outputs)
-        self.times = self._runner.times
+def _lsoda(system: System, least_atol: float = 0.0) -> Engine:
+    from arboflow.solve.lsoda import Lsoda  # SciPy takes longer to import than most solves take
 
-    def solve(self, scenario: Scenario, batch: Array) -> Iterator[Solution | ConfigError]:
-        """For each row of parameter values: its course, or why there is none."""
-        study = self._study
-        initial = Compiled(
-            list((study.initial_exprs(scenario) or {}).values()), list(study.parameters)
-        )
-        for row in batch.tolist():
-            values = dict(zip(study.parameters, row, strict=True))
+    return Lsoda(system, least_atol)
+
+
+class _Relay:
+    """An engine for one solution: `taylor` wherever it can step, and `lsoda` on from there.
+
+    A stiff model stays with `lsoda`. A point without a Taylor series, such as the edge of a root,
+    is soon left behind, so `taylor` is tried again: at every restart, and at doubling intervals.
+    """
+
+    def __init__(self, system: System, taylor: Engine) -> None:
+        self._system, self._taylor, self._is_stiff = system, taylor, False
+        self.name, self.hand_over = taylor.name, taylor.hand_over
+
+    def steps(self, interval: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
+        turn = 2  # runs of `lsoda` steps, before `taylor` is tried again
+        while elapsed < interval.length:
             try:
-                changes = [study.timed(change, values) for change in scenario.changes]
-                legs = [self._leg(m, values) for m in moments(changes, self._time, self._outputs)]
-                yield self._runner.run(np.array(initial(row)), legs)
-            except ConfigError as error:
-                yield error
+                if not self._is_stiff:
+                    for run in self._taylor.steps(interval, elapsed):
+                        yield run
+                        elapsed, interval = run.end, interval.after(run)
+                    return
+            except IntegrationError as error:
+                self._hand_over(error, interval, elapsed)
+            for taken, run in enumerate(_lsoda(self._system).steps(interval, elapsed), 1):
+                yield run
+                elapsed, interval = run.end, interval.after(run)
+                is_clear = run.width.max() > 1e-6 * elapsed and not interval.is_over(elapsed)
+                if taken >= turn and is_clear and not self._is_stiff:
+                    break
+            else:
+                return
+            turn *= 2
 
-    def _leg(self, moment: ChangePoint, values: dict[str, float]) -> Segment:
-        def jump(state: Array) -> Array:
-            state = state.copy()
-            for timed in moment.jumps:
-                i = self._position[timed.change.state or ""]
-                state[i] = timed.applied(state[i])
-            return state
-
-        changed = values | moment.parameters(values)
-        return Segment(moment.time, self._runner.system.constants(list(changed.values())), jump)
-
-
-class Runner:
-    """Tries the engines in turn on one system."""
-
-    def __init__(self, system: System, engine: str, times: Sequence[float]) -> None:
-        self.system, self._engine = system, engine
-        self.times: Array = np.array(times)
-
-    def run(self, initial: Array, legs: Sequence[Segment]) -> Solution:
-        hand_over = ""
-        doubts: list[str] = []
-        for engine in self._engines(initial):
-            try:
-                with np.errstate(all="ignore"):
-                    course = IntegrationLoop(self.system, engine, self.times).trace(initial, legs)
-            except IntegrationError as stuck:
-                last = stuck
-                hand_over = hand_over or engine.hand_over
-                doubts.append(
-                    f"Near t = {stuck.time:.6g} a state could not be followed at its "
-                    "own size. Values below 1e-11 of the largest first value may be inexact."
-                )
-                continue
-            course.hand_over = hand_over or engine.hand_over
-            course.warnings += doubts
-            return course
-        raise self._explained(last, initial)
-
-    def _engines(self, initial: Array) -> Iterator[Engine]:
-        if self._taylor:
-            yield Relay(self.system, self._taylor)
-        from arboflow.solve.lsoda import Lsoda
-
-        if not self._taylor:
-            yield Lsoda(self.system)
-        yield Lsoda(self.system, _COARSE_FLOOR * (np.abs(initial).max() or 1.0))
-
-    @cached_property
-    def _taylor(self) -> Engine | None:
-        if not suits_taylor(self.system.equations, self._engine):
-            return None
-        from arboflow.solve.taylor import Taylor
-
-        return Taylor(self.system, _TAYLOR_STEPS[self._engine])
-
-    def _explained(self, stuck: IntegrationError, initial: Array) -> ConfigError:
-        states, sizes = (
-            self.system.states[: self.system.reported],
-            np.nan_to_num(np.abs(stuck.state), nan=np.inf),
+    def _hand_over(self, error: IntegrationError, interval: SmoothInterval, elapsed: float) -> None:
+        state = self._system.with_inputs(interval.state, interval.start + elapsed)
+        if elapsed and self._system.misplaced(interval.point(elapsed, state)):
+            raise EventDue  # an input has jumped, and the old branch is undefined there
+        self.name, self._is_stiff = "lsoda", isinstance(error, Stiff)
+        self.hand_over = self.hand_over or Note.of(
+            "taylor handed over at t = {time:.6g}: {reason}.", time=error.time, reason=error.reason
         )
-        i = int(sizes[: len(states)].argmax())
-        if sizes[i] > 1e6 * (np.abs(initial).max() or 1):
-            cause = f"the solution blows up at t = {stuck.time:.7g}"
-            cause += f", where {states[i]} is {stuck.state[i]:.3g}"
-            fix = "Check the signs in its equation and the parameters' values, or end time earlier."
-            return ConfigError(cause, fix, ("model", "equations", states[i]))
-        cause = f"the solution cannot be continued past t = {stuck.time:.7g}: {stuck.reason}"
-        fix = "Look for a division by 0, or the root or log of a negative number, at that time."
-        culprit = [states[j] for j in np.flatnonzero(~np.isfinite(stuck.rates[: len(states)]))]
-        return ConfigError(cause, stuck.fix or fix, ("model", "equations", *culprit[:1]))
+
+
+def _explained(error: IntegrationError, states: list[str], first_size: float) -> ConfigError:
+    sizes = np.nan_to_num(np.abs(error.state[: len(states)]), nan=np.inf)
+    i = int(sizes.argmax())
+    if sizes[i] > 1e6 * first_size:
+        template = "the solution blows up at t = {time:.7g}, where {state} is {value:.3g}"
+        cause = Note.of(template, time=error.time, state=states[i], value=error.state[i])
+        fix = "Check the signs in its equation and the parameters' values, or end time earlier."
+        return ConfigError.of(cause, fix, ("model", "equations", states[i]))
+    template = "the solution cannot be continued past t = {time:.7g}: {reason}"
+    cause = Note.of(template, time=error.time, reason=error.reason)
+    fix = "Look for a division by 0, or the root or log of a negative number, at that time."
+    undefined = [states[j] for j in np.flatnonzero(~np.isfinite(error.rates[: len(states)]))]
+    return ConfigError.of(cause, error.fix or fix, ("model", "equations", *undefined[:1]))

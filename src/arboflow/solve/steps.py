@@ -1,4 +1,4 @@
-"""A run of solver steps, each held as its values at Chebyshev points.
+"""A run of solver steps, each held as its values at Chebyshev points (Trefethen 2013).
 
 Both engines' steps are polynomials of degree 20 at most, so this form loses nothing. Rows,
 peaks, totals and kinks are all read from it, and so none depends on the output times.
@@ -29,14 +29,14 @@ class Steps:
     start: Array  # by step
     width: Array
     values: Array  # by state, step and node
-    sides: Array | None = None  # by switch and step, where an engine changes them at knots
+    signs: Array | None = None  # by event and step, if an input changes them on the way
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, steps: slice) -> Steps:
-        sides = None if self.sides is None else self.sides[:, steps]
-        return Steps(self.start[steps], self.width[steps], self.values[:, steps], sides)
+        signs = None if self.signs is None else self.signs[:, steps]
+        return Steps(self.start[steps], self.width[steps], self.values[:, steps], signs)
 
     @property
     def times(self) -> Array:
@@ -80,7 +80,7 @@ class Steps:
         start[first + 1] += width[first]
         values[:, first] = interpolate(self.values[:, which], NODES / 2)
         values[:, first + 1] = interpolate(self.values[:, which], (1 + NODES) / 2)
-        return Steps(start, width, values, None if self.sides is None else self.sides[:, source])
+        return Steps(start, width, values, None if self.signs is None else self.signs[:, source])
 
 
 def series(values: Array) -> Array:

@@ -1,15 +1,16 @@
-"""The equations and the watched expressions, prepared once for any number of solves."""
+"""The compiled functions of a problem: its rates, its events and what it saves."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from arboflow.expression.calculus import directional, frozen, jacobian, kinks, landmarks
+from arboflow.expression.cancellation import without_cancellation
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import (
     ONE,
@@ -25,11 +26,12 @@ from arboflow.expression.graph import (
 )
 from arboflow.model.series import PiecewiseLinear
 from arboflow.solve.extinction import Extinction
-from arboflow.solve.floors import Floors, Switch, next_level
+from arboflow.solve.floors import Event, Floors
 from arboflow.solve.forcing import Forcing
-from arboflow.solve.impulses import Impulses, Shift
+from arboflow.solve.impulses import Impulses
 from arboflow.solve.marks import time_marks
-from arboflow.solve.scales import gap_scales
+from arboflow.solve.scales import condition_scales
+from arboflow.solve.solution import SaveAt
 
 Flags = NDArray[np.bool_]
 
@@ -37,48 +39,57 @@ Flags = NDArray[np.bool_]
 _MOST_JACOBIAN_ENTRIES = 20_000
 
 
-@dataclass(frozen=True)
-class Request:
-    """What to keep of a time course."""
-
-    curves: Sequence[Expr] = ()  # at each output time
-    peaks: Sequence[Expr] = ()
-    totals: Sequence[Expr] = ()
-    finals: Sequence[Expr] = ()
+Request = SaveAt  # its former name
 
 
-class Watched:
-    """The gaps of some switches, then other expressions, with the sizes of all."""
+class Monitored:
+    """Events' conditions and other outputs, with a scale for each one's rounding error."""
 
     def __init__(
         self,
-        switches: Sequence[Switch],
+        events: Sequence[Event],
         others: Sequence[Expr],
         inputs: list[str],
         states: list[str],
-        sides: Mapping[Switch, Expr] | None = None,
+        signs: Mapping[Event, Expr] | None = None,
     ) -> None:
-        exprs = [*(a - b for a, b in switches), *others]
-        self.switches = len(switches)
+        exprs = [*(a - b for a, b in events), *others]
+        self.events = len(events)
 
         def with_sizes(own: list[Expr]) -> list[Expr]:
-            gaps, rest = own[: len(switches)], own[len(switches) :]
-            return [*own, *gap_scales(gaps, set(states)), *magnitudes(rest)]
+            conditions, rest = own[: len(events)], own[len(events) :]
+            return [*own, *condition_scales(conditions, set(states)), *magnitudes(rest)]
 
         self.function = Compiled(with_sizes(exprs), inputs)
-        self.speeds: Callable[[], Compiled] | None = None  # of the gaps, made when needed
-        self.sided = None  # one that jumps must keep to its branch up to a step's very end
-        if sides and any(map(kinks, walk(exprs))):
-            kept = frozen(exprs, sides)
-            self.sided = Compiled(with_sizes(kept), [*inputs, *names(sides.values())])
+        self.speeds: Callable[[], Compiled] | None = None  # the conditions' rates, compiled lazily
+        self.frozen = None  # an output that jumps must keep to its branch up to a step's very end
+        if signs and any(map(kinks, walk(exprs))):
+            kept = frozen(exprs, signs)
+            self.frozen = Compiled(with_sizes(kept), [*inputs, *names(signs.values())])
         # A state is already a polynomial on each step; anything else must be checked to be one.
         self.derived_rows = [i for i, expr in enumerate(exprs) if expr.op != "symbol"]
 
 
 class System:
-    """Functions here take t, then the states, then the `constants` of a parameter set.
+    """The functions that the engines call. `OdeProblem` builds it.
 
-    The rates and their derivatives also take the side of each switch.
+    Each function takes one list: t, the states, then the constants. Those that keep to a branch,
+    such as `rates`, also take the sign of each event. See `branches.py` for events.
+
+    Args:
+        model_states: How many of the first `states` are the user's own.
+        moves: In a problem with derivatives, the derivative of each `where` test and each `floor`
+            argument. The second half of the states and totals are then derivatives of the first.
+
+    Attributes:
+        states: The given states, then those of the `forcing`.
+        own: How many states were given.
+        reported: How many of those are not derivatives.
+        constants: From the parameters to every part of the equations that depends on them alone.
+        smooth: The equations with each kink replaced by the branch that its sign selects.
+        is_kink: For each event, whether the equations bend or jump there. The others mark a pulse.
+        time_marks: The events that depend on t alone, with further points on smooth pulses.
+        marks: The same if there is a smooth pulse, and otherwise none.
     """
 
     def __init__(
@@ -86,21 +97,17 @@ class System:
         states: list[str],
         parameters: list[str],
         equations: Sequence[Expr],
-        request: Request,
+        save_at: SaveAt,
         series: Mapping[str, PiecewiseLinear],
-        moves: Mapping[Expr, Expr] | None = None,
+        model_states: int,
+        moves: Mapping[Expr, Expr] | None,
     ) -> None:
-        """With `moves`, the second half of the states and totals are derivatives of the first.
-
-        It gives the derivative of each `where` test and `floor` argument in the equations and
-        the totals.
-        """
-        self.own, self.drive = len(states), Forcing(series)
-        self.reported = self.own if moves is None else self.own // 2  # the user's own states
-        self.states = states = [*states, *self.drive.states]
+        self.own, self.model_states, self.forcing = len(states), model_states, Forcing(series)
+        self.reported = self.own if moves is None else self.own // 2
+        self.states = states = [*states, *self.forcing.states]
         parts = [
-            [*equations, *self.drive.equations],
-            *(request.peaks, request.totals, request.curves, request.finals),
+            [*equations, *self.forcing.equations],
+            *(save_at.peaks, save_at.totals, save_at.curves, save_at.finals),
             *([*(moves or {})], [*(moves or {}).values()]),
         ]
         roots = [expr for part in parts for expr in part]
@@ -124,71 +131,42 @@ class System:
         self.curve_states = [i for i, state in enumerate(states) if state in used]
         self.curve_constants = [name in used for name in constants]
         self.finals = Compiled(finals, self.inputs)
-        self.switches = list(dict.fromkeys([*floors.switches(), *landmarks(followed)]))
-        self.level_moves = floors.moves(self.switches)
-        self._sides = sides = {pair: symbol(f"side {i}") for i, pair in enumerate(self.switches)}
+        self.events = list(dict.fromkeys([*floors.events(), *landmarks(followed)]))
+        self.level_moves = floors.moves(self.events)
+        self._signs = signs = {pair: symbol(f"sign {i}") for i, pair in enumerate(self.events)}
         # An engine steps a little way past a kink on the old branch, and is then cut back to it.
-        self.smooth = frozen(self.equations, sides)
-        self.smooth_inputs = [*self.inputs, *(side.name for side in sides.values())]
+        self.smooth = frozen(self.equations, signs)
+        self.smooth_inputs = [*self.inputs, *(sign.name for sign in signs.values())]
         self.rates = Compiled(self.smooth, self.smooth_inputs)
         jumping = bool(floors) or any(e.op == "select" for e in walk(followed))
-        self.watched = Watched(
-            self.switches, [*peaks, *totals], self.inputs, states, sides if jumping else None
+        self.monitored = Monitored(
+            self.events, [*peaks, *totals], self.inputs, states, signs if jumping else None
         )
-        self.watched.speeds = (lambda: self.gap_speeds) if jumping else None
+        self.monitored.speeds = (lambda: self.condition_speeds) if jumping else None
         self.impulses = None
         if moves:
             flow = dict(zip(states, self.smooth, strict=True))
             changing = [*self.equations[: self.reported], *totals[: len(totals) // 2]]
-            slopes = dict(zip(*map(floors.held, jumps), strict=True))
-            moved = {(gap, ZERO): slope for gap, slope in slopes.items()}
+            derivatives = dict(zip(*map(floors.held, jumps), strict=True))
+            moved = {(condition, ZERO): derivative for condition, derivative in derivatives.items()}
             for x, bounds in zip(floors.arguments, floors.bounds, strict=True):
-                moved |= dict.fromkeys(bounds, -slopes[x]) if x in slopes else {}
-            self.impulses = Impulses(moved, sides, flow, changing, self.smooth_inputs)
+                moved |= dict.fromkeys(bounds, -derivatives[x]) if x in derivatives else {}
+            self.impulses = Impulses(moved, signs, flow, changing, self.smooth_inputs)
         corners = {pair for expr in walk(followed) for pair in kinks(expr)}
         corners.update(pair for bounds in floors.bounds for pair in bounds)
-        self.is_kink = [pair in corners for pair in self.switches]  # the others only mark a pulse
-        # Where time alone shapes a smooth pulse, its place can be found before any step is taken.
+        self.is_kink = [pair in corners for pair in self.events]
         self.time_marks = time_marks(followed, floors, states)
         self.marks = self.time_marks if set(self.time_marks) - corners else []
         self.extinction = Extinction(states[: self.reported], self.equations, self.inputs)
-        self.peak_rows = slice(len(self.switches), len(self.switches) + len(peaks))
+        self.peak_rows = slice(len(self.events), len(self.events) + len(peaks))
         self.total_rows = slice(self.peak_rows.stop, self.peak_rows.stop + len(totals))
         phases = [expr.args[0] for expr in walk(self.equations) if expr.op in ("sin", "cos")]
         speeds = [row.get(TIME, ZERO) for row in jacobian(phases, [TIME])]
         self._speeds = Compiled(speeds, self.smooth_inputs)
 
-    def driven(self, state: Array, time: float) -> Array:
+    def with_inputs(self, state: Array, time: float) -> Array:
         """`state` with the inputs' rows as they are from `time` on."""
-        return np.concatenate([state[: self.own], self.drive.at(time)])
-
-    def cross(
-        self,
-        switch: int,
-        time: float,
-        state: Array,
-        constants: list[float],
-        sides: list[float],
-        last: Shift,
-    ) -> tuple[Array, Array]:
-        """Change the side of `switch` in `sides`, or the level of its floor in `constants`.
-
-        Returns what the states and the totals gain. Only derivatives gain anything.
-        """
-        before = [time, *state.tolist(), *constants, *sides]
-        if switch in self.level_moves:
-            place, change, _ = self.level_moves[switch]
-            argument = self._floor_arguments(before)[place]
-            constants[place] = next_level(constants[place], change, argument)
-        else:
-            sides[switch] *= -1
-        states, totals = np.zeros(len(self.states)), np.zeros(len(self.totals))
-        if self.impulses:
-            after = [time, *state.tolist(), *constants, *sides]
-            gained = self.impulses.gained(switch, before, after, last)
-            states[self.reported : self.own] = gained[: self.reported]
-            totals[len(totals) // 2 :] = gained[self.reported :]
-        return states, totals
+        return np.concatenate([state[: self.own], self.forcing.at(time)])
 
     def rates_past_extinction(self, point: list[float]) -> list[float]:
         """The rates where a trial step has taken a state below the 0 at which it would stop."""
@@ -205,40 +183,55 @@ class System:
         Samples may lie along a last axis of `states` and `constants`.
         """
         time = end - 8 * np.spacing(abs(end))
-        point = [time, *states, *constants, *[0.0] * len(self.switches)]
+        point = [time, *states, *constants, *[0.0] * len(self.events)]
         rates, own = self.kinked_rates.over(point, states.shape[1:]), states[: self.reported]
         gain = rates[: self.reported] * np.sign(own) * 1e-12 * (end - start)
         return np.asarray((gain > 1e-3 * np.abs(own).max(axis=0)).any(axis=0))
 
-    def way_back(self, switch: int) -> int:
-        """The switch whose crossing undoes that of `switch`."""
-        return self.level_moves[switch][2] if switch in self.level_moves else switch
+    def way_back(self, event: int) -> int:
+        """The event whose crossing undoes that of `event`."""
+        return self.level_moves[event][2] if event in self.level_moves else event
 
-    def first_misplaced(self, point: list[float], slack: Array | float = 0.0) -> int | None:
-        """The innermost switch whose gap is clearly not on its side, as after a jump."""
-        if not self.switches:
-            return None
-        gaps, sizes = np.reshape(self.sided_gaps(point), (2, -1))
-        wrong = gaps * point[-len(gaps) :] < -1e-10 * sizes - slack
-        for switch, (place, _, _) in self.level_moves.items():
-            # An argument that was undefined, in a branch not taken, has become a number.
-            if np.isnan(point[len(self.inputs) + place]):
-                wrong[switch] = np.isfinite(self._floor_arguments(point)[place])
-        return int(wrong.argmax()) if wrong.any() else None
+    def misplaced(
+        self, point: list[float], slack: Sequence[float] = (), resting: bool = False
+    ) -> list[int]:
+        """The events whose conditions clearly differ from their signs, inner ones first.
+
+        With `resting`, a condition that stays at exactly 0 differs from a positive sign.
+        """
+        count, found = len(self.events), []
+        values = self.frozen_conditions(point)
+        for event, sign in enumerate(point[len(self.inputs) :]):
+            noise = 1e-10 * values[count + event] + (slack[event] if slack else 0.0)
+            is_wrong = values[event] * sign < -noise
+            if resting and values[event] == 0 < sign:
+                is_wrong = not self.condition_speeds(point)[event]
+            if event in self.level_moves:
+                level = self.level_moves[event][0]
+                if math.isnan(point[len(self.inputs) + level]):
+                    # An argument that was undefined, in a branch not taken, may be a number now.
+                    is_wrong = math.isfinite(self.floor_arguments(point)[level])
+            if is_wrong:
+                found.append(event)
+        return found
 
     @cached_property
-    def jumping_gaps(self) -> tuple[list[int], Compiled]:
-        """The switches whose gaps jump at the knots of a stepwise input, and those gaps."""
-        gaps = [a - b for a, b in self.switches]
-        jumping = dependents(gaps, self.drive.stepwise)
-        rows = [i for i, gap in enumerate(gaps) if gap in jumping and i not in self.level_moves]
-        return rows, Compiled([gaps[i] for i in rows], self.inputs)
+    def jumping_conditions(self) -> tuple[list[int], Compiled]:
+        """The events whose conditions jump with a stepwise input, and those conditions."""
+        conditions = [a - b for a, b in self.events]
+        jumping = dependents(conditions, self.forcing.stepwise)
+        rows = [
+            i
+            for i, condition in enumerate(conditions)
+            if condition in jumping and i not in self.level_moves
+        ]
+        return rows, Compiled([conditions[i] for i in rows], self.inputs)
 
     @cached_property
-    def clock(self) -> Watched:
-        """The switches and pulses that depend on t alone."""
-        sides = {pair: symbol(f"side {i}") for i, pair in enumerate(self.time_marks)}
-        return Watched(self.time_marks, [], self.inputs, self.states, sides)
+    def clock(self) -> Monitored:
+        """The events and pulses that depend on t alone."""
+        signs = {pair: symbol(f"sign {i}") for i, pair in enumerate(self.time_marks)}
+        return Monitored(self.time_marks, [], self.inputs, self.states, signs)
 
     @cached_property
     def clock_constants(self) -> list[bool]:
@@ -247,28 +240,30 @@ class System:
         return [name in used for name in self.inputs[1 + len(self.states) :]]
 
     @cached_property
-    def _floor_arguments(self) -> Compiled:
-        return Compiled(frozen(self.floors.arguments, self._sides), self.smooth_inputs)
+    def floor_arguments(self) -> Compiled:
+        return Compiled(frozen(self.floors.arguments, self._signs), self.smooth_inputs)
 
     @cached_property
     def total_rates(self) -> Compiled:
         return Compiled(self.totals, self.inputs)
 
     @cached_property
-    def gaps(self) -> Compiled:
-        return Compiled([a - b for a, b in self.switches], self.inputs)
+    def conditions(self) -> Compiled:
+        return Compiled([a - b for a, b in self.events], self.inputs)
 
     @cached_property
-    def gap_speeds(self) -> Compiled:
-        gaps = frozen([a - b for a, b in self.switches], self._sides)
+    def condition_speeds(self) -> Compiled:
+        conditions = frozen([a - b for a, b in self.events], self._signs)
         flow = dict(zip(self.states, self.smooth, strict=True)) | {TIME: ONE}
-        return Compiled(directional(gaps, flow, list(flow)), self.smooth_inputs)
+        return Compiled(directional(conditions, flow, list(flow)), self.smooth_inputs)
 
     @cached_property
-    def sided_gaps(self) -> Compiled:
-        """With their sizes after them."""
-        gaps = frozen([a - b for a, b in self.switches], self._sides)
-        return Compiled([*gaps, *gap_scales(gaps, set(self.states))], self.smooth_inputs)
+    def frozen_conditions(self) -> Compiled:
+        """The conditions on the current branches, then the scale of each one's error."""
+        conditions = frozen([a - b for a, b in self.events], self._signs)
+        return Compiled(
+            [*conditions, *condition_scales(conditions, set(self.states))], self.smooth_inputs
+        )
 
     def radian_time(self, point: list[float]) -> float:
         """How long the fastest sine in the equations takes to turn one radian."""
@@ -276,7 +271,7 @@ class System:
         return 1 / fastest if fastest else np.inf
 
     def radian_time_over(self, time: Array, states: Array, constants: Array) -> float:
-        """The least `radian_time` of many points, for a system without switches."""
+        """The least `radian_time` of many points, for a system without events."""
         point = [time, *states[: len(self.states)], *constants]
         fastest = np.nan_to_num(np.abs(self._speeds.over(point, time.shape)), posinf=0.0)
         return float(1 / fastest.max()) if fastest.any() else np.inf
@@ -287,7 +282,7 @@ class System:
 
     @cached_property
     def rate_sizes(self) -> Compiled:
-        return Compiled(magnitudes(self.smooth), self.smooth_inputs)
+        return Compiled(magnitudes(without_cancellation(self.smooth)), self.smooth_inputs)
 
     @cached_property
     def kinked_rates(self) -> Compiled:
@@ -309,13 +304,15 @@ class System:
         rows = jacobian(self.smooth, self.states)
         position = {state: i for i, state in enumerate(self.states)}
         return (
-            Compiled([slope for row in rows for slope in row.values()], self.smooth_inputs),
+            Compiled(
+                [derivative for row in rows for derivative in row.values()], self.smooth_inputs
+            ),
             [i for i, row in enumerate(rows) for _ in row],
             [position[state] for row in rows for state in row],
         )
 
     def jacobian(self, point: list[float]) -> Array:
-        """With 0 for an infinite slope, such as that of sqrt(I) at I = 0."""
+        """With 0 for an infinite derivative, such as that of sqrt(I) at I = 0."""
         function, rows, columns = self._jacobian
         matrix = np.zeros((len(self.states), len(self.states)))
         matrix[rows, columns] = function(point)

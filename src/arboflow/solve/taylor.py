@@ -1,10 +1,10 @@
-"""The `taylor` engine: heyoka's Taylor method of order 20."""
+"""The `taylor` engine: heyoka's Taylor method of order 20 (Biscani and Izzo 2021)."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import reduce
 from operator import mul
@@ -13,6 +13,8 @@ from typing import Any
 import heyoka
 import numpy as np
 
+from arboflow.core.notes import Note
+from arboflow.expression.cancellation import without_cancellation
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import Expr, walk
 from arboflow.solve.engine import STEPS_PER_RUN, IntegrationError, SmoothInterval, Stiff, negligible
@@ -26,82 +28,86 @@ _NODE_POWERS = NODES ** _ORDERS[:, None]
 _TOLERANCE = 1e-11
 _MOST_UNROLLED = 1000  # nodes times lanes; unrolled code is faster, but slow to compile
 _TRIAL_STEPS = 600
+_GRID_LANES, _GRID_TOLERANCE, _GRID_STEPS = 4, 1e-10, 20_000
 _NO_SERIES = "a Taylor series does not exist there"
 
 
 class Taylor:
-    """`budget` is the most steps that a course may take: the method crawls on stiff models.
+    """The `Engine` of `taylor`. It gives up past a `budget` of steps, as on a stiff model.
 
     heyoka measures error against the largest state. So each state is divided by its current
     size before every run of steps, and each step is then checked state by state.
     """
 
-    name, hand_over = "taylor", ""
+    name = "taylor"
+    hand_over: Note | None = None
 
     def __init__(self, system: System, budget: int) -> None:
-        self._system, self._budget = system, budget + 4 * len(system.drive.times)
+        self._system, self._budget = system, budget + 4 * len(system.forcing.times)
         size = len(system.states)
-        with _no_disk_cache():  # more optimising takes longer than it saves on one course
+        with _no_disk_cache():  # more optimising takes longer than it saves on one solution
             self._integrator = heyoka.taylor_adaptive(
                 _equations(system.smooth, system.smooth_inputs),
                 [0.0] * size,
                 compact_mode=True,
                 opt_level=1,
             )
-        self._settings = np.zeros(len(system.smooth_inputs))  # scales, start time, constants, sides
+        self._settings = np.zeros(len(system.smooth_inputs))  # scales, start, constants and signs
 
-    def steps(self, stretch: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
-        state, width, work = stretch.state, 1e-9 * stretch.length, 0
-        longest = min(stretch.length, self._system.radian_time(stretch.point(elapsed, state)))
-        first = np.array(self._system.rates(stretch.point(elapsed, state)))
-        floors = np.where(state == 0, negligible(stretch, first), 0.0)
-        while elapsed < stretch.length:
-            state = self._system.driven(state, stretch.start + elapsed)
-            if elapsed and self._system.drive.has_knot(stretch.start + elapsed):
-                sides = self._sides_at_knot(stretch, elapsed, state, stretch.sides)
-                stretch = replace(stretch, sides=sides)
+    def steps(self, interval: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
+        state, width, work = interval.state, 1e-9 * interval.length, 0
+        longest = min(interval.length, self._system.radian_time(interval.point(elapsed, state)))
+        first = np.array(self._system.rates(interval.point(elapsed, state)))
+        floors = np.where(state == 0, negligible(interval, first), 0.0)
+        while elapsed < interval.length:
+            state = self._system.with_inputs(state, interval.start + elapsed)
+            if elapsed and self._system.forcing.has_breakpoint(interval.start + elapsed):
+                signs = self._signs_at_breakpoint(interval, elapsed, state, interval.signs)
+                interval = replace(interval, signs=signs)
             floors[np.abs(state) > floors] = 0
-            rates = np.array(self._system.rates(stretch.point(elapsed, state)))
+            rates = np.array(self._system.rates(interval.point(elapsed, state)))
             scales = _scales(np.maximum(np.abs(state) + floors, np.abs(rates) * width * 1e-3))
-            scales[self._system.own :] = _scales(self._system.drive.sizes)
+            scales[self._system.own :] = _scales(self._system.forcing.sizes)
             run, reached, attempts = self._accurate_run(
-                stretch, elapsed, state, scales, floors, longest
+                interval, elapsed, state, scales, floors, longest
             )
             yield run
             work += STEPS_PER_RUN * attempts
-            if run.sides is not None:
-                stretch = replace(stretch, sides=run.sides[:, -1].tolist())
+            if run.signs is not None:
+                interval = replace(interval, signs=run.signs[:, -1].tolist())
             width, elapsed, state = float(run.width.mean()), reached, run.last
-            if _closes_in(run) and elapsed < stretch.length:
-                raise IntegrationError(_NO_SERIES, stretch.start + elapsed, state)
+            if _closes_in(run) and elapsed < interval.length:
+                raise IntegrationError(_NO_SERIES, interval.start + elapsed, state)
             # Steps that are still growing, as after a start from 0, say little about the rest.
             steady = work > _TRIAL_STEPS and float(run.width.sum()) < 0.15 * elapsed
-            ahead = (stretch.horizon - elapsed) / width if steady else 0
-            if work + ahead > self._budget and elapsed < stretch.length:
+            ahead = (interval.horizon - elapsed) / width if steady else 0
+            if work + ahead > self._budget and elapsed < interval.length:
                 if attempts > 1 and self._system.extinction.rows:  # a state is dying out
-                    raise IntegrationError(_NO_SERIES, stretch.start + elapsed, state)
-                raise Stiff("the model is stiff", stretch.start + elapsed, state)
+                    raise IntegrationError(_NO_SERIES, interval.start + elapsed, state)
+                raise Stiff("the model is stiff", interval.start + elapsed, state)
 
-    def _sides_at_knot(
-        self, stretch: SmoothInterval, elapsed: float, state: Array, sides: list[float]
+    def _signs_at_breakpoint(
+        self, interval: SmoothInterval, elapsed: float, state: Array, signs: list[float]
     ) -> list[float]:
-        """Daily weather may flip a switch every few days, and a restart costs a hundred steps."""
-        switches, gaps = self._system.jumping_gaps
-        sides, point = list(sides), [stretch.start + elapsed, *state.tolist(), *stretch.constants]
-        for switch, gap in zip(switches, gaps(point), strict=True):
-            if not math.isnan(gap):
-                sides[switch] = 1.0 if gap > 0 else -1.0
-        return sides
+        """Daily weather may flip an event every few days, and a restart costs a hundred steps."""
+        events, conditions = self._system.jumping_conditions
+        signs, point = list(signs), [interval.start + elapsed, *state.tolist(), *interval.constants]
+        for event, condition in zip(events, conditions(point), strict=True):
+            if not math.isnan(condition):
+                signs[event] = 1.0 if condition > 0 else -1.0
+        return signs
 
     def _has_crossed(
-        self, stretch: SmoothInterval, elapsed: float, state: Array, sides: list[float]
+        self, interval: SmoothInterval, elapsed: float, state: Array, signs: list[float]
     ) -> bool:
-        gaps = self._system.gaps([stretch.start + elapsed, *state.tolist(), *stretch.constants])
-        return min(map(mul, gaps, sides), default=0.0) < 0
+        conditions = self._system.conditions(
+            [interval.start + elapsed, *state.tolist(), *interval.constants]
+        )
+        return min(map(mul, conditions, signs), default=0.0) < 0
 
     def _accurate_run(
         self,
-        stretch: SmoothInterval,
+        interval: SmoothInterval,
         elapsed: float,
         state: Array,
         scales: Array,
@@ -110,23 +116,23 @@ class Taylor:
     ) -> tuple[Steps, float, int]:
         """The steps up to the first that fails the check, their end, and the attempts it took."""
         integrator, most = self._integrator, STEPS_PER_RUN
-        self._settings[: 1 + len(state) + len(stretch.constants)] = [
+        self._settings[: 1 + len(state) + len(interval.constants)] = [
             *scales,
-            stretch.start,
-            *stretch.constants,
+            interval.start,
+            *interval.constants,
         ]
         for attempt in range(1, 40):
-            self._keep_to(stretch.sides)
+            self._keep_to(interval.signs)
             integrator.state[:] = state / scales
-            times, series, sides = self._stepped(stretch, elapsed, scales, longest, most)
+            times, series, signs = self._stepped(interval, elapsed, scales, longest, most)
             if not len(series):
                 break
             widths = np.diff(times)
             terms = np.moveaxis(series * (widths[:, None] ** _ORDERS)[:, None], 0, 1)
             values = terms @ _NODE_POWERS
             # A step is right if its polynomial ends with the slope that the equations give there.
-            ends = [stretch.start + times[1:], *(values[..., -1] * scales[:, None])]
-            slopes = self._system.rates.over([*ends, *stretch.constants, *sides], widths.shape)
+            ends = [interval.start + times[1:], *(values[..., -1] * scales[:, None])]
+            slopes = self._system.rates.over([*ends, *interval.constants, *signs], widths.shape)
             slopes /= scales[:, None]
             errors = np.abs(terms @ _ORDERS - slopes * widths) / DEGREE
             sizes = np.abs(values).max(axis=2) + ((floors + 1e-300) / scales)[:, None]
@@ -135,29 +141,29 @@ class Taylor:
             good = (errors <= _TOLERANCE * sizes).all(axis=0) & (widths > 0)
             count = len(good) if good.all() else int(good.argmin())
             if count:
-                own = sides if self._system.jumping_gaps[0] else None
+                own = signs if self._system.jumping_conditions[0] else None
                 run = Steps(times[:-1], widths, values * scales[:, None, None], own)[:count]
                 return run, float(times[count]), attempt
             longest, most = widths[0] / 2, 1
             if not longest > 0:
                 break
-        raise IntegrationError(_NO_SERIES, stretch.start + elapsed, state)
+        raise IntegrationError(_NO_SERIES, interval.start + elapsed, state)
 
-    def _keep_to(self, sides: list[float]) -> None:
-        self._settings[len(self._settings) - len(sides) :] = np.greater(sides, 0)
+    def _keep_to(self, signs: list[float]) -> None:
+        self._settings[len(self._settings) - len(signs) :] = np.greater(signs, 0)
         self._integrator.pars[:] = self._settings[: len(self._integrator.pars)]
 
     def _stepped(
-        self, stretch: SmoothInterval, now: float, scales: Array, longest: float, most: int
+        self, interval: SmoothInterval, now: float, scales: Array, longest: float, most: int
     ) -> tuple[Array, Array, Array]:
-        """Up to `most` steps, none across a knot: their ends, and each one's series and sides."""
-        integrator, drive, own = self._integrator, self._system.drive, self._system.own
-        inside = drive.between(stretch.start + now, stretch.start + stretch.length)
-        stops = [*(drive.times[inside][:most] - stretch.start).tolist(), stretch.length]
-        rows, passed = drive.rows[inside][:most] / scales[own:], 0
+        """Up to `most` steps, none across a breakpoint: their ends, series and signs."""
+        integrator, forcing, own = self._integrator, self._system.forcing, self._system.own
+        inside = forcing.between(interval.start + now, interval.start + interval.length)
+        stops = [*(forcing.times[inside][:most] - interval.start).tolist(), interval.length]
+        rows, passed = forcing.rows[inside][:most] / scales[own:], 0
         times, series = [now], np.empty((most, *integrator.tc.shape))
-        sides, kept = stretch.sides, []
-        while len(times) <= most and now < stretch.length:
+        signs, kept = interval.signs, []
+        while len(times) <= most and now < interval.length:
             integrator.time, left = now, stops[passed] - now
             outcome, width = integrator.step(min(longest, left), True)
             if outcome == heyoka.taylor_outcome.err_nf_state:
@@ -165,16 +171,18 @@ class Taylor:
             series[len(times) - 1] = integrator.tc
             now = stops[passed] if width >= left else min(now + width, stops[passed])
             times.append(now)
-            kept.append(sides)
+            kept.append(signs)
             if now == stops[passed] and passed < len(rows):
-                if self._has_crossed(stretch, now, integrator.state * scales, sides):
+                if self._has_crossed(interval, now, integrator.state * scales, signs):
                     break  # the steps after the crossing would be thrown away
                 integrator.state[own:] = rows[passed]
                 passed += 1
-                if self._system.jumping_gaps[0]:
-                    sides = self._sides_at_knot(stretch, now, integrator.state * scales, sides)
-                    if sides != kept[-1]:
-                        self._keep_to(sides)
+                if self._system.jumping_conditions[0]:
+                    signs = self._signs_at_breakpoint(
+                        interval, now, integrator.state * scales, signs
+                    )
+                    if signs != kept[-1]:
+                        self._keep_to(signs)
         return np.array(times), series[: len(times) - 1], np.array(kept).T
 
 
@@ -184,6 +192,37 @@ def _closes_in(run: Steps) -> bool:
     return bool(last < 1e-8 * run.end and run.width[0] > 100 * last)
 
 
+class TaylorGrid:
+    """The `GridEngine` of `taylor`. It solves a few solutions side by side, with no checks."""
+
+    def __init__(self, system: System) -> None:
+        self._system, inputs = system, system.smooth_inputs
+        self._integrator = batch_integrator(system.smooth, inputs, _GRID_LANES, _GRID_TOLERANCE)
+
+    def __call__(self, states: Array, constants: Array, times: Array, signs: list[float]) -> Array:
+        system, integrator, size = self._system, self._integrator, states.shape[1]
+        own = np.abs(states[0, : system.reported])
+        scales = np.resize(np.where(own > 0, own, own[own > 0].min(initial=1.0)), size)
+        scales[system.own :] = system.forcing.sizes
+        settings = np.zeros((len(system.smooth_inputs), _GRID_LANES))
+        settings[:size] = scales[:, None]
+        settings[len(settings) - len(signs) :] = np.greater(signs, 0)[:, None]
+        # On top of 1/(1 + x^8) the series' last terms vanish, and heyoka would take any step.
+        limits = {"max_delta_t": [np.ptp(times) / 8] * _GRID_LANES} if system.marks else {}
+        grid = np.repeat(times[:, None], _GRID_LANES, 1)
+        paths = np.full((len(states), len(times), size), np.nan)
+        for first in range(0, len(states), _GRID_LANES):
+            lanes = np.minimum(np.arange(first, first + _GRID_LANES), len(states) - 1)
+            settings[size + 1 : size + 1 + constants.shape[1]] = constants[lanes].T
+            integrator.pars[:] = settings[: len(integrator.pars)]
+            integrator.state[:] = states[lanes].T / scales[:, None]
+            integrator.set_time(float(times[0]))
+            with suppress(ValueError):
+                path = integrator.propagate_grid(grid, max_steps=_GRID_STEPS, **limits)[-1]
+                paths[lanes] = path.transpose(2, 0, 1) * scales
+        return paths
+
+
 def batch_integrator(
     rates: list[Expr],
     inputs: list[str],
@@ -191,7 +230,7 @@ def batch_integrator(
     tolerance: float,
     resting_roots: Collection[Expr] = (),
 ) -> Any:
-    """Several courses side by side. It takes the same settings as `Taylor`, for each lane.
+    """Several solutions side by side. It takes the same settings as `Taylor`, for each lane.
 
     Each of `resting_roots` is 0 throughout a step that starts with 0 under it. The caller must
     check such a step.
@@ -224,7 +263,7 @@ def _scales(sizes: Array) -> Array:
 def _equations(
     rates: list[Expr], names: list[str], resting_roots: Collection[Expr] = ()
 ) -> list[tuple[Any, Any]]:
-    """The system in scaled states, where a switch's side is 1 or 0."""
+    """The system in scaled states, where an event's sign is 1 or 0."""
     size, setting = len(rates), heyoka.par
     scaled = [heyoka.expression(f"x{i}") for i in range(size)]
     inputs = [
@@ -234,6 +273,7 @@ def _equations(
     ]
     named = dict(zip(names, inputs, strict=True))
     done: dict[Expr, Any] = {}
+    rates, resting_roots = without_cancellation(rates), without_cancellation(list(resting_roots))
     for expr in walk(rates):
         args = [done[arg] for arg in expr.args]
         match expr.op:
@@ -251,8 +291,10 @@ def _equations(
                 done[expr] = args[0] / args[1]
             case "pow":
                 done[expr] = _power(args[0], args[1], expr.args[1])
-            case "select":
+            case "select" if expr.args[0].name.startswith("sign "):
                 done[expr] = heyoka.select(*args)
+            case "select":
+                done[expr] = heyoka.select(heyoka.gt(args[0], heyoka.expression(0.0)), *args[1:])
             case "xlogy":
                 done[expr] = args[0] * heyoka.log(args[1])
             case function:

@@ -1,4 +1,4 @@
-"""A system widened by a row for each total, peak and switch, so that one pass gives them all."""
+"""A system with a further row for each total, peak and event, so that one pass gives all."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from arboflow.expression.calculus import directional, frozen
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import ONE, TIME, magnitudes, names, symbol
-from arboflow.solve.scales import gap_scales
+from arboflow.solve.scales import condition_scales
 from arboflow.solve.system import System
 
 Indices = NDArray[np.intp]
@@ -23,29 +23,31 @@ SMALLEST = 1e-250  # a state that sinks below this is about to underflow
 
 
 class AugmentedSystem:
-    """Its rows are the states, the totals, then those that follow an expression of the states.
+    """Its rows are the states, the totals, the peaks' expressions and the events' conditions.
 
-    Its functions take t, the rows, the constants and each switch's side, 1 or 0.
+    The first two kinds are `carried` from step to step. The others are `followed`: they are worked
+    out from the states before each step, so that the step gives their polynomials too.
+    Its functions take t, the rows, the constants and each event's sign, 1 or 0.
     """
 
     def __init__(self, system: System) -> None:
         self.system, size = system, len(system.states)
-        switches = list(dict.fromkeys([*system.switches, *system.marks]))
-        self.level_moves = system.floors.moves(switches)
-        sides = {pair: symbol(f"side {i}") for i, pair in enumerate(switches)}
+        events = list(dict.fromkeys([*system.events, *system.marks]))
+        self.level_moves = system.floors.moves(events)
+        signs = {pair: symbol(f"sign {i}") for i, pair in enumerate(events)}
         row_of = {symbol(state): i for i, state in enumerate(system.states)}
         peaks = [expr for expr in dict.fromkeys(system.peaks) if expr not in row_of]
-        gaps = [a - b for a, b in switches]
-        followed = frozen([*peaks, *gaps], sides)
+        conditions = [a - b for a, b in events]
+        followed = frozen([*peaks, *conditions], signs)
         flow = dict(zip(system.states, system.smooth, strict=True)) | {TIME: ONE}
         self.equations = [
             *system.smooth,
-            *frozen(system.totals, sides),
+            *frozen(system.totals, signs),
             *directional(followed, flow, list(flow)),
         ]
-        self.resting_roots = set(frozen(list(system.extinction.roots), sides))
+        self.resting_roots = set(frozen(list(system.extinction.roots), signs))
         self.size, self.carried = len(self.equations), size + len(system.totals)
-        self.first_gap = self.carried + len(peaks)
+        self.first_event = self.carried + len(peaks)
         row_of |= {expr: self.carried + i for i, expr in enumerate(peaks)}
         self.peak_rows = [row_of[expr] for expr in system.peaks]
         self.inputs = [
@@ -53,16 +55,16 @@ class AugmentedSystem:
             *system.states,
             *(f"row {i}" for i in range(size, self.size)),
             *system.inputs[1 + size :],
-            *(side.name for side in sides.values()),
+            *(sign.name for sign in signs.values()),
         ]
         self.uses_time = TIME in names(self.equations)
         self.rates = Compiled(self.equations, self.inputs)
         sizes = [
             *magnitudes(followed[: len(peaks)]),
-            *gap_scales(followed[len(peaks) :], set(system.states)),
+            *condition_scales(followed[len(peaks) :], set(system.states)),
         ]
         self.followed = Compiled([*followed, *sizes], self.inputs)
-        self.gaps = Compiled(gaps, system.inputs)
+        self.conditions = Compiled(conditions, system.inputs)
 
     def floors(self, rows: Array, rates: Array, length: Array) -> Array:
         """For each lane, the size below which a row that starts at 0 need not be followed."""

@@ -65,15 +65,15 @@ class Series:
 class Kernel:
     """Blocks go in and out through memory views, which copy in a third of NumPy's time."""
 
-    def __init__(self, wide: AugmentedSystem) -> None:
+    def __init__(self, augmented: AugmentedSystem) -> None:
         self._integrator = batch_integrator(
-            wide.equations, wide.inputs, _WIDTH, _TOLERANCE, wide.resting_roots
+            augmented.equations, augmented.inputs, _WIDTH, _TOLERANCE, augmented.resting_roots
         )
-        self._uses_time, self._capacity = wide.uses_time, 0
+        self._uses_time, self._capacity = augmented.uses_time, 0
         self._settings_held: tuple[Array, ...] = ()
 
     def step(self, rows: Array, scales: Array, time: Array, *settings: Array) -> Series:
-        """`settings` are the constants and the sides. The result lasts until the next step."""
+        """`settings` are the constants and the signs. The result lasts until the next step."""
         count, size = len(time), len(rows)
         blocks, integrator = -(-count // _WIDTH), self._integrator
         if blocks > self._capacity:

@@ -8,7 +8,7 @@ from arboflow.expression.compiled import Array
 from arboflow.solve.batch import polynomials
 from arboflow.solve.batch.augmented import AugmentedSystem, Flags, Indices, Lanes
 
-_NEAR = 1e-7  # two tops this close may be a tie, which takes the careful path to judge
+_NEAR = 1e-7  # two maxima this close may be a tie, which only the single solver can judge
 _SLOPE_ERROR = 1e-11  # of a curve's size, over one step
 _MOST_WAITING = 20_000
 
@@ -77,12 +77,14 @@ class Peak:
 class Record:
     """`times` are the output times. `timed` says of each peak whether its time is wanted."""
 
-    def __init__(self, wide: AugmentedSystem, count: int, times: Array, timed: list[bool]) -> None:
-        system = self._system = wide.system
+    def __init__(
+        self, augmented: AugmentedSystem, count: int, times: Array, timed: list[bool]
+    ) -> None:
+        system = self._system = augmented.system
         self._times, self._written = times, np.zeros(count, dtype=np.intp)
-        self.rows = [*wide.peak_rows, *system.curve_states]
+        self.rows = [*augmented.peak_rows, *system.curve_states]
         self.peaks = [Peak(count, is_timed) for is_timed in timed]
-        self.curves = np.empty((count, len(times) * bool(system.curves.size), system.curves.size))
+        self.curves = np.empty((count, len(times) if system.curves.size else 0, system.curves.size))
         self.negative: Flags = np.zeros((system.own, count), dtype=bool)
 
     def corner(self, samples: Indices, time: Array, values: Array) -> None:
@@ -129,7 +131,7 @@ class Record:
         states: list[Array | float] = [0.0] * len(system.states)
         for state, row in zip(system.curve_states, values, strict=True):
             states[state] = row
-        states[system.own :] = system.drive.at(times)
+        states[system.own :] = system.forcing.at(times)
         used = zip(lanes.constants, system.curve_constants, strict=True)
         point = [times, *states, *(row.take(lane) if is_used else 0.0 for row, is_used in used)]
         cells = lanes.samples.take(lane) * len(self._times) + rows

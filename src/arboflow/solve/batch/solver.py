@@ -1,14 +1,17 @@
-"""A batch of time courses: on `taylor`, then the stiff ones together on `lsoda`."""
+"""A batch of solutions: on `taylor`, then the stiff ones together on `lsoda`."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from arboflow.core.errors import ConfigError
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.model.study import Scenario, Study
 from arboflow.solve.batch.augmented import (
@@ -19,131 +22,166 @@ from arboflow.solve.batch.augmented import (
     Flags,
     Indices,
     Lanes,
-    Listener,
 )
 from arboflow.solve.batch.record import Record
-from arboflow.solve.batch.schedule import Schedule, schedules
+from arboflow.solve.schedule import Changes, Point, Schedule
+from arboflow.solve.solution import Solution
 from arboflow.solve.solver import Solver, suits_taylor
 
+if TYPE_CHECKING:
+    from arboflow.solve.batch.lsoda import LsodaLanes
+    from arboflow.solve.batch.taylor import TaylorLanes
+
 _TAYLOR_STEPS = {"auto": 20_000, "taylor": 1_000_000}
-_MOST_STACKED, _FEWEST_STACKED = 512, 16
+_MOST_STACKED, _FEWEST_STACKED = 2048, 16
 _MOST_BAND_ENTRIES = 2_000_000
 
 # Who finished a sample.
 NOBODY, TAYLOR, LSODA = range(3)
 
 
-class LaneEngine(Protocol):
-    def advance(
-        self, lanes: Lanes, horizon: float, listener: Listener
-    ) -> tuple[Array, Indices]: ...
-
-
 @dataclass
-class Courses:
-    """Each array is by sample first, and means nothing for one that `NOBODY` finished."""
+class BatchSolution(Solution):
+    """Each array is by sample first, and means nothing for a sample that `NOBODY` finished.
 
+    Attributes:
+        engines: Who finished each sample.
+        negative: By sample and state, whether the state went negative.
+        handed_over: Whether `taylor` left any sample to `lsoda`.
+    """
+
+    _: KW_ONLY
     engines: Indices
-    curves: Array
-    peaks: Array
-    peak_times: Array
-    totals: Array
-    finals: Array
-    negative: Flags  # by sample and state
+    negative: Flags
     handed_over: bool = False
 
 
+@dataclass(frozen=True)
+class _Group:
+    """Samples to which the same changes happen in the same order, though maybe at other times."""
+
+    samples: Indices
+    schedule: Schedule
+
+    def __getitem__(self, which: Indices | slice) -> _Group:
+        points = [
+            replace(p, time=p.time[which]) if np.ndim(p.time) else p for p in self.schedule.points
+        ]
+        numbers = [row[which] for row in self.schedule.numbers]
+        return _Group(self.samples[which], replace(self.schedule, points=points, numbers=numbers))
+
+
 class BatchSolver:
-    """`timed` says of each of the request's peaks whether its time is wanted."""
+    """Solves the problem of a `Solver` for many parameter sets at once.
+
+    Args:
+        timed: For each peak that is saved, whether its time is wanted.
+    """
 
     def __init__(self, study: Study, one: Solver, timed: list[bool]) -> None:
-        self._study, self._times, self._timed = study, one.times, timed
-        self._system, self._wide = one.system, AugmentedSystem(one.system)
+        self._study, self._problem, self._times, self._timed = study, one.problem, one.times, timed
+        self._system, self._augmented = one.system, AugmentedSystem(one.system)
 
-    def solve(self, scenario: Scenario, batch: Array) -> Courses:
+    @property
+    def stacks_all(self) -> bool:
+        """Whether every sample starts in a stack on `lsoda`."""
+        is_smooth = self._augmented.size == self._augmented.first_event
+        return is_smooth and not suits_taylor(self._augmented.equations, self._study.engine)
+
+    @np.errstate(all="ignore")
+    def solve(self, scenario: Scenario, batch: Array) -> BatchSolution:
         """`batch` has a row of parameter values for each sample."""
         system, count = self._system, len(batch)
-        rows = len(self._times) * bool(system.curves.size)
-        result = Courses(
-            np.full(count, NOBODY),
-            np.full((count, rows, system.curves.size), np.nan),
-            np.full((count, len(system.peaks)), np.nan),
-            np.full((count, len(system.peaks)), np.nan),
-            np.full((count, len(system.totals)), np.nan),
-            np.full((count, system.finals.size), np.nan),
-            np.zeros((count, system.own), dtype=bool),
+        rows = len(self._times) if system.curves.size else 0
+        sizes = (len(system.peaks), len(system.peaks), len(system.totals), system.finals.size)
+        peaks, peak_times, totals, finals = (np.full((count, size), np.nan) for size in sizes)
+        curves = np.full((count, rows, system.curves.size), np.nan)
+        engines, negative = np.full(count, NOBODY), np.zeros((count, system.model_states), bool)
+        result = BatchSolution(
+            curves, peaks, peak_times, totals, finals, engines=engines, negative=negative
         )
-        parameters = np.ascontiguousarray(batch.T)
-        exprs = list((self._study.initial_exprs(scenario) or {}).values())
-        first = Compiled(exprs, list(self._study.parameters)).over(list(parameters), (count,))
-        with np.errstate(all="ignore"):
-            for group in schedules(self._study, scenario, parameters, self._times.tolist()):
-                if self._taylor:
-                    fates = self._trace(self._taylor, TAYLOR, group, parameters, first, result)
-                    # Many failures are likely the model's, such as I^p at I = 0, and no blow-ups.
-                    many = (fates == FAILED).sum() > _FEWEST_STACKED
-                    group = group[np.flatnonzero(fates != DONE if many else fates == STIFF)]
-                    result.handed_over |= len(group.samples) > 0
-                if self._wide.size == self._wide.first_gap:
-                    most = min(_MOST_STACKED, _MOST_BAND_ENTRIES // self._wide.size**2)
-                    self._stack(group, most, parameters, first, result)
+        for group in self._groups(Changes(self._problem, scenario), batch):
+            if self._taylor:
+                fates = self._run(self._taylor, group, result)
+                # Many failures are likely the model's, such as I^p at I = 0, and no blow-ups.
+                many = (fates == FAILED).sum() > _FEWEST_STACKED
+                group = group[np.flatnonzero(fates != DONE if many else fates == STIFF)]
+                result.handed_over |= len(group.samples) > 0
+            if self._augmented.size == self._augmented.first_event:
+                most = min(_MOST_STACKED, _MOST_BAND_ENTRIES // self._augmented.size**2)
+                self._stack(group, most, result)
         return result
 
-    def _stack(
-        self, group: Schedule, most: int, parameters: Array, first: Array, result: Courses
-    ) -> None:
+    def _groups(self, changes: Changes, batch: Array) -> Iterator[_Group]:
+        """A sample whose changes make no sense is in none."""
+        function = Compiled(changes.inputs, list(self._study.parameters))
+        numbers = function.over(list(batch.T), (len(batch),))
+        usable = np.flatnonzero(np.isfinite(numbers[changes.amount_rows]).all(axis=0))
+        timings = numbers[changes.time_rows][:, usable]
+        alike: dict[tuple[float, ...], list[int]] = {}
+        if len(usable) and (timings == timings[:, :1]).all():
+            alike[()] = usable.tolist()
+        else:
+            for sample, timing in zip(usable.tolist(), timings.T.tolist(), strict=True):
+                alike.setdefault(tuple(timing), []).append(sample)
+        groups: dict[object, list[tuple[list[int], list[Point]]]] = {}
+        for own in alike.values():
+            with suppress(ConfigError):
+                points = changes.points(numbers[:, own[0]].tolist(), self._times)
+                order = tuple((point.jumps, point.active) for point in points)
+                groups.setdefault(order, []).append((own, points))
+        for members in groups.values():
+            samples, points = np.concatenate([own for own, _ in members]), members[0][1]
+            if len(members) > 1:
+                times = np.array([[point.time for point in found] for _, found in members]).T
+                times = np.repeat(times, [len(own) for own, _ in members], axis=1)
+                points = [replace(p, time=time) for p, time in zip(points, times, strict=True)]
+            yield _Group(
+                samples, Schedule(changes, points, list(numbers.take(samples, 1)), self._times)
+            )
+
+    def _stack(self, group: _Group, most: int, result: BatchSolution) -> None:
         from arboflow.solve.batch.lsoda import LsodaLanes
 
         for start in range(0, len(group.samples), most) if most else ():
             part = group[start : start + most]
-            fates = self._trace(LsodaLanes(self._wide), LSODA, part, parameters, first, result)
+            fates = self._run(LsodaLanes(self._augmented), part, result)
             # One bad sample fails its whole stack, so smaller stacks get a second try.
             if (fates == FAILED).all() and len(part.samples) > _FEWEST_STACKED:
-                self._stack(part, _FEWEST_STACKED, parameters, first, result)
+                self._stack(part, max(len(part.samples) // 8, _FEWEST_STACKED), result)
 
-    def _trace(
-        self,
-        engine: LaneEngine,
-        label: int,
-        group: Schedule,
-        parameters: Array,
-        first: Array,
-        result: Courses,
+    def _run(
+        self, engine: TaylorLanes | LsodaLanes, group: _Group, result: BatchSolution
     ) -> Indices:
-        """Run a group's samples from change to change. Returns what became of each."""
-        system, count, horizon = self._system, len(group.samples), float(self._times[-1])
-        record = Record(self._wide, count, self._times, self._timed)
-        own = dict(zip(self._study.parameters, parameters[:, group.samples], strict=True))
-        rows, fates = np.zeros((self._wide.carried, count)), np.full(count, DONE)
-        rows[: system.own] = first[:, group.samples]
-        for k, moment in enumerate(group.moments):
-            values = dict(own)
-            for timed in moment.jumps:
-                i = system.states.index(timed.change.state or "")
-                rows[i] = group.applied(timed, rows[i])
-            for timed in moment.active:
-                if (name := timed.change.parameter or "") in values:
-                    values[name] = group.applied(timed, values[name])
-            constants = system.constants.over(list(values.values()), (count,))
-            end = group.time(k + 1) if k + 1 < len(group.moments) else np.full(count, horizon)
-            lanes = Lanes(np.arange(count), group.time(k), end, rows, constants)
-            self._leg(engine, lanes, record, fates)
-        states = rows[: len(system.states)]
-        fates[(fates == DONE) & system.ends_on_pole(self._times[0], horizon, states, constants)] = (
-            FAILED
+        """Take a group's samples through their schedule. Returns what became of each."""
+        system, count, times = self._system, len(group.samples), self._times
+        record = Record(self._augmented, count, times, self._timed)
+        rows, fates = np.zeros((self._augmented.carried, count)), np.full(count, DONE)
+        rows[: system.own] = group.schedule.initial
+        for segment in group.schedule:
+            rows[: system.own] = segment.jump(rows[: system.own])[0]
+            start, end = np.full(count, segment.start), np.full(count, segment.end)
+            lanes = Lanes(np.arange(count), start, end, rows, segment.constants)
+            self._through_segment(engine, lanes, record, fates)
+        on_pole = system.ends_on_pole(
+            times[0], times[-1], rows[: len(system.states)], lanes.constants
         )
+        fates[(fates == DONE) & on_pole] = FAILED
+        label = TAYLOR if engine is self._taylor else LSODA
         self._keep(record, lanes[np.flatnonzero(fates == DONE)], group.samples, label, result)
         return fates
 
-    def _leg(self, engine: LaneEngine, lanes: Lanes, record: Record, fates: Indices) -> None:
-        """Bring `lanes.rows` from one change to the next, by way of the inputs' knots."""
-        system, rows, drive = self._system, lanes.rows, self._system.drive
+    def _through_segment(
+        self, engine: TaylorLanes | LsodaLanes, lanes: Lanes, record: Record, fates: Indices
+    ) -> None:
+        """Bring `lanes.rows` from one change to the next, by way of the inputs' breakpoints."""
+        system, rows, forcing = self._system, lanes.rows, self._system.forcing
         size, horizon = len(system.states), float(self._times[-1])
-        knots = drive.times[drive.between(lanes.time.min(), lanes.end.max())]
-        for low, high in pairwise([-np.inf, *knots, np.inf]):
+        breakpoints = forcing.times[forcing.between(lanes.time.min(), lanes.end.max())]
+        for low, high in pairwise([-np.inf, *breakpoints, np.inf]):
             start, stop = (np.clip(time, lanes.time, lanes.end) for time in (low, high))
             piece = replace(lanes, time=start, end=stop)
-            rows[system.own : size] = drive.at(start)
+            rows[system.own : size] = forcing.at(start)
             system.floors.start_over(start, rows[:size], lanes.constants)
             point = [start, *rows[:size], *lanes.constants]
             # A lane that has reached its next change has been seen there, and must not be again.
@@ -152,16 +190,16 @@ class BatchSolver:
             fates[(fates == DONE) & ~np.isfinite(rows).all(axis=0)] = FAILED
             if (going := np.flatnonzero((fates == DONE) & (stop > start))).size:
                 rows[:, going], fates[going] = engine.advance(piece[going], horizon, record)
-        rows[system.own : size] = drive.at(lanes.end)
+        rows[system.own : size] = forcing.at(lanes.end)
 
     def _keep(
-        self, record: Record, lanes: Lanes, samples: Indices, label: int, result: Courses
+        self, record: Record, lanes: Lanes, samples: Indices, label: int, result: BatchSolution
     ) -> None:
         own, done = lanes.samples, samples[lanes.samples]
         result.finals[done] = record.finish(lanes)
         result.totals[done] = lanes.rows[len(self._system.states) :].T
         result.curves[done] = np.where(np.isfinite(record.curves[own]), record.curves[own], np.nan)
-        result.negative[done] = record.negative[:, own].T
+        result.negative[done] = record.negative[: self._system.model_states, own].T
         for i, (peak, is_timed) in enumerate(zip(record.peaks, self._timed, strict=True)):
             result.peaks[done, i] = peak.best[own]
             result.peak_times[done, i] = peak.times(self._times[0])[own] if is_timed else 0
@@ -170,9 +208,9 @@ class BatchSolver:
         result.engines[done[sure]] = label
 
     @cached_property
-    def _taylor(self) -> LaneEngine | None:
-        if not suits_taylor(self._wide.equations, self._study.engine):
+    def _taylor(self) -> TaylorLanes | None:
+        if not suits_taylor(self._augmented.equations, self._study.engine):
             return None
         from arboflow.solve.batch.taylor import TaylorLanes
 
-        return TaylorLanes(self._wide, _TAYLOR_STEPS[self._study.engine])
+        return TaylorLanes(self._augmented, _TAYLOR_STEPS[self._study.engine])

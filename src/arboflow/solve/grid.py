@@ -1,0 +1,197 @@
+"""Curves at the output times alone, for a fit, which needs thousands of solves of one problem.
+
+The engines run from breakpoint to breakpoint in compiled code, and report only the rows. Events
+that depend on t alone are found beforehand, as in `loop.py`. Any other is noticed at the next row,
+so one that goes and returns between two rows is missed. A fit therefore confirms its optimum with
+`Solver.run`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+
+from arboflow.core.errors import ConfigError
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import walk
+from arboflow.solve import locate, lsoda
+from arboflow.solve.branches import Branches
+from arboflow.solve.engine import IntegrationError
+from arboflow.solve.schedule import Schedule
+from arboflow.solve.solver import Solver, suits_taylor
+from arboflow.solve.system import System
+
+# From states and constants by solution, times, and signs if the branches are to be kept to.
+# To states by solution, time and state, which are not finite where the engine failed.
+GridEngine = Callable[[Array, Array, Array, list[float]], Array]
+
+_LOW_POWER = 0.45  # under a lower one, only `Solver.run` gets a derivative past its state's end
+_PATIENCE = 5  # failures of `taylor` in a row, after which the model is taken to be stiff
+_MOST_EVENTS = 1_000  # between two breakpoints
+
+
+class GridSolver:
+    """Solves one set of parameters in several directions of their derivatives at once.
+
+    Attributes:
+        failures: How often in a row `taylor` has failed. Set it to 0 to have it tried again.
+    """
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver, self.failures = solver, 0
+        self._system = system = solver.system
+        self._has_jumps = bool(system.impulses or system.floors)
+        self._restarts = self._has_jumps or bool(system.forcing.states or system.time_marks)
+
+    def curves(self, schedules: Sequence[Schedule]) -> Array:
+        """By schedule, time and curve; NaN where the solver failed."""
+        system = self._system
+        with np.errstate(all="ignore"):
+            power = self._lowest_power(schedules[0])
+            if power == 1 and self._taylor and self.failures < _PATIENCE:
+                curves = _GridLoop(system, self._taylor, self._restarts).curves(schedules)
+                self.failures = 0 if np.isfinite(curves).all() else self.failures + 1
+                if not self.failures:
+                    return curves
+            if power > _LOW_POWER:
+                loop = _GridLoop(system, partial(lsoda.on_grid, system), self._has_jumps)
+                curves = loop.curves(schedules)
+                if power == 1 or np.isfinite(curves).all():
+                    return curves
+        try:
+            return np.array([self._solver.run(own, taylor=False).curves for own in schedules])
+        except ConfigError:
+            return np.full((len(schedules), len(schedules[0].times), system.curves.size), np.nan)
+
+    def _lowest_power(self, schedule: Schedule) -> float:
+        """Below 1 if a state could reach 0 in finite time, where `taylor` would bounce off 0."""
+        extinction, lowest = self._system.extinction, 1.0
+        for segment in schedule if extinction.rows else ():
+            state = self._system.with_inputs(schedule.initial, segment.start)
+            state[state == 0] = 1
+            for row in extinction.rows:
+                point = [segment.start, *state.tolist(), *segment.constants]
+                point[1 + row] = 1e-200
+                lowest = min(lowest, float(extinction.power(row, point)))
+        return lowest
+
+    @cached_property
+    def _taylor(self) -> GridEngine | None:
+        system = self._system
+        kinked = not self._restarts and any(e.op == "select" for e in walk(system.smooth))
+        if kinked or not suits_taylor(system.smooth, self._solver.problem.study.engine):
+            return None
+        from arboflow.solve.taylor import TaylorGrid
+
+        return TaylorGrid(system)
+
+
+class _GridLoop:
+    """The solutions share their values, so the first one decides every event for all.
+
+    Unless it `follows_events`, the engine steps across kinks.
+    """
+
+    def __init__(self, system: System, engine: GridEngine, follows_events: bool) -> None:
+        self._system, self._engine = system, engine
+        self._follows_events = follows_events and bool(system.events)
+        self._branches: list[Branches] = []
+
+    def curves(self, schedules: Sequence[Schedule]) -> Array:
+        system, times = self._system, schedules[0].times
+        self._branches = [Branches(system) for _ in schedules]
+        states = np.array([schedule.initial for schedule in schedules])
+        curves = np.full((len(schedules), len(times), system.curves.size), np.nan)
+        starts = np.searchsorted(times, [point.time for point in schedules[0].points]).tolist()
+        for (first, last), *segments in zip(
+            pairwise([*starts, len(times)]), *schedules, strict=True
+        ):
+            states = np.array(list(map(Branches.enter, self._branches, segments, states)))
+            rows = times[first:last]
+            try:
+                grid, path = self._path(states, segments[0].start, segments[0].end, rows)
+            except IntegrationError:
+                break
+            inside = np.moveaxis(path[:, np.searchsorted(grid, rows)], 2, 0)
+            point = [rows, *inside, *self._constants().T[:, :, None]]
+            curves[:, first:last] = np.moveaxis(system.curves.over(point, inside.shape[1:]), 0, 2)
+            states = path[:, -1]
+        return curves
+
+    def _path(self, states: Array, start: float, end: float, rows: Array) -> tuple[Array, Array]:
+        """Times in one segment that include `rows`, and the states by solution, time and state."""
+        system, forcing = self._system, self._system.forcing
+        if start == end:
+            return np.array([start]), states[:, None]
+        if not (self._follows_events or system.time_marks or forcing.states):
+            grid = np.unique([start, *rows, end])
+            return grid, self._advance(states, grid)
+        stops = [start]
+        for time in locate.stops(system, start, end, self._branches[0].constants):
+            if min(time - stops[-1], end - time) > 1e-14 * max(abs(start), abs(end)):
+                stops.append(time)
+        # Each piece between two stops needs a time inside it, which shows the events' signs.
+        middles = [(a + b) / 2 for a, b in pairwise([*stops, end]) if len(stops) > 1]
+        restarts = np.union1d(forcing.times[forcing.between(start, end)], [*stops, end])
+        grid = np.unique([*rows, *restarts, *middles])
+        path = np.empty((len(states), len(grid), states.shape[1]))
+        path[:, 0], inputs = states, forcing.at(restarts).T
+        for i, (first, last) in enumerate(pairwise(np.searchsorted(grid, restarts).tolist())):
+            self._fill(path[:, first : last + 1], grid[first : last + 1])
+            path[:, last, system.own :] = inputs[i + 1]
+        return grid, path
+
+    def _fill(self, path: Array, times: Array) -> None:
+        """Complete `path` from its first row, starting again at each event on the way."""
+        states, time, done, on_zero = path[:, 0].copy(), float(times[0]), 1, -1
+        for _ in range(_MOST_EVENTS):
+            if events := [event for event in self._crossed(time, states) if event != on_zero]:
+                event = events[0]
+            else:
+                ahead = times[done:] if times[done] > time else times[done + 1 :]
+                path[:, done] = states
+                if len(ahead):
+                    path[:, -len(ahead) :] = self._advance(states, np.array([time, *ahead]))[:, 1:]
+                while not (events := self._crossed(float(times[done]), path[:, done])):
+                    states, time, done, on_zero = path[:, done], float(times[done]), done + 1, -1
+                    if done == len(times):
+                        return
+                until, event = min((self._zero(i, states, time, times[done]), i) for i in events)
+                if until > time:
+                    states, time = self._advance(states, np.array([time, until]))[:, -1], until
+            pairs = zip(self._branches, states, strict=True)
+            states = np.array([branches.cross(event, time, state) for branches, state in pairs])
+            on_zero = self._system.way_back(event)
+        raise IntegrationError("the equations switch too many times", time, states[0])
+
+    def _constants(self) -> Array:
+        return np.array([branches.constants for branches in self._branches])
+
+    def _advance(self, states: Array, times: Array) -> Array:
+        signs = self._branches[0].signs if self._follows_events else []
+        path = self._engine(states, self._constants()[: len(states)], times, signs)
+        if not np.isfinite(path).all():
+            raise IntegrationError("no step succeeds", times[0], states[0])
+        return path
+
+    def _crossed(self, time: float, states: Array) -> list[int]:
+        if not self._follows_events:
+            return []
+        return self._system.misplaced(self._branches[0].point(time, states[0]), resting=True)
+
+    def _zero(self, event: int, states: Array, low: float, high: float) -> float:
+        """When the event's condition is 0, by Brent's method on repeated solves from `low`."""
+
+        def condition(time: float) -> float:
+            there = (
+                self._advance(states[:1], np.array([low, time]))[:, -1] if time > low else states
+            )
+            return self._system.frozen_conditions(self._branches[0].point(time, there[0]))[event]
+
+        if not condition(low) * condition(float(high)) < 0:
+            return low
+        return float(brentq(condition, low, high, xtol=1e-13, disp=False))

@@ -1,0 +1,76 @@
+"""Differences that come close to 0, which are integrated as further states.
+
+In x' = k(t)·x·(1 - x), a share x may come within 1e-20 of 1 and later return. A float cannot hold
+that x, so it would stay at 1 for good. The margin y = 1 - x can be held, and obeys y' = -k(t)·x·y.
+Likewise the margin of x' = sqrt(1 - x) reaches 0 in finite time, which `extinction` then handles.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+
+from arboflow.expression.calculus import directional, kink_distances
+from arboflow.expression.graph import ONE, Expr, build, names, number, replace, symbol, walk
+from arboflow.solve.extinction import is_root
+
+
+def margins(
+    rates: Mapping[str, Expr], timed: Collection[str], changed: Collection[str]
+) -> dict[Expr, Expr]:
+    """Each difference that needs a state of its own, with its rate of change.
+
+    Args:
+        rates: The right-hand side for each state.
+        timed: The time and the inputs.
+        changed: The parameters that a timed change may alter.
+    """
+    factors, varying = _factors(list(rates.values())), {*rates, *timed, *changed}
+    candidates = [expr.args[0] for expr in factors if is_root(expr)]
+    for state, rate in rates.items():
+        for factor in walk([rate]) if symbol(state) in factors[rate] else ():
+            if factor in factors[rate] and symbol(state) not in factors[factor]:
+                is_limit = rates.keys() & names([factor]) == {state}
+                # A state can only leave its limit again if the rest of its rate varies.
+                if is_limit and varying.intersection(names(replace([rate], {factor: ONE}))) - {
+                    state
+                }:
+                    candidates.append(factor)
+    found = {}
+    for expr in filter(_is_smooth_difference, dict.fromkeys(candidates)):
+        if set(timed).isdisjoint(names([expr])):
+            rate = _cancelled(*directional([expr], rates, list(rates)))
+            if expr in _factors([rate])[rate]:
+                found[expr] = rate
+    return found
+
+
+def _is_smooth_difference(expr: Expr) -> bool:
+    subtracts = expr.op == "add" and any(term.op == "neg" or term.value < 0 for term in expr.args)
+    return subtracts and not any(map(kink_distances, walk([expr])))
+
+
+def _factors(roots: Sequence[Expr]) -> dict[Expr, set[Expr]]:
+    """For each node, the nodes that make it 0 when they are 0."""
+    factors: dict[Expr, set[Expr]] = {}
+    for expr in walk(roots):
+        own, parts = {expr}, [factors[arg] for arg in expr.args]
+        if expr.op == "mul":
+            own |= parts[0] | parts[1]
+        elif expr.op in ("neg", "div", "sqrt", "pow"):
+            own |= parts[0]
+        elif expr.op in ("add", "select"):
+            own |= set.intersection(*(parts if expr.op == "add" else parts[1:]))
+        factors[expr] = own
+    return factors
+
+
+def _cancelled(total: Expr) -> Expr:
+    """A sum without the terms that it both adds and subtracts, such as a flow from I to R."""
+    counts = Counter({total: 1})
+    for expr in reversed(walk([total], lambda expr: expr.op not in ("add", "neg"))):
+        if expr.op in ("add", "neg"):
+            count = counts.pop(expr, 0)
+            for term in expr.args:
+                counts[term] += count if expr.op == "add" else -count
+    return build("add", *(number(count) * term for term, count in counts.items()))

@@ -1,0 +1,144 @@
+"""The one description of what is to be solved, for single solves, batches, derivatives and fits.
+
+Derivatives come from the forward sensitivity equations (Dickinson and Gelinas 1976). With
+w = ∂x/∂p, they are dw/dt = (∂f/∂x)·w + ∂f/∂p. One system of twice the size serves every parameter
+in turn, since the direction in which the parameters move is only more of its constants.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from arboflow.core.errors import listed
+from arboflow.expression.calculus import directional
+from arboflow.expression.cancellation import without_overflow
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import (
+    TIME,
+    Expr,
+    build,
+    dependents,
+    names,
+    number,
+    replace,
+    symbol,
+    walk,
+)
+from arboflow.model.study import Study
+from arboflow.model.timeline import output_times
+from arboflow.solve.extinction import is_root
+from arboflow.solve.margins import margins
+from arboflow.solve.solution import SaveAt
+from arboflow.solve.system import System
+
+# A state's derivative is integrated with this share of the state added to it. One that is truly 0
+# would otherwise be pure rounding noise, which no solver can follow relative to its own size.
+OFFSET = 2.0**-10
+
+
+class OdeProblem:
+    """A study's equations and what to keep of their solution, compiled once for all its solves.
+
+    Args:
+        study: Gives the model, the inputs, the time span and the choice of engine.
+        save_at: What to keep.
+        derivatives: Whether to integrate the derivative of every state too. The curves, totals
+            and finals of a `Solution` then hold the values first and their derivatives after them.
+
+    Attributes:
+        states: The model's states, then the `margins`.
+        margins: For each further state, the difference for which it stands. See `margins.py`.
+        times: The output times. They are only the two ends if no curves are wanted.
+        system: The compiled functions that the engines call.
+    """
+
+    def __init__(self, study: Study, save_at: SaveAt, derivatives: bool = False) -> None:
+        assert study.time is not None
+        self.study, self.save_at, self.has_derivatives = study, save_at, derivatives
+        time, model = study.time, study.model
+        self.times: Array = np.array(
+            output_times(time) if save_at.curves else [time.start, time.end], dtype=float
+        )
+        given = dict(zip(model.rates, without_overflow([*model.rates.values()]), strict=True))
+        changed = {change.parameter or "" for s in study.scenarios for change in s.changes}
+        added = margins(given, [TIME, *study.series], changed)
+        self.margins = {_margin_name(i, expr, model.states): expr for i, expr in enumerate(added)}
+        self.states = [*model.states, *self.margins]
+        as_states = {expr: symbol(name) for name, expr in self.margins.items()}
+        rates = replace([*given.values(), *added.values()], as_states)
+        curves, peaks, totals, finals = (
+            replace(without_overflow(exprs), as_states) for exprs in vars(save_at).values()
+        )
+        moves = None
+        if derivatives:
+            totals += peaks  # the derivative of a peak is read from that of its integrand
+            moving = dependents([*rates, *totals], [TIME, *self.states, *study.series])
+            tests = [e.args[0] for e in walk([*rates, *totals]) if e.op in ("select", "floor")]
+            tests = [test for test in dict.fromkeys(tests) if test in moving]
+            moves = dict(zip(tests, self.with_derivatives(tests)[len(tests) :], strict=True))
+        self._flows = [*rates, *totals]
+        curves, totals, finals = map(self.with_derivatives, (curves, totals, finals))
+        self.system = System(
+            self.symbols(self.states),
+            self.symbols(study.parameters),
+            self.with_derivatives(rates, OFFSET),
+            SaveAt(curves, peaks, totals, finals),
+            study.series,
+            len(model.states),
+            moves,
+        )
+
+    def symbols(self, own: Iterable[str]) -> list[str]:
+        """These names, then those of their derivatives if the problem has any."""
+        own = list(own)
+        return [*own, *map(_derivative_name, own)] if self.has_derivatives else own
+
+    def with_derivatives(self, exprs: Sequence[Expr], offset: float = 0.0) -> list[Expr]:
+        """`exprs`, then any derivatives of them, each with `offset` times its value added."""
+        if not self.has_derivatives:
+            return list(exprs)
+        timed = [TIME, *self.study.series]
+        tangents = {x: symbol(_derivative_name(x)) for x in names(exprs) if x not in timed}
+        for state in tangents.keys() & self.states:
+            tangents[state] -= number(OFFSET) * symbol(state)
+        found = directional(exprs, tangents, [*timed, *self.states])
+        found = _finite_at_zero(exprs, found, self.states)
+        return [*exprs, *(w + number(offset) * x for w, x in zip(found, exprs, strict=True))]
+
+    @cached_property
+    def flows(self) -> Compiled:
+        """The rates of the states and the totals, from t, the states, inputs and parameters."""
+        study = self.study
+        return Compiled(self._flows, [TIME, *self.states, *study.series, *study.parameters])
+
+
+def _derivative_name(name: str) -> str:
+    return f"derivative of {name}"
+
+
+def _margin_name(position: int, margin: Expr, states: list[str]) -> str:
+    """It may appear in a warning."""
+    own = listed(name for name in names([margin]) if name in states)
+    return f"the distance of {own} from " + (f"limit {position + 1}" if position else "its limit")
+
+
+def _finite_at_zero(
+    exprs: Sequence[Expr], derivatives: list[Expr], states: list[str]
+) -> list[Expr]:
+    """The `derivatives` of `exprs`, where a root of an extinct state adds 0 instead of 0·∞."""
+    own, moving = set(walk(exprs)), dependents(exprs, states)
+    roots = [expr for expr in own if is_root(expr) and expr.args[0] in moving]
+    doubled = {number(2) * root for root in roots if root.op == "sqrt"}
+    lowered = {build("pow", r.args[0], r.args[1] - number(1)) for r in roots if r.op == "pow"}
+    new: dict[Expr, Expr] = {}
+    for expr in walk(derivatives) if roots else ():
+        args = [new[arg] for arg in expr.args]
+        if expr not in own and expr in lowered and args:
+            args[0] += number(1e-300)
+        elif expr not in own and expr.op == "div" and expr.args[1] in doubled:
+            args[1] += number(1e-150)
+        new[expr] = build(expr.op, *args) if args else expr
+    return [new.get(expr, expr) for expr in derivatives]

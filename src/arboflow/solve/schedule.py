@@ -1,0 +1,236 @@
+"""A scenario's timed changes, as the segments that every kind of solve walks through.
+
+What a change does is written once, as expressions, in `Changes._compiled`. The same code thus
+serves one set of floats and arrays of samples, and its derivatives follow automatically.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.graph import ZERO, Expr, names, substitute, symbol
+from arboflow.model.study import Scenario
+from arboflow.model.timeline import ScheduledChange, TimeSpan, moments
+from arboflow.solve.problem import OFFSET, OdeProblem
+
+Number = Any  # a float, or in a batch an array with one for each sample
+Update = Callable[[Sequence[Number], Sequence[Number]], list[Number]]
+
+
+@dataclass(frozen=True)
+class Point:
+    """A time at which something changes. Changes are given by their position in the scenario.
+
+    Attributes:
+        jumps: The changes of states that happen here.
+        active: The changes of parameters that hold from here to the next point.
+        edges: Each change that has its "start" or "end" here, and which repeat it is.
+    """
+
+    time: Number
+    jumps: tuple[int, ...]
+    active: tuple[int, ...]
+    edges: list[tuple[int, str, int]]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An interval with fixed parameters.
+
+    Attributes:
+        constants: The parameters, in the form that the system's functions take.
+        jump: Updates the states at the start. It also returns what the totals gain there.
+        shift: The derivative of `start`. It is NaN if that would move one change past another.
+    """
+
+    start: Number
+    end: Number
+    constants: Any
+    jump: Callable[[Array], tuple[Array, Array | float]]
+    shift: float
+
+
+class Changes:
+    """One scenario of a problem, compiled once for all parameter values.
+
+    Attributes:
+        inputs: The parameters, the initial states, and the changes' times and amounts, each as an
+            expression in the parameters. Their values are the `numbers` that the methods take.
+    """
+
+    def __init__(self, problem: OdeProblem, scenario: Scenario) -> None:
+        study = problem.study
+        self.problem, self._changes = problem, scenario.changes
+        initial = study.initial_exprs(scenario) or {}
+        inputs = {name: symbol(name) for name in study.parameters}
+        inputs |= {f"initial {state}": initial.get(state, ZERO) for state in problem.states}
+        for i, change in enumerate(scenario.changes):
+            inputs |= {
+                f"{role} {i}": study.model.inline(x) for role, x in change.expressions.items()
+            }
+        self.inputs, self._names = list(inputs.values()), problem.symbols(inputs)
+        self.position = {name: i for i, name in enumerate(inputs)}
+        rows = range(len(study.parameters) + len(problem.states), len(inputs))
+        self.amount_rows = [self.position[f"amount {i}"] for i in range(len(scenario.changes))]
+        self.time_rows = sorted(set(rows) - set(self.amount_rows))
+        self.updates = cache(self._compiled)
+
+    def schedule(self, numbers: list[float], times: Array) -> Schedule:
+        """In a problem with derivatives, `numbers` ends with the derivatives of the `inputs`."""
+        return Schedule(self, self.points(numbers, times), numbers, times)
+
+    def points(self, numbers: Sequence[float], times: Array) -> list[Point]:
+        """The start of the output `times`, and each later time at which something changes."""
+        changes = [
+            ScheduledChange(c, **{r: numbers[self.position[f"{r} {i}"]] for r in c.expressions})
+            for i, c in enumerate(self._changes)
+        ]
+        position = {id(change): i for i, change in enumerate(changes)}
+        span = TimeSpan(float(times[0]), float(times[-1]))
+        return [
+            Point(
+                float(moment.time),
+                tuple(position[id(change)] for change in moment.jumps),
+                tuple(position[id(change)] for change in moment.active),
+                moment.edges,
+            )
+            for moment in moments(changes, span, times.tolist())
+        ]
+
+    def _compiled(
+        self, jumps: tuple[int, ...], active: tuple[int, ...], before: tuple[int, ...] | None
+    ) -> tuple[Update, Update]:
+        """How a point updates the parameters and the states. `before` were active until then."""
+        problem = self.problem
+        parameters, states = self._applied(active), self._applied(jumps)
+        earlier = self._applied(before or ())
+        moved = {
+            name for name in parameters | earlier if parameters.get(name) is not earlier.get(name)
+        }
+        for name, margin in problem.margins.items():
+            if before is None or not moved.union(states).isdisjoint(names([margin])):
+                (states[name],) = substitute([margin], parameters | states)
+        return (
+            self._update(parameters, list(problem.study.parameters), 0.0),
+            self._update(states, problem.states, OFFSET),
+        )
+
+    def _applied(self, positions: Sequence[int]) -> dict[str, Expr]:
+        """The new value of each parameter or state, after these changes in their order."""
+        new: dict[str, Expr] = {}
+        for i in positions:
+            change, amount = self._changes[i], symbol(f"amount {i}")
+            name = change.parameter or change.state or ""
+            old = new.get(name, symbol(name))
+            new[name] = {"set": amount, "add": old + amount, "multiply": old * amount}[
+                change.action
+            ]
+        return new
+
+    def _update(self, new: dict[str, Expr], variables: list[str], offset: float) -> Update:
+        """A function from the old values of `variables`, and the numbers, to their new values."""
+        new = {name: expr for name, expr in new.items() if name in variables}
+        if not new:
+            return lambda old, _: list(old)
+        problem, symbols = self.problem, self.problem.symbols(variables)
+        rows = [symbols.index(name) for name in problem.symbols(new)]
+        exprs = problem.with_derivatives(list(new.values()), offset)
+        function = Compiled(exprs, [*self._names, *symbols])
+
+        def update(old: Sequence[Number], numbers: Sequence[Number]) -> list[Number]:
+            values = dict(zip(rows, _evaluated(function, [*numbers, *old]), strict=True))
+            return [values.get(row, x) for row, x in enumerate(old)]
+
+        return update
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """All that one solve needs besides the equations. Iterate over it for its segments."""
+
+    changes: Changes
+    points: list[Point]
+    numbers: list[Number]
+    times: Array
+
+    @property
+    def initial(self) -> Array:
+        """The states before any change."""
+        problem = self.changes.problem
+        first = np.array(self._part(len(problem.study.parameters), len(problem.states)))
+        if problem.has_derivatives:
+            first[len(problem.states) :] += OFFSET * first[: len(problem.states)]
+        return first
+
+    def __iter__(self) -> Iterator[Segment]:
+        problem = self.changes.problem
+        base = earlier = self._part(0, len(problem.study.parameters))
+        ends = [*(point.time for point in self.points[1:]), float(self.times[-1])]
+        before = None
+        for point, end in zip(self.points, ends, strict=True):
+            of_parameters, of_states = self.changes.updates(point.jumps, point.active, before)
+            parameters = of_parameters(base, self.numbers)
+            shift = self._shift(point) if problem.has_derivatives else 0.0
+            jump = partial(self._jump, of_states, point.time, shift, earlier, parameters)
+            constants = _evaluated(problem.system.constants, parameters, self.numbers)
+            yield Segment(point.time, end, constants, jump, shift)
+            before, earlier = point.active, parameters
+
+    def _part(self, first: int, count: int) -> list[Number]:
+        """Some of the numbers, followed by their derivatives if there are any."""
+        starts = range(first, len(self.numbers), len(self.changes.inputs))
+        return [x for start in starts for x in self.numbers[start : start + count]]
+
+    def _shift(self, point: Point) -> float:
+        """The derivative of the point's time."""
+        position, derivatives = self.changes.position, self.numbers[len(self.changes.inputs) :]
+        shifts = [0.0] if point is self.points[0] or point.time == self.times[-1] else []
+        for i, role, repeat in point.edges:
+            later = repeat * derivatives[position[f"every {i}"]] if repeat else 0.0
+            shifts.append(derivatives[position[f"{role} {i}"]] + later)
+        return shifts[0] if max(shifts) - min(shifts) <= 1e-9 * max(map(abs, shifts)) else math.nan
+
+    def _jump(
+        self,
+        update: Update,
+        time: float,
+        shift: float,
+        earlier: list[float],
+        later: list[float],
+        state: Array,
+    ) -> tuple[Array, Array | float]:
+        if not abs(shift) > 0:
+            return np.array(update(_listed(state), self.numbers)), 0.0
+        problem, size = self.changes.problem, len(state) // 2
+        inputs = [series.at(time) for series in problem.study.series.values()]
+
+        def gain(x: Array, parameters: list[float]) -> Array:
+            point = [time, *x[:size].tolist(), *inputs, *parameters[: len(parameters) // 2]]
+            return shift * np.array(problem.flows(point))
+
+        # Follow the states to the moved time, jump there, and come back on the new equations.
+        gained, state = gain(state, earlier), state.copy()
+        state[size:] += gained[:size]
+        state = np.array(update(state.tolist(), self.numbers))
+        lost = gain(state, later)
+        state[size:] -= lost[:size]
+        return state, np.concatenate([np.zeros(len(lost) - size), (gained - lost)[size:]])
+
+
+def _listed(values: Array) -> list[Number]:
+    return values.tolist() if values.ndim == 1 else list(values)
+
+
+def _evaluated(function: Compiled, inputs: list[Number], like: Sequence[Number] = ()) -> Any:
+    """A list of floats, or in a batch an array by output and sample."""
+    sample = (like or inputs)[0]
+    return (
+        function.over(inputs, sample.shape) if isinstance(sample, np.ndarray) else function(inputs)
+    )
