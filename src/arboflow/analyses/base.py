@@ -10,9 +10,7 @@ from typing import IO, TYPE_CHECKING, Any, ClassVar
 from pydantic import Field
 
 from arboflow.analyses.sizes import enforce_solution_size
-from arboflow.analyses.tables import NoteLog, Table, Tables, date_at, stacked
-from arboflow.analyses.tables import Shape as Shape
-from arboflow.analyses.tables import Shapes as Shapes
+from arboflow.analyses.tables import NoteLog, Shape, Shapes, Table, Tables, date_at, stacked
 from arboflow.config.checks import check_period, on_own_inputs
 from arboflow.config.fields import Assumption, Expressions, Label, Labels, Section
 from arboflow.config.settings import Settings
@@ -31,7 +29,6 @@ if TYPE_CHECKING:
 
 MOST_THREADS = 8
 
-Notes = list[tuple[str, str]]
 # For each parameter: the expressions that bound its values, and their keys within the options.
 TriedValues = dict[str, tuple[Sequence[str], Keys]]
 
@@ -224,11 +221,6 @@ class Analysis(Section):
         """The part of the study that it needs."""
         study = config.study(self.needs(), self.chosen(config), settings.solver.engine)
         return replace(study, seed=settings.seed) if self.is_random else study
-
-    def with_series(self, study: Study, notes: Notes) -> Study:
-        study, warnings = self.with_inputs(study)
-        notes += [(study.scenarios[0].name, warning) for warning in warnings]
-        return study
 
     def with_inputs(self, study: Study) -> tuple[Study, list[str]]:
         """`study` with its input files read if it has time courses, and warnings about them.

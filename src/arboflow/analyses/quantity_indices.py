@@ -32,11 +32,11 @@ class QuantityIndices:
 
     def indices(self, scenario: Scenario, notes: NoteLog) -> Found:
         values = self._study.values(scenario)
-        found: Found = {text: {} for text in self._of_course.places}
+        found: Found = {text: {} for text in self._of_course.positions}
         sensitivities = self._system.along(scenario, list(values)) if self._system else ()
         for name, sensitivity in zip(values, sensitivities, strict=False):
             notes.add(scenario.name, *self.engines.add(scenario, sensitivity.course))
-            for text, (kind, i) in self._of_course.places.items():
+            for text, (kind, i) in self._of_course.positions.items():
                 value, derivative = (float(part[i]) for part in getattr(sensitivity, kind))
                 found[text][name] = _index(value, derivative, values[name], sensitivity.kink)
         if self._growth and found:
