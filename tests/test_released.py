@@ -1,6 +1,8 @@
 """A project and an archive as the first release wrote them. See released/README.md."""
 
 import shutil
+from contextlib import closing
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -83,9 +85,18 @@ class TestTheArchive:
         assert shown.count("known correction: ") == shown.count("known correction: PRCC") == 1
 
 
+@pytest.mark.parametrize(("table", "agrees"), [("profiles", True), ("estimates", False)])
+def test_only_a_profile_may_have_other_rows(project, tmp_path, table, agrees):
+    name = f"results/s/fit/{table}.csv"
+    project.write(name, "parameter,low\nbeta,1\nbeta,2\n")
+    with closing(
+        verify.Archive(Path(repacked({name: b"parameter,low\nbeta,1\n"}, tmp_path / "a.zip")))
+    ) as archive:
+        assert verify._agrees(archive, project.root, 1e-6) == agrees
+
+
 def test_todays_archives_have_every_correction(project):
     project.write("config/config.yaml", "{}")
     build(project, "archive")
-    archive = verify.Archive(project.root / "results/archive.zip")
-    assert corrections.corrections_since(archive) == []
-    archive.close()
+    with closing(verify.Archive(project.root / "results/archive.zip")) as archive:
+        assert corrections.corrections_since(archive) == []

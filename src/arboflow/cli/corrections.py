@@ -17,7 +17,8 @@ class Correction:
     """A fault that changed results when it was mended.
 
     Attributes:
-        columns: The columns that it changed, by their table's file name.
+        columns: The columns that it changed, by their table's file name. An empty list stands
+            for the whole table, where even its rows are others.
         reason: What was wrong and what is done now, in a reader's words.
     """
 

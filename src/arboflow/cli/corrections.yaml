@@ -23,6 +23,8 @@ fit_intervals:
   columns:
     estimates.csv: [low, high, status]
     fitted.csv: [low, high]
+    profiles.csv: []  # All of it: a profile is now computed at other points.
   reason: >-
     A fit's intervals and band could be wrong where its likelihood is far from a parabola. They
-    are now checked against the profile likelihood. The estimates themselves have not changed.
+    are now checked against the profile likelihood, which is computed at other points. The
+    estimates themselves have not changed.

@@ -124,10 +124,12 @@ def _agrees(archive: Archive, folder: Path, tolerance: float) -> bool:
         found = difference(old, new, tolerance)
         for correction in corrections:
             if found and file in correction.columns:
-                old, earlier = _without(correction.columns[file], old), found
+                columns, before = correction.columns[file], found
                 # The table's other columns must still agree.
-                if (found := difference(old, new, tolerance)) != earlier:
-                    corrected.setdefault(correction.reason, []).append(f"{name}: {earlier}")
+                old = _without(columns, old)
+                found = difference(old, new, tolerance) if columns else ""
+                if found != before:
+                    corrected.setdefault(correction.reason, []).append(f"{name}: {before}")
         if not found:
             continue
         if file == _SOLVER_TABLE and header_of(old) == header_of(new):
