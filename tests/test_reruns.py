@@ -1,15 +1,18 @@
 """What reruns and what is kept: the plan, the ledger and the jobs, without Snakemake."""
 
+import io
 import os
 import unicodedata
 
 import pandas as pd
 import pytest
 from in_process import build, clean_build, out_of_date, rebuilt
+from PIL import Image
 from support import SIR, TOWN
 
 import arboflow
 from arboflow.workflow import spelling
+from arboflow.workflow.tasks import figure
 
 STUDY = (
     TOWN
@@ -41,13 +44,29 @@ def project(project):
     return write_two_studies(project)
 
 
+@pytest.fixture
+def cheap_figures(monkeypatch):
+    """In place of a drawing, a blank image followed by all that the drawing depends on."""
+    png = io.BytesIO()
+    Image.new("1", (1, 1)).save(png, "png")
+    blanks = {"png": png.getvalue(), "svg": b'<svg width="1pt" height="1pt"/>', "pdf": b""}
+
+    def draw(layout, folder, files, dpi):
+        tables = [(folder / panel.table).read_bytes() for panel in layout.panels]
+        for kind, path in files.items():
+            path.write_bytes(blanks[kind] + repr((layout, tables, dpi)).encode())
+        return layout.caption
+
+    monkeypatch.setattr(figure, "draw", draw)
+
+
 def steps(files):
     """The analyses, figures and top-level tables that `files` belong to."""
     parts = [name.split("/") for name in files if "/" in name]
     return {"/".join(p[: 3 if p[1] == "figures" else 2]).rsplit(".", 1)[0] for p in parts}
 
 
-def test_an_edit_reruns_just_what_it_reaches(project, tmp_path):
+def test_an_edit_reruns_just_what_it_reaches(project, tmp_path, cheap_figures):
     build(project)
     project.edit(A, "  beta: 0.5", "  # measured in 2019\n  beta:   0.50")
     project.edit(MODEL, "S + I + R", "S+I+R  # everyone")
@@ -68,7 +87,16 @@ def test_an_edit_reruns_just_what_it_reaches(project, tmp_path):
     assert project.snapshot() == clean_build(project, tmp_path / "clean")
 
 
-def test_removals_and_damaged_results_end_equal_to_a_clean_build(project, tmp_path):
+def test_a_figure_has_the_same_bytes_whichever_other_formats_are_drawn(project, tmp_path):
+    project.write(A, TOWN + "analyses: {r0: }\n")
+    (project.root / B).unlink()
+    build(project, figures={"formats": ["png", "pdf", "svg"]})
+    fewer = clean_build(project, tmp_path / "clean", figures={"formats": ["pdf", "svg"]})
+    drawn = {name: mark for name, mark in fewer.items() if name.endswith((".pdf", ".svg"))}
+    assert len(drawn) == 4 and drawn.items() <= project.snapshot().items()
+
+
+def test_removals_and_damaged_results_end_equal_to_a_clean_build(project, tmp_path, cheap_figures):
     project.write("config/config.yaml", "figures: {formats: [png, pdf, svg], dpi: 40}\n")
     build(project)
     project.edit(A, "  beta: 0.5\n  gamma: 0.2", "  beta: 0.2\n  gamma: 0.5")
@@ -132,7 +160,7 @@ def is_case_sensitive(folder):
     return not (folder / "CONFIG").exists()
 
 
-def test_renaming_only_in_case_ends_equal_to_a_clean_build(project, tmp_path):
+def test_renaming_only_in_case_ends_equal_to_a_clean_build(project, tmp_path, cheap_figures):
     """On whichever sort of file system the tests run."""
     (project.root / B).unlink()
     project.write(

@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from importlib.util import find_spec
 
 import pandas as pd
 import pytest
@@ -16,7 +17,7 @@ from test_reruns import COURSE, NO_FIGURES, A, B, steps, write_two_studies
 from arboflow.analyses import KINDS
 from arboflow.core.errors import ArboflowError
 from arboflow.core.permissions import require_writable
-from arboflow.workflow import fingerprint, snakemake_internals
+from arboflow.workflow import fingerprint, snakemake_internals, warm
 
 EVERY_KIND = """\
 analyses:
@@ -143,6 +144,7 @@ def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path, monkeyp
     project.snakefile = shutil.copy(REPOSITORY / "Snakefile", checkout)
     monkeypatch.setattr(fingerprint, "PACKAGE", checkout / "src/arboflow")
     (project.root / B).unlink()
+    project.edit(A, "  r0:\n", "")
     build(project)
 
     def append(module, text):
@@ -161,6 +163,13 @@ def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path, monkeyp
     assert project.snapshot()["a/figures/curve.png"] != before["a/figures/curve.png"]
     append("solve/peaks.py", "EDITED = 1\n")
     assert steps(out_of_date(project)) == COURSE
+
+
+def test_warm_starts_name_modules_that_exist():
+    """The server skips one that it cannot import, and every job would then be slower."""
+    assert [
+        name for names in warm._LIBRARIES.values() for name in names if not find_spec(name)
+    ] == []
 
 
 @pytest.mark.parametrize(
