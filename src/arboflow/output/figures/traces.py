@@ -21,7 +21,7 @@ class Trace:
         y: The values drawn.
         series: Which of the panel's series it belongs to, from 0.
         case: Which combination of a scenario and values of the other axes, from 0.
-        level: The value of the other axis, if there is exactly one other.
+        level: The value of the other axis, if there is exactly one other and it is a number.
         marks: A remark to print beside some of the x.
     """
 
@@ -55,6 +55,7 @@ def traces(panel: Panel, table: pd.DataFrame) -> list[Trace]:
                     parts.append(scenario_label)
                 parts += [setting(panel, name, x) for name, x in zip(others, levels, strict=True)]
                 level = next(iter(levels)) if len(levels) == 1 and not panel.long else None
+                level = None if isinstance(level, str) else level  # Text has no colour scale.
                 flag = panel.flags.get(series)
                 flagged = part[along][part[flag] == "true"] if flag else []
                 marks = dict.fromkeys(flagged, f" ({flag})")

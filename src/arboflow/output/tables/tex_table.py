@@ -138,7 +138,7 @@ class _Table:
             rf"p{{{shares[name]}\linewidth}}" if name in shares else self._alignment(name, numbers)
             for name in block.widths
         )
-        body = []
+        body: list[str] = []
         for i in numbers:
             line = {name: self._cells[name][i] for name in block.widths}
             for name in (name for name, share in shares.items() if share < _PROSE_SHARE):
