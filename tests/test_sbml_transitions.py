@@ -35,7 +35,8 @@ def test_transitions_are_exported_beside_equations(project, tmp_path):
     assert [reaction.getId() for reaction in reactions] == ["A_to_B", "C_gain", "C_gain_2"]
     end = read_back(project.write("s.xml", text), tmp_path / "back")
     left = 8 / math.e
-    assert [end.A, end.B, end.C] == close([left, 2 * (8 - left), 2 + 32 - 4 * (8 - left)], 1e-6)
+    exact = [left, 2 * (8 - left), 2 + 32 - 4 * (8 - left)]
+    assert list(end[["A", "B", "C"]]) == close(exact, 1e-6)
 
 
 @pytest.mark.parametrize(("rate", "area"), [("t % 2", 2.5), ("mod(t, -2)", -3.5)])
