@@ -10,6 +10,9 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path, PurePosixPath
 
+from packaging.utils import canonicalize_name
+
+from arboflow.analyses.registry import added_kinds, package_of
 from arboflow.cli.corrections import corrections_since
 from arboflow.core import limits
 from arboflow.core.home import PACKAGE, shipped
@@ -52,7 +55,8 @@ def verify(path: Path, rerun: bool, tolerance: float, cores: str) -> bool:
         print(f"{path}: all {len(archive.names) - 1} files match their checksums.", flush=True)
         if not rerun:
             return True
-        here = installed()
+        plugins = {canonicalize_name(package_of(kind)) for kind in added_kinds()}
+        here = installed(plugins.intersection(manifest["versions"]))
         changed = [
             f"version differs: {name} {version} in the archive, {here.get(name, 'absent')} here"
             for name, version in (dict.fromkeys(here, "absent") | manifest["versions"]).items()
