@@ -56,7 +56,7 @@ def _index(
     value: float, derivative: float, parameter: float, remark: Note | str
 ) -> tuple[float, str]:
     """The normalised index, or NaN with the reason that there is none."""
-    note = str(remark)
+    note = str(remark or "")
     if value == 0:
         return math.nan, f"{note} The quantity is 0, so it has no relative change.".strip()
     if not math.isfinite(value):

@@ -37,12 +37,11 @@ class Rt(Analysis):
         from arboflow.dynamics.r0.effective import EffectiveReproduction
         from arboflow.expression.graph import symbol
         from arboflow.sampling.measure import EngineLog
-        from arboflow.solve.solver import Solver
-        from arboflow.solve.system import Request
+        from arboflow.solve import SaveAt, Solver
 
         model, engines, parts = EffectiveReproduction(study), EngineLog(study.engine), []
         # Parameters are asked for too, because `changes` move them over time.
-        solver = Solver(study, Request([symbol(name) for name in model.inputs]))
+        solver = Solver(study, SaveAt([symbol(name) for name in model.inputs]))
         for scenario in study.scenarios:
             with within(scenario):
                 parameters = np.array([list(study.values(scenario).values())])

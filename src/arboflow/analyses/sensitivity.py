@@ -95,15 +95,15 @@ class Sensitivity(Analysis):
 
         from arboflow.dynamics.error_growth import ErrorGrowth
         from arboflow.sampling.measure import EngineLog
+        from arboflow.solve import SaveAt
         from arboflow.solve.sensitivities import ForwardSensitivities
-        from arboflow.solve.system import Request
 
         variables = self.variables or study.model.states
         parameters = self.parameters or list(study.parameters)
-        system = ForwardSensitivities(study, Request([study.expr(text) for text in variables]))
+        system = ForwardSensitivities(study, SaveAt([study.expr(text) for text in variables]))
         engines, growth, parts = EngineLog(study.engine), ErrorGrowth(study), []
         keys = pd.MultiIndex.from_product(
-            [system.runner.times, variables, parameters], names=["time", "variable", "parameter"]
+            [system.solver.times, variables, parameters], names=["time", "variable", "parameter"]
         ).to_frame(index=False)
         for scenario in study.scenarios:
             values, absolute, relative = study.values(scenario), [], []
