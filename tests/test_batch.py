@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from forked import snakemake
 from in_process import build
 from support import REPOSITORY, SIR, TOWN, close, needs_heyoka
 
@@ -149,7 +150,7 @@ def test_a_large_ensemble_splits_into_jobs_that_change_nothing(project):
     study = project.study(SIR, TOWN + sweep)
     project.write("config/config.yaml", {"figures": {"formats": []}})
     first = project.root / ".arboflow/parts/s/sweep/1.part"
-    project.snakemake(".arboflow/parts/s/sweep/1.part")
+    snakemake(project, ".arboflow/parts/s/sweep/1.part")
     stamp = first.stat().st_mtime_ns
     assert not first.with_stem("2").exists()
     build(project)

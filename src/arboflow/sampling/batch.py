@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,6 +18,7 @@ from arboflow.sampling.measure import Measurer, lsoda_ran_instead
 from arboflow.sampling.quantities import OF_A_COURSE, quantity
 from arboflow.sampling.tally import Tally
 from arboflow.solve.batch.solver import LSODA, NOBODY, TAYLOR, BatchSolver
+from arboflow.solve.health import GOES_NEGATIVE
 
 _GOES_NEGATIVE = "{state} goes negative. Check the signs in its equation, and any changes."
 _HANDED_OVER = "taylor handed over: the model is stiff, or has no Taylor series there."
@@ -61,6 +61,11 @@ class BatchMeasurer:
             timed = [("peak_time", i) in positions for i in range(len(solver.system.peaks))]
             self._many = BatchSolver(study, solver, timed)
             self.times = solver.times if curves else self.times
+
+    @property
+    def stacks_all(self) -> bool:
+        """Whether the samples are solved as one system on SciPy, which favours large batches."""
+        return self._many is not None and self._many.stacks_all
 
     def measure(self, scenario: Scenario, parameters: Array) -> Batch:
         """`parameters` has a row for each sample, as from `ParameterSets.batch`."""
@@ -121,11 +126,14 @@ class BatchMeasurer:
                 result.curves[sample] = found.course.curves if found.course else np.nan
             if found.course:
                 result.tally.solved(found.course.engine, 1, str(found.course.hand_over or ""))
-            # A state that goes negative is counted with those of the batch, which have no time.
-            for note in dict.fromkeys(found.notes):
-                short = re.sub(r"(?<=goes negative) near .*?(?=\. C)", "", str(note))
-                result.tally.note(note if short == str(note) else short, sample)
+            for note in dict.fromkeys(map(_without_time, found.notes)):
+                result.tally.note(note, sample)
             progress(f"{scenario.name}: {done} of {len(samples)} samples that go one at a time")
             if found.failure:
                 failures[sample] = found.failure
         return failures
+
+
+def _without_time(note: Note) -> Note:
+    """Word a negative state's note as for the samples solved side by side, which have no time."""
+    return Note(_GOES_NEGATIVE, note.names) if note.template == GOES_NEGATIVE else note

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from importlib.util import find_spec
 from itertools import chain, islice
 from typing import IO
 
@@ -21,8 +22,10 @@ from arboflow.model.timeline import output_count
 from arboflow.sampling.batch import BatchMeasurer
 from arboflow.sampling.design import Design
 from arboflow.sampling.outcomes import packed
+from arboflow.sampling.quantities import OF_A_COURSE, quantity
 
 _SMALLEST, _LARGEST = 256, 4096
+_STATES_IN_A_STACK = 16_384  # fewer leave SciPy's steps mostly overhead
 _MOST_FLOATS = 4_000_000  # in one chunk's largest array
 
 
@@ -58,9 +61,8 @@ def measure_chunks(
     times = output_count(study.time) if study.time else 0
     floats = max(times * len(curves), 20 * len(study.model.states), len(study.model.infected) ** 2)
     largest = max(1, min(_LARGEST, int(_MOST_FLOATS // max(floats, len(study.parameters)))))
-    chunks: Iterator[Chunk] = (
-        chunk for pair in designs for chunk in _cut(*pair, largest, part, parts)
-    )
+    smallest = _smallest_chunk(study, quantities, curves)
+    chunks = (chunk for pair in designs for chunk in _cut(*pair, smallest, largest, part, parts))
     first = list(islice(chunks, study.cores))
     make, progress = partial(_Worker, study, quantities, curves), Progress()
     with closing(in_order(make, chain(first, chunks), len(first))) as results:
@@ -69,11 +71,20 @@ def measure_chunks(
             progress(f"part {part + 1} of {parts}, {message}" if parts > 1 else message)
 
 
+def _smallest_chunk(study: Study, quantities: Sequence[str], curves: Sequence[str]) -> int:
+    """Small chunks share the work among more cores, but stacks on SciPy are quicker if large."""
+    of_courses = [text for text in quantities if quantity(text).kind in OF_A_COURSE]
+    is_on_scipy = study.engine == "lsoda" or find_spec("heyoka") is None
+    if is_on_scipy and BatchMeasurer(study, of_courses, curves).stacks_all:
+        return max(_SMALLEST, min(2048, _STATES_IN_A_STACK // len(study.model.states)))
+    return _SMALLEST
+
+
 def _cut(
-    scenario: Scenario, design: Design, largest: int, part: int, parts: int
+    scenario: Scenario, design: Design, smallest: int, largest: int, part: int, parts: int
 ) -> Iterator[Chunk]:
     count = len(design.points)
-    size = min(largest, max(_SMALLEST, count // 128 * 16))
+    size = min(largest, max(smallest, count // 128 * 16))
     starts = range(0, count, size)
     own = starts[len(starts) * part // parts : len(starts) * (part + 1) // parts]
     for start in own:

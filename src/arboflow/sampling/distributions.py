@@ -164,8 +164,8 @@ class Marginal:
         values: Array
         if self.shape == "normal" and not self.range:
             normal = self.untruncated()
-            values = normal.isf((1 - shares).clip(_EDGE, 1 - _EDGE) * normal.sf(0))
-            return values.clip(0)
+            values = normal.isf((1 - shares).clip(_EDGE, 1 - _EDGE) * normal.sf(0)).clip(0)
+            return values
         if self.range:
             low, high = self.untruncated().cdf([self.range.low, self.range.high])
             shares = low + (high - low) * shares

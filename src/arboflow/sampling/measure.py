@@ -19,9 +19,7 @@ from arboflow.expression.compiled import Array
 from arboflow.expression.graph import evaluate
 from arboflow.model.study import Scenario, Study
 from arboflow.sampling.quantities import arguments, quantity
-from arboflow.solve.loop import Solution
-from arboflow.solve.solver import Solver
-from arboflow.solve.system import Request
+from arboflow.solve import SaveAt, Solution, Solver
 
 _UNDEFINED = "{argument} is undefined at some time, which leaves cells empty."
 
@@ -39,13 +37,12 @@ class Measured:
 
     values: dict[str, float] = field(default_factory=dict)
     course: Solution | None = None
-    notes: list[Note | str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     failure: ConfigError | None = None
 
 
-def lsoda_ran_instead(reason: Note | str) -> Note:
+def lsoda_ran_instead(reason: Note) -> Note:
     """The note for a user who asked for `taylor`."""
-    reason = reason if isinstance(reason, Note) else Note.of("{text}", text=reason)
     return replace(reason, template=f"lsoda ran instead: {reason.template}")
 
 
@@ -57,15 +54,14 @@ class EngineLog:
         self._solves: Counter[tuple[str, str]] = Counter()
         self._hand_overs: dict[tuple[str, str], str] = {}
 
-    def add(self, scenario: Scenario, course: Solution) -> list[Note | str]:
+    def add(self, scenario: Scenario, course: Solution) -> list[Note]:
         """Count `course`, and return its warnings."""
         key = (scenario.name, course.engine)
         self._solves[key] += 1
         self._hand_overs.setdefault(key, str(course.hand_over or ""))
-        notes: list[Note | str] = list(course.warnings)
         if course.hand_over and self._asked == "taylor":
-            notes.append(lsoda_ran_instead(course.hand_over))
-        return notes
+            return [*course.warnings, lsoda_ran_instead(course.hand_over)]
+        return list(course.warnings)
 
     def table(self) -> DataFrame:
         """The table `solver`."""
@@ -85,12 +81,12 @@ class CourseQuantities:
         lists = {kind: arguments(quantities, kind) for kind in ("total", "final")}
         lists["peak"] = lists["peak_time"] = arguments(quantities, "peak", "peak_time")
         parts = (curves, lists["peak"], lists["total"], lists["final"])
-        self.request = Request(*([study.expr(text) for text in part] for part in parts))
+        self.request = SaveAt(*([study.expr(text) for text in part] for part in parts))
         position = {
             kind: {text: i for i, text in enumerate(texts)} for kind, texts in lists.items()
         }
         wanted = {text: quantity(text) for text in quantities}
-        self.positions = self.places = {
+        self.positions = {
             text: (q.kind, position[q.kind][q.argument])
             for text, q in wanted.items()
             if q.kind in lists

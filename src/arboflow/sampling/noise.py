@@ -17,8 +17,7 @@ from arboflow.expression.graph import TIME, evaluate, magnitudes, names, walk
 from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import output_count
 from arboflow.sampling.quantities import quantity
-from arboflow.solve.solver import Solver
-from arboflow.solve.system import Request
+from arboflow.solve import SaveAt, Solver
 
 _RELATIVE_NOISE = 1e-9  # no result is promised to be more exact
 _CANCELLATION_NOISE = 1e-12  # what is left of terms that cancel, as a share of their size
@@ -57,7 +56,7 @@ def curve_floors(study: Study, scenario: Scenario, text: str) -> Array:
     expr, first = study.expr(text), _floor_at_start(study, scenario, text)
     floors = np.full(int(output_count(study.time)), first)
     if any(part.op == "add" for part in walk([expr])):
-        solver = Solver(study, Request([expr, *magnitudes([expr])]))
+        solver = Solver(study, SaveAt([expr, *magnitudes([expr])]))
         (solution,) = solver.solve(scenario, np.array([list(study.values(scenario).values())]))
         if not isinstance(solution, ConfigError):
             values, terms = solution.curves.T

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, field
 from typing import Any
@@ -27,17 +26,12 @@ class Tally:
     failures: int = 0
     failure: tuple[Any, ...] = ()
 
-    def note(self, note: Note | str, first: int, count: int = 1) -> None:
+    def note(self, note: Note, first: int, count: int = 1) -> None:
         """Record that `count` samples have this note, the earliest at the position `first`."""
-        if isinstance(note, str):
-            note = Note.of("{text}", text=note)
-        kind = note.kind
-        if not note.numbers:
-            kind = Note(re.sub(r"(?<=\w)( =| is) (-?\d[\d.e+-]*|inf|nan)", "", str(note)))
-        earlier, position, example = self.notes.get(kind, (0, first, note))
+        earlier, position, example = self.notes.get(note.kind, (0, first, note))
         if first < position:
             position, example = first, note
-        self.notes[kind] = (earlier + count, position, example)
+        self.notes[note.kind] = (earlier + count, position, example)
 
     def solved(self, engine: str, count: int, why: str = "") -> None:
         """Record that `engine` solved `count` more samples."""

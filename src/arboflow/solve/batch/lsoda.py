@@ -29,6 +29,7 @@ from arboflow.solve.batch.augmented import (
 
 _RELATIVE = 1e-11
 _RELATIVE_EXPLICIT = 1e-10  # DOP853 overstates its error, so this is as accurate
+_RELATIVE_FOR_TIMES = 1e-13  # a flat peak's time rests on the interpolant's less exact derivative
 _MOST_STEPS = 500_000
 _WINDOW = 50  # the steps between two looks at stiffness and progress
 _MOST_NUDGES = 10
@@ -43,8 +44,12 @@ def _expanded(factors: list[tuple[int, int]]) -> Array:
     return result
 
 
-class _Explicit(DOP853):
-    """DOP853 on a stack that is flattened row by row."""
+class _Explicit(DOP853):  # type: ignore[misc]
+    """DOP853 on a stack that is flattened row by row.
+
+    SciPy does not document the attributes of its integrators that this class and the next read.
+    tests/test_stacks.py fails if their meaning changes.
+    """
 
     order_of_axes = "C"
     lane_count: int
@@ -72,7 +77,7 @@ class _Explicit(DOP853):
         return np.asarray(self._basis @ weights)
 
 
-class _Implicit(LSODA):
+class _Implicit(LSODA):  # type: ignore[misc]
     """LSODA on a stack that is flattened lane by lane, which makes its Jacobian banded."""
 
     order_of_axes = "F"
@@ -94,12 +99,13 @@ class _Implicit(LSODA):
 
 
 class LsodaLanes:
-    """The `lsoda` engine for a batch."""
+    """The `lsoda` engine for a batch. `timed` says whether the time of any peak is wanted."""
 
     name = "lsoda"
 
-    def __init__(self, augmented: AugmentedSystem) -> None:
-        self._augmented = augmented
+    def __init__(self, augmented: AugmentedSystem, timed: bool = False) -> None:
+        self._augmented, self._was_stiff = augmented, False
+        self._relative = _RELATIVE_FOR_TIMES if timed else _RELATIVE_EXPLICIT
 
     def advance(self, lanes: Lanes, horizon: float, listener: Listener) -> tuple[Array, Indices]:
         """Each lane's rows at its end, and what became of it. If one step fails, they all do.
@@ -110,10 +116,12 @@ class LsodaLanes:
             listener: Is told of every step, and reads peaks and output rows from it.
         """
         stack = _Stack(self._augmented, lanes, horizon, listener)
+        stack.was_stiff = self._was_stiff
         stops = [1.0] if stack.rows.all() else [_OUTSET, 1.0]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # lanes that fail are then tried alone
-            failed = not all(stack.integrate_to(stop) for stop in stops)
+            failed = not all(stack.integrate_to(stop, self._relative) for stop in stops)
+        self._was_stiff = stack.was_stiff
         if not failed:
             listener.corner(lanes.samples, lanes.end, stack.rows[listener.rows])
         fates = np.where(failed | stack.underflowed, FAILED, DONE)
@@ -122,6 +130,8 @@ class LsodaLanes:
 
 class _Stack:
     """Lanes as one system. Its time, `share`, runs from 0 to 1 along each lane's own way."""
+
+    was_stiff = False  # whether LSODA took the last steps
 
     def __init__(
         self, augmented: AugmentedSystem, lanes: Lanes, horizon: float, listener: Listener
@@ -137,19 +147,22 @@ class _Stack:
         self._radian = radian / self._length.max()
         self._to_horizon = float(np.max((horizon - lanes.time) / self._length))
 
-    def integrate_to(self, stop: float) -> bool:
-        """Step until the share `stop`. Returns False on a failure."""
+    def integrate_to(self, stop: float, relative: float) -> bool:
+        """Whether the stack reaches the share `stop`. `relative` is DOP853's tolerance."""
         rates = self._rates(self.share, self.rows)
         if not np.isfinite(self.rows + rates).all():
             return False
         floors = self._augmented.floors(self.rows, rates, np.ones(len(self._length)))
         absolute = np.where(self.rows == 0, _RELATIVE * floors, 1e-300)
-        return self._run_explicit(stop, absolute) or self._run_implicit(stop, absolute)
+        self.was_stiff = not self._run_explicit(stop, relative, absolute)
+        return self._run_implicit(stop, absolute) if self.was_stiff else True
 
-    def _run_explicit(self, stop: float, absolute: Array) -> bool:
+    def _run_explicit(self, stop: float, relative: float, absolute: Array) -> bool:
         """Whether DOP853 reaches `stop`. If not, the stack stands where it gave up."""
         # A step looks at the rates about four times, so it cannot pass over a season's peak.
         step = min(0.3 * self._radian, self._to_horizon / 32)
+        if self.was_stiff and self._is_stiff(step):
+            return False
         solver = _Explicit(
             lambda share, flat: self._rates(share, flat.reshape(absolute.shape)).ravel(),
             self.share,
@@ -157,16 +170,15 @@ class _Stack:
             stop,
             first_step=min(step, stop - self.share),
             max_step=step,
-            rtol=_RELATIVE_EXPLICIT,
+            rtol=relative,
             atol=absolute.ravel(),
         )
         solver.lane_count, pace = len(self._length), Pace(self.share, 1.0, _MOST_STEPS, _WINDOW)
-        while not self._is_stiff(step) and self._take_steps(solver):
+        while self._take_steps(solver):
             if solver.status == "finished":
                 return True
-            if self._is_slow(pace):
+            if self._is_slow(pace) or self._is_stiff(solver.step_size):
                 break
-            step = solver.step_size
         return False
 
     def _run_implicit(self, stop: float, absolute: Array) -> bool:
@@ -266,4 +278,4 @@ class _Stack:
             shifted = self.rows.copy()
             shifted[i] += shift
             differences[i] = rates[i] - self._rates(self.share, shifted)[i]
-        return np.nan_to_num(differences / shifts)
+        return np.asarray(np.nan_to_num(differences / shifts))
