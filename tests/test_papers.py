@@ -258,3 +258,9 @@ def test_de_leon(engine):
     np.testing.assert_allclose(found, list(expected.values()), rtol=1e-6)
     rms = rows(tables["ranking"].query("variable == 'J_h'"), "parameter", "rms")
     assert [rms["u_2"], rms["alpha"]] == pytest.approx([2.14, 1.37], abs=0.01)
+
+
+def test_an_ordinary_index_has_no_note():
+    wanted = ["R0", "peak(I_h)", "endemic(I_h)"]
+    table = load("phaijoo_2018_reduced").indices(of=wanted, scenarios=["endemic"])["indices"]
+    assert set(table.quantity) == set(wanted) and set(table.note) == {""}

@@ -77,7 +77,7 @@ class Indices(Analysis):
                 found = others.indices(scenario, notes) if others else {}
                 if model:
                     of_r0 = r0_indices(model, scenario).items()
-                    found["R0"] = {name: (index, str(note)) for name, (index, note) in of_r0}
+                    found["R0"] = {name: (index, str(note or "")) for name, (index, note) in of_r0}
             rows += [
                 (scenario.name, text, name, index, note)
                 for text in self.of

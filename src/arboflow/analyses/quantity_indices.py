@@ -53,7 +53,7 @@ class QuantityIndices:
 
 
 def _index(
-    value: float, derivative: float, parameter: float, remark: Note | str
+    value: float, derivative: float, parameter: float, remark: Note | str | None
 ) -> tuple[float, str]:
     """The normalised index, or NaN with the reason that there is none."""
     note = str(remark or "")

@@ -61,7 +61,7 @@ class R0(Analysis):
                 (scenario.name, state, values.get(state, math.nan)) for state in study.model.states
             ]
             formula, note = formulas.of(scenario, found)
-            closed.append((scenario.name, formula, str(note)))
+            closed.append((scenario.name, formula, str(note or "")))
             notes.add(scenario.name, *found.notes)
         return {
             "r0": frame(columns, numbers),
