@@ -186,6 +186,14 @@ def test_susceptibles_that_are_multiplied_out_give_the_same_rt(project, in_equat
     assert list(study.rt()["rt"].Rt) == close(list(1.6 * susceptible), 1e-7)
 
 
+def test_a_sum_of_hosts_that_is_wholly_infected_only_at_the_start(project):
+    incidence = "0.3*I - 0.3*I*(E + I + R)"
+    equations = {"E": f"{incidence} - 0.2*E", "I": "0.2*E - 0.1*I", "R": "0.1*I"}
+    new = {"E": incidence, "I": "0"}
+    study = project.equations(equations, {}, new, engine="lsoda", initial={"E": 0.1}, time=TIME)
+    assert study.rt()["rt"].Rt[0] == close(2.7)
+
+
 @pytest.mark.parametrize(
     ("incidence", "per_head"),
     [

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from arboflow.expression.calculus import jacobian
-from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import TIME, dependents, walk
+from arboflow.dynamics.equilibria.block import Block
+from arboflow.expression.compiled import Array
+from arboflow.expression.graph import TIME
 from arboflow.model.study import Scenario, Study
 from arboflow.numerics.floquet import monodromy
 
@@ -64,30 +64,17 @@ def _linearised_growth(
 
     It is infinite where that cannot be trusted: at jumps, or with rows too far apart.
     """
-    rates = list(study.model.rates.values())
-    size, moving = len(rates), dependents(rates, study.model.states)
-    jumps = any(e.op in ("select", "floor") and e.args[0] in moving for e in walk(rates))
-    if jumps or scenario.changes or len(times) * size**2 > _MOST_MATRIX_ENTRIES:
+    too_large = len(times) * states.shape[1] ** 2 > _MOST_MATRIX_ENTRIES
+    if scenario.changes or too_large or (block := Block(study.model.rates)).has_jumps:
         return np.inf
-
     steps, middles = np.diff(times), (times[1:] + times[:-1]) / 2
-    inputs = {name: [series.at(t) for t in middles] for name, series in study.series.items()}
-    point = {
-        **values,
-        **{name: np.array(heights) for name, heights in inputs.items()},
-        **dict(zip(study.model.states, states[1:].T, strict=True)),
-        TIME: middles,
-    }
-    rows = jacobian(rates, study.model.states)
-    derivatives = [derivative for row in rows for derivative in row.values()]
-    found = Compiled([*rates, *derivatives], list(point)).over(list(point.values()), steps.shape)
-    found[size:][np.isnan(found[size:])] = 0  # a derivative through a branch that is not taken
-    if not np.isfinite(found).all():
+    inputs = {name: np.array([x.at(t) for t in middles]) for name, x in study.series.items()}
+    rates, _, jacobians = block.evaluate(states[1:], {**values, **inputs, TIME: middles})
+    jacobians[np.isnan(jacobians)] = 0  # a derivative through a branch that is not taken
+    if not (np.isfinite(rates).all() and np.isfinite(jacobians).all()):
         return np.inf
-    matrices = np.zeros((len(steps), size, size))
-    cells = [(i, study.model.states.index(name)) for i, row in enumerate(rows) for name in row]
-    matrices[:, [i for i, _ in cells], [j for _, j in cells]] = (found[size:] * steps).T
-    if not _is_resolved(matrices, (found[:size] * steps).T, states):
+    matrices = jacobians * steps[:, None, None]
+    if not _is_resolved(matrices, rates * steps[:, None], states):
         return np.inf
     return _greatest_error(matrices, states)
 

@@ -24,8 +24,7 @@ from arboflow.expression.parser import parse
 from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import Change
-from arboflow.solve.solver import Solver
-from arboflow.solve.system import Request
+from arboflow.solve import SaveAt, Solver
 
 _ERROR = 1e-9  # the relative error that the less exact engine gathers over many steps
 # As shares of a state's largest value: what is promised, and what a printed table would show.
@@ -128,7 +127,7 @@ class ErrorGrowth:
         timing = {"start": time.start, "every": (time.end - time.start) / _NUDGES}
         parsed = {role: parse(repr(value)) for role, value in timing.items()}
         return [
-            # Uneven factors also disturb a course that is symmetric in two strains.
+            # Uneven factors also disturb a solution that is symmetric in two strains.
             Change(
                 "multiply",
                 parsed | {"amount": parse(repr(1 + error * math.cos(2.4 * i)))},
@@ -147,7 +146,7 @@ class ErrorGrowth:
         else:
             step /= math.ceil(step / wanted)
         study = replace(self._study, time=replace(time, step=step))
-        return Solver(study, Request([symbol(state) for state in study.model.states]))
+        return Solver(study, SaveAt([symbol(state) for state in study.model.states]))
 
     def _rounded(self, times: Array) -> Array:
         return np.round((times - self._time.start) / (self._time.end - self._time.start), 11)

@@ -64,14 +64,11 @@ class Block:
             starts = np.reshape(evaluate(self.formulas, known), (-1, size))
             if np.isfinite(starts).all() and (sure := self.polished(np.maximum(starts, 0), known)):
                 return sure
-        found = self.polished(
-            np.vstack([self.starts(), *([] if guess is None else [guess])]), known
-        )
+        guesses = [] if guess is None else [guess]
+        found = self.polished(np.vstack([self.starts(), *guesses]), known)
         if (not found or size > 4) and not self.fixed.any():
-            origins = [np.ones(size), *([] if guess is None else [guess])]
-            found = self.polished(
-                np.array(found + [self.reached(x, known) for x in origins]), known
-            )
+            ends = [self.reached(start, known) for start in (np.ones(size), *guesses)]
+            found = self.polished(np.array(found + ends), known)
         return found
 
     @cached_property
@@ -80,6 +77,12 @@ class Block:
         from arboflow.symbolic.root_formulas import root_formulas
 
         return [x for root in root_formulas(self.equations, self.unknowns) or () for x in root]
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        """Whether a rate jumps when an unknown crosses some level."""
+        nodes = dependents(self.equations, self.unknowns)
+        return any(e.op in ("select", "floor") and e.args[0] in nodes for e in nodes)
 
     def starts(self) -> Array:
         """First guesses for Newton's method, of all sizes from 1e-6 to 1e12."""
@@ -112,9 +115,8 @@ class Block:
         def rates(_: float, x: Array) -> list[float]:
             return self._function(np.maximum(x, 0).tolist() + others)[:size]
 
-        end = last_state(
-            rates, start, 1e12, _FLOW_STEPS, rtol=1e-9, atol=1e-20 * (start.max() or 1)
-        )
+        atol = 1e-20 * (start.max() or 1)
+        end = last_state(rates, start, 1e12, _FLOW_STEPS, rtol=1e-9, atol=atol)
         return np.where(end > 1e-18 * end.max(), end, 0)
 
     def evaluate(self, points: Array, known: Mapping[str, Any]) -> tuple[Array, Array, Array]:
@@ -179,8 +181,7 @@ class Block:
             distance for e in walk(self.equations) if e in varying for distance in kink_distances(e)
         ]
         here = {**known, **dict(zip(self.unknowns, _inside(point).tolist(), strict=True))}
-        pairs = zip(evaluate(distances, here), evaluate(magnitudes(distances), here), strict=True)
-        return any(abs(distance) <= 1e-12 * size for distance, size in pairs)
+        return any(are_zero(distances, here, 1e-12))
 
     def spectra(self, points: Array, known: Mapping[str, Any]) -> NDArray[Any]:
         """For each point, the eigenvalues with totals held fixed; just -1 if they fix all."""
@@ -194,6 +195,12 @@ class Block:
         clear = np.abs(growth) > 1e-12 * np.abs(spectra).max(axis=1)
         # A singular linear block has a continuum of equilibria, so it counts as unstable.
         return np.where(clear, growth, float(self.linear))
+
+
+def are_zero(exprs: Sequence[Expr], values: Mapping[str, float], tolerance: float) -> list[bool]:
+    """For each expression: whether its terms cancel, to within this share of their size."""
+    pairs = zip(evaluate(exprs, values), evaluate(magnitudes(exprs), values), strict=True)
+    return [abs(value) <= tolerance * size for value, size in pairs]
 
 
 def are_stiff(spectra: NDArray[Any]) -> Flags:

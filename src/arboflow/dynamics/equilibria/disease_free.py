@@ -11,13 +11,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
 from arboflow.core.errors import ConfigError, listed
 from arboflow.core.notes import Note
-from arboflow.dynamics.equilibria.block import Block, are_stiff
+from arboflow.dynamics.equilibria.block import Block, are_stiff, are_zero
 from arboflow.dynamics.equilibria.refinement import PreciseBlock
 from arboflow.expression.blocks import blocks, dependencies
 from arboflow.expression.compiled import Array
@@ -34,7 +34,7 @@ from arboflow.expression.graph import (
 )
 from arboflow.expression.precise import Constants
 from arboflow.model.conserved import ConservedTotals, Totals, echelon, named_totals
-from arboflow.model.populations import Populations, populations
+from arboflow.model.populations import populations
 from arboflow.model.study import Scenario, Study
 
 
@@ -111,7 +111,6 @@ class DiseaseFreeSolver:
         self._blocks = lru_cache(maxsize=8)(self._split)
         self._scenario: Scenario | None = None
         self._initial: dict[str, Expr] | None = None
-        self._known_populations: Populations | None = None
         self._last: tuple[str, list[str], list[float], DiseaseFree] | None = None
 
     def solve(self, scenario: Scenario, values: Mapping[str, float]) -> DiseaseFree:
@@ -126,20 +125,14 @@ class DiseaseFreeSolver:
             if [values[name] for name in read] == old:
                 return result
         if scenario is not self._scenario:
-            self._scenario, self._known_populations = scenario, None
+            self._scenario = scenario
             self._initial = self._study.initial_exprs(scenario)
+            self._populations = cache(partial(populations, self._study, scenario))
         initial = self._initial
         result = self._solve(initial, Constants(values, self._study.spelt_out(scenario, values)))
         read = [*self._parameters, *names([*self._given.values(), *(initial or {}).values()])]
         self._last = scenario.name, read, [values[name] for name in read], result
         return result
-
-    @property
-    def _populations(self) -> Populations:
-        assert self._scenario is not None
-        if self._known_populations is None:
-            self._known_populations = populations(self._study, self._scenario)
-        return self._known_populations
 
     def _find_totals(self, constants: Constants) -> tuple[Totals, set[str]]:
         """The totals that fix an unknown state, and every state that is part of any total."""
@@ -147,7 +140,7 @@ class DiseaseFreeSolver:
         if not len(weights):
             return (), set()
         position = {state: i for i, state in enumerate(self._kept)}
-        preferred = sorted(self.unknowns, key=lambda s: s not in self._populations.susceptible)
+        preferred = sorted(self.unknowns, key=lambda s: s not in self._populations().susceptible)
         rows = echelon(weights, [position[state] for state in (*preferred, *self._given)])
         found = named_totals(rows, self._kept)
         closed = {state for _, weights in found for state, _ in weights}
@@ -212,7 +205,7 @@ class DiseaseFreeSolver:
                     points, result.is_unique = near, False
             if len(points) != 1:
                 found = (
-                    "several stable rest states" if points else "no stable, non-negative rest state"
+                    "several stable equilibria" if points else "no stable, non-negative equilibrium"
                 )
                 also = ", or give 'initial'" if points and not start else ""
                 cause = f"without disease, the equations of {listed(block.unknowns)} have {found}"
@@ -242,9 +235,9 @@ class DiseaseFreeSolver:
             for state, weight in weights:
                 columns.setdefault(state, {})[pivot] = weight
         placed: dict[str, Expr] = {}
-        for group in self._populations.groups:
+        for group in self._populations().groups:
             held = [state for state in group if state in columns and state not in self._given]
-            susceptible = [state for state in group if state in self._populations.susceptible]
+            susceptible = [state for state in group if state in self._populations().susceptible]
             placed |= dict.fromkeys((s for s in group if s in self.unknowns and held), ZERO)
             # A population with births of its own sets its own size.
             if not held or closed.isdisjoint(susceptible):
@@ -279,7 +272,7 @@ class DiseaseFreeSolver:
         self, initial: dict[str, Expr], values: Mapping[str, float], result: DiseaseFree
     ) -> list[str]:
         """States that start above 0 and that disease alone moves, yet are in no population."""
-        placed = {*self._populations.counts, *self._given}.union(*self._populations.groups)
+        placed = {*self._populations().counts, *self._given}.union(*self._populations().groups)
         loose = [s for s in self._model.states if s not in placed and s in self._with_disease]
         result.signs += [initial[state] for state in loose]
         first = _evaluated({state: initial[state] for state in loose}, values)
@@ -307,9 +300,8 @@ class DiseaseFreeSolver:
 
     def _moving(self, states: list[str], known: Mapping[str, float]) -> list[str]:
         """Those of `states` whose rate is more than a rounding error."""
-        rates = [self.rates[state] for state in states]
-        pairs = zip(states, evaluate(rates, known), evaluate(magnitudes(rates), known), strict=True)
-        return [state for state, rate, size in pairs if not abs(rate) <= 1e-9 * size]
+        still = are_zero([self.rates[state] for state in states], known, 1e-9)
+        return [state for state, is_still in zip(states, still, strict=True) if not is_still]
 
     def _count_values(
         self, known: Mapping[str, float], initial: dict[str, float]
@@ -317,7 +309,7 @@ class DiseaseFreeSolver:
         """The counts that have stopped. Each is 0, unless a whole population has ended in it."""
         moving = self._moving(self._counts, known)
         stopped = {state: 0.0 for state in self._counts if state not in moving}
-        for group in self._populations.groups if stopped else ():
+        for group in self._populations().groups if stopped else ():
             sinks = [state for state in group if state in stopped]
             if not any(known.get(state) for state in group):
                 total = sum(initial[state] for state in group) if initial else math.nan

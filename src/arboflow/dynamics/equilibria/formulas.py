@@ -8,8 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from arboflow.core.errors import ConfigError
+from arboflow.dynamics.equilibria.block import are_zero
 from arboflow.dynamics.equilibria.finder import Equilibria, Equilibrium
-from arboflow.expression.graph import evaluate, magnitudes, substitute
+from arboflow.expression.graph import substitute
 from arboflow.model.study import Study
 from arboflow.symbolic.algebra import Algebra, NoClosedForm, as_text, budget
 from arboflow.symbolic.elimination import eliminate
@@ -48,9 +49,8 @@ class EquilibriumFormulas:
         equations = substitute(found.block.equations, found.known)
         try:
             with budget(_MOST_WORK):
-                solved = eliminate(
-                    algebra, algebra.convert(equations), [*map(algebra.symbol, states)]
-                )
+                unknowns = [algebra.symbol(state) for state in states]
+                solved = eliminate(algebra, algebra.convert(equations), unknowns)
         except NoClosedForm:
             self._tries_left -= 1  # A failure counts twice, since similar points will fail too.
             return {}
@@ -61,10 +61,7 @@ class EquilibriumFormulas:
         random = np.random.default_rng(0)
         nearby = {name: x * random.uniform(0.9999, 1.0001) for name, x in values.items()}
         nearby |= {state: self._study.value(text, nearby) for state, text in texts.items()}
-        pairs = zip(
-            evaluate(equations, nearby), evaluate(magnitudes(equations), nearby), strict=True
-        )
-        if not all(abs(rate) <= 1e-8 * size for rate, size in pairs):
+        if not all(are_zero(equations, nearby, 1e-8)):
             return {}
         self._found.append((found.totals, texts))
         return texts
@@ -76,6 +73,4 @@ class EquilibriumFormulas:
             numbers = {state: self._study.value(text, values) for state, text in texts.items()}
         except (ConfigError, KeyError):  # SymPy wrote something that config cannot say
             return False
-        return all(
-            math.isclose(x, point.values[state], rel_tol=1e-9) for state, x in numbers.items()
-        )
+        return all(math.isclose(x, point.values[s], rel_tol=1e-9) for s, x in numbers.items())

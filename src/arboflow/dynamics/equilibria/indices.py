@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from arboflow.dynamics.equilibria.block import are_stiff
 from arboflow.dynamics.equilibria.finder import EquilibriumFinder
 from arboflow.expression.graph import Expr, evaluate, substitute
 from arboflow.model.conserved import net_terms
@@ -32,13 +33,12 @@ def endemic_slopes(
     count, here = len(found.block.unknowns), moved.values | point.values
     by_state = slope_matrix(rows, found.block.unknowns, here)
     by_parameter = moved.slopes(rows, point.values)
-    speeds = np.abs(point.eigenvalues or [1.0])
-    if speeds.min() < 1e-6 * speeds.max():  # floats would lose the slow rates
+    if are_stiff(np.array([point.eigenvalues or [1.0]])).any():
         moves = moved.precise_moves(rows[:count], found.block.unknowns, point.values)
-        slopes = by_parameter[count:] + by_state[count:] @ moves
+        derivatives = by_parameter[count:] + by_state[count:] @ moves
     else:
         through = np.linalg.solve(by_state[:count].T, by_state[count:].T).T
-        slopes = by_parameter[count:] - through @ by_parameter[:count]
+        derivatives = by_parameter[count:] - through @ by_parameter[:count]
     unbalancing = set()
     for terms in net_terms(found.totals, finder.rates):
         drift = moved.slopes(terms, off_rest(point.values))
@@ -56,5 +56,5 @@ def endemic_slopes(
 
     return [
         (value, {name: entry(name, x) for name, x in zip(moved.names, row.tolist(), strict=True)})
-        for value, row in zip(evaluate(exprs, here), slopes, strict=True)
+        for value, row in zip(evaluate(exprs, here), derivatives, strict=True)
     ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,7 @@ class Cycle:
     unknowns: list[str]
     shooting: Shooting | None = None
 
-    def __post_init__(self) -> None:
-        self._paths: dict[bytes, Array] = {}
+    _paths: dict[bytes, Array] = field(default_factory=dict)  # by the times that were asked for
 
     def at(self, times: Array) -> dict[str, Any]:
         """Each state's value, or its values at `times`."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -12,12 +12,13 @@ from arboflow.dynamics.equilibria.block import Block
 from arboflow.dynamics.periodic.seasons import Seasons
 from arboflow.expression.blocks import blocks, dependencies
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import TIME, ZERO, Expr, dependents, names, substitute, walk
+from arboflow.expression.graph import TIME, ZERO, Expr, names, substitute
 from arboflow.solve.engine import IntegrationError
 from arboflow.solve.lsoda import integrate
 
 _TINY = 1e-280
-_WATCHED = np.linspace(0, 1, 17)
+_WATCHED = np.linspace(0, 1, 17)  # where in a segment the states' sizes are looked at
+_LSODA = {"rtol": 2e-13, "hmax": 1 / 32, "mxstep": 50_000}
 
 
 class Equations:
@@ -25,7 +26,6 @@ class Equations:
 
     Attributes:
         function: The rates, as a function of t, the states and then the `constants`.
-        jumps: Whether a rate jumps when a state crosses some level.
         groups: The states that feed each other, such as the stages of one species.
         feeds: As `function`, but only the inflow to each state from outside its group.
     """
@@ -36,8 +36,6 @@ class Equations:
         self.constants = [name for name in names(exprs) if name not in (TIME, *rates)]
         inputs = [TIME, *states, *self.constants]
         self.function = Compiled(exprs, inputs)
-        moving = dependents(exprs, states)
-        self.jumps = any(e.op in ("select", "floor") and e.args[0] in moving for e in walk(exprs))
         self.groups = blocks(dependencies(rates))
         feeds: dict[int, Expr] = {}
         for group in self.groups:
@@ -102,8 +100,10 @@ class Orbit:
         fed, sizes = equations.by_group(fed), equations.by_group(np.abs(start))
         sizes = np.maximum(sizes, fed)
         stops, rows = np.unique([*watched, *phases.clip(low, watched[-1])], return_inverse=True)
-        found = _integrated(rates, start, stops, np.where(sizes > 0, sizes, sizes.max() or 1))
-        if found is None:
+        atol = 1e-18 * np.maximum(np.where(sizes > 0, sizes, sizes.max() or 1), _TINY)
+        h0 = 1e-6 * (stops[-1] - stops[0])
+        found = integrate(rates, start, stops, atol=atol, h0=h0, tcrit=stops[-1:], **_LSODA)
+        if found is None or not np.abs(found).max() < 1e100:
             raise IntegrationError("the cycle cannot be followed", first, start)
         least = np.maximum(equations.by_group(np.abs(found)).min(axis=0), fed)
         if ((least >= 1e-6 * sizes) | (sizes < _TINY)).all() or high - low < 1e-9:
@@ -113,20 +113,3 @@ class Orbit:
         for half, inside in (((low, middle), phases <= middle), ((middle, high), phases > middle)):
             start, path[inside] = self._segment(start, piece, half, phases[inside])
         return start, path
-
-
-def _integrated(
-    rates: Callable[[Array, float], list[float]], start: Array, stops: Array, sizes: Array
-) -> Array | None:
-    found = integrate(
-        rates,
-        start,
-        stops,
-        rtol=2e-13,
-        atol=1e-18 * np.maximum(sizes, _TINY),
-        tcrit=stops[-1:],
-        h0=1e-6 * (stops[-1] - stops[0]),
-        hmax=1 / 32,
-        mxstep=50_000,
-    )
-    return found if found is not None and np.abs(found).max() < 1e100 else None

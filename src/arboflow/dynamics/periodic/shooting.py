@@ -108,7 +108,9 @@ class Shooting:
     def _jacobians(self, x: Array, end: Array, path: Array, peaks: Array) -> tuple[Array, Array]:
         """The monodromy matrix, and a rougher estimate of it that shows its error."""
         found = []
-        if self._equations.jumps:  # A jump's time moves with the state, which no derivative shows.
+        if (
+            self._equations.block.has_jumps
+        ):  # A jump's time moves with the state, which no derivative shows.
             for share in (1e-5, 1e-6):
                 nudges = share * np.where(peaks > 0, peaks, 1e-6 * (peaks.max() or 1))
                 moved = [self.follow(x + nudge)[0] - end for nudge in np.diag(nudges)]

@@ -5,7 +5,7 @@ and V all other flows. R0 is the spectral radius of FV⁻¹ (Diekmann, Heesterbe
 den Driessche and Watmough 2002).
 
 Start at `next_generation.NextGeneration.at`. It takes F and V from `matrices`, and returns a
-`threshold.Threshold`, with the help of `periodic` if the equations are seasonal. On that rest:
+`threshold.Threshold`, with the help of `periodic` if the equations are seasonal. These build on it:
 
 - `formula`: R0 as an expression in the parameters.
 - `indices` and `periodic_indices`: its normalised sensitivity indices.

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,9 @@ from arboflow.core.notes import Note
 from arboflow.dynamics.r0.matrices import infection_terms
 from arboflow.dynamics.r0.secants import Row, Secants
 from arboflow.dynamics.r0.threshold import LEAST_LEAK, STIFF, Threshold, set_radius
-from arboflow.expression.compiled import Array
 from arboflow.expression.graph import names, walk
 from arboflow.model.study import Study
+from arboflow.numerics.arrays import Array, Flags
 
 _MOST_VALUES = 20_000_000  # nodes times output times that are held at once
 _UNDEFINED = Note("F or V is undefined, so Rt is empty: a term is 0/0, or has an infinite slope.")
@@ -49,7 +48,7 @@ class EffectiveReproduction:
             rows = slice(start, start + length)
             yield from self._for_rows(solution[rows], present[rows])
 
-    def _for_rows(self, solution: Array, present: Any) -> Iterator[Threshold]:
+    def _for_rows(self, solution: Array, present: Flags) -> Iterator[Threshold]:
         values = dict(zip(self.inputs, np.array(solution.T), strict=True))
         with np.errstate(all="ignore"):
             secants = Secants([*self._new, *self._outflows], self._infected, values)
@@ -107,11 +106,13 @@ class EffectiveReproduction:
         entries = np.array([entry for row in rows for entry in row.values()])
         return (row_numbers, columns), entries.reshape(len(columns), times).T
 
-    def _result(self, f: Array, v: Array, sizes: Array, present: Any, imports: Any) -> Threshold:
+    def _result(
+        self, f: Array, v: Array, sizes: Array, present: Flags, imports: Flags
+    ) -> Threshold:
         """Rt at one time. `sizes` are the infected states' values, and the others are flags."""
         result = Threshold()
 
-        def note(template: str, states: Any) -> None:
+        def note(template: str, states: list[str]) -> None:
             result.notes.append(Note.of(template, states=listed(states)))
 
         if imports.any():
@@ -137,11 +138,11 @@ class EffectiveReproduction:
             result.notes.append(Note(f"{STIFF}, so rounding may spoil Rt."))
         return result
 
-    def _named(self, flags: Any) -> list[str]:
+    def _named(self, flags: Flags) -> list[str]:
         return [self._infected[i] for i in np.flatnonzero(flags)]
 
 
-def _reached(present: Any, links: Any) -> Any:
+def _reached(present: Flags, links: Flags) -> Flags:
     """The infected states that hold infection or can get it; all of them if none holds any."""
     if present.all() or not present.any():
         return np.ones_like(present)

@@ -217,11 +217,9 @@ def _group_radius(algebra: Algebra, k: Symbolic, parameters: list[str]) -> str:
     minors = sum(tidy(k[i, j] * k[j, i]) - tidy(k[i, i] * k[j, j]) for i, j in pairs)
     if trace == 0:
         return f"sqrt({as_text(_shorter(minors))})"
-    under = (
-        (k[0, 0] - k[1, 1]) ** 2 + 4 * tidy(k[0, 1] * k[1, 0])
-        if size == 2
-        else trace**2 + 4 * minors
-    )
+    under = trace**2 + 4 * minors
+    if size == 2:
+        under = (k[0, 0] - k[1, 1]) ** 2 + 4 * tidy(k[0, 1] * k[1, 0])
     return f"({as_text(trace)} + sqrt({as_text(under)}))/2"
 
 

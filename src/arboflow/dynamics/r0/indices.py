@@ -12,10 +12,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
 from arboflow.core.errors import ConfigError
+from arboflow.dynamics.equilibria.block import are_zero
 from arboflow.dynamics.equilibria.disease_free import DiseaseFree
 from arboflow.dynamics.r0.next_generation import NextGeneration
 from arboflow.dynamics.r0.periodic_indices import periodic_index
@@ -179,12 +181,8 @@ class _Indices:
         self._equations = self._inlined(
             [e for block in self._state.blocks for e in block.equations]
         )
-        changes = self._inlined(
-            [
-                _relative_change(matrices, self.threshold, group)
-                for group in _leaders(self.threshold)
-            ]
-        )
+        groups = _leaders(self.threshold)
+        changes = self._inlined([_relative_change(matrices, self.threshold, g) for g in groups])
         factors = [_factor(name) for name in scaled]
         if self._state.is_stiff:
             self._scalars = [*changes, *self._equations]
@@ -225,15 +223,7 @@ class _Indices:
             *self._equations,
         ]
         distances += [kink_distances(e)[0] for e in walk(whole) if e.op in ("select", "floor")]
-        values, sizes = (
-            evaluate(distances, self._point),
-            evaluate(magnitudes(distances), self._point),
-        )
-        used = set(
-            names(
-                g for g, x, s in zip(distances, values, sizes, strict=True) if abs(x) <= 1e-12 * s
-            )
-        )
+        used = set(names(compress(distances, are_zero(distances, self._point, 1e-12))))
         if used.intersection(self._unknown):
             used.update(names(self._equations))
         return {name for name in self._scaled if _factor(name) in used}
@@ -274,10 +264,6 @@ def _relative_change(matrices: NextGeneration, threshold: Threshold, group: list
     left[group] = np.linalg.solve(v.T, lefts[:, nearest].real)
     left /= lefts[:, nearest].real @ right[group]
     terms: list[Expr] = []
-    parts: list[tuple[Mapping[tuple[int, int], Expr], float]] = [
-        (matrices.f, 1 / threshold.r0),
-        (matrices.v, -1.0),
-    ]
-    for entries, weight in parts:
+    for entries, weight in ((matrices.f, 1 / threshold.r0), (matrices.v, -1.0)):
         terms += [number(weight * left[i] * right[j]) * entry for (i, j), entry in entries.items()]
     return build("add", *terms)

@@ -94,7 +94,7 @@ class Secants:
         """Pass each node's weight in `root` down to its arguments, as backpropagation does.
 
         `set_aside` is shown each product of two factors that are 0 without infection, with its
-        weight, and returns the times at which to leave it out.
+        weight at the times when that is so. It returns the times at which to leave the product out.
         """
         weights: dict[Expr, Array] = {root: np.ones(self._shape)}
         sizes = dict(weights)  # the weights if no terms cancelled
@@ -110,8 +110,10 @@ class Secants:
                 continue
             is_square = expr.op == "pow" and expr.args[1] is number(2)
             factors = expr.args[:1] * 2 if is_square else expr.args
-            if (is_square or expr.op == "mul") and all(map(self._vanishes, factors)):
-                weight = np.where(set_aside(factors, weight), 0.0, weight)
+            if (is_square or expr.op == "mul") and all(x in self._infected_in for x in factors):
+                both = (self._without[factors[0]] == 0) & (self._without[factors[1]] == 0)
+                if both.any():
+                    weight = np.where(set_aside(factors, _times(both, weight)), 0.0, weight)
             is_caused = caused[expr] | (self._without[expr] == 0)
             slopes: Iterable[tuple[Expr, Any]] = (
                 self._slopes_past_infinity(expr)
