@@ -261,6 +261,6 @@ def test_de_leon(engine):
 
 
 def test_an_ordinary_index_has_no_note():
-    wanted = ["R0", "peak(I_h)", "endemic(I_h)"]
+    wanted = ["R0", "peak(i_h)", "endemic(i_h)"]
     table = load("phaijoo_2018_reduced").indices(of=wanted, scenarios=["endemic"])["indices"]
     assert set(table.quantity) == set(wanted) and set(table.note) == {""}
