@@ -89,10 +89,10 @@ class Bifurcation(Analysis):
                     raise ConfigError(cause, fix, keys)
 
     def run(self, study: Study, notes: NoteLog) -> Tables:
-        from arboflow.dynamics.bifurcation.curve import Span
         from arboflow.dynamics.bifurcation.diagram import Diagram
         from arboflow.dynamics.equilibria.finder import EquilibriumFinder
         from arboflow.dynamics.r0.next_generation import NextGeneration
+        from arboflow.numerics.continuation import Span
 
         notes.add_overridden(study.scenarios, [self.parameter])
         finder, model = EquilibriumFinder(study), NextGeneration(study)
