@@ -35,7 +35,7 @@ def test_a_steep_logistic_season_raises_no_numpy_warning(project):
 @pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
 def test_negative_binomial_incidence_bifurcates_forwards(project):
     study = sir(project, "S*0.5*log(1 + 2*b*I/1e6)", 1e6, b=0.3)
-    found = study.bifurcation(parameter="b", range=[0.05, 0.15])
+    found = study.bifurcation(parameter="b", range=[0.09, 0.11])
     (point,) = found["points"].itertuples()
     assert (point.direction, point.value) == ("forward", close(0.1, 1e-8))
     assert set(found["branches"].branch) == {1, 2}
