@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import subprocess
 import tempfile
 from contextlib import closing
@@ -16,7 +14,7 @@ from arboflow.analyses.registry import added_kinds, package_of
 from arboflow.cli.corrections import corrections_since
 from arboflow.core import limits
 from arboflow.core.home import PACKAGE, shipped
-from arboflow.output.archive.compare import Opener, difference, header_of
+from arboflow.output.archive.compare import difference, header_of
 from arboflow.output.archive.contents import is_place_for_data
 from arboflow.output.archive.reader import Archive
 from arboflow.output.archive.versions import installed
@@ -126,19 +124,23 @@ def _agrees(archive: Archive, folder: Path, tolerance: float) -> bool:
             additions.append(f"only in the rebuild: {name}: the column {added[0]!r}")
         file = PurePosixPath(name).name
         found = difference(old, new, tolerance)
+        ignored: list[str] = []
         for correction in corrections:
             if found and file in correction.columns:
                 columns, before = correction.columns[file], found
                 # The table's other columns must still agree.
-                old = _without(columns, old)
-                found = difference(old, new, tolerance) if columns else ""
+                ignored += columns
+                found = difference(old, new, tolerance, ignored=ignored) if columns else ""
                 if found != before:
                     corrected.setdefault(correction.reason, []).append(f"{name}: {before}")
+        wording = ["note", *_WORDING.get(file, ())]
         if not found:
             continue
         if file == _SOLVER_TABLE and header_of(old) == header_of(new):
             remarks.append(f"solved another way: {name}: {found}")
-        elif has_other_code and _differs_only_in_words(file, old, new, tolerance):
+        elif has_other_code and (
+            file == "notes.csv" or not difference(old, new, tolerance, wording, ignored)
+        ):
             remarks.append(f"worded another way: {name}: {found}")
         else:
             faults.append(f"differs: {name}: {found}")
@@ -159,24 +161,6 @@ def _agrees(archive: Archive, folder: Path, tolerance: float) -> bool:
     advice = [_OTHER_CORRECTIONS] if faults and corrections else []
     _show([*remarks, *faults, *advice], verdict)
     return not faults
-
-
-def _without(columns: list[str], table: Opener) -> Opener:
-    """A copy of a table that lacks some columns."""
-    dropped = {i for i, column in enumerate(header_of(table)) if column in columns}
-    text = io.StringIO()
-    with table() as stream:
-        rows = csv.reader(io.TextIOWrapper(stream, "utf-8", "replace", newline=""))
-        csv.writer(text).writerows(
-            [c for i, c in enumerate(row) if i not in dropped] for row in rows
-        )
-    return partial(io.BytesIO, text.getvalue().encode())
-
-
-def _differs_only_in_words(file: str, old: Opener, new: Opener, tolerance: float) -> bool:
-    if file == "notes.csv":
-        return True
-    return not difference(old, new, tolerance, ["note", *_WORDING.get(file, ())])
 
 
 def _has_this_code(archive: Archive) -> bool:

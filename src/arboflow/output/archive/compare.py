@@ -27,7 +27,11 @@ def header_of(table: Opener) -> list[str]:
 
 
 def difference(
-    archived: Opener, rebuilt: Opener, tolerance: float, wording: Collection[str] = ()
+    archived: Opener,
+    rebuilt: Opener,
+    tolerance: float,
+    wording: Collection[str] = (),
+    ignored: Collection[str] = (),
 ) -> str:
     """Where two tables first differ and in how many cells, or "" if they agree.
 
@@ -36,6 +40,7 @@ def difference(
         rebuilt: Opens the table that was computed again. It may have further columns.
         tolerance: The relative difference that two numbers may have.
         wording: Columns in which cells are compared only if both are numbers.
+        ignored: Columns whose cells are not compared.
     """
     rows = _rows(rebuilt)
     header = next(rows, [])
@@ -63,6 +68,8 @@ def difference(
             return first or f"the rows differ in number or length from line {line}"
         cells = dict(zip(header, new, strict=True))
         for column, cell in zip(columns, old, strict=True):
+            if column in ignored:
+                continue
             if column in wording and None in (_number(cell), _number(cells[column])):
                 continue
             if not _agree(cell, cells[column], tolerance, floor * largest[peers(column, new)]):
