@@ -1,12 +1,15 @@
 """Sensitivities and indices, against closed forms and finite differences."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support import REPOSITORY, close
 
 import arboflow
+from arboflow.model.parameter_sets import ParameterSets
+from arboflow.sampling.batch import BatchMeasurer
 
 SEIRS = {
     "S": "m*(S + E + I + R) + w*R - b*S*I^p/(S + E + I + R) - m*S",
@@ -37,17 +40,19 @@ QUANTITIES = [
 ]
 
 
-def differences(study, parameter, value, **wanted):
-    """Fourth-order central differences in log p, of the tables of a sweep."""
-    tables = study.sweep(
-        vary={parameter: [value * math.exp(k * 2e-4) for k in (-2, -1, 1, 2)]},
-        scenarios=["baseline"],
-        **wanted,
+def differences(study, parameters, of=(), curves=()):
+    """By parameter: fourth-order central differences in log p, of quantities and of curves."""
+    setup = replace(study._loaded.config.whole, engine="auto")
+    scenario, measurer = setup.scenarios[0], BatchMeasurer(setup, of, curves)
+    values, factors = setup.values(scenario), np.exp(2e-4 * np.array([[-2], [-1], [1], [2]]))
+    batch = np.vstack(
+        [ParameterSets(setup, scenario, [x]).batch(values[x] * factors) for x in parameters]
     )
-    table = tables["curves" if "curves" in wanted else "sweep"][
-        next(iter(wanted.values()))
-    ].to_numpy()
-    return np.tensordot([1, -8, 8, -1], table.reshape(4, -1, table.shape[1]), 1) / (12 * 2e-4)
+    found, weights = measurer.measure(scenario, batch), np.array([1, -8, 8, -1]) / (12 * 2e-4)
+    return [
+        np.tensordot(weights, part.reshape(len(parameters), 4, *part.shape[1:]), (0, 1))
+        for part in (found.values, found.curves)
+    ]
 
 
 @pytest.fixture
@@ -78,13 +83,14 @@ def test_every_derivative_through_initial_values_kinks_and_changes(busy, engine)
     assert set(tables["solver"].engine) == {engine} and tables["notes"].empty
     indices = busy.indices(of=QUANTITIES)["indices"]
     base = busy.simulate(of=QUANTITIES)["quantities"].value.to_numpy()
-    for name, value in values.items():
+    of_quantities, of_curves = differences(busy, list(values.index), QUANTITIES, list(SEIRS))
+    for i, (name, value) in enumerate(values.items()):
         ours = tables["sensitivity"].query("parameter == @name").absolute.to_numpy().reshape(-1, 4)
-        expected = differences(busy, name, value, curves=list(SEIRS))
+        expected = of_curves[i]
         np.testing.assert_allclose(
             ours * value, expected, rtol=1e-6, atol=1e-7 * np.abs(expected).max(), err_msg=name
         )
-        expected = differences(busy, name, value, of=QUANTITIES)[0] / base
+        expected = of_quantities[i] / base
         np.testing.assert_allclose(
             indices.query("parameter == @name")["index"],
             expected,
@@ -161,7 +167,7 @@ def test_a_stiff_model(project):
     )
     found = study.sensitivity(variables=["y"], parameters=["d"])["sensitivity"].absolute
     np.testing.assert_allclose(
-        0.1 * found, differences(study, "d", 0.1, curves=["y"])[:, 0], rtol=1e-6
+        0.1 * found, differences(study, ["d"], curves=["y"])[1][0, :, 0], rtol=1e-6
     )
 
 
@@ -170,10 +176,10 @@ def test_a_shipped_model(engine):
     wanted = ["peak(I_h)", "peak_time(I_h)", "total(I_m)", "endemic(I_h)"]
     found = study.indices(of=wanted, scenarios=["baseline"])["indices"]
     base = study.simulate(of=wanted, scenarios=["baseline"])["quantities"].value.to_numpy()
-    for name, value in (("k", 3), ("mu_m", 0.1), ("N_h", 480000)):
-        expected = differences(study, name, value, of=wanted)[0] / base
+    names = ["k", "mu_m", "N_h"]
+    for name, expected in zip(names, differences(study, names, wanted)[0] / base, strict=True):
         np.testing.assert_allclose(
-            found.query("parameter == @name")["index"], expected, rtol=1e-6, atol=1e-8
+            found[found.parameter == name]["index"], expected, rtol=1e-6, atol=1e-8
         )
 
 
@@ -190,7 +196,7 @@ def test_a_parameter_that_weighs_a_conserved_total_gets_no_wrong_index(project):
 def test_a_power_law_that_starts_at_0(project):
     equations = {"E": "b*I^0.9 - E", "I": "E - I"}
     study = project.equations(equations, {"b": 0.5}, initial={"E": 1}, time={"end": 5})
-    expected = differences(study, "b", 0.5, curves=["I"])[:, 0]
+    expected = differences(study, ["b"], curves=["I"])[1][0, :, 0]
     np.testing.assert_allclose(
         0.5 * study.sensitivity(variables=["I"])["sensitivity"].absolute, expected, rtol=1e-6
     )

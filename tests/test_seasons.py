@@ -378,11 +378,10 @@ def test_a_sliding_switch_is_named(project, engine):
         study.simulate()
 
 
-def test_an_index_across_the_edge_of_a_root(project, engine):
+def test_an_index_across_the_edge_of_a_root(project):
+    """No Taylor series exists at the edge, so one engine tests both."""
     rate = "where(t > k, sqrt(t - k), 0)"
-    study = project.equations(
-        {"x": rate}, {"k": 1}, engine=engine, initial={"x": 0}, time={"end": 5}
-    )
+    study = project.equations({"x": rate}, {"k": 1}, initial={"x": 0}, time={"end": 5})
     assert list(study.indices(of=["final(x)"])["indices"]["index"]) == close([-0.375], 1e-6)
 
 
@@ -392,3 +391,18 @@ def test_an_index_across_the_edge_of_a_root(project, engine):
 def test_a_period_that_fails_only_somewhere_is_refused(project, rate):
     with pytest.raises(ArboflowError, match="do not have this period"):
         project.equations({"x": rate}, model={"period": 365})
+
+
+def test_a_control_that_switches_ever_faster_is_refused_early(project):
+    incidence = "0.6*where(H > 0.002, 0.2, 1)*S*I"
+    study = project.equations(
+        {
+            "S": f"0.005*(1 - S - I) - {incidence}",
+            "I": f"{incidence} - 0.2*I",
+            "H": "0.02*I - 0.05*H",
+        },
+        initial={"S": 1, "I": 1e-5},
+        time={"end": 1000},
+    )
+    with pytest.raises(ArboflowError, match="Smooth the condition"):
+        study.simulate()

@@ -137,7 +137,7 @@ def test_a_half_day_pulse_on_day_200_is_not_stepped_over(run):
             5 * 73 / math.pi * (math.sqrt(1 - 0.999**2) - 0.999 * math.acos(0.999)),
         ),
         ("sin(pi*t/73)^100", 365 * math.comb(100, 50) / 2**100),
-        ("abs(sin(2*pi*t/5))", 365 * 2 / math.pi),
+        ("abs(sin(2*pi*t/36.5))", 365 * 2 / math.pi),
         ("sqrt(max(0, 1 - (t - 200)^2))", math.pi / 2),
     ],
 )

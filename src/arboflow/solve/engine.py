@@ -70,6 +70,10 @@ class Stiff(IntegrationError):
     """The engine could go on, but only in far too many steps."""
 
 
+class TooManyEvents(IntegrationError):
+    """The equations switch too often for any engine or tolerance."""
+
+
 class EventDue(Exception):
     """An event must be crossed where the last run of steps ended, before any step can follow."""
 

@@ -13,7 +13,7 @@ from arboflow.core import limits
 from arboflow.expression.compiled import Array
 from arboflow.solve import locate
 from arboflow.solve.branches import Branches
-from arboflow.solve.engine import Engine, EventDue, IntegrationError, SmoothInterval
+from arboflow.solve.engine import Engine, EventDue, IntegrationError, SmoothInterval, TooManyEvents
 from arboflow.solve.extinction import LAST_MOMENT, REMNANT
 from arboflow.solve.health import NEAR_UNDERFLOW, UNDERFLOW, Health
 from arboflow.solve.peaks import Peaks
@@ -24,7 +24,7 @@ from arboflow.solve.system import System
 
 _NO_HEADWAY = 1e-8  # of the time span
 _MOST_STALLS = 20
-_CROSSINGS_PER_REVIEW = 150
+_CROSSINGS_PER_REVIEW = 100
 
 
 class IntegrationLoop:
@@ -104,14 +104,17 @@ class IntegrationLoop:
 
     def _count_crossing(self, event: int, stalls: float, time: float, state: Array) -> None:
         self._crossings += 1
-        if self._system.is_kink[event] and (stalls > _MOST_STALLS or self._chatters(event, time)):
+        is_kink = self._system.is_kink[event]
+        if is_kink and (stalls > _MOST_STALLS or self._chatters(event, time)):
+            # A stall may come from rounding, which a coarser tolerance cures.
+            error = IntegrationError if stalls > _MOST_STALLS else TooManyEvents
             reason = "each side of a switch drives the states back to the other"
-            raise IntegrationError(reason, time, state, fix="Smooth the condition, as with tanh.")
+            raise error(reason, time, state, fix="Smooth the condition, as with tanh.")
         if self._crossings > limits.JUMPS:
             is_floor = event in self._system.level_moves
             which = "floor, ceil or mod" if is_floor else "min, max, abs or where"
             reason = f"{which} switches past the limit of {limits.JUMPS:,} times"
-            raise IntegrationError(reason, time, state, fix="Shorten the time span.")
+            raise TooManyEvents(reason, time, state, fix="Shorten the time span.")
 
     def _chatters(self, event: int, time: float) -> bool:
         """Whether the states cross a switch ever faster, so that they would pass the limit."""

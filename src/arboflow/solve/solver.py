@@ -12,7 +12,14 @@ from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, walk
 from arboflow.model.study import Scenario, Study
-from arboflow.solve.engine import Engine, EventDue, IntegrationError, SmoothInterval, Stiff
+from arboflow.solve.engine import (
+    Engine,
+    EventDue,
+    IntegrationError,
+    SmoothInterval,
+    Stiff,
+    TooManyEvents,
+)
 from arboflow.solve.loop import IntegrationLoop
 from arboflow.solve.problem import OdeProblem
 from arboflow.solve.schedule import Changes, Schedule
@@ -56,19 +63,21 @@ class Solver:
 
     def run(self, schedule: Schedule, taylor: bool = True) -> Solution:
         """Solve one schedule, or raise a `ConfigError` that says where and why that fails."""
-        size = float(np.abs(schedule.initial).max()) or 1.0
+        states, size = self.problem.study.model.states, float(np.abs(schedule.initial).max()) or 1.0
         first = (
             _Relay(self.system, self._taylor) if taylor and self._taylor else _lsoda(self.system)
         )
         try:
             return IntegrationLoop(self.system, first, schedule).solve()
+        except TooManyEvents as error:
+            raise _explained(error, states, size) from None
         except IntegrationError as error:
             warning = Note.of(_COARSE, time=error.time)
         try:
             coarse = _lsoda(self.system, _COARSE_TOLERANCE * size)
             solution = IntegrationLoop(self.system, coarse, schedule).solve()
         except IntegrationError as error:
-            raise _explained(error, self.problem.study.model.states, size) from None
+            raise _explained(error, states, size) from None
         solution.hand_over = first.hand_over
         solution.warnings.append(warning)
         return solution

@@ -199,21 +199,20 @@ class System:
 
         With `resting`, a condition that stays at exactly 0 differs from a positive sign.
         """
-        count, found = len(self.events), []
-        values = self.frozen_conditions(point)
-        for event, sign in enumerate(point[len(self.inputs) :]):
-            noise = 1e-10 * values[count + event] + (slack[event] if slack else 0.0)
-            is_wrong = values[event] * sign < -noise
-            if resting and values[event] == 0 < sign:
-                is_wrong = not self.condition_speeds(point)[event]
-            if event in self.level_moves:
-                level = self.level_moves[event][0]
-                if math.isnan(point[len(self.inputs) + level]):
-                    # An argument that was undefined, in a branch not taken, may be a number now.
-                    is_wrong = math.isfinite(self.floor_arguments(point)[level])
-            if is_wrong:
+        count, values = len(self.events), self.frozen_conditions(point)
+        found = [
+            event
+            for event, sign in enumerate(point[len(self.inputs) :])
+            if values[event] * sign
+            < -1e-10 * values[count + event] - (slack[event] if slack else 0)
+            or (resting and values[event] == 0 < sign and not self.condition_speeds(point)[event])
+        ]
+        for event, (level, _, _) in self.level_moves.items():
+            # An argument that was undefined, in a branch not taken, may be a number now.
+            was_undefined = math.isnan(point[len(self.inputs) + level])
+            if was_undefined and math.isfinite(self.floor_arguments(point)[level]):
                 found.append(event)
-        return found
+        return sorted(found)
 
     @cached_property
     def jumping_conditions(self) -> tuple[list[int], Compiled]:

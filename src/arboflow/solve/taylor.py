@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
 from operator import mul
@@ -193,7 +193,7 @@ def _closes_in(run: Steps) -> bool:
 
 
 class TaylorGrid:
-    """The `GridEngine` of `taylor`. It solves a few solutions side by side, with no checks."""
+    """The `GridEngine` of `taylor`. It takes a problem with derivatives, and makes no checks."""
 
     def __init__(self, system: System) -> None:
         self._system, inputs = system, system.smooth_inputs
@@ -201,26 +201,28 @@ class TaylorGrid:
 
     def __call__(self, states: Array, constants: Array, times: Array, signs: list[float]) -> Array:
         system, integrator, size = self._system, self._integrator, states.shape[1]
-        own = np.abs(states[0, : system.reported])
-        scales = np.resize(np.where(own > 0, own, own[own > 0].min(initial=1.0)), size)
-        scales[system.own :] = system.forcing.sizes
+        own = np.abs(states[0, : system.reported]).tolist()
+        least = min(1.0, min(filter(None, own), default=1.0))
+        own = [x or least for x in own]
+        scales = np.array([*own, *own, *system.forcing.sizes])  # derivatives are scaled like states
         settings = np.zeros((len(system.smooth_inputs), _GRID_LANES))
         settings[:size] = scales[:, None]
-        settings[len(settings) - len(signs) :] = np.greater(signs, 0)[:, None]
+        if signs:
+            settings[-len(signs) :] = np.greater(signs, 0)[:, None]
         # On top of 1/(1 + x^8) the series' last terms vanish, and heyoka would take any step.
-        limits = {"max_delta_t": [np.ptp(times) / 8] * _GRID_LANES} if system.marks else {}
-        grid = np.repeat(times[:, None], _GRID_LANES, 1)
-        paths = np.full((len(states), len(times), size), np.nan)
+        limits = {"max_delta_t": [(times[-1] - times[0]) / 8] * _GRID_LANES} if system.marks else {}
+        grid, paths = times[:, None].repeat(_GRID_LANES, 1), []
         for first in range(0, len(states), _GRID_LANES):
-            lanes = np.minimum(np.arange(first, first + _GRID_LANES), len(states) - 1)
-            settings[size + 1 : size + 1 + constants.shape[1]] = constants[lanes].T
+            lanes = range(first, first + _GRID_LANES)  # spare ones repeat the last solution
+            settings[size + 1 : len(system.inputs)] = constants.take(lanes, 0, mode="clip").T
             integrator.pars[:] = settings[: len(integrator.pars)]
-            integrator.state[:] = states[lanes].T / scales[:, None]
+            integrator.state[:] = (states.take(lanes, 0, mode="clip") / scales).T
             integrator.set_time(float(times[0]))
-            with suppress(ValueError):
-                path = integrator.propagate_grid(grid, max_steps=_GRID_STEPS, **limits)[-1]
-                paths[lanes] = path.transpose(2, 0, 1) * scales
-        return paths
+            try:
+                paths.append(integrator.propagate_grid(grid, max_steps=_GRID_STEPS, **limits)[-1])
+            except ValueError:
+                return np.array(np.nan)
+        return np.asarray(np.concatenate(paths, axis=2).transpose(2, 0, 1)[: len(states)] * scales)
 
 
 def batch_integrator(

@@ -65,14 +65,13 @@ class TaylorLanes:
         rooted = augmented.system.extinction.rows
         largest, earlier = np.abs(lanes.rows[rooted]), lanes.rows[rooted]
         for steps in count(1):
-            now, series, at_switch = run.lanes, self._step(run), run.crossed_event >= 0
+            now, series, at_event = run.lanes, self._step(run), run.crossed_event >= 0
             until, crossed = self._settle(run, series)
             rows = series.last * series.scales
             if listener.rows or augmented.system.curves.size:
                 terms = series.terms(listener.rows)
-                if (
-                    left := np.flatnonzero(at_switch & (until > now.time))
-                ).size:  # it may be a jump
+                # A curve may have jumped at the event from which its lane has just moved on.
+                if (left := np.flatnonzero(at_event & (until > now.time))).size:
                     listener.corner(now.samples[left], now.time[left], terms[:, 0, left])
                 self._report(listener, now, until, terms)
             listener.states(now.samples, rows[:size])
