@@ -26,28 +26,26 @@ def margins(
         changed: The parameters that a timed change may alter.
     """
     factors, varying = _factors(list(rates.values())), {*rates, *timed, *changed}
-    candidates = [expr.args[0] for expr in factors if is_root(expr)]
+    candidates = {expr.args[0] for expr in factors if is_root(expr)}
     for state, rate in rates.items():
-        for factor in walk([rate]) if symbol(state) in factors[rate] else ():
-            if factor in factors[rate] and symbol(state) not in factors[factor]:
-                is_limit = rates.keys() & names([factor]) == {state}
-                # A state can only leave its limit again if the rest of its rate varies.
-                if is_limit and varying.intersection(names(replace([rate], {factor: ONE}))) - {
-                    state
-                }:
-                    candidates.append(factor)
+        for factor in filter(_subtracts, factors[rate]) if symbol(state) in factors[rate] else ():
+            is_limit = (
+                rates.keys() & names([factor]) == {state} and symbol(state) not in factors[factor]
+            )
+            # A state can only leave its limit again if the rest of its rate varies.
+            if is_limit and varying.intersection(names(replace([rate], {factor: ONE}))) != {state}:
+                candidates.add(factor)
     found = {}
-    for expr in filter(_is_smooth_difference, dict.fromkeys(candidates)):
-        if set(timed).isdisjoint(names([expr])):
+    for expr in (expr for expr in factors if expr in candidates and _subtracts(expr)):
+        if set(timed).isdisjoint(names([expr])) and not any(map(kink_distances, walk([expr]))):
             rate = _cancelled(*directional([expr], rates, list(rates)))
             if expr in _factors([rate])[rate]:
                 found[expr] = rate
     return found
 
 
-def _is_smooth_difference(expr: Expr) -> bool:
-    subtracts = expr.op == "add" and any(term.op == "neg" or term.value < 0 for term in expr.args)
-    return subtracts and not any(map(kink_distances, walk([expr])))
+def _subtracts(expr: Expr) -> bool:
+    return expr.op == "add" and any(term.op == "neg" or term.value < 0 for term in expr.args)
 
 
 def _factors(roots: Sequence[Expr]) -> dict[Expr, set[Expr]]:

@@ -225,7 +225,7 @@ class Schedule:
 
 
 def _listed(values: Array) -> list[Number]:
-    return values.tolist() if values.ndim == 1 else list(values)
+    return list(values.tolist() if values.ndim == 1 else values)
 
 
 def _evaluated(function: Compiled, inputs: list[Number], like: Sequence[Number] = ()) -> Any:

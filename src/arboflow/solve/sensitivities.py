@@ -53,7 +53,7 @@ class ForwardSensitivities:
 
     def __init__(self, study: Study, save_at: SaveAt) -> None:
         self._study, self._save_at = study, save_at
-        self.solver = self.runner = Solver(study, save_at, derivatives=True)
+        self.solver = Solver(study, save_at, derivatives=True)
         saved = [expr for exprs in vars(save_at).values() for expr in exprs]
         self._exprs = [*study.model.rates.values(), *saved]
 

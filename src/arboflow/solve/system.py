@@ -39,9 +39,6 @@ Flags = NDArray[np.bool_]
 _MOST_JACOBIAN_ENTRIES = 20_000
 
 
-Request = SaveAt  # its former name
-
-
 class Monitored:
     """Events' conditions and other outputs, with a scale for each one's rounding error."""
 

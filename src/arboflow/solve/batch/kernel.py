@@ -81,7 +81,8 @@ class Kernel:
         firsts, given, coefficients, lasts, widths = (part[:blocks] for part in self._arrays)
         _fill(firsts, rows / scales)
         _fill(given[:, :size], scales)
-        _fill(given[:, size : size + 1], time[None])
+        if self._uses_time:
+            _fill(given[:, size : size + 1], time[None])
         if (
             len(settings[-1])
             or not self._settings_held

@@ -145,7 +145,7 @@ class BatchSolver:
 
         for start in range(0, len(group.samples), most) if most else ():
             part = group[start : start + most]
-            fates = self._run(LsodaLanes(self._augmented), part, result)
+            fates = self._run(LsodaLanes(self._augmented, any(self._timed)), part, result)
             # One bad sample fails its whole stack, so smaller stacks get a second try.
             if (fates == FAILED).all() and len(part.samples) > _FEWEST_STACKED:
                 self._stack(part, max(len(part.samples) // 8, _FEWEST_STACKED), result)

@@ -184,7 +184,8 @@ class TaylorLanes:
         lanes = run.lanes
         remaining = lanes.end - lanes.time
         # Steps that shrink to the rounding of t are closing in on a pole.
-        lost = np.flatnonzero(series.width < 2e-15 * np.abs(lanes.time))
+        now = np.abs(lanes.time)
+        lost = np.flatnonzero(series.width < 2e-15 * now)
         if (past := np.flatnonzero(~(series.width < remaining))).size:
             series.shorten(past, remaining[past])
         doubtful = series.width > run.trusted
@@ -195,7 +196,7 @@ class TaylorLanes:
         self._check(run, series, np.flatnonzero(doubtful))
         run.trusted = 2 * series.width
         # A very short step must end on a time that floats can hold, or time and states part.
-        if (short := np.flatnonzero(series.width < 1e-6 * np.abs(lanes.time))).size:
+        if (short := np.flatnonzero(series.width < 1e-6 * now)).size:
             series.shorten(short, (lanes.time + series.width)[short] - lanes.time[short])
         crossed = self._cross(run, series) if len(run.signs) else np.zeros(len(remaining), bool)
         series.last[:, lost] = np.nan
