@@ -27,7 +27,7 @@ from workflow_speed import REPOSITORY, snakemake, write_project
 import arboflow
 from arboflow.config.data import Data
 from arboflow.data.reader import read_cases
-from arboflow.inference.fitter import Fitter, Method
+from arboflow.inference.fitter import FitSettings, Fitter
 from arboflow.inference.predictor import Observed
 from arboflow.inference.search import search
 from arboflow.project import Project
@@ -83,7 +83,7 @@ def speed(folder: Path) -> bool:
     began = time.perf_counter()
     observed = [("level", "rho*(I_h + J_h)")]
     fitter = Fitter(
-        Method(fit.study(study.config, project.settings), observed, BOUNDS, "", 32, False)
+        FitSettings(fit.study(study.config, project.settings), observed, BOUNDS, "", 32, False)
     )
     problem, starts = fitter.prepared([Observed("level", "least_squares", weeks, weeks + 1, cases)])
     fitter.predictor(problem.unscale(starts[0]), None, careful=True)

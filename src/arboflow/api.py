@@ -34,12 +34,14 @@ class Study:
         peaks = study.simulate(scenarios=["baseline"])["summary"]
 
     There is a method for each kind of analysis, also for those that other packages add. Each
-    returns a dict of DataFrames, by the names of their CSV files.
+    returns a dict of DataFrames, by the names of their CSV files. These methods, such as `simulate`
+    and `fit`, are made by `_method` below. Their code is in the package `arboflow.analyses`.
     """
 
     def __init__(self, loaded: LoadedStudy, project: Project, cores: int = 1) -> None:
         self._loaded, self._project, self._cores = loaded, project, cores
-        self._estimates: dict[str, dict[str, float]] = {}  # Each of its fits is run once.
+        # By fit, for `parameters_from`. Calling `run` or `fit` neither fills nor reads this.
+        self._estimates: dict[str, dict[str, float]] = {}
 
     @property
     def analyses(self) -> list[str]:
@@ -89,7 +91,13 @@ class Study:
         fits: dict[str, Analysis] | None = None,
         estimates: dict[str, float] | None = None,
     ) -> Tables:
-        """Parameters and initial values, with the `estimates` of `fits`, the earliest first."""
+        """The tables `parameters` and `initial`.
+
+        Args:
+            study: Gives the values as they are written.
+            fits: The fits that gave the estimates, by name, with the earliest first.
+            estimates: Fitted values, by parameter, which replace the written ones.
+        """
         with self._loaded.sources.explaining(("study",)):
             if study.initial or any(scenario.initial for scenario in study.scenarios):
                 self._fetch(files_of_inputs(study), ("study",))
@@ -104,6 +112,7 @@ class Study:
         return self._estimates[fit] if fit else {}
 
     def _of_kind(self, kind: str, options: dict[str, Any]) -> Tables:
+        """Run a kind, with `options` replacing those of the study's analysis of the same name."""
         config, own = self._loaded.config, self._loaded.analyses.get(kind)
         given = (config.file.analyses[kind] or {}) if own and own.kind == kind else {}
         keys = (f"{kind}()",)
@@ -121,6 +130,11 @@ class Study:
                 download(data.url, wanted, root / data.path)
 
     def _results(self, analysis: Analysis, keys: Keys) -> Tables:
+        """Run a checked analysis, and issue its notes as warnings.
+
+        A fit without `by` also gets the tables `parameters` and `initial`, at its estimates.
+        `keys` is the place to blame for an error that names none, such as ("simulate()",).
+        """
         estimates, root = self._estimates_of(analysis.parameters_from), self._project.root
         with self._loaded.sources.explaining(keys):
             study = analysis.study(self._loaded.config, self._project.settings)
@@ -202,7 +216,7 @@ def load_study(
 
 
 def _plain(value: Any) -> Any:
-    """Python values as a YAML file would give them; arrays and ranges become lists."""
+    """Python values as config is read: scalars become text, and arrays and ranges lists."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str):

@@ -239,7 +239,13 @@ class Analysis(Section):
         return forced, warnings
 
     def results(self, study: Study, parts: Sequence[Path] = ()) -> Tables:
-        """The tables of `run`, with dates beside their times, and the table `notes`."""
+        """The tables of `run`, with dates beside their times, and the table `notes`.
+
+        Args:
+            study: The part of the study that the method `study` gave. Scenarios with different
+                inputs go to separate calls of `run`, whose tables are then stacked.
+            parts: In the workflow, the files of samples that `measure_part` wrote, if any.
+        """
         if self.parameters_from:  # The estimates were not known when config was checked.
             self._require_in_range(study)
         found = [self._results(part, parts) for part in study.split_by_inputs()]

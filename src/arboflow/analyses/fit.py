@@ -62,13 +62,17 @@ class Fit(Analysis):
 
     data: Data | None = Field(None, description="The file, and which of its columns to read.")
     observe: Observe | None = Field(None, description="What a row of data is, in the model.")
-    loss: Loss | None = Field(None, description="Default: least_squares.")
-    series: dict[Label, ObservedSeries] = Field(
-        {}, description="Several, in place of those three keys."
+    loss: Loss | None = Field(
+        None, description="least_squares (the default), poisson or negative_binomial."
     )
-    estimate: dict[Name, tuple[Expression, Expression]] = Field(min_length=1, description="Bounds.")
+    series: dict[Label, ObservedSeries] = Field(
+        {}, description="Several series by name, each with its own data, observe and loss."
+    )
+    estimate: dict[Name, tuple[Expression, Expression]] = Field(
+        min_length=1, description="For each parameter to estimate, its bounds: [low, high]."
+    )
     method: Literal["trust_region", "nelder_mead"] = Field(
-        "trust_region", description="The optimiser."
+        "trust_region", description="The optimiser: trust_region (the default) or nelder_mead."
     )
     starts: Whole = Field(32, ge=1, le=10_000, description="How many points to search from.")
     profile: bool = Field(False, description="Profile every parameter, and draw the profiles.")
@@ -223,7 +227,7 @@ class Fit(Analysis):
     def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.analyses.fit_tables import FitTables
         from arboflow.inference.alignment import Group, read_groups
-        from arboflow.inference.fitter import Method, fit_groups
+        from arboflow.inference.fitter import FitSettings, fit_groups
 
         series, values = self.all_series, study.values(study.scenarios[0])
         study, groups, said = read_groups(self.observed, self.by, study)
@@ -233,10 +237,11 @@ class Fit(Analysis):
             for name, pair in self.estimate.items()
         }
         observed = [each.observe.pair for each in series.values()]
-        method = Method(study, observed, bounds, self.method, self.starts, self.profile)
+        method = FitSettings(study, observed, bounds, self.method, self.starts, self.profile)
         readable = [
             list(group.series.values()) for group in groups.values() if isinstance(group, Group)
         ]
+        # A generator: the loop below takes one `Estimate` from it for each readable group.
         results, progress = fit_groups(method, readable, study.cores), Progress()
         tables, failures = FitTables(list(bounds), [s.loss for s in series.values()]), []
         for i, (name, group) in enumerate(groups.items(), 1):

@@ -84,6 +84,7 @@ class Simulate(Analysis):
         from arboflow.sampling.measure import Measurer
 
         variables = {state: state for state in study.model.states} | self.outputs
+        # The table `summary` needs the peak, its time and the final value of every variable.
         asked = {name: [f"{kind}({text})" for kind in _SUMMARY] for name, text in variables.items()}
         wanted = [*self.of, *(text for texts in asked.values() for text in texts)]
         measurer = Measurer(study, wanted, list(variables.values()))
@@ -103,6 +104,7 @@ class Simulate(Analysis):
                 summary.append((scenario.name, name, *(found.values[text] for text in texts)))
             quantities += [(scenario.name, text, found.values[text]) for text in self.of]
             states = found.course.curves[:, : len(study.model.states)]
+            # A note if the solution amplifies small errors, as in chaos. This may solve it again.
             sensitive = growth.of_course(scenario, times, states)
             notes.add(scenario.name, *found.notes, *sensitive)
         return {

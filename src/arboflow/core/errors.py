@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from arboflow.core.notes import Note
 
+# A path into the YAML, such as ("study", "parameters", "beta"). A number is a position in a list.
 Keys = tuple[str | int, ...]
 
 

@@ -4,10 +4,12 @@ One fit passes through the modules in this order. `fitter.Fitter` is the place t
 
 1. `alignment` reads the data files, and puts their rows on the model's time axis.
 2. `predictor` solves the model, and gives its prediction for each row, with derivatives.
-3. `problem` joins the predictions, the data and the bounds into one `Problem`, which every later
-   step takes. The likelihoods themselves are in `losses`.
+3. `problem` joins the predictions, the data and the bounds into one `Problem`. The likelihoods
+   themselves are in `losses`.
 4. `search` runs one of the local `optimisers` from many starts, and keeps the best result.
-5. `curvature` gives Wald intervals from the Fisher information at that optimum.
+5. `curvature` gives Wald intervals from the Fisher information at that optimum. The later steps
+   share a `profiles.ConfidenceRegion`, which holds the problem, the optimum, this curvature and
+   every point found so far that the data do not reject.
 6. `intervals` checks them against the profile likelihoods of `profiles`, which replace them where
    the two disagree.
 7. `band` gives the confidence band of the fitted curve, and `noise` an interval for each series'

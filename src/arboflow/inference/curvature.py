@@ -62,9 +62,12 @@ class Curvature:
         if self.lacks_rows:
             self.unidentifiable[:], factor = True, math.nan
         elif estimates_noise:
+            # The F test for one parameter, F = t², as a deviance: n·log(1 + t²/(n - p)). The root
+            # in `factor` turns the maximum-likelihood variance, SSE/n, into SSE/(n - p).
             t = float(stdtrit(freedom, 0.975))
             self.cutoff = rows * math.log1p(t * t / freedom)
             factor = t * math.sqrt(rows / freedom)
+        # A square root of the covariance, without the flat directions.
         root = directions[~is_flat].T / singular[~is_flat] / effects[:, None]
         self.covariance = root @ root.T
         self.half_widths = factor * np.linalg.norm(root, axis=1)

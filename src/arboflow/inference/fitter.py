@@ -28,14 +28,14 @@ _GROUPS_PER_WORKER = 2  # With fewer, starting a worker costs more than it saves
 
 
 @dataclass(frozen=True)
-class Method:
+class FitSettings:
     """What to estimate, and how. It is the same for every group of a fit.
 
     Attributes:
         study: The model and its values, with one scenario and with its inputs read.
         observations: Each series' kind (level, count or cumulative) and its expression.
         bounds: The lower and upper bound of each estimated parameter.
-        optimiser: trust_region or nelder_mead.
+        optimiser: trust_region or nelder_mead, for the search. Profiles always use trust_region.
         starts: How many starting points to optimise from.
         profile: Whether to profile every parameter, even where the Wald interval would do.
     """
@@ -52,15 +52,17 @@ class Method:
 class Estimate:
     """The result of one fit, in the model's own units.
 
-    A parameter is given by its position in `Method.bounds`. A side is 0 for the lower end of an
+    A parameter is given by its position in `FitSettings.bounds`. A side is 0 for the lower end of an
     interval, and 1 for the upper end.
 
     Attributes:
         values: The maximum-likelihood estimates.
-        lows: Their lower 95% limits, which are NaN where the data set none.
+        lows: Their lower 95% limits. Where the data set no limit, it is the parameter's bound (see
+            `open_ends`). It is NaN if there is no interval at all, as for confounded parameters.
         highs: Their upper limits, likewise.
-        statuses: For each parameter: ok, one_sided, at_bound or not_identifiable.
-        methods: What gave each interval: wald or profile.
+        statuses: For each parameter: ok, one_sided, at_bound or not_identifiable. See
+            `Intervals.statuses`.
+        methods: What gave each interval: wald or profile, or "" if there is none.
         open_ends: Each (parameter, side) at which an interval ends only because of a bound.
         abrupt_ends: Each (parameter, side) at which the profile jumps past the cutoff.
         ends_at_other_bounds: Each (parameter, side, other) at which the limit depends on the
@@ -73,9 +75,10 @@ class Estimate:
         nll: The negative log-likelihood at the optimum.
         aic: Akaike's information criterion, which counts the noise parameters too.
         starts: The number of starting points.
-        starts_at_best: How many of them reached the optimum.
+        starts_at_best: How many of them reached the optimum. It is 0 if only a profile or the
+            band found it.
         cutoff: The deviance at which a profile interval ends.
-        profiles: Rows of (parameter, value, deviance), if `Method.profile` asks for them.
+        profiles: Rows of (parameter, value, deviance), if `FitSettings.profile` asks for them.
     """
 
     values: Array
@@ -102,7 +105,7 @@ class Estimate:
 class Fitter:
     """Compiles the model once, and then fits it to the series of one group after another."""
 
-    def __init__(self, method: Method) -> None:
+    def __init__(self, method: FitSettings) -> None:
         self._method = method
         self.predictor = Predictor(method.study, method.observations, list(method.bounds))
         self._progress = Progress()
@@ -170,7 +173,7 @@ class Fitter:
 
 
 def fit_groups(
-    method: Method, groups: Sequence[Sequence[Observed]], cores: int
+    method: FitSettings, groups: Sequence[Sequence[Observed]], cores: int
 ) -> Generator[Estimate | ConfigError, None, None]:
     """Fit each group by itself, and yield the results in order.
 
@@ -183,6 +186,6 @@ def fit_groups(
     return in_order(partial(_fit_function, method), groups, workers)
 
 
-def _fit_function(method: Method) -> Callable[[Sequence[Observed]], Estimate | ConfigError]:
+def _fit_function(method: FitSettings) -> Callable[[Sequence[Observed]], Estimate | ConfigError]:
     """Each worker calls this once, so that it compiles the model only once."""
     return Fitter(method).fit

@@ -1,8 +1,9 @@
 """Each parameter's 95% interval and status.
 
-The Wald interval is cheap, so it is tried first. It stands only if the profile likelihood agrees at
-both of its ends, and if no known point of the confidence region lies outside it. Otherwise the
-profile interval takes its place.
+The Wald interval is cheap, so it is tried first. It stands only if it lies within the bounds, if
+the profile likelihood agrees at both of its ends, and if no known point of the confidence region
+lies outside it. Otherwise the profile interval takes its place. Data without noise
+(`Curvature.is_exact`) skip the comparison with the profile.
 """
 
 from __future__ import annotations
@@ -16,7 +17,9 @@ from arboflow.inference.problem import Point
 from arboflow.inference.profiles import ConfidenceRegion, Profile
 
 _DIRECTIONS = (-1, 1)  # of the lower limit and the upper limit
-_AGREEMENT = 0.025  # in `excess`, and so roughly a share of the distance to a limit
+# The largest `ConfidenceRegion.excess` at a Wald limit that still counts as agreement. The two
+# limits then differ by about 2.5% of their distance from the estimate.
+_AGREEMENT = 0.025
 _MOST_ROUNDS = 5
 
 
@@ -28,7 +31,8 @@ class Intervals:
         always_profile: Whether to profile every parameter, with enough points to draw it.
 
     Attributes:
-        limits: The scaled limits, by side and parameter. They are NaN where the data set none.
+        limits: The scaled limits, by side and parameter. One that the data do not set is the bound,
+            0 or 1. Both are NaN if the parameter has no interval at all.
         wald: The Wald limits, in the same shape.
     """
 
@@ -98,7 +102,14 @@ class Intervals:
         return np.array([self.limits[0] <= 0, self.limits[1] >= 1])
 
     def statuses(self) -> list[str]:
-        """For each parameter: ok, one_sided, at_bound or not_identifiable."""
+        """For each parameter, the first of these that holds.
+
+        not_identifiable: Other parameters can make up for it, there are too few rows, or the data
+            set neither limit.
+        at_bound: The estimate lies on a bound.
+        one_sided: One end of the interval is only a bound.
+        ok: The data set both limits.
+        """
         curvature, is_open = self._region.curvature, self._is_open()
         confounded = curvature.unidentifiable & (~curvature.has_no_effect | curvature.lacks_rows)
         unknown = confounded | is_open.all(axis=0) | np.isnan(self.limits[0])

@@ -128,7 +128,10 @@ class Problem:
         return np.sqrt(np.concatenate(variances))
 
     def residuals(self, mean: Array, noise: Sequence[float]) -> tuple[Array, Array]:
-        """Each row's deviance residual, and its derivative with respect to the prediction."""
+        """Each row's deviance residual, and its derivative with respect to the prediction.
+
+        It is positive where the prediction lies above the data. The tables have the opposite sign.
+        """
         by_series = [
             losses.residuals(s.loss, s.values, mean[rows], k)
             for (s, rows), k in zip(self.parts, noise, strict=True)

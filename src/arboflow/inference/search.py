@@ -38,6 +38,9 @@ def search(
 ) -> tuple[Point, int, list[Point]]:
     """Run the `optimiser`, trust_region or nelder_mead, from each start.
 
+    The best result is refined to a tighter tolerance, and its predictions are checked against a
+    careful solve. If they differ, this sets `problem.careful`, which stays on for the intervals.
+
     Returns:
         The best optimum, the number of starts that reached it, and all the local optima.
     """

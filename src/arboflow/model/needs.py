@@ -25,7 +25,7 @@ class Needs:
     Attributes:
         equations: The model's equations.
         r0: Which states and terms are infection, and the disease-free state.
-        course: What a time course needs: the time span, the changes and the engine.
+        course: Whether it integrates the model, and so reads the time span, changes and engine.
         expressions: Its own expressions, such as the curves that it keeps.
         every_parameter: All the parameters in their written order, whether used or not.
         threshold: With `r0`, that it gives R0 itself, and not only F and V.
@@ -71,7 +71,10 @@ def names_needed(study: Study, needs: Needs, scenarios: Sequence[str], initial: 
 
 
 def sliced(study: Study, needs: Needs, scenarios: Sequence[str], used: set[str]) -> Study:
-    """`study` with only these scenarios, and only the names in `used`, from `names_needed`."""
+    """`study` with only these scenarios, and only the names in `used`, from `names_needed`.
+
+    Unless `needs.every_parameter`, the parameters come out sorted by name, not as they are written.
+    """
 
     def kept(named: dict[str, T]) -> dict[str, T]:
         order = named if needs.every_parameter else sorted(named)

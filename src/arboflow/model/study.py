@@ -117,7 +117,11 @@ class Study:
     def followed(
         self, scenario: Scenario, free: Mapping[str, Expr] | None = None
     ) -> dict[str, Expr]:
-        """Each parameter in terms of the `free` ones, which are set directly."""
+        """Each parameter's expression, with the parameters that it uses substituted.
+
+        `free` replaces the values of some. If gamma is written as 1/D, then with
+        `free={"D": symbol("D")}` gamma is 1/D, and parameters that do not use D are numbers.
+        """
         written = self.parameters_in(scenario)
         resolved = dict(free or {})
         for name in in_order(written):

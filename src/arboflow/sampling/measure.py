@@ -1,4 +1,8 @@
-"""Quantities and curves for one parameter set at a time, with every check."""
+"""Quantities, such as peak(I), and curves for one parameter set at a time.
+
+A plain simulation comes through here too. It uses `Solver`, which locates every event and warns of
+negative states. `batch` is the faster way for many parameter sets.
+"""
 
 from __future__ import annotations
 
@@ -117,7 +121,13 @@ class Measurer:
         self._finder = EquilibriumFinder(study) if self._endemic else None
 
     def measure(self, scenario: Scenario, batch: Array) -> Iterator[Measured]:
-        """A result for each row of `batch`, which holds the values of all the parameters."""
+        """Yield a result for each parameter set. A failed solve is given as its `failure`.
+
+        Args:
+            scenario: Gives the initial values and the timed changes.
+            batch: A row for each parameter set, with a column for each of `study.parameters`, in
+                that order. The scenario's own parameter values must be in it already.
+        """
         courses = self.solver.solve(scenario, batch) if self.solver else repeat(None)
         for parameters, course in zip(batch.tolist(), courses, strict=False):
             result = Measured(dict.fromkeys(self._quantities, math.nan))
