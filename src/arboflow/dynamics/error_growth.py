@@ -95,9 +95,8 @@ class ErrorGrowth:
     ) -> list[Note]:
         """A twin that fails is NaN, and so gives no note."""
         largest, twin = np.abs(states).max(axis=0), self._solved(scenario, values, _ERROR)
-        _, rows, twin_rows = np.intersect1d(
-            self._rounded(times), self._rounded(self._solver.times), return_indices=True
-        )
+        own_times, twin_times = self._rounded(times), self._rounded(self._solver.times)
+        _, rows, twin_rows = np.intersect1d(own_times, twin_times, return_indices=True)
         # A state that is only the rounding error of the others has no digits to lose.
         is_real = largest > 1e-14 * largest.max()
         sizes = np.where(is_real, np.fmax(largest, np.abs(twin).max(axis=0)), np.inf)
@@ -126,15 +125,10 @@ class ErrorGrowth:
         time, states = self._time, self._study.model.states
         timing = {"start": time.start, "every": (time.end - time.start) / _NUDGES}
         parsed = {role: parse(repr(value)) for role, value in timing.items()}
-        return [
-            # Uneven factors also disturb a solution that is symmetric in two strains.
-            Change(
-                "multiply",
-                parsed | {"amount": parse(repr(1 + error * math.cos(2.4 * i)))},
-                state=state,
-            )
-            for i, state in enumerate(states[:: math.ceil(len(states) / _MOST_NUDGED_STATES)])
-        ]
+        nudged = states[:: math.ceil(len(states) / _MOST_NUDGED_STATES)]
+        # Uneven factors also disturb a solution that is symmetric in two strains.
+        factors = {s: parse(repr(1 + error * math.cos(2.4 * i))) for i, s in enumerate(nudged)}
+        return [Change("multiply", parsed | {"amount": x}, state=s) for s, x in factors.items()]
 
     @cached_property
     def _solver(self) -> Solver:

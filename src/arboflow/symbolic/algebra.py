@@ -221,9 +221,8 @@ def _expanded_size(expr: Symbolic) -> tuple[int, int, int]:
     if expr.is_Mul:
         aboves, belows, degrees = zip(*sizes, strict=True)
         return math.prod(aboves), math.prod(belows), sum(degrees)
-    sums = {
-        base: max(power for b, power in _divisors(expr) if b == base) for base, _ in _divisors(expr)
-    }
+    divisors = _divisors(expr)
+    sums = {base: max(power for b, power in divisors if b == base) for base, _ in divisors}
     below, _, degree = _expanded_size(sympy.Mul(*(b**power for b, power in sums.items())))
     below = max(below, *(size[1] for size in sizes))
     above = sum(size[0] * max(1, below // size[1]) for size in sizes)

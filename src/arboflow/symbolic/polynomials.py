@@ -276,9 +276,7 @@ def _real_roots(coefficients: list[Rational]) -> list[Rational]:
     try:
         roots = [root for root, _ in flint.fmpq_poly(coefficients).complex_roots()]
         # Rounded coefficients can turn a double root into a pair just off the axis.
-        real = [
-            root.real.mid() for root in roots if abs(root.imag.mid()) <= abs(root).mid() * 1e-60
-        ]
+        real = [x.real.mid() for x in roots if abs(x.imag.mid()) <= abs(x).mid() * 1e-60]
     finally:
         flint.ctx.prec = before
     return [

@@ -25,8 +25,7 @@ from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, magnitudes, substitute, walk
 from arboflow.model.conserved import echelon
 from arboflow.numerics.arrays import Flags, Indices
-from arboflow.numerics.continuation import Curve, CurvePoint
-from arboflow.numerics.continuation import Span as Span
+from arboflow.numerics.continuation import Curve, CurvePoint, Span
 from arboflow.numerics.newton import newton
 
 Face = tuple[int, ...]  # the states that are positive
@@ -192,10 +191,8 @@ class EquilibriumCurve(Curve[Node]):
         if pivots:
             values[pivots] = weights @ x - mix @ values[self.size :]
             sizes[pivots] = np.abs(weights) @ x
-            derivatives[pivots, :-1], derivatives[pivots, -1] = (
-                weights,
-                -mix @ derivatives[self.size :, -1],
-            )
+            derivatives[pivots, :-1] = weights
+            derivatives[pivots, -1] = -mix @ derivatives[self.size :, -1]
         residuals, matrix = np.zeros(len(z)), np.empty((len(z), len(z)))
         rows = derivatives[on][:, [*on, -1]] * np.array([*x[on].tolist(), self.span.slope(z[-1])])
         scale = sizes[on] + np.abs(rows[:, :-1]).sum(axis=1)

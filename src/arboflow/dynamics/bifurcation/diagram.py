@@ -148,9 +148,8 @@ class Diagram:
                 "Some states exchange so much faster than they leak that rounding may spoil the "
                 "branches. Check them against 'equilibria', which has no such limit."
             )
-        curve = EquilibriumCurve(
-            self._finder, usable[0], self._sets.exprs, self._name, span, bool(stiff)
-        )
+        like, followed = usable[0], self._sets.exprs
+        curve = EquilibriumCurve(self._finder, like, followed, self._name, span, bool(stiff))
         thresholds = self._thresholds()
         windows = [a + _OFF_ROUND * (b - a) for a, b in pairwise(thresholds)]
         branches = Branches(curve, [span.scaled(value) for value in windows])
@@ -190,11 +189,8 @@ class Diagram:
         return self._profile(value) if self._profile else math.nan
 
     def _feasible(self, value: float) -> list[list[float]]:
-        return [
-            [point.values[state] for state in self._finder.states]
-            for point in self._listed(value).points
-            if point.feasible and point.is_isolated
-        ]
+        isolated = [p for p in self._listed(value).points if p.feasible and p.is_isolated]
+        return [[point.values[state] for state in self._finder.states] for point in isolated]
 
     def _seed(self, branches: Branches, value: float) -> bool:
         added = [branches.add(np.array(x), self._span.scaled(value)) for x in self._feasible(value)]
@@ -256,13 +252,9 @@ class Diagram:
     def _add_point(self, branch: int, special: SpecialPoint, specials: list[SpecialPoint]) -> None:
         node, value = special.node, self._span.value(special.node.scaled)
         if special.type == "crossing":  # each of the two branches finds it
-            twins = [
-                other
-                for other in specials
-                if other.type in ("crossing", "pitchfork")
-                and other.node.face == node.face
-                and np.abs(other.node.z - node.z).max() < 1e-4
-            ]
+            twins = [x for x in specials if x.type in ("crossing", "pitchfork")]
+            twins = [x for x in twins if x.node.face == node.face]
+            twins = [x for x in twins if np.abs(x.node.z - node.z).max() < 1e-4]
             if twins[0] is not special or any(twin.type == "pitchfork" for twin in twins):
                 return
         if special.type in _REMARKS:
@@ -271,11 +263,9 @@ class Diagram:
         if special.type == "transcritical" and not direction:
             why = "Branches leave both ways" if special.directions else "No branch was followed"
             self._note(why + " from the point at {at}, so it has no direction.", at=self._at(value))
-        if special.type in _TYPES:
+        if kind := _TYPES.get(special.type):
             trend = self._trend(node.scaled)
-            self.points.append(
-                Point(_TYPES[special.type], direction, value, self._r0(value), trend, branch)
-            )
+            self.points.append(Point(kind, direction, value, self._r0(value), trend, branch))
 
     def _trend(self, scaled: float) -> str | None:
         """Whether R0 rises, falls or is constant as the parameter rises through this point."""

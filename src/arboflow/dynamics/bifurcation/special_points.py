@@ -83,9 +83,8 @@ def _with_near_misses(curve: EquilibriumCurve, nodes: list[Node]) -> list[Node]:
         distances = np.array([_distances(node) for node in nodes])
         signatures = [_signature(node) for node in nodes]
         neighbours = np.stack([distances[:-2], distances[2:]])
-        dips = (distances[1:-1] <= neighbours.min(axis=0)) & (
-            distances[1:-1] < neighbours.max(axis=0) - 0.35
-        )
+        own = distances[1:-1]
+        dips = (own <= neighbours.min(axis=0)) & (own < neighbours.max(axis=0) - 0.35)
         steps = {
             step
             for i in np.flatnonzero(dips.any(axis=1)).tolist()

@@ -48,9 +48,7 @@ class Block:
         derivatives = [derivative for row in rows for derivative in row.values()]
         self._rows = [i for i, row in enumerate(rows) for _ in row]
         self._columns = [position[name] for row in rows for name in row]
-        self.derivatives = dict(
-            zip(zip(self._rows, self._columns, strict=True), derivatives, strict=True)
-        )
+        self.derivatives = {(i, position[n]): r[n] for i, r in enumerate(rows) for n in r}
         self.linear = position.keys().isdisjoint(names(derivatives))
         outputs = [*self.equations, *magnitudes(self.equations), *derivatives]
         self._function = Compiled(outputs, [*self.unknowns, *self.others])
@@ -177,9 +175,7 @@ class Block:
         if (np.abs(rates) > 1e-9 * sizes + 1e-60).any():
             return True
         varying = dependents(self.equations, self.unknowns)
-        distances = [
-            distance for e in walk(self.equations) if e in varying for distance in kink_distances(e)
-        ]
+        distances = [x for e in walk(self.equations) if e in varying for x in kink_distances(e)]
         here = {**known, **dict(zip(self.unknowns, _inside(point).tolist(), strict=True))}
         return any(are_zero(distances, here, 1e-12))
 

@@ -191,9 +191,8 @@ class DiseaseFreeSolver:
                 not points or are_stiff(block.spectra(np.array(points), known)).any()
             ):
                 starts = np.ones((1, len(block.unknowns))) if block.linear else block.starts()[:11]
-                precise = self._precise(block).stable_points(
-                    np.array([*points, *starts]), Constants(known, derived)
-                )
+                starts = np.array([*points, *starts])
+                precise = self._precise(block).stable_points(starts, Constants(known, derived))
                 points, result.is_stiff = precise or points, result.is_stiff or bool(precise)
             if len(points) > 1 and start:
                 reached = reached or self._reached(known, start)
@@ -204,9 +203,8 @@ class DiseaseFreeSolver:
                     result.notes.append(several_note(block.unknowns))
                     points, result.is_unique = near, False
             if len(points) != 1:
-                found = (
-                    "several stable equilibria" if points else "no stable, non-negative equilibrium"
-                )
+                found = "no stable, non-negative equilibrium"
+                found = "several stable equilibria" if points else found
                 also = ", or give 'initial'" if points and not start else ""
                 cause = f"without disease, the equations of {listed(block.unknowns)} have {found}"
                 raise Unsettled(cause, block.unknowns, also)

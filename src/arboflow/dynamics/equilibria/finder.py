@@ -23,14 +23,7 @@ from arboflow.dynamics.equilibria.disease_free import (
 )
 from arboflow.dynamics.equilibria.subsystem import PartEquilibrium, State, Subsystem
 from arboflow.expression.blocks import blocks, dependencies
-from arboflow.expression.graph import (
-    ZERO,
-    Expr,
-    evaluate,
-    names,
-    number,
-    substitute,
-)
+from arboflow.expression.graph import ZERO, Expr, evaluate, names, number, substitute
 from arboflow.expression.precise import Constants
 from arboflow.model.conserved import ConservedTotals, Totals, echelon, named_totals
 from arboflow.model.study import Scenario, Study

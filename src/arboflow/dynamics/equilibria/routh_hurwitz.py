@@ -45,9 +45,8 @@ def _hurwitz_determinants(a: list[Any]) -> list[Any]:
         minors.append(row[0])
     for k in range(len(minors) - 1, size + 1):  # the table stops at a determinant that is 0
         positions = [2 * j - i + 1 for i in range(k) for j in range(k)]
-        minors.append(
-            flint.fmpz_mat(k, k, [a[p] if 0 <= p <= size else 0 for p in positions]).det()
-        )
+        entries = [a[p] if 0 <= p <= size else 0 for p in positions]
+        minors.append(flint.fmpz_mat(k, k, entries).det())
     return minors[2:]
 
 

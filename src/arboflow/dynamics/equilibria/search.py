@@ -42,13 +42,10 @@ class Search:
         self._size, self._random = len(block.unknowns), np.random.default_rng(0)
         self._count = int(np.clip(2e5 / self._size**2, 3, 400))
         guides = guides or [np.full(self._size, scale) for scale in (1.0, 1e3, 1e6)]
-        self._typical = np.array(
-            [np.where(g > 0, g, np.median(g[g > 0]) if g.any() else 1) for g in guides]
-        )
-        self._flows = [
-            Block(dict(zip(block.unknowns, flow, strict=True)))
-            for flow in _gains_and_losses(block, known)
-        ]
+        filled = [np.where(g > 0, g, np.median(g[g > 0]) if g.any() else 1) for g in guides]
+        self._typical = np.array(filled)
+        flows = _gains_and_losses(block, known)
+        self._flows = [Block(dict(zip(block.unknowns, flow, strict=True))) for flow in flows]
 
     def anywhere(self) -> list[Array]:
         """From starts that are positive, that have some states at 0, and that have either sign."""

@@ -27,6 +27,7 @@ Guides = Callable[[], tuple[State | None, State | None]]
 
 _MOST_KINKS = 5
 _MOST_SUPPORTS = 256
+_SOME_STRAINS = Note(f"Only {_MOST_SUPPORTS} combinations of strains were searched.")
 _SEARCHED = "The equilibria come from a search, and may be incomplete: {why}."
 _CONTINUUM = Note("Of a continuum of equilibria, only the disease-free state is given.")
 
@@ -122,16 +123,10 @@ class Subsystem:
         )
         self._add_refined(found, search.within(supports), constants)
         if not is_all:
-            found.notes.append(
-                Note(f"Only {_MOST_SUPPORTS} combinations of strains were searched.")
-            )
+            found.notes.append(_SOME_STRAINS)
         # Following the equations is slow, so it is kept for when an attractor seems to be missing.
-        is_settled = any(
-            point.stability.verdict == "stable"
-            and (point.values >= 0).all()
-            and point.values[self.infected].any()
-            for point in found.points
-        )
+        stable = [point.values for point in found.points if point.stability.verdict == "stable"]
+        is_settled = any((x >= 0).all() and x[self.infected].any() for x in stable)
         for guide in () if is_settled else guides:
             seeded = guide + 1e-4 * np.median(guide[guide > 0] if guide.any() else 1) * (guide == 0)
             self._add_refined(found, [self._flow.reached(seeded, known)], constants)

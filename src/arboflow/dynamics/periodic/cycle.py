@@ -135,11 +135,7 @@ class CycleFinder:
             found = _search(shooting, equilibrium, [(first, 20), (first, 200)], approached=True)
         else:
             # Seasons can sustain a species that the mean does not. Its cycle is found from above.
-            starts = [
-                (equilibrium, 1),
-                (equilibrium + 10 * above, 4),
-                (equilibrium + 1e6 * above, 40),
-            ]
+            starts = [(equilibrium + lift * above, n) for lift, n in ((0, 1), (10, 4), (1e6, 40))]
             found = _search(shooting, equilibrium, starts)
         if not found:
             raise _no_cycle(self._unknowns)

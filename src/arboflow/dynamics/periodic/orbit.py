@@ -68,10 +68,9 @@ class Orbit:
         times = np.empty(0) if times is None else np.clip(times, edges[0], edges[-1])
         path, pieces = np.empty((len(times), len(start))), np.searchsorted(edges[1:-1], times)
         for i, (first, last) in enumerate(pairwise(edges)):
-            phases = np.arcsin(np.sqrt((times[pieces == i] - first) / (last - first))) * 2 / np.pi
-            start, path[pieces == i] = self._segment(
-                start, (first, last), (0, 1), phases.clip(0, 1)
-            )
+            elapsed = (times[pieces == i] - first) / (last - first)
+            phases = np.clip(np.arcsin(np.sqrt(elapsed)) * 2 / np.pi, 0, 1)
+            start, path[pieces == i] = self._segment(start, (first, last), (0, 1), phases)
         return start, path
 
     def _segment(

@@ -134,9 +134,7 @@ class Calendar:
 
     def __init__(self, events: Sequence[Expr], states: Sequence[str]) -> None:
         timed = [event for event in events if TIME in names([event])]
-        self._events = inner_first(
-            [event for event in timed if set(names([event])).isdisjoint(states)]
-        )
+        self._events = inner_first([x for x in timed if set(names([x])).isdisjoint(states)])
 
     def seasons(self, start: float, period: float, values: Mapping[str, float]) -> Seasons:
         seasons = Seasons((start, start + period))

@@ -118,10 +118,8 @@ class Shooting:
             return found[1], found[0]
         inside = np.where(path > 0, path, 1e-150)
         derivatives = self._equations.block.evaluate(inside, {**self._known, TIME: self._times})[2]
-        if not np.isfinite(derivatives).all():
-            return np.nan * derivatives[0], np.nan * derivatives[
-                0
-            ]  # Newton's method then gives up.
+        if not np.isfinite(derivatives).all():  # Newton's method gives up on NaN.
+            return np.nan * derivatives[0], np.nan * derivatives[0]
         parts = np.split(derivatives, [len(self._meshes[0][0])])
         for part, (_, lengths) in zip(parts, self._meshes, strict=True):
             # Lengths that add up to the period keep a constant rate exact.

@@ -39,9 +39,7 @@ class R0Batch:
     def __init__(self, matrices: NextGeneration) -> None:
         self._matrices = matrices
         self._function = lru_cache(maxsize=64)(_function)
-        self._net_terms = lru_cache(maxsize=4)(
-            lambda totals: net_terms(totals, matrices.solver.rates)
-        )
+        self._net_terms = lru_cache(4)(lambda totals: net_terms(totals, matrices.solver.rates))
 
     def of(
         self, scenario: Scenario, batch: Array
@@ -91,9 +89,8 @@ class R0Batch:
             alike &= np.isfinite(points).all(axis=0)
         known |= dict.fromkeys(matrices.model.infected, 0.0)
         signs = np.sign(self._values(state.signs, known, count))
-        values, sizes = np.split(
-            matrices.entries.over([known[n] for n in matrices.inputs], (count,)), 2
-        )
+        inputs = [known[name] for name in matrices.inputs]
+        values, sizes = np.split(matrices.entries.over(inputs, (count,)), 2)
         entries = np.where(np.abs(values) > 1e-14 * sizes, values, 0.0)
         own = np.concatenate([first.f[matrices.cells[0]], first.v[matrices.cells[1]]])
         alike &= (np.sign(entries) == np.sign(own)[:, None]).all(axis=0)
@@ -129,10 +126,7 @@ class R0Batch:
         """The spectral radii of FV⁻¹, from the entries of F and V by entry and sample."""
         matrices, size, count = self._matrices, len(first.f), entries.shape[1]
         f, v = np.zeros((2, size, size, count))
-        f[matrices.cells[0]], v[matrices.cells[1]] = (
-            entries[: len(matrices.f)],
-            entries[len(matrices.f) :],
-        )
+        f[matrices.cells[0]], v[matrices.cells[1]] = np.split(entries, [len(matrices.f)])
         if (first.v - np.diag(np.diag(first.v)) > 0).any():
             return np.full(count, np.nan)
         radii = np.zeros(count)

@@ -31,9 +31,7 @@ class EffectiveReproduction:
     def __init__(self, study: Study) -> None:
         self._infected, self._states = study.model.infected, set(study.model.states)
         self._new, self._outflows = infection_terms(study, cancel=True)
-        self.inputs = list(
-            dict.fromkeys([*study.model.infected, *names([*self._new, *self._outflows])])
-        )
+        self.inputs = list(dict.fromkeys([*self._infected, *names([*self._new, *self._outflows])]))
 
     def along(self, solution: Array) -> Iterator[Threshold]:
         """Rt at each time, in the field `r0`. `solution` has the `inputs` by time and input."""
@@ -93,10 +91,9 @@ class EffectiveReproduction:
         outflows = dict(zip(self._infected, self._outflows, strict=True))
         for state, outflow in outflows.items():
             secants.per_head(outflow, partial(record, state))
-        return (
-            [secants.per_infector(new, of_infector) for new in self._new],
-            [secants.per_head(e, partial(of_host, state)) for state, e in outflows.items()],
-        )
+        f = [secants.per_infector(new, of_infector) for new in self._new]
+        v = [secants.per_head(e, partial(of_host, state)) for state, e in outflows.items()]
+        return f, v
 
     def _cells(self, rows: list[Row], times: int) -> tuple[tuple[list[int], list[int]], Array]:
         """The rows and columns of a matrix's entries, and their values by time."""

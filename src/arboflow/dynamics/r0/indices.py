@@ -49,7 +49,7 @@ from arboflow.model.conserved import net_terms
 from arboflow.model.perturbation import off_rest, precise_moves, slope_matrix
 from arboflow.model.study import Scenario
 
-_BESIDE = 1e-7  # how far on either side of a possible kink the index is compared
+_BESIDE = (-1e-7, 1e-7)  # how far on either side of a possible kink the index is compared
 _ROUNDING = 1e-14
 _BREAKS_TIE = "Two strains or groups tie for R0, and a change in it would break the tie."
 
@@ -139,9 +139,7 @@ def _across_kink(
 ) -> float:
     """The index if it is the same just below and just above, and R0 does not jump; else NaN."""
     try:
-        sides = {
-            s: _Indices(matrices, scenario, scaled, {name: 1 + s}) for s in (-_BESIDE, _BESIDE)
-        }
+        sides = {h: _Indices(matrices, scenario, scaled, {name: 1 + h}) for h in _BESIDE}
     except (_NoIndices, ConfigError):
         return math.nan
     for step, side in sides.items():
@@ -178,9 +176,8 @@ class _Indices:
         self._state = _differentiable(self.threshold)
         self._point |= self._state.values
         self._unknown = [state for block in self._state.blocks for state in block.unknowns]
-        self._equations = self._inlined(
-            [e for block in self._state.blocks for e in block.equations]
-        )
+        equations = [equation for block in self._state.blocks for equation in block.equations]
+        self._equations = self._inlined(equations)
         groups = _leaders(self.threshold)
         changes = self._inlined([_relative_change(matrices, self.threshold, g) for g in groups])
         factors = [_factor(name) for name in scaled]
@@ -218,10 +215,8 @@ class _Indices:
         """The parameters that can move the point off a kink on which it stands."""
         distances = [distance for expr in walk(self._scalars) for distance in kink_distances(expr)]
         # A jump can wake a part that has no weight here, such as a second strain.
-        whole = [
-            *self._inlined([*self._matrices.f.values(), *self._matrices.v.values()]),
-            *self._equations,
-        ]
+        entries = self._inlined([*self._matrices.f.values(), *self._matrices.v.values()])
+        whole = [*entries, *self._equations]
         distances += [kink_distances(e)[0] for e in walk(whole) if e.op in ("select", "floor")]
         used = set(names(compress(distances, are_zero(distances, self._point, 1e-12))))
         if used.intersection(self._unknown):
@@ -230,14 +225,12 @@ class _Indices:
 
     def unbalancing(self, state: Mapping[str, float]) -> set[str]:
         """The parameters whose change would stop a total from being conserved at `state`."""
-        found, point = set(), {**self._point, **state}
+        found, point = set[str](), {**self._point, **state}
         for terms in net_terms(self._state.totals, self._matrices.solver.rates):
             drift = self._inlined([build("add", *terms)])
             (size,), factors = evaluate(magnitudes(drift), point), [*map(_factor, self._scaled)]
             derivatives = slope_matrix(drift, factors, point)[0]
-            found |= {
-                n for n, x in zip(self._scaled, derivatives, strict=True) if abs(x) > 1e-9 * size
-            }
+            found.update(compress(self._scaled, np.abs(derivatives) > 1e-9 * size))
         return found
 
 

@@ -36,6 +36,7 @@ class InfectionMatrices:
         v: Those of V.
         cells: For F and then V, the rows and columns of those entries, as an index for NumPy.
         entries: A function of `inputs`. It gives the entries of F and V, and then their sizes.
+        relevant: The states among those inputs.
         sources: Each inflow to an infected state that remains without infection, with that state.
         anywhere: An arbitrary state, at which to test whether something is 0 at every state.
         is_periodic: Whether the equations use t and are declared to repeat.
@@ -52,14 +53,11 @@ class InfectionMatrices:
         self.f, self.v = linearised(study)
         entries = [*self.f.values(), *self.v.values()]
         self.inputs = names(entries)
+        self.relevant = [name for name in self.inputs if name in model.states]
         self.entries = Compiled([*entries, *magnitudes(entries)], self.inputs)
-        self.cells = [
-            tuple(np.array(list(e), dtype=int).reshape(-1, 2).T) for e in (self.f, self.v)
-        ]
+        self.cells = [tuple(np.array([*e], dtype=int).reshape(-1, 2).T) for e in (self.f, self.v)]
         sources = substitute([*rates, *new], dict.fromkeys(infected, ZERO))
-        self.sources = [
-            pair for pair in zip(infected * 2, sources, strict=True) if pair[1] is not ZERO
-        ]
+        self.sources = [(s, x) for s, x in zip(infected * 2, sources, strict=True) if x is not ZERO]
         self.anywhere = {state: 0.1 + 0.1 / (i + 1) for i, state in enumerate(model.states)}
         self._foreign = foreign_new_infections(study)
 
@@ -97,9 +95,7 @@ def infection_terms(study: Study, cancel: bool = False) -> tuple[list[Expr], lis
 
 def _entries(rows: list[dict[str, Expr]], infected: list[str]) -> Entries:
     position = {state: i for i, state in enumerate(infected)}
-    return {
-        (i, position[state]): entry for i, row in enumerate(rows) for state, entry in row.items()
-    }
+    return {(i, position[state]): x for i, row in enumerate(rows) for state, x in row.items()}
 
 
 def _outflow(new: Expr, rate: Expr, cancel: bool) -> Expr:

@@ -33,7 +33,7 @@ class NextGeneration(InfectionMatrices):
     @cached_property
     def solver(self) -> DiseaseFreeSolver:
         """It is made only when needed, since equations in t have no equilibrium to solve for."""
-        return DiseaseFreeSolver(self.study, [n for n in self.inputs if n in self.model.states])
+        return DiseaseFreeSolver(self.study, self.relevant)
 
     @cached_property
     def _periodic(self) -> PeriodicR0:
@@ -113,7 +113,6 @@ class NextGeneration(InfectionMatrices):
             return []
         exprs = [expr for _, expr in self.sources]
         point = {**values, **self.anywhere}
-        found = zip(
-            self.sources, evaluate(exprs, point), evaluate(magnitudes(exprs), point), strict=True
-        )
+        rates, sizes = evaluate(exprs, point), evaluate(magnitudes(exprs), point)
+        found = zip(self.sources, rates, sizes, strict=True)
         return list({state: 0 for (state, _), rate, size in found if abs(rate) > 1e-13 * size})

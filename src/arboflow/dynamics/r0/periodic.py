@@ -71,10 +71,7 @@ class PeriodicR0:
 
     @cached_property
     def _finder(self) -> CycleFinder:
-        matrices = self._matrices
-        return CycleFinder(
-            matrices.study, [n for n in matrices.inputs if n in matrices.model.states]
-        )
+        return CycleFinder(self._matrices.study, self._matrices.relevant)
 
     def at(self, scenario: Scenario, values: Mapping[str, float]) -> Threshold:
         """R0 at these `values` of the parameters. `scenario` gives the initial values."""
@@ -168,9 +165,8 @@ class PeriodicR0:
     def _f_and_v(self, entries: Array, group: list[int]) -> Array:
         """F and V of `group`, by time."""
         position = {state: i for i, state in enumerate(group)}
-        cells = [
-            (k, *cell) for k, e in enumerate((self._matrices.f, self._matrices.v)) for cell in e
-        ]
+        cells = [(0, *cell) for cell in self._matrices.f]
+        cells += [(1, *cell) for cell in self._matrices.v]
         both = np.zeros((2, entries.shape[1], len(group), len(group)))
         for (k, row, column), heights in zip(cells, entries, strict=True):
             if row in position and column in position:

@@ -9,7 +9,7 @@ present values.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -49,9 +49,8 @@ class Secants:
         self._states = {name: values[name] for name in infected}
         # Each node is evaluated as it is now, without infection, and with no state quite at 0.
         self._now = self._near = self._evaluated(nodes, values)
-        self._without = self._evaluated(
-            nodes, {**values, **dict.fromkeys(infected, np.zeros(self._shape))}, cancel=True
-        )
+        healthy = {**values, **dict.fromkeys(infected, np.zeros(self._shape))}
+        self._without = self._evaluated(nodes, healthy, cancel=True)
         if any(kinks(expr) or self._is_singular(expr) for expr in self._infected_in):
             raised = {name: np.maximum(values[name], _JUST_ABOVE_ZERO) for name in infected}
             self._near = self._evaluated(nodes, {**values, **raised})
@@ -115,12 +114,11 @@ class Secants:
                 if both.any():
                     weight = np.where(set_aside(factors, _times(both, weight)), 0.0, weight)
             is_caused = caused[expr] | (self._without[expr] == 0)
-            slopes: Iterable[tuple[Expr, Any]] = (
-                self._slopes_past_infinity(expr)
-                if self._is_singular(expr)
-                else zip(expr.args, self._slopes(expr, weight, is_caused, sharing), strict=True)
-            )
-            for arg, slope in slopes:
+            if self._is_singular(expr):
+                args, slopes = self._slopes_past_infinity(expr)
+            else:
+                args, slopes = [*expr.args], self._slopes(expr, weight, is_caused, sharing)
+            for arg, slope in zip(args, slopes, strict=True):
                 if arg in self._infected_in:
                     weights[arg] = weights.get(arg, 0.0) + _times(weight, slope)
                     sizes[arg] = sizes.get(arg, 0.0) + _times(sizes[expr], np.abs(slope))
@@ -137,13 +135,13 @@ class Secants:
             return False
         return any(np.isinf(self._without[a]).any() for a in expr.args if a in self._infected_in)
 
-    def _slopes_past_infinity(self, expr: Expr) -> list[tuple[Expr, Any]]:
+    def _slopes_past_infinity(self, expr: Expr) -> tuple[list[Expr], list[Any]]:
         """No secant leads through an infinite value, so go straight to the parts that cause it."""
         inside = walk(expr.args, lambda part: np.isfinite(self._without[part]).all().item())
         causes = [part for part in inside if self._vanishes(part)]
         causes = causes or [symbol(name) for name in sorted(self._infected_in[expr])]
         change = self._near[expr] - self._without[expr]
-        return [(part, change / self._near[part] / len(causes)) for part in causes]
+        return causes, [change / self._near[part] / len(causes) for part in causes]
 
     def _evaluated(
         self, nodes: list[Expr], values: Mapping[str, Array], cancel: bool = False
