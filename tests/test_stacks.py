@@ -57,6 +57,16 @@ def test_tiny_states_and_peaks_along_a_chain_that_starts_empty(stacked):
     np.testing.assert_allclose(curves.curves[..., 0], erlang(k[:, None] * times), rtol=1e-8)
 
 
+def test_the_time_of_a_flat_peak_behind_a_fast_state(stacked):
+    """x follows exp(-t/1000), which it meets at its peak."""
+    model = {"x": "k*(y - x)", "y": "-y/1000"}
+    k = np.array([3.0, 5.0])
+    options = {"initial": {"x": 0.9, "y": 1}, "time": {"end": 100}}
+    batch, _ = stacked(model, k, ["peak_time(x)"], **options)
+    exact = np.log((0.1 * k + 0.9e-3) / 1e-3) / (k - 1e-3)
+    np.testing.assert_allclose(batch.values[:, 0], exact, rtol=1e-9)
+
+
 def test_every_season_is_seen_in_a_long_run(stacked):
     model, time = {"x": "k*(1 + sin(t))", "y": "0"}, {"end": 40 * np.pi}
     batch, _ = stacked(model, [1, 2], ["final(x)", "peak(k*sin(t))"], initial={"y": 1}, time=time)

@@ -161,10 +161,9 @@ class Marginal:
 
         The part that is kept is scaled up to a whole, so no samples pile up where it is cut.
         """
-        values: Array
         if self.shape == "normal" and not self.range:
             normal = self.untruncated()
-            values = normal.isf((1 - shares).clip(_EDGE, 1 - _EDGE) * normal.sf(0)).clip(0)
+            values: Array = normal.isf((1 - shares).clip(_EDGE, 1 - _EDGE) * normal.sf(0)).clip(0)
             return values
         if self.range:
             low, high = self.untruncated().cdf([self.range.low, self.range.high])
@@ -175,4 +174,6 @@ class Marginal:
             values = self.numbers[0] + (self.numbers[1] - self.numbers[0]) * shares
         else:
             values = self.untruncated().ppf(shares)
-        return values.clip(self.range.low, self.range.high) if self.range else values
+        if self.range:
+            values = values.clip(self.range.low, self.range.high)
+        return values

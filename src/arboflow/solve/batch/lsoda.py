@@ -103,7 +103,7 @@ class LsodaLanes:
 
     name = "lsoda"
 
-    def __init__(self, augmented: AugmentedSystem, timed: bool = False) -> None:
+    def __init__(self, augmented: AugmentedSystem, timed: bool) -> None:
         self._augmented, self._was_stiff = augmented, False
         self._relative = _RELATIVE_FOR_TIMES if timed else _RELATIVE_EXPLICIT
 
