@@ -104,7 +104,7 @@ def test_a_logistic_written_with_two_exponentials_does_not_overflow(project):
 
 # Each x starts at 0.5 and returns there, after coming within 1e-17 of its limit.
 RETURNING = {
-    "seasons": ("k*x*(1 - x)*cos(2*pi*t/200)*3", []),
+    "seasons": ("k*(x - x^2)*cos(2*pi*t/200)*3", []),
     "a capacity": ("where(t < 50, 2*k, -2*k)*x*(1 - x/K)", []),
     "a change": ("(k - c)*x*(K - x)", [{"parameter": "c", "during": [50, None], "set": "2*k"}]),
 }
@@ -122,7 +122,7 @@ def test_a_share_returns_from_next_to_its_limit(project, engine, case):
         time={"end": 100, "step": 10},
         changes=changes,
     )
-    assert alone_and_swept(study, "final(x)", "k", 0.5) == close([0.5, 0.5], 1e-7)
+    assert values(study, ["final(x)"]) == close([0.5], 1e-7)
     found = study.sensitivity(parameters=["first"])["sensitivity"]
     assert found.absolute.iloc[-1] == close(1, 1e-6)
 

@@ -17,8 +17,8 @@ from arboflow.solve.extinction import is_root
 
 def margins(
     rates: Mapping[str, Expr], timed: Collection[str], changed: Collection[str]
-) -> dict[Expr, Expr]:
-    """Each difference that needs a state of its own, with its rate of change.
+) -> tuple[list[Expr], dict[Expr, Expr]]:
+    """The rates with any x - x² as x·(1 - x); and each margin with its rate of change.
 
     Args:
         rates: The right-hand side for each state.
@@ -26,22 +26,44 @@ def margins(
         changed: The parameters that a timed change may alter.
     """
     factors, varying = _factors(list(rates.values())), {*rates, *timed, *changed}
-    candidates = {expr.args[0] for expr in factors if is_root(expr)}
-    for state, rate in rates.items():
-        for factor in filter(_subtracts, factors[rate]) if symbol(state) in factors[rate] else ():
-            is_limit = (
-                rates.keys() & names([factor]) == {state} and symbol(state) not in factors[factor]
-            )
+    candidates, rates = {expr.args[0] for expr in factors if is_root(expr)}, dict(rates)
+    for state, rate in list(rates.items()):
+        x, factored = symbol(state), {}
+        for factor in filter(_subtracts, factors[rate]) if x in factors[rate] else ():
+            margin = _divided(factor, x, factors) if x in factors[factor] else factor
+            is_limit = rates.keys() & names([margin]) == {state}
+            is_limit &= x not in _factors([margin])[margin]
             # A state can only leave its limit again if the rest of its rate varies.
-            if is_limit and varying.intersection(names(replace([rate], {factor: ONE}))) != {state}:
-                candidates.add(factor)
+            if is_limit and varying.intersection(names(replace([rate], {factor: ONE}))) - {state}:
+                candidates.add(margin)
+                factored[factor] = factor if margin is factor else x * margin
+        (rates[state],) = replace([rate], factored) if factored else [rate]
     found = {}
-    for expr in (expr for expr in factors if expr in candidates and _subtracts(expr)):
+    for expr in filter(_subtracts, filter(candidates.__contains__, walk(rates.values()))):
         if set(timed).isdisjoint(names([expr])) and not any(map(kink_distances, walk([expr]))):
             rate = _cancelled(*directional([expr], rates, list(rates)))
             if expr in _factors([rate])[rate]:
                 found[expr] = rate
-    return found
+    return list(rates.values()), found
+
+
+def _divided(product: Expr, x: Expr, factors: Mapping[Expr, set[Expr]]) -> Expr:
+    """`product`/x with x cancelled, or `product` itself if a root or a condition is in the way."""
+    quotient = {x: ONE}
+    for expr in walk([product]):
+        args = list(expr.args)
+        if expr is x or x not in factors[expr]:
+            continue
+        if expr.op == "pow" and args[0] is x and args[1].value >= 2:
+            args[1] -= ONE
+        elif expr.op in ("mul", "div", "neg", "add"):
+            having = [i for i, arg in enumerate(args) if arg in quotient]
+            for i in having if expr.op == "add" else having[:1]:
+                args[i] = quotient[args[i]]
+        else:
+            return product
+        quotient[expr] = build(expr.op, *args)
+    return quotient[product]
 
 
 def _subtracts(expr: Expr) -> bool:

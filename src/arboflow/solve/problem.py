@@ -64,11 +64,11 @@ class OdeProblem:
         )
         given = dict(zip(model.rates, without_overflow([*model.rates.values()]), strict=True))
         changed = {change.parameter or "" for s in study.scenarios for change in s.changes}
-        added = margins(given, [TIME, *study.series], changed)
+        rates, added = margins(given, [TIME, *study.series], changed)
         self.margins = {_margin_name(i, expr, model.states): expr for i, expr in enumerate(added)}
         self.states = [*model.states, *self.margins]
         as_states = {expr: symbol(name) for name, expr in self.margins.items()}
-        rates = replace([*given.values(), *added.values()], as_states)
+        rates = replace([*rates, *added.values()], as_states)
         curves, peaks, totals, finals = (
             replace(without_overflow(exprs), as_states) for exprs in vars(save_at).values()
         )
