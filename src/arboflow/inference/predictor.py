@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,9 +20,16 @@ from arboflow.solve.schedule import Changes, Schedule
 
 @dataclass(frozen=True)
 class Observed:
-    """One series, in model time. Rows may share a time, and their periods may overlap."""
+    """One series, in model time. Rows may share a time, and their periods may overlap.
 
-    kind: str  # level, count or cumulative
+    Attributes:
+        kind: A "level" is the expression at `times`. A "count" is its integral from `times` to
+            `ends`, and a "cumulative" is its integral from the study's start to `ends`.
+        loss: least_squares, poisson or negative_binomial.
+        values: The data.
+    """
+
+    kind: str
     loss: str
     times: Array
     ends: Array
@@ -54,15 +62,13 @@ class Predictor:
         ]
         (scenario,) = study.scenarios
         self._start, self._count = study.start, len(names)
-        self._solver = Solver(study, SaveAt(curves), derivatives=True)
-        self._grid, self._changes = (
-            GridSolver(self._solver),
-            Changes(self._solver.problem, scenario),
-        )
+        # Solves that need no derivatives use this system too, which saves compiling a second.
+        self._solver = solver = Solver(study, SaveAt(curves), derivatives=True)
+        self._grid, self._changes = GridSolver(solver), Changes(solver.problem, scenario)
         followed = study.followed(scenario, {name: symbol(name) for name in names})
-        exprs = substitute(self._changes.inputs, followed)
+        exprs = substitute(self._changes.exprs, followed)
         rows = jacobian(exprs, names)
-        self._inputs = Compiled(
+        self._numbers = Compiled(
             [*exprs, *(row.get(name, ZERO) for name in names for row in rows)], names
         )
 
@@ -74,7 +80,7 @@ class Predictor:
         needed += [s.ends for s in series if s.kind != "level"]
         self._times = np.unique([start, *np.concatenate(needed)])
         self._times = self._times if len(self._times) > 1 else np.array([start, start + 1])
-        self._rows = []
+        self._rows = []  # each series' curve, and the positions of its rows' ends and starts
         for i, s in enumerate(series):
             upper = np.searchsorted(self._times, s.times if s.kind == "level" else s.ends)
             self._rows.append(
@@ -83,24 +89,23 @@ class Predictor:
         self._grid.failures = 0
 
     def __call__(
-        self, point: Array, scales: Array | None, careful: bool = False
+        self, values: Array, scales: Array | None, careful: bool = False
     ) -> tuple[Array, Array]:
-        """The predictions, and their derivatives times `scales`. NaN for a failed solve.
+        """The prediction for each row, and the Jacobian by row and parameter. NaN if it fails.
 
-        With `careful` they come from the `Solver`, with every check, instead of the `GridSolver`.
+        Args:
+            values: The estimated parameters, in the model's own units and the order of `names`.
+            scales: A factor on each parameter's column of the Jacobian. With None, no derivatives
+                are wanted, and the Jacobian is one column that means nothing.
+            careful: Whether to use `Solver`, with every check, instead of the faster `GridSolver`.
         """
-        both = np.reshape(self._inputs(point.tolist()), (self._count + 1, -1))
-        directions = (
-            both[1:] * scales[:, None] if scales is not None else np.zeros((1, both.shape[1]))
-        )
-        try:
-            curves = (
-                self._curves(both[0], directions, careful) if np.isfinite(both[0]).all() else None
-            )
-        except ConfigError:
-            curves = None
-        if curves is None:
-            curves = np.full((len(directions), len(self._times), 2 * len(self._rows)), np.nan)
+        # The first row holds `Changes.exprs`, and each later one their derivatives by a parameter.
+        both = np.reshape(self._numbers(values.tolist()), (self._count + 1, -1))
+        directions = np.zeros_like(both[:1]) if scales is None else both[1:] * scales[:, None]
+        curves = np.full((len(directions), len(self._times), 2 * len(self._rows)), np.nan)
+        if np.isfinite(both[0]).all():
+            with suppress(ConfigError):
+                curves = self._curves(both[0], directions, careful)
 
         def rows(offset: int) -> Array:
             parts = [

@@ -1,7 +1,7 @@
 """Solving a study's differential equations: a problem goes in, and a solution comes out.
 
     solver = Solver(study, SaveAt(curves=[study.expr("I")], peaks=[study.expr("I")]))
-    (solution,) = solver.solve(scenario, np.array([[0.5, 0.2]]))
+    (solution,) = solver.solve(scenario, np.array([[*study.values(scenario).values()]]))
 
 Every solve is described by the same three things:
 
@@ -20,6 +20,12 @@ Three loops walk through a schedule:
 Within a segment, the equations may bend or jump at events, such as a `min` or a `where`. locate.py
 finds them on the steps, and branches.py crosses them. The engines that take the steps are
 taylor.py (heyoka) and lsoda.py (SciPy).
+
+From the longest to the shortest: a segment lies between two timed changes. A `SmoothInterval` goes
+from one restart of the engine to the next event. A run (`Steps`) is some consecutive steps, usually
+64, which are examined together. A breakpoint is a time at which an input series bends or jumps. A
+stop is the time of an event that depends on t alone, which is found beforehand. An expression's
+size is the scale of its rounding error.
 """
 
 from arboflow.solve.solution import SaveAt, Solution

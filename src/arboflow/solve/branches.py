@@ -52,7 +52,7 @@ class Branches:
         return state
 
     def point(self, time: float, state: Array) -> list[float]:
-        """The inputs of the system's rates."""
+        """The arguments of `System.rates`: t, the states, the constants and the signs."""
         return [time, *state.tolist(), *self.constants, *self.signs]
 
     def cross(self, event: int, time: float, state: Array) -> Array:
@@ -70,12 +70,11 @@ class Branches:
         if system.is_kink[event] and time != self._start:
             is_known = event in system.impulses.events and self._last.time == time
             shift = self._last.size if is_known else math.nan
-            self.shifts[time] = (
-                shift if math.isclose(self.shifts.get(time, shift), shift) else math.nan
-            )
+            agrees = math.isclose(self.shifts.get(time, shift), shift)
+            self.shifts[time] = shift if agrees else math.nan
         state = state.copy()
-        state[system.reported : system.own] += gained[: system.reported]
-        self.totals[len(self.totals) // 2 :] += gained[system.reported :]
+        state[system.value_states : system.own] += gained[: system.value_states]
+        self.totals[len(self.totals) // 2 :] += gained[system.value_states :]
         return state
 
     def realign(self, time: float, state: Array) -> Array:

@@ -20,6 +20,8 @@ class SmoothInterval:
     """What an engine starts from. It keeps to one branch of the equations throughout.
 
     Attributes:
+        length: The time from `start` to where the engine must stop.
+        constants: The values of `System.constants`.
         horizon: The time from `start` to the end of the whole solution.
         signs: For each of the system's events (a, b), 1 if a is the greater, and otherwise -1.
     """
@@ -32,13 +34,16 @@ class SmoothInterval:
     signs: list[float]
 
     def point(self, elapsed: float, state: Array) -> list[float]:
-        """The inputs of the system's rates."""
+        """The arguments of `System.rates`: t, the states, the constants and the signs."""
         return [self.start + elapsed, *state.tolist(), *self.constants, *self.signs]
 
     def after(self, run: Steps) -> SmoothInterval:
         """With the state and the signs in which `run` ends."""
         signs = self.signs if run.signs is None else run.signs[:, -1].tolist()
         return replace(self, state=run.last, signs=signs)
+
+    def error(self, reason: str, elapsed: float, state: Array) -> IntegrationError:
+        return IntegrationError(reason, self.start + elapsed, state)
 
     def is_over(self, elapsed: float) -> bool:
         """Whether `elapsed` is the end, to rounding."""
@@ -57,7 +62,7 @@ def negligible(interval: SmoothInterval, rates: Array) -> float:
 
 @dataclass(eq=False)
 class IntegrationError(Exception):
-    """The engine cannot go on from `time`."""
+    """The engine cannot go on from `time`. Any `rates` show which equation is undefined there."""
 
     reason: str
     time: float

@@ -25,17 +25,21 @@ from arboflow.solve.schedule import Schedule
 from arboflow.solve.solver import Solver, suits_taylor
 from arboflow.solve.system import System
 
-# From states and constants by solution, times, and signs if the branches are to be kept to.
-# To states by solution, time and state, which are not finite where the engine failed.
+# engine(states, constants, times, signs) returns the states by solution, time and state, which are
+# not finite where it failed. `states` and `constants` have a row for each solution. If `signs` is
+# empty, no branch is held.
 GridEngine = Callable[[Array, Array, Array, list[float]], Array]
 
-_LOW_POWER = 0.45  # under a lower one, only `Solver.run` gets a derivative past its state's end
+# If a state dies out as x' = -x^p with p below this, only `Solver.run` gets its derivative right.
+_LOW_POWER = 0.45
 _PATIENCE = 5  # failures of `taylor` in a row, after which the model is taken to be stiff
 _MOST_EVENTS = 1_000  # between two breakpoints
 
 
 class GridSolver:
-    """Solves one set of parameters in several directions of their derivatives at once.
+    """Solves one parameter set once for each estimated parameter.
+
+    The schedules share their values, and differ only in which derivative they carry.
 
     Attributes:
         failures: How often in a row `taylor` has failed. Set it to 0 to have it tried again.
@@ -107,9 +111,8 @@ class _GridLoop:
         states = np.array([schedule.initial for schedule in schedules])
         curves = np.full((len(schedules), len(times), system.curves.size), np.nan)
         starts = np.searchsorted(times, [point.time for point in schedules[0].points]).tolist()
-        for (first, last), *segments in zip(
-            pairwise([*starts, len(times)]), *schedules, strict=True
-        ):
+        bounds = pairwise([*starts, len(times)])
+        for (first, last), *segments in zip(bounds, *schedules, strict=True):
             states = np.array(list(map(Branches.enter, self._branches, segments, states)))
             rows = times[first:last]
             try:
@@ -187,10 +190,8 @@ class _GridLoop:
         """When the event's condition is 0, by Brent's method on repeated solves from `low`."""
 
         def condition(time: float) -> float:
-            there = (
-                self._advance(states[:1], np.array([low, time]))[:, -1] if time > low else states
-            )
-            return self._system.frozen_conditions(self._branches[0].point(time, there[0]))[event]
+            path = self._advance(states[:1], np.array([low, time]))[0] if time > low else states[:1]
+            return self._system.frozen_conditions(self._branches[0].point(time, path[-1]))[event]
 
         if not condition(low) * condition(float(high)) < 0:
             return low

@@ -49,15 +49,14 @@ class Health:
 
     def check_lost(self, point: list[float]) -> None:
         lost = np.flatnonzero(np.isfinite(self._lost_at))
-        lost = lost[lost < self._system.reported]
+        lost = lost[lost < self._system.value_states]
         lost = lost[[point[1 + i] == 0 for i in lost]] if len(lost) else lost
         if self._should_return or not len(lost):
             return
         if np.linalg.eigvals(self._system.jacobian(point)[np.ix_(lost, lost)]).real.max() > 0:
             states, since = listed(self._system.states[i] for i in lost), self._lost_at[lost].min()
-            self._should_return = [
-                Note.of(_RETURN_IS_MISSING, states=states, lost=since, time=point[0])
-            ]
+            note = Note.of(_RETURN_IS_MISSING, states=states, lost=since, time=point[0])
+            self._should_return = [note]
 
     def warnings(self) -> list[Note]:
         states, times, lowest = self._system.states, self._negative_at, self._lowest

@@ -20,11 +20,11 @@ from arboflow.solve.engine import IntegrationError, SmoothInterval
 from arboflow.solve.steps import (
     NODES,
     Steps,
+    chebyshev_coefficients,
     interpolate,
     largest,
     may_level_off,
     outline,
-    series,
     upper_bound,
 )
 from arboflow.solve.system import Monitored, System
@@ -117,12 +117,12 @@ def _stops(system: System, start: float, end: float, constants: list[float]) -> 
     for _ in range(10 * limits.JUMPS):
         interval = SmoothInterval(start, end - start, end - start, state, constants, signs.tolist())
         elapsed, crossing = 0.0, None
-        for part in up_to_event(
-            clock, interval, Steps(np.zeros(1), np.array([end - start]), still), slack
-        ):
-            elapsed, crossing = (
-                (elapsed, part) if isinstance(part, Crossing) else (part[0].end, None)
-            )
+        whole = Steps(np.zeros(1), np.array([end - start]), still)
+        for part in up_to_event(clock, interval, whole, slack):
+            if isinstance(part, Crossing):
+                crossing = part
+            else:
+                elapsed = part[0].end
         if crossing is None or start + elapsed >= end:
             return
         if start + elapsed > start:
@@ -136,9 +136,8 @@ def _stops(system: System, start: float, end: float, constants: list[float]) -> 
         else:
             signs[crossing.event] *= -1
             slack[crossing.event] = crossing.noise
-    raise IntegrationError(
-        "the equations switch too many times", start, state, fix="Shorten the time span."
-    )
+    reason = "the equations switch too many times"
+    raise IntegrationError(reason, start, state, fix="Shorten the time span.")
 
 
 def _signs(interval: SmoothInterval, steps: Steps) -> Array:
@@ -175,7 +174,7 @@ def _resolved(monitored: Monitored, interval: SmoothInterval, steps: Steps) -> I
             continue
         values, sizes = _evaluated(monitored, interval, steps)
         own = values[rows]
-        last = np.abs(series(own)[..., -3:])
+        last = np.abs(chebyshev_coefficients(own)[..., -3:])
         tails = np.maximum(np.maximum(last[..., 0], last[..., 1]), last[..., 2])
         tails[tails < _time_rounding(interval, steps, own)] = 0
         tails /= np.maximum(largest(sizes)[rows], tails)
@@ -189,9 +188,7 @@ def _resolved(monitored: Monitored, interval: SmoothInterval, steps: Steps) -> I
             continue
         halvings += int(rough.sum())
         if halvings > _MOST_HALVINGS:
-            raise IntegrationError(
-                "an expression varies too fast", interval.start + steps.end, steps.last
-            )
+            raise interval.error("an expression varies too fast", steps.end, steps.last)
         waiting.append((steps.halved(rough), np.repeat(errors, 1 + rough)))
 
 

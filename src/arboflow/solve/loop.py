@@ -22,7 +22,7 @@ from arboflow.solve.solution import Solution
 from arboflow.solve.steps import Steps, mean
 from arboflow.solve.system import System
 
-_NO_HEADWAY = 1e-8  # of the time span
+_NO_HEADWAY = 1e-8  # crossings closer together than this share of the time span are a stall
 _MOST_STALLS = 20
 _CROSSINGS_PER_REVIEW = 100
 
@@ -37,7 +37,7 @@ class IntegrationLoop:
         self._curves = np.empty((len(self._times) if system.curves.size else 0, system.curves.size))
         self._written = self._crossings = 0
         self._crossed_at: dict[int, list[float]] = defaultdict(list)
-        self._peaks = Peaks(system.peak_rows, keep_steps=system.reported < system.own)
+        self._peaks = Peaks(system.peak_rows, keep_steps=system.has_derivatives)
         self._branches, self._health = Branches(system), Health(system)
 
     @np.errstate(all="ignore")
@@ -45,9 +45,11 @@ class IntegrationLoop:
         system, branches, state = self._system, self._branches, self._schedule.initial
         for segment in self._schedule:
             state, start, end = branches.enter(segment, state), segment.start, segment.end
-            stops = locate.stops(system, start, end, branches.constants) if system.marks else []
+            stops = []
+            if system.has_timed_pulse:
+                stops = locate.stops(system, start, end, branches.constants)
             for first, last in pairwise([start, *stops, end]):
-                state = self._between(first, last, state)
+                state = self._integrate_until(first, last, state)
         constants, peaks = branches.constants, self._peaks
         if start < end and system.ends_on_pole(self._start, end, state, np.array(constants)):
             raise IntegrationError("a state's rate grows without bound", end, state)
@@ -66,15 +68,13 @@ class IntegrationLoop:
             shifts=branches.shifts,
         )
 
-    def _between(self, time: float, until: float, state: Array) -> Array:
+    def _integrate_until(self, time: float, until: float, state: Array) -> Array:
         """Integrate to `until`, from event to event."""
         system, branches = self._system, self._branches
         if not np.isfinite(state).all():
             raise IntegrationError("a state is not a finite number", time, state)
-        state, constants = (
-            branches.realign(time, system.with_inputs(state, time)),
-            branches.constants,
-        )
+        state = branches.realign(time, system.with_inputs(state, time))
+        constants = branches.constants
         monitored = system.monitored.function([time, *state.tolist(), *constants])
         self._peaks.restart(time, *np.reshape(monitored, (2, -1)))
         self._health.see(np.array([[time]]), state[:, None, None])
@@ -84,7 +84,7 @@ class IntegrationLoop:
             interval = SmoothInterval(
                 time, until - time, self._times[-1] - time, state, constants, list(branches.signs)
             )
-            time, state, crossing = self._smooth(interval, until, slack)
+            time, state, crossing = self._integrate_to_event(interval, until, slack)
             state = system.with_inputs(state, time)
             self._peaks.stop(time, time - interval.start)
             if time > interval.start:
@@ -129,10 +129,13 @@ class IntegrationLoop:
         ahead = every / spans[2] * np.expm1(growth * (self._times[-1] - time)) / growth
         return bool(ahead > limits.JUMPS)
 
-    def _smooth(
+    def _integrate_to_event(
         self, interval: SmoothInterval, until: float, slack: Array
     ) -> tuple[float, Array, locate.Crossing | None]:
-        """Integrate to the next event, underflow or extinction, or else to `until`."""
+        """Integrate to the next event, underflow or extinction, or else to `until`.
+
+        Returns the time reached, the state there, and the crossing if an event ended it.
+        """
         time, state = interval.start, interval.state
         try:
             for whole in self._runs(interval, slack):
@@ -147,7 +150,7 @@ class IntegrationLoop:
                         self._branches.signs = steps.signs[:, -1].tolist()
                     self._record(interval, steps, time, values, sizes)
                 if dying is not None:
-                    return time, self._without(dying, time, state, interval), None
+                    return time, self._set_extinct(dying, time, state), None
                 self._health.check_lost(interval.point(run.end, state))
                 size = np.abs(state)
                 if ((size > 0) & (size < UNDERFLOW) & (size < np.abs(run.values[:, 0, 0]))).any():
@@ -196,32 +199,29 @@ class IntegrationLoop:
                 run, dying = run[: ending[0]], row
         return run, dying
 
-    def _without(self, row: int, time: float, state: Array, interval: SmoothInterval) -> Array:
+    def _set_extinct(self, row: int, time: float, state: Array) -> Array:
         """`state` once the state in `row` has reached 0.
 
         Its derivative by a parameter may still be large. That flows on to the other derivatives,
         and to those of the totals, in the shares in which it is leaving now.
         """
-        system, state = self._system, state.copy()
-        if system.reported < system.own and state[derivative := system.reported + row]:
+        system, branches, state = self._system, self._branches, state.copy()
+        own = system.value_states + row  # the row of its derivative
+        if system.has_derivatives and (left := state[own]):
 
-            def flows(x: Array) -> Array:
-                point = [time, *x.tolist(), *interval.constants]
-                return np.array(
-                    [*system.rates([*point, *self._branches.signs]), *system.total_rates(point)]
-                )
+            def flows() -> Array:
+                point = branches.point(time, state)
+                totals = system.total_rates(point[: len(system.arguments)])
+                return np.array([*system.rates(point), *totals])
 
-            leaving = flows(state) - flows(
-                np.where(np.arange(len(state)) == derivative, 0.0, state)
-            )
-            if (
-                leaving[derivative] < 0 < state[derivative]
-                or state[derivative] < 0 < leaving[derivative]
-            ):
-                gained = np.nan_to_num(leaving * (-state[derivative] / leaving[derivative]))
+            leaving = flows()
+            state[own] = 0
+            leaving -= flows()
+            if np.sign(leaving[own]) == -np.sign(left):
+                gained = np.nan_to_num(leaving * (-left / leaving[own]))
                 state += gained[: len(state)]
-                self._branches.totals += gained[len(state) :]
-            state[derivative] = 0
+                branches.totals += gained[len(state) :]
+            state[own] = 0
         state[row] = 0
         return state
 

@@ -1,6 +1,6 @@
 """The `lsoda` engine: SciPy's LSODA (Petzold 1983), which also handles stiff models.
 
-Every use of SciPy's integrators goes through this file, or through batch/lsoda.py.
+Every use of SciPy's ODE solvers goes through this file, or through batch/lsoda.py.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from arboflow.solve.engine import STEPS_PER_RUN, IntegrationError, SmoothInterva
 from arboflow.solve.steps import NODES, Steps
 from arboflow.solve.system import System
 
-_RELATIVE = 1e-12
+_RELATIVE = 1e-12  # the tolerance for each state
 _OF_DERIVATIVES = 1e-11  # of their own size, or of their state's
 # Next to nothing, so that a state that dips returns on time.
 _ABSOLUTE = 1e-300
@@ -95,7 +95,7 @@ def on_grid(
         rest = constants[i].tolist() + (signs or [0.0] * len(system.events))
         atol = 1e-11 * np.abs(state[state != 0]).min(initial=1.0)
         # From the flat foot of a pulse, a step could otherwise leap right over it.
-        hmax = elapsed[-1] / 8 if system.marks else 0.0
+        hmax = elapsed[-1] / 8 if system.has_timed_pulse else 0.0
         path = integrate(rates, state, elapsed, rtol=1e-10, atol=atol, hmax=hmax, mxstep=20_000)
         paths[i] = _by_bdf(rates, state, elapsed, atol) if path is None else path
         if not np.isfinite(paths[i]).all():
@@ -106,7 +106,10 @@ def on_grid(
 def _by_bdf(
     rates: Callable[[Array, float], list[float]], state: Array, times: Array, atol: float
 ) -> Array:
-    """Restarted where a fast state is at rest, LSODA may never notice that the model is stiff."""
+    """Solve with VODE's BDF method after LSODA has failed. Rows that it does not reach are NaN.
+
+    Restarted where a fast state is at rest, LSODA may never notice that the model is stiff.
+    """
     options = {"rtol": 1e-10, "atol": atol, "max_step": times[-1] / 8, "nsteps": 20_000}
     solver = ode(lambda time, x: rates(x, time)).set_initial_value(state)
     solver.set_integrator("vode", method="bdf", with_jacobian=True, **options)
@@ -131,12 +134,10 @@ class Lsoda:
         self._system, self._least_atol = system, least_atol
 
     def steps(self, interval: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
-        forcing, state = self._system.forcing, interval.state
-        breakpoints = forcing.times[
-            forcing.between(interval.start + elapsed, interval.start + interval.length)
-        ]
-        for stop in (*(breakpoints - interval.start).tolist(), interval.length):
-            state = self._system.with_inputs(state, interval.start + elapsed)
+        forcing, state, start = self._system.forcing, interval.state, interval.start
+        breakpoints = forcing.times[forcing.between(start + elapsed, start + interval.length)]
+        for stop in (*(breakpoints - start).tolist(), interval.length):
+            state = self._system.with_inputs(state, start + elapsed)
             for run in self._up_to(replace(interval, length=stop, state=state), elapsed):
                 yield run
             elapsed, state = stop, run.last
@@ -145,21 +146,17 @@ class Lsoda:
         solver, tolerances, live = self._started(interval, elapsed, interval.state)
         taken, reviewed = 0, elapsed
         while solver.status == "running":
-            run, stuck = _run(solver, interval)
+            run, error = _run(solver, interval)
             if run:
                 yield run  # it may hold a kink, before which all was well
-            if stuck or not run:
-                raise stuck or IntegrationError(
-                    "the steps become too small", interval.start + solver.t, solver.y
-                )
+            if error or not run:
+                raise error or interval.error("the steps become too small", solver.t, solver.y)
             taken += STEPS_PER_RUN
             if taken > _STEPS_PER_REVIEW:
                 pace = (solver.t - reviewed) / taken
                 now = abs(interval.start) + solver.t
                 if interval.horizon - solver.t > pace * _MOST_STEPS or pace < 1e-11 * now:
-                    raise IntegrationError(
-                        "the steps become too small", interval.start + solver.t, solver.y
-                    )
+                    raise interval.error("the steps become too small", solver.t, solver.y)
                 taken, reviewed = 0, solver.t
             size = np.abs(solver.y)
             sinking = (size < np.abs(run.values[:, 0, 0])) & (tolerances > _ABSOLUTE)
@@ -187,12 +184,10 @@ class Lsoda:
 
     def _loosened(self, tolerances: Array, state: Array) -> Array:
         """A derivative passes through 0, where only its state's size can judge its error."""
-        system, loosened = self._system, tolerances.copy()
-        if system.reported < system.own:
-            rows = slice(system.reported, system.own)
-            loosened[rows] = np.maximum(
-                tolerances[rows], _RELATIVE * np.abs(state[: system.reported])
-            )
+        size, loosened = self._system.value_states, tolerances.copy()
+        if self._system.has_derivatives:
+            rows = slice(size, 2 * size)
+            loosened[rows] = np.maximum(tolerances[rows], _RELATIVE * np.abs(state[:size]))
         return loosened
 
     def _started(
@@ -232,20 +227,19 @@ class Lsoda:
         allowed = (_RELATIVE * np.abs(state) + tolerances)[slopes > 0] / slopes[slopes > 0]
         first = 1e6 * max(allowed.min(initial=np.inf), 1e-200)
         relative, live = np.full(len(state), _RELATIVE), self._loosened(tolerances, state)
-        relative[system.reported : system.own] = _OF_DERIVATIVES
-        if system.marks:
+        relative[system.value_states : system.own] = _OF_DERIVATIVES
+        if system.has_timed_pulse:
             # On a pulse's flank the rounding of t is noise, which a fast state follows.
             noise = 300 * math.ulp(interval.start) / interval.length
             relative = np.maximum(relative, min(noise, 1e-8))
+        # The last resort starts shorter still, as a fractional power of t needs.
+        share = 1e-14 if self._least_atol else 1e-6
         solver = LSODA(
             rates,
             elapsed,
             state,
             interval.length,
-            # The last resort starts shorter still, as a fractional power of t needs.
-            first_step=min(
-                first, (1e-14 if self._least_atol else 1e-6) * (interval.length - elapsed)
-            ),
+            first_step=min(first, share * (interval.length - elapsed)),
             max_step=0.1 * system.radian_time(interval.point(elapsed, state)),
             rtol=relative,
             atol=live,
@@ -254,24 +248,22 @@ class Lsoda:
         return solver, tolerances, live
 
     def _tolerances(
-        self, interval: SmoothInterval, elapsed: float, state: Array, slopes: Array
+        self, interval: SmoothInterval, elapsed: float, state: Array, rates: Array
     ) -> Array:
         """A state near 0 whose rate is a difference of equal terms has only their precision."""
         sizes = np.nan_to_num(self._system.rate_sizes(interval.point(elapsed, state)), posinf=0.0)
         rounding = 1e-19 * sizes * interval.length
-        noisy = (slopes < 1e-3 * sizes) & (np.abs(state) <= _ONLY_NOISE * rounding)
+        noisy = (rates < 1e-3 * sizes) & (np.abs(state) <= _ONLY_NOISE * rounding)
         from_zero = (
-            rounding[noisy].min() if noisy.any() else _RELATIVE * negligible(interval, slopes)
+            rounding[noisy].min() if noisy.any() else _RELATIVE * negligible(interval, rates)
         )
         tolerances = np.where(noisy, rounding, np.where(state == 0, from_zero, _ABSOLUTE))
         is_narrow = interval.length < 1e-4 * abs(interval.start)
-        if is_narrow or self._system.marks:
+        if is_narrow or self._system.has_timed_pulse:
             # On a narrow pulse, the rounding of t itself limits the rates' precision. At its
             # foot, that matters only to a state that is still 0.
-            first, last = (
-                self._system.rates(interval.point(t, state)) for t in (0, interval.length)
-            )
-            change = np.nan_to_num(np.abs(np.subtract(last, first)), posinf=0.0)
+            ends = [self._system.rates(interval.point(t, state)) for t in (0, interval.length)]
+            change = np.nan_to_num(np.ptp(ends, axis=0), posinf=0.0)
             floors = 0.01 * math.ulp(interval.start + interval.length) * change
             tolerances = np.maximum(tolerances, np.where(is_narrow | (state == 0), floors, 0.0))
         return np.maximum(tolerances, self._least_atol)
@@ -279,14 +271,14 @@ class Lsoda:
 
 def _run(solver: LSODA, interval: SmoothInterval) -> tuple[Steps | None, IntegrationError | None]:
     starts, widths, values = [], [], []
-    stuck = None
+    error = None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a failure is reported with its time
         for _ in range(20 * STEPS_PER_RUN):
             start, state = solver.t, solver.y
             solver.step()
             if solver.status == "failed" or not np.abs(solver.y).max() < 1e300:
-                stuck = IntegrationError("no step succeeds", interval.start + start, state)
+                error = interval.error("no step succeeds", start, state)
                 break
             if solver.t > start:
                 values.append(solver.dense_output()(start + (solver.t - start) * NODES))
@@ -294,6 +286,6 @@ def _run(solver: LSODA, interval: SmoothInterval) -> tuple[Steps | None, Integra
                 widths.append(solver.t - start)
             if solver.status != "running" or len(starts) == STEPS_PER_RUN:
                 break
-    return Steps(
-        np.array(starts), np.array(widths), np.stack(values, axis=1)
-    ) if starts else None, stuck
+    if not starts:
+        return None, error
+    return Steps(np.array(starts), np.array(widths), np.stack(values, axis=1)), error

@@ -23,10 +23,14 @@ class PeakStep:
 
 
 class Peaks:
-    """A curve that creeps up to a limit stops changing in floats, but has not peaked.
+    """Keeps the greatest value of each expression so far, and its time.
 
-    So a peak that was approached smoothly stays open until the curve falls, and moves along to
-    each restart. One that was reached by a jump or at a kink is closed at once.
+    On each step that could hold it, the candidates are the ends and the roots of the polynomial's
+    derivative, so the result does not depend on the output times.
+
+    A curve that creeps up to a limit stops changing in floats, but has not peaked. So a peak that
+    was approached smoothly is open until the curve clearly falls, and its time moves along to each
+    restart. One that was reached by a jump or at a kink is closed at once.
     """
 
     def __init__(self, rows: slice, keep_steps: bool) -> None:
@@ -42,6 +46,7 @@ class Peaks:
         self._last = PeakStep(np.empty(0), 1, 1)
 
     def restart(self, time: float, monitored: Array, sizes: Array) -> None:
+        """Take in the values at a restart, where they may have jumped."""
         values, ties = monitored[self._rows], _tie(monitored, sizes)[self._rows]
         self.undefined |= ~np.isfinite(values)
         higher = self._fresh = values > self._to_beat
@@ -53,10 +58,8 @@ class Peaks:
 
     def add(self, start: float, steps: Steps, monitored: Array, sizes: Array) -> None:
         """Take in a run of steps. `monitored` and `sizes` are by expression, step and node."""
-        values, ties = (
-            monitored[self._rows],
-            _tie(monitored[self._rows], sizes[self._rows]).max(axis=2),
-        )
+        values = monitored[self._rows]
+        ties = _tie(values, sizes[self._rows]).max(axis=2)
         self._mark(self._fresh, PeakStep(monitored[:, 0], 0, steps.width[0]))
         self._fresh = np.zeros_like(self._fresh)
         self.undefined |= ~np.isfinite(values).all(axis=(1, 2))

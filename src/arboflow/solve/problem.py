@@ -47,6 +47,7 @@ class OdeProblem:
         save_at: What to keep.
         derivatives: Whether to integrate the derivative of every state too. The curves, totals
             and finals of a `Solution` then hold the values first and their derivatives after them.
+            Each half of its totals then ends with the integrals of the peaks' expressions.
 
     Attributes:
         states: The model's states, then the `margins`.
@@ -59,9 +60,8 @@ class OdeProblem:
         assert study.time is not None
         self.study, self.save_at, self.has_derivatives = study, save_at, derivatives
         time, model = study.time, study.model
-        self.times: Array = np.array(
-            output_times(time) if save_at.curves else [time.start, time.end], dtype=float
-        )
+        times = output_times(time) if save_at.curves else [time.start, time.end]
+        self.times: Array = np.array(times, dtype=float)
         given = dict(zip(model.rates, without_overflow([*model.rates.values()]), strict=True))
         changed = {change.parameter or "" for s in study.scenarios for change in s.changes}
         rates, added = margins(given, [TIME, *study.series], changed)
@@ -74,7 +74,7 @@ class OdeProblem:
         )
         moves = None
         if derivatives:
-            totals += peaks  # the derivative of a peak is read from that of its integrand
+            totals += peaks  # so that their derivatives are monitored on every step
             moving = dependents([*rates, *totals], [TIME, *self.states, *study.series])
             tests = [e.args[0] for e in walk([*rates, *totals]) if e.op in ("select", "floor")]
             tests = [test for test in dict.fromkeys(tests) if test in moving]

@@ -47,7 +47,8 @@ class Segment:
     Attributes:
         constants: The parameters, in the form that the system's functions take.
         jump: Updates the states at the start. It also returns what the totals gain there.
-        shift: The derivative of `start`. It is NaN if that would move one change past another.
+        shift: The derivative of `start` with respect to the parameter that is varied. It is NaN if
+            that parameter moves one change past another.
     """
 
     start: Number
@@ -61,7 +62,7 @@ class Changes:
     """One scenario of a problem, compiled once for all parameter values.
 
     Attributes:
-        inputs: The parameters, the initial states, and the changes' times and amounts, each as an
+        exprs: The parameters, the initial states, and the changes' times and amounts, each as an
             expression in the parameters. Their values are the `numbers` that the methods take.
     """
 
@@ -75,7 +76,7 @@ class Changes:
             inputs |= {
                 f"{role} {i}": study.model.inline(x) for role, x in change.expressions.items()
             }
-        self.inputs, self._names = list(inputs.values()), problem.symbols(inputs)
+        self.exprs, self._names = list(inputs.values()), problem.symbols(inputs)
         self.position = {name: i for i, name in enumerate(inputs)}
         rows = range(len(study.parameters) + len(problem.states), len(inputs))
         self.amount_rows = [self.position[f"amount {i}"] for i in range(len(scenario.changes))]
@@ -83,7 +84,7 @@ class Changes:
         self.updates = cache(self._compiled)
 
     def schedule(self, numbers: list[float], times: Array) -> Schedule:
-        """In a problem with derivatives, `numbers` ends with the derivatives of the `inputs`."""
+        """In a problem with derivatives, `numbers` ends with the derivatives of the `exprs`."""
         return Schedule(self, self.points(numbers, times), numbers, times)
 
     def points(self, numbers: Sequence[float], times: Array) -> list[Point]:
@@ -185,12 +186,12 @@ class Schedule:
 
     def _part(self, first: int, count: int) -> list[Number]:
         """Some of the numbers, followed by their derivatives if there are any."""
-        starts = range(first, len(self.numbers), len(self.changes.inputs))
+        starts = range(first, len(self.numbers), len(self.changes.exprs))
         return [x for start in starts for x in self.numbers[start : start + count]]
 
     def _shift(self, point: Point) -> float:
         """The derivative of the point's time."""
-        position, derivatives = self.changes.position, self.numbers[len(self.changes.inputs) :]
+        position, derivatives = self.changes.position, self.numbers[len(self.changes.exprs) :]
         shifts = [0.0] if point is self.points[0] or point.time == self.times[-1] else []
         for i, role, repeat in point.edges:
             later = repeat * derivatives[position[f"every {i}"]] if repeat else 0.0
@@ -213,7 +214,7 @@ class Schedule:
 
         def gain(x: Array, parameters: list[float]) -> Array:
             point = [time, *x[:size].tolist(), *inputs, *parameters[: len(parameters) // 2]]
-            return shift * np.array(problem.flows(point))
+            return np.asarray(shift * np.array(problem.flows(point)))
 
         # Follow the states to the moved time, jump there, and come back on the new equations.
         gained, state = gain(state, earlier), state.copy()

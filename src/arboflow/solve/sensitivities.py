@@ -60,9 +60,9 @@ class ForwardSensitivities:
     def along(self, scenario: Scenario, names: Sequence[str]) -> Iterator[ParameterSensitivity]:
         """One solve for each of the parameters `names`."""
         moved, changes = Perturbation(self._study, scenario), Changes(self.solver.problem, scenario)
-        numbers, matrix = evaluate(changes.inputs, moved.values), moved.slopes(changes.inputs)
+        numbers, matrix = evaluate(changes.exprs, moved.values), moved.slopes(changes.exprs)
         changes.points(numbers, self.solver.times)  # a fault in the changes is no solver's failure
-        kinked = moved.at_kinks([*self._exprs, *changes.inputs])
+        kinked = moved.at_kinks([*self._exprs, *changes.exprs])
         failed = False  # finding that out is slow, and other parameters would fare the same
         for name in names:
             scale = abs(moved.values[name]) or 1.0

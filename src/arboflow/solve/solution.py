@@ -40,7 +40,8 @@ class Solution:
         hand_over: Why the first choice of engine did not take every step.
         warnings: What a reader should know, such as a state that went negative.
         peak_steps: In a problem with derivatives, the step on which each peak lies.
-        shifts: In such a problem, the derivative of the time of each change and event.
+        shifts: In such a problem, by the time of each change and event, that time's derivative
+            with respect to the parameter that is varied. It is NaN if unknown.
     """
 
     curves: Array

@@ -27,6 +27,7 @@ from arboflow.solve.solution import SaveAt, Solution
 from arboflow.solve.steps import Steps
 from arboflow.solve.system import System
 
+# For each choice of engine, the Taylor steps after which a model counts as stiff.
 _TAYLOR_STEPS = {"auto": 50_000, "taylor": 1_000_000}
 # Past this, compiling for `taylor` takes longer than `lsoda` takes to finish.
 _MOST_TAYLOR_NODES = 60_000
@@ -42,7 +43,7 @@ class Solver:
     """Compiles a study once, and solves it for any number of parameter sets.
 
         solver = Solver(study, SaveAt(finals=[study.expr("R")]))
-        (solution,) = solver.solve(study.scenarios[0], np.array([[0.5, 0.2]]))
+        (solution,) = solver.solve(scenario, np.array([[*study.values(scenario).values()]]))
 
     The arguments are those of `OdeProblem`.
     """
@@ -52,9 +53,12 @@ class Solver:
         self.system, self.times = self.problem.system, self.problem.times
 
     def solve(self, scenario: Scenario, batch: Array) -> Iterator[Solution | ConfigError]:
-        """For each row of parameter values in `batch`: its solution, or why there is none."""
+        """For each row of parameter values in `batch`: its solution, or why there is none.
+
+        `batch` has a column for each of `study.parameters`, in that order.
+        """
         changes = Changes(self.problem, scenario)
-        numbers = Compiled(changes.inputs, list(self.problem.study.parameters))
+        numbers = Compiled(changes.exprs, list(self.problem.study.parameters))
         for row in batch.astype(float).tolist():
             try:
                 yield self.run(changes.schedule(numbers(row), self.times))
@@ -62,10 +66,16 @@ class Solver:
                 yield error
 
     def run(self, schedule: Schedule, taylor: bool = True) -> Solution:
-        """Solve one schedule, or raise a `ConfigError` that says where and why that fails."""
+        """Solve one schedule, on the `taylor` engine if that is allowed and suits, or on `lsoda`.
+
+        If that fails, it starts again on `lsoda` with a looser absolute tolerance, and adds a
+        warning. If that fails too, it raises a `ConfigError` that says where and why.
+        """
         states, size = self.problem.study.model.states, float(np.abs(schedule.initial).max()) or 1.0
         first = (
-            _Relay(self.system, self._taylor) if taylor and self._taylor else _lsoda(self.system)
+            _TaylorThenLsoda(self.system, self._taylor)
+            if taylor and self._taylor
+            else _lsoda(self.system)
         )
         try:
             return IntegrationLoop(self.system, first, schedule).solve()
@@ -109,7 +119,7 @@ def _lsoda(system: System, least_atol: float = 0.0) -> Engine:
     return Lsoda(system, least_atol)
 
 
-class _Relay:
+class _TaylorThenLsoda:
     """An engine for one solution: `taylor` wherever it can step, and `lsoda` on from there.
 
     A stiff model stays with `lsoda`. A point without a Taylor series, such as the edge of a root,

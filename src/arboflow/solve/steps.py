@@ -24,7 +24,10 @@ _DERIVATIVE: Array = chebyshev.chebder(np.eye(DEGREE + 1)).T.astype(float)
 
 @dataclass(frozen=True)
 class Steps:
-    """Times count from the last restart, which keeps tiny first steps exact."""
+    """Consecutive solver steps. Each is a polynomial, held as its values at the `NODES`.
+
+    Times count from the start of the `SmoothInterval`, which keeps tiny first steps exact.
+    """
 
     start: Array  # by step
     width: Array
@@ -56,7 +59,7 @@ class Steps:
         shares = np.clip((times - self.start[step]) / self.width[step], 0, 1)
         basis = np.cos(np.outer(np.arccos(2 * shares - 1), np.arange(DEGREE + 1)))
         result = self.values[:, step, 0]
-        changes = series(self.values)
+        changes = chebyshev_coefficients(self.values)
         for rows in np.array_split(np.arange(len(times)), 1 + result.size // 100_000):  # for memory
             result[:, rows] += np.einsum("stk,tk->st", changes[:, step[rows]], basis[rows])
         result[:, shares == 0] = self.values[:, step[shares == 0], 0]
@@ -83,12 +86,12 @@ class Steps:
         return Steps(start, width, values, None if self.signs is None else self.signs[:, source])
 
 
-def series(values: Array) -> Array:
+def chebyshev_coefficients(values: Array) -> Array:
     """Chebyshev coefficients of `values` less their first, so that a constant gives exact 0."""
-    return _times(values - values[..., :1], _TO_SERIES)
+    return _matmul(values - values[..., :1], _TO_SERIES)
 
 
-def _times(values: Array, matrix: Array) -> Array:
+def _matmul(values: Array, matrix: Array) -> Array:
     """`values @ matrix` as one product, which is several times faster than one for each row."""
     flat = values.reshape(-1, values.shape[-1]) @ matrix
     return flat.reshape(values.shape[:-1] + matrix.shape[1:])
@@ -96,7 +99,7 @@ def _times(values: Array, matrix: Array) -> Array:
 
 def _rest(coefficients: Array) -> Array:
     """The most that all terms but the first can add up to."""
-    return _times(np.abs(coefficients), (np.arange(coefficients.shape[-1]) > 0).astype(float))
+    return _matmul(np.abs(coefficients), (np.arange(coefficients.shape[-1]) > 0).astype(float))
 
 
 def largest(values: Array) -> Array:
@@ -106,7 +109,7 @@ def largest(values: Array) -> Array:
 
 def interpolate(values: Array, shares: Array) -> Array:
     basis = np.cos(np.outer(np.arange(DEGREE + 1), np.arccos(2 * shares - 1)))
-    inside: Array = values[..., :1] + series(values) @ basis
+    inside: Array = values[..., :1] + chebyshev_coefficients(values) @ basis
     return np.where(shares == 0, values[..., :1], np.where(shares == 1, values[..., -1:], inside))
 
 
@@ -116,21 +119,21 @@ def mean(values: Array) -> Array:
 
 def may_turn(values: Array) -> NDArray[np.bool_]:
     """False where the polynomial through `values` is surely monotone."""
-    return _slope_may_vanish(series(values), 1.0)
+    return _slope_may_vanish(chebyshev_coefficients(values), 1.0)
 
 
 def may_level_off(values: Array) -> NDArray[np.bool_]:
     """False where the polynomial through `values` is surely steep throughout."""
-    return _slope_may_vanish(series(values), 1.1)
+    return _slope_may_vanish(chebyshev_coefficients(values), 1.1)
 
 
 def _slope_may_vanish(coefficients: Array, margin: float) -> NDArray[np.bool_]:
-    slope = _times(coefficients, _DERIVATIVE)
+    slope = _matmul(coefficients, _DERIVATIVE)
     return np.asarray(np.abs(slope[..., 0]) < margin * _rest(slope))
 
 
 def upper_bound(values: Array) -> Array:
-    coefficients = series(values)
+    coefficients = chebyshev_coefficients(values)
     bound = values[..., 0] + coefficients[..., 0] + _rest(coefficients)
     ends = np.maximum(values[..., 0], values[..., -1])
     return np.where(_slope_may_vanish(coefficients, 1.0), bound, ends)
@@ -140,7 +143,7 @@ def outline(values: Array) -> tuple[Array, Array]:
     """One step's ends and turning points: how far through it they are, and their values."""
     shares = np.array([0.0, 1.0])
     if may_turn(values) and np.ptp(values) > 1e-14 * np.abs(values).max():
-        coefficients = series(values)
+        coefficients = chebyshev_coefficients(values)
         # Rounding noise in the last coefficients would move the roots more than dropping them.
         significant = chebyshev.chebtrim(coefficients, 1e-15 * np.abs(values).max())
         roots = chebyshev.chebroots(chebyshev.chebder(significant))
@@ -151,7 +154,7 @@ def outline(values: Array) -> tuple[Array, Array]:
 
 def derivatives(values: Array, share: float, width: float) -> tuple[float, float]:
     """The first and second derivative in time, `share` of the way through one step."""
-    first = chebyshev.chebder(series(values), scl=2 / width)
+    first = chebyshev.chebder(chebyshev_coefficients(values), scl=2 / width)
     second = chebyshev.chebder(first, scl=2 / width)
     return float(chebyshev.chebval(2 * share - 1, first)), float(
         chebyshev.chebval(2 * share - 1, second)

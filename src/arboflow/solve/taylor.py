@@ -17,7 +17,7 @@ from arboflow.core.notes import Note
 from arboflow.expression.cancellation import without_cancellation
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import Expr, walk
-from arboflow.solve.engine import STEPS_PER_RUN, IntegrationError, SmoothInterval, Stiff, negligible
+from arboflow.solve.engine import STEPS_PER_RUN, SmoothInterval, Stiff, negligible
 from arboflow.solve.steps import DEGREE, NODES, Steps
 from arboflow.solve.system import System
 
@@ -47,12 +47,14 @@ class Taylor:
         size = len(system.states)
         with _no_disk_cache():  # more optimising takes longer than it saves on one solution
             self._integrator = heyoka.taylor_adaptive(
-                _equations(system.smooth, system.smooth_inputs),
+                _equations(system.smooth, system.smooth_arguments),
                 [0.0] * size,
                 compact_mode=True,
                 opt_level=1,
             )
-        self._settings = np.zeros(len(system.smooth_inputs))  # scales, start, constants and signs
+        self._settings = np.zeros(
+            len(system.smooth_arguments)
+        )  # scales, start, constants and signs
 
     def steps(self, interval: SmoothInterval, elapsed: float = 0.0) -> Iterator[Steps]:
         state, width, work = interval.state, 1e-9 * interval.length, 0
@@ -77,13 +79,13 @@ class Taylor:
                 interval = replace(interval, signs=run.signs[:, -1].tolist())
             width, elapsed, state = float(run.width.mean()), reached, run.last
             if _closes_in(run) and elapsed < interval.length:
-                raise IntegrationError(_NO_SERIES, interval.start + elapsed, state)
+                raise interval.error(_NO_SERIES, elapsed, state)
             # Steps that are still growing, as after a start from 0, say little about the rest.
             steady = work > _TRIAL_STEPS and float(run.width.sum()) < 0.15 * elapsed
             ahead = (interval.horizon - elapsed) / width if steady else 0
             if work + ahead > self._budget and elapsed < interval.length:
                 if attempts > 1 and self._system.extinction.rows:  # a state is dying out
-                    raise IntegrationError(_NO_SERIES, interval.start + elapsed, state)
+                    raise interval.error(_NO_SERIES, elapsed, state)
                 raise Stiff("the model is stiff", interval.start + elapsed, state)
 
     def _signs_at_breakpoint(
@@ -147,7 +149,7 @@ class Taylor:
             longest, most = widths[0] / 2, 1
             if not longest > 0:
                 break
-        raise IntegrationError(_NO_SERIES, interval.start + elapsed, state)
+        raise interval.error(_NO_SERIES, elapsed, state)
 
     def _keep_to(self, signs: list[float]) -> None:
         self._settings[len(self._settings) - len(signs) :] = np.greater(signs, 0)
@@ -196,25 +198,29 @@ class TaylorGrid:
     """The `GridEngine` of `taylor`. It takes a problem with derivatives, and makes no checks."""
 
     def __init__(self, system: System) -> None:
-        self._system, inputs = system, system.smooth_inputs
+        self._system, inputs = system, system.smooth_arguments
         self._integrator = batch_integrator(system.smooth, inputs, _GRID_LANES, _GRID_TOLERANCE)
 
     def __call__(self, states: Array, constants: Array, times: Array, signs: list[float]) -> Array:
         system, integrator, size = self._system, self._integrator, states.shape[1]
-        own = np.abs(states[0, : system.reported]).tolist()
+        own = np.abs(states[0, : system.value_states]).tolist()
         least = min(1.0, min(filter(None, own), default=1.0))
         own = [x or least for x in own]
         scales = np.array([*own, *own, *system.forcing.sizes])  # derivatives are scaled like states
-        settings = np.zeros((len(system.smooth_inputs), _GRID_LANES))
+        settings = np.zeros((len(system.smooth_arguments), _GRID_LANES))
         settings[:size] = scales[:, None]
         if signs:
             settings[-len(signs) :] = np.greater(signs, 0)[:, None]
         # On top of 1/(1 + x^8) the series' last terms vanish, and heyoka would take any step.
-        limits = {"max_delta_t": [(times[-1] - times[0]) / 8] * _GRID_LANES} if system.marks else {}
+        limits = (
+            {"max_delta_t": [(times[-1] - times[0]) / 8] * _GRID_LANES}
+            if system.has_timed_pulse
+            else {}
+        )
         grid, paths = times[:, None].repeat(_GRID_LANES, 1), []
         for first in range(0, len(states), _GRID_LANES):
             lanes = range(first, first + _GRID_LANES)  # spare ones repeat the last solution
-            settings[size + 1 : len(system.inputs)] = constants.take(lanes, 0, mode="clip").T
+            settings[size + 1 : len(system.arguments)] = constants.take(lanes, 0, mode="clip").T
             integrator.pars[:] = settings[: len(integrator.pars)]
             integrator.state[:] = (states.take(lanes, 0, mode="clip") / scales).T
             integrator.set_time(float(times[0]))

@@ -32,7 +32,8 @@ class AugmentedSystem:
 
     def __init__(self, system: System) -> None:
         self.system, size = system, len(system.states)
-        events = list(dict.fromkeys([*system.events, *system.marks]))
+        marks = system.time_marks if system.has_timed_pulse else []
+        events = list(dict.fromkeys([*system.events, *marks]))
         self.level_moves = system.floors.moves(events)
         signs = {pair: symbol(f"sign {i}") for i, pair in enumerate(events)}
         row_of = {symbol(state): i for i, state in enumerate(system.states)}
@@ -50,21 +51,21 @@ class AugmentedSystem:
         self.first_event = self.carried + len(peaks)
         row_of |= {expr: self.carried + i for i, expr in enumerate(peaks)}
         self.peak_rows = [row_of[expr] for expr in system.peaks]
-        self.inputs = [
+        self.arguments = [
             TIME,
             *system.states,
             *(f"row {i}" for i in range(size, self.size)),
-            *system.inputs[1 + size :],
+            *system.arguments[1 + size :],
             *(sign.name for sign in signs.values()),
         ]
         self.uses_time = TIME in names(self.equations)
-        self.rates = Compiled(self.equations, self.inputs)
+        self.rates = Compiled(self.equations, self.arguments)
         sizes = [
             *magnitudes(followed[: len(peaks)]),
             *condition_scales(followed[len(peaks) :], set(system.states)),
         ]
-        self.followed = Compiled([*followed, *sizes], self.inputs)
-        self.conditions = Compiled(conditions, system.inputs)
+        self.followed = Compiled([*followed, *sizes], self.arguments)
+        self.conditions = Compiled(conditions, system.arguments)
 
     def floors(self, rows: Array, rates: Array, length: Array) -> Array:
         """For each lane, the size below which a row that starts at 0 need not be followed."""

@@ -67,13 +67,15 @@ class Kernel:
 
     def __init__(self, augmented: AugmentedSystem) -> None:
         self._integrator = batch_integrator(
-            augmented.equations, augmented.inputs, _WIDTH, _TOLERANCE, augmented.resting_roots
+            augmented.equations, augmented.arguments, _WIDTH, _TOLERANCE, augmented.resting_roots
         )
         self._uses_time, self._capacity = augmented.uses_time, 0
-        self._settings_held: tuple[Array, ...] = ()
+        self._constants_held: Array | None = None
 
-    def step(self, rows: Array, scales: Array, time: Array, *settings: Array) -> Series:
-        """`settings` are the constants and the signs. The result lasts until the next step."""
+    def step(
+        self, rows: Array, scales: Array, time: Array, constants: Array, signs: Array
+    ) -> Series:
+        """The result lasts until the next step."""
         count, size = len(time), len(rows)
         blocks, integrator = -(-count // _WIDTH), self._integrator
         if blocks > self._capacity:
@@ -83,13 +85,10 @@ class Kernel:
         _fill(given[:, :size], scales)
         if self._uses_time:
             _fill(given[:, size : size + 1], time[None])
-        if (
-            len(settings[-1])
-            or not self._settings_held
-            or settings[0] is not self._settings_held[0]
-        ):
-            _fill(given[:, size + 1 :], np.concatenate(settings))
-            self._settings_held = settings
+        # The constants stay in their blocks until lanes leave, or an event may have changed them.
+        if len(signs) or constants is not self._constants_held:
+            _fill(given[:, size + 1 :], np.concatenate([constants, signs]))
+            self._constants_held = constants
         state, pars, series, width = self._own
         step, restart = integrator.step, integrator.set_time if self._uses_time else None
         integrator.set_time(0.0)
@@ -110,7 +109,7 @@ class Kernel:
         self._arrays = [np.ones((blocks, *part.shape)) for part in parts]
         self._views = [tuple(map(_view, block)) for block in zip(*self._arrays, strict=True)]
         self._own = tuple(map(_view, (own.state, own.pars, own.tc, own.last_h)))
-        self._capacity, self._settings_held = blocks, ()
+        self._capacity, self._constants_held = blocks, None
 
 
 def _view(array: Array) -> memoryview:

@@ -135,6 +135,5 @@ class Record:
         used = zip(lanes.constants, system.curve_constants, strict=True)
         point = [times, *states, *(row.take(lane) if is_used else 0.0 for row, is_used in used)]
         cells = lanes.samples.take(lane) * len(self._times) + rows
-        self.curves.reshape(-1, system.curves.size)[cells] = system.curves.over(
-            point, times.shape
-        ).T
+        curves = system.curves.over(point, times.shape)
+        self.curves.reshape(-1, system.curves.size)[cells] = curves.T

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from arboflow.solve.batch.lsoda import LsodaLanes
     from arboflow.solve.batch.taylor import TaylorLanes
 
+    LaneEngine = TaylorLanes | LsodaLanes
+
 _TAYLOR_STEPS = {"auto": 20_000, "taylor": 1_000_000}
 _MOST_STACKED, _FEWEST_STACKED = 2048, 16
 _MOST_BAND_ENTRIES = 2_000_000
@@ -114,7 +116,7 @@ class BatchSolver:
 
     def _groups(self, changes: Changes, batch: Array) -> Iterator[_Group]:
         """A sample whose changes make no sense is in none."""
-        function = Compiled(changes.inputs, list(self._study.parameters))
+        function = Compiled(changes.exprs, list(self._study.parameters))
         numbers = function.over(list(batch.T), (len(batch),))
         usable = np.flatnonzero(np.isfinite(numbers[changes.amount_rows]).all(axis=0))
         timings = numbers[changes.time_rows][:, usable]
@@ -136,9 +138,8 @@ class BatchSolver:
                 times = np.array([[point.time for point in found] for _, found in members]).T
                 times = np.repeat(times, [len(own) for own, _ in members], axis=1)
                 points = [replace(p, time=time) for p, time in zip(points, times, strict=True)]
-            yield _Group(
-                samples, Schedule(changes, points, list(numbers.take(samples, 1)), self._times)
-            )
+            schedule = Schedule(changes, points, list(numbers.take(samples, 1)), self._times)
+            yield _Group(samples, schedule)
 
     def _stack(self, group: _Group, most: int, result: BatchSolution) -> None:
         from arboflow.solve.batch.lsoda import LsodaLanes
@@ -150,9 +151,7 @@ class BatchSolver:
             if (fates == FAILED).all() and len(part.samples) > _FEWEST_STACKED:
                 self._stack(part, max(len(part.samples) // 8, _FEWEST_STACKED), result)
 
-    def _run(
-        self, engine: TaylorLanes | LsodaLanes, group: _Group, result: BatchSolution
-    ) -> Indices:
+    def _run(self, engine: LaneEngine, group: _Group, result: BatchSolution) -> Indices:
         """Take a group's samples through their schedule. Returns what became of each."""
         system, count, times = self._system, len(group.samples), self._times
         record = Record(self._augmented, count, times, self._timed)
@@ -163,16 +162,15 @@ class BatchSolver:
             start, end = np.full(count, segment.start), np.full(count, segment.end)
             lanes = Lanes(np.arange(count), start, end, rows, segment.constants)
             self._through_segment(engine, lanes, record, fates)
-        on_pole = system.ends_on_pole(
-            times[0], times[-1], rows[: len(system.states)], lanes.constants
-        )
+        states = rows[: len(system.states)]
+        on_pole = system.ends_on_pole(times[0], times[-1], states, lanes.constants)
         fates[(fates == DONE) & on_pole] = FAILED
         label = TAYLOR if engine is self._taylor else LSODA
         self._keep(record, lanes[np.flatnonzero(fates == DONE)], group.samples, label, result)
         return fates
 
     def _through_segment(
-        self, engine: TaylorLanes | LsodaLanes, lanes: Lanes, record: Record, fates: Indices
+        self, engine: LaneEngine, lanes: Lanes, record: Record, fates: Indices
     ) -> None:
         """Bring `lanes.rows` from one change to the next, by way of the inputs' breakpoints."""
         system, rows, forcing = self._system, lanes.rows, self._system.forcing

@@ -127,14 +127,11 @@ class TaylorLanes:
         states = lanes.rows[: len(augmented.system.states)]
         conditions = augmented.conditions.over([lanes.time, *states, *lanes.constants], shape)
         signs = np.where(conditions > 0, 1.0, 0.0)
-        rates = augmented.rates.over(
-            self._point(lanes.time, lanes.rows, lanes.constants, signs), shape
-        )
-        floors = augmented.floors(lanes.rows, rates[: augmented.carried], lanes.end - lanes.time)
-        trusted, crossed_event = np.zeros(shape), np.full(shape, -1)
-        return _ActiveLanes(
-            replace(lanes), np.arange(shape[0]), signs, floors, trusted, crossed_event
-        )
+        point = self._point(lanes.time, lanes.rows, lanes.constants, signs)
+        rates = augmented.rates.over(point, shape)[: augmented.carried]
+        floors = augmented.floors(lanes.rows, rates, lanes.end - lanes.time)
+        trusted, crossed = np.zeros(shape), np.full(shape, -1)
+        return _ActiveLanes(replace(lanes), np.arange(shape[0]), signs, floors, trusted, crossed)
 
     def _point(self, time: Array, rows: Array, *settings: Array) -> list[Array | float]:
         unused = [0.0] * (self._augmented.size - len(rows))
@@ -233,9 +230,8 @@ class TaylorLanes:
         if self._sharpen(series, terms):
             terms = self._condition_terms(run, series)
         clock = 4 * np.spacing(np.abs(run.lanes.time)) / series.width  # the rounding of t itself
-        noise = 1e-13 * (series.scales[first:] + np.abs(terms).sum(axis=0)) + clock * np.abs(
-            terms[1]
-        )
+        noise = 1e-13 * (series.scales[first:] + np.abs(terms).sum(axis=0))
+        noise += clock * np.abs(terms[1])
         possible = polynomials.upper_bound(terms) > noise
         shares = np.full(possible.shape, np.inf)
         if possible.any():
@@ -246,7 +242,7 @@ class TaylorLanes:
         if (which := np.flatnonzero(crossed)).size:
             event = shares[:, which].argmin(axis=0)
             series.shorten(which, series.width[which] * shares[event, which])
-            if self._augmented.system.marks:
+            if self._augmented.system.has_timed_pulse:
                 # A step that comes from far away has not felt the tail of the pulse it ends on.
                 widths = series.width[which]
                 self._check(run, series, which)
