@@ -10,13 +10,23 @@ from support import REPOSITORY, SIR, TOWN, Project, compile_tables, opened_repor
 from arboflow.output.figures import draw
 from arboflow.output.figures.panel_tables import PanelTables
 from arboflow.project import Project as Config
+from arboflow.workflow.tasks import figure as figure_task
 
 AWKWARD = r"=1+1 $5 & 10% \input{/x} #_^~ <b>β</b> São 東京 x² [a]"
 
 
-def test_the_papers_build_with_every_numbered_figure(tmp_path):
+def test_the_papers_build_with_every_numbered_figure(tmp_path, monkeypatch):
+    def with_fewer_pdfs(layout, folder, files, dpi):
+        """Every figure is drawn, but only the numbered ones are drawn again as a PDF."""
+        if "/fig_" not in files["pdf"].as_posix():
+            files.pop("pdf").touch()
+        return draw.draw(layout, folder, files, dpi)
+
+    monkeypatch.setattr(figure_task, "draw", with_fewer_pdfs)
     project = Project(tmp_path / "papers")
     shutil.copytree(REPOSITORY / "config", project.root / "config")
+    # The middle cut of this addition to the paper costs seconds, and shows nothing more here.
+    project.edit("config/studies/bhuju_2020.yaml", "levels: [0, 0.5, 1]", "levels: [0, 1]")
     shown = build(project)
     results = project.root / "results"
     numbered = {
