@@ -16,13 +16,25 @@ AWKWARD = r"=1+1 $5 & 10% \input{/x} #_^~ <b>β</b> São 東京 x² [a]"
 
 
 def test_the_papers_build_with_every_numbered_figure(tmp_path, monkeypatch):
-    def with_fewer_pdfs(layout, folder, files, dpi):
-        """Every figure is drawn, but only the numbered ones are drawn again as a PDF."""
-        if "/fig_" not in files["pdf"].as_posix():
-            files.pop("pdf").touch()
-        return draw.draw(layout, folder, files, dpi)
+    first_of = {}
 
-    monkeypatch.setattr(figure_task, "draw", with_fewer_pdfs)
+    def draw_less(layout, folder, files, dpi):
+        """Draw each numbered figure in full, and as a PNG the first of each name among the rest.
+
+        Every study has a `simulate` and a `flow_chart`. benchmarks/workflow_speed.py draws them all.
+        """
+        name = files["png"].parents[1].name
+        if name.startswith("fig_"):
+            return draw.draw(layout, folder, files, dpi)
+        files.pop("pdf").touch()
+        if name in first_of:
+            files["png"].write_bytes(first_of[name])
+            return layout.caption
+        caption = draw.draw(layout, folder, files, dpi)
+        first_of[name] = files["png"].read_bytes()
+        return caption
+
+    monkeypatch.setattr(figure_task, "draw", draw_less)
     project = Project(tmp_path / "papers")
     shutil.copytree(REPOSITORY / "config", project.root / "config")
     # The middle cut of this addition to the paper costs seconds, and shows nothing more here.

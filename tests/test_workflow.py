@@ -144,7 +144,6 @@ def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path, monkeyp
     project.snakefile = shutil.copy(REPOSITORY / "Snakefile", checkout)
     monkeypatch.setattr(fingerprint, "PACKAGE", checkout / "src/arboflow")
     (project.root / B).unlink()
-    project.edit(A, "  r0:\n", "")
     build(project)
 
     def append(module, text):
@@ -161,8 +160,10 @@ def test_an_edit_under_src_reruns_what_uses_that_code(project, tmp_path, monkeyp
         "/figures/" in name for name in rebuilt(project, by=Project.snakemake) - {"report.html"}
     )
     assert project.snapshot()["a/figures/curve.png"] != before["a/figures/curve.png"]
-    append("solve/peaks.py", "EDITED = 1\n")
+    append("analyses/simulate.py", "EDITED = 1\n")
     assert steps(out_of_date(project)) == COURSE
+    append("solve/peaks.py", "EDITED = 1\n")  # R0 may need a solve, to find the disease-free state.
+    assert {"a/r0", "a/parameters"} & steps(out_of_date(project)) == {"a/r0"}
 
 
 def test_warm_starts_name_modules_that_exist():
