@@ -7,6 +7,7 @@ import tempfile
 from contextlib import closing
 from functools import partial
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 from packaging.utils import canonicalize_name
 
@@ -119,7 +120,7 @@ def _agrees(archive: Archive, folder: Path, tolerance: float) -> bool:
         if name not in rebuilt:
             faults.append(f"not rebuilt: {name}")
             continue
-        old, new = partial(archive.open, name), partial(open, folder / name, "rb")
+        old, new = partial(archive.open, name), partial(_opened, folder / name)
         if added := [column for column in header_of(new) if column not in header_of(old)]:
             additions.append(f"only in the rebuild: {name}: the column {added[0]!r}")
         file = PurePosixPath(name).name
@@ -173,6 +174,10 @@ def _has_this_code(archive: Archive) -> bool:
 
     files = {f"src/arboflow/{name}": path for name, path in shipped(PACKAGE).items()}
     return all(name in archive.names and is_same(name, path) for name, path in files.items())
+
+
+def _opened(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _show(lines: list[str], verdict: str) -> None:
