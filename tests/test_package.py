@@ -125,4 +125,5 @@ def test_the_public_api_is_the_documented_list():
     cells = " ".join(line.split("|")[1] for line in table.splitlines() if line.startswith("| `"))
     assert set(re.findall(r"`([A-Za-z]\w*)", cells)) == set(arboflow.__all__)
     methods = {name for name in dir(arboflow.Study) if not name.startswith("_")}
-    assert set(re.findall(r"`(?:Study)?\.(\w+)", cells)) == methods
+    # A name in capitals, such as .KIND, stands for one that a plugin adds.
+    assert set(re.findall(r"`(?:Study)?\.([a-z]\w*)", cells)) == methods
