@@ -30,16 +30,19 @@ def margins(
     for state, rate in list(rates.items()):
         x, factored = symbol(state), {}
         for factor in filter(_subtracts, factors[rate]) if x in factors[rate] else ():
+            if rates.keys() & names([factor]) != {state}:
+                continue
             margin = _divided(factor, x, factors) if x in factors[factor] else factor
-            is_limit = rates.keys() & names([margin]) == {state}
-            is_limit &= x not in _factors([margin])[margin]
+            is_limit = state in names([margin]) and x not in _factors([margin])[margin]
             # A state can only leave its limit again if the rest of its rate varies.
             if is_limit and varying.intersection(names(replace([rate], {factor: ONE}))) - {state}:
                 candidates.add(margin)
                 factored[factor] = factor if margin is factor else x * margin
         (rates[state],) = replace([rate], factored) if factored else [rate]
     found = {}
-    for expr in filter(_subtracts, filter(candidates.__contains__, walk(rates.values()))):
+    for expr in walk(rates.values()) if any(map(_subtracts, candidates)) else ():
+        if expr not in candidates or not _subtracts(expr):
+            continue
         if set(timed).isdisjoint(names([expr])) and not any(map(kink_distances, walk([expr]))):
             rate = _cancelled(*directional([expr], rates, list(rates)))
             if expr in _factors([rate])[rate]:

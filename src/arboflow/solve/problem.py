@@ -68,7 +68,8 @@ class OdeProblem:
         self.margins = {_margin_name(i, expr, model.states): expr for i, expr in enumerate(added)}
         self.states = [*model.states, *self.margins]
         as_states = {expr: symbol(name) for name, expr in self.margins.items()}
-        rates = replace([*rates, *added.values()], as_states)
+        if added:
+            rates = replace([*rates, *added.values()], as_states)
         curves, peaks, totals, finals = (
             replace(without_overflow(exprs), as_states) for exprs in vars(save_at).values()
         )

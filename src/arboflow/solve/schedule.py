@@ -64,6 +64,7 @@ class Changes:
     Attributes:
         exprs: The parameters, the initial states, and the changes' times and amounts, each as an
             expression in the parameters. Their values are the `numbers` that the methods take.
+        position: Where each lies among the numbers, by a name such as "amount 0" or "start 0".
     """
 
     def __init__(self, problem: OdeProblem, scenario: Scenario) -> None:
@@ -76,8 +77,8 @@ class Changes:
             inputs |= {
                 f"{role} {i}": study.model.inline(x) for role, x in change.expressions.items()
             }
-        self.exprs, self._names = list(inputs.values()), problem.symbols(inputs)
-        self.position = {name: i for i, name in enumerate(inputs)}
+        self.exprs = list(inputs.values())
+        self.position = {name: i for i, name in enumerate(problem.symbols(inputs))}
         rows = range(len(study.parameters) + len(problem.states), len(inputs))
         self.amount_rows = [self.position[f"amount {i}"] for i in range(len(scenario.changes))]
         self.time_rows = sorted(set(rows) - set(self.amount_rows))
@@ -143,10 +144,12 @@ class Changes:
         problem, symbols = self.problem, self.problem.symbols(variables)
         rows = [symbols.index(name) for name in problem.symbols(new)]
         exprs = problem.with_derivatives(list(new.values()), offset)
-        function = Compiled(exprs, [*self._names, *symbols])
+        used = [name for name in names(exprs) if name not in symbols]
+        function, positions = Compiled(exprs, [*used, *symbols]), [self.position[x] for x in used]
 
         def update(old: Sequence[Number], numbers: Sequence[Number]) -> list[Number]:
-            values = dict(zip(rows, _evaluated(function, [*numbers, *old]), strict=True))
+            found = _evaluated(function, [*(numbers[i] for i in positions), *old], numbers[0])
+            values = dict(zip(rows, found, strict=True))
             return [values.get(row, x) for row, x in enumerate(old)]
 
         return update
@@ -180,7 +183,7 @@ class Schedule:
             parameters = of_parameters(base, self.numbers)
             shift = self._shift(point) if problem.has_derivatives else 0.0
             jump = partial(self._jump, of_states, point.time, shift, earlier, parameters)
-            constants = _evaluated(problem.system.constants, parameters, self.numbers)
+            constants = _evaluated(problem.system.constants, parameters, self.numbers[0])
             yield Segment(point.time, end, constants, jump, shift)
             before, earlier = point.active, parameters
 
@@ -229,9 +232,6 @@ def _listed(values: Array) -> list[Number]:
     return list(values.tolist() if values.ndim == 1 else values)
 
 
-def _evaluated(function: Compiled, inputs: list[Number], like: Sequence[Number] = ()) -> Any:
-    """A list of floats, or in a batch an array by output and sample."""
-    sample = (like or inputs)[0]
-    return (
-        function.over(inputs, sample.shape) if isinstance(sample, np.ndarray) else function(inputs)
-    )
+def _evaluated(function: Compiled, arguments: list[Number], like: Number) -> Any:
+    """A list of floats if `like` is a float, and otherwise an array by output and sample."""
+    return function(arguments) if isinstance(like, float) else function.over(arguments, like.shape)
