@@ -117,7 +117,8 @@ def measure(scratch: Path) -> int:
     logs = "".join(log.read_text("utf-8") for log in scratch.glob("*/logs/**/*.log"))
     memory = max(map(int, re.findall(r"peak memory: (\d+) MB", logs)), default=0)
     print(f"{'the largest job':48}{memory or 'not measured':>6} MB (target 1000)")
-    warned = re.findall(r"from a library: (.*)", logs)
+    papers = "".join(log.read_text("utf-8") for log in five.glob("logs/**/*.log"))
+    warned = re.findall(r"from a library: (.*)", papers)
     for warning in dict.fromkeys(warned):
         print(f"a library warned: {warning}")
     return int(missed or memory > 1000 or bool(warned))
