@@ -52,8 +52,8 @@ class FitSettings:
 class Estimate:
     """The result of one fit, in the model's own units.
 
-    A parameter is given by its position in `FitSettings.bounds`. A side is 0 for the lower end of an
-    interval, and 1 for the upper end.
+    A parameter is given by its position in `FitSettings.bounds`. A side is 0 for the lower end of
+    an interval, and 1 for the upper end.
 
     Attributes:
         values: The maximum-likelihood estimates.
