@@ -26,7 +26,7 @@ def both_ways(study, ranges, of, curves=(), count=40, compared=12, engine="auto"
     for i, one in enumerate(Measurer(setup, of, curves).measure(scenario, parameters[:compared])):
         np.testing.assert_allclose(batch.values[i], list(one.values.values()), rtol=1e-7)
         if curves:
-            np.testing.assert_allclose(batch.curves[i], one.course.curves, rtol=1e-7, atol=1e-12)
+            np.testing.assert_allclose(batch.curves[i], one.solution.curves, rtol=1e-7, atol=1e-12)
     return batch
 
 

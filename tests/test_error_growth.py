@@ -87,3 +87,25 @@ def test_a_sweep_names_a_point_that_is_chaotic(project):
     tables = study.sweep(vary={"rho": [2, 28, 10, 5, 3]}, of=["final(z)"])
     assert doubted_from(tables) and "At rho = 28," in " ".join(tables["notes"].note)
     assert not doubted_from(study.sweep(vary={"rho": [2, 10]}, of=["final(z)"]))
+
+
+@pytest.mark.parametrize("k", [1, 20])
+def test_a_share_that_rounding_holds_at_1_gets_the_note(project, engine, k):
+    """By symmetry x returns to 0.5, but on the way 1 - x falls below 1e-25."""
+    study = project.equations(
+        {"x": "k*cos(2*pi*t/365)*x - k*cos(2*pi*t/365)*x^2"},
+        {"k": k},
+        engine=engine,
+        initial={"x": 0.5},
+        time={"end": 182.5, "step": 0.5},
+    )
+    for tables in (study.simulate(), study.sweep(vary={"k": [k]}, of="final(x)")):
+        assert "sensitive beyond its printed digits" in " ".join(tables["notes"].note)
+    assert study.sweep(vary={"k": [0.01]}, of="final(x)")["notes"].empty
+
+
+def test_a_share_that_settles_at_1_gets_none(project):
+    study = project.equations(
+        {"x": "x - x^2", "y": "1 - x - y"}, initial={"x": 0.5}, time={"end": 200}
+    )
+    assert study.simulate()["notes"].empty

@@ -80,7 +80,7 @@ class Bifurcation(Analysis):
         study = config.whole
         rates = list(study.model.rates.values())
         for scenario in self.chosen_scenarios(config):
-            followed = study.followed(scenario, {self.parameter: symbol(self.parameter)})
+            followed = study.resolved(scenario, {self.parameter: symbol(self.parameter)})
             floors = [expr for expr in walk(substitute(rates, followed)) if expr.op == "floor"]
             for name in names(floors):
                 if name == self.parameter or name in study.model.states:

@@ -61,7 +61,7 @@ class Evaluator:
         """Likewise, a table with the column `time` and a column for each curve."""
         from pandas import DataFrame
 
-        solution, solver = self._solve(scenario, changed or {}).course, self._measurer.solver
+        solution, solver = self._solve(scenario, changed or {}).solution, self._measurer.solver
         if not self._curves or solution is None or solver is None:
             raise ValueError("this Evaluator was given no curves")
         table = DataFrame(solution.curves, columns=self._curves)
@@ -81,7 +81,7 @@ class Evaluator:
                 {name: [x] for name, x in changed.items()},
                 dict.fromkeys(changed, ()),
             )
-            values = study.followed(scenario, {n: number(float(x)) for n, x in changed.items()})
+            values = study.resolved(scenario, {n: number(float(x)) for n, x in changed.items()})
             parameters = np.array([[expr.value for expr in values.values()]])
             (found,) = self._measurer.measure(scenario, parameters)
             if found.failure:

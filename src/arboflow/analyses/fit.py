@@ -56,6 +56,8 @@ class Fit(Analysis):
     """Parameters estimated from data.
 
     They maximise the likelihood, from several starts. The package `inference` has the methods.
+    The tables are `estimates`, `fitted`, `noise`, `fit`, `data` and `notes`, and `profiles` if
+    asked for.
     """
 
     is_random: ClassVar[bool] = True

@@ -23,8 +23,8 @@ class QuantityIndices:
     """Takes derivatives from forward sensitivities, or at the endemic equilibrium."""
 
     def __init__(self, study: Study, quantities: Sequence[str]) -> None:
-        self._study, self._of_course = study, CourseQuantities(study, quantities)
-        self._system = ForwardSensitivities(study, self._of_course.request) if study.time else None
+        self._study, self._saved = study, CourseQuantities(study, quantities)
+        self._system = ForwardSensitivities(study, self._saved.save_at) if study.time else None
         self._growth = ErrorGrowth(study) if study.time else None
         self._endemic = [text for text in quantities if quantity(text).kind == "endemic"]
         self._finder = EquilibriumFinder(study) if self._endemic else None
@@ -32,11 +32,11 @@ class QuantityIndices:
 
     def indices(self, scenario: Scenario, notes: NoteLog) -> Found:
         values = self._study.values(scenario)
-        found: Found = {text: {} for text in self._of_course.positions}
+        found: Found = {text: {} for text in self._saved.positions}
         sensitivities = self._system.along(scenario, list(values)) if self._system else ()
         for name, sensitivity in zip(values, sensitivities, strict=False):
-            notes.add(scenario.name, *self.engines.add(scenario, sensitivity.course))
-            for text, (kind, i) in self._of_course.positions.items():
+            notes.add(scenario.name, *self.engines.add(scenario, sensitivity.solution))
+            for text, (kind, i) in self._saved.positions.items():
                 value, derivative = (float(part[i]) for part in getattr(sensitivity, kind))
                 found[text][name] = _index(value, derivative, values[name], sensitivity.kink)
         if self._growth and found:

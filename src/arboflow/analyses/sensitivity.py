@@ -112,7 +112,7 @@ class Sensitivity(Analysis):
                     x, derivatives = found.curves
                     absolute.append(derivatives)
                     relative.append(derivatives * values[name] / np.where(x == 0, np.nan, x) + 0.0)
-                    notes.add(scenario.name, *engines.add(scenario, found.course))
+                    notes.add(scenario.name, *engines.add(scenario, found.solution))
                     if found.kink:
                         notes.add(scenario.name, f"{name} has no sensitivities. {found.kink}")
             table = keys.assign(

@@ -22,7 +22,11 @@ _SUMMARY = ("peak", "peak_time", "final")
 
 
 class Simulate(Analysis):
-    """Time courses."""
+    """Time courses.
+
+    The tables are `trajectories`, `summary` (each variable's peak and final value), `quantities`
+    (those in `of`), `solver` and `notes`.
+    """
 
     outputs: dict[Label, Expression] = Field(
         {}, description="Further columns, as name: expression."
@@ -97,15 +101,15 @@ class Simulate(Analysis):
                 (found,) = measurer.measure(scenario, parameters)
                 if found.failure:
                     raise found.failure
-            assert found.course is not None
+            assert found.solution is not None
             keys = pd.DataFrame({"scenario": scenario.name, "time": times})
-            courses.append(keys.join(pd.DataFrame(found.course.curves, columns=list(variables))))
+            courses.append(keys.join(pd.DataFrame(found.solution.curves, columns=list(variables))))
             for name, texts in asked.items():
                 summary.append((scenario.name, name, *(found.values[text] for text in texts)))
             quantities += [(scenario.name, text, found.values[text]) for text in self.of]
-            states = found.course.curves[:, : len(study.model.states)]
+            states = found.solution.curves[:, : len(study.model.states)]
             # A note if the solution amplifies small errors, as in chaos. This may solve it again.
-            sensitive = growth.of_course(scenario, times, states)
+            sensitive = growth.of_solution(scenario, times, states)
             notes.add(scenario.name, *found.notes, *sensitive)
         return {
             "trajectories": pd.concat(courses, ignore_index=True),

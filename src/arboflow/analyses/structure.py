@@ -53,7 +53,7 @@ def structure_tables(study: Study) -> tuple[Tables, list[ConfigError]]:
     if len(study.model.states) <= MOST_STATES:
         # A term also arrives if it does so under another name, such as q for 1 - p.
         roots = {name: symbol(name) for name, text in study.parameters.items() if text == _ONE}
-        spelt_out = Flows(study, study.followed(Scenario(""), roots))
+        spelt_out = Flows(study, study.resolved(Scenario(""), roots))
         leaking = {flow.source for flow in spelt_out if flow.is_infection and not flow.target}
         for flow in Flows(study):
             rate = _text(flow.rate, study)

@@ -16,6 +16,7 @@ from arboflow.numerics.floquet import monodromy
 # Chaos multiplies an error by a modest factor at each swing, so it needs many to matter.
 _FEWEST_TURNS = 8
 HARMLESS_GROWTH = 1e3
+_FATAL_GROWTH = 1e10  # takes a rounding error past the promised 1e-6
 _MOST_MATRIX_ENTRIES = 5_000_000
 _BLOCKS = 20
 
@@ -38,6 +39,26 @@ def may_amplify(
         return not _linearised_growth(study, scenario, values, times, states) < HARMLESS_GROWTH
 
 
+def time_of_stall(
+    study: Study, scenario: Scenario, values: dict[str, float], times: Array, states: Array
+) -> float | None:
+    """When a state came to rest by rounding at a limit that later repels it, if one did.
+
+    A share of 1 - 1e-20 is 1 in floats, and x' = k*x - k*x^2 then holds it there even after k has
+    turned negative. Nothing in the rows shows that, but the Jacobian does. The arguments are
+    those of `may_amplify`.
+    """
+    is_still = np.abs(np.diff(states, axis=0)) <= 1e-13 * np.abs(states[1:])
+    stalled = is_still[-1] & (np.abs(states[-1] - states[0]) > 1e-6 * np.abs(states[-1]))
+    stalled &= states[-1] != 0
+    if not stalled.any() or not np.isfinite(states).all():
+        return None
+    first = min(int(np.flatnonzero(~rows).max(initial=-1)) + 1 for rows in is_still.T[stalled])
+    with np.errstate(all="ignore"):
+        growth = _linearised_growth(study, scenario, values, times, states, first)
+    return float(times[first]) if growth > _FATAL_GROWTH else None
+
+
 def _oscillates(states: Array) -> bool:
     """Whether some state turns many times. With few rows, fewer turns are enough to suspect it."""
     needed = min(_FEWEST_TURNS, (len(states) - 2) // 4)
@@ -58,25 +79,31 @@ def _lingers(states: Array) -> bool:
 
 
 def _linearised_growth(
-    study: Study, scenario: Scenario, values: dict[str, float], times: Array, states: Array
+    study: Study,
+    scenario: Scenario,
+    values: dict[str, float],
+    times: Array,
+    states: Array,
+    first: int = 0,
 ) -> float:
-    """The most by which a relative error grows, from the Jacobian along the rows.
+    """The most by which a relative error grows, from the Jacobian along the rows from `first` on.
 
-    It is infinite where that cannot be trusted: at jumps, or with rows too far apart.
+    It is NaN where that cannot be trusted: at jumps, or with rows too far apart.
     """
+    largest, times, states = np.abs(states).max(axis=0), times[first:], states[first:]
     too_large = len(times) * states.shape[1] ** 2 > _MOST_MATRIX_ENTRIES
     if scenario.changes or too_large or (block := Block(study.model.rates)).has_jumps:
-        return np.inf
+        return np.nan
     steps, middles = np.diff(times), (times[1:] + times[:-1]) / 2
     inputs = {name: np.array([x.at(t) for t in middles]) for name, x in study.series.items()}
     rates, _, jacobians = block.evaluate(states[1:], {**values, **inputs, TIME: middles})
     jacobians[np.isnan(jacobians)] = 0  # a derivative through a branch that is not taken
     if not (np.isfinite(rates).all() and np.isfinite(jacobians).all()):
-        return np.inf
+        return np.nan
     matrices = jacobians * steps[:, None, None]
     if not _is_resolved(matrices, rates * steps[:, None], states):
-        return np.inf
-    return _greatest_error(matrices, states)
+        return np.nan
+    return _greatest_error(matrices, states, largest)
 
 
 def _is_resolved(matrices: Array, gains: Array, states: Array) -> bool:
@@ -93,13 +120,14 @@ def _is_resolved(matrices: Array, gains: Array, states: Array) -> bool:
     return bool((np.abs(misses[..., 0]).sum(axis=0) <= allowed).all())
 
 
-def _greatest_error(matrices: Array, states: Array) -> float:
+def _greatest_error(matrices: Array, states: Array, largest: Array) -> float:
     """Each block of steps adds an error as large as each state, and carries on those before."""
-    largest = np.abs(states).max(axis=0)
     errors, greatest = np.empty((len(largest), 0)), 0.0
     for block in np.array_split(np.arange(len(matrices)), min(_BLOCKS, len(matrices))):
         matrix, log_factor = monodromy(matrices[block])
         errors = np.hstack([errors, np.diag(np.abs(states[block[0]]))])
-        errors = np.exp(log_factor) * matrix @ errors
+        errors = np.exp(min(log_factor, 100)) * matrix @ errors
         greatest = np.max(np.abs(errors[largest > 0].T) / largest[largest > 0], initial=greatest)
+        if greatest > _FATAL_GROWTH:  # and it would soon overflow
+            break
     return float(greatest)

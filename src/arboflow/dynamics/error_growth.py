@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from arboflow.core.errors import ConfigError
 from arboflow.core.notes import Note
-from arboflow.dynamics.amplification import HARMLESS_GROWTH, may_amplify
+from arboflow.dynamics.amplification import HARMLESS_GROWTH, may_amplify, time_of_stall
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import symbol
 from arboflow.expression.parser import parse
@@ -49,9 +49,11 @@ class ErrorGrowth:
         self._study, self._time = study, study.time
         self._last_engine = ""
 
-    def of_course(self, scenario: Scenario, times: Array, states: Array) -> list[Note]:
+    def of_solution(self, scenario: Scenario, times: Array, states: Array) -> list[Note]:
         """The note, if any, for a scenario whose `states` are known by output time and state."""
         values = self._study.values(scenario)
+        if (time := time_of_stall(self._study, scenario, values, times, states)) is not None:
+            return [Note.of(_SENSITIVE, time=time)]
         if not may_amplify(self._study, scenario, values, times, states):
             return []
         return self._compare_twins(scenario, values, times, states)
@@ -64,7 +66,7 @@ class ErrorGrowth:
         if (np.abs(relative) < HARMLESS_GROWTH).all():
             return []
         states = self._solved(scenario, self._study.values(scenario), 0.0)
-        return self.of_course(scenario, self._solver.times, states)
+        return self.of_solution(scenario, self._solver.times, states)
 
     def of_samples(
         self, scenario: Scenario, varied: Sequence[str], points: Array
@@ -82,6 +84,10 @@ class ErrorGrowth:
                 tested.add(sample)
                 values = dict(zip(sets.exprs, sets.at(*points[sample].tolist()), strict=True))
                 states = self._solved(scenario, values, 0.0)
+                if (
+                    time := time_of_stall(self._study, scenario, values, times, states)
+                ) is not None:
+                    return sample, Note.of(_SENSITIVE, time=time)
                 if may_amplify(self._study, scenario, values, times, states):
                     in_doubt = True
                     if notes := self._compare_twins(scenario, values, times, states):

@@ -65,7 +65,7 @@ class Predictor:
         # Solves that need no derivatives use this system too, which saves compiling a second.
         self._solver = solver = Solver(study, SaveAt(curves), derivatives=True)
         self._grid, self._changes = GridSolver(solver), Changes(solver.problem, scenario)
-        followed = study.followed(scenario, {name: symbol(name) for name in names})
+        followed = study.resolved(scenario, {name: symbol(name) for name in names})
         exprs = substitute(self._changes.exprs, followed)
         rows = jacobian(exprs, names)
         self._numbers = Compiled(

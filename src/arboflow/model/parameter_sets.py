@@ -16,7 +16,7 @@ class ParameterSets:
     """
 
     def __init__(self, study: Study, scenario: Scenario, free: Sequence[str] = ()) -> None:
-        self.exprs = study.followed(scenario, {name: symbol(name) for name in free})
+        self.exprs = study.resolved(scenario, {name: symbol(name) for name in free})
         self._function = Compiled(list(self.exprs.values()), free)
 
     def at(self, *point: float) -> list[float]:

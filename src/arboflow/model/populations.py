@@ -70,7 +70,7 @@ class _Transfers:
             for n, x in study.values(scenario).items()
             if not texts[n].names
         }
-        followed = study.followed(scenario, {name: symbol(name) for name in values})
+        followed = study.resolved(scenario, {name: symbol(name) for name in values})
         exprs = list(study.model.rates.values())
         self._infected, self._states = set(study.model.infected), set(study.model.states)
         self.read = {*names(exprs), *study.model.infected}

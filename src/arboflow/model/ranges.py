@@ -82,7 +82,7 @@ def ranged_values(
     """Each parameter that has a range, first as it is and then as `changes` make it."""
     if not study.model.ranges:
         return
-    followed = study.followed(scenario, {name: symbol(name) for name in varied})
+    followed = study.resolved(scenario, {name: symbol(name) for name in varied})
     for name in filter(study.model.ranges.__contains__, followed):
         yield RangedValue(name, Range.of(study, name), followed[name], scenario.name)
     for name, positions in _changes_in_force(study, scenario):

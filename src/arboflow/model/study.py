@@ -114,7 +114,7 @@ class Study:
             for name, factor in scenario.scale.items()
         }
 
-    def followed(
+    def resolved(
         self, scenario: Scenario, free: Mapping[str, Expr] | None = None
     ) -> dict[str, Expr]:
         """Each parameter's expression, with the parameters that it uses substituted.
@@ -131,13 +131,13 @@ class Study:
 
     def followers(self, scenario: Scenario, name: str) -> list[str]:
         """The parameters whose values follow that of `name`."""
-        followed = self.followed(scenario, {name: symbol(name)})
+        followed = self.resolved(scenario, {name: symbol(name)})
         return [other for other, expr in followed.items() if other != name and names([expr])]
 
     def spelt_out(self, scenario: Scenario, values: Mapping[str, float]) -> dict[str, Expr]:
         """The derived parameters in terms of the others, where that gives their `values`."""
         written = self.parameters_in(scenario)
-        followed = self.followed(
+        followed = self.resolved(
             scenario, {n: symbol(n) for n, x in written.items() if not x.names}
         )
         found = zip(followed.items(), evaluate([*followed.values()], values), strict=True)
@@ -147,7 +147,7 @@ class Study:
         """Each parameter's number in one scenario, in the order of `parameters`."""
         key = repr((scenario.parameters, scenario.scale))  # every claim asks again
         if key not in self._values:
-            self._values[key] = {name: expr.value for name, expr in self.followed(scenario).items()}
+            self._values[key] = {name: expr.value for name, expr in self.resolved(scenario).items()}
         return dict(self._values[key])
 
     @cached_property

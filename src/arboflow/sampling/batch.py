@@ -57,7 +57,7 @@ class BatchMeasurer:
         self._one, self._many = Measurer(study, of_courses, curves), None
         self.times: Array = np.empty(0)
         if solver := self._one.solver:
-            positions = self._one.of_course.positions.values()
+            positions = self._one.saved.positions.values()
             timed = [("peak_time", i) in positions for i in range(len(solver.system.peaks))]
             self._many = BatchSolver(study, solver, timed)
             self.times = solver.times if curves else self.times
@@ -94,7 +94,7 @@ class BatchMeasurer:
         """Solve the samples side by side. Returns those that must be solved alone."""
         found, tally = solver.solve(scenario, parameters), result.tally
         result.curves = found.curves
-        for text, (kind, i) in self._one.of_course.positions.items():
+        for text, (kind, i) in self._one.saved.positions.items():
             result.values[:, self._columns[text]] = getattr(found, f"{kind}s")[:, i]
         tally.solved("taylor", int((found.engines == TAYLOR).sum()))
         stacked = np.flatnonzero(found.engines == LSODA)
@@ -123,9 +123,9 @@ class BatchMeasurer:
             for text, value in found.values.items():
                 result.values[sample, self._columns[text]] = value
             if measurer is self._one and self._curves:
-                result.curves[sample] = found.course.curves if found.course else np.nan
-            if found.course:
-                result.tally.solved(found.course.engine, 1, str(found.course.hand_over or ""))
+                result.curves[sample] = found.solution.curves if found.solution else np.nan
+            if found.solution:
+                result.tally.solved(found.solution.engine, 1, str(found.solution.hand_over or ""))
             for note in dict.fromkeys(map(_without_time, found.notes)):
                 result.tally.note(note, sample)
             progress(f"{scenario.name}: {done} of {len(samples)} samples that go one at a time")

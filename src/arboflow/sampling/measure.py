@@ -34,13 +34,13 @@ class Measured:
 
     Attributes:
         values: The quantities, by their text. Whatever `failure` prevented is NaN.
-        course: The solution, if one was needed and found.
+        solution: The solution, if one was needed and found.
         notes: What a reader should know about these results.
         failure: Why some of them could not be found.
     """
 
     values: dict[str, float] = field(default_factory=dict)
-    course: Solution | None = None
+    solution: Solution | None = None
     notes: list[Note] = field(default_factory=list)
     failure: ConfigError | None = None
 
@@ -58,14 +58,14 @@ class EngineLog:
         self._solves: Counter[tuple[str, str]] = Counter()
         self._hand_overs: dict[tuple[str, str], str] = {}
 
-    def add(self, scenario: Scenario, course: Solution) -> list[Note]:
-        """Count `course`, and return its warnings."""
-        key = (scenario.name, course.engine)
+    def add(self, scenario: Scenario, solution: Solution) -> list[Note]:
+        """Count `solution`, and return its warnings."""
+        key = (scenario.name, solution.engine)
         self._solves[key] += 1
-        self._hand_overs.setdefault(key, str(course.hand_over or ""))
-        if course.hand_over and self._asked == "taylor":
-            return [*course.warnings, lsoda_ran_instead(course.hand_over)]
-        return list(course.warnings)
+        self._hand_overs.setdefault(key, str(solution.hand_over or ""))
+        if solution.hand_over and self._asked == "taylor":
+            return [*solution.warnings, lsoda_ran_instead(solution.hand_over)]
+        return list(solution.warnings)
 
     def table(self) -> DataFrame:
         """The table `solver`."""
@@ -77,7 +77,7 @@ class CourseQuantities:
     """What a solver must save for some quantities and curves.
 
     Attributes:
-        request: The expressions whose curves, peaks, totals and final values are needed.
+        save_at: The expressions whose curves, peaks, totals and final values are needed.
         positions: For each quantity of a time course, its kind and its position among that kind.
     """
 
@@ -85,7 +85,7 @@ class CourseQuantities:
         lists = {kind: arguments(quantities, kind) for kind in ("total", "final")}
         lists["peak"] = lists["peak_time"] = arguments(quantities, "peak", "peak_time")
         parts = (curves, lists["peak"], lists["total"], lists["final"])
-        self.request = SaveAt(*([study.expr(text) for text in part] for part in parts))
+        self.save_at = SaveAt(*([study.expr(text) for text in part] for part in parts))
         position = {
             kind: {text: i for i, text in enumerate(texts)} for kind, texts in lists.items()
         }
@@ -108,9 +108,9 @@ class Measurer:
 
     def __init__(self, study: Study, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
         self._study, self._quantities = study, list(dict.fromkeys(quantities))
-        self.of_course = CourseQuantities(study, quantities, curves)
-        solves = bool(curves or self.of_course.positions)
-        self.solver = Solver(study, self.of_course.request) if solves else None
+        self.saved = CourseQuantities(study, quantities, curves)
+        solves = bool(curves or self.saved.positions)
+        self.solver = Solver(study, self.saved.save_at) if solves else None
         self.engines = EngineLog(study.engine)
         self._next_generation = NextGeneration(study) if "R0" in quantities else None
         self._endemic = {
@@ -128,13 +128,13 @@ class Measurer:
             batch: A row for each parameter set, with a column for each of `study.parameters`, in
                 that order. The scenario's own parameter values must be in it already.
         """
-        courses = self.solver.solve(scenario, batch) if self.solver else repeat(None)
-        for parameters, course in zip(batch.tolist(), courses, strict=False):
+        solutions = self.solver.solve(scenario, batch) if self.solver else repeat(None)
+        for parameters, solution in zip(batch.tolist(), solutions, strict=False):
             result = Measured(dict.fromkeys(self._quantities, math.nan))
-            if isinstance(course, ConfigError):
-                result.failure = course
-            elif course:
-                self._read(scenario, course, result)
+            if isinstance(solution, ConfigError):
+                result.failure = solution
+            elif solution:
+                self._read(scenario, solution, result)
             try:
                 self._at_equilibrium(scenario, parameters, result)
             except Unsettled as unsettled:
@@ -157,15 +157,15 @@ class Measurer:
                 defined = (x if math.isfinite(x) else math.nan for x in found)
                 result.values.update(zip(self._endemic, defined, strict=True))
 
-    def _read(self, scenario: Scenario, course: Solution, result: Measured) -> None:
+    def _read(self, scenario: Scenario, solution: Solution, result: Measured) -> None:
         sources = {
-            "peak": course.peaks,
-            "peak_time": course.peak_times,
-            "total": course.totals,
-            "final": course.finals,
+            "peak": solution.peaks,
+            "peak_time": solution.peak_times,
+            "total": solution.totals,
+            "final": solution.finals,
         }
-        result.course, result.notes = course, self.engines.add(scenario, course)
-        for text, (kind, i) in self.of_course.positions.items():
+        result.solution, result.notes = solution, self.engines.add(scenario, solution)
+        for text, (kind, i) in self.saved.positions.items():
             result.values[text] = float(sources[kind][i])
             if math.isnan(result.values[text]):
                 result.notes.append(Note.of(_UNDEFINED, argument=quantity(text).argument))

@@ -34,11 +34,11 @@ class ParameterSensitivity:
     """Values and their derivatives by one parameter, as pairs. NaN where there is none.
 
     Attributes:
-        course: The solve itself, for its engine and its warnings.
+        solution: The solve itself, for its engine and its warnings.
         kink: Why this parameter has no derivatives at all, if it has none.
     """
 
-    course: Solution
+    solution: Solution
     kink: Note | None
     curves: tuple[Array, Array]
     peak: tuple[Array, Array]
