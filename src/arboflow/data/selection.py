@@ -83,6 +83,8 @@ def _require_values(table: Table, data: Data) -> None:
         for value in values:
             if table.rows and key(value) not in present:
                 fix = suggest(value, filter(None, present.values()))
+                if not any(present.values()):
+                    fix = "That column is empty. Name the column that holds this value."
                 raise table.error(None, f"no row has '{value}' in '{name}'", fix)
 
 
