@@ -125,6 +125,9 @@ def directional(
     rate: dict[Expr, Expr] = {}
     for expr in nodes:
         parts = [rate[arg] for arg in expr.args]
+        if expr.weights:
+            rate[expr] = build(expr.op, *parts)
+            continue
         for i, part in enumerate(parts if expr.op != "add" else ()):
             term = ZERO if part is ZERO else _chain_rule(expr, part, same, same)[i]
             guarded = expr not in varying and expr.op in ("pow", "sqrt")
@@ -157,6 +160,8 @@ def _chain_rule(
     `at` gives each node's value where the derivative is taken. `near` gives its value just beside
     that point, which decides the branch at a kink.
     """
+    if expr.weights:
+        return [weight * number(w) for w in expr.weights]
     own, a, b = at[expr], at[expr.args[0]], at[expr.args[-1]]
     match expr.op:
         case "add":

@@ -2,15 +2,19 @@
 
 Inlining a definition therefore copies nothing, and every pass costs one visit per node. Passes
 are loops, not recursion, because a long product is a deep graph.
+
+A sum over a row of a large table is one node, a `weighted_sum`, so that a table adds as many nodes
+as it has rows. Code that must know every operation by name calls `with_plain_sums` first.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from weakref import WeakValueDictionary
+import weakref
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import compress
 
-from arboflow.expression.operations import SCALAR
+from arboflow.expression.operations import SCALAR, WeightedSum
 
 TIME = "t"
 
@@ -25,12 +29,14 @@ class Expr:
         args: The operation's arguments. A number or a symbol has none.
         value: A number's value.
         name: A symbol's name.
+        weights: A weighted sum's weights, one for each argument. Other nodes have none.
     """
 
-    __slots__ = ("__weakref__", "args", "name", "op", "value")
+    __slots__ = ("__weakref__", "args", "name", "op", "value", "weights")
 
     def __init__(self, op: str, args: tuple[Expr, ...] = (), value: float = 0, name: str = ""):
         self.op, self.args, self.value, self.name = op, args, value, name
+        self.weights: Sequence[float] = op.weights if type(op) is WeightedSum else ()
 
     def __add__(self, other: Expr) -> Expr:
         return build("add", self, other)
@@ -58,21 +64,44 @@ class Expr:
 # A pickled node: its operation, the positions of its arguments, its value and its name.
 _Record = tuple[str, list[int], float, str]
 
-_NODES: WeakValueDictionary[tuple[object, ...], Expr] = WeakValueDictionary()
+
+class _Reference(weakref.ref[Expr]):
+    __slots__ = ("key",)
+    key: Hashable
+
+
+# Every node that is in use. A WeakValueDictionary would take twice as long to build a large model.
+_NODES: dict[Hashable, _Reference] = {}
+
+
+def _forget(reference: _Reference, nodes: dict[Hashable, _Reference] = _NODES) -> None:
+    if nodes.get(reference.key) is reference:
+        del nodes[reference.key]
+
+
+def _remembered(key: Hashable, expr: Expr) -> Expr:
+    reference = _NODES[key] = _Reference(expr, _forget)
+    reference.key = key
+    return expr
 
 
 def number(value: float) -> Expr:
     value = float(value) + 0.0  # -0.0 and 0.0 are one node
-    return _NODES.setdefault(("number", repr(value)), Expr("number", value=value))
+    key = value if value == value else ("nan",)
+    known = _NODES.get(key)
+    return (known and known()) or _remembered(key, Expr("number", value=value))
 
 
 def symbol(name: str) -> Expr:
-    return _NODES.setdefault(("symbol", name), Expr("symbol", name=name))
+    known = _NODES.get(name)
+    return (known and known()) or _remembered(name, Expr("symbol", name=name))
 
 
 def node(op: str, *args: Expr) -> Expr:
     """`op` applied to `args`, exactly as written."""
-    return _NODES.setdefault((op, *map(id, args)), Expr(op, args))
+    key = (op, args)
+    known = _NODES.get(key)
+    return (known and known()) or _remembered(key, Expr(op, args))
 
 
 def _unpickled(records: list[_Record]) -> Expr:
@@ -92,13 +121,19 @@ ZERO, ONE = number(0), number(1)
 
 def build(op: str, *args: Expr) -> Expr:
     """`op` applied to `args`, with constants folded and zeros and ones dropped."""
-    if all(arg.op == "number" for arg in args):
-        return number(SCALAR[op](*(arg.value for arg in args)))
+    for arg in args:
+        if arg.op != "number":
+            break
+    else:
+        return number(SCALAR[op](*[arg.value for arg in args]))
     first, last = args[0], args[-1]
     if op == "add":
-        args = tuple(arg for arg in args if arg is not ZERO)
+        if ZERO in args:
+            args = tuple(arg for arg in args if arg is not ZERO)
         if len(args) == 1:
             return args[0]
+    elif type(op) is WeightedSum and (ZERO in args or len(args) == 1):
+        return weighted_sum(op.weights, args)
     elif op == "mul" and (ZERO in args or ONE in args):
         return ZERO if ZERO in args else last if first is ONE else first
     elif op == "neg" and first.op == "neg":
@@ -116,6 +151,39 @@ def build(op: str, *args: Expr) -> Expr:
     return node(op, *args)
 
 
+def weighted_sum(weights: Sequence[float], terms: Sequence[Expr]) -> Expr:
+    """weights[0]*terms[0] + weights[1]*terms[1] + ..., as one node. A term may be repeated."""
+    if len(weights) != len(terms):
+        raise ValueError(f"{len(weights)} weights for {len(terms)} terms")
+    if 0 in weights or ZERO in terms:
+        kept = [w != 0 and term is not ZERO for w, term in zip(weights, terms, strict=True)]
+        weights, terms = list(compress(weights, kept)), list(compress(terms, kept))
+    if len(terms) < 2:
+        return number(weights[0]) * terms[0] if terms else ZERO
+    return build(WeightedSum(weights), *terms)
+
+
+def is_sum(expr: Expr) -> bool:
+    """Whether this node is a sum, plain or weighted."""
+    return expr.op == "add" or bool(expr.weights)
+
+
+def with_plain_sums(roots: Sequence[Expr]) -> list[Expr]:
+    """`roots` with each weighted sum written as a sum of products. Nothing else changes."""
+    nodes = walk(roots)
+    if not any(expr.weights for expr in nodes):
+        return list(roots)
+    new: dict[Expr, Expr] = {}
+    for expr in nodes:
+        args = [new[arg] for arg in expr.args]
+        if expr.weights:
+            products = (number(w) * arg for w, arg in zip(expr.weights, args, strict=True))
+            new[expr] = build("add", *products)
+        else:
+            new[expr] = node(expr.op, *args) if args else expr
+    return [new[root] for root in roots]
+
+
 def walk(roots: Iterable[Expr], leaf: Callable[[Expr], bool] | None = None) -> list[Expr]:
     """Every node under `roots` once, each after its arguments.
 
@@ -123,16 +191,21 @@ def walk(roots: Iterable[Expr], leaf: Callable[[Expr], bool] | None = None) -> l
     """
     order: list[Expr] = []
     seen: set[Expr] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        expr, entered = stack.pop()
-        if entered:
-            order.append(expr)
-        elif expr not in seen:
-            seen.add(expr)
-            stack.append((expr, True))
-            if leaf is None or not leaf(expr):
-                stack.extend((arg, False) for arg in reversed(expr.args) if arg not in seen)
+    entered: list[Expr] = []
+    waiting = [iter(roots)]  # the roots, then the arguments of each node that has been entered
+    while waiting:
+        for expr in waiting[-1]:
+            if expr not in seen:
+                seen.add(expr)
+                if expr.args and not (leaf and leaf(expr)):
+                    entered.append(expr)
+                    waiting.append(iter(expr.args))
+                    break
+                order.append(expr)
+        else:
+            waiting.pop()
+            if entered:
+                order.append(entered.pop())
     return order
 
 
@@ -153,17 +226,25 @@ def dependents(roots: Iterable[Expr], symbols: Iterable[str]) -> set[Expr]:
 def replace(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
     """`roots` with nodes swapped for others, and simplified as by `build`."""
     new: dict[Expr, Expr] = {}
+    renewed = new.__getitem__
     for expr in walk(roots, replacements.__contains__):
         if expr in replacements:
             new[expr] = replacements[expr]
         else:
-            new[expr] = build(expr.op, *(new[arg] for arg in expr.args)) if expr.args else expr
+            new[expr] = build(expr.op, *map(renewed, expr.args)) if expr.args else expr
     return [new[root] for root in roots]
 
 
 def substitute(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
     """`roots` with symbols swapped for expressions."""
-    return replace(roots, {symbol(name): values[name] for name in names(roots) if name in values})
+    new: dict[Expr, Expr] = {}
+    renewed = new.__getitem__
+    for expr in walk(roots):
+        if expr.args:
+            new[expr] = build(expr.op, *map(renewed, expr.args))
+        else:
+            new[expr] = values[expr.name] if expr.op == "symbol" and expr.name in values else expr
+    return [new[root] for root in roots]
 
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
@@ -171,7 +252,7 @@ def evaluate(roots: Sequence[Expr], values: Mapping[str, float]) -> list[float]:
     known: dict[Expr, float] = {}
     for expr in walk(roots):
         if expr.args:
-            known[expr] = SCALAR[expr.op](*[known[arg] for arg in expr.args])
+            known[expr] = SCALAR[expr.op](*map(known.__getitem__, expr.args))
         else:
             known[expr] = float(values[expr.name]) if expr.op == "symbol" else expr.value
     return [known[root] for root in roots]
@@ -194,8 +275,11 @@ def magnitudes(roots: Sequence[Expr], in_powers: bool = False) -> list[Expr]:
     """
     size: dict[Expr, Expr] = {}
     entered = ("add", "mul", "div", "neg", "abs", "sqrt", "select")
-    for expr in walk(roots, lambda expr: expr.op not in entered):
-        if in_powers and expr.op == "pow" and expr.args[0].op == "add" and expr.args[1].value >= 1:
+    for expr in walk(roots, lambda expr: expr.op not in entered and not expr.weights):
+        if expr.weights:
+            sizes = [size[arg] for arg in expr.args]
+            size[expr] = weighted_sum(list(map(abs, expr.weights)), sizes)
+        elif in_powers and expr.op == "pow" and is_sum(expr.args[0]) and expr.args[1].value >= 1:
             base, power = expr.args
             size[expr] = build("pow", build("abs", base), power - ONE) * magnitudes([base])[0]
         elif expr.op not in entered:

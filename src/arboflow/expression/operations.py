@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import operator
-from collections.abc import Callable
+from array import array
+from collections.abc import Callable, Iterable
 from functools import reduce
 
 from arboflow.numerics.fuzzy import shapes
@@ -41,9 +43,41 @@ def _floor(x: float) -> float:
     return float(math.floor(x)) if math.isfinite(x) else x
 
 
+class WeightedSum(str):
+    """The operation w1*x1 + w2*x2 + ..., for one array of weights, such as a row of a matrix.
+
+    It is a name, like "add", that carries its weights and differs whenever they do. So a pass that
+    rebuilds a node from its `op` and new arguments needs to know nothing about it.
+    """
+
+    weights: array[float]
+
+    def __new__(cls, weights: Iterable[float]) -> WeightedSum:
+        own = array("d", weights)
+        op = super().__new__(cls, f"weighted_{hashlib.blake2b(own, digest_size=16).hexdigest()}")
+        op.weights = own
+        return op
+
+    def __reduce__(self) -> tuple[type[WeightedSum], tuple[array[float]]]:
+        return WeightedSum, (self.weights,)
+
+    def of(self, *terms: float) -> float:
+        return sum(map(operator.mul, self.weights, terms))
+
+
+class _Operations(dict[str, Callable[..., float]]):
+    def __missing__(self, op: str) -> Callable[..., float]:
+        if isinstance(op, WeightedSum):
+            return op.of
+        raise KeyError(op)
+
+    def __contains__(self, op: object) -> bool:
+        return isinstance(op, WeightedSum) or super().__contains__(op)
+
+
 _log = _quiet(math.log)
 
-SCALAR: dict[str, Callable[..., float]] = {
+_NAMED: dict[str, Callable[..., float]] = {
     "add": lambda *terms: reduce(operator.add, terms or (0.0,)),
     "mul": operator.mul,
     "div": _divide,
@@ -66,3 +100,4 @@ SCALAR: dict[str, Callable[..., float]] = {
     "select": lambda test, above, other: above if test > 0 else other if test <= 0 else math.nan,
     "xlogy": lambda x, y: x * _log(y) if x else 0.0,
 }
+SCALAR = _Operations(_NAMED)

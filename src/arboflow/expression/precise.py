@@ -17,7 +17,7 @@ from typing import Any
 import flint
 
 from arboflow.expression.calculus import Entries
-from arboflow.expression.graph import Expr, dependents, evaluate, walk
+from arboflow.expression.graph import Expr, dependents, evaluate, walk, with_plain_sums
 from arboflow.expression.operations import SCALAR
 
 Real = Any  # flint.arb
@@ -48,7 +48,8 @@ class PreciseFunction:
     """Expressions in some states, ready to be evaluated precisely."""
 
     def __init__(self, roots: Sequence[Expr], states: Sequence[str]) -> None:
-        self.roots, varying = list(roots), dependents(roots, states)
+        self.roots = roots = with_plain_sums(roots)  # Each weight is then a number as typed.
+        varying = dependents(roots, states)
         self.steps = [e for e in walk(roots, lambda e: e not in varying) if e in varying and e.args]
         parts = [*roots, *(arg for expr in self.steps for arg in expr.args)]
         self.constants = [expr for expr in dict.fromkeys(parts) if expr not in varying]
@@ -102,6 +103,7 @@ class Constants:
             if expr.op in ARITHMETIC:
                 known[expr] = _applied(expr.op, [known[arg] for arg in expr.args])
             elif (meaning := self.derived.get(expr.name, expr)) is not expr:
+                (meaning,) = with_plain_sums([meaning])
                 self._add([meaning])
                 known[expr] = known[meaning]
             else:

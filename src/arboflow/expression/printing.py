@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from arboflow.core import limits
-from arboflow.expression.graph import Expr, walk
+from arboflow.expression.graph import Expr, walk, with_plain_sums
 from arboflow.expression.parser import CALL, CONDITIONS
 
 _OR, _AND, _COMPARISON, _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(8)
@@ -16,6 +16,7 @@ Printed = tuple[str, int]  # and how tightly it binds
 def printed(root: Expr, name: Callable[[str], str] = str) -> str:
     """The text, with few brackets. `name` spells each symbol, and each of the model's functions."""
     done: dict[Expr, Printed] = {}
+    (root,) = with_plain_sums([root])
     for expr in walk([root]):
         done[expr] = _printed(expr, [done[arg] for arg in expr.args], name)
         what, fix = "characters in an expression", "Give some of its parts names."

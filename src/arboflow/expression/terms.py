@@ -51,6 +51,9 @@ def expand(roots: Sequence[Expr], meanings: dict[Hashable, Expr] | None = None) 
             terms[expr], meanings[expr.name] = {frozenset({(expr.name, 1)}): 1.0}, expr
         elif expr.op == "add":
             terms[expr] = merged(args)
+        elif expr.weights:
+            pairs = zip(expr.weights, args, strict=True)
+            terms[expr] = merged([{m: w * c for m, c in part.items()} for w, part in pairs])
         elif expr.op == "neg":
             terms[expr] = {m: -c for m, c in args[0].items()}
         elif expr.op in ("mul", "div"):
