@@ -7,12 +7,14 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from arboflow.config.infections import check_strains, infection_doubts
 from arboflow.config.inputs import with_constant_inputs, with_inputs_of
 from arboflow.config.model_file import ModelFile, signature
 from arboflow.config.quantities import check_named_quantities
 from arboflow.config.scope import Reach, Scope
 from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioOptions, StudyFile
+from arboflow.config.transitions import check_transitions
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, listed, suggest
 from arboflow.expression.graph import evaluate_named, names
@@ -61,10 +63,15 @@ def check_model(model: ModelFile, input_kind: str = "parameter") -> Scope:
             keys = ("model", section, state)
             scope.require(state, ("state",), keys, f" in '{section}'")
             scope.check(text, "constants" if section == "disease_free" else "states", keys)
+    moved = check_transitions(model.transitions, scope)
+    check_strains(model, scope)
     for state in model.states:
-        if state not in model.equations:
+        if state not in model.equations and state not in moved:
             fix = f"Add '{state}: ...' to 'equations'. A constant state has the equation 0."
             cause = f"the state '{state}' has no equation"
+            if model.transitions or not model.equations:
+                cause += ", and is in no transition"
+                fix = f"Add a transition to or from it, or '{state}: 0' under 'equations'."
             raise ConfigError(cause, fix, ("model", "states", state), state)
     for state in model.new_infections:
         if state not in model.infected:
@@ -134,7 +141,7 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Co
         for warning in _check_changes(config, scenario, values):
             warnings.setdefault((warning.keys, warning.cause), warning)
         _check_ranges(config, scenario)
-    return config, list(warnings.values())
+    return config, [*warnings.values(), *infection_doubts(config)]
 
 
 @contextmanager

@@ -11,6 +11,8 @@ from arboflow.config.fields import (
     OPEN_END,
     Expression,
     Invalid,
+    Label,
+    Labels,
     Name,
     Names,
     Section,
@@ -18,6 +20,7 @@ from arboflow.config.fields import (
     UndatedNumber,
     distinct,
 )
+from arboflow.config.transitions import Transitions, new_infections_of, whole_equations
 from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import ZERO
 from arboflow.expression.identifiers import normal
@@ -159,8 +162,16 @@ class ModelFile(Section):
         description="Named expressions for use in the equations, such as `N: S + I + R`. They may "
         "come in any order.",
     )
+    transitions: Transitions = Field(
+        {},
+        description="Each flow with its rate, such as `I -> R: gamma*I`. `-> S` is a birth and "
+        "`I ->` a death, and `2 X -> Y` and `S + I -> 2 I` work too. A list of rates gives "
+        "several flows between the same states. The equations follow from them.",
+    )
     equations: dict[Name, Expression] = Field(
-        description="Each state's rate of change, such as `I: infection - gamma*I`."
+        {},
+        description="Each state's rate of change, such as `I: infection - gamma*I`. It is added "
+        "to what the `transitions` give. Every state needs an equation or a transition.",
     )
     infected: Names = Field(
         [],
@@ -170,7 +181,13 @@ class ModelFile(Section):
     new_infections: dict[Name, Expression] = Field(
         {},
         description="For each infected state, the part of its equation that is new infection. It "
-        "is 0 for a state that you leave out.",
+        "is 0 for a state that you leave out. Without this key, each transition from an "
+        "uninfected state to an infected one is a new infection.",
+    )
+    strains: dict[Label, Annotated[Labels, Field(min_length=1)]] = Field(
+        {},
+        description="The infected states of each strain, as in `one: [I1, I21]`. `r0` then gives "
+        "each strain's R0, and its invasion number at each other strain's endemic equilibrium.",
     )
     disease_free: dict[Name, Expression] = Field(
         {},
@@ -183,6 +200,16 @@ class ModelFile(Section):
         """Each function by its name alone, with its arguments named by position."""
         pairs = ((signature(head), body) for head, body in self.functions.items())
         return {name: with_arguments(body, own) for (name, own), body in pairs}
+
+    @property
+    def whole_equations(self) -> dict[str, str]:
+        """Each state's whole rate of change, with its transitions written in."""
+        return whole_equations(self.states, self.equations, self.transitions)
+
+    @property
+    def infection_terms(self) -> dict[str, str]:
+        """`new_infections` if they are given, and otherwise those that the transitions imply."""
+        return self.new_infections or new_infections_of(self.transitions, self.infected)
 
     @property
     def ranges(self) -> dict[str, tuple[float | None, float | None]]:

@@ -15,6 +15,7 @@ from arboflow.config.model_file import Described, ModelFile
 from arboflow.config.quantities import resolved_needs
 from arboflow.config.scope import Scope
 from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioOptions, StudyFile
+from arboflow.config.transitions import built_transitions
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import evaluate
 from arboflow.expression.latex import name_latex
@@ -96,8 +97,9 @@ class StudyConfig:
             [*declared.parameters, *declared.inputs],
             equations=_sorted(declared.equations),
             definitions=_sorted(declared.definitions | declared.bodies),
+            transitions=built_transitions(declared.transitions, declared.names),
             infected=[state for state in declared.states if state in declared.infected],
-            new_infections=_sorted(declared.new_infections),
+            new_infections=_sorted(declared.infection_terms),
             disease_free=_sorted(declared.disease_free),
             inputs=list(series_of(file)),
             period=declared.period,
