@@ -206,6 +206,8 @@ class Scope:
             fix = suggest(name, self._entries, "Declare it, or correct the spelling.")
             if name in FUNCTIONS or name in ROUNDING:
                 fix = f"A function needs brackets: {name}(...)."
+            elif "[" in name:
+                fix += " To group, use round brackets."
             raise ConfigError(f"unknown name '{name}'", fix, keys, name)
         varying = self._varying(name)
         through = "" if varying == name else f", which '{name}' uses"

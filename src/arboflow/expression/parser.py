@@ -8,6 +8,9 @@
     product      powers joined by * / and %
     power        signed atoms joined by ^
     atom         a number, a name, a call, or a condition in brackets
+    clauses      the `for i in patch` and `if i != j` that may end the argument of `sum`
+
+A name with subscripts, such as `C[age, b]`, is one token and one symbol. See `subscripts`.
 """
 
 from __future__ import annotations
@@ -18,11 +21,20 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 from itertools import pairwise
+from typing import NamedTuple
 
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, suggest
 from arboflow.expression.graph import Expr, node, number, symbol, walk
 from arboflow.expression.identifiers import is_name, normal
+from arboflow.expression.subscripts import (
+    BRACKETS,
+    QUOTED,
+    declared_name,
+    quoted,
+    respelt,
+    split_subscripts,
+)
 
 # Each function's number of arguments; 0 is two or more.
 FUNCTIONS = dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1)
@@ -33,6 +45,9 @@ BUILT_IN = FUNCTIONS | MEMBERSHIPS | {"where": 3}
 # their usual meaning only where the model declares no such name.
 ROUNDING = {"floor": 1, "ceil": 1, "mod": 2}
 CALL = "call "  # before the name of a model's own function, as a node's operation
+# `sum(X)` is a call like those of ROUNDING. `sum(x for i in patch if c)` is the node
+# sum(x, for(i, patch), if(c)), with its clauses in their written order.
+SUM = "sum"
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = (*_COMPARISONS, "chain", "and", "or")
 
@@ -48,17 +63,27 @@ _PASTED = str.maketrans(
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<sign>\*\*|[<>=!]=|[-+*/%^(),<>])"
-    r"|(?P<name>[^\s!-/:-@\[-^`{-~]+)"
+    rf"|(?P<label>{QUOTED})"
+    rf"|(?P<name>[^\s!-/:-@\[-^`{{-~]+(?:\s*{BRACKETS})?)"
     r"|(?P<stray>\S)"
 )
+_LABELS = re.compile(rf"((?<=[\w ]){BRACKETS}|{QUOTED})")
 # "10% + x" and "10% - x" could be read as remainders after division by +x and -x.
 _PERCENTAGE = re.compile(r"(?<![\w.])[0-9.]+(?:%\s|%-(?![0-9.])|\s*%\s*(?:\+|-\s))")
 _STRAY_FIXES = {
-    "[]{}": "Group with round brackets.",
+    "[]{}": "Group with round brackets. Square ones hold the labels after a name, as in S[child].",
     "=": "Give only the right-hand side. To compare, write ==.",
     "&|!": "Join conditions with 'and' and 'or'.",
     "⁰¹²³⁴⁵⁶⁷⁸⁹⁻": "Write a power with ^, as in x^2 or 10^-5.",
 }
+
+
+class Loop(NamedTuple):
+    """A sum's `for index in dimension`, and the positions of that sum's tokens."""
+
+    index: str
+    dimension: str
+    span: range
 
 
 @dataclass(frozen=True)
@@ -68,10 +93,14 @@ class Parsed:
     Attributes:
         tokens: Its numbers, names and signs, each in a standard spelling.
         expr: Its graph, in which definitions and functions still stand by name.
-        names: Each name of a value, and the deepest nesting of brackets at which it stands.
+        names: Each name of a value, and the deepest nesting of brackets at which it stands. An
+            element is named as in results. A bare `C` stands for all the elements that a sum
+            may visit.
         calls: Each function that it calls, with its number of arguments and its nesting.
         depth: The deepest nesting of brackets and calls.
         places: The positions of the tokens that are names of values.
+        loops: The `for` clauses of its sums.
+        comparisons: The positions of the tokens on the two sides of each comparison.
     """
 
     expr: Expr = field(compare=False, repr=False)
@@ -80,6 +109,8 @@ class Parsed:
     calls: tuple[tuple[str, int, int], ...] = field(compare=False, repr=False)
     depth: int = field(compare=False, repr=False)
     places: frozenset[int] = field(compare=False, repr=False)
+    loops: tuple[Loop, ...] = field(default=(), compare=False, repr=False)
+    comparisons: tuple[tuple[range, range], ...] = field(default=(), compare=False, repr=False)
 
     @property
     def text(self) -> str:
@@ -123,7 +154,22 @@ def canonical(text: str, declared: Container[str]) -> str:
 
 def split_into_tokens(text: str) -> list[str]:
     """The numbers, names and signs in `text`, which need not be a whole expression."""
-    return [match.group() for match in _TOKEN.finditer(normal(text).translate(_PASTED))]
+    return [respelt(match.group(), ()) for match in _TOKEN.finditer(_with_plain_signs(text))]
+
+
+def _with_plain_signs(text: str) -> str:
+    """`text` with pasted signs replaced. Labels stay as they are, to match those of a table."""
+    parts = _LABELS.split(normal(text))
+    parts[::2] = [part.translate(_PASTED) for part in parts[::2]]
+    return "".join(parts)
+
+
+def name_used(token: str, indices: Container[str]) -> str:
+    """What `Parsed.names` has for a name that stands inside sums over these `indices`."""
+    name, subscripts = split_subscripts(token)
+    if any(subscript.as_index[0] in indices for subscript in subscripts):
+        return name
+    return respelt(token, ())
 
 
 def as_condition(text: str) -> str:
@@ -138,7 +184,7 @@ def cut_out_calls(
 
     Returns the text that is left and, by each such name, the function and its arguments' texts.
     """
-    text = normal(text).translate(_PASTED)
+    text = _with_plain_signs(text)
     rest, function, done, depth, start = "", "", 0, 0, 0
     calls: dict[str, tuple[str, list[str]]] = {}
     arguments: list[str] = []
@@ -173,21 +219,29 @@ def wrong_count(name: str, wanted: int, given: int) -> ConfigError:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.text = normal(text).translate(_PASTED)
+        self.text = _with_plain_signs(text)
         matches = _TOKEN.finditer(self.text)
         self.tokens = [(match.lastgroup or "", match.group()) for match in matches]
         self.position = self.depth = self.deepest = 0
-        self.names: dict[str, int] = {}
         self.calls: list[tuple[str, int, int]] = []
-        self.places: set[int] = set()
+        self.places: dict[int, int] = {}  # each with its depth
+        self.loops: list[Loop] = []
+        self.comparisons: list[tuple[range, range]] = []
+        self.summed = {b[1] for a, b in pairwise(self.tokens) if a[1] == "for"}
 
     def parsed(self) -> Parsed:
         if not self.tokens:
             raise ConfigError("the expression is empty", "Give a number or an expression.")
-        for kind, token in self.tokens:
-            if kind == "stray" or (kind == "name" and not is_name(token)):
+        for i, (kind, token) in enumerate(self.tokens):
+            if kind == "stray" or (kind == "name" and not is_name(declared_name(token).strip())):
                 raise _stray(token)
-        if "%" in self.text and _PERCENTAGE.search(self.text):
+            if kind == "label":
+                if not any(x in _COMPARISONS for _, x in self.tokens[max(i - 1, 0) : i + 2]):
+                    raise _stray(token)
+                self.tokens[i] = (kind, quoted(token[1:-1].strip()))
+            elif kind == "name" and "[" in token:
+                self.tokens[i] = (kind, _subscripted(token))
+        if "%" in self.text and _PERCENTAGE.search(_LABELS.sub("", self.text)):
             raise _percentage()
         expr = self.condition()
         if self.position < len(self.tokens):
@@ -198,7 +252,17 @@ class _Parser:
             for kind, token in self.tokens
         ]
         calls, places = tuple(self.calls), frozenset(self.places)
-        return Parsed(expr, tuple(tokens), self.names, calls, self.deepest, places)
+        indexing = tuple(self.loops), tuple(self.comparisons)
+        return Parsed(expr, tuple(tokens), self.names(), calls, self.deepest, places, *indexing)
+
+    def names(self) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for position, depth in self.places.items():
+            name = self.tokens[position][1]
+            if "[" in name:
+                name = name_used(name, [x.index for x in self.loops if position in x.span])
+            found[name] = max(depth, found.get(name, 0))
+        return found
 
     def take(self, *signs: str) -> str:
         """Consume and return the next token if it is one of `signs`, or else return nothing."""
@@ -219,9 +283,12 @@ class _Parser:
         return node("or", *either) if len(either) > 1 else either[0]
 
     def comparison(self) -> Expr:
-        left, links = self.sum(), []
+        start, left, links = self.position, self.sum(), []
         while sign := self.take(*_COMPARISONS):
+            middle = self.position
             links.append(node(sign, left, left := self.sum()))
+            self.comparisons.append((range(start, middle - 1), range(middle, self.position)))
+            start = middle
         return node("chain", *links) if len(links) > 1 else links[0] if links else left
 
     def sum(self) -> Expr:
@@ -264,19 +331,21 @@ class _Parser:
                 fix = "Rescale the model: numbers run from 1e-308 to 1e308."
                 raise ConfigError(f"the number {token[:40]} is out of range", fix, word=token)
             return number(float(token))
-        if self.take("("):
+        if kind == "name" and "[" not in token and self.take("("):
             return self.call(token)
-        self.names[token] = max(self.depth, self.names.get(token, 0))
-        self.places.add(self.position - 1)
-        return symbol(token)
+        self.places[self.position - 1] = self.depth
+        return symbol(respelt(token, self.summed) if "[" in token else token)
 
-    def bracketed(self, several: bool) -> list[Expr]:
+    def bracketed(self, several: bool, is_sum: bool = False) -> list[Expr]:
         self.depth += 1
         self.deepest = max(self.deepest, self.depth)
         if self.depth > limits.EXPRESSION_DEPTH:
             cause = f"brackets and calls are nested past the limit of {limits.EXPRESSION_DEPTH}"
             raise ConfigError(cause, "Write the expression with fewer levels.")
-        parts = [self.condition()]
+        start, parts = self.position, [self.condition()]
+        if is_sum:
+            parts += self.clauses(start)
+            several = len(parts) == 1
         while several and self.take(","):
             parts.append(self.condition())
         if not self.take(")"):
@@ -284,8 +353,29 @@ class _Parser:
         self.depth -= 1
         return parts
 
+    def clauses(self, start: int) -> list[Expr]:
+        """Any `for` and `if` clauses of the sum at `start`. Elsewhere these words are names."""
+        found: list[Expr] = []
+        while word := self.take("for", "if") if found else self.take("for"):
+            self.tokens[self.position - 1] = ("sign", f" {word} ")
+            if word == "if":
+                found.append(node("if", self.condition()))
+                continue
+            words = [token for _, token in self.tokens[self.position : self.position + 3]]
+            if len(words) < 3 or words[1] != "in" or not all(map(is_name, words)):
+                fix = "Write sum(I[b] for b in age), with a 'for' of its own for each index."
+                raise ConfigError("'for' needs an index and a dimension", fix, word="for")
+            self.tokens[self.position + 1] = ("sign", " in ")
+            self.position += 3
+            found.append(node("for", symbol(words[0]), symbol(words[2])))
+        span = range(start, self.position)
+        self.loops += [Loop(x.args[0].name, x.args[1].name, span) for x in found if x.op == "for"]
+        return found
+
     def call(self, name: str) -> Expr:
-        args, wanted = self.bracketed(several=True), BUILT_IN.get(name)
+        args, wanted = self.bracketed(several=True, is_sum=name == SUM), BUILT_IN.get(name)
+        if args[-1].op in ("for", "if"):
+            return node(SUM, *args)
         self.calls.append((name, len(args), self.depth))
         if wanted is None:
             return node(CALL + name, *args)
@@ -309,6 +399,9 @@ class _Parser:
             return ConfigError("a comma stands outside a function's arguments", fix, word=token)
         if token == ")" and not self.depth:
             return ConfigError("a ')' has no '(' before it", "Check the brackets.", word=token)
+        if token == "for":
+            fix = "Write sum(I[b] for b in age), with the brackets around all of it."
+            return ConfigError("'for' can stand only inside sum(...)", fix, word=token)
         if kind != "sign" or token == "(":
             fix = f"To multiply, write {before}*{token}."
             if before[:1].isdigit() and (kind == "number" or re.fullmatch(r"(_[0-9]+)+", token)):
@@ -322,11 +415,19 @@ def _check_conditions(root: Expr) -> None:
     fix = "Write where(a < b, value if so, value if not)."
     for expr in walk([node("neg", root)]):
         for i, arg in enumerate(expr.args):
-            wanted = expr.op in ("chain", "and", "or") or (expr.op == "where" and i == 0)
+            wanted = expr.op in ("chain", "and", "or", "if") or (expr.op == "where" and i == 0)
             if wanted and arg.op not in CONDITIONS:
                 raise ConfigError("a condition needs one of < <= > >= == !=", fix)
             if arg.op in CONDITIONS and not wanted:
                 raise ConfigError("a comparison can only be the first argument of where", fix)
+
+
+def _subscripted(token: str) -> str:
+    name, subscripts = split_subscripts(token)
+    if not all(subscript.text for subscript in subscripts):
+        fix = f"Give a label or an index for each dimension of {name}, with commas between them."
+        raise ConfigError(f"a subscript is missing in {token}", fix, word=name)
+    return respelt(token)
 
 
 def _percentage() -> ConfigError:

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 from arboflow.expression.graph import ZERO, Expr, number
 from arboflow.expression.inline import inlined
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import Parsed, parse_in
+from arboflow.model.elements import element_name
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Model:
         days_per_unit: The length of the model's unit of time, for converting dates.
         dimensions: Each dimension's labels, as in {"age": ["child", "adult"]}. An element such
             as S[child] is a state like any other, so no computation depends on this.
+        indexed: The dimensions of each declared name that has any, as in {"C": ["age", "age"]}.
     """
 
     states: list[str]
@@ -61,6 +64,7 @@ class Model:
     ranges: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
     days_per_unit: float = 1.0
     dimensions: dict[str, list[str]] = field(default_factory=dict)
+    indexed: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
     def from_text(
@@ -81,6 +85,14 @@ class Model:
         if fields.get("period"):
             fields["period"] = parse_in(fields["period"], declared)
         return cls(list(states), **fields)
+
+    def elements(self, name: str) -> list[str]:
+        """The elements of a declared name, with the last label changing fastest.
+
+        A name with no dimensions gives itself, and so does an element.
+        """
+        labels = [self.dimensions[dimension] for dimension in self.indexed.get(name, ())]
+        return [element_name(name, chosen) for chosen in product(*labels)]
 
     def inline(self, written: Parsed) -> Expr:
         """An expression with its definitions and functions spelt out."""
