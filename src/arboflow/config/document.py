@@ -14,6 +14,7 @@ from typing import Any
 import yaml
 
 from arboflow.config.encoding import decoded
+from arboflow.config.transitions import ARROW, GIVEN_TWICE
 from arboflow.core import limits
 from arboflow.core.errors import ArboflowError, ConfigError, Keys
 from arboflow.expression.identifiers import normal
@@ -191,7 +192,8 @@ class Document:
                     merged = part.children | merged
             elif name in node.children:
                 cause = f"'{name}' is given twice, first on line {node.children[name][0][0] + 1}"
-                raise self._error(key.start, cause, "Keep one of the two.", name)
+                fix = GIVEN_TWICE if ARROW.search(name) else "Keep one of the two."
+                raise self._error(key.start, cause, fix, name)
             elif node.in_flow and item.value is None and name[:1].isdigit():
                 fix = "Write numbers with a decimal point and no thousands marks, as in 1500.25."
                 raise self._error(key.start, "YAML splits this number at its comma", fix)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from arboflow.config.document import Document
+from arboflow.config.transitions import keys_in_file
 from arboflow.core.errors import ArboflowError, ConfigError, Keys
 
 
@@ -21,6 +22,8 @@ class Sources:
         document, *keys = error.keys or otherwise
         if document not in self.documents:
             return ArboflowError(f"{document}: {error.cause}\n  {error.fix}")
+        if document == "model":
+            keys = list(keys_in_file(tuple(keys), self.documents["model"].data))
         return self.documents[str(document)].explain(error, tuple(keys))
 
     @contextmanager

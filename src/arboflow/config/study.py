@@ -101,6 +101,7 @@ class StudyConfig:
             infected=[state for state in declared.states if state in declared.infected],
             new_infections=_sorted(declared.infection_terms),
             disease_free=_sorted(declared.disease_free),
+            strains=dict(declared.strains),
             inputs=list(series_of(file)),
             period=declared.period,
             ranges=declared.ranges,

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
-from arboflow.expression.graph import ZERO, Expr, number
+from arboflow.expression.graph import ZERO, Expr, build, number
 from arboflow.expression.inline import inlined
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import Parsed, parse_in
@@ -22,10 +22,20 @@ class Transition:
     Attributes:
         changes: What one event adds to each state. An infection has {"S": -1, "I": 1}.
         rate: The number of events in a unit of time.
+        left: What one event takes, as it was written. S + I -> 2 I takes {"I": 1, "S": 1}.
+        right: What one event gives, which is then {"I": 2}.
     """
 
     changes: Mapping[str, float]
     rate: Parsed
+    left: Mapping[str, float] = field(default_factory=dict)
+    right: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.left and not self.right:  # then the changes are all that is known
+            for side, sign in (("left", -1), ("right", 1)):
+                amounts = {state: sign * n for state, n in self.changes.items() if sign * n > 0}
+                object.__setattr__(self, side, amounts)
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,7 @@ class Model:
         period: The time after which the equations repeat, if they do.
         ranges: The least and greatest value that a parameter may take. None is no end.
         days_per_unit: The length of the model's unit of time, for converting dates.
+        strains: The infected states of each strain.
         dimensions: Each dimension's labels, as in {"age": ["child", "adult"]}. An element such
             as S[child] is a state like any other, so no computation depends on this.
         indexed: The dimensions of each declared name that has any, as in {"C": ["age", "age"]}.
@@ -65,6 +76,7 @@ class Model:
     days_per_unit: float = 1.0
     dimensions: dict[str, list[str]] = field(default_factory=dict)
     indexed: dict[str, list[str]] = field(default_factory=dict)
+    strains: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
     def from_text(
@@ -111,10 +123,12 @@ class Model:
         """d(state)/dt in the states' order, in terms of states, parameters, inputs and t."""
         written = self.equations
         rates = {s: self.inline(written[s]) if s in written else ZERO for s in self.states}
+        terms: dict[str, list[Expr]] = {}
         for transition in self.transitions:
+            rate = self.inline(transition.rate)
             for state, amount in transition.changes.items():
-                rates[state] += number(amount) * self.inline(transition.rate)
-        return rates
+                terms.setdefault(state, []).append(number(amount) * rate)
+        return rates | {state: build("add", rates[state], *own) for state, own in terms.items()}
 
     @cached_property
     def infection_rates(self) -> dict[str, Expr]:

@@ -114,6 +114,7 @@ def sliced(study: Study, needs: Needs, scenarios: Sequence[str], used: set[str])
         model = replace(model, equations={}, transitions=[])
     if not needs.r0:
         model = replace(model, infected=[], new_infections={}, disease_free={}, period=None)
+        model = replace(model, strains={})
     return replace(
         study,
         model=model,
