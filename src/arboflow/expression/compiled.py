@@ -1,13 +1,14 @@
 """Expressions as fast functions, of floats or of arrays.
 
-The source that is compiled holds only generated variable names and the graph's operations.
-No character of a user's text reaches it.
+A small graph becomes Python source, with a line for each node. That source holds only generated
+variable names and the graph's operations: no character of a user's text reaches it. A large graph
+becomes a few operations on long arrays, as `layers` describes.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -16,24 +17,19 @@ from numpy.typing import NDArray
 
 from arboflow.expression.cancellation import without_cancellation
 from arboflow.expression.graph import Expr, names, walk
+from arboflow.expression.layers import IN_MATH, ON_ARRAYS, Grouping, Layers
 from arboflow.expression.operations import SCALAR
 
 Array = NDArray[np.float64]
 
 _INFIX = {"add": " + ", "mul": " * ", "div": " / "}
 _TERMS_PER_LINE = 40  # Python's compiler recurses along a sum
-_IN_MATH = ("exp", "log", "sqrt", "sin", "cos", "pow", "expm1", "log1p")
-_FLOAT = SCALAR | {op: getattr(math, op) for op in _IN_MATH}
-_ARRAY: dict[str, Callable[..., Any]] = {
-    **{op: np.vectorize(SCALAR[op], otypes=[float]) for op in ("rising", "falling", "trapezoid")},
-    **{op: getattr(np, op) for op in (*_IN_MATH, "tanh", "abs", "floor")},
-    "min": np.minimum,
-    "max": np.maximum,
-    "select": lambda test, above, other: np.where(
-        test > 0, above, np.where(test <= 0, other, np.nan)
-    ),
-    "xlogy": lambda x, y: np.where(x == 0, 0.0, x * np.log(y)),
-}
+_FLOAT = {**SCALAR, **{op: getattr(math, op) for op in IN_MATH}}
+# Layers are the quicker from this many nodes on, if the average layer has this many.
+_FEWEST_NODES, _FEWEST_PER_LAYER = 1_500, 25
+_MOST_UNPACKED = 200  # inputs; of more, the source reads only those that it uses
+_TABLE_ENTRIES = 250_000  # A batch is taken in parts of this size, which fit the processor's cache.
+_FEWEST_COLUMNS = 16
 
 
 class Compiled:
@@ -47,7 +43,8 @@ class Compiled:
 
     def __init__(self, outputs: Sequence[Expr], inputs: Sequence[str] | None = None) -> None:
         self.size, self.inputs = len(outputs), names(outputs) if inputs is None else inputs
-        self._floats, self._arrays = _functions(tuple(outputs), tuple(self.inputs))
+        self._code = _code(tuple(outputs), tuple(self.inputs))
+        self._floats = self._code.floats
 
     def __call__(self, values: Sequence[float]) -> list[float]:
         """Evaluate at one point, given as Python floats."""
@@ -57,14 +54,25 @@ class Compiled:
             result = self.over(values).tolist()
         return result
 
+    def at(self, values: Array) -> Array:
+        """Evaluate at one point, given as an array. For a large graph that is the quickest way."""
+        if isinstance(self._code, _Source):
+            return np.array(self(values.tolist()), dtype=float)
+        return self._code.layers(values.take(self._code.used))
+
     def over(self, values: Sequence[Array | float], shape: tuple[int, ...] = ()) -> Array:
         """Evaluate on arrays of `shape`, or floats. The first axis of the result is the output."""
-        with np.errstate(all="ignore"):
-            columns = self._arrays([np.float64(v) if isinstance(v, float) else v for v in values])
-        result = np.empty((self.size, *shape))
-        for i, column in enumerate(columns):
-            result[i] = column
-        return result
+        return self._code.over(values, shape)
+
+    def over_blocks(self, blocks: Sequence[Array], shape: tuple[int, ...]) -> Array:
+        """As `over`, with the values in a few arrays, so that none needs to be handled alone.
+
+        The first axis of each block runs over some consecutive inputs. A block with no further axis
+        holds a float for each, as in `over_blocks([times[None], states, constants], times.shape)`.
+        """
+        if isinstance(self._code, _Source):
+            return self._code.over([row for block in blocks for row in block], shape)
+        return self._code.over_blocks(blocks, shape)
 
     def by_name(self, known: Mapping[str, Any], shape: tuple[int, ...] = ()) -> Array:
         """As `over`, with the value of each input taken from `known`."""
@@ -72,25 +80,97 @@ class Compiled:
 
 
 @lru_cache(maxsize=256)  # A loop over parameter values asks for the same ones again.
-def _functions(outputs: tuple[Expr, ...], inputs: tuple[str, ...]) -> tuple[Any, Any]:
-    """The function of floats, and the function of arrays."""
-    source, constants = _source(without_cancellation(outputs), inputs)
-    code = compile(source, "<expressions>", "exec")
-    floats: dict[str, Any] = {**_FLOAT, **constants}
-    arrays: dict[str, Any] = {**_ARRAY, **{k: np.float64(v) for k, v in constants.items()}}
-    exec(code, floats)
-    exec(code, arrays)
-    return floats["function"], arrays["function"]
+def _code(outputs: tuple[Expr, ...], inputs: tuple[str, ...]) -> _Source | _Layered:
+    stable = without_cancellation(outputs)
+    nodes = walk(stable)
+    has_weights = any(expr.weights for expr in nodes)
+    if has_weights or len(nodes) >= _FEWEST_NODES:
+        grouping = Grouping(stable, nodes)
+        if has_weights or len(nodes) >= _FEWEST_PER_LAYER * len(grouping.groups):
+            return _Layered(Layers(grouping), inputs)
+    return _Source(stable, nodes, inputs)
 
 
-def _source(outputs: Sequence[Expr], inputs: Sequence[str]) -> tuple[str, dict[str, float]]:
+class _Layered:
+    """A large graph. `used` has the position among the inputs of each symbol of its `layers`."""
+
+    def __init__(self, layers: Layers, inputs: Sequence[str]) -> None:
+        position = dict(zip(inputs, range(len(inputs)), strict=True))
+        self.layers, self._count = layers, len(inputs)
+        self.used = np.array([position[name] for name in layers.symbols], dtype=np.intp)
+
+    def floats(self, values: Sequence[float]) -> Any:
+        self._require(len(values))
+        return self.layers(np.fromiter(values, float, len(values)).take(self.used)).tolist()
+
+    def over(self, values: Sequence[Array | float], shape: tuple[int, ...]) -> Array:
+        self._require(len(values))
+        own = np.empty((len(self.used), *shape))
+        for row, position in enumerate(self.used.tolist()):
+            own[row] = values[position]
+        return self._in_parts(own)
+
+    def over_blocks(self, blocks: Sequence[Array], shape: tuple[int, ...]) -> Array:
+        own, first = np.empty((len(self.used), *shape)), 0
+        for block in blocks:
+            rows = np.flatnonzero((self.used >= first) & (self.used < first + len(block)))
+            further_axes = range(1, 2 + len(shape) - block.ndim)
+            own[rows] = np.expand_dims(block.take(self.used[rows] - first, 0), tuple(further_axes))
+            first += len(block)
+        self._require(first)
+        return self._in_parts(own)
+
+    def _require(self, count: int) -> None:
+        if count != self._count:
+            raise ValueError(f"{count} values were given for {self._count} inputs")
+
+    def _in_parts(self, values: Array) -> Array:
+        shape, count = values.shape[1:], math.prod(values.shape[1:])
+        values, result = (
+            values.reshape(len(values), count),
+            np.empty((len(self.layers.outputs), count)),
+        )
+        width = max(_TABLE_ENTRIES // max(self.layers.size, 1), _FEWEST_COLUMNS)
+        for first in range(0, count, width):
+            result[:, first : first + width] = self.layers(values[:, first : first + width])
+        return result.reshape(len(result), *shape)
+
+
+class _Source:
+    """A small graph, as one function of floats and one of arrays."""
+
+    def __init__(self, outputs: list[Expr], nodes: list[Expr], inputs: Sequence[str]) -> None:
+        source, constants = _source(outputs, nodes, inputs)
+        code = compile(source, "<expressions>", "exec")
+        floats: dict[str, Any] = {**_FLOAT, **constants}
+        arrays: dict[str, Any] = {**ON_ARRAYS, **{k: np.float64(v) for k, v in constants.items()}}
+        exec(code, floats)
+        exec(code, arrays)
+        self.floats, self._arrays, self._size = floats["function"], arrays["function"], len(outputs)
+
+    def over(self, values: Sequence[Array | float], shape: tuple[int, ...]) -> Array:
+        with np.errstate(all="ignore"):
+            columns = self._arrays([np.float64(v) if isinstance(v, float) else v for v in values])
+        result = np.empty((self._size, *shape))
+        for i, column in enumerate(columns):
+            result[i] = column
+        return result
+
+
+def _source(
+    outputs: Sequence[Expr], nodes: Sequence[Expr], inputs: Sequence[str]
+) -> tuple[str, dict[str, float]]:
     """The function's source, with a line for each node, and the numbers that it names."""
-    argument = {name: f"x{i}" for i, name in enumerate(inputs)}
-    lines = [f"[{', '.join(f'x{i}' for i in range(len(inputs)))}] = values"]
+    position = dict(zip(inputs, range(len(inputs)), strict=True))
+    if len(inputs) <= _MOST_UNPACKED:
+        lines = [f"[{', '.join(f'x{i}' for i in range(len(inputs)))}] = values"]
+    else:
+        used = [position[expr.name] for expr in nodes if expr.op == "symbol"]
+        lines = [f"x{i} = values[{i}]" for i in used]
     constants: dict[str, float] = {}
     local: dict[Expr, str] = {}
-    for i, expr in enumerate(walk(outputs)):
-        name = local[expr] = argument[expr.name] if expr.op == "symbol" else f"v{i}"
+    for i, expr in enumerate(nodes):
+        name = local[expr] = f"x{position[expr.name]}" if expr.op == "symbol" else f"v{i}"
         args = [local[arg] for arg in expr.args]
         if expr.op == "number":
             constants[name] = expr.value
