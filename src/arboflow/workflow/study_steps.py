@@ -170,7 +170,7 @@ class StudySteps:
         declared = {*symbols, *model.definitions, "pi"}
         settings: dict[str, Any] = {
             "equations": {
-                state: canonical(model.equations[state], declared) for state in model.states
+                state: canonical(text, declared) for state, text in model.whole_equations.items()
             },
             "definitions": {
                 name: canonical(text, declared) for name, text in self._config.written.items()
