@@ -298,8 +298,15 @@ class Analysis(Section):
                 raise ConfigError(f"unknown scenario '{name}'", fix, (*keys, "scenarios", i), name)
         self._check_quantities(config, keys)
         needs, model = config.resolved(self.needs()), config.model
-        if needs.r0 and not (model.infected and model.new_infections):
+        if needs.r0 and not (model.infected and config.whole.model.new_infections):
             fix = f"Add 'infected' and 'new_infections' to the model '{config.file.model}'."
+            if model.transitions and not model.infected:
+                fix = f"List the infected states under 'infected' in '{config.file.model}'."
+            elif model.transitions:
+                fix = (
+                    "No transition leads from an uninfected state to an infected one. Check "
+                    f"'infected' in the model '{config.file.model}', or add 'new_infections'."
+                )
             cause = "this analysis needs to know which states and terms are infection"
             raise ConfigError(cause, fix, keys)
         if needs.r0 and needs.threshold and config.file.inputs:

@@ -11,8 +11,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from arboflow.config.counts import counted_transitions
 from arboflow.config.dates import Calendar, with_model_times
 from arboflow.config.scope import Scope
+from arboflow.config.transitions import arrow, sides, sum_text
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.expression.graph import TIME, Expr, names, number, substitute, symbol, walk
@@ -28,13 +30,14 @@ from arboflow.expression.parser import (
     parse_as_typed,
     wrong_count,
 )
+from arboflow.model.model import Model
 from arboflow.model.needs import Needs
 from arboflow.model.quantity import Measure, Quantity, in_baseline
 from arboflow.model.study import Study
 
 # These are measures whatever a model declares. The other words are the user's own once declared.
 ALWAYS_MEASURES = ("peak", "peak_time", "final", "total", "endemic")
-_WINDOWED = ("peak", "peak_time", "trough", "total", "mean")
+_WINDOWED = ("peak", "peak_time", "trough", "total", "mean", "count")
 # How many times may follow each measure's expression.
 _TIMES = dict.fromkeys(_WINDOWED, (0, 2)) | {
     "final": (0,),
@@ -48,7 +51,7 @@ _STAND_IN = "arboflow_measure_{}"
 _CHOICES = (
     "A quantity is an expression of numbers, parameters, the study's 'quantities', R0, "
     "peak(X), peak_time(X), trough(X), final(X), total(X), mean(X), endemic(X), at(X, time), "
-    "first_time(condition) and baseline(Q)."
+    "count(S -> I), first_time(condition) and baseline(Q)."
 )
 
 
@@ -74,7 +77,7 @@ def as_written(study: Study, text: str) -> Written:
     calendar = Calendar(study.origin, study.start, study.model.days_per_unit)
     kinds = [kind for kind in _TIMES if kind in ALWAYS_MEASURES or not study.declares(kind)]
     rest, calls = cut_out_calls(text, kinds, _STAND_IN)
-    measures = {name: _measure(kind, parts, calendar) for name, (kind, parts) in calls.items()}
+    measures = {name: _measure(*call, calendar, study.model) for name, call in calls.items()}
     undated = with_model_times(rest, calendar)
     try:
         outside = study.parsed(undated)
@@ -86,30 +89,43 @@ def as_written(study: Study, text: str) -> Written:
             error.word = measure.kind if error.word == name else error.word
         raise
     has_dates = undated != rest or any(
-        [m.argument, *m.times] != calls[name][1] for name, m in measures.items()
+        m.times != m.written_times or not (m.counted or m.argument == calls[name][1][0])
+        for name, m in measures.items()
     )
     return Written(outside, measures, has_dates)
 
 
-def _measure(kind: str, parts: Sequence[str], calendar: Calendar) -> Measure:
+def _measure(kind: str, parts: Sequence[str], calendar: Calendar, model: Model) -> Measure:
     if len(parts) - 1 not in _TIMES[kind]:
         forms = {0: f"{kind}(X)", 1: f"{kind}(X, time)", 2: f"{kind}(X, start, end)"}
         fix = f"Write {' or '.join(forms[count] for count in _TIMES[kind])}."
         if kind == "first_time":
             fix = "Write one condition, as in first_time(I > 100 and t > 30)."
+        elif kind == "count":
+            fix = fix.replace("(X", "(S -> I")
         elif kind == "final":
             fix += " For the value at another time, write at(X, time)."
         raise ConfigError(f"{kind} cannot take {len(parts)} argument(s)", fix, word=kind)
     try:
         times = tuple(with_model_times(time, calendar, is_time=True) for time in parts[1:])
-        argument = with_model_times(parts[0], calendar)
-        measure = Measure(kind, argument, times, written_times=tuple(parts[1:]))
-        for text in _texts_of(measure):
+        if kind == "count":
+            measure = _count(model, parts[0])
+        else:
+            measure = Measure(kind, with_model_times(parts[0], calendar))
+        measure = replace(measure, times=times, written_times=tuple(parts[1:]))
+        for text in times if measure.counted else _texts_of(measure):
             parse_as_typed(text)
     except ConfigError as error:
         error.cause = f"in {kind}({', '.join(parts)}), {error.cause}"
         raise
     return measure
+
+
+def _count(model: Model, text: str) -> Measure:
+    """The number of some transitions' events, which in an ODE is the total of their rates."""
+    found = counted_transitions(model, text)
+    rate = sum_text((1, model.transitions[i].rate.text) for i in found)
+    return Measure("total", rate, counted=arrow(*sides(text)), transitions=found)
 
 
 def _texts_of(measure: Measure) -> list[str]:
@@ -293,7 +309,8 @@ def _check_measure(study: Study, scope: Scope, measure: Measure) -> None:
                 )
                 cause = f"in {measure.text}, '{name}' stands inside another measure"
                 raise ConfigError(cause, fix, word=name)
-    scope.check(argument, "states", ())
+    if not measure.counted:  # The rates of transitions were checked with the model.
+        scope.check(argument, "states", ())
     for time in times:
         scope.check(time, "constants", ())
     if measure.kind == "endemic" and study.varies_in_time([study.expr(argument)]):

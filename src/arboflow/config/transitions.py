@@ -16,6 +16,8 @@ from arboflow.config.scope import Scope
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.identifiers import is_name, normal
 from arboflow.expression.parser import parse, parse_in
+from arboflow.expression.subscripts import BRACKETS
+from arboflow.model.infection import is_infection
 from arboflow.model.model import Transition
 
 # One side of an arrow: each state as it is written, subscripts and all, and how many of it.
@@ -24,7 +26,7 @@ Side = tuple[tuple[str, float], ...]
 # Word processors turn -> into an arrow, or its hyphen into a dash.
 ARROW = re.compile("[-=\u2010-\u2015\u2212]+ ?>|[→⟶⇒⟹➔➜➝➞⭢↦\uf0e0]")
 _BACKWARD = re.compile("<[-=\u2010-\u2015\u2212]|[←⟵⇐↔⟷⇔⇄⇌⇆⇋]")
-_SUBSCRIPTS = re.compile(r"""\[(?:"[^"]*"|'[^']*'|[^\]"'])*\]|\[[^\]]*\]""")
+_SUBSCRIPTS = re.compile(BRACKETS)
 # An exponent needs a space or * after it, so that 2E1 is two of the state E1.
 _AMOUNT = re.compile(r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]-?[0-9]+(?=[\s*]))?)\s*[*×·]?\s*")
 _NOTHING = ("", "0", "∅")
@@ -188,7 +190,9 @@ def built_transitions(
         for x in each_transition(transitions)
     ]
     found.sort(key=lambda item: (item[0], item[1], item[2].text))
-    return [Transition(changes, rate) for left, right, rate, changes in found]
+    return [
+        Transition(changes, rate, dict(left), dict(right)) for left, right, rate, changes in found
+    ]
 
 
 def sum_text(terms: Iterable[tuple[float, str]]) -> str:
@@ -221,13 +225,6 @@ def whole_equations(
         if own and parse(own).tokens != ("0.0",):
             whole[state] += f" - {own[1:].lstrip()}" if own[0] == "-" else f" + {own}"
     return whole
-
-
-def is_infection(changes: Mapping[str, float], infected: Container[str]) -> bool:
-    """Whether an event with these `changes` takes from an uninfected state and adds to an
-    infected one, as both S -> I and S + I -> 2 I do."""
-    takes = any(n < 0 and state not in infected for state, n in changes.items())
-    return takes and any(n > 0 and state in infected for state, n in changes.items())
 
 
 def new_infections_of(

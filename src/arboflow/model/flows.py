@@ -1,5 +1,6 @@
-"""What moves between the states, read from the terms of the equations.
+"""What moves between the states: the model's transitions, and the terms of its equations.
 
+A transition is a flow as it stands. In equations, the flows have to be found.
 In SIR, S loses beta*S*I and I gains it, so that term is a flow from S to I. To find such pairs,
 the equations are multiplied out into monomials, which are products of powers of names. Those that
 belong together are then gathered again, so that (1 - a)*x is one flow and not x in and a*x out.
@@ -15,8 +16,12 @@ import numpy as np
 
 from arboflow.expression.blocks import blocks
 from arboflow.expression.graph import Expr, build, names, replace, substitute, symbol, walk
+from arboflow.expression.parser import parse
 from arboflow.expression.terms import Monomial, Terms, as_exprs, expand, merged
+from arboflow.model.infection import is_infection
 from arboflow.model.study import Study
+
+_NONE = parse("0")
 
 
 @dataclass(frozen=True)
@@ -62,12 +67,18 @@ class Flows:
     def __init__(self, study: Study, parameters: Mapping[str, Expr] | None = None) -> None:
         self._study, self._states = study, set(study.model.states)
         self._infected = set(study.model.infected)
-        equations = substitute(list(study.model.rates.values()), parameters or {})
+        model = study.model
+        equations = substitute(list(model.rates.values()), parameters or {})
         # Births in proportion to a total come from outside, not from each state in the total.
         self.totals = self._totals(equations)
-        hidden = replace(equations, {expr: symbol(name) for expr, name in self.totals.items()})
+        parts = [model.inline(model.equations.get(state, _NONE)) for state in model.states]
+        parts += [model.inline(transition.rate) for transition in model.transitions]
+        totals = {expr: symbol(name) for expr, name in self.totals.items()}
+        hidden = replace(substitute(parts, parameters or {}), totals)
         self._factors: dict[Hashable, Expr] = {}
-        self._equations = dict(zip(study.model.states, expand(hidden, self._factors), strict=True))
+        terms, size = expand(hidden, self._factors), len(model.states)
+        self._equations = dict(zip(model.states, terms[:size], strict=True))
+        self._transitions = list(zip(model.transitions, hidden[size:], terms[size:], strict=True))
         self._read = {*names(equations), *study.model.infected}
         self._signs: dict[Monomial, set[bool]] = {}
         for equation in self._equations.values():
@@ -75,6 +86,25 @@ class Flows:
                 self._signs.setdefault(monomial, set()).add(coefficient > 0)
 
     def __iter__(self) -> Iterator[Flow]:
+        order = {state: i for i, state in enumerate(["", *self._study.model.states])}
+        yield from sorted(self._of_transitions(), key=lambda x: (order[x.source], order[x.target]))
+        if any(self._equations.values()):
+            yield from self._of_equations()
+
+    def _of_transitions(self) -> Iterator[Flow]:
+        """An arrow from each state that an event lowers to each that it raises, at its rate."""
+        for transition, rate, terms in self._transitions:
+            sources = [state for state, n in transition.changes.items() if n < 0]
+            targets = [state for state, n in transition.changes.items() if n > 0]
+            used = {state for monomial in terms for state in self._states_in(monomial, above=True)}
+            for source, target in product(sources or [""], targets or [""]):
+                drivers = used - {source or target}
+                influences = [state for state in self._study.model.states if state in drivers]
+                infects = is_infection({source: -1, target: 1}, self._infected) and bool(source)
+                if source or target:
+                    yield Flow(source, target, rate, influences, infects)
+
+    def _of_equations(self) -> Iterator[Flow]:
         terms = [term for state in self._study.model.states for term in self._gathered(state)]
         holders: dict[Monomial, list[int]] = {}
         for i, term in enumerate(terms):
@@ -105,10 +135,10 @@ class Flows:
                 driving |= drivers
         for (source, target, _), (summands, driving) in found.items():
             infectors = driving & self._infected if source and source not in self._infected else ()
-            is_infection = any(not self._is_crowding(source, summands[0], s) for s in infectors)
+            infects = any(not self._is_crowding(source, summands[0], s) for s in infectors)
             influences = [state for state in self._study.model.states if state in driving]
             rate = build("add", *as_exprs(merged(summands), self._factors))
-            yield Flow(source, target, rate, influences, is_infection)
+            yield Flow(source, target, rate, influences, infects)
 
     def _totals(self, equations: list[Expr]) -> dict[Expr, str]:
         """Each population total, such as S + I + R in the equation of S, and a name for it."""

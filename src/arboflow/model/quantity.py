@@ -27,6 +27,9 @@ class Measure:
             of parameters, with any dates turned into model times. None means the whole time span.
         in_baseline: Whether it is taken in the baseline scenario.
         written_times: The `times` as they were typed, for a reader.
+        counted: For count(S -> I), the text "S -> I". Its kind is "total", and its argument is the
+            sum of the rates, since that integral is the count in an ODE.
+        transitions: The positions in `Model.transitions` of those that it counts.
     """
 
     kind: str
@@ -34,20 +37,22 @@ class Measure:
     times: tuple[str, ...] = ()
     in_baseline: bool = False
     written_times: tuple[str, ...] = field(default=(), compare=False)
+    counted: str = ""
+    transitions: tuple[int, ...] = ()
 
     @property
     def text(self) -> str:
         """For a message."""
-        inside = ", ".join([self.argument, *(self.written_times or self.times)])
-        return self._whole(f"{self.kind}({inside})")
+        return self._whole([self.counted or self.argument, *(self.written_times or self.times)])
 
     @property
     def symbol(self) -> str:
         """The name that stands for it in `Quantity.expr`. Spacing makes no difference to it."""
-        parts = (" ".join(split_into_tokens(part)) for part in (self.argument, *self.times))
-        return self._whole(f"{self.kind}({', '.join(parts)})")
+        parts = (self.counted or self.argument, *self.times)
+        return self._whole([" ".join(split_into_tokens(part)) for part in parts])
 
-    def _whole(self, call: str) -> str:
+    def _whole(self, arguments: list[str]) -> str:
+        call = f"{'count' if self.counted else self.kind}({', '.join(arguments)})"
         own = "R0" if self.kind == "R0" else call
         return in_baseline(own) if self.in_baseline else own
 
