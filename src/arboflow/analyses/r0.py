@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from arboflow.analyses.base import Analysis
 from arboflow.analyses.labels import Labels
@@ -28,6 +29,20 @@ _FORMULA_MEANINGS = {
     "formula": "R0 in terms of the parameters. It has been checked against the number.",
     "note": "Why there is no formula, if there is none.",
 }
+_STRAINS = Table(
+    caption="Each strain's R0, and its invasion number where another strain is endemic.",
+    meanings={
+        "strain": "The strain that is rare.",
+        "resident": "The strain that is at its endemic equilibrium. It is empty for a strain's R0.",
+        "R": (
+            "The cases that one case of the strain gives rise to: its R0 if there is no resident, "
+            "and otherwise its invasion number. It can invade if this is above 1."
+        ),
+        "note": "Why there is no number, or what limits its meaning.",
+    },
+    holds="With `strains` in the model: each strain's R0, and its invasion number at each other "
+    "strain's endemic equilibrium.",
+)
 
 
 def _columns(has_period: bool) -> list[str]:
@@ -47,7 +62,7 @@ class R0(Analysis):
     def tables(self, config: StudyConfig) -> dict[str, Table]:
         columns, caption = _columns(bool(config.model.period)), "The basic reproduction number."
         states = {"state": list(config.model.states)}
-        return {
+        tables = {
             "r0": Table({}, columns, caption, headline=["R0", "R0_averaged"], meanings=_MEANINGS),
             "disease_free": Table(
                 states,
@@ -63,6 +78,10 @@ class R0(Analysis):
                 "LaTeX file has each distinct one. If there is none, they give the reason.",
             ),
         }
+        if strains := list(config.model.strains):
+            keys = {"strain": strains, "resident": ["", *strains]}
+            tables["strains"] = replace(_STRAINS, keys=keys, values=["R", "note"])
+        return tables
 
     def views(self, labels: Labels) -> list[View]:
         caption = "The basic reproduction number, R0. The dotted line is the threshold, 1."
@@ -72,14 +91,17 @@ class R0(Analysis):
     def run(self, study: Study, notes: NoteLog) -> Tables:
         from arboflow.dynamics.r0.formula import Formulas
         from arboflow.dynamics.r0.next_generation import NextGeneration
+        from arboflow.dynamics.r0.strains import Strains
 
         model = NextGeneration(study)
         formulas = Formulas(model, _MOST_DERIVATIONS)
         columns = ["scenario", *_columns(bool(study.model.period))]
-        numbers, states, closed = [], [], []
+        strains = Strains(study)
+        numbers, states, closed, invasions = [], [], [], []
         for scenario in study.scenarios:
             with within(scenario):
                 found = model.at(scenario, list(study.values(scenario).values()))
+                by_strain = list(strains.at(scenario, found))
             numbers.append((scenario.name, found.r0, found.note, found.averaged)[: len(columns)])
             values = found.disease_free.values if found.disease_free else {}
             states += [
@@ -88,8 +110,14 @@ class R0(Analysis):
             formula, note = formulas.of(scenario, found)
             closed.append((scenario.name, formula, str(note or "")))
             notes.add(scenario.name, *found.notes)
+            for each in by_strain:
+                said = " ".join(map(str, each.notes))
+                invasions.append((scenario.name, each.strain, each.resident, each.value, said))
+            of_strains = dict.fromkeys(note for each in by_strain for note in each.notes)
+            notes.add(scenario.name, *(note for note in of_strains if note not in found.notes))
         return {
             "r0": frame(columns, numbers),
             "disease_free": frame(["scenario", "state", "value"], states),
             "formula": frame(["scenario", "formula", "note"], closed),
+            "strains": frame(["scenario", "strain", "resident", "R", "note"], invasions),
         }
