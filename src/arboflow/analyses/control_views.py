@@ -56,6 +56,7 @@ def control_views(
             "_states",
             symbols=symbols,
             long=("variable", "value"),
+            adds_up=True,
         ),
         View(
             "objective",

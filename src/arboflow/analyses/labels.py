@@ -9,10 +9,12 @@ from functools import cached_property
 
 from arboflow.analyses.quantity_labels import QuantityLabels
 from arboflow.analyses.views import Series
+from arboflow.config.model_file import Described
 from arboflow.config.study import StudyConfig
 from arboflow.expression.identifiers import is_name, normal
-from arboflow.expression.latex import distinct_symbols, latex, name_latex
-from arboflow.expression.parser import parse
+from arboflow.expression.latex import Symbols, distinct_symbols, latex, name_latex
+from arboflow.expression.parser import CALL, SUM, parse
+from arboflow.expression.subscripts import declared_name, split_subscripts
 
 _LONGEST_MEANING = 80
 _LONGEST_EXPRESSION = 120
@@ -37,20 +39,53 @@ class Labels:
 
     def __init__(self, config: StudyConfig, escape: Callable[[str], str]) -> None:
         self.config, self._escape = config, escape
+        self.has_dimensions = bool(config.whole.model.indexed)
 
     @cached_property
     def symbols(self) -> dict[str, str]:
-        """The LaTeX of each state, parameter and input, without dollar signs."""
-        names = (*self.config.model.states, *self.config.file.parameters, *self.config.model.inputs)
-        own = {name: self.config.described(name).latex for name in names}
-        defined = {name: name_latex(name) for name in self.config.model.definitions}
-        distinct = distinct_symbols(defined | own)
-        return {name: distinct[name] for name in names}
+        """The LaTeX of each state, parameter and input, without dollar signs.
+
+        It lists declared names only, but also answers for their elements.
+        """
+        own = {name: self.declaration(name).latex for name in self._declared}
+        distinct = distinct_symbols(self._definitions | own)
+        return Symbols({name: distinct[name] for name in own} | self._own_sum)
+
+    @cached_property
+    def model_symbols(self) -> dict[str, str]:
+        """`symbols` without the study's helper values, so that a new one causes no rerun."""
+        model = getattr(self.config, "written_model", self.config.model)
+        names = [*map(declared_name, (*model.states, *model.parameters, *model.inputs))]
+        return {name: self.symbols[name] for name in names} | self._own_sum
+
+    @cached_property
+    def _declared(self) -> dict[str, str]:
+        """Each declared name, with itself or its first element."""
+        config, found = self.config, dict[str, str]()
+        for name in (*config.model.states, *config.file.parameters, *config.model.inputs):
+            found.setdefault(declared_name(name), name)
+        defined = self._definitions
+        return found | {x: x for x in config.whole.model.indexed if x not in found | defined}
+
+    @cached_property
+    def _definitions(self) -> dict[str, str]:
+        names = dict.fromkeys(map(declared_name, self.config.model.definitions))
+        return {name: name_latex(name) for name in names}
+
+    @property
+    def _own_sum(self) -> dict[str, str]:
+        """A model's own function named sum is no total."""
+        return {CALL + SUM: name_latex(SUM)} if SUM in self.config.model.bodies else {}
+
+    def declaration(self, name: str) -> Described:
+        """The description, unit and symbol of a name. An element has those of its name."""
+        name = declared_name(name)
+        return self.config.described(self._declared.get(name, name))
 
     @cached_property
     def symbols_in_claims(self) -> dict[str, str]:
         """A claim may also speak of the model's definitions."""
-        return {name: name_latex(name) for name in self.config.model.definitions} | self.symbols
+        return Symbols(self._definitions | self.symbols)
 
     def text(self, text: str) -> str:
         """A user's text, in which a declared name in braces is typeset."""
@@ -67,6 +102,8 @@ class Labels:
 
     def expression(self, text: str) -> str:
         """A name or an expression, typeset."""
+        if text.endswith("]") and text in self.symbols:
+            return f"${self.symbols[text]}$"
         if len(text) > _LONGEST_EXPRESSION:
             return self._escape(text[:40] + "...")
         return f"${latex(parse(text).expr, self.symbols)}$"
@@ -86,7 +123,7 @@ class Labels:
         """A name in plain text, with any meaning and unit: "I (infectious, in people)"."""
         if text not in self.symbols:
             return text
-        found = self.config.described(text)
+        found = self.declaration(text)
         meaning = self._without_braces(found.description).rstrip(".")
         if meaning[1:2].islower() and meaning.split()[0] not in self.config.scope:
             meaning = meaning[0].lower() + meaning[1:]
@@ -126,17 +163,21 @@ class Labels:
 
     def axis(self, text: str) -> str:
         """An expression, with its meaning and unit if it is a name that has them."""
-        label = self.expression(text)
+        return self._with_meaning(self.expression(text), text)
+
+    def _with_meaning(self, label: str, text: str) -> str:
         if text not in self.symbols:
             return label
-        described = self.config.described(text)
+        described = self.declaration(text)
         if 0 < len(described.description) <= _LONGEST_AXIS_TEXT:
             label = f"{self.text(described.description)}, {label}"
         return f"{label} ({self.text(described.unit)})" if described.unit else label
 
     def series(self, text: str) -> Series:
         """The series of an expression. States of one group can share an axis."""
-        state = self.config.model.states.get(text)
+        states = self.config.model.states
+        is_declared = self.has_dimensions and text in self.symbols
+        state = states.get(self._declared[declared_name(text)] if is_declared else text)
         group = state.group if state else ""
         family_label = self.text(group[:1].upper() + group[1:])
         if state and state.unit and group:
@@ -144,14 +185,19 @@ class Labels:
         label, described = self.expression(text), self.described(text)
         return Series(label, self.axis(text), group, family_label, described=described)
 
+    def total_series(self, text: str) -> Series:
+        """The series of the total of a state's elements, such as I or I[age,north]."""
+        label = rf"$\Sigma\,{self.symbols[text]}$"
+        return replace(self.series(text), label=label, axis_label=self._with_meaning(label, text))
+
     def output_series(self, name: str, text: str) -> Series:
         """The series of the output `name`, whose expression is `text`, typeset like a state's."""
         if name == text and name in self.symbols:
             return replace(self.series(name), family="", family_label="")
         label = self.text(name)
-        if is_name(name):
+        if is_name(split_subscripts(name)[0]):
             label = f"${self.symbols.get(name) or name_latex(name)}$"
-        unit = self.config.described(text).unit if text in self.symbols else ""
+        unit = self.declaration(text).unit if text in self.symbols else ""
         axis_label = f"{label} ({self.text(unit)})" if unit else label
         described = name if name == text else f"{name} = {self.described(text)}"
         return Series(label, axis_label, described=described if len(text) < 60 else name)

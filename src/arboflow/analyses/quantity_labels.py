@@ -8,8 +8,10 @@ from contextlib import suppress
 from typing import Protocol
 
 from arboflow.analyses.views import Series
+from arboflow.config.model_file import Described
 from arboflow.config.quantities import as_written, read_quantity
 from arboflow.config.study import StudyConfig
+from arboflow.config.transitions import sides
 from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import Expr, node, symbol
 from arboflow.expression.latex import GREEK, latex, name_latex
@@ -52,6 +54,7 @@ class NameLabels(Protocol):
     def text(self, text: str) -> str: ...
     def expression(self, text: str) -> str: ...
     def described(self, text: str) -> str: ...
+    def declaration(self, name: str) -> Described: ...
 
 
 class QuantityLabels:
@@ -71,6 +74,8 @@ class QuantityLabels:
         measure = read_quantity(self._study, text).alone
         if measure is None or measure.kind == "R0":
             return self._typeset(text)
+        if measure.counted:
+            return f"Number of ${self._arrow(measure)}$" + _when(measure, labels.expression)
         if measure.kind != "first_time":
             argument = labels.expression(measure.argument)
         elif len(measure.argument) > _LONGEST_TYPESET:
@@ -78,6 +83,15 @@ class QuantityLabels:
         else:
             argument = f"${latex(_argument(measure), labels.symbols)}$"
         return _LABELS[measure.kind].format(argument) + _when(measure, labels.expression)
+
+    def _arrow(self, measure: Measure) -> str:
+        """The LaTeX of the transition in count(S -> I)."""
+        texts = (
+            " + ".join(s if n == 1 else f"{n:g}*{s}" for s, n in side)
+            for side in sides(measure.counted)
+        )
+        left, right = (latex(parse(x).expr, self._labels.symbols) if x else "" for x in texts)
+        return rf"{left} \to {right}".strip()
 
     def _typeset(self, text: str) -> str:
         if text == "R0":
@@ -93,9 +107,11 @@ class QuantityLabels:
                 for x in measure.written_times
                 if _DATE.fullmatch(x)
             }
-            calls[name] = latex(
-                node(CALL + measure.kind, _argument(measure), *times), symbols | dates
-            )
+            call = node(CALL + measure.kind, _argument(measure), *times)
+            if measure.counted:
+                call = node(CALL + "count", symbol(name), *call.args[1:])
+                dates[name] = self._arrow(measure)
+            calls[name] = latex(call, symbols | dates)
         return f"${latex(written.outside.expr, symbols | calls)}$"
 
     def described(self, text: str) -> str:
@@ -104,7 +120,10 @@ class QuantityLabels:
             read_quantity(self._study, text).alone,
             self._study.quantities.get(text, text),
         )
-        if measure and measure.kind != "R0":
+        if measure and measure.counted:
+            words = f"the number of transitions {measure.counted.replace('->', '→')}"
+            words += _when(measure, str)
+        elif measure and measure.kind != "R0":
             argument, unit = (
                 self._labels.described(measure.argument),
                 self._labels.config.model.time_unit,
@@ -120,7 +139,7 @@ class QuantityLabels:
         if measure and measure.kind in ("peak_time", "first_time"):
             unit = f"{labels.config.model.time_unit}s"
         elif measure and measure.kind != "total" and measure.argument in labels.symbols:
-            unit = labels.text(labels.config.described(measure.argument).unit)
+            unit = labels.text(labels.declaration(measure.argument).unit)
         label = self.label(text)
         family = measure.kind if measure and text not in self._study.quantities else f"({text})"
         return Series(

@@ -10,10 +10,13 @@ from arboflow.analyses.base import Analysis, time_key
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sizes import enforce_rows
 from arboflow.analyses.tables import SOLVER_TABLE, NoteLog, Table, Tables, frame
-from arboflow.analyses.views import View
+from arboflow.analyses.views import Series, SeriesOnDemand, View
 from arboflow.config.fields import Expression, Label
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys
+from arboflow.expression.parser import SUM
+from arboflow.expression.subscripts import declared_name
+from arboflow.model.model import Model
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study
 from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
@@ -26,11 +29,20 @@ _SUMMARY_MEANINGS = {
 }
 
 
+def _totals(model: Model) -> dict[str, str]:
+    """The name and the expression of the total of each state that has dimensions."""
+    states = dict.fromkeys(declared_name(x) for x in model.states if x.endswith("]"))
+    if SUM in model.definitions:  # The model has a function of its own by that name.
+        return {f"{SUM}({name})": " + ".join(model.elements(name)) for name in states}
+    return {text: text for name in states for text in [f"{SUM}({name})"]}
+
+
 class Simulate(Analysis):
     """Time courses.
 
-    The tables are `trajectories`, `summary` (each variable's peak and final value), `quantities`
-    (those in `of`), `solver` and `notes`.
+    The tables are `trajectories`, `summary` (each variable's peak and final value), `totals`
+    (the same for the sum of each state that has dimensions), `quantities` (those in `of`), `solver`
+    and `notes`.
     """
 
     in_summary = False
@@ -68,6 +80,16 @@ class Simulate(Analysis):
             ),
             "solver": SOLVER_TABLE,
         }
+        if totals := _totals(config.whole.model):
+            totals_table = Table(
+                {"variable": list(totals)},
+                _SUMMARY,
+                "Peaks and final values of each state's total.",
+                _SUMMARY,
+                meanings=_SUMMARY_MEANINGS,
+                holds="The peak and final value of sum(X), for each state X that has dimensions.",
+            )
+            tables = {"totals": totals_table} | tables
         if self.of:
             caption = "Quantities of the time courses."
             tables["quantities"] = Table(
@@ -81,10 +103,16 @@ class Simulate(Analysis):
         return tables
 
     def views(self, labels: Labels) -> list[View]:
-        series = {state: labels.series(state) for state in labels.config.model.states}
-        series |= {name: labels.output_series(name, text) for name, text in self.outputs.items()}
+        def series_of(name: str) -> Series:
+            if name in self.outputs:
+                return labels.output_series(name, self.outputs[name])
+            return labels.series(name)
+
+        series = SeriesOnDemand({**labels.config.model.states, **self.outputs}, series_of)
         caption = f"The solution {labels.over_time}: {{series}}."
-        found = [View("trajectories", ("lines",), series, labels.time_axis(), caption)]
+        found = [
+            View("trajectories", ("lines",), series, labels.time_axis(), caption, adds_up=True)
+        ]
         if self.of:
             quantities = {text: labels.quantity_series(text) for text in self.of}
             caption, long = "For each scenario, {series}.", ("quantity", "value")
@@ -114,18 +142,24 @@ class Simulate(Analysis):
 
         variables = {state: state for state in study.model.states} | self.outputs
         # The table `summary` needs the peak, its time and the final value of every variable.
-        asked = {name: [f"{kind}({text})" for kind in _SUMMARY] for name, text in variables.items()}
+        summed = _totals(study.model)
+        asked = {
+            name: [f"{kind}({text})" for kind in _SUMMARY]
+            for name, text in (summed | variables).items()
+        }
         wanted = [*self.of, *(text for texts in asked.values() for text in texts)]
         measurer = Measurer(study, wanted, list(variables.values()))
         assert measurer.solver is not None
         growth, times = ErrorGrowth(study), measurer.solver.times
-        courses, summary, quantities = [], [], []
+        courses, summary, totals, quantities = [], [], [], []
         for scenario in study.scenarios:
             found = measurer.measure_scenario(scenario)
             assert found.solution is not None
             courses.append(found.solution.curves)
             for name, texts in asked.items():
-                summary.append((scenario.name, name, *(found.values[text] for text in texts)))
+                row = (scenario.name, name, *(found.values[text] for text in texts))
+                summary += [row] if name in variables else []
+                totals += [row] if name in summed else []
             quantities += [(scenario.name, text, found.values[text]) for text in self.of]
             states = found.solution.curves[:, : len(study.model.states)]
             # A note if the solution amplifies small errors, as in chaos. This may solve it again.
@@ -137,6 +171,7 @@ class Simulate(Analysis):
         return {
             "trajectories": pd.DataFrame(columns),
             "summary": frame(["scenario", "variable", *_SUMMARY], summary),
+            "totals": frame(["scenario", "variable", *_SUMMARY], totals),
             "solver": measurer.engines.table(),
             "quantities": frame(["scenario", "quantity", "value"], quantities),
         }

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from arboflow.analyses.as_written import WrittenModel, written_model
 from arboflow.analyses.tables import Tables, frame
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError
@@ -17,9 +18,12 @@ from arboflow.expression.identifiers import is_name
 from arboflow.expression.order import used_by
 from arboflow.expression.parser import parse
 from arboflow.model.named_parts import nonlinear_definitions, with_names
+from arboflow.model.plain_data import to_plain
 from arboflow.model.study import Scenario, Study
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from arboflow.model.flows import Flow, Flows
     from arboflow.symbolic.algebra import Symbolic
 
@@ -54,13 +58,29 @@ def _reads_best_by_name(config: StudyConfig, name: str) -> bool:
     return follows and set(whole.model.states).isdisjoint(names([whole.expr(name)]))
 
 
-def structure_tables(study: Study) -> tuple[Tables, list[ConfigError]]:
+def structure_settings(config: StudyConfig) -> dict[str, Any]:
+    """What the `structure` job needs. A model with too many states for its tables is left out."""
+    is_small = len(config.model.states) <= MOST_STATES
+    settings = {"study": to_plain(structure_study(config)) if is_small else None}
+    if config.whole.model.indexed:
+        return settings | {"written": asdict(written_model(config))}
+    return settings
+
+
+def flows_as_written(model: WrittenModel) -> DataFrame:
+    """The flows between the declared states of a model with dimensions."""
+    from arboflow.analyses.written_flows import COLUMNS, written_flows
+
+    return frame(COLUMNS, written_flows(model, _text))
+
+
+def structure_tables(study: Study | None) -> tuple[Tables, list[ConfigError]]:
     """With a warning for each infection term that arrives nowhere."""
     from arboflow.dynamics.r0.matrices import linearised
     from arboflow.model.flows import Flows
 
     flows, entries, warnings = [], [], []
-    if len(study.model.states) <= MOST_STATES:
+    if study and len(study.model.states) <= MOST_STATES:
         # A term also arrives if it does so under another name, such as q for 1 - p.
         roots = {name: symbol(name) for name, text in study.parameters.items() if text == _ONE}
         spelt_out = Flows(study, study.resolved(Scenario(""), roots))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +18,10 @@ class Series:
         family_label: The label of an axis that it shares with others.
         reference: A level to mark with a dotted line, such as 1 for R0.
         described: Its name, meaning and unit in plain text, for a caption. The default is its name.
+        summed: For a total that a figure computes: a name, and for each of its dimensions a
+            label, or "" for all of them. Only figures set this and the next two.
+        rows: For a heat map by label: the position of its dimension, and the label of that axis.
+        title: The title of its panel.
     """
 
     label: str
@@ -25,6 +30,30 @@ class Series:
     family_label: str = ""
     reference: float | None = None
     described: str = ""
+    summed: tuple[str, ...] = ()
+    rows: tuple[int, str] | None = None
+    title: str = ""
+
+
+class SeriesOnDemand(Mapping[str, Series]):
+    """Series that are made only when they are drawn, since a model may have 20,000 states."""
+
+    def __init__(self, names: Collection[str], make: Callable[[str], Series]) -> None:
+        self._names, self._make = names, make
+
+    def __getitem__(self, name: str) -> Series:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._make(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
 
 
 @dataclass(frozen=True)
@@ -57,11 +86,13 @@ class View:
             list texts. The plot gets these too.
         number_columns: Further columns of numbers that the plot needs.
         extra: Anything else that the plot needs, as data that JSON can hold.
+        adds_up: Whether the elements of a state can be added, as time courses can and medians
+            cannot. The default figure then shows each state's total.
     """
 
     table: str
     plots: tuple[str, ...]
-    series: dict[str, Series]
+    series: Mapping[str, Series]
     axes: dict[str, str]
     caption: str
     suffix: str = ""
@@ -79,3 +110,4 @@ class View:
     text_columns: tuple[str, ...] = ()
     number_columns: tuple[str, ...] = ()
     extra: dict[str, Any] = field(default_factory=dict)
+    adds_up: bool = False

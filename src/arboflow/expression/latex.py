@@ -7,11 +7,14 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 from arboflow.core.errors import ConfigError
-from arboflow.expression.graph import Expr, walk
+from arboflow.expression.graph import Expr, walk, with_plain_sums
 from arboflow.expression.identifiers import plain_digits
-from arboflow.expression.parser import CALL
+from arboflow.expression.label_latex import label_latex, with_subscripts
+from arboflow.expression.parser import CALL, SUM, parse
+from arboflow.expression.subscripts import QUOTED, declared_name, split_subscripts
 
 GREEK = dict(
     zip(
@@ -46,6 +49,10 @@ _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a part binds, which deci
 
 def name_latex(name: str) -> str:
     """The usual typesetting of a name: `beta_mh` has a Greek letter and a subscript."""
+    if name.endswith("]"):
+        declared, subscripts = split_subscripts(name)
+        if subscripts:
+            return with_subscripts(name_latex(declared), subscripts)
     head, *rest = [part for part in plain_digits(name).split("_") if part] or ["_"]
     if match := re.fullmatch(r"(\D+)(\d+)", head):
         head, rest = match[1], [match[2], *rest]
@@ -55,6 +62,47 @@ def name_latex(name: str) -> str:
         part if re.fullmatch(r"[A-Za-z]{0,2}\d*", part) else _word(part) for part in rest
     )
     return _word(head) + (f"_{{{below}}}" if rest else "")
+
+
+def symbol_latex(name: str, symbols: Mapping[str, str]) -> str:
+    """A name's own symbol, or else the usual one. An element has its name's, with subscripts."""
+    if own := symbols.get(name):
+        return own
+    if re.fullmatch(QUOTED, name):  # a label that an index is compared with
+        return label_latex(name[1:-1])
+    declared, subscripts = split_subscripts(name)
+    own = symbols.get(declared) or name_latex(declared)
+    return with_subscripts(own, subscripts) if subscripts else own
+
+
+class Symbols(dict[str, str]):
+    """Symbols by declared name, which also answers for each name's elements.
+
+    A model may have a million elements, so theirs are made only when they are asked for. A symbol
+    may stand between dollar signs.
+    """
+
+    def __missing__(self, element: str) -> str:
+        if element not in self:
+            raise KeyError(element)
+        declared, subscripts = split_subscripts(element)
+        own = self[declared]
+        if own[:1] == own[-1:] == "$" and own.count("$") == 2:
+            return f"${with_subscripts(own[1:-1], subscripts)}$"
+        return with_subscripts(own, subscripts)
+
+    def __contains__(self, name: object) -> bool:
+        if super().__contains__(name):
+            return True
+        is_element = isinstance(name, str) and name.endswith("]")
+        return (
+            is_element
+            and super().__contains__(declared_name(str(name)))
+            and bool(split_subscripts(str(name))[1])
+        )
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
 
 
 def _word(word: str) -> str:
@@ -181,10 +229,16 @@ def number_latex(value: float, digits: int = 12) -> str:
 
 def latex(root: Expr, symbols: Mapping[str, str]) -> str:
     """`root` in the order it was written. `symbols` overrides the typesetting of names."""
+    (root,) = with_plain_sums([root])
     done: dict[Expr, tuple[str, int]] = {}
 
-    def part(expr: Expr, binding: int) -> str:
+    # A sum takes in every factor after it. So before one, a product that ends in a sum reads thus.
+    closed: dict[Expr, str] = {}
+
+    def part(expr: Expr, binding: int, is_followed: bool = False) -> str:
         text, own = done[expr]
+        if is_followed and own >= binding:
+            return closed.get(expr, text)
         return text if own >= binding else rf"\left({text}\right)"
 
     for expr in walk([root]):
@@ -193,7 +247,7 @@ def latex(root: Expr, symbols: Mapping[str, str]) -> str:
             text = r"\pi" if expr.value == math.pi else number_latex(expr.value)
             done[expr] = text, _SUM if expr.value < 0 else _PRODUCT if "^" in text else _ATOM
         elif expr.op == "symbol":
-            text = symbols.get(expr.name) or name_latex(expr.name)
+            text = symbol_latex(expr.name, symbols)
             done[expr] = text, _POWER if "^" in text or "'" in text else _ATOM
         elif expr.op == "add":
             rest = [
@@ -206,11 +260,23 @@ def latex(root: Expr, symbols: Mapping[str, str]) -> str:
             done[expr] = first + "".join(rest), _SUM
         elif expr.op == "neg":
             done[expr] = f"-{part(args[0], _PRODUCT)}", _SUM
+            closed[expr] = f"-{part(args[0], _PRODUCT, True)}"
         elif expr.op == "mul":
             signed = done[args[0]][0].startswith("-") and args[0].op != "add"
-            left, right = part(args[0], _SUM if signed else _PRODUCT), part(args[1], _PRODUCT)
+            left, right = part(args[0], _SUM if signed else _PRODUCT, True), part(args[1], _PRODUCT)
             joint = r" \cdot " if right[0].isdigit() else r"\,"
             done[expr] = left + joint + right, _SUM if signed else _PRODUCT
+            closed[expr] = left + joint + part(args[1], _PRODUCT, True)
+        elif expr.op == "for":
+            index, dimension = (label_latex(x.name) if x.name[1:] else part(x, _SUM) for x in args)
+            done[expr] = rf"{index} \in {dimension}", _ATOM
+        elif expr.op == "if":
+            done[expr] = done[args[0]]
+        elif expr.op == SUM or _is_total(expr, symbols):
+            clauses = r",\,".join(part(arg, _SUM) for arg in args[1:])
+            sign = rf"\sum_{{{clauses}}}" if clauses else r"\sum"
+            done[expr] = f"{sign} {part(args[0], _PRODUCT)}", _PRODUCT
+            closed[expr] = rf"\left({done[expr][0]}\right)"
         elif expr.op == "%":
             left, right = part(args[0], _POWER), part(args[1], _POWER)
             done[expr] = rf"{left}\,\,\mathrm{{mod}}\,\,{right}", _SUM
@@ -234,9 +300,23 @@ def latex(root: Expr, symbols: Mapping[str, str]) -> str:
     return done[root][0]
 
 
+def left_side_latex(side: str, symbols: Mapping[str, str]) -> str:
+    """A name as it is declared or defined, in which a subscript may be `i in patch`."""
+    name, subscripts = split_subscripts(side)
+    if not subscripts:
+        return latex(parse(side).expr, symbols)
+    return with_subscripts(symbol_latex(name, symbols), subscripts, may_bind=True)
+
+
+def _is_total(expr: Expr, symbols: Mapping[str, str]) -> bool:
+    """Whether it is sum(X). `symbols` names any function of the model's own that is called sum."""
+    is_of_name = len(expr.args) == 1 and expr.args[0].op == "symbol"
+    return expr.op == CALL + SUM and is_of_name and expr.op not in symbols
+
+
 def printed_width(text: str) -> int:
     """Roughly how many characters wide some mathematics is set."""
-    text = re.sub(r"\\(?:left|right|mathrm|frac|[,!])|[\s$]", "", text)
+    text = re.sub(r"\\(?:left|right|mathrm|text|frac|[,!])|[\s$]", "", text)
     text = re.sub(r"\\(?:grave|acute|hat|tilde|bar|breve|d?dot|mathring|check)\b", "", text)
     text = re.sub(r"\\[A-Za-z]+", "x", text)
     scripts = sum(map(len, re.findall(r"[_^]\{([^{}]*)\}", text)))

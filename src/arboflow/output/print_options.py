@@ -8,6 +8,7 @@ from typing import Any
 from arboflow.analyses.control_views import strategy_labels
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.tables import Table
+from arboflow.expression.subscripts import declared_name
 from arboflow.output.tables.symbols import literal
 from arboflow.output.tables.tex_text import tex
 
@@ -33,7 +34,10 @@ def print_options(
         quantities: Those that it names.
     """
     symbols = {key: f"${symbol}$" for key, symbol in labels.symbols.items()}
-    states = {key: symbols.pop(key) for key in labels.config.model.states}
+    states = {
+        key: symbols.pop(key)
+        for key in dict.fromkeys(map(declared_name, labels.config.model.states))
+    }
     cells = {
         "scenario": {key: labels.scenario(key) for key in scenarios},
         "parameter": symbols,
@@ -41,6 +45,8 @@ def print_options(
         "variable": states,
         "quantity": labels.quantities(quantities),
     }
+    if labels.has_dimensions:
+        cells["variable"] = states | {f"sum({x})": labels.total_series(x).label for x in states}
     if isinstance(strategies := table.keys.get("strategy"), Sequence):
         cells["strategy"] = strategy_labels(labels, list(map(str, strategies)))
     if table.symbolic_headings:
@@ -51,4 +57,5 @@ def print_options(
         "keys": table.row_columns,
         "sideways": table.sideways,
         "unprinted": list(table.unprinted),
+        "ranked_by": table.ranked_by,
     }

@@ -67,18 +67,22 @@ def _tables(study: LoadedStudy) -> dict[str, Table]:
 
 
 def _figures(name: str, study: LoadedStudy, steps: dict[str, Step]) -> list[dict[str, Any]]:
-    """Each figure that is drawn, and its place: the model, the named figures, or an analysis."""
+    """Each figure that is drawn, and its place: the model, parameters, named or an analysis."""
     found = []
     for figure, layout in study.figures.items():
         if step := steps.get(f"{name}/figures/{figure}"):
             first = layout.panels[0]
             sources = [panel.table.rpartition("/")[0] for panel in layout.panels]
             analysis = sources[0]
-            named = figure in study.config.file.figures
+            place = "parameters" if first.plot == "values" else "model"
+            if figure in study.config.file.figures:
+                place = "named"
+            elif analysis:
+                place = f"analysis {analysis}"
             found.append(
                 {
                     "name": figure,
-                    "place": "named" if named else f"analysis {analysis}" if analysis else "model",
+                    "place": place,
                     "analyses": list(dict.fromkeys(filter(None, sources))),
                     "shows": f"{first.plot} of {', '.join(list(first.series)[:12])}",
                     "files": step.outputs[:-1],

@@ -7,14 +7,14 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from arboflow.analyses import parameters
+from arboflow.analyses.as_written import dimension_remarks, written_model
 from arboflow.analyses.base import Analysis
 from arboflow.analyses.by_group import config_for_groups, files_of_groups, group_sources
 from arboflow.analyses.labels import Labels
-from arboflow.analyses.structure import structure_study
+from arboflow.analyses.structure import MOST_STATES, structure_settings
 from arboflow.config.data import Data, files_of_inputs
 from arboflow.config.settings import Settings
 from arboflow.core.errors import Keys
-from arboflow.expression.parser import canonical
 from arboflow.model.plain_data import to_plain
 from arboflow.output.figures.plots import modules_of
 from arboflow.output.figures.style_file import Style
@@ -51,14 +51,11 @@ class StudySteps:
         table = self._parameters()
         yield from (*self._downloads(), table)
         yield from self._printed_values(table)
-        structure = self._step(
-            "structure",
-            "",
-            {"study": to_plain(structure_study(self._config))},
-            ["flows.csv", "next_generation.csv"],
-        )
+        files = ["flows.csv", "next_generation.csv"]
+        files += ["flows_as_written.csv"] if self._labels.has_dimensions else []
+        structure = self._step("structure", "", structure_settings(self._config), files)
         yield from (structure, *self._typeset_model(structure))
-        makers = dict.fromkeys(structure.outputs, structure)
+        makers = dict.fromkeys(structure.outputs, structure) | dict.fromkeys(table.outputs, table)
         # Each analysis comes before whatever builds on it.
         for name, analysis in sorted(
             self._loaded.analyses.items(), key=lambda a: self._loaded.depth(a[1])
@@ -162,23 +159,16 @@ class StudySteps:
         return {data.path: self._loaded.checksums[data.path] for data in files}
 
     def _typeset_model(self, structure: Step) -> Iterator[Step]:
-        model = self._config.model
-        symbols = {
-            name: self._labels.symbols[name]
-            for name in (*model.states, *model.parameters, *model.inputs)
-        }
-        declared = {*symbols, *model.definitions, "pi"}
+        model, symbols = written_model(self._config), self._labels.model_symbols
         settings: dict[str, Any] = {
-            "equations": {
-                state: canonical(text, declared) for state, text in model.whole_equations.items()
-            },
-            "definitions": {
-                name: canonical(text, declared) for name, text in self._config.written.items()
-            },
+            "equations": model.whole_equations(),
+            "definitions": model.definitions,
             "symbols": symbols,
+            "transitions": [[key, x] for key, rates in model.transitions.items() for x in rates],
+            "remarks": dimension_remarks(self._config),
         }
         yield self._step("table", "equations.tex", settings, ["equations.tex"])
-        settings = {"infected": self._config.whole.model.infected, "symbols": symbols}
+        settings = {"infected": self._config.whole.model.infected[:MOST_STATES], "symbols": symbols}
         source = {structure.outputs[1]: structure}
         yield self._step("table", "next_generation.tex", settings, ["next_generation.tex"], source)
 

@@ -30,8 +30,9 @@ def _bars(
     most = _MOST_BARS // max(1, len(found))
     if panel.ranked:
         most = min(most, _MOST_RANKED)
-        sizes = {c: max(np.nan_to_num(abs(v.get(c, 0.0))) for _, v in found) for c in categories}
-        categories.sort(key=lambda category: -round(sizes[category], 9))
+        lengths = np.array([[v.get(c, 0.0) for c in categories] for _, v in found], dtype=float)
+        sizes = np.minimum(np.nan_to_num(np.abs(lengths)), 1e290).max(axis=0, initial=0).round(9)
+        categories = [categories[i] for i in np.argsort(-sizes, kind="stable")] if found else []
     return found, categories[:most], len(categories)
 
 

@@ -62,7 +62,8 @@ def check_decorations(
         if isinstance(value, dict):
             known = [name for panel in obeying for name in panel.names]
             for name in value:
-                if name not in known:
+                is_element = "[" in name and any(name in panel.symbols for panel in obeying)
+                if name not in known and not is_element:
                     cause = f"nothing named '{name}' is drawn here"
                     fix = suggest(name, known) if known else "Give a list, in the order of drawing."
                     raise ConfigError(cause, fix, (*here, name), name)

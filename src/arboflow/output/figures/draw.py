@@ -14,7 +14,7 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
-from pandas import DataFrame
+from pandas import DataFrame, Series
 
 from arboflow.output.figures import style
 from arboflow.output.figures.dates import calendar_of, show_dates
@@ -132,7 +132,7 @@ def _draw_panels(
         remarks += function(plot.painter)(axes, panel, table)
         if panel.x_range:
             axes.set_xlim(*panel.x_range)
-        if panel.y_range:
+        if panel.y_range and panel.plot != "by_label":  # There it is the range of the colours.
             axes.set_ylim(*panel.y_range)
         handles, texts = legend_entries(axes, panel)
         painted = set(axes.get_children())
@@ -192,11 +192,13 @@ def _sizes(
 
 def _share_colour_scales(panels: list[Panel], tables: PanelTables) -> None:
     """Give all maps of one quantity one scale. Otherwise different scenarios would look alike."""
-    maps = [
-        (p, tables.of(p)[next(iter(p.series))].agg(["min", "max"]))
-        for p in panels
-        if PLOTS[p.plot].values_along == "colour"
-    ]
+
+    def ends(panel: Panel) -> Any:
+        table = tables.of(panel)
+        values = table if panel.plot == "by_label" else table[next(iter(panel.series))]
+        return Series(values.to_numpy(float).ravel()).agg(["min", "max"])
+
+    maps = [(p, ends(p)) for p in panels if PLOTS[p.plot].values_along == "colour"]
     for panel, _ in maps:
         alike = [
             values.dropna()

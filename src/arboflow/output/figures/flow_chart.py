@@ -16,12 +16,14 @@ from matplotlib.path import Path
 from arboflow.expression.graph import names
 from arboflow.expression.latex import latex, printed_width
 from arboflow.expression.parser import parse
+from arboflow.expression.subscripts import declared_name
 from arboflow.output.figures import flow_routes as routes
 from arboflow.output.figures import style
 from arboflow.output.figures.flow_layout import positions
 from arboflow.output.figures.panel import Panel
-from arboflow.output.figures.table_sources import TableSource, read_parts
+from arboflow.output.figures.table_sources import TableSource, column_names, read_parts
 from arboflow.output.figures.text_size import text_size
+from arboflow.output.tables.arrows import arrow_latex
 from arboflow.output.tables.rows import Row
 
 _MOST_STATES = 24
@@ -40,7 +42,7 @@ def draw_flow_chart(figure: Figure, panel: Panel, source: TableSource) -> list[s
         message = f"A flow chart is drawn for at most {_MOST_STATES} states."
         figure.text(0.5, 0.5, message, ha="center")
         return []
-    parts = read_parts(source, panel.table, ["source", "target", "rate", "influences"])
+    parts = read_parts(source, panel.table, column_names(source, panel.table))
     flows: list[Any] = [row for part in parts for row in part.to_dict("records")]
     return _Chart(figure, panel, flows).draw()
 
@@ -51,6 +53,7 @@ class _Chart:
     def __init__(self, figure: Figure, panel: Panel, flows: list[Row]) -> None:
         self._figure, self._panel, self._axes = figure, panel, figure.add_axes((0, 0, 1, 1))
         self._links = [(f["source"], f["target"]) for f in flows if f["source"] and f["target"]]
+        self._links = [(source, target) for source, target in self._links if source != target]
         self._positions = positions(list(panel.series), self._links)
         gaps = max(1, *self._positions.column.values())
         self._gap = float(np.clip(_SPAN / gaps, *_COLUMN_GAPS))
@@ -68,13 +71,19 @@ class _Chart:
         curves, repeats = {}, Counter[tuple[str, str]]()
         for i in order:
             pair = flows[i]["source"], flows[i]["target"]
-            own = self._transfer(*pair) if all(pair) else self._stub(flows[i], repeats[pair])
-            curves[i] = own
+            if not all(pair):
+                curves[i] = self._stub(flows[i], repeats[pair])
+            elif pair[0] == pair[1]:
+                curves[i] = self._loop(pair[0], repeats[pair])
+            else:
+                curves[i] = self._transfer(*pair)
             repeats[pair] += 1
         for i in order:
             if texts[i]:
                 self._label(flows[i], curves[i], texts[i])
         remarks = self._influences([(flows[i], curves[i]) for i in order])
+        if any(flow["source"] == flow["target"] for flow in flows):
+            remarks.append("A loop is a move between the elements of one state.")
         if not all(texts):
             remarks.append("An arrow has no label if its rate is too long, or the key is full.")
         self._finish()
@@ -118,6 +127,19 @@ class _Chart:
         cost += 0.3 * routes.alongside(found[:, 8:-8], self._lines)
         return self._arrow(found[cost.argmin()], [source, target], color=style.ink())
 
+    def _loop(self, state: str, repeat: int) -> Any:
+        """Draw a move between the labels of one state, on the side that has no gains or losses."""
+        inward, (x, y, half_width, half_height) = (
+            -self._positions.outward[state],
+            self._boxes[state],
+        )
+        start = np.array([x - 0.4 * half_width, y + inward * half_height])
+        end = start + np.array([0.8 * half_width, 0])
+        height, spread = inward * (0.42 + 0.36 * repeat), 0.2 + 0.3 * repeat
+        controls = np.array([start, start, end, end])
+        controls[1:3] += [[-spread, height], [spread, height]]
+        return self._arrow(routes.through(controls), [state], color=style.ink())
+
     def _stub(self, flow: Row, repeat: int) -> Any:
         """Draw a gain from outside or a loss, and return its line."""
         source, own = flow["source"], flow["source"] or flow["target"]
@@ -137,6 +159,8 @@ class _Chart:
             along = curve[[i + 1 for i in _LABEL_PLACES]] - points
             ways = along[:, ::-1] * [-1, 1] / np.linalg.norm(along, axis=1)[:, None]
             ways *= np.sign(ways[0, 1] * self._positions.outward[flow["source"]]) or 1
+            if flow["source"] == flow["target"]:  # A loop's label goes outside it.
+                ways = -ways
             points, ways = np.vstack([points, points]), np.vstack([ways, -ways])
             cost = np.tile(0.1 * np.arange(len(_LABEL_PLACES)), 2)
             cost[len(_LABEL_PLACES) :] += 0.05
@@ -222,9 +246,11 @@ class _Chart:
             return ""
         rate = parse(flow["rate"]).expr
         text = latex(rate, self._panel.symbols)
-        states = set(names([rate])) & {*self._panel.series}
+        states = set(map(declared_name, names([rate]))) & {*self._panel.series}
+        if arrow := flow.get("transition"):  # The boxes do not say which elements it joins.
+            text += rf"\quad ({arrow_latex(arrow, self._panel.symbols)})"
         longest = _LONGEST_LABEL - 3 if flow["source"] and flow["target"] else _LONGEST_LABEL
-        if printed_width(text) > longest or len(states) > 1 or r"\frac" in text:
+        if printed_width(text) > longest or len(states) > 1 or r"\frac" in text or arrow:
             if text not in self._key and len(self._key) == _MOST_IN_KEY:
                 return ""
             text = self._key.setdefault(text, f"f_{{{len(self._key) + 1}}}")

@@ -28,6 +28,11 @@ def curves(start: Any, end: Any, bends: Any) -> Any:
     return _BEZIER @ controls
 
 
+def through(controls: Any) -> Any:
+    """The points of the cubic Bézier curve with these four control points."""
+    return _BEZIER @ controls
+
+
 def inside(points: Any, rectangles: Any, margin: float = 0.0) -> Any:
     """For each point, whether it lies within `margin` of any of the rectangles."""
     found = np.zeros(points.shape[:-1], dtype=bool)

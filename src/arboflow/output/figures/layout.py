@@ -13,14 +13,18 @@ from arboflow.analyses.views import View
 from arboflow.config.fields import validated
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys, suggest
+from arboflow.expression.subscripts import declared_name, respelt
 from arboflow.output.figures.captions import Drawn, changes_left_out, default_caption
 from arboflow.output.figures.decorations import check_decorations, decorated
+from arboflow.output.figures.elements import MOST_SMALL_PANELS, ViewElements
+from arboflow.output.figures.model_layouts import flow_chart, parameter_values
 from arboflow.output.figures.options import FigureOptions, PanelOptions
 from arboflow.output.figures.panel import Layout, Panel, plain, usual_columns
 from arboflow.output.figures.planned_groups import without_groups
 from arboflow.output.figures.plots import PLOTS
 from arboflow.output.figures.unknown_series import how_to_show
 from arboflow.output.labels import assumptions
+from arboflow.output.tables.element_rows import evenly_chosen
 
 # What a default figure can hold and still be read.
 _DEFAULT_PANELS = 12
@@ -28,6 +32,7 @@ _DEFAULT_SCATTER_ROWS = 4
 _DEFAULT_SCATTER_CHOICE = 200  # parameters, of which the strongest few are drawn
 _DEFAULT_SCENARIO_BARS = 40
 _MOST_PANELS = 36
+_MOST_SYMBOLS = 200  # With more, a panel makes those of elements only as it draws them.
 
 
 class Layouts:
@@ -43,9 +48,16 @@ class Layouts:
         self._views = {name: analysis.views(self._labels) for name, analysis in analyses.items()}
         self._tables = {name: analysis.tables(config) for name, analysis in analyses.items()}
         self._scenario_numbers = {name: i for i, name in enumerate(config.scenarios)}
+        self._elements = {
+            id(view): ViewElements(view, self._labels)
+            for views in self._views.values()
+            for view in views
+        }
 
     def all(self) -> dict[str, Layout]:
-        layouts = {"flow_chart": self._flow_chart()}
+        layouts = {"flow_chart": flow_chart(self._labels)}
+        if values := parameter_values(self._labels):
+            layouts["parameter_values"] = values
 
         def claim(name: str, keys: Keys) -> None:
             if name.casefold() in map(str.casefold, layouts):
@@ -56,6 +68,9 @@ class Layouts:
             for view in found:
                 claim(name + view.suffix, keys := ("study", "analyses", name))
                 layouts[name + view.suffix] = self._default(name, view, {}, keys)
+                if by_label := self._by_label(name, view, keys):
+                    claim(f"{name}{view.suffix}_by_label", keys)
+                    layouts[f"{name}{view.suffix}_by_label"] = by_label
         for name, data in self._config.file.figures.items():
             claim(name, keys := ("study", "figures", name))
             layouts[name] = self._layout(data, keys)
@@ -65,23 +80,43 @@ class Layouts:
         """A figure of one analysis. Unless `data` says what to show, it alters a default one."""
         given = {key: value for key, value in data.items() if value is not None}
         views = [v for v in self._views[name] if given.get("plot", v.plots[0]) in v.plots]
+        if given.get("plot") == "heatmap" and given.keys().isdisjoint(("show", "panels")):
+            for view in self._views[name]:
+                if layout := self._by_label(name, view, keys, given):
+                    return layout
         if views and given.keys().isdisjoint(("show", "panels")):
             return self._default(name, views[0], given, keys)
         return self._layout({**given, "from": name}, keys)
 
-    def _flow_chart(self) -> Layout:
-        model, labels = self._config.model, self._labels
-        series = {state: labels.expression(state) for state in model.states}
-        symbols = {
-            name: labels.symbols[name] for name in (*model.states, *model.parameters, *model.inputs)
-        }
-        panel = Panel(
-            "flows", "flows.csv", series, {}, [], [], symbols, marked=sorted(model.infected)
-        )
-        caption = f"The flows between the model's states, with their rates per {model.time_unit}."
-        if model.infected:
-            caption += " Infected states are darker."
-        return Layout([panel], 1, caption=caption)
+    def _by_label(
+        self, name: str, view: View, keys: Keys, given: Mapping[str, Any] | None = None
+    ) -> Layout | None:
+        """The default figure of time courses by label: those of the infected states, if any."""
+        elements, model = self._elements[id(view)], self._config.whole.model
+        states = [x for x in elements.by_name if x in model.indexed] if elements.in_time else []
+        if not states:
+            return None
+        infected = set(map(declared_name, model.infected))
+        states = [state for state in states if state in infected] or states
+        chosen = self._analyses[name].chosen(self._config)
+        shows = [element for state in states for element in elements.by_name[state]]
+        most, remarks = PLOTS["lines"].scenarios, []
+        if len(shows) > MOST_SMALL_PANELS or given:
+            # A heat map holds one scenario, and lines by label have no colours left for more.
+            most, shows, room = 1, [], _DEFAULT_PANELS
+            for state in states:
+                shown, series, _ = elements.shown([state], (given and given.get("plot")) or None)
+                room -= len({shown.series[x].family for x in series})
+                if room >= 0 or not shows:
+                    shows.append(state)
+            if len(shows) < len(states):
+                remarks.append(f"The first {len(shows)} of {len(states)} states are shown.")
+        if len(chosen) > most and "scenarios" not in (given or {}):
+            remarks.append(f"It shows {most} of the {len(chosen)} scenarios.")
+        data = {"scenarios": chosen[:most], "panels": [{"show": [show]} for show in shows]}
+        if most > 1 and 1 < (count := len(elements.by_name[states[0]])) <= 4:
+            data["columns"] = count  # Each state then has a row.
+        return self._layout({**data, **(given or {}), "from": name}, keys, remarks)
 
     def _default(self, name: str, view: View, given: Mapping[str, Any], keys: Keys) -> Layout:
         """A view's default figure, cut down to what can still be read, with the options `given`."""
@@ -91,7 +126,8 @@ class Layouts:
             raise ConfigError(cause, suggest(view.plots[0], PLOTS), keys)
         plot = PLOTS[view.plots[0]]
         most = _DEFAULT_SCENARIO_BARS if "scenario" in view.axes else plot.scenarios
-        shows = view.panels or [[series] for series in view.series]
+        elements = self._elements[id(view)]
+        shows = elements.default_panels()
         if view.plots[0] == "lines" and (max(map(len, shows)) > 1 or view.ranked):
             most = 1
         apart = view.one_scenario or plot.one_scenario
@@ -102,7 +138,10 @@ class Layouts:
             picked, room = varied[:_DEFAULT_SCATTER_CHOICE], _DEFAULT_SCATTER_ROWS
             if picked != varied:
                 remarks.append(f"Only the first {len(picked)} parameters are considered.")
-        if len(shows) > room:
+        if len(shows) > room and elements.by_name and not view.adds_up:
+            remarks.append(f"{room} of the {len(shows):,} are shown, evenly chosen.")
+            shows = evenly_chosen(shows, room)
+        elif len(shows) > room:
             remarks.append(f"The first {room} of {len(shows)} are shown.")
         if len(scenarios) > most and "scenarios" not in given:
             remarks.append(f"It shows {most} of the {len(scenarios)} scenarios.")
@@ -152,6 +191,7 @@ class Layouts:
         sentences = [
             options.caption.strip() or default_caption(drawn, self._labels),
             *remarks,
+            *dict.fromkeys(panel.remark for panel in panels),
             changes_left_out(drawn, self._labels),
             assumptions(self._config, sources),
         ]
@@ -190,7 +230,12 @@ class Layouts:
                 cause = f"the analysis '{name}' has no scenario '{scenario}'"
                 raise ConfigError(cause, suggest(scenario, chosen), (*at("scenarios"), i), scenario)
         view = self._view(name, options.show or [], options.plot, at("show"))
+        elements = self._elements[id(view)]
+        show = options.show or (view.panels or [self._first_series(view)])[0]
+        view, show, remark = elements.shown(show, options.plot)
         plot = options.plot or view.plots[0]
+        if plot in ("heatmap", "by_label") and all(view.series[x].rows for x in show):
+            plot = view.plots[0]
         if plot not in view.plots:
             raise ConfigError(
                 f"this cannot be drawn as {plot}", suggest("", view.plots), at("plot")
@@ -206,7 +251,9 @@ class Layouts:
                         at(key),
                     )
         for i, parameter in enumerate(options.parameters or ()):
-            if parameter not in view.symbols or "parameter" not in view.axes:
+            is_known = respelt(parameter, ()) in view.symbols
+            is_known |= parameter in map(declared_name, view.symbols)
+            if not is_known or "parameter" not in view.axes:
                 cause = f"this table has no parameter '{parameter}' to pick"
                 raise ConfigError(
                     cause, suggest(parameter, view.symbols), (*at("parameters"), i), parameter
@@ -220,32 +267,47 @@ class Layouts:
             raise ConfigError(cause, "Use 'where' to hold the others at one value.", at("plot"))
         if is_map and len(axes) != 2:
             plot, is_map = "lines", False
-        show = options.show or (view.panels or [list(view.series)])[0]
         families: dict[str, list[str]] = {}
         for series in show:
             families.setdefault(series if is_map else view.series[series].family, []).append(series)
         scenarios = options.scenarios or chosen
         apart = view.one_scenario or PLOTS[plot].one_scenario
-        panels = [
-            self._panel(options, view, plot, axes, family, part, len(part) < len(scenarios))
-            for family in families.values()
-            for part in ([[s] for s in scenarios] if apart else [scenarios])
-        ]
+        panels = []
+        for family in families.values():
+            own_plot = "by_label" if view.series[family[0]].rows else plot
+            for part in [[s] for s in scenarios] if apart or own_plot != plot else [scenarios]:
+                is_named = len(part) < len(scenarios)
+                panel = self._panel(options, view, own_plot, axes, family, part, is_named)
+                panels.append(replace(panel, remark=remark))
         if view.against:
             panels = _against_each(panels, view, options, at("parameters"))
         return view, panels
 
+    def _first_series(self, view: View) -> list[str]:
+        """What a named figure shows if it does not say: all series, with totals for elements."""
+        return [series for show in self._elements[id(view)].default_panels() for series in show]
+
+    def _symbols(self, view: View) -> dict[str, str]:
+        """The view's symbols, with those of the declared names from which elements get theirs."""
+        indexed = self._config.whole.model.indexed
+        if not indexed or "parameter" not in view.axes:
+            return view.symbols
+        names = {x: self._labels.expression(x) for x in indexed if x in self._labels.symbols}
+        if len(view.symbols) > _MOST_SYMBOLS:
+            return names | {x: own for x, own in view.symbols.items() if not x.endswith("]")}
+        return names | view.symbols
+
     def _view(self, analysis: str, show: list[str], plot: str | None, keys: Keys) -> View:
         """The view that has all the series to `show`, preferring one that suits `plot`."""
         found = sorted(self._views[analysis], key=lambda view: plot not in view.plots)
-        known = [series for view in found for series in view.series]
         for i, series in enumerate(show):
-            if series not in known:
+            if not any(series in self._elements[id(view)] for view in found):
+                known = [series for view in found for series in view.series]
                 cause = f"the analysis '{analysis}' has no '{series}' to show"
                 fix = how_to_show(series, known, self._analyses[analysis], self._config)
                 raise ConfigError(cause, fix, (*keys, i), series)
         for view in found:
-            if all(series in view.series for series in show):
+            if all(series in self._elements[id(view)] for series in show):
                 return view
         if not found:
             raise ConfigError(
@@ -264,13 +326,14 @@ class Layouts:
         name_scenario: bool,
     ) -> Panel:
         labels, first = self._labels, view.series[show[0]]
-        several = first.family_label or (
+        is_alike = all(view.series[x].family_label == first.family_label for x in show)
+        several = (first.family_label if is_alike else "") or (
             ", ".join(view.series[s].label for s in show) if len(show) < 5 else "Value"
         )
         value_label = first.axis_label if len(show) == 1 else several
         axis_labels = [view.axes[axis] for axis in axes]
         # Bars lie along x, and a map has a parameter on each side.
-        slots = [value_label, *axis_labels]
+        slots = [value_label, *axis_labels, *(first.rows[1:] if first.rows else ())]
         along = PLOTS[plot].values_along
         order = {"x": (0, 1), "y": (1, 0), "colour": (1, 2)}[along]
         for slot, text in zip(order, (options.x_label, options.y_label), strict=True):
@@ -281,7 +344,8 @@ class Layouts:
         log_x = logs[0] if options.log_x is None else options.log_x
         x_range = options.x_range or (view.x_range if log_x else None)
         y_range = options.y_range or (None if options.log_y else view.y_range)
-        title = [labels.text(options.title), labels.scenario(scenarios[0]) if name_scenario else ""]
+        title = [labels.text(options.title), first.title]
+        title += [labels.scenario(scenarios[0])] if name_scenario else []
         whole = self._config.whole
         is_dated = bool(whole.origin) and axes[0] == "time"
         table = self._tables[options.analysis or ""][view.table]
@@ -293,20 +357,20 @@ class Layouts:
             scenarios={scenario: labels.scenario(scenario) for scenario in scenarios},
             axes=axes,
             axis_labels=slots[1:],
-            symbols=view.symbols,
+            symbols=self._symbols(view),
             long=list(view.long),
             where=dict(options.where),
             value_label=slots[0],
             title=": ".join(filter(None, title)),
             reference=first.reference,
             ranked=view.ranked,
-            only=list(options.parameters or ()),
+            only=[respelt(parameter, ()) for parameter in options.parameters or ()],
             flags={series: flag for series, flag in view.flags.items() if series in show},
             intervals=view.intervals,
             calendar=[whole.origin, whole.start, whole.model.days_per_unit] if is_dated else [],
             keeps_x_label=options.x_label is not None,
             log_x=log_x,
-            log_y=along == "colour" and logs[1] if options.log_y is None else options.log_y,
+            log_y=along == "colour" and any(logs[1:2]) if options.log_y is None else options.log_y,
             x_range=list(x_range) if x_range else None,
             y_range=list(y_range) if y_range else None,
             first_column=table.first_column,
@@ -314,6 +378,8 @@ class Layouts:
             number_columns=list(view.number_columns),
             extra=view.extra,
             scenario_numbers={name: self._scenario_numbers[name] for name in scenarios},
+            sums={x: list(summed) for x in show if (summed := view.series[x].summed)},
+            rows_by=first.rows[0] if first.rows else 0,
         )
 
 
@@ -331,7 +397,15 @@ def _columns(drawn: Sequence[Drawn]) -> int:
         return next((n for n in (4, 3, 5, 2) if each % n == 0), count)
     has_long_names = PLOTS[first.plot].is_wide and "parameter" not in first.axes
     is_map = PLOTS[first.plot].values_along == "colour"
-    return min(count, 2) if has_long_names and not is_map else count
+    has_label_maps = any(item.panel.plot == "by_label" for item in drawn)
+    return min(count, 2) if has_label_maps or (has_long_names and not is_map) else count
+
+
+def _picked(parameter: str, varied: Mapping[str, str]) -> list[str]:
+    """A parameter if it is varied, or else those of its elements that are."""
+    if parameter in varied:
+        return [parameter]
+    return [name for name in varied if declared_name(name) == parameter]
 
 
 def _against_each(
@@ -342,8 +416,8 @@ def _against_each(
         replace(panel, axes=[name], axis_labels=[label], only=[], symbols={})
         for panel in panels
         for varied in [view.against[next(iter(panel.scenarios))]]
-        for name in options.parameters or varied
-        if name in varied
+        for wanted in options.parameters or varied
+        for name in _picked(respelt(wanted, ()), varied)
         for label in [varied[name] if options.x_label is None else panel.axis_labels[0]]
     ]
     if not found:

@@ -164,7 +164,8 @@ class PanelOptions(Section):
         None,
         min_length=1,
         description="The states, outputs, quantities or curves of that analysis to draw. For "
-        "`fuzzy_r0`, these are columns or curves.",
+        "`fuzzy_r0`, these are columns or curves. If I has dimensions, `I` is all its elements, "
+        '`"I[child]"` is one, and `"sum(I)"` is their total.',
     )
     scenarios: Labels | None = Field(
         None,
@@ -187,7 +188,8 @@ class PanelOptions(Section):
         "has `membership` and `bands`. `bifurcation` has `branches`, against the parameter, and "
         "`branches_r0`, against R0. `optimal_control` has `strategies` and `bars`, and "
         "`cost_effectiveness` has `plane`, and with draws `plane_of_draws` and `acceptability`. "
-        "`uncertainty` has `distribution` and `bands`.",
+        "`uncertainty` has `distribution` and `bands`. The time courses of a state with dimensions "
+        "can be `lines` or a `heatmap`.",
     )
     x: Label | None = Field(None, description="In a sweep, the parameter that runs along x.")
     where: dict[Label, Number] = Field(

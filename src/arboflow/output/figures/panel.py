@@ -6,6 +6,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+from arboflow.expression.latex import Symbols
+
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
 
@@ -56,6 +58,10 @@ class Panel:
         legend: The legend's place.
         reference_lines: Each with the keys of `options.ReferenceLine`.
         spans: Each with the keys of `options.Span`.
+        sums: For each series that is a total of elements: their name and, for each dimension, a
+            label or "" for all. ["I", "", "north"] is I at all ages in the north.
+        rows_by: In a heat map by label, the position of the dimension whose labels are its rows.
+        remark: A sentence that the caption must add.
     """
 
     plot: str
@@ -96,6 +102,12 @@ class Panel:
     legend: str = "below"
     reference_lines: list[dict[str, Any]] = field(default_factory=list)
     spans: list[dict[str, Any]] = field(default_factory=list)
+    sums: dict[str, list[str]] = field(default_factory=dict)
+    rows_by: int = 0
+    remark: str = ""
+
+    def __post_init__(self) -> None:
+        self.symbols = Symbols(self.symbols)
 
     def scenario_number(self, name: str | None) -> int:
         """Which of the palette's colours a scenario has, in every figure of its study."""

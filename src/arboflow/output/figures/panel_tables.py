@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 
 from arboflow.core.errors import ConfigError
 from arboflow.core.scenario_names import scenario_in_group
+from arboflow.expression.subscripts import declared_name
+from arboflow.output.figures.element_sums import by_label, summed_names, with_totals
 from arboflow.output.figures.panel import Panel
 from arboflow.output.figures.plots import PLOTS
-from arboflow.output.figures.table_sources import TableSource, read_parts
+from arboflow.output.figures.table_sources import TableSource, column_names, read_parts
 
 
 def read_samples(source: TableSource, name: str, scenario: str, most: int) -> pd.DataFrame:
@@ -52,6 +54,7 @@ class PanelTables:
         if most := PLOTS[panel.plot].samples:
             return self._samples(panel.table, next(iter(_scenarios_in_table(panel))), most)
         table, columns = self._tables[panel.table], set().union(*_columns(panel))
+        columns.update(summed_names(panel, table))
         table = table.loc[_used_rows(panel, table), [name for name in table if name in columns]]
         if panel.group and panel.study_scenarios:
             table = table.assign(scenario=table["scenario"].map(_scenarios_in_table(panel)))
@@ -62,12 +65,17 @@ class PanelTables:
                 cause = f"the sweep has no point at {column} = {value:g}"
                 raise ConfigError(cause, f"The nearest is {nearest:.9g}.")
             table = table[matches]
-        return table
+        if panel.plot == "by_label":
+            return by_label(panel, table)
+        return with_totals(panel, table) if panel.sums and panel.plot != "values" else table
 
 
 def _read(source: TableSource, name: str, panels: Sequence[Panel]) -> pd.DataFrame:
     texts = set().union(*(_columns(panel)[0] for panel in panels))
     others = set().union(*(_columns(panel)[1] for panel in panels)) - texts
+    if summing := [panel for panel in panels if panel.sums and not panel.long]:
+        header = column_names(source, name)
+        others.update(*(summed_names(panel, header) for panel in summing))
     return pd.concat(
         part[np.any([_used_rows(panel, part) for panel in panels], axis=0)]
         for part in read_parts(source, name, texts, others)
@@ -80,7 +88,7 @@ def _columns(panel: Panel) -> tuple[set[str], set[str]]:
     texts |= {panel.first_column} & {"scenario", "group"}
     wanted = {*panel.axes, *panel.where, *(panel.long or panel.series), *panel.number_columns}
     wanted |= {name for key, (_, *ends) in panel.intervals.items() for name in (key, *ends)}
-    return texts, wanted - texts
+    return texts, wanted - texts - panel.sums.keys()
 
 
 def _scenarios_in_table(panel: Panel) -> dict[str, str]:
@@ -97,7 +105,10 @@ def _used_rows(panel: Panel, table: pd.DataFrame) -> NDArray[np.bool_]:
     elif panel.first_column == "scenario":
         used = table["scenario"].isin(_scenarios_in_table(panel))
     if panel.long:
-        used &= table[panel.long[0]].isin(panel.series)
+        names = table[panel.long[0]]
+        summed = summed_names(panel, names.unique()) if panel.sums else []
+        used &= names.isin([*panel.series, *summed])
     if panel.only:
-        used &= table["parameter"].isin(panel.only)
+        names = table["parameter"]
+        used &= names.isin([x for x in names.unique() if {x, declared_name(x)} & {*panel.only}])
     return np.asarray(used)

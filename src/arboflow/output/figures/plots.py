@@ -72,6 +72,10 @@ PLOTS = {
     "bars": _bars("bars.draw_bars", "bars.bar_rows"),
     "heatmap": _map("maps.draw_heatmap", options=_MARKS, height=2.9),
     "surface": _map("maps.draw_surface", options=(), height=3.9, is_3d=True),
+    "by_label": _map("label_maps.draw_by_label", options=_MARKS, height=2.3),
+    "values": Plot(
+        "label_maps.draw_values", options=(), height=2.7, chooser="label_maps.varying_tables"
+    ),
     "eigenvalues": _bars(
         "eigenvalues.draw_eigenvalues",
         "eigenvalues.eigenvalue_rows",

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from arboflow.output.tables.rows import read_frames
+from arboflow.output.tables.rows import read_frames, read_header
 
 # A study's results folder, or its tables by their paths in it, such as "simulate/summary.csv".
 TableSource = Path | Mapping[str, pd.DataFrame]
@@ -34,6 +34,10 @@ def read_parts(
         words = {value: _text(value) for value in part[name].dropna().unique().tolist()}
         part[name] = part[name].astype(object).map(words).astype(object).fillna("")
     yield part
+
+
+def column_names(source: TableSource, table: str) -> list[str]:
+    return read_header(source / table) if isinstance(source, Path) else list(source[table])
 
 
 def _text(value: object) -> str:

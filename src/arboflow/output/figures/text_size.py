@@ -22,7 +22,7 @@ def wrapped(text: str, size: float | str, room: float) -> str:
     """`text` in lines of about equal length, each at most `room` inches wide if its words allow."""
     if "\n" in text:
         return text
-    words = re.findall(r"(?:\\\$|\$[^$]*\$|\S)+", text)  # A formula is one word.
+    words = re.findall(r"(?:\\\$|\$(?:\\.|[^$\\])*\$|\S)+", text)  # A formula is one word.
     lengths = [printed_width(word) + 1 for word in words]
     # Measuring mathematics is slow, and most texts are plainly short enough.
     widest = 0.62 * sum(lengths) * FontProperties(size=size).get_size_in_points() / 72

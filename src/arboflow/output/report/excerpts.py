@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, takewhile
@@ -10,9 +11,11 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from arboflow.output.report.markup import formula, plain, rich, rounded
+from arboflow.expression.subscripts import BRACKETS, declared_name
+from arboflow.output.report.markup import formula, maths, plain, rich, rounded
 from arboflow.output.report.names import Names
 from arboflow.output.report.selection import Selection, first_of, first_rows, largest_rows
+from arboflow.output.tables.arrows import arrow_latex
 from arboflow.output.tables.columns import (
     FLAGS,
     HEADINGS,
@@ -21,6 +24,7 @@ from arboflow.output.tables.columns import (
     informs,
     number,
 )
+from arboflow.output.tables.element_rows import each_name_once, range_ends, some_of_each_name
 from arboflow.output.tables.origins import differences, with_origin_in_note
 from arboflow.output.tables.rows import Row, read_rows
 
@@ -107,7 +111,8 @@ def values_excerpt(
     if at_baseline:
         rows = takewhile(lambda row: row["scenario"] == first, read_rows(path))
     else:
-        rows = (row for row in differences(read_rows(path)) if row["scenario"] != first)
+        rows = differences(read_rows(path))
+    rows = (row for row in each_name_once(rows) if at_baseline or row["scenario"] != first)
     chosen = first_of(map(with_origin_in_note, rows), most)
     return _Arranger(chosen, declared, names, not at_baseline or first != "baseline").excerpt()
 
@@ -129,7 +134,7 @@ class _Arranger:
             first.insert(first.index("time") + 1, "date")
         self._all_columns = list(dict.fromkeys([*first, *present]))
         most = _MOST_SIDEWAYS_COLUMNS if declared.sideways else _MOST_COLUMNS
-        self._columns = self._all_columns[:most]
+        self._columns = some_of_each_name(self._all_columns, most)
         self._styles = {column: self._style(column) for column in self._columns}
 
     def excerpt(self) -> Excerpt:
@@ -206,7 +211,9 @@ class _Arranger:
 
     def _described(self, column: str) -> Markup:
         """A column's heading, with the model's description if it is one of the model's names."""
-        description = self._names.descriptions.get(column) if self._is_users(column) else ""
+        description = (
+            self._names.descriptions.get(declared_name(column)) if self._is_users(column) else ""
+        )
         if not description:
             return self._heading(column)
         return Markup("{} <span>({})</span>").format(
@@ -219,6 +226,8 @@ class _Arranger:
             parts.append(f"{len(self._rows)} of {chosen.total:,} rows")
         if chosen.leaders:
             parts[0] += f" (the first {chosen.leaders} of each ranking)"
+        if chosen.is_thinned:
+            parts[0] += " (a few elements of each name)"
         if self._columns != self._all_columns:
             parts.append(f"{len(self._columns)} of {len(self._all_columns):,} columns")
         return " and ".join(parts)
@@ -234,7 +243,8 @@ class _Arranger:
             return "prose"
         if column in (*TEXT_COLUMNS, *_FORMULAS) and is_ours:
             return "word"
-        return "number" if all(number(cell) is not None for cell in cells) else "word"
+        are_numbers = all(number(cell) is not None or range_ends(cell) for cell in cells)
+        return "number" if are_numbers else "word"
 
     def _heading(self, column: str) -> Markup:
         if self._is_users(column) and (typeset := self._names.typeset(column)):
@@ -246,8 +256,10 @@ class _Arranger:
 
     def _cell(self, column: str, row: Row) -> Cell:
         style = self._styles[column]
-        shown = rounded(row[column]) if style == "number" else self._words(column, row[column])
-        return Cell(shown, style)
+        if style != "number":
+            return Cell(self._words(column, row[column]), style)
+        ends = range_ends(row[column]) or [row[column]]
+        return Cell(Markup(" to ").join(map(rounded, ends)), style)
 
     def _words(self, column: str, text: str) -> Markup:
         names = self._names
@@ -255,6 +267,8 @@ class _Arranger:
             return names.scenario(text)
         if column in _FORMULAS and text:
             return formula(text, names.symbols) if number(text) is None else rounded(text)
+        if column == "transition" and text:
+            return maths(arrow_latex(text, names.symbols))
         if column == "origin" and text in _MARKED:
             return Markup("<mark>{}</mark>").format(text)
         if column in _PROSE:
@@ -263,6 +277,7 @@ class _Arranger:
             return plain(FLAGS.get(text, text).replace("_", " "))
         if column in _NEVER_SYMBOLS:
             return plain(text)
-        if " " in text and all(word in names.symbols for word in text.split()):
-            return Markup(", ").join(map(names.symbol, text.split()))
+        words = re.findall(rf"[^\s\[]+{BRACKETS}|\S+", text)
+        if len(words) > 1 and all(word in names.symbols for word in words):
+            return Markup(", ").join(map(names.symbol, words))
         return names.symbol(text)

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
+from arboflow.expression.subscripts import declared_name
 from arboflow.output.tables.columns import number, typeset_number
+from arboflow.output.tables.element_rows import is_element
 from arboflow.output.tables.rows import read_rows
 
 _DIGITS = 4
@@ -49,17 +52,46 @@ def macros(tables: Mapping[str, Sequence[Sequence[str]]]) -> tuple[str, list[str
     for path, (rows, values) in tables.items():
         room = max(0, min(_MOST_PER_TABLE, _MOST - len(lines)))
         found = list(islice(_definitions(Path(path), rows, values), room + 1))
+        if len(found) > room and any("[" in line for line in found):
+            # A contact matrix must not crowd out the numbers that a manuscript cites.
+            left_out = _largest_names(Path(path), rows, room // len(values))
+            found = list(islice(_definitions(Path(path), rows, values, left_out), room + 1))
+            remark = f"The elements of {', '.join(left_out)} in {path} are too many to list."
+            lines += [f"% {' '.join(remark.split())}\n"] if left_out else []
         lines += found[:room]
         if len(found) > room:
             warnings.append(f"values.tex holds only the first {room} numbers of {path}.")
     return _PREAMBLE + "".join(lines), warnings
 
 
-def _definitions(path: Path, rows: Sequence[str], values: Sequence[str]) -> Iterator[str]:
+def _largest_names(path: Path, rows: Sequence[str], room: int) -> list[str]:
+    """The names whose elements must be left out, for the table's other rows to fit in `room`."""
+    counts = Counter(
+        next((declared_name(row[x]) for x in rows if row[x].endswith("]")), "")
+        for row in read_rows(path)
+    )
+    total, found = counts.total(), []
+    for name, count in counts.most_common():
+        if name and total > room:
+            found.append(name)
+            total -= count
+    return found
+
+
+def _definitions(
+    path: Path, rows: Sequence[str], values: Sequence[str], left_out: Container[str] = ()
+) -> Iterator[str]:
     table = _escaped(path.relative_to("results").as_posix().removesuffix(".csv"))
     for row in read_rows(path):
         # A fit without `by` has no group to name.
-        names = [_escaped(row[column]) for column in rows if row[column] or column != "group"]
+        cells = [row[column] for column in rows if row[column] or column != "group"]
+        if any(cell.endswith("]") and declared_name(cell) in left_out for cell in cells):
+            continue
+        # The commas of C[child,adult] are inside its brackets, so they separate no parts.
+        names = [
+            ",".join(map(_escaped, cell.split(","))) if is_element(cell) else _escaped(cell)
+            for cell in cells
+        ]
         short = sum(map(len, names)) <= _LONGEST_KEY
         for column in (column for column in values if short and column in row):
             key, value = f"{{{table}}}{{{','.join([*names, column])}}}", number(row[column])

@@ -15,7 +15,7 @@ from arboflow.expression.latex import latex
 from arboflow.expression.parser import parse
 from arboflow.output.report.mathml import mathml
 from arboflow.output.tables.columns import number
-from arboflow.output.tables.symbols import split_at_names
+from arboflow.output.tables.symbols import split_at_maths, split_at_names
 
 _LONGEST_FORMULA = 1500  # characters as typed
 _LONGEST_CELL = 600
@@ -54,7 +54,7 @@ def rich(label: str) -> Markup:
     """A label with LaTeX between dollar signs. `symbols.literal` has escaped the rest of it."""
     return Markup().join(
         maths(part) if i % 2 else escape(shortened(html.unescape(part)))
-        for i, part in enumerate(label.split("$"))
+        for i, part in enumerate(split_at_maths(label))
     )
 
 

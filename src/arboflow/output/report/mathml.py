@@ -11,10 +11,10 @@ from functools import cache
 from html import escape, unescape
 from xml.etree.ElementTree import Element
 
-from latex2mathml.converter import convert_to_element
 from latex2mathml.symbols_parser import convert_symbol
 
 from arboflow.expression.latex import GREEK
+from arboflow.output.tables.label_mathml import mathml_tree
 
 _SAFE_ATTRIBUTES = ("accent", "form", "mathvariant", "stretchy", "width")
 # MathML Core has only upright and italic. In other fonts, each letter is a character of Unicode.
@@ -26,9 +26,8 @@ _SIGNS = {"*": "∗", "·": "⋅", "^": "ˆ", "~": "˜", "―": "‾"}
 @cache
 def mathml(source: str) -> tuple[str, ...]:
     """The contents of one <math> element for each term of the outermost sum."""
-    # Without the space, the library would set the N of \mathrm{N} in italics. It would also raise
-    # a prime, which browsers' fonts have raised already.
-    row = convert_to_element(source.replace(r"\mathrm{", r"\mathrm {").replace("'", r"{\prime}"))[0]
+    # The library would raise a prime, which browsers' fonts have raised already.
+    row = mathml_tree(source, prime=r"{\prime}")[0]
     terms = [""]
     for element in row:
         if terms[-1] and element.tag == "mo" and unescape(element.text or "") in ("+", "−"):
@@ -42,6 +41,8 @@ def _html(element: Element) -> str:
     tag, text = element.tag, unescape(element.text or "")
     if tag == "mrow" and len(element) == 1:
         return _html(element[0])
+    if tag == "mtext":
+        return f"<mtext>{escape(text)}</mtext>"
     if font := _FONTS.get(element.get("mathvariant", "")):
         code = convert_symbol(rf"\{font}{{{text}}}")
         text = chr(int(code, 16)) if code else text

@@ -8,16 +8,19 @@ from itertools import islice
 from typing import Any
 
 from arboflow.analyses import meanings, parameters
+from arboflow.analyses.as_written import dimension_remarks, without_bindings, written_model
 from arboflow.analyses.base import Analysis
 from arboflow.analyses.fit import Fit
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.posterior import Posterior
 from arboflow.analyses.provenance import file_name, labelled_values, names_used
+from arboflow.analyses.structure import MOST_STATES
 from arboflow.analyses.tables import Table, date_at
 from arboflow.config.inputs import series_of
 from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import Labelled
-from arboflow.expression.parser import MEMBERSHIPS, Parsed, canonical
+from arboflow.expression.parser import MEMBERSHIPS, Parsed, parse
+from arboflow.expression.subscripts import declared_name
 from arboflow.model.study import BASELINE
 from arboflow.output.labels import assumptions
 from arboflow.output.tables.symbols import literal
@@ -25,8 +28,13 @@ from arboflow.output.tables.symbols import literal
 _MOST_EQUATIONS = 60
 _MOST_SCENARIOS = 40
 _MOST_FORMULAS = 100
+_WRITTEN_FLOWS = {
+    **meanings.FLOWS,
+    "transition": "Which elements it joins, where they do not simply have the same labels.",
+}
 _STUDY_TABLES = parameters.TABLES | {
     "flows": Table(first_column="source", meanings=meanings.FLOWS),
+    "flows_as_written": Table(first_column="source", meanings=_WRITTEN_FLOWS),
     "next_generation": Table(first_column="matrix", meanings=meanings.NEXT_GENERATION),
 }
 # The report says these in words.
@@ -35,9 +43,11 @@ _UNLISTED_OPTIONS = {"kind", "scenarios", "parameters_from", "assumed"}
 
 def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) -> dict[str, Any]:
     labels, model, file = Labels(config, literal), config.model, config.file
-    declared = {*model.names, "pi"}
-    states = list(islice(model.states, _MOST_EQUATIONS))
-    definitions = islice(config.written.items(), _MOST_EQUATIONS)
+    written = written_model(config)
+    equations = written.whole_equations()
+    states = [without_bindings(key) for key in islice(written.states.values(), _MOST_EQUATIONS)]
+    inputs = {declared_name(key): key for key in reversed(model.inputs)}
+    ranges = {declared_name(key): ends for key, ends in model.ranges.items()}
     return {
         "name": name,
         "title": file.title,
@@ -49,22 +59,26 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
         "time": file.time and file.time.model_dump(include={"start", "end", "origin"}),
         "symbols": labels.symbols_in_claims,
         "descriptions": {
-            key: text for key in labels.symbols if (text := config.described(key).description)
+            key: text for key in labels.symbols if (text := labels.declaration(key).description)
         },
         "states": states,
-        "equations": {state: canonical(model.equations[state], declared) for state in states},
-        "definitions": {key: canonical(text, declared) for key, text in definitions},
-        "inputs": [_input(config, key) for key in islice(model.inputs, _MOST_EQUATIONS)],
-        "infected": config.whole.model.infected,
-        "ranges": dict(islice(model.ranges.items(), _MOST_EQUATIONS)),
+        "equations": dict(islice(equations.items(), _MOST_EQUATIONS)),
+        "definitions": dict(islice(written.definitions.items(), _MOST_EQUATIONS)),
+        "dimensions": dimension_remarks(config),
+        "inputs": [
+            _input(config, key) for key in islice(reversed(inputs.values()), _MOST_EQUATIONS)
+        ],
+        "infected": config.whole.model.infected[:MOST_STATES],
+        "has_matrices": len(model.states) <= MOST_STATES,
+        "ranges": dict(islice(ranges.items(), _MOST_EQUATIONS)),
         "derived": _formulas(config.whole.parameters),
         "derived_initial": _formulas(config.whole.initial or {}),
-        "functions": _functions_used(config),
+        "functions": _functions_used(config, equations),
         "assumed": _assumed(config, analyses),
         "tables": {key: _declared(table) for key, table in _STUDY_TABLES.items()},
         "counts": {
-            "states": len(model.states),
-            "definitions": len(config.written),
+            "equations": len(equations),
+            "definitions": len(written.definitions),
             "scenarios": len(config.scenarios),
         },
         "titles": {key: labels.scenario(key) for key, s in config.scenarios.items() if s.title},
@@ -110,7 +124,7 @@ def _input(config: StudyConfig, name: str) -> dict[str, Any]:
     series = series_of(config.file).get(name)
     options = series and series.model_dump(mode="json", by_alias=True, exclude_unset=True)
     return {
-        "name": name,
+        "name": declared_name(name),
         "unit": config.described(name).unit,
         "options": _listed_options(options),
         "is_stepped": bool(series and series.interpolate == "step"),
@@ -134,12 +148,16 @@ def _formulas(values: Mapping[str, Parsed]) -> dict[str, str]:
     return dict(islice(derived, _MOST_FORMULAS))
 
 
-def _functions_used(config: StudyConfig) -> list[str]:
+def _functions_used(config: StudyConfig, equations: Mapping[str, str]) -> list[str]:
     """The built-in functions in the study's formulas that a reader cannot be expected to know."""
     whole = config.whole
     parts = [whole.parameters, whole.model.definitions, whole.model.equations, whole.initial or {}]
     parts += [scenario.parameters for scenario in whole.scenarios]
-    called = {call[0] for part in parts for parsed in part.values() for call in parsed.calls}
+    used = [
+        *(parsed for part in parts for parsed in part.values()),
+        *map(parse, equations.values()),
+    ]
+    called = {call[0] for parsed in used for call in parsed.calls}
     return [name for name in (*MEMBERSHIPS, "where") if name in called]
 
 

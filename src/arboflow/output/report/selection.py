@@ -9,9 +9,11 @@ from itertools import groupby, islice
 from pathlib import Path
 
 from arboflow.output.tables.columns import number
+from arboflow.output.tables.element_rows import element_column, some_rows_of_each_name
 from arboflow.output.tables.rows import Row, read_rows
 
 _FEWEST_LEADERS = 3
+_MOST_ROWS_THINNED = 200_000
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,14 @@ class Selection:
         total: How many there are in all.
         leaders: If rankings have been cut short, how many rows each of them keeps.
         following: The first row that is left out, if the rows are in the file's order.
+        is_thinned: Whether they are a few elements of each name.
     """
 
     rows: list[Row]
     total: int
     leaders: int = 0
     following: Row | None = None
+    is_thinned: bool = False
 
 
 def first_rows(path: Path, most: int) -> Selection:
@@ -36,7 +40,13 @@ def first_rows(path: Path, most: int) -> Selection:
     rows = list(islice(read_rows(path), most + 1))
     if len(rows) <= most:
         return Selection(rows, len(rows))
-    return Selection(rows[:most], _row_count(path), following=rows[most])
+    total = _row_count(path)
+    if total <= _MOST_ROWS_THINNED and (column := element_column(rows)):
+        rows = some_rows_of_each_name(list(read_rows(path)), column, most)
+        if len(rows) <= most:
+            return Selection(rows, total, is_thinned=True)
+        return Selection(rows[:most], total, following=rows[most], is_thinned=True)
+    return Selection(rows[:most], total, following=rows[most])
 
 
 def first_of(rows: Iterable[Row], most: int) -> Selection:

@@ -12,6 +12,7 @@ from typing import Any
 from markupsafe import Markup
 
 from arboflow.config.doi import doi_address
+from arboflow.expression.latex import Symbols, left_side_latex
 from arboflow.output.report.anchors import anchor
 from arboflow.output.report.excerpts import Declared, Excerpt, excerpt, values_excerpt
 from arboflow.output.report.formulas import FormulaSet, formula_sets
@@ -72,7 +73,7 @@ class StudyResults:
         for analysis in outline["analyses"]:
             quantities |= analysis["quantities"]
         self.names = Names(
-            outline["symbols"],
+            Symbols(outline["symbols"]),
             outline["titles"],
             quantities,
             outline["descriptions"],
@@ -149,7 +150,11 @@ class StudyResults:
         return formula(text, self.names.symbols, display)
 
     def rate(self, state: str) -> Markup:
-        return maths(rf"\frac{{d{{{self.names.symbols[state]}}}}}{{dt}}", display=True)
+        symbol = left_side_latex(state, self.names.symbols)
+        return maths(rf"\frac{{d{{{symbol}}}}}{{dt}}", display=True)
+
+    def left_side(self, text: str) -> Markup:
+        return maths(left_side_latex(text, self.names.symbols), display=True)
 
     def matrices(self) -> dict[str, list[list[Markup]]]:
         """F and V, if they are small enough to show as such."""

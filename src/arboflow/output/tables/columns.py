@@ -54,7 +54,7 @@ HEADINGS = {
 # What a reader would take for granted if the column were missing.
 _DEFAULT_CELLS = {
     "scenario": "baseline", "origin": "given", "unit": "", "group": "", "description": "",
-    "note": "", "date": "", "strategy": "",
+    "note": "", "date": "", "strategy": "", "transition": "",
 }  # fmt: skip
 
 

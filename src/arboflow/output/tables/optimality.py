@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from arboflow.expression.graph import ONE, Expr, names, node, number, walk
-from arboflow.expression.latex import latex, name_latex, printed_width
+from arboflow.expression.latex import latex, name_latex, printed_width, symbol_latex
 from arboflow.expression.parser import parse
 from arboflow.output.tables.rows import Row, read_rows
 
@@ -67,7 +67,7 @@ class _Writer:
         return [row for row in self._rows if row["part"] in parts]
 
     def _symbol(self, name: str) -> str:
-        return self._symbols.get(name) or name_latex(name)
+        return symbol_latex(name, self._symbols)
 
     def _name(self, part: str) -> str:
         return self._symbol(self._of(part)[0]["name"])

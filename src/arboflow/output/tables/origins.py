@@ -41,9 +41,10 @@ def with_origin_in_note(row: Row) -> Row:
 
 def differences(rows: Iterable[Row]) -> Iterator[Row]:
     """The first scenario's rows, and those of later scenarios that differ from them."""
-    first: dict[str, list[str]] = {}
+    first: dict[str, int] = {}  # Hashes save memory where a table has a million entries.
     for row in rows:
         _, name, *rest = row.values()
-        if name not in first or first[name] != rest:
+        own = hash(tuple(rest))
+        if first.get(name) != own:
             yield row
-        first.setdefault(name, rest)
+        first.setdefault(name, own)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
+from arboflow.expression.latex import Symbols
 from arboflow.output.tables.columns import (
     FLAGS,
     HEADINGS,
@@ -20,10 +21,18 @@ from arboflow.output.tables.columns import (
     number,
     typeset_number,
 )
+from arboflow.output.tables.element_rows import (
+    each_name_once,
+    element_column,
+    range_ends,
+    some_of_each_name,
+    some_rows_of_each_name,
+)
 from arboflow.output.tables.origins import differences, with_origin_in_note
 from arboflow.output.tables.rows import Row, read_rows
 
 MOST_ROWS = 360
+_MOST_THINNED_ROWS = 70  # two pages, for a table that has too many elements to print them all
 # TeX cannot measure a box past 16,384 pt, and sets a caption or a cell on one line first.
 LONGEST_CELL, LONGEST_LABEL = 300, 1200
 _KEY_DIGITS = 6
@@ -44,6 +53,7 @@ class PrintOptions:
         keys: The columns that name a row. They keep six digits or more, so rows stay distinct.
         sideways: Whether to turn the columns that are named after states into rows.
         unprinted: Columns to leave out.
+        ranked_by: If only some elements of a name fit, they are the largest in this column.
     """
 
     caption: str = ""
@@ -53,6 +63,7 @@ class PrintOptions:
     keys: Collection[str] = ()
     sideways: bool = False
     unprinted: Collection[str] = ()
+    ranked_by: str = ""
 
 
 class PrintedTable:
@@ -78,11 +89,17 @@ class PrintedTable:
         self._options, self._escape = options, escape
         found = read_rows(path)
         if options.brief:
-            found = map(with_origin_in_note, differences(found))
+            found = map(with_origin_in_note, each_name_once(differences(found)))
         rows = list(islice(found, MOST_ROWS + 1))
-        if options.sideways:
-            rows = _state_in_each_row(rows, options.cells.get("state", {}))
-        self.footer = []
+        self._labels = {column: Symbols(labels) for column, labels in options.cells.items()}
+        self.footer: list[str] = []
+        if options.sideways and rows:
+            rows = self._sideways(rows, path)
+        elif len(rows) > MOST_ROWS and (column := element_column(rows)):
+            every = [*rows, *found]
+            rows = some_rows_of_each_name(every, column, _MOST_THINNED_ROWS, options.ranked_by)
+            if len(rows) < len(every):
+                self._say_thinned(path, "the largest" if options.ranked_by else "a few")
         if len(rows) > MOST_ROWS:
             self.footer.append(
                 f"Only the first {MOST_ROWS} rows of {self._text(path.name)} are shown."
@@ -93,16 +110,34 @@ class PrintedTable:
         self.headings = {name: self._heading(name) for name in names}
         self.cells = {name: [self._cell(name, row[name]) for row in rows] for name in names}
         self.notes = list(dict.fromkeys(row["note"] for row in rows if row.get("note")))
-        self.symbols = {
-            name: symbol.strip("$")
+        self.symbols = Symbols(
+            (name, symbol.strip("$"))
             for column in ("parameter", "state")
             for name, symbol in options.cells.get(column, {}).items()
-        }
+        )
+
+    def _sideways(self, rows: list[Row], path: Path) -> list[Row]:
+        known = self._labels.get("state", {})
+        states = [name for name in rows[0] if name in known]
+        shown = states
+        if len(states) * len(rows) > MOST_ROWS and any(name.endswith("]") for name in states):
+            shown = some_of_each_name(states, max(_MOST_THINNED_ROWS // len(rows), 2 * len(known)))
+        if len(shown) < len(states):
+            self._say_thinned(path, "a few")
+        hidden = set(states).difference(shown)
+        rows = [{name: cell for name, cell in row.items() if name not in hidden} for row in rows]
+        return _state_in_each_row(rows, set(shown))
+
+    def _say_thinned(self, path: Path, which: str) -> None:
+        self.footer.append(
+            f"Only {which} of each name's elements are shown. All are in {self._text(path.name)}."
+        )
 
     def holds_words(self, column: str) -> bool:
         """Whether a column is aligned as text, and not as numbers."""
         cells = [row[column] for row in self.rows if row[column].strip()]
-        return column in TEXT_COLUMNS or (bool(cells) and all(number(x) is None for x in cells))
+        are_words = all(number(x) is None and not range_ends(x) for x in cells)
+        return column in TEXT_COLUMNS or (bool(cells) and are_words)
 
     def starts_scenario(self, i: int) -> bool:
         return not i or self.rows[i].get("scenario") != self.rows[i - 1].get("scenario")
@@ -116,17 +151,19 @@ class PrintedTable:
         return self._escape(text, LONGEST_CELL)
 
     def _heading(self, column: str) -> str:
-        given = self._options.cells.get("heading", {}).get(column) or HEADINGS.get(column)
+        given = self._labels.get("heading", {}).get(column) or HEADINGS.get(column)
         return given or self._text(column.replace("_", " ").capitalize())
 
     def _cell(self, column: str, text: str) -> str:
-        label = self._options.cells.get(column, {}).get(text, "")
+        label = self._labels.get(column, {}).get(text, "")
         if 0 < len(label) <= LONGEST_LABEL:
             return label
         if column in WORD_COLUMNS or text == _REPEATED:
             return self._text(FLAGS.get(text, text).replace("_", "-"))
         if column in TEXT_COLUMNS:
             return self._text(text)
+        if ends := range_ends(text):
+            return " to ".join(self._cell(column, end) for end in ends)
         if (value := number(text)) is None:
             return self._text(text or "–")
         digits = self._options.digits

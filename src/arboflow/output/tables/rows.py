@@ -28,6 +28,11 @@ def read_cells(stream: IO[bytes], errors: str = "strict") -> Iterator[list[str]]
         yield from csv.reader(text)
 
 
+def read_header(path: Path) -> list[str]:
+    """The names of a table's columns."""
+    return [original(name) for name in next(read_cells(path.open("rb")))]
+
+
 def read_rows(path: Path) -> Iterator[Row]:
     """Each row, as the text of its cells by column."""
     lines = read_cells(path.open("rb"))
@@ -49,7 +54,7 @@ def read_frames(
     import pandas as pd  # Jobs that read only text start faster without it.
 
     if numbers is None:
-        numbers = {original(name) for name in next(read_cells(path.open("rb")))} - {*texts}
+        numbers = {*read_header(path)} - {*texts}
     with pd.read_csv(
         path,
         usecols=[protected(name) for name in sorted({*texts, *numbers})],
@@ -73,7 +78,7 @@ def read_frame(path: Path, texts: Collection[str]) -> DataFrame:
     import pandas as pd
 
     # Some versions of pandas read a float's last digit wrongly, so Python converts the text.
-    header = [original(name) for name in next(read_cells(path.open("rb")))]
+    header = read_header(path)
     table = pd.concat(read_frames(path, header), ignore_index=True)
     for name in (name for name in header if name not in texts):
         cells = table[name]

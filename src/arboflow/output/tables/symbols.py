@@ -6,9 +6,10 @@ import re
 from collections.abc import Container
 
 from arboflow.expression.latex import GREEK
+from arboflow.expression.subscripts import BRACKETS
 
 # A file's path is taken whole, so that no name is found inside it.
-_WORD = re.compile(r"(?<![\w/\\-])[\w/\\-]+(?:\.[A-Za-z]\w*)+|[^\W²³]+")
+_WORD = re.compile(rf"(?<![\w/\\-])[\w/\\-]+(?:\.[A-Za-z]\w*)+|[^\W²³]+(?:{BRACKETS})?")
 
 
 def split_at_names(text: str, names: Container[str]) -> list[str]:
@@ -18,10 +19,16 @@ def split_at_names(text: str, names: Container[str]) -> list[str]:
     """
     parts, start = [], 0
     for match in _WORD.finditer(text):
-        if match[0] in names and ("_" in match[0] or match[0] in GREEK.values()):
+        is_symbolic = "_" in match[0] or "[" in match[0] or match[0] in GREEK.values()
+        if is_symbolic and match[0] in names:
             parts += [text[start : match.start()], match[0]]
             start = match.end()
     return [*parts, text[start:]]
+
+
+def split_at_maths(label: str) -> list[str]:
+    """A label's text and mathematics in turn. The mathematics may hold a label's own \\$."""
+    return re.split(r"\$((?:\\.|[^$\\])*)\$", label)
 
 
 def literal(text: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
 
-from arboflow.expression.latex import latex
+from arboflow.expression.latex import Symbols, latex
 from arboflow.expression.parser import parse
 from arboflow.output.tables.claim_lines import claim_lines
 from arboflow.output.tables.rows import Row, read_rows
@@ -19,7 +19,7 @@ _LONGEST_FORMULA = 200  # characters as typed; a longer one would leave the page
 def claims_tex(path: Path, symbols: Mapping[str, str]) -> str:
     """The list for the claims.csv at `path`. `symbols` gives the LaTeX of each name."""
     rows = list(islice(read_rows(path), _MOST_CLAIMS + 1))
-    items = [_item(row, symbols) for row in rows[:_MOST_CLAIMS]]
+    items = [_item(row, Symbols(symbols)) for row in rows[:_MOST_CLAIMS]]
     if len(rows) > _MOST_CLAIMS:
         items.append(rf"\item[] Only the first {_MOST_CLAIMS} claims of claims.csv are shown.")
     return "\n".join([r"\begin{description}\small\raggedright", *items, "\\end{description}\n"])

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from arboflow.expression.graph import Expr, node
-from arboflow.expression.latex import latex, printed_width
+from arboflow.expression.latex import latex, left_side_latex, printed_width
 from arboflow.expression.parser import parse
+from arboflow.output.tables.arrows import arrow_latex
 from arboflow.output.tables.rows import read_rows
 from arboflow.output.tables.tex_text import tex
 
@@ -39,15 +40,32 @@ def formula_tex(path: Path, symbols: Mapping[str, str]) -> str:
 
 
 def equations_tex(
-    equations: Mapping[str, str], definitions: Mapping[str, str], symbols: Mapping[str, str]
+    equations: Mapping[str, str],
+    definitions: Mapping[str, str],
+    symbols: Mapping[str, str],
+    transitions: Sequence[tuple[str, str]] = (),
+    remarks: Sequence[str] = (),
 ) -> str:
-    """The model as it was written."""
+    """The model as it was written.
+
+    Args:
+        equations: Each state's whole rate of change, by its left side.
+        definitions: Likewise.
+        symbols: The LaTeX of the declared names.
+        transitions: Each one's arrow, such as "S -> I", with its rate.
+        remarks: Plain sentences to end with.
+    """
     rates = [
-        (rf"\frac{{d{_typeset(state, symbols)}}}{{dt}}", text) for state, text in equations.items()
+        (rf"\frac{{d{left_side_latex(state, symbols)}}}{{dt}}", text)
+        for state, text in equations.items()
     ]
-    named = [(_typeset(name, symbols), text) for name, text in definitions.items()]
-    where = "where\n" + _aligned(named, symbols) if named else ""
-    return _aligned(rates, symbols) + where
+    named = [(left_side_latex(name, symbols), text) for name, text in definitions.items()]
+    parts = [_aligned(rates, symbols), "where\n" + _aligned(named, symbols) if named else ""]
+    parts += [f"{tex(remark)}\n" for remark in remarks]
+    if transitions:
+        arrows = [(arrow_latex(arrow, symbols), rate) for arrow, rate in transitions]
+        parts.append("The transitions, and their rates, are\n" + _aligned(arrows, symbols, ":"))
+    return "".join(parts)
 
 
 def next_generation_tex(path: Path, infected: Sequence[str], symbols: Mapping[str, str]) -> str:
@@ -91,12 +109,12 @@ def _typeset(text: str, symbols: Mapping[str, str]) -> str:
     return latex(parse(text).expr, symbols) if text else r"\cdots"
 
 
-def _aligned(pairs: Sequence[tuple[str, str]], symbols: Mapping[str, str]) -> str:
+def _aligned(pairs: Sequence[tuple[str, str]], symbols: Mapping[str, str], sign: str = "=") -> str:
     """Displays of left = right for each pair, with long sums broken between their terms."""
     lines = []
     for left, text in pairs:
         first, *rest = _broken(parse(text).expr, symbols) if text else [r"\cdots"]
-        lines.append(rf"\displaystyle {left} & = & \displaystyle {first}")
+        lines.append(rf"\displaystyle {left} & {sign} & \displaystyle {first}")
         lines += [rf"& & \displaystyle {{}} {more}" for more in rest]
         if len(lines) > _MOST_LINES:
             lines[_MOST_LINES:] = [r"& \vdots &"]

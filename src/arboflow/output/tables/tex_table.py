@@ -10,7 +10,7 @@ from pathlib import Path
 from arboflow.output.tables.columns import TEXT_COLUMNS
 from arboflow.output.tables.printed import LONGEST_LABEL, PrintedTable, PrintOptions
 from arboflow.output.tables.rows import Row
-from arboflow.output.tables.tex_text import tex, tex_with_symbols
+from arboflow.output.tables.tex_text import tex, tex_with_symbols, with_tex_labels
 from arboflow.output.tables.tex_widths import (
     PAGE,
     Block,
@@ -53,7 +53,7 @@ def tex_table(path: Path, options: PrintOptions, name: str = "") -> str:
             else:
                 title = rf"\caption{{{caption}}}\label{{{label}}}"
             pages.append(table.page(title, block, numbers, footer))
-    return "\\clearpage\n".join(pages)
+    return with_tex_labels("\\clearpage\n".join(pages))
 
 
 def _label(name: str) -> str:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
+from arboflow.expression.label_latex import with_labels
 from arboflow.expression.latex import GREEK
 from arboflow.output.tables.symbols import split_at_names
 
@@ -65,6 +66,11 @@ def tex_with_symbols(text: str, symbols: Mapping[str, str], most: int = 2000) ->
             after = " " if part.endswith(" ") else ""
             result += before + tex(part, most) + after
     return result
+
+
+def with_tex_labels(source: str) -> str:
+    """Finished LaTeX, with the labels in its subscripts as text that needs no package."""
+    return with_labels(source, lambda label: rf"\mbox{{\scriptsize {tex(label)}}}")
 
 
 def _character(character: str) -> str:

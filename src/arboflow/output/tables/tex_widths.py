@@ -45,7 +45,7 @@ class Block(NamedTuple):
 @cache
 def width(latex: str) -> float:
     """An estimate of the width of a cell's text."""
-    latex = re.sub(r"\s*\\times\s*", "×", re.sub(r"\\math[a-z]+", "", latex))
+    latex = re.sub(r"\s*\\times\s*", "×", re.sub(r"\\math[a-z]+|\\text\b", "", latex))
     latex = re.sub(r"\\[A-Za-z]+", "n", re.sub(r"(?<=[${])-", "−", latex))
     letters = re.sub(r"[${}_^\\]", "", latex)
     return sum(_WIDTHS.get(letter, 6.2 if letter.isupper() else 4.25) for letter in letters)

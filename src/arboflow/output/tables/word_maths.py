@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 from html import unescape
 from xml.etree.ElementTree import Element
 
-from latex2mathml.converter import convert_to_element
+from arboflow.output.tables.label_mathml import mathml_tree
+from arboflow.output.tables.symbols import split_at_maths
 
 # Each accent as the character that combines with the letter before it.
 _ACCENTS = {
@@ -37,9 +38,9 @@ class Run:
 
 def runs(label: str) -> Iterator[Run]:
     """The runs of a label whose text has been escaped with `symbols.literal`."""
-    for i, part in enumerate(label.split("$")):
+    for i, part in enumerate(split_at_maths(label)):
         if i % 2 and part.strip():
-            yield from _runs(convert_to_element(part.replace(r"\mathrm{", r"\mathrm {")))
+            yield from _runs(mathml_tree(part))
         elif part:
             yield Run(unescape(part))
 

@@ -11,6 +11,7 @@ from arboflow.output.tables.printed import PrintOptions
 from arboflow.output.tables.tex_claims import claims_tex
 from arboflow.output.tables.tex_optimality import optimality_tex
 from arboflow.output.tables.tex_table import tex_table
+from arboflow.output.tables.tex_text import with_tex_labels
 
 _WRITERS: dict[str, Callable[..., str]] = {
     "claims.tex": claims_tex,
@@ -34,5 +35,6 @@ def run(settings: dict[str, Any], inputs: list[Path], drafts: dict[str, Path]) -
         text = tex_table(inputs[0], PrintOptions(**settings["options"]), settings["name"])
     else:
         text = _WRITERS[Path(name).name](*inputs, **settings)
+        text = with_tex_labels(text) if name.endswith(".tex") else text
     draft.write_text(text, encoding="utf-8", newline="\n")
     return []
