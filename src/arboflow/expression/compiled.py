@@ -9,14 +9,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from arboflow.expression.cancellation import without_cancellation
-from arboflow.expression.graph import Expr, names, walk
+from arboflow.expression.graph import Expr, magnitudes, names, walk
 from arboflow.expression.layers import IN_MATH, ON_ARRAYS, Grouping, Layers
 from arboflow.expression.operations import SCALAR
 
@@ -70,9 +71,13 @@ class Compiled:
         The first axis of each block runs over some consecutive inputs. A block with no further axis
         holds a float for each, as in `over_blocks([times[None], states, constants], times.shape)`.
         """
-        if isinstance(self._code, _Source):
-            return self._code.over([row for block in blocks for row in block], shape)
         return self._code.over_blocks(blocks, shape)
+
+    def magnitudes(self, values: Sequence[float] | Array) -> Array:
+        """At one point, each output's size if no terms cancelled. See `graph.magnitudes`."""
+        if isinstance(self._code, _Source):
+            return self._code.sizes.at(np.array(values))
+        return self._code.layers.magnitudes(np.take(values, self._code.used))
 
     def by_name(self, known: Mapping[str, Any], shape: tuple[int, ...] = ()) -> Array:
         """As `over`, with the value of each input taken from `known`."""
@@ -81,8 +86,9 @@ class Compiled:
 
 @lru_cache(maxsize=256)  # A loop over parameter values asks for the same ones again.
 def _code(outputs: tuple[Expr, ...], inputs: tuple[str, ...]) -> _Source | _Layered:
-    stable = without_cancellation(outputs)
-    nodes = walk(stable)
+    stable, nodes = list(outputs), walk(outputs)
+    if any(expr.op in ("exp", "log", "pow") for expr in nodes):
+        nodes = walk(stable := without_cancellation(outputs))
     has_weights = any(expr.weights for expr in nodes)
     if has_weights or len(nodes) >= _FEWEST_NODES:
         grouping = Grouping(stable, nodes)
@@ -147,10 +153,21 @@ class _Source:
         exec(code, floats)
         exec(code, arrays)
         self.floats, self._arrays, self._size = floats["function"], arrays["function"], len(outputs)
+        self._outputs, self._inputs = outputs, inputs
+
+    @cached_property
+    def sizes(self) -> Compiled:
+        return Compiled(magnitudes(self._outputs), self._inputs)
 
     def over(self, values: Sequence[Array | float], shape: tuple[int, ...]) -> Array:
+        return self._over([np.float64(v) if isinstance(v, float) else v for v in values], shape)
+
+    def over_blocks(self, blocks: Sequence[Array], shape: tuple[int, ...]) -> Array:
+        return self._over(list(chain.from_iterable(blocks)), shape)
+
+    def _over(self, values: Sequence[Any], shape: tuple[int, ...]) -> Array:
         with np.errstate(all="ignore"):
-            columns = self._arrays([np.float64(v) if isinstance(v, float) else v for v in values])
+            columns = self._arrays(values)
         result = np.empty((self._size, *shape))
         for i, column in enumerate(columns):
             result[i] = column

@@ -10,10 +10,13 @@ for each sample. The symbols come first, then the numbers, and then one layer af
 
 from __future__ import annotations
 
+import math
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from functools import cached_property
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -59,6 +62,24 @@ class Operation:
         else:
             table[self.rows] = self._function(*values)
 
+    def magnitudes(self, table: Array, sizes: Array) -> Array | float:
+        first, last = self.arguments[0], self.arguments[-1]
+        match self.op:
+            case "neg" | "abs":
+                return sizes[first]
+            case "mul":
+                return sizes[first] * sizes[last]
+            case "div":
+                return sizes[first] / np.abs(table[last])
+            case "sqrt":
+                return np.sqrt(sizes[first])
+            case "select":
+                chosen: Array = self._function(table[first], sizes[self.arguments[1]], sizes[last])
+                return chosen
+            case "sin" | "cos":
+                return 1.0
+        return np.abs(table[self.rows])
+
 
 class Sums:
     """A layer of sums. Row i of the sparse `matrix` has the weights of sum i on the table's rows.
@@ -67,18 +88,25 @@ class Sums:
     """
 
     def __init__(self, rows: slice, matrix: Any, in_any_order: bool) -> None:
-        self.rows, self.matrix, self._dense = rows, matrix, None
-        if in_any_order and matrix.nnz >= _FEWEST_DENSE:
-            self._terms = np.flatnonzero(np.bincount(matrix.indices))
-            if matrix.nnz >= _DENSE_SHARE * matrix.shape[0] * len(self._terms):
-                self._dense = matrix[:, self._terms].toarray()
+        self.rows, self.matrix = rows, matrix
+        self._blocks = _dense_blocks(matrix) if in_any_order and matrix.nnz >= _FEWEST_DENSE else []
 
     def apply(self, table: Array) -> None:
-        if self._dense is not None:
-            sums = np.matmul(self._dense, table.take(self._terms, 0), table[self.rows])
-            if np.isfinite(sums).all():  # Otherwise 0 times NaN may have spoilt the other sums.
-                return
-        table[self.rows] = self.matrix @ table[: self.rows.start]
+        sums = table[self.rows]
+        for own, weights, terms in self._blocks:
+            sums[own] = weights @ table.take(terms, 0)
+        # In a dense product, 0 times NaN spoils the sums in which that term has no part.
+        if not (self._blocks and math.isfinite(sums.sum())):
+            sums[:] = self.matrix @ table[: self.rows.start]
+
+    def magnitudes(self, table: Array, sizes: Array) -> Array:
+        return np.asarray(self._absolute @ sizes[: self.rows.start])
+
+    @cached_property
+    def _absolute(self) -> Any:
+        matrix = self.matrix.copy()
+        matrix.data = np.abs(matrix.data)
+        return matrix
 
 
 Layer = Operation | Sums
@@ -88,7 +116,7 @@ Layer = Operation | Sums
 class _Terms:
     """A sum, once its minus signs have become weights."""
 
-    exprs: list[Expr]
+    exprs: Sequence[Expr]
     weights: Sequence[float]
 
 
@@ -107,7 +135,7 @@ class Grouping:
             elif expr.args:
                 depths[expr] = 1 + max(map(depth_of, expr.args))
                 if expr.weights:
-                    self.sums[expr] = _Terms(list(expr.args), expr.weights)
+                    self.sums[expr] = _Terms(expr.args, expr.weights)
         groups: dict[tuple[int, str], list[Expr]] = defaultdict(list)
         for expr in nodes:
             if expr.args and self._uses[expr]:
@@ -122,7 +150,7 @@ class Grouping:
         depth = 0
         if args[0].op == "add" and uses[args[0]] == 1:
             inner, uses[args[0]] = self.sums.pop(args[0]), 0
-            assert isinstance(inner.weights, list)
+            assert isinstance(inner.exprs, list) and isinstance(inner.weights, list)
             terms, weights, depth, args = inner.exprs, inner.weights, depths[args[0]] - 1, args[1:]
         for term in args:
             weights.append(-1.0 if term.op == "neg" else 1.0)
@@ -177,14 +205,52 @@ class Layers:
     def __call__(self, values: Array) -> Array:
         return self.table(values).take(self.outputs, 0)
 
+    @np.errstate(all="ignore")
+    def magnitudes(self, values: Array) -> Array:
+        """What `graph.magnitudes` of the outputs would give, without building that graph."""
+        table = self.table(values)
+        sizes = np.abs(table)
+        for layer in self.layers:
+            sizes[layer.rows] = layer.magnitudes(table, sizes)
+        return sizes.take(self.outputs, 0)
+
 
 def _matrix(sums: Sequence[_Terms], row_of: Callable[[Expr], int], width: int) -> Any:
     from scipy.sparse import csr_array  # It is slow to import, and small models do without it.
 
     columns = np.fromiter(map(row_of, chain.from_iterable(own.exprs for own in sums)), np.int32)
-    weights = np.fromiter(chain.from_iterable(own.weights for own in sums), float)
+    weights = array("d")
+    for own in sums:
+        weights.extend(own.weights)
     starts = np.cumsum([0, *(len(own.exprs) for own in sums)], dtype=np.int32)
-    return csr_array((weights, columns, starts), shape=(len(sums), width))
+    return csr_array((np.array(weights), columns, starts), shape=(len(sums), width))
+
+
+def _dense_blocks(matrix: Any) -> list[tuple[Rows | slice, Array, Rows]]:
+    """For each set of sums that share terms: their positions, weights and terms.
+
+    There are none unless the dense products are the quicker for all.
+    """
+    group_of_term, groups = np.full(matrix.shape[1], -1), list[list[int]]()
+    for i, (first, stop) in enumerate(pairwise(matrix.indptr.tolist())):
+        terms = matrix.indices[first:stop]
+        if (group := int(group_of_term[terms].max())) < 0:
+            group, groups = len(groups), [*groups, []]
+        if len(groups) * _FEWEST_DENSE > matrix.nnz:
+            return []
+        group_of_term[terms] = group
+        groups[group].append(i)
+    blocks: list[tuple[Rows | slice, Array, Rows]] = []
+    for own in groups:
+        part = matrix[own]
+        terms = np.flatnonzero(np.bincount(part.indices))
+        if part.nnz < _DENSE_SHARE * len(own) * len(terms):
+            return []
+        weights = part[:, terms].toarray()
+        # One table often serves several sums, and one copy of it stays in the processor's cache.
+        weights = next((x for _, x, _ in blocks if np.array_equal(x, weights)), weights)
+        blocks.append((_as_slice(np.array(own)), weights, terms))
+    return blocks
 
 
 def _as_slice(rows: Rows) -> Rows | slice:

@@ -49,6 +49,10 @@ class SmoothInterval:
         """The arguments of `System.rates`: t, the states, the constants and the signs."""
         return [self.start + elapsed, *state.tolist(), *self.constants, *self.signs]
 
+    def at_nodes(self, steps: Steps) -> list[Array]:
+        """t, the states and the constants at the nodes of `steps`, for `Compiled.over_blocks`."""
+        return [self.start + steps.times[None], steps.values, np.array(self.constants)]
+
     def after(self, run: Steps) -> SmoothInterval:
         """With the state and the signs in which `run` ends."""
         signs = self.signs if run.signs is None else run.signs[:, -1].tolist()

@@ -21,7 +21,7 @@ import numpy as np
 
 from arboflow.expression.calculus import directional, frozen, landmarks
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import ONE, TIME, ZERO, Expr, node, replace, symbol, walk
+from arboflow.expression.graph import ONE, TIME, ZERO, Expr, names, node, replace, symbol
 from arboflow.solve.engine import Number, Numbers, by_row, evaluated
 from arboflow.solve.scales import condition_scales
 
@@ -115,12 +115,16 @@ class Events:
 
     def frozen(self, exprs: Sequence[Expr]) -> list[Expr]:
         """`exprs` with each kink replaced by the branch that its sign selects."""
-        return frozen(exprs, self.signs)
+        return frozen(exprs, self.signs) if self.signs else list(exprs)
 
     def time_derivatives(self, exprs: Sequence[Expr]) -> list[Expr]:
         """How fast each of the frozen `exprs` changes along a solution."""
-        flow = dict(zip(self.rates, self.frozen([*self.rates.values()]), strict=True))
+        flow = {name: self._flow[name] for name in names(exprs) if name in self.rates}
         return directional(exprs, flow | {TIME: ONE}, [*flow, TIME])
+
+    @cached_property
+    def _flow(self) -> dict[str, Expr]:
+        return dict(zip(self.rates, self.frozen([*self.rates.values()]), strict=True))
 
     @cached_property
     def on_branches(self) -> Compiled:
@@ -144,10 +148,10 @@ class Events:
 
 
 class Floors:
-    """The floors under `roots`, inner ones first. Their levels are the last of the constants."""
+    """The floors among `nodes`, inner ones first. Their levels are the last of the constants."""
 
-    def __init__(self, roots: Sequence[Expr], inputs: Sequence[str]) -> None:
-        found = [expr for expr in walk(roots) if expr.op == "floor"]
+    def __init__(self, nodes: Sequence[Expr], inputs: Sequence[str]) -> None:
+        found = [expr for expr in nodes if expr.op == "floor"]
         self.names = [f"level {i}" for i in range(len(found))]
         self._levels = dict(zip(found, map(symbol, self.names), strict=True))
         self.arguments = self.held([expr.args[0] for expr in found])

@@ -7,6 +7,7 @@ is set to 0 once its end is certain, and too near to matter.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -49,14 +50,17 @@ class Extinction:
     """
 
     def __init__(self, states: Sequence[str], equations: Sequence[Expr], inputs: list[str]) -> None:
-        self._rates: dict[int, Compiled] = {}
+        self._equations, self._inputs = equations, inputs
+        self._rates: dict[int, tuple[Compiled, list[int]]] = {}
+        self.rows: list[int] = []
         self.roots: set[Expr] = set()
+        under = {e: set(names(e.args[:1])) for e in walk(equations) if is_root(e)}
+        candidates = set().union(*under.values())
         for row, (state, equation) in enumerate(zip(states, equations, strict=False)):
-            roots = [e for e in walk([equation]) if is_root(e) and state in names(e.args[:1])]
-            if roots:
-                self._rates[row] = Compiled([equation], inputs)
+            nodes = walk([equation]) if state in candidates else ()
+            if roots := [expr for expr in nodes if state in under.get(expr, ())]:
+                self.rows.append(row)
                 self.roots.update(roots)
-        self.rows = list(self._rates)
 
     def time_left(self, row: int, point: Sequence[Array | float]) -> Array:
         """How long the state in `row` takes to reach 0. It is infinite if it never does.
@@ -76,5 +80,13 @@ class Extinction:
         return np.where((x > 0) & (now < 0) & (last == 0) & (power < 0.999), power, 1.0)
 
     def _rate(self, row: int, point: Sequence[Array | float], x: Array) -> Array:
-        moved = [*point[: 1 + row], x, *point[2 + row :]]
-        return np.asarray(self._rates[row].over(moved, np.shape(x))[0])
+        if row not in self._rates:
+            function = Compiled([self._equations[row]])
+            self._rates[row] = function, [self._position[name] for name in function.inputs]
+        function, used = self._rates[row]
+        moved = [x if i == 1 + row else point[i] for i in used]
+        return np.asarray(function.over(moved, np.shape(x))[0])
+
+    @cached_property
+    def _position(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self._inputs)}

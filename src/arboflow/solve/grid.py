@@ -17,7 +17,7 @@ import numpy as np
 
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import walk
-from arboflow.solve import locate, lsoda
+from arboflow.solve import large, locate, lsoda
 from arboflow.solve.branches import Branches
 from arboflow.solve.engine import IntegrationError, Stiff
 from arboflow.solve.schedule import Schedule
@@ -64,7 +64,8 @@ class GridSolver:
         if power > _LOW_POWER:
             # `Solver.run` copes with stiffness and extinction. Any other failure is the model's.
             with suppress(Stiff if power == 1 else IntegrationError):
-                loop = _GridLoop(system, partial(lsoda.on_grid, system), self._has_jumps)
+                on_grid = large.on_grid if system.is_large else lsoda.on_grid
+                loop = _GridLoop(system, partial(on_grid, system), self._has_jumps)
                 curves = loop.curves(schedules)
                 if power == 1 or np.isfinite(curves).all():
                     return curves
@@ -116,8 +117,9 @@ class _GridLoop:
             rows = times[first:last]
             grid, path = self._path(states, segments[0].start, segments[0].end, rows)
             inside = path.take(grid.searchsorted(rows), 1).transpose(2, 0, 1)
-            point = [rows, *inside, *self._constants().T[:, :, None]]
-            curves[:, first:last] = system.curves.over(point, inside.shape[1:]).transpose(1, 2, 0)
+            blocks = [rows[None, None], inside, self._constants().T[:, :, None]]
+            found = system.curves.over_blocks(blocks, inside.shape[1:])
+            curves[:, first:last] = found.transpose(1, 2, 0)
             states = path[:, -1]
         return curves
 

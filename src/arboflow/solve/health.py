@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arboflow.core.errors import listed
 from arboflow.core.notes import Note
@@ -35,7 +36,7 @@ class Health:
 
     def see(self, times: Array, values: Array) -> None:
         lowest = values.min(axis=(1, 2))
-        self.largest = np.maximum(self.largest, np.abs(values).max(axis=(1, 2)))
+        self.largest = np.maximum(self.largest, np.maximum(values.max(axis=(1, 2)), -lowest))
         self._lowest = np.minimum(self._lowest, lowest)
         for i in np.flatnonzero((lowest < -self._noise) & np.isinf(self._negative_at)):
             self._negative_at[i] = _first_below(times.ravel(), values[i].ravel(), -self._noise[i])
@@ -53,10 +54,24 @@ class Health:
         lost = lost[[point[1 + i] == 0 for i in lost]] if len(lost) else lost
         if self._should_return or not len(lost):
             return
-        if np.linalg.eigvals(self._system.jacobian(point)[np.ix_(lost, lost)]).real.max() > 0:
+        if self._would_grow(point, lost):
             states, since = listed(self._system.states[i] for i in lost), self._lost_at[lost].min()
             note = Note.of(_RETURN_IS_MISSING, states=states, lost=since, time=point[0])
             self._should_return = [note]
+
+    def _would_grow(self, point: list[float], lost: NDArray[np.intp]) -> bool:
+        if not self._system.is_large:
+            matrix = self._system.jacobian(point)[np.ix_(lost, lost)]
+            return bool(np.linalg.eigvals(matrix).real.max() > 0)
+        from scipy.sparse import eye_array
+        from scipy.sparse.linalg import spsolve
+
+        # States at 0 can only feed each other. They then all decay if and only if a steady inflow
+        # would hold them at positive values (Berman and Plemmons 1994).
+        links = self._system.sparse_jacobian(point)[lost][:, lost]
+        leak = 1e-10 * (float(np.abs(links.data).max(initial=0)) or 1.0)
+        held = spsolve((leak * eye_array(len(lost)) - links).tocsc(), np.ones(len(lost)))
+        return bool((held < 0).any())
 
     def warnings(self) -> list[Note]:
         states, times, lowest = self._system.states, self._negative_at, self._lowest

@@ -132,14 +132,13 @@ def _signs(interval: SmoothInterval, steps: Steps) -> Array:
 
 def _evaluated(monitored: Monitored, interval: SmoothInterval, steps: Steps) -> tuple[Array, Array]:
     """The monitored expressions at each node, and their sizes if nothing cancelled."""
-    inputs = [interval.start + steps.times, *steps.values, *interval.constants]
-    shape = steps.values.shape[1:]
+    inputs, shape = interval.at_nodes(steps), steps.values.shape[1:]
     if not monitored.frozen:
-        both = monitored.function.over(inputs, shape)
+        both = monitored.function.over_blocks(inputs, shape)
     else:
-        both = monitored.frozen.over([*inputs, *_signs(interval, steps)], shape)
+        both = monitored.frozen.over_blocks([*inputs, _signs(interval, steps)], shape)
         if np.isnan(both).any():  # the branch is undefined there, as a root is just past its end
-            both = np.where(np.isnan(both), monitored.function.over(inputs, shape), both)
+            both = np.where(np.isnan(both), monitored.function.over_blocks(inputs, shape), both)
     return both[: len(both) // 2], both[len(both) // 2 :]
 
 
@@ -162,7 +161,7 @@ def _resolved(monitored: Monitored, interval: SmoothInterval, steps: Steps) -> I
         last = np.abs(chebyshev_coefficients(own)[..., -3:])
         tails = np.maximum(np.maximum(last[..., 0], last[..., 1]), last[..., 2])
         tails[tails < _time_rounding(interval, steps, own)] = 0
-        tails /= np.maximum(largest(sizes)[rows], tails)
+        tails /= np.maximum(largest(sizes[rows]), tails)
         errors = np.nan_to_num(tails, posinf=0.0).max(axis=0, initial=0)
         is_rounding = (errors < 1e-6) & (errors > earlier / 1.5)
         rough = (errors > _TOLERANCE) & ~is_rounding & (steps.width > shortest)
@@ -230,8 +229,8 @@ def _first_rest(
     resting = (conditions[..., 0] == 0) & (signs[..., 0] > 0) & np.isfinite(slack)[:, None]
     resting[resting.copy()] = ~conditions[resting].any(axis=1)
     if resting.any():  # on a very short step, one that moves may round to 0 throughout
-        inputs = [interval.start + steps.times, *steps.values, *interval.constants, *signs]
-        resting &= ~monitored.events.speeds.over(inputs, steps.values.shape[1:]).any(axis=2)
+        inputs, shape = [*interval.at_nodes(steps), signs], steps.values.shape[1:]
+        resting &= ~monitored.events.speeds.over_blocks(inputs, shape).any(axis=2)
     found = np.argwhere(resting.T)
     return Crossing(int(found[0, 1]), int(found[0, 0]), 0.0, 0.0) if len(found) else None
 

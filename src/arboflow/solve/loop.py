@@ -233,6 +233,6 @@ class IntegrationLoop:
         if len(self._curves) and stop > self._written:
             times = self._times[self._written : stop]
             states = steps.at(times - interval.start)[: system.own]
-            inputs = [times, *states, *system.forcing.at(times), *interval.constants]
-            self._curves[self._written : stop] = system.curves.over(inputs, times.shape).T
+            inputs = [times[None], states, system.forcing.at(times), np.array(interval.constants)]
+            self._curves[self._written : stop] = system.curves.over_blocks(inputs, times.shape).T
             self._written = stop

@@ -1,6 +1,6 @@
 """The `lsoda` engine: SciPy's LSODA (Petzold 1983), which also handles stiff models.
 
-Every use of SciPy's ODE solvers goes through this file, or through batch/lsoda.py.
+A model of many states runs on large.py instead, and a batch on batch/lsoda.py.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ _RELATIVE = 1e-12  # the tolerance for each state
 _OF_DERIVATIVES = 1e-11  # of their own size, or of their state's
 # Next to nothing, so that a state that dips returns on time.
 _ABSOLUTE = 1e-300
-_ONLY_NOISE = 1e6  # times its absolute tolerance
+ONLY_NOISE = 1e6  # times its absolute tolerance
 _STEPS_PER_REVIEW = 50_000
 _MOST_STEPS = 20_000_000
 _ORDERS = np.arange(13)  # LSODA's order is at most 12
@@ -150,7 +151,7 @@ class Lsoda:
                 taken, reviewed = 0, solver.t
             size = np.abs(solver.y)
             sinking = (size < np.abs(run.values[:, 0, 0])) & (tolerances > _ABSOLUTE)
-            sinking &= (size > _ONLY_NOISE * tolerances) & (size * _RELATIVE < 10 * tolerances)
+            sinking &= (size > ONLY_NOISE * tolerances) & (size * _RELATIVE < 10 * tolerances)
             if sinking.any() and solver.status == "running" and not self._least_atol:
                 solver, tolerances, live = self._started(interval, solver.t, solver.y)
             elif (fast := self._unnoticed_fast_states(solver, interval, run)).any():
@@ -185,23 +186,7 @@ class Lsoda:
         system = self._system
         largest = float(np.abs(state).max()) or 1.0
 
-        def rates(time: float, x: Array) -> list[float]:
-            result = system.rates(interval.point(time, x))
-            if math.isfinite(sum(result)):
-                return result
-            # I^p is undefined once rounding takes I just below 0.
-            x = np.where(x > -1e-9 * largest, x.clip(0), x)
-            result = system.kinked_rates(interval.point(time, x))
-            if math.isfinite(sum(result)):
-                return result
-            if system.extinction.rows:
-                result = system.rates_past_extinction(interval.point(time, x))
-                if math.isfinite(sum(result)):
-                    return result
-            # Some are undefined at one point only: (t - a)/abs(t - a), or I^p's slope at I = 0.
-            beside = time + 8 * math.ulp(interval.start + time), np.where(x == 0, 1e-250, x)
-            result = system.rates(interval.point(*beside))
-            return result if abs(sum(result)) < 1e100 else [math.nan] * len(result)
+        rates = partial(defined_rates, system, interval, largest)
 
         def jacobian(time: float, x: Array) -> Array:
             return system.jacobian(interval.point(time, x))
@@ -210,7 +195,8 @@ class Lsoda:
         if not np.isfinite(slopes).all():
             time = interval.start + elapsed
             raise IntegrationError("an equation is undefined", time, state, slopes.tolist())
-        tolerances = self._tolerances(interval, elapsed, state, slopes)
+        tolerances = absolute_tolerances(system, interval, elapsed, state, slopes)
+        tolerances = np.maximum(tolerances, self._least_atol)
         allowed = (_RELATIVE * np.abs(state) + tolerances)[slopes > 0] / slopes[slopes > 0]
         first = 1e6 * max(allowed.min(initial=np.inf), 1e-200)
         relative, live = np.full(len(state), _RELATIVE), self._loosened(tolerances, state)
@@ -234,25 +220,54 @@ class Lsoda:
         )
         return solver, tolerances, live
 
-    def _tolerances(
-        self, interval: SmoothInterval, elapsed: float, state: Array, rates: Array
-    ) -> Array:
-        """A state near 0 whose rate is a difference of equal terms has only their precision."""
-        sizes = np.nan_to_num(self._system.rate_sizes(interval.point(elapsed, state)), posinf=0.0)
-        rounding = 1e-19 * sizes * interval.length
-        noisy = (rates < 1e-3 * sizes) & (np.abs(state) <= _ONLY_NOISE * rounding)
-        least = _RELATIVE * negligible(interval.state, rates, interval.length)
-        from_zero = rounding[noisy].min() if noisy.any() else least
-        tolerances = np.where(noisy, rounding, np.where(state == 0, from_zero, _ABSOLUTE))
-        is_narrow = interval.length < 1e-4 * abs(interval.start)
-        if is_narrow or self._system.has_timed_pulse:
-            # On a narrow pulse, the rounding of t itself limits the rates' precision. At its
-            # foot, that matters only to a state that is still 0.
-            ends = [self._system.rates(interval.point(t, state)) for t in (0, interval.length)]
-            change = np.nan_to_num(np.ptp(ends, axis=0), posinf=0.0)
-            floors = 0.01 * math.ulp(interval.start + interval.length) * change
-            tolerances = np.maximum(tolerances, np.where(is_narrow | (state == 0), floors, 0.0))
-        return np.maximum(tolerances, self._least_atol)
+
+def defined_rates(
+    system: System, interval: SmoothInterval, largest: float, time: float, x: Array
+) -> list[float]:
+    """The rates, also where a trial step has just left their domain. `largest` is a first state."""
+    result = system.rates(interval.point(time, x))
+    if math.isfinite(sum(result)):
+        return result
+    # I^p is undefined once rounding takes I just below 0.
+    x = np.where(x > -1e-9 * largest, x.clip(0), x)
+    result = system.kinked_rates(interval.point(time, x))
+    if math.isfinite(sum(result)):
+        return result
+    if system.extinction.rows:
+        result = system.rates_past_extinction(interval.point(time, x))
+        if math.isfinite(sum(result)):
+            return result
+    # Some are undefined at one point only: (t - a)/abs(t - a), or I^p's slope at I = 0.
+    beside = time + 8 * math.ulp(interval.start + time), np.where(x == 0, 1e-250, x)
+    result = system.rates(interval.point(*beside))
+    return result if abs(sum(result)) < 1e100 else [math.nan] * len(result)
+
+
+def absolute_tolerances(
+    system: System,
+    interval: SmoothInterval,
+    elapsed: float,
+    state: Array,
+    rates: Array,
+    relative: float = _RELATIVE,
+) -> Array:
+    """A state near 0 whose rate is a difference of equal terms has only their precision."""
+    sizes = np.nan_to_num(system.rates.magnitudes(interval.point(elapsed, state)), posinf=0.0)
+    rounding = 1e-19 * sizes * interval.length
+    noisy = (rates < 1e-3 * sizes) & (np.abs(state) <= ONLY_NOISE * rounding)
+    least = relative * negligible(interval.state, rates, interval.length)
+    looser = relative / _RELATIVE
+    from_zero = looser * rounding[noisy].min() if noisy.any() else least
+    tolerances = np.where(noisy, looser * rounding, np.where(state == 0, from_zero, _ABSOLUTE))
+    is_narrow = interval.length < 1e-4 * abs(interval.start)
+    if is_narrow or system.has_timed_pulse:
+        # On a narrow pulse, the rounding of t itself limits the rates' precision. At its
+        # foot, that matters only to a state that is still 0.
+        ends = [system.rates(interval.point(t, state)) for t in (0, interval.length)]
+        change = np.nan_to_num(np.ptp(ends, axis=0), posinf=0.0)
+        floors = 0.01 * looser * math.ulp(interval.start + interval.length) * change
+        tolerances = np.maximum(tolerances, np.where(is_narrow | (state == 0), floors, 0.0))
+    return np.asarray(tolerances)
 
 
 def _run(solver: LSODA, interval: SmoothInterval) -> tuple[Steps | None, IntegrationError | None]:

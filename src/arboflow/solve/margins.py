@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from functools import cache, partial
 
 from arboflow.expression.calculus import directional, kink_distances
 from arboflow.expression.graph import ONE, Expr, build, names, number, replace, symbol, walk
@@ -26,11 +27,12 @@ def margins(
         changed: The parameters that a timed change may alter.
     """
     factors, varying = _factors(list(rates.values())), {*rates, *timed, *changed}
+    states_under = cache(partial(_two_states_under, list(factors), rates))
     candidates, rates = {expr.args[0] for expr in factors if is_root(expr)}, dict(rates)
     for state, rate in list(rates.items()):
         x, factored = symbol(state), {}
         for factor in filter(_subtracts, factors[rate]) if x in factors[rate] else ():
-            if rates.keys() & names([factor]) != {state}:
+            if states_under()[factor] != {state}:
                 continue
             margin = _divided(factor, x, factors) if x in factors[factor] else factor
             is_limit = state in names([margin]) and x not in _factors([margin])[margin]
@@ -44,10 +46,25 @@ def margins(
         if expr not in candidates or not _subtracts(expr):
             continue
         if set(timed).isdisjoint(names([expr])) and not any(map(kink_distances, walk([expr]))):
-            rate = _cancelled(*directional([expr], rates, list(rates)))
+            rate = _cancelled(*directional([expr], rates, [x for x in names([expr]) if x in rates]))
             if expr in _factors([rate])[rate]:
                 found[expr] = rate
     return list(rates.values()), found
+
+
+def _two_states_under(nodes: Sequence[Expr], states: Collection[str]) -> dict[Expr, set[str]]:
+    """For each node, the states that it uses. The search ends once it has found two."""
+    found: dict[Expr, set[str]] = {}
+    for expr in nodes:
+        own = found[expr] = {expr.name} if expr.name in states else set()
+        for arg in expr.args:
+            if len(found[arg]) > 1:
+                found[expr] = found[arg]
+                break
+            own |= found[arg]
+            if len(own) > 1:
+                break
+    return found
 
 
 def _divided(product: Expr, x: Expr, factors: Mapping[Expr, set[Expr]]) -> Expr:
@@ -77,7 +94,7 @@ def _factors(roots: Sequence[Expr]) -> dict[Expr, set[Expr]]:
     """For each node, the nodes that make it 0 when they are 0."""
     factors: dict[Expr, set[Expr]] = {}
     for expr in walk(roots):
-        own, parts = {expr}, [factors[arg] for arg in expr.args]
+        own, parts = {expr}, [] if expr.weights else [factors[arg] for arg in expr.args]
         if expr.op == "mul":
             own |= parts[0] | parts[1]
         elif expr.op in ("neg", "div", "sqrt", "pow"):

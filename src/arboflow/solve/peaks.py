@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arboflow.expression.compiled import Array
-from arboflow.solve.steps import NODES, Flags, Steps, may_level_off, outline, upper_bound
+from arboflow.solve.steps import (
+    NODES,
+    Flags,
+    Steps,
+    bound_before_end,
+    may_level_off,
+    only_turning_point,
+    outline,
+    upper_bound,
+)
 
 _TIE = 1e-9  # peaks this close are equal, as far as any solver can tell
+_MANY, _MANY_TURNS = 50, 4  # From these counts on, it is quicker to treat them together.
 
 
 @dataclass(frozen=True)
@@ -57,41 +70,78 @@ class Peaks:
 
     def add(self, start: float, steps: Steps, monitored: Array, sizes: Array) -> None:
         """Take in a run of steps. `monitored` and `sizes` are by expression, step and node."""
-        values = monitored[self._rows]
-        ties = _tie(values, sizes[self._rows]).max(axis=2)
+        values, sizes = monitored[self._rows], sizes[self._rows]
         self._mark(self._fresh, PeakStep(monitored[:, 0], 0, steps.width[0]))
         self._fresh = np.zeros_like(self._fresh)
-        self.undefined |= ~np.isfinite(values).all(axis=(1, 2))
-        bounds, tops = upper_bound(values), values.max(axis=(1, 2))
-        floors = np.maximum(tops, self.value)[:, None] - 2 * ties
-        flat = (np.ptp(values, axis=2) <= 1e-5 * ties) & (values[..., 0] >= floors + ties)
-        rises = np.diff(values[..., 0], prepend=self._earlier[:, None])
+        rows = np.arange(len(values))
+        if len(rows) >= _MANY and not self._keep_steps:
+            rows = np.flatnonzero(~self._add_plain(start + steps.end, values, sizes))
+        if len(rows):
+            self._search(rows, start, steps, monitored, _tie(values[rows], sizes[rows]).max(axis=2))
         self._earlier = values[:, -1, 0]
-        may_turn = may_level_off(values)
-        reaching = (bounds >= floors).any(axis=1)
-        self._open &= reaching
-        self._fell |= ~reaching
-        for i in np.flatnonzero(reaching & ~self.undefined).tolist():
-            for k in range(len(steps)):
-                if bounds[i, k] < floors[i, k]:
-                    self._open[i], self._fell[i] = False, True
-                    continue
-                if flat[i, k] and rises[i, k] > 100 * ties[i, k]:  # an input's plateau begins
-                    if self._follow(i, values[i, k, 0], ties[i, k]):
-                        self.time[i], self.peak_steps[i] = start + steps.start[k], None
-                    self._open[i] = False
-                if flat[i, k] and values[i, k, 0] <= self._to_beat[i] and not self._fell[i]:
-                    continue
-                ends = (0.0, 1.0), (values[i, k, 0], values[i, k, -1])
-                points = outline(values[i, k]) if may_turn[i, k] else ends
-                for share, height in zip(*points, strict=True):
-                    if self._follow(i, height, ties[i, k]):
-                        self.time[i] = start + steps.start[k] + steps.width[k] * share
-                        peak_step = PeakStep(monitored[:, k], share, steps.width[k])
-                        self.peak_steps[i] = peak_step if self._keep_steps else None
-        self.value = np.fmax(self.value, tops)
         self._slope = (values[:, -1, -1] - values[:, -1, 0]) / steps.width[-1]
         self._last = PeakStep(monitored[:, -1], 1, steps.width[-1])
+
+    def _add_plain(self, end: float, values: Array, sizes: Array) -> Flags:
+        """Take in, all at once, the curves that rise to a clear new height or stay below their old.
+
+        In a large model those are nearly all. Returns which they are.
+        """
+        lasts, inside = values[:, -1, -1], bound_before_end(values)
+        ties = _tie(lasts, sizes[:, -1, -1])
+        earlier = np.maximum(inside.max(axis=1), values[:, :-1, -1].max(axis=1, initial=-np.inf))
+        tops = np.maximum(earlier, lasts)
+        rises = (lasts > earlier) & (lasts > self._to_beat) & np.isfinite(lasts)
+        stays = np.where(self._open, tops < self.value - 2 * ties, tops <= self._to_beat)
+        stays &= np.isfinite(lasts)
+        self.time[rises], self._to_beat[rises] = end, (lasts + ties)[rises]
+        self._fell[stays] |= (lasts < self.value - ties)[stays]
+        self._fell[rises], self._open[rises], self._open[stays] = False, True, False
+        plain: Flags = rises | stays
+        self.value[plain] = np.maximum(self.value, lasts)[plain]
+        return plain
+
+    def _search(
+        self, rows: NDArray[np.intp], start: float, steps: Steps, monitored: Array, ties: Array
+    ) -> None:
+        """Follow some of the curves from one turning point to the next."""
+        values = monitored[self._rows][rows]
+        self.undefined[rows] |= ~np.isfinite(values).all(axis=(1, 2))
+        bounds, tops = upper_bound(values), values.max(axis=(1, 2))
+        floors = np.maximum(tops, self.value[rows])[:, None] - 2 * ties
+        flat = (np.ptp(values, axis=2) <= 1e-5 * ties) & (values[..., 0] >= floors + ties)
+        rises = np.diff(values[..., 0], prepend=self._earlier[rows, None])
+        may_turn, is_low = may_level_off(values), bounds < floors
+        reaching = (bounds >= floors).any(axis=1)
+        self._open[rows] &= reaching
+        self._fell[rows] |= ~reaching
+        turns = np.full((2, *ties.shape), np.nan)  # the share and the height, if it is the only one
+        if (wanted := may_turn & ~is_low & ~flat).sum() >= _MANY_TURNS and len(self.value) >= _MANY:
+            turns[:, wanted] = only_turning_point(values[wanted])
+        for j in np.flatnonzero(reaching & ~self.undefined[rows]).tolist():
+            i = int(rows[j])
+            for k, is_below in enumerate(is_low[j].tolist()):
+                if is_below:
+                    self._open[i], self._fell[i] = False, True
+                    continue
+                own, tie = values[j, k], ties[j, k]
+                if flat[j, k] and rises[j, k] > 100 * tie:  # an input's plateau begins
+                    if self._follow(i, own[0], tie):
+                        self.time[i], self.peak_steps[i] = start + steps.start[k], None
+                    self._open[i] = False
+                if flat[j, k] and own[0] <= self._to_beat[i] and not self._fell[i]:
+                    continue
+                points: Iterable[tuple[float, float]] = [(0.0, own[0]), (1.0, own[-1])]
+                if not math.isnan(turns[0, j, k]):
+                    points = [(0.0, own[0]), (turns[0, j, k], turns[1, j, k]), (1.0, own[-1])]
+                elif may_turn[j, k]:
+                    points = zip(*outline(own), strict=True)
+                for share, height in points:
+                    if self._follow(i, height, tie):
+                        self.time[i] = start + steps.start[k] + steps.width[k] * share
+                        if self._keep_steps:
+                            self.peak_steps[i] = PeakStep(monitored[:, k], share, steps.width[k])
+        self.value[rows] = np.fmax(self.value[rows], tops)
 
     def _follow(self, i: int, height: float, tie: float) -> bool:
         """Whether the next turning point is the peak so far."""

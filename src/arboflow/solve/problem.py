@@ -7,7 +7,7 @@ in turn, since the direction in which the parameters move is only more of its co
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -89,7 +89,7 @@ class OdeProblem:
         model = study.model
         given = dict(zip(model.rates, without_overflow([*model.rates.values()]), strict=True))
         rates, added = margins(given, [TIME, *study.series], changed)
-        self.margins = {_margin_name(i, expr, model.states): expr for i, expr in enumerate(added)}
+        self.margins = {_margin_name(i, expr, given): expr for i, expr in enumerate(added)}
         self.states = [*model.states, *self.margins]
         as_states = {expr: symbol(name) for name, expr in self.margins.items()}
         if added:
@@ -125,7 +125,7 @@ class OdeProblem:
         """`exprs`, then any derivatives of them, each with `offset` times its value added."""
         if not self.has_derivatives:
             return list(exprs)
-        timed = [TIME, *self.study.series]
+        timed = {TIME, *self.study.series}
         tangents = {x: symbol(_derivative_name(x)) for x in names(exprs) if x not in timed}
         for state in tangents.keys() & self.states:
             tangents[state] -= number(OFFSET) * symbol(state)
@@ -158,7 +158,7 @@ def _derivative_name(name: str) -> str:
     return f"derivative of {name}"
 
 
-def _margin_name(position: int, margin: Expr, states: list[str]) -> str:
+def _margin_name(position: int, margin: Expr, states: Container[str]) -> str:
     """It may appear in a warning."""
     own = listed(name for name in names([margin]) if name in states)
     return f"the distance of {own} from " + (f"limit {position + 1}" if position else "its limit")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from arboflow.expression.graph import ONE, Expr, build, number, walk
+from arboflow.expression.graph import ONE, Expr, build, number, walk, weighted_sum
 
 _EXACT = number(1e-3)  # t and the constants have rounding errors only, and none of a solver's
 _ENTERED = ("add", "mul", "div", "neg", "abs", "sqrt", "select")
@@ -17,7 +17,11 @@ def condition_scales(conditions: Sequence[Expr], states: Collection[str]) -> lis
     shrinks near c, and a narrow pulse there is not mistaken for noise.
     """
     scale: dict[Expr, Expr] = {}
-    for expr in walk(conditions, lambda expr: expr.op not in _ENTERED):
+    for expr in walk(conditions, lambda expr: expr.op not in _ENTERED and not expr.weights):
+        if expr.weights:
+            terms = [scale[arg] for arg in expr.args]
+            scale[expr] = weighted_sum(list(map(abs, expr.weights)), terms)
+            continue
         if expr.op not in _ENTERED:
             own = ONE if expr.op in ("sin", "cos") else build("abs", expr)
             scale[expr] = own if expr.args or expr.name in states else _EXACT * own

@@ -130,9 +130,10 @@ class Changes:
         parameters, states = self._applied(active), self._applied(jumps)
         earlier = self._applied(before or ())
         moved = {name for name, _ in parameters.items() ^ earlier.items()}
+        moved, new = moved.union(states), parameters | states
         for name, margin in problem.margins.items():
-            if before is None or not moved.union(states).isdisjoint(names([margin])):
-                (states[name],) = substitute([margin], parameters | states)
+            if before is None or not moved.isdisjoint(names([margin])):
+                (states[name],) = substitute([margin], new)
         return (
             self._update(parameters, list(problem.study.parameters), 0.0),
             self._update(states, problem.states, OFFSET),
@@ -151,13 +152,15 @@ class Changes:
 
     def _update(self, new: dict[str, Expr], variables: list[str], offset: float) -> Update:
         """A function from the old values of `variables`, and the numbers, to their new values."""
-        new = {name: expr for name, expr in new.items() if name in variables}
+        own = set(variables)
+        new = {name: expr for name, expr in new.items() if name in own}
         if not new:
             return lambda old, _: list(old)
         problem, symbols = self.problem, self.problem.symbols(variables)
-        rows = [symbols.index(name) for name in problem.symbols(new)]
+        row_of = {name: row for row, name in enumerate(symbols)}
+        rows = [row_of[name] for name in problem.symbols(new)]
         exprs = problem.with_derivatives(list(new.values()), offset)
-        used = [name for name in names(exprs) if name not in symbols]
+        used = [name for name in names(exprs) if name not in row_of]
         function, positions = Compiled(exprs, [*used, *symbols]), [self.position[x] for x in used]
 
         def update(old: Sequence[Number], numbers: Sequence[Number]) -> list[Number]:

@@ -11,7 +11,7 @@ import numpy as np
 from arboflow.core.errors import ConfigError
 from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import Expr, walk
+from arboflow.expression.graph import Expr
 from arboflow.model.study import Scenario, Study
 from arboflow.solve.engine import (
     Engine,
@@ -26,12 +26,12 @@ from arboflow.solve.problem import MOST_KEPT, OdeProblem
 from arboflow.solve.schedule import Changes, Schedule
 from arboflow.solve.solution import SaveAt, Solution
 from arboflow.solve.steps import Steps
-from arboflow.solve.system import System
+from arboflow.solve.system import System, operations
 
 # For each choice of engine, the Taylor steps after which a model counts as stiff.
 _TAYLOR_STEPS = {"auto": 50_000, "taylor": 1_000_000}
-# Past this, compiling for `taylor` takes longer than `lsoda` takes to finish.
-_MOST_TAYLOR_NODES = 60_000
+# Past this many operations, compiling for `taylor` takes longer than it saves in a fit or a sweep.
+_MOST_TAYLOR_OPERATIONS = 25_000
 # The absolute tolerance of the last resort, for a state that is only a difference's rounding error.
 _COARSE_TOLERANCE = 1e-17
 _COARSE = (
@@ -93,7 +93,8 @@ class Solver:
     @cached_property
     def _taylor(self) -> Engine | None:
         engine = self.problem.study.engine
-        if not suits_taylor(self.system.equations, engine):
+        is_quicker_without = engine == "auto" and self.system.is_large
+        if is_quicker_without or not suits_taylor(self.system.equations, engine):
             return None
         return _taylor_engine(self.system, _TAYLOR_STEPS[engine], threading.get_ident())
 
@@ -108,7 +109,7 @@ def _taylor_engine(system: System, budget: int, thread: int) -> Engine:
 
 def suits_taylor(equations: Sequence[Expr], engine: str) -> bool:
     """Whether heyoka is wanted, worth its time to compile, and installed."""
-    if engine == "lsoda" or (engine == "auto" and len(walk(equations)) > _MOST_TAYLOR_NODES):
+    if engine == "lsoda" or (engine == "auto" and operations(equations) > _MOST_TAYLOR_OPERATIONS):
         return False
     try:
         import arboflow.solve.taylor  # noqa: F401
@@ -118,7 +119,12 @@ def suits_taylor(equations: Sequence[Expr], engine: str) -> bool:
 
 
 def _lsoda(system: System, least_atol: float = 0.0) -> Engine:
-    from arboflow.solve.lsoda import Lsoda  # SciPy takes longer to import than most solves take
+    """SciPy takes longer to import than most solves take, so its engines are imported late."""
+    if system.is_large:
+        from arboflow.solve.large import Large
+
+        return Large(system, least_atol)
+    from arboflow.solve.lsoda import Lsoda
 
     return Lsoda(system, least_atol)
 

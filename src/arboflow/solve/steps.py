@@ -6,6 +6,7 @@ peaks, totals and kinks are all read from it, and so none depends on the output 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -22,6 +23,10 @@ NODES: Array = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2  # on [0
 _TO_SERIES: Array = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, DEGREE)).T.astype(float)
 _MEAN: Array = _TO_SERIES @ [0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)]
 _DERIVATIVE: Array = chebyshev.chebder(np.eye(DEGREE + 1)).T.astype(float)
+_BERNSTEIN = [
+    math.comb(DEGREE, k) * NODES**k * (1 - NODES) ** (DEGREE - k) for k in range(DEGREE + 1)
+]
+_TO_BERNSTEIN: Array = np.linalg.inv(np.array(_BERNSTEIN).T).astype(float)
 
 
 @dataclass(frozen=True)
@@ -134,6 +139,36 @@ def upper_bound(values: Array) -> Array:
     bound = values[..., 0] + coefficients[..., 0] + _rest(coefficients)
     ends = np.maximum(values[..., 0], values[..., -1])
     return np.where(_slope_may_vanish(coefficients, 1.0), bound, ends)
+
+
+def bound_before_end(values: Array) -> Array:
+    """If a step ends above this bound, its end is its highest point. If not, it stays below it.
+
+    A polynomial is an average of its Bernstein coefficients, of which the last is its end value.
+    """
+    changes = (values - values[..., :1]).reshape(-1, DEGREE + 1)
+    highest = (_TO_BERNSTEIN[:-1] @ changes.T).max(axis=0)
+    return np.asarray(values[..., 0] + highest.reshape(values.shape[:-1]))
+
+
+def only_turning_point(values: Array) -> Array:
+    """For many steps at once: how far through each its turning point is, and the value there.
+
+    Both are NaN unless the step bends one way throughout, so that it has no second one. If it has
+    none, its nearer end stands in. The method is Newton's.
+    """
+    coefficients = chebyshev_coefficients(values)
+    slope = coefficients @ _DERIVATIVE
+    bend = slope @ _DERIVATIVE[:-1, :-1]
+    x = change = np.zeros(len(values))
+    for _ in range(7):
+        basis = np.cos(np.outer(np.arccos(x), np.arange(DEGREE + 1)))
+        new = np.clip(x - (slope * basis[:, :-1]).sum(1) / (bend * basis[:, :-2]).sum(1), -1, 1)
+        x, change = new, np.abs(new - x)
+    is_sure = (np.abs(bend[:, 0]) > 1.1 * _rest(bend)) & (change < 1e-12)
+    heights = values[:, 0] + (coefficients * basis).sum(1)
+    heights = np.where(x == -1, values[:, 0], np.where(x == 1, values[:, -1], heights))
+    return np.where(is_sure, [(x + 1) / 2, heights], np.nan)
 
 
 def outline(values: Array) -> tuple[Array, Array]:

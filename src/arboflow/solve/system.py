@@ -5,18 +5,27 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from arboflow.expression import graph
 from arboflow.expression.calculus import jacobian, kinks, landmarks
-from arboflow.expression.cancellation import without_cancellation
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import TIME, ZERO, Expr, dependents, magnitudes, names, symbol, walk
+from arboflow.expression.graph import (
+    TIME,
+    ZERO,
+    Expr,
+    build,
+    dependents,
+    magnitudes,
+    names,
+    symbol,
+    walk,
+)
 from arboflow.model.series import PiecewiseLinear
 from arboflow.solve.engine import Number, evaluated
 from arboflow.solve.events import Events, Floors
-from arboflow.solve.extinction import Extinction
+from arboflow.solve.extinction import Extinction, is_root
 from arboflow.solve.forcing import Forcing
 from arboflow.solve.impulses import Impulses
 from arboflow.solve.marks import time_marks
@@ -24,8 +33,36 @@ from arboflow.solve.scales import condition_scales
 from arboflow.solve.solution import SaveAt
 from arboflow.solve.steps import Flags
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    from arboflow.expression.sparse_jacobian import SparseJacobian
+
 # Past this many entries, writing the Jacobian out costs more than differencing it.
 _MOST_JACOBIAN_ENTRIES = 20_000
+# A model is large from this many states on, or from fewer if their equations have many operations.
+_MANY_STATES, _SOME_STATES, _MANY_OPERATIONS = 400, 60, 6_000
+# A sum over all towns that enters every equation would fill a large model's Jacobian past this.
+_MOST_SPARSE_ENTRIES = 5_000_000
+
+
+def operations(exprs: Sequence[Expr]) -> int:
+    """The work of evaluating `exprs`, counted as the arguments of all their nodes."""
+    return sum(len(expr.args) for expr in walk(exprs))
+
+
+def _with_constants(
+    roots: Sequence[Expr], variables: list[str]
+) -> tuple[list[Expr], dict[str, Expr]]:
+    """`roots` with a symbol for each part that uses none of the `variables`; and those parts."""
+    varying, new, fixed = dependents(roots, variables), dict[Expr, Expr](), dict[str, Expr]()
+    for expr in walk(roots, lambda expr: expr not in varying):
+        if expr in varying or expr.op == "number":
+            new[expr] = build(expr.op, *map(new.__getitem__, expr.args)) if expr.args else expr
+        else:
+            name = f"constant {len(fixed)}"
+            new[expr], fixed[name] = symbol(name), expr
+    return [new[root] for root in roots], fixed
 
 
 class Monitored:
@@ -69,6 +106,7 @@ class System:
         states: The model's states (up to `model_states`), the margins (up to `value_states`), any
             derivatives of all those (up to `own`), then the states of the `forcing`.
         constants: From the parameters to every part of the equations that depends on them alone.
+        is_large: Whether one solution is found sooner on arrays, by large.py.
         smooth: The equations with each kink replaced by the branch that its sign selects.
         is_kink: For each event, whether the equations bend or jump there. The others mark a pulse.
         time_marks: The events that depend on t alone, with further points on smooth pulses.
@@ -96,19 +134,24 @@ class System:
         ]
         roots = [expr for part in parts for expr in part]
         # What depends on parameters alone is worked out once, so a min or max there is no kink.
-        varying = dependents(roots, [TIME, *states])
-        outermost = walk(roots, lambda expr: expr not in varying)
-        fixed = [expr for expr in outermost if expr not in varying and expr.op != "number"]
-        constants = [f"constant {i}" for i in range(len(fixed))]
-        exprs = iter(graph.replace(roots, dict(zip(fixed, map(symbol, constants), strict=True))))
+        held, fixed = _with_constants(roots, [TIME, *states])
+        exprs, constants = iter(held), list(fixed)
         equations, peaks, totals, curves, finals, *jumps = ([next(exprs) for _ in p] for p in parts)
         # Curves and final values are only read at points, so their floors stay as they are.
-        self.floors = floors = Floors([*equations, *peaks, *totals], [TIME, *states, *constants])
+        nodes = walk([*equations, *peaks, *totals])
+        self.floors = floors = Floors(nodes, [TIME, *states, *constants])
         self.equations, peaks, totals = map(floors.held, (equations, peaks, totals))
         constants += floors.names
-        self.constants = Compiled([*fixed, *[ZERO] * len(floors)], parameters)
+        self.constants = Compiled([*fixed.values(), *[ZERO] * len(floors)], parameters)
         self.arguments = [TIME, *states, *constants]
         followed = [*self.equations, *peaks, *totals, *floors.arguments]
+        nodes = walk(followed) if floors else nodes
+        used_ops, size = {expr.op for expr in nodes}, self.value_states + len(self.forcing.states)
+        may_switch = any(kinks(e) or e.op in ("exp", "tanh") for e in nodes)
+        self.is_large = size >= _MANY_STATES or (
+            size >= _SOME_STATES
+            and operations(self.equations[: self.value_states]) >= _MANY_OPERATIONS
+        )
 
         self.peaks, self.totals = peaks, totals
         self.curves, used = Compiled(curves, self.arguments), set(names(curves))
@@ -116,11 +159,13 @@ class System:
         self.curve_constants = [name in used for name in constants]
         self.finals = Compiled(finals, self.arguments)
         self._rates = dict(zip(states, self.equations, strict=True))
-        self.events = events = self.events_at([*floors.events(), *landmarks(followed)])
+        self.events = events = self.events_at(
+            [*floors.events(), *(landmarks(followed) if may_switch else ())]
+        )
         # An engine steps a little way past a kink on the old branch, and is then cut back to it.
         self.smooth, self.smooth_arguments = events.frozen(self.equations), events.arguments
         self.rates = Compiled(self.smooth, self.smooth_arguments)
-        jumping = bool(floors) or any(e.op == "select" for e in walk(followed))
+        jumping = bool(floors) or "select" in used_ops
         self.monitored = Monitored(events, [*peaks, *totals], jumps=jumping, rests=jumping)
         self.impulses = None
         if moves:
@@ -130,15 +175,18 @@ class System:
             for x, bounds in zip(floors.arguments, floors.bounds, strict=True):
                 moved |= dict.fromkeys(bounds, -derivatives[x]) if x in derivatives else {}
             self.impulses = Impulses(moved, events, changing)
-        corners = {pair for expr in walk(followed) for pair in kinks(expr)}
+        corners = {pair for expr in nodes for pair in kinks(expr)}
         corners.update(pair for bounds in floors.bounds for pair in bounds)
         self.is_kink = [pair in corners for pair in events.pairs]
-        self.time_marks = time_marks(followed, floors, states)
+        is_timed = bool(floors) or symbol(TIME) in nodes
+        self.time_marks = time_marks(followed, floors, states) if is_timed else []
         self.has_timed_pulse = not corners.issuperset(self.time_marks)
-        self.extinction = Extinction(states[: self.value_states], self.equations, self.arguments)
+        rooted = self.equations if any(map(is_root, nodes)) else []
+        self.extinction = Extinction(states[: self.value_states], rooted, self.arguments)
         self.peak_rows = slice(len(self.events), len(self.events) + len(peaks))
         self.total_rows = slice(self.peak_rows.stop, self.peak_rows.stop + len(totals))
-        phases = [expr.args[0] for expr in walk(self.equations) if expr.op in ("sin", "cos")]
+        waves = [] if used_ops.isdisjoint(("sin", "cos")) else walk(self.equations)
+        phases = [expr.args[0] for expr in waves if expr.op in ("sin", "cos")]
         speeds = [row.get(TIME, ZERO) for row in jacobian(phases, [TIME])]
         self._speeds = Compiled(speeds, self.smooth_arguments)
 
@@ -198,13 +246,9 @@ class System:
         return Compiled(self.peaks, self.arguments)
 
     @cached_property
-    def rate_sizes(self) -> Compiled:
-        return Compiled(magnitudes(without_cancellation(self.smooth)), self.smooth_arguments)
-
-    @cached_property
     def kinked_rates(self) -> Compiled:
         """For where the old branch is undefined past its kink, as in sqrt(max(0, x))."""
-        return Compiled(self.equations, self.smooth_arguments)
+        return Compiled(self.equations, self.smooth_arguments) if self.events else self.rates
 
     @cached_property
     def has_small_jacobian(self) -> bool:
@@ -226,3 +270,16 @@ class System:
         matrix = np.zeros((len(self.states), len(self.states)))
         matrix[rows, columns] = function(point)
         return np.nan_to_num(matrix, posinf=0.0, neginf=0.0)
+
+    @cached_property
+    def _sparse_jacobian(self) -> SparseJacobian:
+        from arboflow.expression.sparse_jacobian import SparseJacobian
+
+        most_terms = _MOST_SPARSE_ENTRIES // len(self.states)
+        return SparseJacobian(self.smooth, self.states, self.smooth_arguments, most_terms)
+
+    def sparse_jacobian(self, point: Sequence[float] | Array) -> csr_array:
+        """As `jacobian`, for a large model. In a very large one, the widest sums count as fixed."""
+        matrix = self._sparse_jacobian(point)
+        matrix.data[~np.isfinite(matrix.data)] = 0
+        return matrix

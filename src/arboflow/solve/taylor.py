@@ -257,6 +257,8 @@ def _equations(
                 done[expr] = heyoka.expression(expr.value)
             case "symbol":
                 done[expr] = named[expr.name]
+            case _ if expr.weights:
+                done[expr] = heyoka.sum(list(map(mul, expr.weights, args)))
             case "add":
                 done[expr] = heyoka.sum(args)
             case "neg" | "mul" | "div":
