@@ -22,6 +22,13 @@ def unit_of(part: Any, model: Any) -> str:
     return _unit(part.getUnits(), model)
 
 
+def is_counted(species: Any, model: Any) -> bool:
+    """Whether a species' amount is a number of individuals, and not of moles or grams."""
+    default = model.getSubstanceUnits() if model.getLevel() > 2 else "substance"
+    unit = _unit(species.getSubstanceUnits() or default, model)
+    return unit in ("item", "dimensionless") or (not unit and species.isSetInitialAmount())
+
+
 def time_unit(model: Any) -> str:
     if model.getLevel() > 2:
         return _unit(model.getTimeUnits(), model)

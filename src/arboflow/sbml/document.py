@@ -187,8 +187,12 @@ class Document:
         stateful = {*model.states, *(n for n in uses if not uses[n].isdisjoint(model.states))}
         written = model.equations
         equations = {s: self._read(written[s]) for s in model.states if s in written}
-        declared = [Reaction(self._read(t.rate), dict(t.changes)) for t in model.transitions]
-        values = study.values(self._scenario)
+        declared = [
+            Reaction(self._read(t.rate), dict(t.changes), (t.left, t.right))
+            for t in model.transitions
+            if t.changes
+        ]
+        values, order = study.values(self._scenario), {s: i for i, s in enumerate(model.states)}
         for reaction in [*declared, *reactions(equations, stateful)]:
             used = {n for name in names([reaction.rate]) for n in uses.get(name, [name])}
             # Only a rate that cannot turn negative may be called irreversible.
@@ -206,7 +210,8 @@ class Document:
                         for s, n in side.items()
                     )
                     made.append(element(tag, *references))
-            if others := [s for s in model.states if s in used and not reaction.changes.get(s)]:
+            drivers = (used & order.keys()).difference(reaction.side(-1), reaction.side(1))
+            if others := sorted(drivers, key=order.__getitem__):
                 references = (element("modifierSpeciesReference", species=ids[s]) for s in others)
                 made.append(element("listOfModifiers", *references))
             made.append(element("kineticLaw", self._math(reaction.rate)))

@@ -28,13 +28,24 @@ class DraftChange:
     amount: Expr
 
 
+@dataclass(frozen=True)
+class DraftTransition:
+    """A reaction, or one direction of it. `left` and `right` give each state's stoichiometry."""
+
+    left: dict[str, float]
+    right: dict[str, float]
+    rate: Expr
+
+
 @dataclass
 class Draft:
     """The parts of a model and a study. Each key is an SBML id, or starts with # if we added it.
 
     Attributes:
         findings: What to tell the user.
-        equations: Each state's rate of change.
+        equations: Each state's whole rate of change.
+        transitions: The reactions that can be written as transitions.
+        remainders: For each state in a transition, the part of its rate that none of them gives.
         initial: Each state's value at time 0.
         parameters: Each parameter's value.
         helpers: Further values that only the study has, such as a state's value at time 0.
@@ -52,6 +63,8 @@ class Draft:
 
     findings: Findings
     equations: dict[str, Expr] = field(default_factory=dict)
+    transitions: list[DraftTransition] = field(default_factory=list)
+    remainders: dict[str, Expr] = field(default_factory=dict)
     initial: dict[str, Expr] = field(default_factory=dict)
     parameters: dict[str, Expr] = field(default_factory=dict)
     helpers: dict[str, Expr] = field(default_factory=dict)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from arboflow.core.errors import ArboflowError
+from arboflow.core.errors import ArboflowError, ConfigError
+from arboflow.core.extras import require_extra
 
 # Rules on annotations, units, SBO terms and notes, none of which bears on a time course.
 _HARMLESS = (range(10400, 10600), range(10700, 10900))
@@ -12,12 +13,11 @@ _HARMLESS = (range(10400, 10600), range(10700, 10900))
 
 def libsbml() -> Any:
     try:
-        import libsbml as module
-    except ImportError:
-        raise ArboflowError(
-            "SBML needs python-libsbml, which is not installed\n"
-            "  Install arboflow with the extra 'sbml', or run: pip install python-libsbml"
-        ) from None
+        require_extra("sbml", {"libsbml": "python-libsbml"}, "SBML", ())
+    except ConfigError as error:
+        raise ArboflowError(f"{error.cause}\n  {error.fix}") from None
+    import libsbml as module
+
     return module
 
 

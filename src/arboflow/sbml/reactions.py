@@ -11,13 +11,19 @@ from arboflow.sbml.algebra import factors, scaled, terms, uses
 
 @dataclass
 class Reaction:
-    """A rate, and what one event adds to each state."""
+    """A rate, and what one event adds to each state.
+
+    `written` has a transition's two sides, which may both hold a state, as in S + I -> 2 I.
+    """
 
     rate: Expr
     changes: dict[str, float] = field(default_factory=dict)
+    written: tuple[Mapping[str, float], Mapping[str, float]] | None = None
 
     def side(self, sign: int) -> dict[str, float]:
         """The reactants (for -1) or the products (for 1), each with its stoichiometry."""
+        if self.written:
+            return dict(self.written[sign > 0])
         return {state: abs(count) for state, count in self.changes.items() if count * sign > 0}
 
     @property

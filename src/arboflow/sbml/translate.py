@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from arboflow.expression.graph import ONE, ZERO, Expr, names, node, number, symbol
-from arboflow.sbml.algebra import product, scaled, total, uses
-from arboflow.sbml.descriptions import unit_of
+from arboflow.sbml.algebra import product, total, uses
+from arboflow.sbml.descriptions import is_counted, unit_of
 from arboflow.sbml.draft import Draft
 from arboflow.sbml.events import Event, add_changes, read_events
 from arboflow.sbml.findings import Findings, one_line
 from arboflow.sbml.maths_in import RATE_OF, Maths, as_number
+from arboflow.sbml.transitions import (
+    ReactingSpecies,
+    SbmlReaction,
+    add_transitions,
+    kept_as_amounts,
+)
 
 AMOUNT, CONCENTRATION = "#{}_amount", "#{}_concentration"
 
@@ -25,7 +32,9 @@ class Translator:
         self.rules: dict[str, Expr] = {}
         self.rates: dict[str, Expr] = {}
         self.assigned: dict[str, Expr] = {}
+        self.reactions: list[SbmlReaction] = []
         self.flows: dict[str, list[Expr]] = {}
+        self.reacting: dict[str, ReactingSpecies] = {}
         self.unset: list[str] = []
 
     def translated(self) -> Draft:
@@ -40,9 +49,15 @@ class Translator:
             self._declare(compartment, compartment.getSize() if has_size else None, 1.0)
         for reaction in model.getListOfReactions():
             self._reaction(reaction)
-        for species in model.getListOfSpecies():
-            self._species(species)
-        self._finish(events)
+        every = list(model.getListOfSpecies())
+        homes = {s.getId(): self._diluting(s) for s in every if self._can_react(s)}
+        amounts = kept_as_amounts(
+            self.reactions, homes, {s.getId() for s in every if self._needs_amount(s)}
+        )
+        for species in every:
+            self._species(species, species.getId() in amounts)
+        add_transitions(draft, self.reactions, self.reacting)
+        self._finish([self._on_amounts(event) for event in events])
         return draft
 
     def _read(self, part: Any, place: str, local: Mapping[str, Expr] | None = None) -> Expr | None:
@@ -109,18 +124,13 @@ class Translator:
         self.draft.definitions[name] = self._read(law, f"reaction '{name}'", local) or ZERO
         self.draft.reactions.append(name)
         self._describe(name, reaction)
-        net: dict[str, float] = {}
-        for sign, side in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
-            for reference in side:
-                species, count = reference.getSpecies(), self._stoichiometry(reference, name)
-                if count.op == "number":
-                    net[species] = net.get(species, 0.0) + sign * count.value
-                else:
-                    flow = scaled(sign, product([count, symbol(name)]))
-                    self.flows.setdefault(species, []).append(flow)
-        for species, change in net.items():
-            if change:
-                self.flows.setdefault(species, []).append(scaled(change, symbol(name)))
+        left, right = (
+            [(reference.getSpecies(), self._stoichiometry(reference, name)) for reference in side]
+            for side in (reaction.getListOfReactants(), reaction.getListOfProducts())
+        )
+        self.reactions.append(found := SbmlReaction(name, left, right, reaction.getReversible()))
+        for species, flow in found.flows():
+            self.flows.setdefault(species, []).append(flow)
 
     def _stoichiometry(self, reference: Any, reaction: str) -> Expr:
         place = f"the stoichiometry of '{reference.getSpecies()}' in '{reaction}'"
@@ -137,18 +147,54 @@ class Translator:
             self.findings.notes.append(f"There is no value for {place}, and it is taken as 1.")
         return ONE if value is None else number(value)
 
-    def _species(self, species: Any) -> None:
-        """Add a species, with definitions for both its amount and its concentration."""
+    def _diluting(self, species: Any) -> str:
+        """The compartment by whose size a species' id is divided, or "" if the id is an amount."""
+        compartment = self.model.getCompartment(home := species.getCompartment())
+        is_point = compartment is not None and compartment.getSpatialDimensionsAsDouble() == 0
+        is_amount = species.getHasOnlySubstanceUnits() or (is_point and not compartment.isSetSize())
+        return "" if is_amount else str(home)
+
+    def _is_free(self, species: Any) -> bool:
+        return species.getId() not in self.rules and species.getId() not in self.rates
+
+    def _can_react(self, species: Any) -> bool:
+        is_fixed = species.getConstant() or species.getBoundaryCondition()
+        return self._is_free(species) and not is_fixed
+
+    def _is_resized(self, home: str) -> bool:
+        return home in self.rules or home in self.rates or home in self.draft.changed
+
+    def _needs_amount(self, species: Any) -> bool:
+        """Whether the state must be the amount, although the species' id is a concentration."""
+        home = self._diluting(species)
+        if not home or not self._is_free(species):
+            return False
+        if self._is_resized(home):  # That dilutes the species, with no reaction.
+            return True
+        # One event must change a count of individuals by 1, not by 1 over a volume.
+        has_volume = self.draft.parameters.get(home) is not ONE
+        reacts = self._can_react(species) and species.getId() in self.flows
+        return has_volume and reacts and is_counted(species, self.model)
+
+    def _on_amounts(self, event: Event) -> Event:
+        """`event`, which sets a species' amount where that is the state and the size is fixed."""
+        assignments = {}
+        for target, expr in event.assignments.items():
+            home = self.draft.species.get(amount := AMOUNT.format(target))
+            if home and not self._is_resized(home):
+                target, expr = amount, product([expr, symbol(home)])
+            assignments[target] = expr
+        return replace(event, assignments=assignments)
+
+    def _species(self, species: Any, by_amount: bool) -> None:
+        """Add a species, with definitions for both its amount and its concentration.
+
+        With `by_amount`, its state is its amount although its id is a concentration.
+        """
         draft, name, home = self.draft, species.getId(), species.getCompartment()
         own, size = symbol(name), symbol(home)
         amount, concentration = AMOUNT.format(name), CONCENTRATION.format(name)
-        compartment = self.model.getCompartment(home)
-        is_point = compartment is not None and compartment.getSpatialDimensionsAsDouble() == 0
-        is_amount = species.getHasOnlySubstanceUnits() or (is_point and not compartment.isSetSize())
-        # A compartment that changes size dilutes its species, so their states must be amounts.
-        resized = home in self.rules or home in self.rates or home in draft.changed
-        is_free = name not in self.rules and name not in self.rates
-        by_amount = resized and is_free and not is_amount
+        is_amount = not self._diluting(species)
         key, start = amount if by_amount else name, None
         if by_amount and name in self.assigned:
             start = product([self.assigned[name], size])
@@ -160,13 +206,11 @@ class Translator:
             start = number(species.getInitialConcentration())
             if (is_amount or by_amount) and start is not ZERO:
                 start = product([start, size])
-        if is_free and not (species.getConstant() or species.getBoundaryCondition()):
-            rate = total(self.flows.get(name, ()))
+        if self._can_react(species):
             factor = species.getConversionFactor() or self.model.getConversionFactor()
-            if factor and rate is not ZERO:
-                rate = product([symbol(factor), rate])
-            is_whole = is_amount or by_amount or rate is ZERO
-            self.rates[key] = rate if is_whole else node("div", rate, size)
+            reacting = ReactingSpecies(key, factor, "" if is_amount or by_amount else home)
+            self.reacting[name] = reacting
+            self.rates[key] = reacting.rate(total(self.flows.get(name, ())))
         self._declare(species, start, 0.0, key)
         draft.species[name] = draft.species[key] = home
         if by_amount:
@@ -189,7 +233,13 @@ class Translator:
 
     def _finish(self, events: list[Event]) -> None:
         draft, findings = self.draft, self.findings
-        parts = (draft.equations, draft.definitions, draft.parameters, draft.initial)
+        parts = (
+            draft.equations,
+            draft.remainders,
+            draft.definitions,
+            draft.parameters,
+            draft.initial,
+        )
         exprs = [expr for part in parts for expr in part.values()]
         exprs += [x for event in events for x in (event.trigger, *event.assignments.values())]
         used = names(exprs)

@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from arboflow.expression.graph import Expr, number
+from arboflow.config.transitions import arrow
+from arboflow.expression.graph import ZERO, Expr, number
 from arboflow.expression.printing import printed
 from arboflow.sbml.descriptions import exported_span, source, time_unit
 from arboflow.sbml.draft import Draft
@@ -49,7 +50,10 @@ class Writer:
         lines += section("parameters", map(self._declared, draft.parameters))
         lines += section("functions", map(self._function, draft.functions))
         lines += section("definitions", self._definitions())
-        lines += section("equations", self._entries(draft.equations))
+        lines += section("transitions", self._transitions())
+        rest = {key: draft.remainders.get(key, rate) for key, rate in draft.equations.items()}
+        rest = {key: x for key, x in rest.items() if x is not ZERO or key not in draft.remainders}
+        lines += section("equations", self._entries(rest))
         if infected:
             lines.append(f"infected: [{', '.join(scalar(self._names[s]) for s in infected)}]")
             lines += comment(
@@ -81,6 +85,20 @@ class Writer:
         for key, expr in exprs.items():
             remark = self._draft.descriptions.get(key, "") if key in self._draft.definitions else ""
             yield entry(self._names[key], scalar(self._text(expr)), remark)
+
+    def _transitions(self) -> Iterator[str]:
+        """A line for each pair of sides, with a list of rates if several reactions share them."""
+        found: dict[object, tuple[str, list[str]]] = {}
+        for transition in self._draft.transitions:
+            left, right = (
+                [(self._names[state], amount) for state, amount in side.items()]
+                for side in (transition.left, transition.right)
+            )
+            same = (frozenset(left), frozenset(right))
+            found.setdefault(same, (arrow(left, right), []))[1].append(self._text(transition.rate))
+        for key, rates in found.values():
+            listed = f"[{', '.join(scalar(rate, True) for rate in rates)}]"
+            yield entry(key, listed if len(rates) > 1 else scalar(rates[0]))
 
     def _declared(self, key: str) -> str:
         draft = self._draft

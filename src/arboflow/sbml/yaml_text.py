@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from arboflow.sbml.findings import one_line
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e-?\d+)?")
-_PLAIN = re.compile(r"(-?[\w(])[\w ()*/^+.,<>=!'-]*")
+_PLAIN = re.compile(r"(-?[\w(]|-> )[\w ()*/^+.,<>=!'-]*")
 # What other YAML readers would take for a flag, a number or a date.
 _GUESSED = re.compile(r"(?i)yes|no|on|off|true|false|null|-?\d[\d_.e+-]*|0[xob]\w+|\d{4}-\d.*")
 
