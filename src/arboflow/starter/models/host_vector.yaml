@@ -17,13 +17,11 @@ definitions:
   N_h: S_h + I_h + R_h
   infection_h: b*beta_h*S_h*I_v/N_h
   infection_v: b*beta_v*S_v*I_h/N_h
-equations:  # each state's rate of change
-  S_h: -infection_h
-  I_h: infection_h - gamma*I_h
-  R_h: gamma*I_h
-  S_v: A - infection_v - mu_v*S_v
-  I_v: infection_v - mu_v*I_v
-infected: [I_h, I_v]  # with new_infections, all that R0 needs
-new_infections:
-  I_h: infection_h
-  I_v: infection_v
+transitions:  # each flow, with the number who move in a day
+  S_h -> I_h: infection_h
+  I_h -> R_h: gamma*I_h
+  -> S_v: A  # a birth
+  S_v -> I_v: infection_v
+  S_v ->: mu_v*S_v  # a death
+  I_v ->: mu_v*I_v
+infected: [I_h, I_v]  # all that R0 needs
