@@ -160,7 +160,7 @@ def _hurwitz(study: Study, point: Equilibrium) -> list[tuple[Any, ...]]:
     """The Routh-Hurwitz rows of the Jacobian, and of its infected block if there is no disease."""
     from arboflow.dynamics.equilibria.routh_hurwitz import MOST_STATES, conditions
 
-    parts = {"whole": point.jacobian} if point.eigenvalues else {}
+    parts = {"whole": point.jacobian} if point.eigenvalues and point.free else {}
     infected = [i for i, state in enumerate(point.free) if state in study.model.infected]
     if parts and point.kind == "disease_free" and len(infected) == len(study.model.infected):
         parts["infected"] = point.jacobian[infected][:, infected]

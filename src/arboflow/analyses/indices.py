@@ -14,6 +14,7 @@ from arboflow.analyses.views import Series, View
 from arboflow.config.quantities import read_quantity
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import Keys
+from arboflow.model.common_factors import with_common_factors, with_tables
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
 from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
@@ -22,7 +23,8 @@ _MEANINGS = {
     "index": (
         "The percentage by which the quantity changes when the parameter rises by 1%, for a "
         "small change. An index of 0.5 means a rise of 0.5%. Parameters that are derived from "
-        "this one follow it."
+        "this one follow it. A name without its labels, such as C for C[child,adult], stands for "
+        "all its elements rising together."
     ),
 }
 
@@ -49,7 +51,7 @@ class Indices(Analysis):
         return replace(needs_of(self.of), every_parameter=True)
 
     def tables(self, config: StudyConfig) -> dict[str, Table]:
-        keys = {"quantity": self.of, "parameter": list(config.file.parameters)}
+        keys = {"quantity": self.of, "parameter": with_tables(config.file.parameters)}
         indices = Table(
             keys,
             ["index", "note"],
@@ -89,6 +91,7 @@ class Indices(Analysis):
         from arboflow.dynamics.r0.indices import r0_indices
         from arboflow.dynamics.r0.next_generation import CHANGES_LEFT_OUT, NextGeneration
 
+        study = with_common_factors(study)
         model = NextGeneration(study) if "R0" in self.of else None
         others, rows = None, []
         if self.of != ["R0"]:

@@ -13,6 +13,7 @@ from arboflow.config.checks import PARAMETER
 from arboflow.config.fields import Expressions, Names
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys
+from arboflow.model.common_factors import with_common_factors, with_tables
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
 
@@ -38,7 +39,9 @@ class Sensitivity(Analysis):
         [], description="The states, or expressions of them, to follow. By default, every state."
     )
     parameters: Names = Field(
-        [], description="The parameters to vary. By default, every parameter of the study."
+        [],
+        description="The parameters to vary. By default, every parameter of the study. A name "
+        "without its labels, such as C, is a factor of 1 on all its elements together.",
     )
 
     def needs(self) -> Needs:
@@ -106,14 +109,15 @@ class Sensitivity(Analysis):
     def pairs(self, config: StudyConfig) -> dict[str, list[str]]:
         return {
             "variable": self.variables or list(config.model.states),
-            "parameter": self.parameters or list(config.file.parameters),
+            "parameter": self.parameters or with_tables(config.file.parameters),
         }
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         for i, text in enumerate(self.variables):
             config.scope.check(text, "states", (*keys, "variables", i))
         for i, name in enumerate(self.parameters):
-            config.scope.require(name, PARAMETER, (*keys, "parameters", i))
+            if name not in with_tables(config.file.parameters):
+                config.scope.require(name, PARAMETER, (*keys, "parameters", i))
         variables, parameters = map(len, self.pairs(config).values())
         if not parameters:
             raise ConfigError(
@@ -131,6 +135,7 @@ class Sensitivity(Analysis):
         from arboflow.solve import SaveAt
         from arboflow.solve.sensitivities import ForwardSensitivities
 
+        study = with_common_factors(study)
         variables = self.variables or study.model.states
         parameters = self.parameters or list(study.parameters)
         system = ForwardSensitivities(study, SaveAt([study.expr(text) for text in variables]))

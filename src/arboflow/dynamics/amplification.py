@@ -21,6 +21,7 @@ _FEWEST_TURNS = 8
 HARMLESS_GROWTH = 1e3
 _FATAL_GROWTH = 1e10  # takes a rounding error past the promised 1e-6
 _MOST_MATRIX_ENTRIES = 5_000_000
+_MOST_STATES = 200  # past this, a second solve is quicker than the Jacobians
 _BLOCKS = 20
 
 
@@ -67,12 +68,11 @@ def time_of_stall(course: Course) -> float | None:
 def _oscillates(states: Array) -> bool:
     """Whether some state turns many times. With few rows, fewer turns are enough to suspect it."""
     needed = min(_FEWEST_TURNS, (len(states) - 2) // 4)
-    for state in states.T:
-        changes = np.diff(state)
-        directions = np.sign(changes[np.abs(changes) > 1e-7 * np.abs(state).max()])
-        if np.count_nonzero(np.diff(directions)) >= needed:
-            return True
-    return False
+    changes = np.diff(states, axis=0)
+    signs = np.sign(changes) * (np.abs(changes) > 1e-7 * np.abs(states).max(axis=0))
+    # Counting pauses as turns too rules out most states at once.
+    suspects = signs.T[np.count_nonzero(np.diff(signs, axis=0), axis=0) >= needed]
+    return any(np.count_nonzero(np.diff(own[own != 0])) >= needed for own in suspects)
 
 
 def _lingers(states: Array) -> bool:
@@ -90,6 +90,7 @@ def _linearised_growth(course: Course, first: int = 0) -> float:
     """
     study, times, states = course.study, course.times[first:], course.states[first:]
     too_large = len(times) * states.shape[1] ** 2 > _MOST_MATRIX_ENTRIES
+    too_large |= states.shape[1] > _MOST_STATES
     equations = tuple(study.model.rates.items())
     if course.scenario.changes or too_large or (block := _block(equations)).has_jumps:
         return np.nan

@@ -16,18 +16,45 @@ from arboflow.expression.graph import (
     evaluate,
     names,
     substitute,
+    substitute_named,
     symbol,
     walk,
 )
 from arboflow.expression.precise import Constants, high_precision, precise_matrix
+from arboflow.expression.sparse_jacobian import SparseJacobian
+from arboflow.model.conserved import Totals, sizes_of
 from arboflow.model.study import Scenario, Study
+from arboflow.numerics.sparse import Sparse, without_rounding
+
+_MOST_SYMBOLIC = 20_000  # links in a graph whose derivatives are taken as expressions
 
 
 def slope_matrix(rows: Sequence[Expr], columns: Sequence[str], point: Mapping[str, float]) -> Array:
     """The Jacobian of `rows` with respect to the names in `columns`, as numbers at `point`."""
+    if sum(len(expr.args) for expr in walk(rows)) > _MOST_SYMBOLIC:
+        return np.asarray(sparse_slopes(rows, columns, point).toarray())
     entries, matrix = jacobian_entries(rows, columns), np.zeros((len(rows), len(columns)))
     matrix[cells_of(entries)] = evaluate([*entries.values()], point)
     return matrix
+
+
+def sparse_slopes(
+    rows: Sequence[Expr], columns: Sequence[str], point: Mapping[str, float]
+) -> Sparse:
+    """As `slope_matrix`, as a sparse array, and with no expression for each entry."""
+    inputs = names(rows)
+    return SparseJacobian(rows, columns, inputs)([point[name] for name in inputs])
+
+
+def ending_totals(
+    totals: Totals, rates: Mapping[str, Expr], columns: Sequence[str], point: Mapping[str, float]
+) -> list[bool]:
+    """For each name in `columns`: whether a change in it sets one of the `totals` moving."""
+    drifts = list(sizes_of(totals, rates).values())
+    inputs = names(drifts)
+    slopes, values = SparseJacobian(drifts, columns, inputs), [point[name] for name in inputs]
+    clear = without_rounding(slopes(values), slopes.magnitudes(values), 1e-9)
+    return list(np.bincount(clear.indices, minlength=len(columns)) > 0)
 
 
 @high_precision()
@@ -83,6 +110,18 @@ class Perturbation:
         """Derivatives, with a row for each expression, while the `states` are held fixed."""
         point = {**self._origin, **(states or {})}
         return slope_matrix(substitute(exprs, self._shifted), self._shifts, point)
+
+    def slopes_by(self, exprs: Sequence[Expr], parameters: Sequence[str]) -> Array:
+        """As `slopes`, with a column for only these `parameters`."""
+        shifts = [f"shift of {name}" for name in parameters]
+        return slope_matrix(substitute(exprs, self._shifted), shifts, self._origin)
+
+    def ending_totals(
+        self, totals: Totals, rates: Mapping[str, Expr], states: Mapping[str, float]
+    ) -> set[str]:
+        """The parameters whose change would set one of the `totals` moving at these `states`."""
+        shifted, point = substitute_named(rates, self._shifted), {**self._origin, **states}
+        return set(compress(self.names, ending_totals(totals, shifted, self._shifts, point)))
 
     def precise_moves(
         self, equations: Sequence[Expr], unknowns: Sequence[str], states: Mapping[str, float]

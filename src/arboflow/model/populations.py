@@ -8,16 +8,29 @@ stays outside. The disease-free state needs this to know whose total stays fixed
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import combinations
 
-from arboflow.expression.graph import Expr, evaluate, names, substitute
+from arboflow.expression.graph import (
+    ZERO,
+    Expr,
+    evaluate,
+    is_sum,
+    names,
+    replace,
+    substitute,
+    symbol,
+    walk,
+)
 from arboflow.expression.terms import Monomial, Terms, expand
 from arboflow.model.study import Scenario, Study
 
 _INSTEAD_OF_ZERO = 0.0123  # a rate that a scenario switches off still shows where individuals go
 _MOST_COMBINED = 8
+_MOST_TERMS = 40
+_MOST_SUMMANDS = 100_000  # Definitions that double at each level would otherwise never end.
 
 
 @dataclass(frozen=True)
@@ -38,16 +51,38 @@ class Populations:
 def populations(study: Study, scenario: Scenario) -> Populations:
     """The populations of a study's model, with the rates of one scenario."""
     book = _Transfers(study, scenario)
-    groups: list[set[str]] = []
-    for state in study.model.states:
-        if state in book.susceptible and not any(state in group for group in groups):
-            grown = book.population(state)
-            joined = [group for group in groups if group & grown & book.read]
-            groups = [group for group in groups if group not in joined] + [grown.union(*joined)]
-    # One that only receives, and from several populations, belongs to none of them.
-    shared = {state for a, b in combinations(groups, 2) for state in a & b}
-    ordered = [[s for s in study.model.states if s in group - shared] for group in groups]
-    return Populations(ordered, book.susceptible, book.gainers - book.read)
+    groups: dict[str, set[str]] = {}  # each by the susceptible state from which it last grew
+    homes: dict[str, set[str]] = {state: set() for state in study.model.states}
+    for first in study.model.states:
+        if first in book.susceptible and not homes[first]:
+            grown = book.population(first)
+            joined = {key for state in grown & book.read for key in homes[state]}
+            groups[first] = grown.union(*(groups.pop(key) for key in joined))
+            for state in groups[first]:
+                homes[state] -= joined
+                homes[state].add(first)
+    ordered: dict[str, list[str]] = {key: [] for key in groups}
+    for state, keys in homes.items():
+        # One that only receives, and from several populations, belongs to none of them.
+        if len(keys) == 1:
+            ordered[min(keys)].append(state)
+    return Populations(list(ordered.values()), book.susceptible, book.gainers - book.read)
+
+
+def _with_long_sums_named(exprs: list[Expr], infected: list[str]) -> list[Expr]:
+    """`exprs`, with a symbol for each long sum over infected states that is a factor.
+
+    A force of infection from 300 towns moves people as one term, and need not become 300.
+    """
+    nodes, lengths = walk(exprs), dict[Expr, int]()
+    for expr in nodes:
+        own = [lengths[arg] for arg in expr.args]
+        lengths[expr] = sum(own) if is_sum(expr) else max(own, default=1)
+    factors = (arg for e in nodes if e.op == "mul" for arg in e.args)
+    sums = list(dict.fromkeys(x for x in factors if is_sum(x) and lengths[x] > _MOST_TERMS))
+    healthy = substitute(sums, dict.fromkeys(infected, ZERO))
+    long = [x for x, left in zip(sums, healthy, strict=True) if left is ZERO]
+    return replace(exprs, {x: symbol(f"sum {i}") for i, x in enumerate(long)}) if long else exprs
 
 
 class _Transfers:
@@ -71,7 +106,8 @@ class _Transfers:
         self._drivers = set(names(new))
         self._meanings: dict[Hashable, Expr] = {}
         self._factors: dict[Hashable, float | None] = {}
-        terms = expand(substitute([*exprs, *new], parameters), self._meanings)
+        named = _with_long_sums_named([*exprs, *new], study.model.infected)
+        terms = expand(substitute(named, parameters), self._meanings)
         self.amounts: dict[Monomial, dict[str, float]] = {}
         self._spellings: dict[tuple[Monomial, str], set[Monomial]] = {}
         self._parts: dict[str, list[Monomial]] = {}
@@ -159,11 +195,29 @@ class _Transfers:
         return 0 if is_shed else 100
 
 
+def summands(expr: Expr) -> list[Expr]:
+    """The terms of a sum, and of the sums within it, in order. Anything else is one term."""
+    found, waiting = [], [expr]
+    while waiting and len(found) + len(waiting) < _MOST_SUMMANDS:
+        term = waiting.pop()
+        if term.op == "add":
+            waiting += reversed(term.args)
+        else:
+            found.append(term)
+    return found + waiting[::-1]
+
+
+def _is_among_terms(new: Expr, rate: Expr) -> bool:
+    if rate.op != "add":
+        return False
+    return new in rate.args or Counter(summands(new)) <= Counter(summands(rate))
+
+
 def foreign_new_infections(study: Study) -> list[str]:
     """The states whose new infections are no part of their equation."""
     # One that stands there as a whole term needs no multiplying out, which could merge it away.
     new_rates, rates = study.model.infection_rates, study.model.rates
-    states = [s for s, new in new_rates.items() if rates[s].op != "add" or new not in rates[s].args]
+    states = [s for s, new in new_rates.items() if not _is_among_terms(new, rates[s])]
     terms = expand([part[state] for state in states for part in (new_rates, rates)])
 
     def foreign(new: Terms, equation: Terms) -> bool:

@@ -17,7 +17,7 @@ import flint
 import sympy
 from sympy.printing.str import StrPrinter
 
-from arboflow.expression.graph import Expr, evaluate, walk
+from arboflow.expression.graph import Expr, evaluate, walk, with_plain_sums
 from arboflow.expression.precise import exact
 
 Symbolic = Any  # SymPy has no type annotations
@@ -86,6 +86,7 @@ class Algebra:
         """`roots` as SymPy expressions, with each number as the fraction that it stands for."""
         done: dict[Expr, Symbolic] = {}
         size: dict[Expr, int] = {}
+        roots = with_plain_sums(roots)
         for expr in walk(roots):
             size[expr] = 1 + sum(size[arg] for arg in expr.args)
             if size[expr] > _MOST_NODES:

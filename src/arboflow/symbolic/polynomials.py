@@ -16,7 +16,7 @@ from typing import Any
 
 import flint
 
-from arboflow.expression.graph import Expr, dependents, evaluate, walk
+from arboflow.expression.graph import Expr, dependents, evaluate, walk, with_plain_sums
 from arboflow.expression.precise import ARITHMETIC, exact, high_precision
 
 Polynomial = Any  # flint.fmpq_mpoly
@@ -80,7 +80,7 @@ class Eliminator:
 
     def _fractions(self, roots: Sequence[Expr]) -> tuple[list[Polynomial], list[Polynomial]]:
         """The numerator of each root over a common denominator, and all that is divided by."""
-        one = self._ring.constant(1)
+        one, roots = self._ring.constant(1), with_plain_sums(roots)
         variables = dict(zip(self._unknowns, self._ring.gens(), strict=True))
         varying = dependents(roots, self._unknowns)
         done: dict[Expr, tuple[Polynomial, Polynomial]] = {}

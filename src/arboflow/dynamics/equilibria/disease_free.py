@@ -9,9 +9,9 @@ values, with every member of the population made susceptible.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -108,7 +108,7 @@ class DiseaseFreeSolver:
     def __init__(
         self, study: Study, relevant: list[str], averaged: Mapping[str, Expr] | None = None
     ) -> None:
-        self._study, self._model, self._relevant = study, study.model, relevant
+        self._study, self._model, self._relevant = study, study.model, set(relevant)
         model, zeros = study.model, dict.fromkeys(study.model.infected, ZERO)
         self.rates = substitute_named(model.rates, zeros)
         self._with_disease = {s for s, rate in self.rates.items() if rate is not model.rates[s]}
@@ -118,11 +118,10 @@ class DiseaseFreeSolver:
         uninfected = [state for state in model.states if state not in zeros]
         # A running count, of deaths say, has no equilibrium, and no other state depends on it.
         self._counts = [s for s in uninfected if s not in used and self.rates[s] is not ZERO]
-        self._kept = [state for state in uninfected if state not in self._counts]
+        self._kept = [state for state in uninfected if state in used or self.rates[state] is ZERO]
         self.unknowns = [state for state in self._kept if state not in self._given]
         rates = [self.rates[state] for state in uninfected]
         self._parameters = [name for name in names(rates) if name not in self.rates]
-        self._conserved = ConservedTotals([self.rates[state] for state in self._kept], self._kept)
         self._precise = lru_cache(maxsize=64)(PreciseBlock)
         self._blocks = lru_cache(maxsize=8)(self._split)
         self._scenario: Scenario | None = None
@@ -144,26 +143,44 @@ class DiseaseFreeSolver:
             self._scenario = scenario
             self._initial = self._study.initial_exprs(scenario)
             self._populations = cache(partial(populations, self._study, scenario))
-        result = self._solve(Constants(values, self._study.spelt_out(scenario, values)))
+        result = self._solve(self._constants(scenario, values))
         read = [*self._parameters, *names([*self._given.values(), *(self._initial or {}).values()])]
         self._last = scenario.name, read, [values[name] for name in read], result
         return result
 
-    def _find_totals(self, constants: Constants) -> tuple[Totals, set[str]]:
-        """The totals that fix an unknown state, and every state that is part of any total."""
+    def equations(self, totals: Totals) -> dict[str, Expr]:
+        """For each unknown, what must be 0: its rate, or the total that fixes it less its size."""
+        return with_totals({state: self.rates[state] for state in self.unknowns}, totals)
+
+    def _constants(self, scenario: Scenario, values: Mapping[str, float]) -> Constants:
+        return Constants(values, self._study.spelt_out(scenario, values))
+
+    @cached_property
+    def _conserved(self) -> ConservedTotals:
+        return ConservedTotals([self.rates[state] for state in self._kept], self._kept)
+
+    def _preferred(self) -> Iterable[str]:
+        """The states that a total may fix, with the susceptible ones first."""
+        susceptible = self._populations().susceptible
+        return [*sorted(self.unknowns, key=lambda state: state not in susceptible), *self._given]
+
+    def _all_totals(self, constants: Constants) -> Totals:
         weights = self._conserved.weights(constants) if self.unknowns else np.empty((0, 0))
         if not len(weights):
-            return (), set()
+            return ()
         position = {state: i for i, state in enumerate(self._kept)}
-        preferred = sorted(self.unknowns, key=lambda s: s not in self._populations().susceptible)
-        rows = echelon(weights, [position[state] for state in (*preferred, *self._given)])
-        found = named_totals(rows, self._kept)
+        rows = echelon(weights, [position[state] for state in self._preferred()])
+        return named_totals(rows, self._kept)
+
+    def _find_totals(self, constants: Constants) -> tuple[Totals, set[str]]:
+        """The totals that fix an unknown state, and every state that is part of any total."""
+        found = self._all_totals(constants)
         closed = {state for _, weights in found for state, _ in weights}
         return tuple(total for total in found if total[0] not in self._given), closed
 
     def _split(self, totals: Totals) -> list[Block]:
         """The equations in blocks, each of which needs only the states of those before it."""
-        equations = with_totals({state: self.rates[state] for state in self.unknowns}, totals)
+        equations = self.equations(totals)
         pivots = [pivot for pivot, _ in totals]
         groups = [[self.unknowns[i] for i in group] for group in blocks(dependencies(equations))]
         return [Block({state: equations[state] for state in group}, pivots) for group in groups]
@@ -240,10 +257,11 @@ class DiseaseFreeSolver:
             for state, weight in weights:
                 columns.setdefault(state, {})[pivot] = weight
         placed: dict[str, Expr] = {}
+        unknowns = set(self.unknowns)
         for group in self._populations().groups:
             held = [state for state in group if state in columns and state not in self._given]
             susceptible = [state for state in group if state in self._populations().susceptible]
-            placed |= dict.fromkeys((s for s in group if s in self.unknowns and held), ZERO)
+            placed |= dict.fromkeys((s for s in group if s in unknowns and held), ZERO)
             # A population with births of its own sets its own size.
             if not held or closed.isdisjoint(susceptible):
                 continue
@@ -309,13 +327,14 @@ class DiseaseFreeSolver:
         self, known: Mapping[str, float], initial: dict[str, float]
     ) -> dict[str, float]:
         """The counts that have stopped. Each is 0, unless a whole population has ended in it."""
-        moving = self._moving(self._counts, known)
+        moving = set(self._moving(self._counts, known))
         stopped = {state: 0.0 for state in self._counts if state not in moving}
+        at_start = {**known, **initial}
         for group in self._populations().groups if stopped else ():
             sinks = [state for state in group if state in stopped]
             if not any(known.get(state) for state in group):
                 total = sum(initial[state] for state in group) if initial else math.nan
-                fed = self._moving(sinks, {**known, **initial})
+                fed = self._moving(sinks, at_start)
                 stopped |= dict.fromkeys(fed, total if len(fed) == 1 else math.nan)
         return stopped
 

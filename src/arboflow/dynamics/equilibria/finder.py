@@ -17,7 +17,11 @@ from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.block import Block
 from arboflow.dynamics.equilibria.disease_free import DiseaseFreeSolver, Unsettled
 from arboflow.dynamics.equilibria.refinement import BlockEquilibrium
+from arboflow.dynamics.equilibria.sparse_disease_free import SparseDiseaseFreeSolver
+from arboflow.dynamics.equilibria.sparse_search import NONE_ENDEMIC, SEARCHED, SparseSearch
+from arboflow.dynamics.equilibria.sparse_system import SparseRates
 from arboflow.dynamics.equilibria.subsystem import State, Subsystem
+from arboflow.dynamics.size import is_large
 from arboflow.expression.blocks import blocks, dependencies
 from arboflow.expression.graph import ZERO, Expr, evaluate_named, names, number, substitute_named
 from arboflow.expression.precise import Constants
@@ -30,6 +34,7 @@ from arboflow.model.conserved import (
     with_totals,
 )
 from arboflow.model.study import Scenario, Study
+from arboflow.numerics.arrays import Array
 
 _MOST_LISTED = 1024  # combinations of the equilibria of unconnected parts
 
@@ -42,7 +47,7 @@ class Equilibrium:
         values: Each state's value. It is NaN for a running count.
         kind: "disease_free" or "endemic".
         feasible: Whether no state is negative.
-        jacobian: In high precision, with the conserved totals held fixed.
+        jacobian: In high precision, with the conserved totals held fixed. A large model has none.
         free: The states of the Jacobian's rows and columns.
         eigenvalues: Those of the Jacobian, in order of real part, or none if it is undefined.
         stability: "stable" if all eigenvalues have a negative real part, "unstable" if one has a
@@ -70,7 +75,8 @@ class Equilibria:
         points: The feasible ones first, and among those the disease-free ones first.
         complete: Whether exact algebra has shown that there are no others.
         notes: What a reader should know.
-        block: The equations that are 0 at each point.
+        equations: For each state that is solved for, what is 0 at each point.
+        block: Those equations with their Jacobian, unless the model is large.
         known: Expressions for the sizes of the totals, which those equations use.
         totals: The conserved totals.
     """
@@ -78,6 +84,7 @@ class Equilibria:
     points: list[Equilibrium] = field(default_factory=list)
     complete: bool = False
     notes: list[Note] = field(default_factory=list)
+    equations: dict[str, Expr] = field(default_factory=dict)
     block: Block | None = None
     known: dict[str, Expr] = field(default_factory=dict)
     totals: Totals = ()
@@ -108,8 +115,6 @@ class EquilibriumFinder:
         # A state that no equation reads only counts something, and never stops an equilibrium.
         self.states = [state for state in study.model.states if state in used]
         self._parameters = [name for name in study.parameters if name in used]
-        if not self._uses_time:
-            self._conserved = ConservedTotals([self.rates[s] for s in self.states], self.states)
         self._block = lru_cache(maxsize=4)(self._with_totals)
         self._parts = lru_cache(maxsize=4)(self._unconnected)
 
@@ -122,20 +127,47 @@ class EquilibriumFinder:
             return Equilibria(notes=[Note("The equations use t, so there are no equilibria.")])
         if not all(map(math.isfinite, values.values())):
             return Equilibria(notes=[Note("A parameter is not a finite number.")])
-        derived = self.study.spelt_out(scenario, values)
-        weights = self._conserved.weights(Constants(values, derived))
-        totals = named_totals(echelon(weights, range(len(self.states))), self.states)
-        block = self._block(totals)
-        result = Equilibria(block=block, totals=totals, known=self._sizes(totals, scenario, values))
-        known = {**values, **evaluate_named(result.known, values)}
-        sizes = substitute_named(result.known, derived)
-        points = self._find(result, scenario, Constants(known, derived | sizes))
-        result.points = sorted(points, key=self._rank)
+        result = (self._of_large if is_large(self.model) else self._of_small)(scenario, values)
+        points = result.points = sorted(result.points, key=self._rank)
         if idle := [s for s in self.model.states if any(math.isnan(p.values[s]) for p in points)]:
             text = "No equation reads {states}, so it has no fixed value."
             result.notes.append(Note.of(text, states=listed(idle)))
         if scenario.has_changes:
             result.notes.append(Note("The scenario's changes are left out of the equilibria."))
+        return result
+
+    def _of_small(self, scenario: Scenario, values: Mapping[str, float]) -> Equilibria:
+        derived = self.study.spelt_out(scenario, values)
+        weights = self._conserved.weights(Constants(values, derived))
+        totals = named_totals(echelon(weights, range(len(self.states))), self.states)
+        block = self._block(totals)
+        result = Equilibria(block=block, totals=totals, known=self._sizes(totals, scenario, values))
+        result.equations = dict(zip(block.unknowns, block.equations, strict=True))
+        known = {**values, **evaluate_named(result.known, values)}
+        sizes = substitute_named(result.known, derived)
+        result.points = self._find(result, scenario, Constants(known, derived | sizes))
+        return result
+
+    def _of_large(self, scenario: Scenario, values: Mapping[str, float]) -> Equilibria:
+        totals = self._search.totals(values)
+        sizes = self._sizes(totals, scenario, values)
+        result = Equilibria(notes=[SEARCHED], totals=totals, known=sizes)
+        result.equations = with_totals({state: self.rates[state] for state in self.states}, totals)
+        known = {**values, **evaluate_named(sizes, values)}
+        initial = evaluate_named(self.study.initial_exprs(scenario) or {}, values)
+        try:
+            healthy = self._disease_free.solve(scenario, values).values
+        except Unsettled as why:
+            healthy = None
+            result.notes.append(Note.of("No disease-free state is given: {why}", why=why.cause))
+        for point in self._search.points(known, totals, healthy, initial or None):
+            everything = self.with_sinks(point.values, scenario, values)
+            state = {name: everything.get(name, math.nan) for name in self.model.states}
+            kind = "endemic" if any(state[name] for name in self.model.infected) else "disease_free"
+            found = Equilibrium(state, kind, True, None, [], point.eigenvalues, point.stability)
+            result.points.append(found)
+        if [(x.kind, x.stability) for x in result.points] == [("disease_free", "unstable")]:
+            result.notes.append(NONE_ENDEMIC)
         return result
 
     def with_sinks(
@@ -149,16 +181,37 @@ class EquilibriumFinder:
         initial = self.study.initial_exprs(scenario) if len(state) < len(everything) else None
         if not initial:
             return state
-        whole = self._all_totals.weights(Constants(values, self.study.spelt_out(scenario, values)))
         unread = [i for i, name in enumerate(everything) if name not in state]
         here = np.array([state.get(name, 0.0) for name in everything])
         first = list(evaluate_named(initial, values).values())
         found = {}
-        for i, row in echelon(whole, unread).items():
+        for i, row in echelon(self._all_weights(scenario, values), unread).items():
             if np.count_nonzero(row[unread]) == 1 and set(row.tolist()) <= {0, 1}:
                 left = float(row @ (first - here))
                 found[everything[i]] = left if abs(left) > 1e-14 * (row @ np.abs(first)) else 0.0
         return state | found
+
+    def _all_weights(self, scenario: Scenario, values: Mapping[str, float]) -> Array:
+        """A row of weights for each total that is conserved, with the running counts included."""
+        if not is_large(self.model):
+            derived = self.study.spelt_out(scenario, values)
+            return self._all_totals.weights(Constants(values, derived))
+        states = self.model.states
+        totals = [dict(weights) for _, weights in self._all_rates.totals(values, lambda: states)]
+        rows = [[total.get(state, 0.0) for state in states] for total in totals]
+        return np.reshape(rows, (len(totals), len(states)))
+
+    @cached_property
+    def _search(self) -> SparseSearch:
+        return SparseSearch(self.model, self.states)
+
+    @cached_property
+    def _all_rates(self) -> SparseRates:
+        return SparseRates(self.rates)
+
+    @cached_property
+    def _conserved(self) -> ConservedTotals:
+        return ConservedTotals([self.rates[state] for state in self.states], self.states)
 
     @cached_property
     def _all_totals(self) -> ConservedTotals:
@@ -166,7 +219,8 @@ class EquilibriumFinder:
 
     @cached_property
     def _disease_free(self) -> DiseaseFreeSolver:
-        return DiseaseFreeSolver(self.study, [])
+        kind = SparseDiseaseFreeSolver if is_large(self.model) else DiseaseFreeSolver
+        return kind(self.study, [])
 
     def _with_totals(self, totals: Totals) -> Block:
         equations = with_totals({state: self.rates[state] for state in self.states}, totals)

@@ -10,7 +10,16 @@ import numpy as np
 from arboflow.dynamics.equilibria.block import Block
 from arboflow.dynamics.equilibria.boundaries import Support
 from arboflow.expression.compiled import Array
-from arboflow.expression.graph import ONE, ZERO, Expr, build, dependents, evaluate, walk
+from arboflow.expression.graph import (
+    ONE,
+    ZERO,
+    Expr,
+    build,
+    dependents,
+    evaluate,
+    walk,
+    with_plain_sums,
+)
 from arboflow.numerics.arrays import Flags, Indices
 from arboflow.numerics.newton import newton
 
@@ -120,8 +129,9 @@ def _logarithmic(residuals: Residuals, starts: Array) -> Array:
 
 def _gains_and_losses(block: Block, known: Mapping[str, float]) -> tuple[list[Expr], list[Expr]]:
     """Each equation as a difference of two parts that are positive where the states are."""
-    varying = dependents(block.equations, block.unknowns)
-    nodes = walk(block.equations, lambda expr: expr not in varying)
+    equations = with_plain_sums(block.equations)
+    varying = dependents(equations, block.unknowns)
+    nodes = walk(equations, lambda expr: expr not in varying)
     constants = [expr for expr in nodes if expr not in varying]
     parts: dict[Expr, tuple[Expr, Expr]] = {}
     for expr, value in zip(constants, evaluate(constants, known), strict=True):
@@ -140,4 +150,4 @@ def _gains_and_losses(block: Block, known: Mapping[str, float]) -> tuple[list[Ex
             parts[expr] = args[0][0] / expr.args[1], args[0][1] / expr.args[1]
         else:
             parts[expr] = expr, ZERO
-    return [parts[e][0] for e in block.equations], [parts[e][1] for e in block.equations]
+    return [parts[e][0] for e in equations], [parts[e][1] for e in equations]

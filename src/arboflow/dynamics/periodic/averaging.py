@@ -7,7 +7,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from arboflow.dynamics.periodic.seasons import InTime, Seasons
-from arboflow.expression.graph import ONE, TIME, ZERO, Expr, build, dependents, symbol, walk
+from arboflow.expression.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    build,
+    dependents,
+    symbol,
+    walk,
+    with_plain_sums,
+)
 
 Parts = list[tuple[Expr, Expr]]  # each term's part without t, and its coefficient without states
 
@@ -22,7 +32,7 @@ class Averaging:
     """
 
     def __init__(self, rates: Mapping[str, Expr], states: Sequence[str]) -> None:
-        roots = list(rates.values())
+        roots = with_plain_sums(list(rates.values()))
         timed, moving = dependents(roots, [TIME]), dependents(roots, states)
         self._means: dict[Expr, Expr] = {}
         parts: dict[Expr, Parts] = {}
@@ -35,7 +45,7 @@ class Averaging:
                 parts[expr] = self._apart(expr, [parts[arg] for arg in expr.args])
         self.rates = {
             state: self._mean(parts[rate]) if rate in timed else rate
-            for state, rate in rates.items()
+            for state, rate in zip(rates, roots, strict=True)
         }
         self._coefficients = InTime(list(self._means))
 

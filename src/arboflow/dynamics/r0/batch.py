@@ -3,7 +3,7 @@
 One sample is worked out in full by `NextGeneration`. Most others are "like" it: they have the same
 conserved totals, and the same zeros and signs in F and V. Those share its notes, and are computed
 together on arrays. The first sample that is left over is then worked out in full, and so on. A
-periodic R0 is worked out in full for every sample.
+periodic R0, and that of a large model, is worked out in full for every sample.
 """
 
 from __future__ import annotations
@@ -30,6 +30,7 @@ Columns = dict[str, Any]  # an array of each symbol's values, or one value for a
 _FEWEST = 4  # with fewer samples than this, arrays are no quicker
 _PATIENCE = 4  # arrays are given up after this many samples in a row that are like no other
 _MOST_SEARCHED = 4  # unknowns in a block whose equilibria need a search
+_MOST_CELLS = 5_000_000  # in the matrices that are held at once
 _MOST_STARTS = 100_000  # of Newton's method at once
 
 
@@ -60,7 +61,8 @@ class R0Batch:
                 yield waiting[:1], np.array([np.nan]), unsettled
                 waiting = waiting[1:]
                 continue
-            state = None if self._matrices.is_periodic else first.disease_free
+            on_arrays = not (self._matrices.is_periodic or self._matrices.sparse)
+            state = first.disease_free if on_arrays else None
             r0 = np.array([first.r0])
             if len(waiting) > _FEWEST and misses < _PATIENCE and first.r0 >= 0 and state:
                 with np.errstate(all="ignore"):
@@ -95,7 +97,9 @@ class R0Batch:
         alike &= (np.sign(entries) == np.sign(own)[:, None]).all(axis=0)
         alike &= (signs == signs[:, :1]).all(axis=0) & np.isfinite(values).all(axis=0)
         r0 = np.full(count, np.nan)
-        r0[alike] = self._radii(first, entries[:, alike])
+        rows = np.flatnonzero(alike)
+        for part in np.array_split(rows, 1 + len(rows) * first.f.size // _MOST_CELLS):
+            r0[part] = self._radii(first, entries[:, part])
         return r0
 
     def _equilibria(self, block: Block, state: DiseaseFree, known: Columns, count: int) -> Array:

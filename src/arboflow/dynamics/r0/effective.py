@@ -13,16 +13,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arboflow.core.errors import listed
+from arboflow.core.errors import ConfigError, listed
 from arboflow.core.notes import Note
 from arboflow.dynamics.r0.matrices import infection_terms
 from arboflow.dynamics.r0.secants import Row, Secants
+from arboflow.dynamics.r0.sparse_secants import SparseSecants, linear_in_carriers
 from arboflow.dynamics.r0.threshold import LEAST_LEAK, STIFF, Threshold, set_radius
-from arboflow.expression.graph import names, walk
+from arboflow.dynamics.size import is_large
+from arboflow.expression.graph import names, walk, with_plain_sums
 from arboflow.model.study import Study
 from arboflow.numerics.arrays import Array, Flags
+from arboflow.numerics.sparse import off_diagonal, reached_from, submatrix
 
 _MOST_VALUES = 20_000_000  # nodes times output times that are held at once
+_MOST_NONLINEAR = 400  # infected states, if each entry of F and V needs its own secant
+_IMPORTED = "Infection is imported into {states}. Rt counts local spread only."
+_UNREACHED = (
+    "No infection is in {states} or can reach there, so Rt is that of the other infected states."
+)
 _UNDEFINED = Note("F or V is undefined, so Rt is empty: a term is 0/0, or has an infinite slope.")
 
 
@@ -43,9 +51,25 @@ class EffectiveReproduction:
         self._infected, self._states = study.model.infected, set(study.model.states)
         self._new, self._outflows = infection_terms(study, cancel=True)
         self.inputs = list(dict.fromkeys([*self._infected, *names([*self._new, *self._outflows])]))
+        rows, count = [*self._new, *self._outflows], len(self._infected)
+        self._sparse: SparseSecants | None = None
+        if is_large(study.model) and (linear := linear_in_carriers(rows, self._infected)):
+            self._sparse = SparseSecants(linear, self._infected, self.inputs)
+        elif count > _MOST_NONLINEAR:
+            raise ConfigError(
+                f"Rt is limited to {_MOST_NONLINEAR} infected states where a rate is not in "
+                f"proportion to one of them, as in 1 - exp(-a*I) or E*I; this model has {count:,}",
+                "Use fewer groups, or ask for R0, which has no such limit.",
+            )
+        else:
+            rows = with_plain_sums(rows)
+            self._new, self._outflows = rows[:count], rows[count:]
 
     def along(self, solution: Array) -> Iterator[Threshold]:
         """Rt at each time, in the field `r0`. `solution` has the `inputs` by time and input."""
+        if self._sparse:
+            yield from map(partial(self._of_large, self._sparse), self._cleaned(solution[None]))
+            return
         for rows in self._blocks(solution[None]):
             yield from (self._at(rows, i) for i in range(len(rows.sizes)))
 
@@ -56,7 +80,12 @@ class EffectiveReproduction:
         """
         solved = np.flatnonzero(~np.isnan(solutions).all(axis=(1, 2)))
         times, found, notes = solutions.shape[1], list[float](), dict[Note, set[int]]()
-        for rows in self._blocks(solutions[solved]):
+        for sample in solved.tolist() if self._sparse else ():
+            for result in self.along(solutions[sample]):
+                found.append(result.r0)
+                for note in result.notes:
+                    notes.setdefault(note, set()).add(sample)
+        for rows in () if self._sparse else self._blocks(solutions[solved]):
             values = _where_ordinary(rows)
             for i in np.flatnonzero(np.isnan(values)).tolist():
                 result = self._at(rows, i)
@@ -68,15 +97,38 @@ class EffectiveReproduction:
         rt[solved] = np.reshape(found, (len(solved), times))
         return rt, notes
 
-    def _blocks(self, solutions: Array) -> Iterator[_Rows]:
-        """F and V at every time of one solution after another, in blocks that fit in memory."""
+    def _cleaned(self, solutions: Array) -> Array:
+        """The `inputs` at every time of one solution after another."""
         is_state = np.array([name in self._states for name in self.inputs])
         # An emptied state can end a rounding error below 0.
         largest = np.abs(solutions).max(axis=1, keepdims=True)
         noise = is_state & (solutions < 0) & (solutions > -1e-9 * largest)
-        count = len(self._infected)
+        return np.where(noise, 0.0, solutions).reshape(-1, len(self.inputs))
+
+    def _of_large(self, secants: SparseSecants, values: Array) -> Threshold:
+        """As `_result`, at one row of the `inputs`."""
+        f, v, imports = secants.at(values)
+        sizes, result = values[: len(imports)], Threshold()
+        if not (np.isfinite(f.data).all() and np.isfinite(v.data).all()):
+            return Threshold(notes=[_UNDEFINED])
+        if (f.data < 0).any() or (off_diagonal(v) > 0).any():
+            return self._result(f.toarray(), v.toarray(), sizes, sizes != 0, imports)
+        if imports.any():
+            result.notes.append(Note.of(_IMPORTED, states=listed(self._named(imports))))
+        present = (sizes != 0) | imports
+        kept = reached_from(present, f + abs(v)) if present.any() else ~present
+        if submatrix(f, np.flatnonzero(~kept)).nnz:
+            result.notes.append(Note.of(_UNREACHED, states=listed(self._named(~kept))))
+        result.f, result.v = (submatrix(x, np.flatnonzero(kept)) for x in (f, v))
+        set_radius(result, self._named(kept))
+        if result.leak < LEAST_LEAK and result.v.diagonal().all():
+            result.notes.append(Note(f"{STIFF}, so rounding may spoil Rt."))
+        return result
+
+    def _blocks(self, solutions: Array) -> Iterator[_Rows]:
+        """F and V at every time of one solution after another, in blocks that fit in memory."""
+        count, solution = len(self._infected), self._cleaned(solutions)
         present = (solutions[:, :, :count] != 0).reshape(-1, count)
-        solution = np.where(noise, 0.0, solutions).reshape(-1, len(self.inputs))
         held = len(walk([*self._new, *self._outflows])) + 8 * count**2
         length = max(1, _MOST_VALUES // held)
         for start in range(0, len(solution), length):
@@ -152,13 +204,11 @@ class EffectiveReproduction:
             result.notes.append(Note.of(template, states=listed(states)))
 
         if imports.any():
-            text = "Infection is imported into {states}. Rt counts local spread only."
-            note(text, self._named(imports))
+            note(_IMPORTED, self._named(imports))
             f[imports] = np.maximum(f[imports], 0)
         kept = _reached(present | imports, (f != 0) | (v != 0))
         if f[np.ix_(~kept, ~kept)].any():
-            text = "No infection is in {states} or can reach there, so Rt is that of the other "
-            note(text + "infected states.", self._named(~kept))
+            note(_UNREACHED, self._named(~kept))
         result.f, result.v = f[np.ix_(kept, kept)], v[np.ix_(kept, kept)]
         if not (np.isfinite(result.f).all() and np.isfinite(result.v).all()):
             result.notes.append(_UNDEFINED)

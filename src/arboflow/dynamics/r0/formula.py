@@ -18,6 +18,7 @@ from arboflow.core.errors import ConfigError
 from arboflow.dynamics.equilibria.disease_free import DiseaseFree
 from arboflow.dynamics.r0.next_generation import NextGeneration
 from arboflow.dynamics.r0.threshold import Threshold
+from arboflow.dynamics.size import MOST_INFECTED_IN_FORMULA
 from arboflow.expression.blocks import blocks
 from arboflow.expression.graph import ZERO, Expr, names, substitute, walk
 from arboflow.expression.parser import parse
@@ -26,7 +27,6 @@ from arboflow.model.study import Scenario
 from arboflow.symbolic.algebra import Algebra, NoClosedForm, Symbolic, as_text, budget, tidy
 from arboflow.symbolic.elimination import eliminate
 
-_MOST_INFECTED = 24
 _MOST_UNKNOWNS = 6
 _LONGEST = 900  # characters
 _MOST_WORK = 40_000  # see `symbolic.algebra.budget`
@@ -55,6 +55,11 @@ class Formulas:
             return "", f"No closed form, because R0 is not defined. {here.note}"
         if self._matrices.is_periodic:
             return "", "No closed form: R0 is the threshold of periodic equations."
+        if len(self._matrices.model.infected) > MOST_INFECTED_IN_FORMULA:
+            why = f"none is sought with more than {MOST_INFECTED_IN_FORMULA} infected states"
+            return "", f"No closed form: {why}."
+        if self._matrices.sparse:
+            return "", "No closed form: none is sought in a model with so many states."
         note = _BRANCH if _has_branches(self._matrices, state) else ""
         values = self._matrices.study.values(scenario)
         for totals, text in self._found:
@@ -132,8 +137,6 @@ def _derived(
     keeps_names: bool = False,
 ) -> str:
     size = len(matrices.model.infected)
-    if size > _MOST_INFECTED:
-        raise NoClosedForm(f"none is sought with more than {_MOST_INFECTED} infected states")
     _refuse_high_degree(here)
     study, exprs = matrices.study, [*matrices.f.values(), *matrices.v.values()]
     if keeps_names:

@@ -20,7 +20,15 @@ from arboflow.core.errors import ConfigError
 from arboflow.dynamics.equilibria.disease_free import DiseaseFree
 from arboflow.dynamics.r0.next_generation import NextGeneration
 from arboflow.dynamics.r0.periodic_indices import periodic_index
-from arboflow.dynamics.r0.threshold import KINK, LEAST_LEAK, STIFF, Threshold, leading_groups
+from arboflow.dynamics.r0.sparse_indices import relative_changes
+from arboflow.dynamics.r0.threshold import (
+    KINK,
+    LEAST_LEAK,
+    NO_THRESHOLD,
+    STIFF,
+    Threshold,
+    leading_groups,
+)
 from arboflow.expression.calculus import kink_distances
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import (
@@ -33,17 +41,27 @@ from arboflow.expression.graph import (
     names,
     number,
     substitute,
+    substitute_named,
     symbol,
     walk,
+    weighted_sum,
 )
 from arboflow.model.conserved import net_terms
-from arboflow.model.perturbation import off_rest, precise_moves, slope_matrix
+from arboflow.model.perturbation import (
+    ending_totals,
+    off_rest,
+    precise_moves,
+    slope_matrix,
+    sparse_slopes,
+)
 from arboflow.model.study import Scenario
+from arboflow.numerics.sparse import factorised, off_diagonal
 
 Scaled = dict[str, Expr]  # each parameter in terms of the factors
 
 _BESIDE = (-1e-7, 1e-7)  # how far on either side of a possible kink the index is compared
 _ROUNDING = 1e-14
+_MOST_SUSPECTS = 12  # parameters of a large model for which both sides of a kink are compared
 _BREAKS_TIE = "Two strains or groups tie for R0, and a change in it would break the tie."
 
 
@@ -68,9 +86,12 @@ def r0_indices(matrices: NextGeneration, scenario: Scenario) -> dict[str, tuple[
     state = here.state.values
     suspects, unbalancing = here.near_kinks(), here.unbalancing(state)
     reweighing = here.unbalancing(off_rest(state)) - unbalancing
+    general = [str(note) for note in here.threshold.notes]
     for name, index in here.indices.items():
-        notes = [str(note) for note in here.threshold.notes]
-        if name in suspects:
+        notes = general.copy()
+        if name in suspects and matrices.sparse and len(suspects) > _MOST_SUSPECTS:
+            index = math.nan
+        elif name in suspects:
             index = _across_kink(matrices, scenario, scaled, name, here.threshold.r0)
         if name in here.tie_breakers:
             index = math.nan
@@ -158,11 +179,11 @@ class _Indices:
         self.threshold = matrices.at(scenario, evaluate(list(scaled.values()), self._point))
         self.state = _differentiable(self.threshold)
         self._point |= self.state.values
-        self._unknown = [state for block in self.state.blocks for state in block.unknowns]
-        equations = [equation for block in self.state.blocks for equation in block.equations]
-        self._equations = self._inlined(equations)
-        groups = leading_groups(self.threshold)
-        changes = self._inlined([_relative_change(matrices, self.threshold, g) for g in groups])
+        equations = matrices.solver.equations(self.state.totals)
+        in_blocks = [state for block in self.state.blocks for state in block.unknowns]
+        self._unknown = in_blocks or list(equations)
+        self._equations = self._inlined([equations[state] for state in self._unknown])
+        changes = self._inlined(_relative_changes(matrices, self.threshold))
         factors = [_factor(name) for name in scaled]
         if self.state.is_stiff:
             self._scalars = [*changes, *self._equations]
@@ -172,7 +193,9 @@ class _Indices:
             self._scalars = [change - self._through_state(change) for change in changes]
             by_group = self._matrix(self._scalars, factors)
         with np.errstate(invalid="ignore"):
-            differ = np.ptp(by_group, axis=0) > 1e-9 * np.abs(by_group).max(axis=0) + 1e-13
+            # The eigenvectors of a large model lose digits where its towns are nearly alike.
+            share, floor = (1e-7, 1e-11) if matrices.sparse else (1e-9, 1e-13)
+            differ = np.ptp(by_group, axis=0) > share * np.abs(by_group).max(axis=0) + floor
         self.tie_breakers = set(compress(scaled, differ))
         indices = np.where(differ, np.nan, by_group.mean(axis=0))
         self.indices = dict(zip(scaled, indices.tolist(), strict=True))
@@ -188,17 +211,25 @@ class _Indices:
         pull = self._matrix([change], self._unknown)[0]
         if not pull.any():
             return ZERO
+        singular = _NoIndices("The disease-free state is at a threshold of its own.")
+        if self._matrices.sparse:
+            if factors := factorised(sparse_slopes(self._equations, self._unknown, self._point)):
+                return weighted_sum(factors.solve(pull, "T").tolist(), self._equations)
+            raise singular
         try:
             adjoint = np.linalg.solve(self._matrix(self._equations, self._unknown).T, pull)
         except np.linalg.LinAlgError:
-            raise _NoIndices("The disease-free state is at a threshold of its own.") from None
+            raise singular from None
         return build("add", *(number(a) * e for a, e in zip(adjoint, self._equations, strict=True)))
 
     def near_kinks(self) -> set[str]:
         """The parameters that can move the point off a kink on which it stands."""
         distances = [distance for expr in walk(self._scalars) for distance in kink_distances(expr)]
         # A jump can wake a part that has no weight here, such as a second strain.
-        entries = self._inlined([*self._matrices.f.values(), *self._matrices.v.values()])
+        if large := self._matrices.sparse:
+            entries = self._inlined(large.without_infection(large.rows) if large.has_kinks else [])
+        else:
+            entries = self._inlined([*self._matrices.f.values(), *self._matrices.v.values()])
         whole = [*entries, *self._equations]
         distances += [kink_distances(e)[0] for e in walk(whole) if e.op in ("select", "floor")]
         used = set(names(compress(distances, are_zero(distances, self._point, 1e-12))))
@@ -209,12 +240,27 @@ class _Indices:
     def unbalancing(self, state: Mapping[str, float]) -> set[str]:
         """The parameters whose change would stop a total from being conserved at `state`."""
         found, point = set[str](), {**self._point, **state}
+        if self._matrices.sparse and self.state.totals:
+            rates = substitute_named(self._matrices.solver.rates, self._scaled)
+            ends = ending_totals(self.state.totals, rates, [*map(_factor, self._scaled)], point)
+            return set(compress(self._scaled, ends))
         for terms in net_terms(self.state.totals, self._matrices.solver.rates):
             drift = self._inlined([build("add", *terms)])
             (size,), factors = evaluate(magnitudes(drift), point), [*map(_factor, self._scaled)]
             derivatives = slope_matrix(drift, factors, point)[0]
             found.update(compress(self._scaled, np.abs(derivatives) > 1e-9 * size))
         return found
+
+
+def _relative_changes(matrices: NextGeneration, threshold: Threshold) -> list[Expr]:
+    """Expressions whose derivatives are those of log R0, wherever they all agree."""
+    if not matrices.sparse:
+        return [_relative_change(matrices, threshold, g) for g in leading_groups(threshold)]
+    if (off_diagonal(threshold.v) > 0).any():
+        raise _NoIndices(f"{NO_THRESHOLD} A large model then has no indices.")
+    if found := relative_changes(matrices.sparse, threshold, matrices.model.infected):
+        return found
+    raise _NoIndices("The entries of the eigenvectors of FV⁻¹ lie too far apart for floats.")
 
 
 def _relative_change(matrices: NextGeneration, threshold: Threshold, group: list[int]) -> Expr:

@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from functools import cached_property
 
 import numpy as np
 
 from arboflow.dynamics.r0 import threshold
+from arboflow.dynamics.r0.sparse_matrices import SparseInfectionMatrices
 from arboflow.dynamics.r0.threshold import Threshold
+from arboflow.dynamics.size import is_large
 from arboflow.expression.calculus import Entries, cells_of, jacobian_entries
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import TIME, ZERO, Expr, build, magnitudes, names, number, substitute
 from arboflow.expression.terms import expand
-from arboflow.model.populations import foreign_new_infections
+from arboflow.model.populations import foreign_new_infections, summands
 from arboflow.model.study import Study
 
 
 class InfectionMatrices:
     """F and V of one model, in terms of parameters and uninfected states.
 
+    Expressions for their entries (`f`, `v` and `entries`) are made only when asked for, since a
+    large model has too many. `fill_at` gives the numbers at any size.
+
     Attributes:
-        f: The entries of F that are not plainly 0, by row and column.
-        v: Those of V.
-        cells: For F and then V, the rows and columns of those entries, as an index for NumPy.
-        entries: A function of `inputs`. It gives the entries of F and V, and then their sizes.
+        sparse: What gives the numbers in a large model. It is None in a small or a periodic one.
+        inputs: The parameters and uninfected states on which F and V depend.
         relevant: The states among those inputs.
         sources: Each inflow to an infected state that remains without infection, with that state.
         anywhere: An arbitrary state, at which to test whether something is 0 at every state.
@@ -35,19 +39,56 @@ class InfectionMatrices:
         model, infected = study.model, study.model.infected
         rates = [model.rates[state] for state in infected]
         new = [model.infection_rates.get(state, ZERO) for state in infected]
-        used = names([*model.rates.values(), *new])
+        used = set(names([*model.rates.values(), *new]))
         self._series, self._uses_time = [n for n in model.inputs if n in used], TIME in used
         self.is_periodic = self._uses_time and bool(model.period) and not self._series
-        self.f, self.v = linearised(study)
-        entries = [*self.f.values(), *self.v.values()]
-        self.inputs = names(entries)
-        self.relevant = [name for name in self.inputs if name in model.states]
-        self.entries = Compiled([*entries, *magnitudes(entries)], self.inputs)
-        self.cells = cells_of(self.f), cells_of(self.v)
+        self.sparse: SparseInfectionMatrices | None = None
+        if is_large(model) and not self.is_periodic:
+            gains, outflows = infection_terms(study)
+            self.sparse = SparseInfectionMatrices([*gains, *outflows], infected)
+            self.inputs = self.sparse.inputs
+        else:
+            self.inputs = names([*self.f.values(), *self.v.values()])
+        self.relevant = [name for name in self.inputs if name in model.rates]
         sources = substitute([*rates, *new], dict.fromkeys(infected, ZERO))
         self.sources = [(s, x) for s, x in zip(infected * 2, sources, strict=True) if x is not ZERO]
         self.anywhere = {state: 0.1 + 0.1 / (i + 1) for i, state in enumerate(model.states)}
         self._foreign = foreign_new_infections(study)
+
+    @cached_property
+    def _linearised(self) -> tuple[Entries, Entries]:
+        return linearised(self.study)
+
+    @property
+    def f(self) -> Entries:
+        """The entries of F that are not plainly 0, by row and column."""
+        return self._linearised[0]
+
+    @property
+    def v(self) -> Entries:
+        """Those of V."""
+        return self._linearised[1]
+
+    @cached_property
+    def cells(self) -> tuple[tuple[list[int], list[int]], ...]:
+        """For F and then V, the rows and columns of those entries, as an index for NumPy."""
+        return cells_of(self.f), cells_of(self.v)
+
+    @cached_property
+    def entries(self) -> Compiled:
+        """A function of `inputs`. It gives the entries of F and V, and then their sizes."""
+        entries = [*self.f.values(), *self.v.values()]
+        return Compiled([*entries, *magnitudes(entries)], self.inputs)
+
+    def fill_at(self, result: Threshold, known: Mapping[str, float]) -> None:
+        """Set F, V and R0 in `result`, where the `inputs` have these values."""
+        if not self.sparse:
+            self.fill(result, np.array(self.entries([known[name] for name in self.inputs])))
+        elif both := self.sparse.at(known):
+            result.f, result.v = both
+            threshold.set_radius(result, self.model.infected)
+        else:
+            result.notes.append(threshold.UNDEFINED)
 
     def fill(self, result: Threshold, numbers: Array) -> None:
         """Set F, V and R0 in `result`, from `numbers` as `entries` gives them."""
@@ -84,7 +125,10 @@ def infection_terms(study: Study, cancel: bool = False) -> tuple[list[Expr], lis
 def _outflow(new: Expr, rate: Expr, cancel: bool) -> Expr:
     """new - rate. Terms of both are left out, so that a large F cannot round a small V."""
     terms, result = list(rate.args) if rate.op == "add" else [rate], ZERO
-    for part in new.args if new.op == "add" and new not in terms else [new]:
+    parts = list(new.args) if new.op == "add" and new not in terms else [new]
+    if not set(parts) <= set(terms) and set(summands(new)) <= set(summands(rate)):
+        parts, terms = summands(new), summands(rate)
+    for part in parts:
         if part in terms:
             terms.remove(part)
         else:

@@ -12,6 +12,7 @@ import numpy as np
 from arboflow.core.errors import listed
 from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.disease_free import DiseaseFreeSolver
+from arboflow.dynamics.equilibria.sparse_disease_free import SparseDiseaseFreeSolver
 from arboflow.dynamics.r0 import threshold
 from arboflow.dynamics.r0.matrices import InfectionMatrices
 from arboflow.dynamics.r0.periodic import PeriodicR0
@@ -21,6 +22,7 @@ from arboflow.expression.precise import Constants, high_precision, precise_matri
 from arboflow.model.study import Scenario
 
 CHANGES_LEFT_OUT = Note("The scenario's changes are left out of R0.")
+_MOST_PRECISE = 200  # infected states for which V⁻¹F is found in high precision
 
 
 class NextGeneration(InfectionMatrices):
@@ -35,7 +37,8 @@ class NextGeneration(InfectionMatrices):
     @cached_property
     def solver(self) -> DiseaseFreeSolver:
         """It is made only when needed, since equations in t have no equilibrium to solve for."""
-        return DiseaseFreeSolver(self.study, self.relevant)
+        kind = SparseDiseaseFreeSolver if self.sparse else DiseaseFreeSolver
+        return kind(self.study, self.relevant)
 
     @cached_property
     def _periodic(self) -> PeriodicR0:
@@ -80,8 +83,13 @@ class NextGeneration(InfectionMatrices):
         state = self.solver.solve(scenario, values)
         result = Threshold(notes=list(state.notes), disease_free=state)
         known = {**values, **state.values}
-        self.fill(result, np.array(self.entries([known[name] for name in self.inputs])))
-        if result.leak < 1e-6:  # Floats have lost a slow rate beside a fast one.
+        self.fill_at(result, known)
+        if result.leak < 1e-6 and len(self.model.infected) > _MOST_PRECISE:
+            if result.r0 > 0:
+                text = "Infected states exchange so much faster than infection leaves them that R0"
+                error = 1e-15 / max(result.leak, 1e-15)
+                result.notes.append(Note.of(text + " may be off by {error:.0e}.", error=error))
+        elif result.leak < 1e-6:  # Floats have lost a slow rate beside a fast one.
             constants = Constants(known, self.study.spelt_out(scenario, values))
             if rows := self._precise_matrix(constants):
                 precise = Threshold(f=np.maximum(rows, 0), v=np.eye(len(rows)))

@@ -69,7 +69,12 @@ class R0Profile(Profile):
         """Kinks and the edges of narrow bumps, read from the expressions so that none is missed."""
         matrices = self._matrices
         rates = matrices.model.rates.values()
-        exprs: list[Expr] = [*matrices.f.values(), *matrices.v.values(), *rates]
+        own = (
+            matrices.sparse.rows
+            if matrices.sparse
+            else [*matrices.f.values(), *matrices.v.values()]
+        )
+        exprs: list[Expr] = [*own, *rates]
         exprs = [*self.sets.exprs.values(), *substitute(exprs, self.sets.exprs)]
         found = self._jumps(exprs, domain)
         for a, b in landmarks(exprs, flanks=True):
