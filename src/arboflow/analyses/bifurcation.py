@@ -100,6 +100,7 @@ class Bifurcation(Analysis):
             number_columns=("branch", *infected),
             extra={"infected": labels.expressions(infected)},
             one_scenario=True,  # Their disease-free branches would hide each other.
+            adds_up=True,
         )
         by_r0 = replace(
             by_value,
