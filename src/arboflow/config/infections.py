@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable, Iterator
 
 from arboflow.config.model_file import ModelFile
@@ -11,10 +12,12 @@ from arboflow.config.transitions import WrittenTransition, each_transition
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import ZERO, Expr, names, substitute
 from arboflow.expression.order import used_by
+from arboflow.expression.subscripts import BRACKETS
 from arboflow.expression.terms import expand
 from arboflow.model.elements import declared_name
 from arboflow.model.infection import is_infection
 
+_LABELS = re.compile(BRACKETS)
 _SAY_WHICH = "Give 'new_infections' to say which terms count. That also ends this warning."
 _OR_SAY_WHICH = "Or give 'new_infections' to say which terms count."
 
@@ -52,13 +55,15 @@ class _Doubts:
         self._transitions = list(each_transition(config.model.transitions))
 
     def __iter__(self) -> Iterator[ConfigError]:
-        # The elements of one line have the same form, so the first stands for them all.
+        # The elements of one line differ only in their labels, so the first stands for them all.
         seen: set[object] = set()
         for written in self._transitions:
             form = tuple((declared_name(state), n) for state, n in written.changes.items())
-            if (form, written.keys[3:]) not in seen:
-                seen.add((form, written.keys[3:]))
-                if doubt := self._of_transition(written):
+            line = (form, _LABELS.sub("", written.rate))
+            if line not in seen:
+                seen.add(line)
+                if (doubt := self._of_transition(written)) and form not in seen:
+                    seen.add(form)
                     yield ConfigError(*doubt, written.keys[:3], written.key)
         for state in self._study.model.infected:
             if state in self._study.model.equations and declared_name(state) not in seen:
