@@ -12,21 +12,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
 
-import numpy as np
-
 from arboflow.core.errors import listed
 from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.finder import EquilibriumFinder
 from arboflow.dynamics.r0.matrices import InfectionMatrices
 from arboflow.dynamics.r0.next_generation import NextGeneration
-from arboflow.dynamics.r0.threshold import Threshold
-from arboflow.expression.calculus import jacobian_entries
+from arboflow.dynamics.r0.threshold import LEAST_LEAK, STIFF, Threshold
 from arboflow.expression.graph import (
     ZERO,
     Expr,
     are_zero,
     build,
-    evaluate,
     names,
     number,
     substitute,
@@ -36,6 +32,7 @@ from arboflow.expression.parser import Parsed, parse
 from arboflow.expression.terms import expand
 from arboflow.model.infection import is_infection
 from arboflow.model.model import Model
+from arboflow.model.perturbation import sparse_slopes
 from arboflow.model.study import Scenario, Study
 
 _NO_R0 = Note("The model has no R0, so no strain has one.")
@@ -151,8 +148,9 @@ class Strains:
             )
             why = Note.of(text, strain=strain, states=listed(through, 5))
             return StrainNumber(strain, resident, notes=[why])
-        matrices, found = self._matrices(strain), Threshold()
-        matrices.fill(found, np.array(matrices.entries([point[x] for x in matrices.inputs])))
+        self._matrices(strain).fill_at(found := Threshold(), point)
+        if found.leak < LEAST_LEAK and math.isfinite(found.r0):
+            found.notes.append(Note(f"{STIFF}, so this number has few correct digits."))
         return StrainNumber(strain, resident, found.r0, [*notes, *found.notes])
 
     def _matrices_of(self, strain: str) -> InfectionMatrices:
@@ -260,6 +258,7 @@ def _links(
     rates: list[Expr], states: list[str], point: Mapping[str, float]
 ) -> list[tuple[int, int]]:
     """The row and column of each entry of the Jacobian that is not 0 at `point`."""
-    entries = jacobian_entries(rates, states)
-    slopes = evaluate(list(entries.values()), point)
-    return [cell for cell, slope in zip(entries, slopes, strict=True) if abs(slope) > 0]
+    if not states:
+        return []
+    rows, columns = (abs(sparse_slopes(rates, states, point)) > 0).nonzero()
+    return list(zip(rows.tolist(), columns.tolist(), strict=True))
