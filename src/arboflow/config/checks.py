@@ -7,6 +7,10 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from arboflow.config.dimensions import by_name
+from arboflow.config.expanded_model import with_stand_in_labels
+from arboflow.config.expanded_study import expanded_files, needs_expansion
+from arboflow.config.expansion import Origins
 from arboflow.config.infections import check_strains, infection_doubts
 from arboflow.config.inputs import with_constant_inputs, with_inputs_of
 from arboflow.config.model_file import ModelFile, signature
@@ -20,6 +24,7 @@ from arboflow.core.errors import ConfigError, Keys, listed, suggest
 from arboflow.expression.graph import evaluate_named, names
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import parse
+from arboflow.model.elements import declared_name
 from arboflow.model.period import unrepeated
 from arboflow.model.ranges import ranged_values
 from arboflow.model.study import BASELINE, Scenario
@@ -36,10 +41,17 @@ def check_model(model: ModelFile, input_kind: str = "parameter") -> Scope:
         input_kind: What its inputs count as: "parameter" while it is not known how a study gives
             them, and "series" once the constant ones have been taken out.
     """
+    if model.has_subscripts:
+        origins = Origins()
+        expanded = with_stand_in_labels(model, origins)
+        with origins.locating():
+            return check_model(expanded) if expanded else Scope()
     for section, limit in (("states", limits.STATES), ("parameters", limits.PARAMETERS)):
-        count = len(getattr(model, section))
+        count = len(getattr(model.written or model, section))
         limits.enforce(count, limit, section, "Make the model smaller.", ("model", section))
-    scope = Scope()
+    scope = Scope(model.shapes)
+    for name in model.dimensions:
+        scope.declare(name, "dimension", ("model", "dimensions", name))
     for kind in ("state", "parameter", "definition"):
         for name in getattr(model, kind + "s"):
             scope.declare(name, kind, ("model", kind + "s", name))
@@ -52,7 +64,8 @@ def check_model(model: ModelFile, input_kind: str = "parameter") -> Scope:
         places[name], counts[name] = ("model", "functions", head), len(own)
         scope.declare(name, "function", places[name])
     texts = model.definitions | model.bodies
-    for name in in_order({name: parse(text) for name, text in texts.items()}, places.__getitem__):
+    parsed = {name: parse(text) for name, text in texts.items()}
+    for name in in_order(parsed, places.__getitem__, model.shapes):
         scope.define(name, texts[name], places[name], counts.get(name, 0))
     if model.period:
         scope.check(model.period, "constants", ("model", "period"))
@@ -73,8 +86,9 @@ def check_model(model: ModelFile, input_kind: str = "parameter") -> Scope:
                 cause += ", and is in no transition"
                 fix = f"Add a transition to or from it, or '{state}: 0' under 'equations'."
             raise ConfigError(cause, fix, ("model", "states", state), state)
+    infected = set(model.infected)
     for state in model.new_infections:
-        if state not in model.infected:
+        if state not in infected:
             keys = ("model", "new_infections", state)
             cause = f"'{state}' has new infections but is not among the infected states"
             raise ConfigError(cause, "Add it to 'infected'.", keys, state)
@@ -90,7 +104,26 @@ def _check_disease_free(model: ModelFile, texts: dict[str, str], document: str) 
 
 
 def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[ConfigError]]:
-    """Check a study against its model. Returns the two as one, and the warnings that they earn."""
+    """Check a study against its model. Returns the two as one, and the warnings that they earn.
+
+    `tables` reads the labels and values that are in files.
+    """
+    if not needs_expansion(model, file):
+        return _check_elements(model, file, None)
+    origins = Origins()
+    expanded = expanded_files(model, file, origins)
+    with origins.locating():
+        config, found = _check_elements(*expanded, file)
+    warnings: dict[tuple[Keys, str], ConfigError] = {}
+    for warning in map(origins.located, found):  # One for each line, not one for each element.
+        warnings.setdefault((warning.keys, warning.fix), warning)
+    return config, [*warnings.values()]
+
+
+def _check_elements(
+    model: ModelFile, file: StudyFile, source: StudyFile | None
+) -> tuple[StudyConfig, list[ConfigError]]:
+    """`check_study`, once each element has a line. `source` is what `file` was expanded from."""
     given, written = file.inputs, (model, file)
     if model.inputs or given or any(scenario.inputs for scenario in file.scenarios.values()):
         check_model(model)
@@ -99,7 +132,8 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Co
     keys: Keys = ("study",)
     fix = "Use fewer, or split the study."
     for section, limit in (("parameters", limits.PARAMETERS), ("scenarios", limits.SCENARIOS)):
-        limits.enforce(len(getattr(file, section)), limit, section, fix, (*keys, section))
+        count = len(getattr(source or file, section)) if source or not model.written else 0
+        limits.enforce(count, limit, section, fix, (*keys, section))
     helpers = [name for name in file.parameters if name not in model.parameters]
     for name in helpers:
         scope.declare(name, "helper value", (*keys, "parameters", name))
@@ -129,10 +163,10 @@ def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[Co
     for name in (name for name, scenario in file.scenarios.items() if scenario.inputs):
         with on_own_inputs(name, file.scenarios[name].inputs):
             with_own_inputs[name] = check_study(written[0], with_inputs_of(written[1], name))[0]
-    config = StudyConfig(model, file, scope, tuple(given), with_own_inputs)
+    config = StudyConfig(model, file, scope, tuple(given), with_own_inputs, source)
     warnings: dict[tuple[Keys, str], ConfigError] = {}
     definitions = config.whole.model.definitions  # inputs in t are among them, and may be circular
-    in_order(definitions, lambda name: (*keys, "inputs", name) if name in file.inputs else ())
+    in_order(definitions, lambda x: (*keys, "inputs", x) if x in file.inputs else (), scope.shapes)
     check_named_quantities(config.whole, scope)
     for scenario in config.whole.scenarios:
         values = _check_numbers(config, scenario)
@@ -179,13 +213,14 @@ def check_period(config: StudyConfig, scenario: Scenario) -> None:
 
 def _require_every_parameter(model: ModelFile, file: StudyFile, helpers: list[str]) -> None:
     missing = [name for name in model.parameters if name not in file.parameters]
+    missing = list(dict.fromkeys(map(declared_name, missing)))
     if not missing:
         return
     used = {name for entry in file.parameters.values() for name in parse(entry.value).names}
-    for name in helpers:
+    for name, (key, *_) in by_name(helpers).items():
         if name not in used and (fix := suggest(name, missing, " ").strip()):
             cause = f"unknown parameter '{name}', while {listed(missing)} has no value"
-            raise ConfigError(cause, fix, ("study", "parameters", name), name)
+            raise ConfigError(cause, fix, ("study", "parameters", key), key)
     cause = f"no value is given for {listed(missing)}"
     raise ConfigError(cause, "Give every parameter of the model a value.", ("study", "parameters"))
 
@@ -193,19 +228,27 @@ def _require_every_parameter(model: ModelFile, file: StudyFile, helpers: list[st
 def _check_values(scope: Scope, part: StudyFile | ScenarioOptions, keys: Keys, place: str) -> None:
     for name, entry in part.parameters.items():
         scope.require(name, PARAMETER, (*keys, "parameters", name), place)
+        _require_one_value(entry, (*keys, "parameters", name))
         scope.check(entry.value, "parameters", (*keys, "parameters", name, "value"))
     for name, factor in part.scale.items() if isinstance(part, ScenarioOptions) else ():
         scope.require(name, PARAMETER, (*keys, "scale", name), place)
         scope.check(factor, "parameters", (*keys, "scale", name))
     for state, entry in (part.initial or {}).items():
         scope.require(state, ("state",), (*keys, "initial", state), place or " in 'initial'")
+        _require_one_value(entry, (*keys, "initial", state))
         scope.check(entry.value, "time", (*keys, "initial", state, "value"))
     for i, change in enumerate(part.changes):
         _check_change(scope, change, (*keys, "changes", i), place)
 
 
+def _require_one_value(entry: Labelled, keys: Keys) -> None:
+    """The values of a fit's group are not expanded."""
+    if type(entry) is not Labelled:
+        raise ConfigError("a list or a table cannot stand here", "Give one value.", keys)
+
+
 def _check_change(scope: Scope, change: ChangeOptions, keys: Keys, place: str) -> None:
-    if change.parameter in scope.of_kind("helper value"):
+    if scope.kind_of(change.parameter or "") == "helper value":
         cause = f"'{change.parameter}' is a helper value, and a change to it would reach nothing"
         fix = "Change the model's parameters that follow it."
         raise ConfigError(cause, fix, (*keys, "parameter"), change.parameter or "")
@@ -255,7 +298,7 @@ def _check_numbers(config: StudyConfig, scenario: Scenario) -> dict[str, float]:
             )
             raise ConfigError(f"'{name}' is not a finite number{scenario.place}", fix, where)
 
-    order = in_order(study.parameters_in(scenario), keys)
+    order = in_order(study.parameters_in(scenario), keys, config.scope.shapes)
     values = study.values(scenario)
     for name in order:
         require_number(name, values[name], keys(name))

@@ -7,6 +7,7 @@ left for the expression parser, and `010` is not octal.
 from __future__ import annotations
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,12 @@ from typing import Any
 import yaml
 
 from arboflow.config.encoding import decoded
+from arboflow.config.left_sides import line_of
 from arboflow.config.transitions import ARROW, GIVEN_TWICE
 from arboflow.core import limits
 from arboflow.core.errors import ArboflowError, ConfigError, Keys
 from arboflow.expression.identifiers import normal
+from arboflow.expression.subscripts import quoted, respelt
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
@@ -55,18 +58,30 @@ class Document:
     def data(self) -> Any:
         return self._root.value
 
-    def explain(self, error: ConfigError, keys: Keys) -> ArboflowError:
-        """`error` as a message with the line of `keys`, or of as many of them as the file has."""
+    def explain(
+        self, error: ConfigError, keys: Keys, dimensions: Container[str] = ()
+    ) -> ArboflowError:
+        """`error` as a message with the line of `keys`, or of as many of them as the file has.
+
+        The model's `dimensions` help to find the line that gives an element.
+        """
         key_start, node = self._root.start, self._root
-        for key in keys:
+        word = error.word
+        for i, key in enumerate(keys):
+            if key == "value" and isinstance(node.value, list):
+                continue  # A list of values may be written without that key.
+            if key not in node.children and isinstance(key, str):
+                key = line_of(key, [x for x in node.children if isinstance(x, str)], dimensions)
+                if word == keys[i] and i == len(keys) - 1:
+                    word, keys = key, (*keys[:-1], key)
             if key not in node.children:
                 break
             key_start, node = node.children[key]
-        word = error.word
         if keys and word == keys[-1]:
             return self._error(key_start, error.cause, error.fix, word)
         if node.children or node.value is None:
             return self._error(key_start, error.cause, error.fix)
+        word = word if word in normal(str(node.value)) else word.partition("[")[0]
         return self._error(self._find(word, node), error.cause, error.fix, word)
 
     def _find(self, word: str, node: _Node) -> Position:
@@ -165,12 +180,25 @@ class Document:
         if plain and parent.in_flow:
             line, column = event.end_mark.line, event.end_mark.column
             rest = self._lines[line][column:] if line < len(self._lines) else ""  # at the very end
+            if (text[-1:].isalnum() or text[-1:] == "_") and rest[:1] == "[":
+                raise self._unquoted(start)
             if text.count("(") > text.count(")") and re.match(r"\s*,", rest):
                 fix = 'Put the whole expression in quotes, as in "max(a, b)".'
                 raise self._error(start, "YAML splits this expression at its comma", fix, text)
         is_value = isinstance(parent.value, dict) and len(before) % 2 == 1
         is_null = plain and (not text or (is_value and text in _NULLS))
         return _Node(None if is_null else text, start, len(text) + 1)
+
+    def _unquoted(self, start: Position) -> ArboflowError:
+        """For `[S[age], I[age]]`, where YAML takes the inner bracket for the start of a list."""
+        rest, depth = self._lines[start[0]][start[1] :], 0
+        for end, mark in enumerate(rest + ","):
+            depth += (mark in "([") - (mark in ")]")
+            if depth < 0 or (not depth and mark in ",:}"):
+                rest = rest[:end].strip()
+                break
+        fix = f"Put it in quotes, as in {quoted(rest)}, or give each item a line of its own."
+        return self._error(start, f"YAML cannot read {rest} inside [...] or {{...}}", fix, rest)
 
     def _filled(self, node: _Node, items: list[_Node]) -> _Node:
         node.size += sum(item.size for item in items)
@@ -179,6 +207,7 @@ class Document:
             node.value = [item.value for item in items]
             return node
         merged: dict[str | int, tuple[Position, _Node]] = {}
+        spellings: dict[str, str] = {}
         for key, item in zip(items[::2], items[1::2], strict=True):
             if not isinstance(key.value, str):
                 raise self._error(key.start, "a key must be text", "Check the brackets here.")
@@ -190,8 +219,8 @@ class Document:
                     raise self._error(key.start, "<< merges mappings only", "Write <<: *name.")
                 for part in parts:
                     merged = part.children | merged
-            elif name in node.children:
-                cause = f"'{name}' is given twice, first on line {node.children[name][0][0] + 1}"
+            elif (first := spellings.setdefault(respelt(name, ()), name)) in node.children:
+                cause = f"'{name}' is given twice, first on line {node.children[first][0][0] + 1}"
                 fix = GIVEN_TWICE if ARROW.search(name) else "Keep one of the two."
                 raise self._error(key.start, cause, fix, name)
             elif node.in_flow and item.value is None and name[:1].isdigit():

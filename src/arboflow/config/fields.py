@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any, TypeVar
 
@@ -25,6 +27,8 @@ from arboflow.expression.graph import evaluate
 from arboflow.expression.identifiers import is_name, normal
 from arboflow.expression.inline import inlined
 from arboflow.expression.parser import BUILT_IN, ROUNDING, parse, parse_as_typed
+from arboflow.expression.shapes import NO_SHAPES, Shapes
+from arboflow.expression.subscripts import respelt, split_subscripts
 
 
 class Invalid(ValueError):
@@ -33,6 +37,24 @@ class Invalid(ValueError):
     def __init__(self, cause: str, fix: str, keys: Keys = (), word: str = "") -> None:
         super().__init__(cause)
         self.error = ConfigError(cause, fix, keys, word)
+
+
+@dataclass(frozen=True)
+class StudyContext(Calendar):
+    """What the options of an analysis or a figure are read with: dates, and a study's labels."""
+
+    shapes: Shapes = NO_SHAPES
+
+
+@contextmanager
+def standing_at(keys: Keys, word: str = "") -> Iterator[None]:
+    """Give `keys` to an error that has none. With `word`, that is what is underlined."""
+    try:
+        yield
+    except ConfigError as error:
+        if not error.keys:
+            error.keys, error.word = keys, word or error.word
+        raise
 
 
 class Section(BaseModel):
@@ -64,7 +86,7 @@ def _text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
 
 
-def _expression(value: Any, calendar: Calendar | None = None, is_time: bool = False) -> Any:
+def checked_expression(value: Any, calendar: Calendar | None = None, is_time: bool = False) -> Any:
     value = _text(value)
     if isinstance(value, str):
         try:
@@ -80,7 +102,7 @@ def _expression(value: Any, calendar: Calendar | None = None, is_time: bool = Fa
 
 
 def _number(value: Any, calendar: Calendar | None = None, is_time: bool = False) -> float:
-    parsed = parse(_expression(value, calendar, is_time))
+    parsed = parse(checked_expression(value, calendar, is_time))
     unknown = [name for name in parsed.names if name != "pi"]
     unknown += [name for name, _, _ in parsed.calls if name not in BUILT_IN | ROUNDING]
     if unknown:
@@ -121,6 +143,25 @@ def _name(text: str) -> str:
             fix = "Put a space after the colon."
         raise Invalid(f"'{name}' is not a valid name", fix, word=name)
     return name
+
+
+def _left_side(text: str) -> str:
+    """A name that may have subscripts, without needless spaces."""
+    name, subscripts = split_subscripts(normal(text).strip())
+    if "[" in name or not all(subscript.text for subscript in subscripts):
+        fix = "Write S[age] or C[child, adult]. Inside [...] or {...}, put all of it in quotes."
+        raise Invalid(f"'{text.strip()}' is not a name with its subscripts", fix, word=text.strip())
+    name = _name(name)
+    return respelt(normal(text).strip()) if subscripts else name
+
+
+def _element(text: str, info: ValidationInfo) -> str:
+    """A name, or one element as results name it."""
+    name = _left_side(text)
+    if "[" in name and isinstance(info.context, StudyContext):
+        with suppress(ConfigError):  # `Scope.require` says what is wrong, at the right line.
+            return info.context.shapes.element(name)
+    return respelt(name, ())
 
 
 def _file_name(name: str) -> str:
@@ -167,16 +208,18 @@ def _date(text: str) -> str:
 Text = Annotated[str, BeforeValidator(_text), _schema("string", "number", "boolean")]
 Label = Annotated[Text, AfterValidator(lambda text: normal(text).strip())]
 FileName = Annotated[Label, AfterValidator(_file_name)]
-Name = Annotated[str, AfterValidator(_name)]
+PlainName = Annotated[str, AfterValidator(_name)]
+Name = Annotated[str, AfterValidator(_element)]  # such as beta or C[child,adult]
+Indexed = Annotated[str, AfterValidator(_left_side)]  # also S[age] or K[i in patch,j in patch]
 Date = Annotated[Text, AfterValidator(_date)]
 _TEXT_OR_NUMBER = _schema("string", "number")
-Expression = Annotated[str, _reading(_expression), _TEXT_OR_NUMBER]
+Expression = Annotated[str, _reading(checked_expression), _TEXT_OR_NUMBER]
 Number = Annotated[float, _reading(_number), _TEXT_OR_NUMBER]
 # A point in time, which is often given as a date.
-TimeExpression = Annotated[str, _reading(_expression, is_time=True), _TEXT_OR_NUMBER]
+TimeExpression = Annotated[str, _reading(checked_expression, is_time=True), _TEXT_OR_NUMBER]
 TimeNumber = Annotated[float, _reading(_number, is_time=True), _TEXT_OR_NUMBER]
 # A length of time or a factor, which is never a date.
-UndatedExpression = Annotated[str, _reading(_expression, dates=False), _TEXT_OR_NUMBER]
+UndatedExpression = Annotated[str, _reading(checked_expression, dates=False), _TEXT_OR_NUMBER]
 UndatedNumber = Annotated[float, _reading(_number, dates=False), _TEXT_OR_NUMBER]
 Whole = Annotated[int, BeforeValidator(_whole), _schema("string", "integer")]
 OPEN_END = BeforeValidator(_open_end)  # for an end of an interval that may be null
@@ -187,6 +230,7 @@ T = TypeVar("T")
 _LIST_SCHEMA = _schema("array", "string", items={"type": ["string", "number"]})
 _List = Annotated[list[T], BeforeValidator(one_or_many), AfterValidator(distinct), _LIST_SCHEMA]
 Names = _List[Name]
+IndexedNames = _List[Indexed]
 Labels = _List[Label]
 Expressions = _List[Expression]
 

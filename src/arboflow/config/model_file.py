@@ -5,16 +5,17 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from arboflow.config.fields import (
     OPEN_END,
     Expression,
+    Indexed,
+    IndexedNames,
     Invalid,
     Label,
     Labels,
-    Name,
-    Names,
+    PlainName,
     Section,
     Text,
     UndatedNumber,
@@ -23,10 +24,12 @@ from arboflow.config.fields import (
 from arboflow.config.transitions import Transitions, new_infections_of, whole_equations
 from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import ZERO
-from arboflow.expression.identifiers import normal
+from arboflow.expression.identifiers import is_name, normal
 from arboflow.expression.inline import with_arguments
 from arboflow.expression.latex import checked_latex
 from arboflow.expression.parser import BUILT_IN, CALL, parse
+from arboflow.expression.shapes import NO_SHAPES, Shapes
+from arboflow.expression.subscripts import declared_name, respelt
 
 
 def _latex(text: str) -> str:
@@ -86,7 +89,7 @@ def _declarations(data: Any) -> Any:
             if not isinstance(entry, dict) or len(entry) != 1:
                 raise Invalid("each item must be one name", "Write [S, I, R].", (i,))
             pairs += entry.items()
-        distinct([normal(name) for name, _ in pairs])
+        distinct([respelt(normal(name)) for name, _ in pairs])
         data = dict(pairs)
     if not isinstance(data, dict):
         return data
@@ -98,9 +101,10 @@ def _declared(kind: Any) -> BeforeValidator:
     return BeforeValidator(_declarations, json_schema_input_type=given)
 
 
-States = Annotated[dict[Name, State], _declared(State)]
-Parameters = Annotated[dict[Name, Parameter], _declared(Parameter)]
-Inputs = Annotated[dict[Name, Described], _declared(Described)]
+Dimensions = Annotated[dict[PlainName, Described], _declared(Described)]
+States = Annotated[dict[Indexed, State], _declared(State)]
+Parameters = Annotated[dict[Indexed, Parameter], _declared(Parameter)]
+Inputs = Annotated[dict[Indexed, Described], _declared(Described)]
 
 
 def signature(text: str) -> tuple[str, list[str]]:
@@ -112,7 +116,7 @@ def signature(text: str) -> tuple[str, list[str]]:
     name, own = text.partition("(")[0].strip(), [arg.name for arg in call.args]
     if name in BUILT_IN:
         raise Invalid(f"'{name}' is a built-in function", "Choose another name.", word=name)
-    if not call.op.startswith(CALL) or not all(own) or len(set(own)) < len(own):
+    if not call.op.startswith(CALL) or not all(map(is_name, own)) or len(set(own)) < len(own):
         fix = "Write f(x, y): ..., with different names. Inside {...}, quote it."
         raise Invalid(f"'{text}' is not a function's name with its arguments", fix)
     return call.op.removeprefix(CALL), own
@@ -129,6 +133,11 @@ class ModelFile(Section):
         "day",
         description="The unit of `t`, and so of every rate. A month is 30.4375 days, and a year "
         "is 365.25.",
+    )
+    dimensions: Dimensions = Field(
+        {},
+        description="The ways in which the population is divided, such as `[age, town]`. A name "
+        "that is declared as `S[age]` has an element for each label, and a study gives the labels.",
     )
     states: States = Field(
         min_length=1,
@@ -157,7 +166,7 @@ class ModelFile(Section):
         "parameters. R0 is then the threshold of the seasonal model. It is an error to give a "
         "period that the equations do not have.",
     )
-    definitions: dict[Name, Expression] = Field(
+    definitions: dict[Indexed, Expression] = Field(
         {},
         description="Named expressions for use in the equations, such as `N: S + I + R`. They may "
         "come in any order.",
@@ -168,17 +177,17 @@ class ModelFile(Section):
         "`I ->` a death, and `2 X -> Y` and `S + I -> 2 I` work too. A list of rates gives "
         "several flows between the same states. The equations follow from them.",
     )
-    equations: dict[Name, Expression] = Field(
+    equations: dict[Indexed, Expression] = Field(
         {},
         description="Each state's rate of change, such as `I: infection - gamma*I`. It is added "
         "to what the `transitions` give. Every state needs an equation or a transition.",
     )
-    infected: Names = Field(
+    infected: IndexedNames = Field(
         [],
         description="The states that carry infection, including latent ones. R0 and equilibria "
         "need them.",
     )
-    new_infections: dict[Name, Expression] = Field(
+    new_infections: dict[Indexed, Expression] = Field(
         {},
         description="For each infected state, the part of its equation that is new infection. It "
         "is 0 for a state that you leave out. Without this key, each transition from an "
@@ -189,11 +198,34 @@ class ModelFile(Section):
         description="The infected states of each strain, as in `one: [I1, I21]`. `r0` then gives "
         "each strain's R0, and its invasion number at each other strain's endemic equilibrium.",
     )
-    disease_free: dict[Name, Expression] = Field(
+    disease_free: dict[Indexed, Expression] = Field(
         {},
         description="The values of states when there is no infection. Those that you leave out "
         "are solved for.",
     )
+
+    _shapes: Shapes = PrivateAttr(default_factory=lambda: NO_SHAPES)
+    _written: ModelFile | None = PrivateAttr(None)
+
+    def expanded(self, shapes: Shapes, written: ModelFile) -> Self:
+        """Note that this is `written` with a line for each element, and return it."""
+        self._shapes, self._written = shapes, written
+        return self
+
+    @property
+    def shapes(self) -> Shapes:
+        """The labels and dimensions that it was expanded over."""
+        return self._shapes
+
+    @property
+    def written(self) -> ModelFile | None:
+        """What it was expanded from, if it was."""
+        return self._written
+
+    @property
+    def has_subscripts(self) -> bool:
+        """Whether it still has to be expanded."""
+        return self.written is None and (bool(self.dimensions) or "[" in "".join(self.names))
 
     @cached_property
     def bodies(self) -> dict[str, str]:
@@ -217,4 +249,5 @@ class ModelFile(Section):
 
     @property
     def names(self) -> set[str]:
-        return {*self.states, *self.parameters, *self.inputs, *self.definitions}
+        own = {*self.states, *self.parameters, *self.inputs, *self.definitions}
+        return own | {declared_name(name) for name in own if "[" in name} if self.shapes else own

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from arboflow.config.fields import standing_at
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.expression.graph import TIME, Expr, walk
+from arboflow.expression.indices import resolved, wrong_sum
 from arboflow.expression.inline import argument
 from arboflow.expression.parser import (
     BUILT_IN,
@@ -16,11 +18,14 @@ from arboflow.expression.parser import (
     FUNCTIONS,
     MEMBERSHIPS,
     ROUNDING,
+    SUM,
     Parsed,
     not_a_function,
     parse,
     wrong_count,
 )
+from arboflow.expression.shapes import NO_SHAPES, Shapes
+from arboflow.expression.subscripts import declared_name
 
 # What an expression may depend on, from least to most.
 Reach = Literal["parameters", "constants", "time", "states"]
@@ -38,6 +43,11 @@ class _Entry:
     arguments: int = 0
     length: int = 0  # of a function, in tokens, with those that it calls written out
     is_closed: bool = True  # a function that uses nothing but its arguments
+
+
+def _most(varying: list[str]) -> str:
+    """A state if there is one, else t if that is there."""
+    return next((v for v in varying if v not in ("", TIME)), TIME if TIME in varying else "")
 
 
 def _time_argument(parsed: Parsed, name: str) -> Expr | None:
@@ -68,22 +78,55 @@ def _called_at_a_time(name: str, kind: str, time: Expr) -> ConfigError:
 
 
 class Scope:
-    """The names that a model and its study declare, and what each may depend on."""
+    """The names that a model and its study declare, and what each may depend on.
 
-    def __init__(self) -> None:
+    A name with dimensions has an entry for each element, and one for all of them together, which
+    is what a sum uses.
+    """
+
+    def __init__(self, shapes: Shapes = NO_SHAPES) -> None:
+        self.shapes = shapes
         self._entries: dict[str, _Entry] = {}
 
     def __contains__(self, name: object) -> bool:
-        return name in self._entries
+        return name in self._entries or self._is_position(str(name))
+
+    def _is_position(self, name: str) -> bool:
+        """Whether this is `age[child]`, as which an index is compared."""
+        return bool(self.shapes) and declared_name(name) in self.shapes.dimensions
 
     def of_kind(self, *kinds: str) -> list[str]:
-        """The names that are of any of these kinds, such as "state" or "parameter"."""
-        return [name for name, entry in self._entries.items() if entry.kind in kinds]
+        """The names that are of any of these kinds, such as "state" or "parameter".
+
+        Of a name with dimensions, it gives the elements.
+        """
+        indexed = self.shapes.indexed
+        return [x for x, entry in self._entries.items() if entry.kind in kinds and x not in indexed]
+
+    def kind_of(self, name: str) -> str:
+        """What `name` is, such as "state". An unknown one gives nothing."""
+        return self._entries[name].kind if name in self._entries else ""
+
+    def _suggestion(self, name: str, kinds: Container[str] | None, otherwise: str = "") -> str:
+        entries = self._entries.items()
+        known = [x for x, entry in entries if "[" not in x and (not kinds or entry.kind in kinds)]
+        return suggest(declared_name(name), known, otherwise)
 
     def declare(self, name: str, kind: str, keys: Keys) -> None:
         """Add a name, unless it is reserved or taken. `keys` says where it stands."""
         self.require_free(name, kind, keys)
-        self._entries[name] = _Entry(kind, {"state": name, "series": TIME}.get(kind, ""))
+        if "[" in name and declared_name(name) not in self._entries:
+            self.declare(declared_name(name), kind, keys)
+        self._enter(name, _Entry(kind, {"state": name, "series": TIME}.get(kind, "")))
+
+    def _enter(self, name: str, entry: _Entry) -> None:
+        self._entries[name] = entry
+        if "[" in name and (entry.varying or entry.depth):
+            whole = self._entries[declared_name(name)]
+            if entry.depth > whole.depth or (entry.varying and whole.varying in ("", TIME)):
+                varying = _most([whole.varying, entry.varying])
+                depth = max(whole.depth, entry.depth)
+                self._entries[declared_name(name)] = replace(whole, varying=varying, depth=depth)
 
     def require_free(self, name: str, kind: str, keys: Keys) -> None:
         """Refuse a name for something of this `kind` if it is reserved or taken."""
@@ -103,20 +146,27 @@ class Scope:
         own = [argument(i) for i in range(arguments)]
         depth, parsed = self.check(text, "states", keys, own), parse(text)
         used = [self._entries[used] for used in parsed.uses if used in self._entries]
-        varying = [self._varying(used) for used in parsed.uses]
-        most = next((v for v in varying if v not in ("", TIME)), TIME if TIME in varying else "")
+        most = _most([self._varying(used) for used in parsed.uses])
         closed = not most and all(entry.kind == "function" and entry.is_closed for entry in used)
         kind, length = self._entries[name].kind, self._length(parsed)
-        self._entries[name] = _Entry(kind, most, depth, arguments, length, closed)
+        self._enter(name, _Entry(kind, most, depth, arguments, length, closed))
 
     def require(self, name: str, kinds: tuple[str, ...], keys: Keys, place: str = "") -> None:
         """Refuse `name` unless it is one of `kinds`."""
         entry = self._entries.get(name)
         if entry is None:
-            fix = suggest(name, self.of_kind(*kinds))
-            raise ConfigError(f"unknown {kinds[0]} '{name}'{place}", fix, keys, name)
+            if declared_name(name) in self._entries:
+                with standing_at(keys, word=name if keys[-1:] == (name,) else ""):
+                    element = self.shapes.element(name)
+                cause = f"{name} is not how results name this {kinds[0]}"
+                raise ConfigError(cause, f"Write {element}.", keys, name)
+            cause = f"unknown {kinds[0]} '{declared_name(name)}'{place}"
+            raise ConfigError(cause, self._suggestion(name, kinds), keys, name)
+        if entry.kind in kinds and name in self.shapes.indexed:
+            with standing_at(keys):
+                raise self.shapes.needs_element(name, or_sum=False)
         if entry.kind not in kinds:
-            fix = suggest("", self.of_kind(*kinds))
+            fix = self._suggestion("", kinds)
             if entry.kind == "series":
                 fix = (
                     "Only an input that is a number can be varied or changed. Give the model a "
@@ -147,14 +197,14 @@ class Scope:
             How deeply its brackets nest once its definitions are spelt out.
         """
         try:
-            parsed = parse(text)
+            parsed = resolved(parse(text), self.shapes, self._entries)
             for name, count, _ in parsed.calls:
                 if name not in calls:
                     self._check_call(name, count, reach, parsed)
         except ConfigError as error:
             raise ConfigError(error.cause, error.fix, keys, error.word) from None
         for name in (name for name in parsed.names if name not in own):
-            if name in self and self._entries[name].kind == "function":
+            if name in self._entries and self._entries[name].kind == "function":
                 fix = f"A function needs brackets: {name}(...)."
                 raise ConfigError(f"'{name}' is a function", fix, keys, name)
         depth = parsed.depth
@@ -183,6 +233,10 @@ class Scope:
                 raise _called_at_a_time(name, entry.kind, time)
             cause = f"'{name}' is declared as a {entry.kind}, so it is no function"
             raise ConfigError(cause, f"Rename it, or write {name}*(...) to multiply.", word=name)
+        if entry is None and name == SUM:
+            if not self.shapes:
+                raise wrong_sum()
+            return
         if entry is None and name in ROUNDING and count != ROUNDING[name]:
             raise wrong_count(name, ROUNDING[name], count)
         if entry is None and name not in BUILT_IN and name not in ROUNDING:
@@ -203,11 +257,17 @@ class Scope:
 
     def _check_name(self, name: str, reach: Reach, keys: Keys) -> None:
         if name not in self._entries and name not in (TIME, "pi"):
-            fix = suggest(name, self._entries, "Declare it, or correct the spelling.")
+            if self._is_position(name):
+                return
+            if declared_name(name) in self._entries:
+                with standing_at(keys):
+                    self.shapes.element(name)
+            fix = self._suggestion(name, None, "Declare it, or correct the spelling.")
             if name in FUNCTIONS or name in ROUNDING:
                 fix = f"A function needs brackets: {name}(...)."
             elif "[" in name:
                 fix += " To group, use round brackets."
+            name = declared_name(name)
             raise ConfigError(f"unknown name '{name}'", fix, keys, name)
         varying = self._varying(name)
         through = "" if varying == name else f", which '{name}' uses"

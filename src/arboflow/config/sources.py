@@ -24,7 +24,13 @@ class Sources:
             return ArboflowError(f"{document}: {error.cause}\n  {error.fix}")
         if document == "model":
             keys = list(keys_in_file(tuple(keys), self.documents["model"].data))
-        return self.documents[str(document)].explain(error, tuple(keys))
+        return self.documents[str(document)].explain(error, tuple(keys), self._dimensions())
+
+    def _dimensions(self) -> list[str]:
+        model = self.documents["model"].data if "model" in self.documents else None
+        given = model.get("dimensions") if isinstance(model, dict) else None
+        items = given if isinstance(given, list | dict) else ()
+        return [name for item in items for name in (item if isinstance(item, dict) else [item])]
 
     @contextmanager
     def explaining(self, otherwise: Keys = ("study",)) -> Iterator[None]:

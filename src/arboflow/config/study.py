@@ -10,6 +10,7 @@ from typing import Any
 
 from arboflow.config.data import InputSeries
 from arboflow.config.dates import DAYS_PER_UNIT, Calendar
+from arboflow.config.fields import StudyContext
 from arboflow.config.inputs import series_of
 from arboflow.config.model_file import Described, ModelFile
 from arboflow.config.quantities import resolved_needs
@@ -18,8 +19,10 @@ from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioOptions,
 from arboflow.config.transitions import built_transitions
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import evaluate
+from arboflow.expression.label_latex import with_subscripts
 from arboflow.expression.latex import name_latex
 from arboflow.expression.parser import Parsed, parse_in
+from arboflow.expression.subscripts import split_subscripts
 from arboflow.model.model import Model
 from arboflow.model.needs import Needs, names_needed, sliced
 from arboflow.model.study import BASELINE, Engine, Scenario, Study
@@ -43,12 +46,13 @@ class StudyConfig:
     needs, such as titles, units and sources, stays here.
 
     Attributes:
-        model: The model's file.
-        file: The study's file.
+        model: The model's file, with a line for each element. See `written_model`.
+        file: The study's file, likewise.
         scope: The names that the two declare.
         inputs: All the model's inputs, with those that have become parameters.
         with_own_inputs: For each scenario that has inputs of its own, this study as it would be
             with those inputs.
+        source: The study's file before it was expanded, if it was.
     """
 
     model: ModelFile
@@ -56,6 +60,17 @@ class StudyConfig:
     scope: Scope
     inputs: tuple[str, ...] = ()
     with_own_inputs: Mapping[str, StudyConfig] = field(default_factory=dict)
+    source: StudyFile | None = None
+
+    @property
+    def written_model(self) -> ModelFile:
+        """The model as the user wrote it, with one line for `S[age]`."""
+        return self.model.written or self.model
+
+    @property
+    def written_file(self) -> StudyFile:
+        """The study as the user wrote it."""
+        return self.source or self.file
 
     @cached_property
     def scenarios(self) -> dict[str, ScenarioOptions]:
@@ -63,17 +78,23 @@ class StudyConfig:
 
     @property
     def calendar(self) -> Calendar:
-        return Calendar(self.whole.origin, self.whole.start, self.whole.model.days_per_unit)
+        whole = self.whole
+        return StudyContext(whole.origin, whole.start, whole.model.days_per_unit, self.scope.shapes)
 
     def described(self, name: str) -> Described:
         """A name's description, unit and symbol. A study's own come before the model's."""
         model = self.model
         entries = (self.file.parameters, model.parameters, model.states, model.inputs)
-        found = [entry[name] for entry in entries if name in entry]
+        shapes = self.scope.shapes
+        key = shapes.first_element(name) if name in shapes.indexed else name
+        found = [entry[key] for entry in entries if key in entry]
+        latex = next((entry.latex for entry in found if entry.latex), "")
+        if latex and "[" in name:
+            latex = with_subscripts(latex, split_subscripts(name)[1])
         return Described.model_construct(
             description=next((entry.description for entry in found if entry.description), ""),
             unit=next((entry.unit for entry in found if entry.unit), ""),
-            latex=next((entry.latex for entry in found if entry.latex), name_latex(name)),
+            latex=latex or name_latex(name),
         )
 
     @property
@@ -92,13 +113,14 @@ class StudyConfig:
     def whole(self) -> Study:
         """The model and the study that the two files describe, with nothing left out."""
         declared, file = self.model, self.file
+        infected = set(declared.infected)
         model = Model.from_text(
             list(declared.states),
             [*declared.parameters, *declared.inputs],
             equations=_sorted(declared.equations),
             definitions=_sorted(declared.definitions | declared.bodies),
             transitions=built_transitions(declared.transitions, declared.names),
-            infected=[state for state in declared.states if state in declared.infected],
+            infected=[state for state in declared.states if state in infected],
             new_infections=_sorted(declared.infection_terms),
             disease_free=_sorted(declared.disease_free),
             strains=dict(declared.strains),
@@ -106,6 +128,8 @@ class StudyConfig:
             period=declared.period,
             ranges=declared.ranges,
             days_per_unit=DAYS_PER_UNIT[declared.time_unit],
+            dimensions=declared.shapes.dimensions,
+            indexed=declared.shapes.indexed,
         )
         in_time = {name: x for name, x in file.inputs.items() if isinstance(x, Labelled)}
         definitions = model.definitions | self._parsed(in_time)

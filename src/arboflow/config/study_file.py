@@ -5,7 +5,14 @@ from __future__ import annotations
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
 
 from arboflow.config.data import InputSeries
 from arboflow.config.dates import DAYS_PER_UNIT, Calendar, as_subtractions, with_model_times
@@ -15,19 +22,22 @@ from arboflow.config.fields import (
     Date,
     Expression,
     FileName,
+    Indexed,
     Invalid,
     Label,
-    Name,
+    Labels,
+    PlainName,
     Section,
     Text,
     TimeExpression,
     TimeNumber,
     UndatedExpression,
     UndatedNumber,
+    checked_expression,
     validated,
 )
 from arboflow.config.model_file import Described
-from arboflow.core.errors import ConfigError
+from arboflow.core.errors import ConfigError, Keys
 
 
 class Labelled(Described):
@@ -40,18 +50,49 @@ class Labelled(Described):
         description="Your reason for the value, if your source does not state it. Tables and "
         "captions then mark what rests on it.",
     )
+    over: Labels = Field(
+        [], description="The dimensions of a helper value, such as `[age]`, if it has any."
+    )
+
+
+def _nested(value: Any, info: ValidationInfo, keys: Keys = ()) -> Any:
+    if isinstance(value, list):
+        return [_nested(item, info, (*keys, i)) for i, item in enumerate(value)]
+    try:
+        return checked_expression(value, info.context)
+    except Invalid as invalid:
+        invalid.error.keys = keys
+        raise
+
+
+class ListedValue(Labelled):
+    """A value for each element, in the order of the labels."""
+
+    value: Annotated[  # type: ignore[assignment]
+        list[Any], BeforeValidator(lambda value, info: _nested(value, info))
+    ] = Field(description="A value for each label. A matrix is a list of its rows.")
 
 
 def _labelled(data: Any) -> Any:
     return data if isinstance(data, dict) else {"value": "" if data is None else data}
 
 
-Value = Annotated[Labelled, BeforeValidator(_labelled, Labelled | str | float)]
+def _value(data: Any, info: ValidationInfo) -> Labelled:
+    # Chosen here, so that a mistake is reported for one form and not for all.
+    data = _labelled(data)
+    kind = ListedValue if isinstance(data.get("value"), list) else Labelled
+    return kind.model_validate(data, context=info.context)
+
+
+_Written = Labelled | ListedValue | list[Any] | str | float
+Value = Annotated[Labelled, PlainValidator(_value, json_schema_input_type=_Written)]
 
 
 def _initial_value(data: Any) -> Any:
-    if isinstance(data, dict) and isinstance(data.get("value"), str):
-        return data | {"value": as_subtractions(data["value"])}
+    if isinstance(data, dict) and "value" in data and "file" not in data:
+        return data | {"value": _initial_value(data["value"])}
+    if isinstance(data, list):
+        return [_initial_value(item) for item in data]
     return as_subtractions(data) if isinstance(data, str) else data
 
 
@@ -59,10 +100,7 @@ InitialValue = Annotated[Value, BeforeValidator(_initial_value)]
 
 
 def _input(data: Any, info: ValidationInfo) -> Labelled | InputSeries:
-    # Chosen here, so that a mistake is reported for one form and not for both.
-    if _is_series(data):
-        return InputSeries.model_validate(data)
-    return Labelled.model_validate(_labelled(data), context=info.context)
+    return InputSeries.model_validate(data) if _is_series(data) else _value(data, info)
 
 
 def _is_series(data: Any) -> bool:
@@ -72,14 +110,30 @@ def _is_series(data: Any) -> bool:
 
 Input = Annotated[
     Labelled | InputSeries,
-    PlainValidator(_input, json_schema_input_type=InputSeries | Labelled | str | float),
+    PlainValidator(_input, json_schema_input_type=InputSeries | _Written),
+]
+_LABELS: TypeAdapter[list[str]] = TypeAdapter(Labels, config={"defer_build": True})
+
+
+def _dimension(data: Any) -> list[str] | int:
+    if isinstance(data, list) and data:
+        return _LABELS.validate_python(data)
+    if re.fullmatch(r"0*[1-9][0-9]{0,17}", str(data).strip()):
+        return int(data)
+    fix = "Give its labels, as in [child, adult], or their number, or {file, column}."
+    raise Invalid("a dimension needs one label or more", fix)
+
+
+DimensionLabels = Annotated[
+    list[str] | int,
+    PlainValidator(_dimension, json_schema_input_type=list[str | float] | int),
 ]
 
 
 class ChangeOptions(Section):
     """A parameter changed during an interval, or a state changed at a moment."""
 
-    parameter: Name | None = Field(
+    parameter: Indexed | None = Field(
         None, description="The model's parameter to change for a while. It goes with `during`."
     )
     during: tuple[TimeExpression, Annotated[TimeExpression | None, OPEN_END]] | None = Field(
@@ -87,7 +141,7 @@ class ChangeOptions(Section):
         description="When the parameter is changed, as `[start, end]`. The start is included and "
         "the end is not. With an end of `null`, the change lasts.",
     )
-    state: Name | None = Field(
+    state: Indexed | None = Field(
         None, description="The state to change at one moment. It goes with `at`."
     )
     at: TimeExpression | None = Field(None, description="The time at which the state is changed.")
@@ -179,18 +233,18 @@ class ScenarioOptions(Section):
     title: Text = Field(
         "", description="Its name in legends and tables. The default is the scenario's own name."
     )
-    parameters: dict[Name, Value] = Field({}, description="Values that replace the study's.")
-    inputs: dict[Name, Input] = Field(
+    parameters: dict[Indexed, Value] = Field({}, description="Values that replace the study's.")
+    inputs: dict[Indexed, Input] = Field(
         {},
         description="Inputs that replace the study's. A series that gives only some of its "
         "options takes the others from the study's.",
     )
-    scale: dict[Name, UndatedExpression] = Field(
+    scale: dict[Indexed, UndatedExpression] = Field(
         {},
         description="Factors by which parameters are multiplied, such as `{b: 0.7}`. They are "
         "applied after `parameters`.",
     )
-    initial: dict[Name, InitialValue] = Field(
+    initial: dict[Indexed, InitialValue] = Field(
         {}, description="Initial values that replace the study's."
     )
     changes: list[ChangeOptions] = Field(
@@ -218,22 +272,28 @@ class StudyFile(Section):
     )
     source: Source | None = Field(None, description="The publication that the study follows.")
     notes: Text = Field("", description="What a reader of the results should know.")
-    parameters: dict[Name, Value] = Field(
+    dimensions: dict[PlainName, DimensionLabels] = Field(
+        {},
+        description="The labels of each of the model's dimensions: a list such as `[child, "
+        "adult]`, a number n for 1 to n, or `{file, column}` for a column's distinct values.",
+    )
+    parameters: dict[Indexed, Value] = Field(
         {},
         description="A value for every parameter of the model, and any helper values of your own. "
-        "Each is a number, an expression, or `{value, source, ...}`.",
+        "Each is a number, an expression, or `{value, source, ...}`. One with dimensions may "
+        "also be a list, or a table in a file.",
     )
-    inputs: dict[Name, Input] = Field(
+    inputs: dict[Indexed, Input] = Field(
         {},
         description="A value for every input of the model: a number, an expression in `t`, or a "
         "series from a data file.",
     )
-    initial: dict[Name, InitialValue] | None = Field(
+    initial: dict[Indexed, InitialValue] | None = Field(
         None,
         description="The states' values at the start, in the same forms as `parameters`. A state "
         "that you leave out starts at 0. Only analyses that use initial values need this key.",
     )
-    disease_free: dict[Name, InitialValue] = Field(
+    disease_free: dict[Indexed, InitialValue] = Field(
         {},
         description="The values of states when there is no infection. They add to the model's "
         "`disease_free`, or replace its entries.",
@@ -251,7 +311,7 @@ class StudyFile(Section):
         description="Alternatives to compare, by name. The scenario `baseline` always exists and "
         "comes first, and you can give it only a `title`.",
     )
-    quantities: dict[Name, Text] = Field(
+    quantities: dict[PlainName, Text] = Field(
         {},
         description=(
             "Names for quantities, which `of` then takes, as in averted: baseline(cases) - cases."
@@ -306,7 +366,11 @@ def with_whole_series(data: dict[str, Any]) -> dict[str, Any]:
         return value if isinstance(value, dict) else {}
 
     def whole(name: str, own: Any) -> Any:
-        usual = mapping(data.get("inputs")).get(name)
+        inputs = mapping(data.get("inputs"))
+        usual = inputs.get(name)
+        if usual is None and "[" not in name:  # `T` for the study's `T[town]`
+            same = [x for key, x in inputs.items() if str(key).startswith(f"{name}[")]
+            usual = same[0] if len(same) == 1 else None
         if not _is_series(usual) or not (_names_a_column(own) or _is_series(own)) or _is_whole(own):
             return own
         if isinstance(own.get("where"), dict):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 
 from arboflow.expression.graph import Expr, build, substitute, walk
-from arboflow.expression.parser import CALL, CONDITIONS, ROUNDING, parse, wrong_count
+from arboflow.expression.parser import CALL, CONDITIONS, ROUNDING, SUM, parse, wrong_count
 
 
 def argument(position: int) -> str:
@@ -32,6 +32,7 @@ def inlined(
     root: Expr,
     meanings: Mapping[str, Expr],
     special: Mapping[str, Callable[..., Expr]] | None = None,
+    indexed: Callable[[Expr], Expr] | None = None,
 ) -> Expr:
     """`root` with definitions and functions written out, and with each `where` as `select`.
 
@@ -40,14 +41,24 @@ def inlined(
         meanings: Each definition, and each function's body, already inlined. A call of `floor`,
             `ceil` or `mod` is the built-in one unless that name is here.
         special: Functions that have no body. Each makes the result of a call from its arguments.
+        indexed: What spells out a sum or a name with subscripts. See `sums.Sums`.
     """
+
+    def leaf(expr: Expr) -> Expr:
+        if indexed and (expr.args or "[" in expr.name):
+            return indexed(expr)
+        return meanings.get(expr.name, expr)
+
     if not root.args and not root.op.startswith(CALL):  # Most values are a number or a name.
-        return meanings.get(root.name, root)
+        return leaf(root)
+    sums = () if indexed is None else (SUM,) if SUM in meanings else (SUM, CALL + SUM)
     new: dict[Expr, Expr] = {}
-    for expr in walk([root]):
+    for expr in walk([root], (lambda expr: expr.op in sums) if sums else None):
         if expr.op in CONDITIONS:
             continue
-        if expr.op == "where":
+        if not expr.args or expr.op in sums:
+            new[expr] = leaf(expr)
+        elif expr.op == "where":
             new[expr] = _choice(expr.args[0], new[expr.args[1]], new[expr.args[2]], new)
         elif expr.op == "%":
             new[expr] = rounding("mod", *(new[arg] for arg in expr.args))
@@ -57,10 +68,8 @@ def inlined(
                 new[expr] = special[name](*args)
             else:
                 new[expr] = _called(name, args, meanings)
-        elif expr.args:
-            new[expr] = build(expr.op, *(new[arg] for arg in expr.args))
         else:
-            new[expr] = meanings.get(expr.name, expr)
+            new[expr] = build(expr.op, *[new[arg] for arg in expr.args])
     return new[root]
 
 

@@ -19,7 +19,7 @@ import math
 import re
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -126,10 +126,22 @@ class Parsed:
         return "".join(new.get(t, t) if i in self.places else t for i, t in enumerate(self.tokens))
 
 
-@lru_cache(maxsize=65_536)
+_KNOWN: dict[str, Parsed] = {}
+_MOST_KNOWN = 200_000
+
+
 def parse(text: str) -> Parsed:
     """Read `text`. If it is faulty, raise a `ConfigError`, to which the caller adds the line."""
-    return _Parser(text).parsed()
+    return _KNOWN.get(text) or _KNOWN[remember(_Parser(text).parsed(), text)]
+
+
+def remember(parsed: Parsed, text: str = "") -> str:
+    """Spare `parse` the reading of `parsed`'s text, or of another spelling. Returns that text."""
+    if len(_KNOWN) >= _MOST_KNOWN:
+        _KNOWN.clear()
+    text = text or parsed.text
+    _KNOWN[text] = parsed
+    return text
 
 
 def parse_as_typed(text: str) -> Parsed:

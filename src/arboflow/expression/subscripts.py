@@ -31,10 +31,13 @@ class Subscript(NamedTuple):
     @property
     def as_index(self) -> tuple[str, int]:
         """("stage", -1) for `stage - 1`. The name is empty if this can only be a label."""
-        match = None if self.is_quoted else _INDEX.fullmatch(self.text)
-        if match is None:
-            return "", 0
-        return match[1], int(match[3] or 0) * (1 if match[2] == "+" else -1)
+        return ("", 0) if self.is_quoted else _as_index(self.text)
+
+
+@lru_cache(maxsize=65_536)
+def _as_index(text: str) -> tuple[str, int]:
+    match = _INDEX.fullmatch(text)
+    return (match[1], int(match[3] or 0) * (1 if match[2] == "+" else -1)) if match else ("", 0)
 
 
 @lru_cache(maxsize=65_536)

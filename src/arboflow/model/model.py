@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 from arboflow.expression.graph import ZERO, Expr, build, number
-from arboflow.expression.inline import inlined
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import Parsed, parse_in
-from arboflow.model.elements import element_name
+from arboflow.expression.shapes import Shapes
+from arboflow.expression.sums import Sums
 
 
 @dataclass(frozen=True)
@@ -92,6 +91,7 @@ class Model:
             fields: Any other attributes, with text in place of each expression.
         """
         declared = {*states, *parameters, *fields.get("definitions", ()), *fields.get("inputs", ())}
+        declared.update(fields.get("indexed", ()))
         for key in fields.keys() & {"equations", "definitions", "new_infections", "disease_free"}:
             fields[key] = {name: parse_in(text, declared) for name, text in fields[key].items()}
         if fields.get("period"):
@@ -103,19 +103,35 @@ class Model:
 
         A name with no dimensions gives itself, and so does an element.
         """
-        labels = [self.dimensions[dimension] for dimension in self.indexed.get(name, ())]
-        return [element_name(name, chosen) for chosen in product(*labels)]
+        return self.shapes.elements(name)
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return Shapes(self.dimensions, self.indexed)
+
+    def uses(self, written: Parsed) -> list[str]:
+        """`written.uses`, with the elements of each name that it sums over."""
+        return list(dict.fromkeys(x for name in written.uses for x in self.elements(name)))
+
+    def sums(
+        self,
+        meanings: Mapping[str, Expr],
+        special: Mapping[str, Callable[..., Expr]] | None = None,
+    ) -> Sums:
+        """What spells out this model's expressions. The arguments are those of `inlined`."""
+        return Sums(self.shapes, meanings, special)
 
     def inline(self, written: Parsed) -> Expr:
-        """An expression with its definitions and functions spelt out."""
-        return inlined(written.expr, self.meanings)
+        """An expression with its definitions, functions and sums spelt out."""
+        return self.sums(self.meanings).inline(written.expr)
 
     @cached_property
     def meanings(self) -> dict[str, Expr]:
         """Each definition, and each function's body, spelt out."""
         meanings: dict[str, Expr] = {}
-        for name in in_order(self.definitions):
-            meanings[name] = inlined(self.definitions[name].expr, meanings)
+        sums = self.sums(meanings)
+        for name in in_order(self.definitions, shapes=self.shapes):
+            meanings[name] = sums.inline(self.definitions[name].expr)
         return meanings
 
     @cached_property
@@ -127,7 +143,9 @@ class Model:
         for transition in self.transitions:
             rate = self.inline(transition.rate)
             for state, amount in transition.changes.items():
-                terms.setdefault(state, []).append(number(amount) * rate)
+                # A loss is a subtraction, as in an equation: code that looks for losses knows that.
+                term = number(abs(amount)) * rate
+                terms.setdefault(state, []).append(term if amount > 0 else -term)
         return rates | {state: build("add", rates[state], *own) for state, own in terms.items()}
 
     @cached_property

@@ -13,6 +13,7 @@ from typing import TypeVar
 from arboflow.expression.graph import TIME
 from arboflow.expression.order import used_by
 from arboflow.expression.parser import Parsed, parse
+from arboflow.model.elements import declared_name
 from arboflow.model.study import BASELINE, Study
 
 T = TypeVar("T")
@@ -52,7 +53,7 @@ def names_needed(study: Study, needs: Needs, scenarios: Sequence[str], initial: 
     """The names that `needs` uses in these scenarios; through the initial values if `initial`."""
     model = study.model
     chosen = [scenario for scenario in study.scenarios if scenario.name in scenarios]
-    roots = [*map(parse, needs.expressions)]
+    roots = [*map(study.parsed if model.dimensions else parse, needs.expressions)]
     if needs.every_parameter:
         roots += map(parse, study.parameters)
     if needs.equations:
@@ -72,7 +73,7 @@ def names_needed(study: Study, needs: Needs, scenarios: Sequence[str], initial: 
     def values_of(name: str) -> list[Parsed]:
         return [x for source in sources if isinstance(x := source.get(name), Parsed)]
 
-    return used_by(roots, values_of)
+    return used_by(roots, values_of, model.shapes)
 
 
 def sliced(study: Study, needs: Needs, scenarios: Sequence[str], used: set[str]) -> Study:
@@ -103,8 +104,10 @@ def sliced(study: Study, needs: Needs, scenarios: Sequence[str], used: set[str])
     inputs = [name for name in model.inputs if name in used]
     has_files = any(isinstance(x, dict) for own in chosen for x in own.inputs.values())
     is_dated = needs.course or needs.dates or bool(inputs) or has_files
+    declared = set(map(declared_name, [*used, *model.states])) if model.indexed else ()
     model = replace(
         model,
+        indexed={name: model.indexed[name] for name in sorted(model.indexed) if name in declared},
         definitions=kept(model.definitions),
         inputs=inputs,
         ranges=kept(model.ranges),

@@ -22,8 +22,10 @@ from arboflow.expression.graph import (
     substitute_named,
     symbol,
 )
+from arboflow.expression.indices import resolved
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import Parsed, parse, parse_in
+from arboflow.model.elements import declared_name
 from arboflow.model.model import Model
 from arboflow.model.quantity import Quantity
 from arboflow.model.series import PiecewiseLinear
@@ -110,7 +112,7 @@ class Study:
 
     def parsed(self, text: str) -> Parsed:
         """An analysis's own expression, such as a curve that it keeps."""
-        return parse_in(text, self._declared)
+        return resolved(parse_in(text, self._declared), self.model.shapes, self._declared)
 
     def expr(self, text: str) -> Expr:
         """`text` in terms of states, parameters, inputs and t."""
@@ -127,7 +129,8 @@ class Study:
 
     @cached_property
     def _declared(self) -> set[str]:
-        return {*self.model.states, *self.model.definitions, *self.model.inputs, *self.parameters}
+        model = self.model
+        return {*model.states, *model.definitions, *model.inputs, *self.parameters, *model.indexed}
 
     def value(self, written: str | Parsed, values: Mapping[str, float]) -> float:
         """The number that an expression gives where its names have these `values`."""
@@ -165,13 +168,20 @@ class Study:
         A parameter that is derived from another follows the changed value.
         """
         written, moved = self.parameters_in(scenario), dict[str, Expr]()
-        for name in in_order(written):
+        for name in in_order(written, shapes=self.model.shapes):
             (value,) = substitute([self.model.inline(written[name])], moved)
             moved[name] = move(name, value)
         return {name: moved[name] for name in written}
 
     def followers(self, scenario: Scenario, name: str) -> list[str]:
         """The parameters whose values follow that of `name`."""
+        written = (
+            *self.parameters.values(),
+            *scenario.parameters.values(),
+            *scenario.scale.values(),
+        )
+        if not any(name in x.names or declared_name(name) in x.names for x in written):
+            return []
         exprs = self.in_terms_of(scenario, [name])
         return [other for other, expr in exprs.items() if other != name and names([expr])]
 

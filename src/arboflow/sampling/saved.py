@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import Expr
-from arboflow.expression.inline import inlined
 from arboflow.expression.parser import as_condition
 from arboflow.model.quantity import OF_A_COURSE, Measure
 from arboflow.model.study import Study
@@ -82,6 +80,6 @@ class CourseMeasures:
 def _saved(study: Study, measure: Measure) -> Expr | Condition:
     if measure.kind == "first_time":
         written = study.parsed(as_condition(measure.argument)).expr.args[0]
-        return Condition.of(written, partial(inlined, meanings=study.model.meanings))
+        return Condition.of(written, study.model.sums(study.model.meanings).inline)
     expr = study.expr(measure.argument)
     return -expr if measure.kind == "trough" else expr

@@ -1,0 +1,140 @@
+"""A study's `dimensions`, and the dimensions of the names that it and its model declare."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from arboflow.config.fields import standing_at
+from arboflow.config.left_sides import named_dimension
+from arboflow.config.model_file import ModelFile
+from arboflow.config.study_file import StudyFile
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError, Keys, suggest
+from arboflow.expression.shapes import MOST_ELEMENTS, Shapes
+from arboflow.expression.subscripts import split_subscripts
+
+DECLARATIONS = ("states", "parameters", "inputs", "definitions")
+
+
+def labels_of(model: ModelFile, file: StudyFile) -> dict[str, list[str]]:
+    """The labels of each of the model's dimensions."""
+    for name in file.dimensions:
+        if name not in model.dimensions:
+            fix = suggest(name, model.dimensions, "List it under 'dimensions' in the model.")
+            keys: Keys = ("study", "dimensions", name)
+            raise ConfigError(f"the model has no dimension '{name}'", fix, keys, name)
+    found = {}
+    for name in model.dimensions:
+        keys, given = ("study", "dimensions", name), file.dimensions.get(name)
+        if given is None:
+            fix = f"Add dimensions: {{{name}: [...]}} with its labels, or with their number."
+            raise ConfigError(f"the dimension '{name}' has no labels", fix, keys)
+        count = given if isinstance(given, int) else len(given)
+        limits.enforce(count, limits.STATES, f"labels of {name}", "Use fewer.", keys)
+        labels = [str(i + 1) for i in range(given)] if isinstance(given, int) else given
+        for i, label in enumerate(labels):
+            _check_label(label, name, (*keys, i))
+        found[name] = list(labels)
+    return found
+
+
+def _check_label(label: str, dimension: str, keys: Keys) -> None:
+    if not label or not label.replace("\u00a0", " ").isprintable() or {'"', "'"} <= set(label):
+        fix = "A label is one line of text, with at most one kind of quote in it."
+        raise ConfigError(f"{label!r} cannot be a label of {dimension}", fix, keys)
+    if label == dimension:
+        cause = f"'{label}' is both an index and a label of {dimension}"
+        fix = "Rename the label. If it is a column's heading, give that column's name as 'column'."
+        raise ConfigError(cause, fix, keys, label)
+
+
+def declare_model(model: ModelFile, shapes: Shapes) -> None:
+    """Add to `shapes` the dimensions of each name that the model declares."""
+    sections: dict[str, str] = dict.fromkeys(model.dimensions, "dimensions")
+    for section in DECLARATIONS:
+        for name, keys in by_name(getattr(model, section)).items():
+            here = ("model", section, keys[0])
+            bare = [key for key in keys if key == name]
+            first = sections.setdefault(name, section)
+            if first != section or (bare and len(keys) > 1):
+                cause = f"'{name}' is already among the {first}"
+                raise ConfigError(cause, "Rename or remove one of the two.", here, keys[0])
+            if not bare:
+                places = {key: ("model", section, key) for key in keys}
+                shapes.indexed[name] = _over(places, shapes, section == "definitions")
+    _enforce_sizes(model, shapes)
+
+
+def declare_helpers(model: ModelFile, file: StudyFile, shapes: Shapes) -> None:
+    """Add to `shapes` the dimensions of the study's helper values."""
+    declared = {name for section in DECLARATIONS for name in by_name(getattr(model, section))}
+    for name, keys in by_name(file.parameters).items():
+        places: dict[str, Keys] = {key: ("study", "parameters", key) for key in keys}
+        if name in shapes.dimensions:
+            cause = f"'{name}' is a dimension, so it cannot be a parameter"
+            raise ConfigError(cause, "Move it to 'dimensions'.", places[keys[0]], keys[0])
+        if name in declared:
+            continue
+        for key in keys:
+            for i, dimension in enumerate(over := file.parameters[key].over):
+                if dimension not in shapes.dimensions:
+                    with standing_at((*places[key], "over", i)):
+                        raise shapes.unknown_dimension(dimension)
+                shapes.indexed.setdefault(name, over)
+        places.pop(name, None)
+        if places and name not in shapes.indexed:
+            shapes.indexed[name] = _over(places, shapes, by_labels=True)
+        _enforce_entries(name, shapes, ("study", "parameters", keys[0]))
+
+
+def by_name(keys: Iterable[str]) -> dict[str, list[str]]:
+    """The keys of a section, such as `E[stage]` and `E[first]`, by the name that they share."""
+    found: dict[str, list[str]] = {}
+    for key in keys:
+        found.setdefault(key.partition("[")[0], []).append(key)
+    return found
+
+
+def _over(places: Mapping[str, Keys], shapes: Shapes, by_labels: bool) -> list[str]:
+    """The dimensions of the name that these keys share. With `by_labels`, labels may show them."""
+    first = next(iter(places))
+    name, count = split_subscripts(first)[0], len(split_subscripts(first)[1])
+    for key, keys in places.items():
+        if len(split_subscripts(key)[1]) != count:
+            cause = f"{key} and {first} differ in their number of indices"
+            raise ConfigError(cause, f"Give every {name} the same dimensions.", keys, key)
+    over = []
+    for column in zip(*(split_subscripts(key)[1] for key in places), strict=True):
+        with standing_at(places[first]):
+            named = [x for x in (named_dimension(own, shapes) for own in column) if x]
+        if not named and by_labels:
+            named = [
+                x for x in shapes.dimensions if None not in (shapes.find(x, y) for y in column)
+            ]
+            named = list(shapes.dimensions) if len(shapes.dimensions) == 1 else named
+            if len(named) > 1:
+                cause = f"{first} could be over {' or '.join(named)}"
+                fix = f"Add a line for all its elements, as in {name}[{named[0]}]: 0."
+                raise UnknownShape(cause, fix, places[first], first)
+        if not named:
+            with standing_at(places[first]):
+                raise shapes.unknown_dimension(column[0].text)
+        over.append(named[0])
+    return over
+
+
+class UnknownShape(ConfigError):
+    """A name is given only by labels, and these do not show its dimension."""
+
+
+def _enforce_sizes(model: ModelFile, shapes: Shapes) -> None:
+    count = sum(shapes.count(shapes.indexed.get(name, ())) for name in by_name(model.states))
+    keys = ("study", "dimensions") if shapes.has_labels else ("model", "states")
+    limits.enforce(count, limits.STATES, "states", "Use fewer labels.", keys)
+    for name in shapes.indexed:
+        _enforce_entries(name, shapes, keys)
+
+
+def _enforce_entries(name: str, shapes: Shapes, keys: Keys) -> None:
+    count = shapes.count(shapes.indexed.get(name, ()))
+    limits.enforce(count, MOST_ELEMENTS, f"elements of {name}", "Use fewer labels.", keys)

@@ -1,0 +1,180 @@
+"""A study's values, written out element by element."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from arboflow.config.data import InputSeries
+from arboflow.config.dimensions import by_name, declare_helpers, declare_model, labels_of
+from arboflow.config.expanded_model import declared_names, expanded_model
+from arboflow.config.expansion import Expander, Maker, Origins
+from arboflow.config.left_sides import LeftSide
+from arboflow.config.model_file import ModelFile
+from arboflow.config.study_file import (
+    ChangeOptions,
+    Labelled,
+    ListedValue,
+    ScenarioOptions,
+    StudyFile,
+)
+from arboflow.core import limits
+from arboflow.core.errors import ConfigError, Keys, listed
+from arboflow.expression.indices import Positions
+from arboflow.expression.shapes import Shapes
+
+Dimension = tuple[str, Sequence[str]]
+_VALUES = ("parameters", "inputs", "initial", "disease_free")
+_NOTES = ("description", "latex", "unit", "source", "assumed")
+
+
+def needs_expansion(model: ModelFile, file: StudyFile) -> bool:
+    """Whether they have dimensions or tables, or look as if they meant to."""
+    if model.written is not None:
+        return False
+    parts = (file, *file.scenarios.values())
+    values = [x for part in parts for section in _VALUES for x in _values(part, section).values()]
+    return (
+        model.has_subscripts
+        or bool(file.dimensions)
+        or any("[" in key for key in file.parameters)
+        or any(isinstance(x, Labelled) and (type(x) is not Labelled or x.over) for x in values)
+    )
+
+
+def _values(part: StudyFile | ScenarioOptions, section: str) -> dict[str, Any]:
+    return getattr(part, section, None) or {}
+
+
+def expanded_files(
+    model: ModelFile, file: StudyFile, origins: Origins
+) -> tuple[ModelFile, StudyFile]:
+    """A model and its study, with each element as a state or a parameter like any other."""
+    shapes = Shapes(labels_of(model, file), {})
+    declare_model(model, shapes)
+    declare_helpers(model, file, shapes)
+    expanded = expanded_model(model, shapes, origins)
+    declared = declared_names(model) | dict.fromkeys(by_name(file.parameters))
+    values = ValueExpander(shapes, declared, origins)
+    new = values.part(file, ("study",))
+    for section in ("parameters", "inputs"):
+        for name, keys in by_name(getattr(file, section)).items():
+            if name in shapes.indexed:
+                values.require_all(new[section], name, "value", ("study", section, keys[0]))
+    new["scenarios"] = {
+        name: own.model_copy(update=values.part(own, ("study", "scenarios", name)))
+        for name, own in file.scenarios.items()
+    }
+    return expanded, file.model_copy(update=new)
+
+
+@dataclass
+class ValueExpander(Expander):
+    """Expands a study, whose values may also be lists and tables."""
+
+    def part(self, part: StudyFile | ScenarioOptions, keys: Keys) -> dict[str, Any]:
+        """The expanded sections of a study or a scenario."""
+        given = [section for section in _VALUES if _values(part, section)]
+        new: dict[str, Any] = {x: self.values(_values(part, x), (*keys, x)) for x in given}
+        if isinstance(part, ScenarioOptions) and part.scale:
+            new["scale"] = self.texts(part.scale, (*keys, "scale"))
+        if part.changes:
+            new["changes"] = self.changes(part.changes, (*keys, "changes"))
+        return new
+
+    def values(self, written: Mapping[str, Any], keys: Keys) -> dict[str, Any]:
+        """A section such as `parameters` or `initial`."""
+        return self.section(written, keys, self._maker)
+
+    def _maker(
+        self, key: str, given: Labelled | InputSeries, keys: Keys
+    ) -> tuple[LeftSide, Maker[Any]]:
+        left = self.left_side(key, keys, is_declaration=type(given) is not Labelled)
+        dimensions = [(name, self.shapes.dimensions[name]) for name in left.over()]
+        if isinstance(given, InputSeries):
+            if dimensions:
+                raise ConfigError("a series is for one element", "Name a label.", keys)
+            return left, lambda *_: given
+        if given.over and given.over != left.over():
+            cause = (
+                f"{key} is over {listed(left.over()) or 'no dimension'}, not {listed(given.over)}"
+            )
+            raise ConfigError(cause, "Correct 'over', or remove it.", (*keys, "over"))
+        notes = {name: getattr(given, name) for name in _NOTES}
+        plain = Labelled.model_construct(value="", **notes)
+
+        def labelled(text: str) -> Labelled:
+            return plain.model_copy(update={"value": text})
+
+        if isinstance(given, ListedValue):
+            items = _flattened(given.value, dimensions, key, keys)
+
+            def item(element: str, case: int, _: Positions) -> Labelled:
+                text, here = items[case]
+                origins = self.origins.of(keys[:-1])
+                origins[element] = origins[element, "value"] = here[len(keys) - 1 :]
+                return labelled(self.text(text, here))
+
+            return left, item
+        template = self.template(given.value, (*keys, "value"), left)
+        if not template.varies:
+            same = labelled(template.filled({}))
+            return left, lambda *_: same
+        return left, lambda _, __, positions: labelled(template.filled(positions))
+
+    def changes(self, written: Sequence[ChangeOptions], keys: Keys) -> list[ChangeOptions]:
+        """A change for each element that a change names."""
+        found: list[ChangeOptions] = []
+        origins = self.origins.of(keys)
+        for i, change in enumerate(written):
+            own = self._changes(change, (*keys, i))
+            origins.update(dict.fromkeys(range(len(found), len(found) + len(own)), (i,)))
+            found += own
+        return found
+
+    def _changes(self, change: ChangeOptions, keys: Keys) -> list[ChangeOptions]:
+        subject = "state" if change.state else "parameter"
+        left = self.left_side(getattr(change, subject), (*keys, subject))
+        limits.enforce(left.count, limits.JUMPS, "elements in one change", "Change fewer.", keys)
+        texts = {key: getattr(change, key) for key in ("at", "every", "until", change.action)}
+        texts |= dict(enumerate(change.during or ()))
+        templates = {
+            key: self.template(text, (*keys, *(("during", key) if key in (0, 1) else (key,))), left)
+            for key, text in texts.items()
+            if text is not None
+        }
+
+        def one(element: str, positions: Positions) -> ChangeOptions:
+            new: dict[Any, Any] = {k: x.filled(positions) for k, x in templates.items()}
+            if change.during:
+                new["during"] = (new.pop(0), new.pop(1, None))
+            return change.model_copy(update={subject: element, **new})
+
+        return [one(element, positions) for positions, (element,) in left.cases() if element]
+
+
+def _flattened(
+    value: Any, dimensions: Sequence[Dimension], key: str, keys: Keys
+) -> list[tuple[str, Keys]]:
+    """The expressions in nested lists, each with its keys, if the lists follow the labels."""
+    if not dimensions:
+        fix = "Give one value. A helper value says what it is over: {over: [age], value: [...]}."
+        raise ConfigError(f"{key} has no dimensions, but its value is a list", fix, keys)
+    items = [(value, (*keys, "value"))]
+    for name, labels in dimensions:
+        for item, here in items:
+            if not isinstance(item, list) or len(item) != len(labels):
+                found = f"a list of {len(item)}" if isinstance(item, list) else "one value"
+                cause = (
+                    f"{key} needs a list of {len(labels)} here, one for each {name}, not {found}"
+                )
+                fix = f"Follow the labels: {listed(labels, 8)}."
+                fix += " A matrix is a list of its rows." if len(dimensions) > 1 else ""
+                raise ConfigError(cause, fix, here)
+        items = [(x, (*here, i)) for item, here in items for i, x in enumerate(item)]
+    for item, here in items:
+        if isinstance(item, list):
+            cause = f"{key} has {len(dimensions)} dimension(s), and these lists are nested deeper"
+            raise ConfigError(cause, "Remove a level of brackets.", here)
+    return items

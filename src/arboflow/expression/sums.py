@@ -1,0 +1,92 @@
+"""Spelling out the sums and elements of an expression, straight into the graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+from arboflow.expression.graph import ONE, ZERO, Expr, build, names, node, number, symbol
+from arboflow.expression.indices import Positions
+from arboflow.expression.inline import inlined
+from arboflow.expression.parser import BUILT_IN, CALL, SUM, Parsed
+from arboflow.expression.shapes import Shapes
+from arboflow.expression.subscripts import element_name, split_subscripts
+
+
+class Sums:
+    """`inlined`, for a model that may have dimensions. Its expressions must be `resolved`.
+
+    Args:
+        shapes: The model's dimensions.
+        meanings: As for `inlined`. It may grow between calls.
+        special: As for `inlined`.
+    """
+
+    def __init__(
+        self,
+        shapes: Shapes,
+        meanings: Mapping[str, Expr],
+        special: Mapping[str, Callable[..., Expr]] | None = None,
+    ) -> None:
+        self.shapes, self.meanings, self.special = shapes, meanings, special
+
+    def inline(self, root: Expr, bound: Positions | None = None) -> Expr:
+        """`root` spelt out, where the indices of the sums around it have these positions."""
+        own = partial(self._indexed, bound or {}) if self.shapes else None
+        return inlined(root, self.meanings, self.special, own)
+
+    def element(self, name: str, labels: Sequence[str]) -> Expr:
+        """One element of a state, parameter, input or definition."""
+        element = element_name(name, labels)
+        return self.meanings.get(element) or symbol(element)
+
+    def summed(self, body: Expr, clauses: Sequence[Expr], bound: Positions) -> Expr:
+        """sum(body for ... if ...)."""
+        cases = [bound]
+        for clause in clauses:
+            if clause.op == "for":
+                index, dimension = (arg.name for arg in clause.args)
+                positions = range(len(self.shapes.dimensions[dimension]))
+                cases = [{**case, index: i} for case in cases for i in positions]
+        for clause in reversed(clauses):
+            if clause.op == "if":
+                holds = node("where", clause.args[0], ONE, ZERO)
+                tests = [self.inline(holds, case) for case in cases]
+                cases = [x for x, test in zip(cases, tests, strict=True) if test is not ZERO]
+                if any(test not in (ZERO, ONE) for test in tests):  # it rests on more than indices
+                    body = node("where", clause.args[0], body, ZERO)
+        return _total([self.inline(body, case) for case in cases])
+
+    def _indexed(self, bound: Positions, expr: Expr) -> Expr:
+        """A sum, or a name with subscripts."""
+        shapes = self.shapes
+        if expr.op == SUM:
+            return self.summed(expr.args[0], expr.args[1:], bound)
+        if expr.op == CALL + SUM:
+            name = expr.args[0].name
+            return _total([self.element(name, labels) for labels in shapes.labels_of(name)])
+        name, subscripts = split_subscripts(expr.name)
+        dimensions = [name] if name in shapes.dimensions else shapes.indexed.get(name)
+        if dimensions is None:
+            return self.meanings.get(expr.name, expr)
+        labels = []
+        for dimension, subscript in zip(dimensions, subscripts, strict=True):
+            index, step = subscript.as_index if bound else ("", 0)
+            at = bound[index] + step if index in bound else shapes.position(dimension, subscript)
+            if name == dimension:
+                return number(at + 1)
+            if (label := shapes.label(dimension, at)) is None:
+                return ZERO
+            labels.append(label)
+        return self.element(name, labels)
+
+
+def _total(terms: Sequence[Expr]) -> Expr:
+    return build("add", *terms) if len(terms) > 1 else terms[0] if terms else ZERO
+
+
+def names_visited(parsed: Parsed, shapes: Shapes) -> list[str]:
+    """`parsed.uses`, with just those elements that its sums visit. It takes as long as they do."""
+    called = [name for name, _, _ in parsed.calls if name not in BUILT_IN and name != SUM]
+    unopened = {name: partial(node, "add", ONE) for name in called}
+    return [*names([Sums(shapes, {}, unopened).inline(parsed.expr)]), *called]
