@@ -7,22 +7,22 @@ which a made-up name stands for each of them.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from arboflow.config.counts import counted_transitions
 from arboflow.config.dates import Calendar, with_model_times
+from arboflow.config.fields import standing_at
 from arboflow.config.scope import Scope
 from arboflow.config.transitions import arrow, sides, sum_text
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.expression.graph import TIME, Expr, names, number, substitute, symbol, walk
-from arboflow.expression.inline import inlined
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import (
     BUILT_IN,
     ROUNDING,
+    SUM,
     Parsed,
     as_condition,
     cut_out_calls,
@@ -193,9 +193,9 @@ def _spelt_out(study: Study, written: Written, known: Mapping[str, Quantity]) ->
     own = {} if study.declares(_BASELINE) else {_BASELINE: moved_to_baseline}
     meanings = study.model.meanings | {name: part.expr for name, part in parts.items()}
     for name, _, _ in outside.calls:
-        if name not in BUILT_IN | ROUNDING | own | study.model.meanings:
+        if name not in BUILT_IN | ROUNDING | own | study.model.meanings and name != SUM:
             raise _unknown(name, study)
-    expr = inlined(outside.expr, meanings, own)
+    expr = study.model.sums(meanings, own).inline(outside.expr)
     used = names([expr])
     return Quantity(
         expr,
@@ -243,15 +243,6 @@ def resolved_needs(study: Study, needs: Needs) -> Needs:
     )
 
 
-@contextmanager
-def _standing_at(keys: Keys) -> Iterator[None]:
-    try:
-        yield
-    except ConfigError as error:
-        error.keys = error.keys or keys
-        raise
-
-
 def check_named_quantities(study: Study, scope: Scope) -> None:
     """Refuse a study's `quantities` if one hides another name, is circular, or is faulty."""
     keys, fix = ("study", "quantities"), "Use fewer, or split the study."
@@ -261,16 +252,16 @@ def check_named_quantities(study: Study, scope: Scope) -> None:
         if name == "pi":
             raise ConfigError("'pi' is a number already", "Choose another name.", (*keys, name))
     for name, text in study.quantities.items():
-        with _standing_at((*keys, name)):
+        with standing_at((*keys, name)):
             _check_written(study, scope, as_written(study, text))
     for name in study.quantities:
-        with _standing_at((*keys, name)):
+        with standing_at((*keys, name)):
             read_quantity(study, name)
 
 
 def check_quantity(study: Study, scope: Scope, text: str, keys: Keys) -> Quantity:
     """`read_quantity`, which refuses a text that does not suit the model. It stands at `keys`."""
-    with _standing_at(keys):
+    with standing_at(keys):
         _check_written(study, scope, as_written(study, text))
         return read_quantity(study, text)
 
@@ -281,7 +272,7 @@ def _check_written(study: Study, scope: Scope, written: Written) -> None:
     outside, own = written.outside, {"R0", *written.measures, *study.quantities}
     functions = [] if _BASELINE in scope else [_BASELINE]
     for name, _, _ in outside.calls:
-        if name not in scope and name not in (*BUILT_IN, *ROUNDING, *functions):
+        if name not in scope and name not in (*BUILT_IN, *ROUNDING, SUM, *functions):
             raise _unknown(name, study)
     for name in outside.names:
         if name not in own and name not in scope and name != TIME:
@@ -289,6 +280,10 @@ def _check_written(study: Study, scope: Scope, written: Written) -> None:
     for name in outside.uses:
         if name not in own and scope.varies(name):
             fix = f"Say which value is meant, as in final({name}), peak({name}) or at({name}, 30)."
+            if name in scope.shapes.indexed:
+                fix = (
+                    f"Put the sum inside a measure, as in final(sum({name})) or peak(sum({name}))."
+                )
             if name in scope.of_kind("function"):
                 fix = "Put the call inside a measure, such as final(...) or total(...)."
             cause = f"'{name}' changes with time, {NO_QUANTITY}"
@@ -298,7 +293,7 @@ def _check_written(study: Study, scope: Scope, written: Written) -> None:
 
 def _check_measure(study: Study, scope: Scope, measure: Measure) -> None:
     argument, *times = texts = _texts_of(measure)
-    for parsed in map(parse, texts):
+    for parsed in map(study.parsed, texts):
         inner = [name for name in parsed.names if name == "R0" or name in study.quantities]
         inner += [name for name, _, _ in parsed.calls if name in (*_TIMES, _BASELINE)]
         for name in inner:
