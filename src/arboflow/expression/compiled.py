@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
-from itertools import chain
+from functools import cache, cached_property, lru_cache
+from itertools import accumulate, chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from arboflow.expression.cancellation import without_cancellation
 from arboflow.expression.graph import Expr, magnitudes, names, walk
-from arboflow.expression.layers import IN_MATH, ON_ARRAYS, Grouping, Layers
+from arboflow.expression.layers import IN_MATH, ON_ARRAYS, Grouping, Layers, Rows, as_slice
 from arboflow.expression.operations import SCALAR
 
 Array = NDArray[np.float64]
@@ -93,17 +93,16 @@ def _code(outputs: tuple[Expr, ...], inputs: tuple[str, ...]) -> _Source | _Laye
     if has_weights or len(nodes) >= _FEWEST_NODES:
         grouping = Grouping(stable, nodes)
         if has_weights or len(nodes) >= _FEWEST_PER_LAYER * len(grouping.groups):
-            return _Layered(Layers(grouping), inputs)
+            return _Layered(Layers(grouping, inputs), inputs)
     return _Source(stable, nodes, inputs)
 
 
 class _Layered:
-    """A large graph. `used` has the position among the inputs of each symbol of its `layers`."""
+    """A large graph, as `Layers`, which take the values of only those inputs that they use."""
 
     def __init__(self, layers: Layers, inputs: Sequence[str]) -> None:
-        position = dict(zip(inputs, range(len(inputs)), strict=True))
-        self.layers, self._count = layers, len(inputs)
-        self.used = np.array([position[name] for name in layers.symbols], dtype=np.intp)
+        self.layers, self.used, self._count = layers, layers.used, len(inputs)
+        self._places = cache(self._in_blocks)
 
     def floats(self, values: Sequence[float]) -> Any:
         self._require(len(values))
@@ -117,28 +116,34 @@ class _Layered:
         return self._in_parts(own)
 
     def over_blocks(self, blocks: Sequence[Array], shape: tuple[int, ...]) -> Array:
-        own, first = np.empty((len(self.used), *shape)), 0
-        for block in blocks:
-            rows = np.flatnonzero((self.used >= first) & (self.used < first + len(block)))
-            further_axes = range(1, 2 + len(shape) - block.ndim)
-            own[rows] = np.expand_dims(block.take(self.used[rows] - first, 0), tuple(further_axes))
-            first += len(block)
-        self._require(first)
+        own = np.empty((len(self.used), *shape))
+        for block, (rows, sources) in zip(blocks, self._places(*map(len, blocks)), strict=True):
+            values = block[sources]
+            own[rows] = values.reshape(values.shape + (1,) * (own.ndim - values.ndim))
         return self._in_parts(own)
+
+    def _in_blocks(self, *lengths: int) -> list[tuple[Rows | slice, Rows | slice]]:
+        """For blocks of these `lengths`: which symbols each holds, and where."""
+        self._require(sum(lengths))
+        places = []
+        for first, stop in pairwise(accumulate(lengths, initial=0)):
+            rows = np.flatnonzero((self.used >= first) & (self.used < stop))
+            places.append((as_slice(rows), as_slice(self.used[rows] - first)))
+        return places
 
     def _require(self, count: int) -> None:
         if count != self._count:
             raise ValueError(f"{count} values were given for {self._count} inputs")
 
     def _in_parts(self, values: Array) -> Array:
-        shape, count = values.shape[1:], math.prod(values.shape[1:])
-        values, result = (
-            values.reshape(len(values), count),
-            np.empty((len(self.layers.outputs), count)),
-        )
-        width = max(_TABLE_ENTRIES // max(self.layers.size, 1), _FEWEST_COLUMNS)
+        layers, shape, count = self.layers, values.shape[1:], math.prod(values.shape[1:])
+        values = values.reshape(len(values), count)
+        width = max(_TABLE_ENTRIES // max(layers.size, 1), _FEWEST_COLUMNS)
+        if count <= width or layers.size <= 2 * len(layers.outputs):  # Parts would save little.
+            return layers(values).reshape(len(layers.outputs), *shape)
+        result = np.empty((len(layers.outputs), count))
         for first in range(0, count, width):
-            result[:, first : first + width] = self.layers(values[:, first : first + width])
+            result[:, first : first + width] = layers(values[:, first : first + width])
         return result.reshape(len(result), *shape)
 
 

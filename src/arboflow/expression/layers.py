@@ -53,7 +53,7 @@ class Operation:
 
     def __init__(self, op: str, rows: slice, arguments: list[Rows]) -> None:
         self.op, self.rows, self.arguments = op, rows, arguments
-        self._function, self._sources = ON_ARRAYS[op], [_as_slice(own) for own in arguments]
+        self._function, self._sources = ON_ARRAYS[op], [as_slice(own) for own in arguments]
 
     def apply(self, table: Array) -> None:
         values = [table[x] if type(x) is slice else table.take(x, 0) for x in self._sources]
@@ -168,12 +168,16 @@ class Layers:
 
     Attributes:
         symbols: The names for which the first rows of the table stand.
+        used: The position of each of those among the `inputs`, in rising order.
         size: The number of rows in the table.
         outputs: The row of each output.
     """
 
-    def __init__(self, grouping: Grouping) -> None:
+    def __init__(self, grouping: Grouping, inputs: Sequence[str]) -> None:
+        position = dict(zip(inputs, range(len(inputs)), strict=True))
         symbols = [expr for expr in grouping.leaves if expr.op == "symbol"]
+        symbols.sort(key=lambda expr: position[expr.name])
+        self.used: Rows = np.array([position[expr.name] for expr in symbols], dtype=np.intp)
         numbers = [expr for expr in grouping.leaves if expr.op == "number"]
         order = [*symbols, *numbers, *chain.from_iterable(own for _, own in grouping.groups)]
         row_of = dict(zip(order, range(len(order)), strict=True)).__getitem__
@@ -249,12 +253,14 @@ def _dense_blocks(matrix: Any) -> list[tuple[Rows | slice, Array, Rows]]:
         weights = part[:, terms].toarray()
         # One table often serves several sums, and one copy of it stays in the processor's cache.
         weights = next((x for _, x, _ in blocks if np.array_equal(x, weights)), weights)
-        blocks.append((_as_slice(np.array(own)), weights, terms))
+        blocks.append((as_slice(np.array(own)), weights, terms))
     return blocks
 
 
-def _as_slice(rows: Rows) -> Rows | slice:
+def as_slice(rows: Rows) -> Rows | slice:
     """Evenly spaced rows as a slice, which copies nothing. One row alone is broadcast."""
+    if not len(rows):
+        return rows
     first, step = int(rows[0]), int(rows[1] - rows[0]) if len(rows) > 1 else 0
     if step < 0 or (np.diff(rows) != step).any():
         return rows

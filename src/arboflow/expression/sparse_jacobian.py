@@ -48,10 +48,8 @@ class SparseJacobian:
         most_terms: int | None = None,
     ) -> None:
         stable = without_cancellation(outputs)
-        self._layers = layers = Layers(Grouping(stable, walk(stable)))
+        self._layers = layers = Layers(Grouping(stable, walk(stable)), inputs)
         self.shape = len(outputs), len(variables)
-        position = {name: i for i, name in enumerate(inputs)}
-        self._used = np.array([position[name] for name in layers.symbols], dtype=np.intp)
         row_of = {name: i for i, name in enumerate(layers.symbols)}
         columns = [j for j, name in enumerate(variables) if name in row_of]
         rows = [row_of[variables[j]] for j in columns]
@@ -96,7 +94,7 @@ class SparseJacobian:
 
     def _links(self, values: ArrayLike) -> tuple[Rows, Rows, Array]:
         """The rows, the columns and the entries of L."""
-        table = self._layers.table(np.asarray(values, dtype=float).take(self._used))
+        table = self._layers.table(np.asarray(values, dtype=float).take(self._layers.used))
         parts = [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)), *self._sums]
         for layer in self._operations:
             parts += self._links_of(layer, table)

@@ -13,6 +13,8 @@ RELATIVE = 1e-10  # the tolerance for each state; DOP853 overstates its error
 LONGEST_IN_RADIANS, FEWEST_STEPS = 0.3, 32
 _HELD_BACK = 1.5  # The fastest rate times the step. Accuracy alone would keep it below 0.5.
 _STEPS_PER_LOOK, _FEWEST_LOOKS = 4, 4
+# The implicit method costs about this many explicit steps to start, and for a whole simulation.
+_COST_OF_START, _COST_OF_SIMULATION = 60, 1_500
 _BASIS = np.array([NODES ** ((j + 1) // 2) * (1 - NODES) ** (j // 2) for j in range(8)])
 
 
@@ -56,3 +58,11 @@ class Explicit(DOP853):  # type: ignore[misc]
         """Fill `values` with the last step, by state and node."""
         np.matmul(np.vstack([self.y_old, self.dense_output().F]).T, _BASIS, out=values)
         values[:, -1] = self.y
+
+
+def needs_implicit(method: Explicit, horizon: float) -> bool:
+    """Whether the model is so stiff that an implicit method costs less. Ask after every step."""
+    if not method.is_stiff():
+        return False
+    left = method.t_bound - method.t
+    return bool(left / method.step_size > _COST_OF_START + _COST_OF_SIMULATION * left / horizon)

@@ -14,8 +14,8 @@ from arboflow.expression.compiled import Array
 from arboflow.solve.steps import NODES
 
 _WORST = 1e-9  # the relative error of one step, even if all of it is in one state
-_LOOSEST = 1e-11
 _NEWTON_TOLERANCE = 0.03  # of a step's tolerance; SciPy's own would be at the level of rounding
+_MOST_JOINED = 8
 _WEAK = 0.1  # the most by which the links that are left out may slow Newton's method
 
 
@@ -46,13 +46,31 @@ class Implicit(BDF):  # type: ignore[misc]
             )
 
         # SciPy bounds the mean square of the errors, in which one state counts for little.
-        relative = min(_WORST / math.sqrt(len(state)), _LOOSEST)
+        relative = _WORST / math.sqrt(len(state))
         super().__init__(rates, start, state, end, rtol=relative, jac=strong_links, **options)
-        self.newton_tol = _NEWTON_TOLERANCE
+        self.newton_tol, self._has_failed = _NEWTON_TOLERANCE, False
+        self._pieces: list[Any] = []
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        """Some steps of equal length as one. BDF's are short, and reading each costs much time."""
+        self._pieces, length, self.t_old = [], self.h_abs, self.t
+        while not self._has_failed and len(self._pieces) < _MOST_JOINED:
+            try:
+                self._has_failed = not super()._step_impl()[0]
+            except RuntimeError:  # SuperLU has met a singular matrix.
+                self._has_failed = True
+            if not self._has_failed:
+                self._pieces.append(self._dense_output_impl())
+            if self.h_abs != length or self.t >= self.t_bound:
+                break
+        return bool(self._pieces), None
 
     def at_nodes(self, values: Array) -> None:
         """Fill `values` with the last step, by state and node."""
-        values[:] = self.dense_output()(self.t_old + NODES * (self.t - self.t_old))
+        times, first = self.t_old + NODES[:-1] * (self.t - self.t_old), 0
+        for piece in self._pieces:
+            stop = len(times) if piece is self._pieces[-1] else int(times.searchsorted(piece.t))
+            values[:, first:stop], first = piece(times[first:stop]), stop
         values[:, -1] = self.y
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -36,12 +37,16 @@ class Impulses:
 
     def __init__(self, moves: Mapping[Event, Expr], events: Events, changing: list[Expr]) -> None:
         self._changing = Compiled(events.frozen(changing), events.arguments)
-        self.events: dict[int, Compiled] = {}
-        for i, pair in enumerate(events.pairs):
-            if pair in moves:
-                own, move = events.frozen([events.differences[i], moves[pair]])
-                outputs = [own, *magnitudes([own]), move, *events.time_derivatives([own])]
-                self.events[i] = Compiled(outputs, events.arguments)
+        self._events = events
+        self.events = {i: moves[pair] for i, pair in enumerate(events.pairs) if pair in moves}
+        self._condition = cache(self._compiled)  # A large model may never reach most of its events.
+
+    def _compiled(self, event: int) -> Compiled:
+        """The event's condition, its size, its derivative and its speed."""
+        events = self._events
+        own, move = events.frozen([events.differences[event], self.events[event]])
+        outputs = [own, *magnitudes([own]), move, *events.time_derivatives([own])]
+        return Compiled(outputs, events.arguments)
 
     def gained(self, event: int, before: list[float], after: list[float], last: Shift) -> Array:
         """By the derivative of each of `changing`, as `event` takes their inputs to `after`."""
@@ -49,7 +54,7 @@ class Impulses:
             return np.zeros(self._changing.size)
         time = before[0]
         follows = abs(time - last.time) <= 1e-12 * abs(time)
-        condition, size, move, speed = self.events[event](before)
+        condition, size, move, speed = self._condition(event)(before)
         if speed and abs(condition) <= 1e-8 * (size + abs(speed * time)):
             last.time, last.size = time, -move / speed
         elif not follows:

@@ -17,7 +17,13 @@ from scipy.sparse import csr_array
 from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array
 from arboflow.solve.engine import STEPS_PER_RUN, IntegrationError, SmoothInterval, Stiff
-from arboflow.solve.explicit import FEWEST_STEPS, LONGEST_IN_RADIANS, RELATIVE, Explicit
+from arboflow.solve.explicit import (
+    FEWEST_STEPS,
+    LONGEST_IN_RADIANS,
+    RELATIVE,
+    Explicit,
+    needs_implicit,
+)
 from arboflow.solve.health import NEAR_UNDERFLOW
 from arboflow.solve.implicit import Implicit
 from arboflow.solve.lsoda import ONLY_NOISE, absolute_tolerances, defined_rates
@@ -25,8 +31,6 @@ from arboflow.solve.steps import NODES, Steps
 from arboflow.solve.system import System
 
 _STATE_STEPS_PER_RUN, _FEWEST_PER_RUN = 25_000, 6  # so that a run's values take a few megabytes
-# The implicit method costs about this many explicit steps to start, and for a whole simulation.
-_COST_OF_START, _COST_OF_SIMULATION = 60, 1_500
 _STEPS_PER_REVIEW, _MOST_STEPS = 5_000, 2_000_000
 
 Method = Explicit | Implicit
@@ -98,10 +102,7 @@ class Large:
         taken, reviewed = 0, method.t
         while method.status == "running":
             time, state = method.t, method.y
-            try:
-                method.step()
-            except RuntimeError:  # SuperLU has met a singular matrix.
-                method.status = "failed"
+            method.step()
             if method.status == "failed" or not np.abs(method.y).max() < 1e300:
                 self._step = math.inf
                 raise interval.error("no step succeeds", time, state)
@@ -117,14 +118,6 @@ class Large:
                 options = {"first_step": 1e-2 * method.step_size, "max_step": method.max_step / 3}
                 span = method.t, method.y, method.t_bound
                 method = Implicit(rates, rates.jacobian, *span, atol=method.atol, **options)
-
-
-def needs_implicit(method: Explicit, horizon: float) -> bool:
-    """Whether the model is so stiff that an implicit method costs less. Ask after every step."""
-    if not method.is_stiff():
-        return False
-    left = method.t_bound - method.t
-    return bool(left / method.step_size > _COST_OF_START + _COST_OF_SIMULATION * left / horizon)
 
 
 class _Rates:

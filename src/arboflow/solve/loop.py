@@ -180,11 +180,16 @@ class IntegrationLoop:
     def _up_to_extinction(self, interval: SmoothInterval, run: Steps) -> tuple[Steps, int | None]:
         """`run`, up to where a state has all but reached 0 in finite time; and that state."""
         extinction, dying = self._system.extinction, None
-        for row in extinction.rows:
+        rows = np.array(extinction.rows, dtype=int)
+        if len(rows) > 1:  # Most are far from their end.
+            own = run.values[rows]
+            largest = np.maximum(self._health.largest[rows], own.max(axis=(1, 2), initial=0))
+            rows = rows[(own[:, :, 0] < REMNANT * largest[:, None]).any(axis=1)]
+        for row in rows.tolist():
             values, times = run.values[row], interval.start + run.start
-            largest = max(self._health.largest[row], values.max(initial=0))
+            top = max(self._health.largest[row], values.max(initial=0))
             falling = (values[:, 0] > 0) & (values[:, -1] < values[:, 0])
-            small = np.flatnonzero(falling & (values[:, 0] < REMNANT * largest))
+            small = np.flatnonzero(falling & (values[:, 0] < REMNANT * top))
             if not len(small):
                 continue
             point = [times[small], *run.values[:, small, 0], *interval.constants]

@@ -3,7 +3,7 @@
 A stack starts on DOP853 (Hairer, Nørsett and Wanner 1993), whose steps cost far less. If it proves
 stiff, LSODA (Petzold 1983) goes on from there, with a banded Jacobian. Both bound the error of
 every sample, so each is as accurate as it would be alone. All samples take the same steps, which
-is why a model with kinks or narrow pulses cannot run here.
+is why a model with kinks or narrow pulses cannot run here. Nor can a large one that is stiff.
 """
 
 from __future__ import annotations
@@ -13,15 +13,21 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA
+from scipy.integrate import LSODA
 
 from arboflow.expression.compiled import Array
 from arboflow.solve.batch.augmented import DONE, FAILED, SMALLEST, AugmentedSystem, Indices, Lanes
 from arboflow.solve.batch.record import Record
 from arboflow.solve.engine import Pace, negligible
+from arboflow.solve.explicit import (
+    FEWEST_STEPS,
+    LONGEST_IN_RADIANS,
+    RELATIVE,
+    Explicit,
+    needs_implicit,
+)
 
 _RELATIVE = 1e-11
-_RELATIVE_EXPLICIT = 1e-10  # DOP853 overstates its error, so this is as accurate
 _RELATIVE_FOR_TIMES = 1e-13  # a flat peak's time rests on the interpolant's less exact derivative
 _MOST_STEPS = 500_000
 _WINDOW = 50  # the steps between two looks at stiffness and progress
@@ -37,7 +43,7 @@ def _expanded(factors: list[tuple[int, int]]) -> Array:
     return result
 
 
-class _Explicit(DOP853):  # type: ignore[misc]
+class _Explicit(Explicit):
     """DOP853 on a stack that is flattened row by row.
 
     SciPy does not document the attributes of its integrators that this class and the next read.
@@ -45,16 +51,7 @@ class _Explicit(DOP853):  # type: ignore[misc]
     """
 
     order_of_axes = "C"
-    lane_count: int
     _basis = _expanded([((j + 1) // 2, j // 2) for j in range(8)])
-
-    def _estimate_error_norm(self, stages: Array, step: float, scale: Array) -> float:
-        """The worst lane's error. In SciPy's mean square, easy lanes would hide a hard one."""
-        fifth, third = (
-            np.abs(weights @ stages / scale).reshape(-1, self.lane_count).max(axis=0)
-            for weights in (self.E5, self.E3)
-        )
-        return float(step * np.max(fifth**2 / np.hypot(fifth, 0.1 * third + 1e-300)))
 
     def polynomials(self, rows: list[int], only_peaks: bool) -> Array:
         """The last step's interpolant for some rows, by row, power and lane."""
@@ -101,7 +98,7 @@ class LsodaLanes:
 
     def __init__(self, augmented: AugmentedSystem, timed: bool, slack: float = 1.0) -> None:
         self._augmented, self._was_stiff, self._slack = augmented, False, slack
-        self._relative = _RELATIVE_FOR_TIMES if timed else _RELATIVE_EXPLICIT
+        self._relative = _RELATIVE_FOR_TIMES if timed else RELATIVE
 
     def advance(self, lanes: Lanes, horizon: float, record: Record) -> tuple[Array, Indices]:
         """Each lane's rows at its end, and what became of it. If one step fails, they all do.
@@ -134,7 +131,8 @@ class _Stack:
         self, augmented: AugmentedSystem, lanes: Lanes, horizon: float, record: Record
     ) -> None:
         self._augmented, self._lanes, self._record = augmented, lanes, record
-        self._length, self._constants = lanes.end - lanes.time, list(lanes.constants)
+        self._length, self._is_large = lanes.end - lanes.time, augmented.system.is_large
+        self._constants = np.reshape(lanes.constants, (-1, len(self._length)))
         unknown = [0.0] * (augmented.size - augmented.carried)
         point = [lanes.time, *lanes.rows, *unknown, *lanes.constants]
         followed = np.split(augmented.followed.over(point, lanes.samples.shape), 2)[0]
@@ -154,13 +152,14 @@ class _Stack:
         floors = negligible(self.rows[:carried], rates[:carried], 1.0)
         absolute = np.where(self.rows == 0, _RELATIVE * floors, 1e-300)
         self.was_stiff = not self._run_explicit(stop, relative, absolute)
+        if self.was_stiff and self._is_large:
+            return False  # A band as wide as the model is too much, so each is solved alone.
         return self._run_implicit(stop, absolute) if self.was_stiff else True
 
     def _run_explicit(self, stop: float, relative: float, absolute: Array) -> bool:
         """Whether DOP853 reaches `stop`. If not, the stack stands where it gave up."""
-        # A step looks at the rates about four times, so it cannot pass over a season's peak.
-        step = min(0.3 * self._radian, self._to_horizon / 32)
-        if self.was_stiff and self._is_stiff(step):
+        step = min(LONGEST_IN_RADIANS * self._radian, self._to_horizon / FEWEST_STEPS)
+        if self.was_stiff and (self._is_large or self._is_stiff(step)):
             return False
         solver = _Explicit(
             lambda share, flat: self._rates(share, flat.reshape(absolute.shape)).ravel(),
@@ -176,7 +175,7 @@ class _Stack:
         while self._take_steps(solver):
             if solver.status == "finished":
                 return True
-            if self._is_slow(pace) or self._is_stiff(solver.step_size):
+            if self._is_slow(pace) or (not self._is_large and self._is_stiff(solver.step_size)):
                 break
         return False
 
@@ -203,6 +202,8 @@ class _Stack:
             sizes = np.abs(rows)
             if solver.status == "failed" or not sizes.max() < 1e300:
                 return False
+            if self._is_large and needs_implicit(solver, self._to_horizon):
+                return False
             if solver.t > _OUTSET and sizes.min() < SMALLEST:
                 self.underflowed |= ((sizes > 0) & (sizes < SMALLEST)).any(axis=0)
             if (record.rows or system.curves.size) and solver.t > self.share:
@@ -221,8 +222,8 @@ class _Stack:
         return bool(pace.too_slow(np.array([0]), np.array([self.share]))[0])
 
     def _rates(self, share: float, rows: Array) -> Array:
-        point = [self._lanes.time + share * self._length, *rows, *self._constants]
-        rates = self._augmented.rates.over(point, self._length.shape)
+        blocks = [(self._lanes.time + share * self._length)[None], rows, self._constants]
+        rates = self._augmented.rates.over_blocks(blocks, self._length.shape)
         rates *= self._length
         return rates
 

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _TAYLOR_STEPS = {"auto": 20_000, "taylor": 1_000_000}
 _MOST_STACKED, _FEWEST_STACKED = 2048, 16
 _MOST_BAND_ENTRIES = 2_000_000
+_MOST_LARGE_ROWS = 40_000  # in a stack of a large model, which has no band
 
 # Who finished a sample.
 NOBODY, TAYLOR, LSODA = range(3)
@@ -108,8 +109,11 @@ class BatchSolver:
                 group = group[np.flatnonzero(fates != DONE if many else fates == STIFF)]
                 result.handed_over |= len(group.samples) > 0
             if not self._augmented.events:
-                most = min(_MOST_STACKED, _MOST_BAND_ENTRIES // self._augmented.size**2)
-                self._stack(group, most, result)
+                size = self._augmented.size
+                most = (
+                    _MOST_LARGE_ROWS // size if system.is_large else _MOST_BAND_ENTRIES // size**2
+                )
+                self._stack(group, min(most, _MOST_STACKED), result)
         return result
 
     def _groups(self, changes: Changes, batch: Array) -> Iterator[_Group]:
