@@ -26,8 +26,8 @@ Array = NDArray[np.float64]
 _INFIX = {"add": " + ", "mul": " * ", "div": " / "}
 _TERMS_PER_LINE = 40  # Python's compiler recurses along a sum
 _FLOAT = {**SCALAR, **{op: getattr(math, op) for op in IN_MATH}}
-# Layers are the quicker from this many nodes on, if the average layer has this many.
-_FEWEST_NODES, _FEWEST_PER_LAYER = 1_500, 25
+# A call of the layers costs as much as this many nodes of source, and this many for each layer.
+_FEWEST_NODES, _FEWEST_PER_LAYER = 400, 60
 _MOST_UNPACKED = 200  # inputs; of more, the source reads only those that it uses
 _TABLE_ENTRIES = 250_000  # A batch is taken in parts of this size, which fit the processor's cache.
 _FEWEST_COLUMNS = 16
@@ -92,7 +92,7 @@ def _code(outputs: tuple[Expr, ...], inputs: tuple[str, ...]) -> _Source | _Laye
     has_weights = any(expr.weights for expr in nodes)
     if has_weights or len(nodes) >= _FEWEST_NODES:
         grouping = Grouping(stable, nodes)
-        if has_weights or len(nodes) >= _FEWEST_PER_LAYER * len(grouping.groups):
+        if has_weights or len(nodes) >= _FEWEST_NODES + _FEWEST_PER_LAYER * len(grouping.groups):
             return _Layered(Layers(grouping, inputs), inputs)
     return _Source(stable, nodes, inputs)
 

@@ -62,13 +62,16 @@ class ForwardSensitivities:
     def along(self, scenario: Scenario, names: Sequence[str]) -> Iterator[ParameterSensitivity]:
         """One solve for each of the parameters `names`."""
         moved, changes = Perturbation(self._study, scenario), Changes(self.solver.problem, scenario)
-        numbers, matrix = evaluate(changes.exprs, moved.values), moved.slopes(changes.exprs)
+        numbers, matrix = (
+            evaluate(changes.exprs, moved.values),
+            moved.slopes_by(changes.exprs, names),
+        )
         changes.points(numbers, self.solver.times)  # a fault in the changes is no solver's failure
         kinked = moved.at_kinks([*self._exprs, *changes.exprs])
         failed = False  # finding that out is slow, and other parameters would fare the same
-        for name in names:
+        for name, slopes in zip(names, matrix.T, strict=True):
             scale = abs(moved.values[name]) or 1.0
-            direction, kink = scale * matrix[:, moved.names.index(name)], None
+            direction, kink = scale * slopes, None
             if name in kinked or not np.isfinite(direction).all():
                 direction, kink = np.zeros_like(direction), _ON_A_KINK
             schedule = changes.schedule([*numbers, *direction.tolist()], self.solver.times)

@@ -31,7 +31,7 @@ from arboflow.solve.system import System, operations
 # For each choice of engine, the Taylor steps after which a model counts as stiff.
 _TAYLOR_STEPS = {"auto": 50_000, "taylor": 1_000_000}
 # Past this many operations, compiling for `taylor` takes longer than it saves in a fit or a sweep.
-_MOST_TAYLOR_OPERATIONS = 25_000
+_MOST_TAYLOR_OPERATIONS = 80_000
 # The absolute tolerance of the last resort, for a state that is only a difference's rounding error.
 _COARSE_TOLERANCE = 1e-17
 _COARSE = (
