@@ -17,7 +17,9 @@ import arboflow
 from arboflow.cli.commands import main
 from arboflow.core import limits
 from arboflow.core.errors import ArboflowError
+from arboflow.project import Project as Studies
 from arboflow.sbml.exporting import export_sbml
+from arboflow.sbml.ids import spelt
 from arboflow.sbml.importing import import_sbml
 
 libsbml = pytest.importorskip("libsbml", reason="python-libsbml is not installed")
@@ -649,10 +651,8 @@ def test_shipped_study_in_roadrunner(name, project):
         with pytest.raises(ArboflowError, match="an input series cannot be exported: T"):
             export_sbml(project.root, name)
         study["inputs"] = {"T": 25}
-    model = yaml.safe_load(
-        (project.root / f"config/models/{study['model']}.yaml").read_text("utf-8")
-    )
-    states = list(model["states"])
+    project.write(path, study)
+    states = Studies(project.root).load(name).config.whole.model.states
     project.write(path, {"time": {"end": 100}, "initial": dict.fromkeys(states, 100)} | study)
     scenarios = ["baseline", *list(study.get("scenarios", ()))[-1:]]
     table = arboflow.load_study(path).simulate(scenarios=[*dict.fromkeys(scenarios)])[
@@ -661,7 +661,8 @@ def test_shipped_study_in_roadrunner(name, project):
     for scenario in dict.fromkeys(scenarios):
         export_sbml(project.root, name, scenario, file := project.root / f"{scenario}.xml")
         ours = table[table.scenario == scenario]
-        assert_same(ours[states], roadrunner_course(file, ours.time - ours.time.iloc[0], states))
+        ids = [spelt(state) for state in states]
+        assert_same(ours[states], roadrunner_course(file, ours.time - ours.time.iloc[0], ids))
 
 
 def test_the_export_command(project, monkeypatch, capsys):

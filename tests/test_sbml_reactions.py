@@ -6,6 +6,7 @@ import yaml
 from support import close
 from test_sbml import (
     FILES,
+    assert_same,
     compartment,
     event,
     imported,
@@ -121,3 +122,35 @@ def test_transitions_come_back_with_both_their_sides(project, tmp_path):
         return found if len(found) > 1 else found[0]
 
     assert {key: laws(rates) for key, rates in back["transitions"].items()} == transitions
+
+
+AGES = """\
+dimensions: [age]
+states: ["S[age]", "I[age]", S_0_4]
+parameters: ["C[age, age]", g]
+functions:
+  share(x): x/(sum(S) + sum(I))
+definitions:
+  force[age]: sum(C[age, b]*share(I[b]) for b in age if b >= age - 1)
+transitions:
+  S[age] -> I[age]: force[age]*S[age]
+  S[age] -> S[age + 1]: g*S[age]/10
+equations:
+  I[age]: g*I[age - 1] - g*I[age]
+  S_0_4: sum(force)
+"""
+
+
+def test_dimensions_are_exported_with_distinct_ids(project, tmp_path):
+    study = {
+        "dimensions": {"age": ["0-4", "0+4", "65+"]},
+        "parameters": {"C": [[3, 1, 0], [1, 2, 1], [5, 1, 2]], "g": 0.2},
+        "initial": {"S": 100, "I[first]": "sum(C)"},
+        "time": {"end": 4, "step": 1},
+        "changes": [{"parameter": "C", "during": [1.5, 2.5], "multiply": 0.5}],
+    }
+    ours = project.study(AGES, study, "lsoda").simulate()["trajectories"]
+    export_sbml(project.root, "s")
+    back = imported(project.root / "s.xml", tmp_path / "back")
+    ids = {"S_0_4": "S_0_4", "S[0-4]": "S_0_4_2", "S[0+4]": "S_0_4_3", "I[65+]": "I_65_"}
+    assert_same(back[list(ids.values())], ours[list(ids)], 1e-6)

@@ -174,3 +174,19 @@ def test_counts_are_the_final_size_and_the_difference_over_a_window(project):
 )
 def test_a_faulty_count(project, text, said):
     assert said in refusal(project, model(*SIR), STUDY | {"quantities": {"n": text}})
+
+
+def test_counts_of_one_element_and_of_all(project):
+    text = """\
+    dimensions: [age]
+    states: ["S[age]", "R[age]"]
+    transitions:
+      S[age] -> R[age]: S[age]
+    """
+    study = {"dimensions": {"age": ["0-4", "5+"]}, "initial": {"S": [1, 2]}, "time": {"end": 1}}
+    counts = ["count(S -> R)", 'count(S["0-4"] -> R[0-4])', "count(S[last] -> R)"]
+    loaded = project.study(text, study, "lsoda")
+    found = rows(loaded.simulate(of=counts)["quantities"], "quantity", "value")
+    assert [found[x] / (1 - 1 / math.e) for x in counts] == close([3, 1, 2], 1e-6)
+    with pytest.raises(arboflow.ArboflowError, match="adult"):
+        loaded.simulate(of=["count(S[adult] -> R)"])

@@ -50,13 +50,11 @@ def _stands_for(model: Model, pattern: str, state: str) -> bool:
     (name, subscripts), (own, labels) = split_subscripts(pattern), split_element(state)
     if name != own or len(subscripts) != len(labels):
         return name == own and not subscripts
-    for subscript, label, dimension in zip(
-        subscripts, labels, model.indexed.get(name, ()), strict=True
-    ):
-        every = model.dimensions[dimension]
-        words = (
-            {} if subscript.is_quoted else {"first": every[0], "last": every[-1], dimension: label}
+    shapes = model.shapes
+    return all(
+        (subscript.text == dimension and not subscript.is_quoted)
+        or shapes.label(dimension, shapes.position(dimension, subscript)) == label
+        for subscript, label, dimension in zip(
+            subscripts, labels, model.indexed.get(name, ()), strict=True
         )
-        if label != words.get(subscript.text, subscript.text):
-            return False
-    return True
+    )

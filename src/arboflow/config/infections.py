@@ -51,7 +51,6 @@ def infection_doubts(config: StudyConfig) -> list[ConfigError]:
 class _Doubts:
     def __init__(self, config: StudyConfig) -> None:
         self._study, self._infected = config.whole, set(config.model.infected)
-        self._infected_names = set(map(declared_name, self._infected))
         self._transitions = list(each_transition(config.model.transitions))
 
     def __iter__(self) -> Iterator[ConfigError]:
@@ -106,10 +105,9 @@ class _Doubts:
         used = used_by(
             [self._study.parsed(written.rate)],
             lambda name: [definitions[name]] if name in definitions else [],
+            self._study.model.shapes,
         )
-        if not self._infected_names.isdisjoint(map(declared_name, used)):
-            return True
-        return not self._infected.isdisjoint(names([self._study.expr(written.rate)]))
+        return not self._infected.isdisjoint(used)
 
     def _runs_both_ways(
         self, written: WrittenTransition, losers: list[str], gainers: list[str]

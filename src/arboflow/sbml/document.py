@@ -12,9 +12,9 @@ from xml.etree.ElementTree import Element, indent, tostring
 from arboflow.config.doi import doi_address
 from arboflow.config.model_file import signature
 from arboflow.config.study import StudyConfig
-from arboflow.expression.graph import TIME, Expr, names, node, number, symbol, walk
+from arboflow.expression.graph import TIME, Expr, names, node, number, symbol, walk, with_plain_sums
 from arboflow.expression.inline import argument
-from arboflow.expression.order import in_order, reach
+from arboflow.expression.order import in_order
 from arboflow.expression.parser import CALL, Parsed, parse
 from arboflow.model.study import Scenario
 from arboflow.sbml.algebra import rewritten, total, with_symbols
@@ -69,7 +69,8 @@ class Document:
         self._rules: dict[str, Expr] = {}
         self._lambdas: list[Element] = []
         heads = dict(map(signature, config.model.functions))
-        for name in in_order(study.model.definitions):
+        self._functions = {name: study.model.meanings[name] for name in heads}
+        for name in in_order(study.model.definitions, shapes=study.model.shapes):
             body = self._read(study.model.definitions[name])
             if name in heads:
                 own = {argument(i): given for i, given in enumerate(heads[name])}
@@ -138,7 +139,10 @@ class Document:
             is_negative = expr.op == "neg" and expr.args[0].op == "number"
             return number(-expr.args[0].value) if is_negative else _with_rounding(expr)
 
-        return rewritten(written.expr, adapted)
+        expr, model = written.expr, self._study.model
+        if model.dimensions:  # MathML has no sums over an index.
+            (expr,) = with_plain_sums([model.sums(self._functions).inline(expr)])
+        return rewritten(expr, adapted)
 
     def _call(self, name: str, own: str, body: str, args: Sequence[Expr]) -> Expr:
         """A call of a function that MathML lacks. It is defined when it is first used."""
@@ -168,7 +172,9 @@ class Document:
 
     def _named(self, tag: str, name: str, **attributes: str) -> Element:
         shown = one_line(self._config.described(name).description) or name.removeprefix("#")
-        return element(tag, id=self.ids[name], name=shown, **attributes)
+        if "[" in name and shown != name and name[0] != "#":
+            shown = f"{shown} ({one_line(name)})"
+        return element(tag, id=self.ids[name], name=one_line(shown), **attributes)
 
     def _species(self, state: str, start: Expr) -> Element:
         flags = {"hasOnlySubstanceUnits": "true", "boundaryCondition": "false", "constant": "false"}
@@ -183,8 +189,11 @@ class Document:
     def _reactions(self) -> Iterator[Element]:
         """A reaction for each declared transition, and for each term of the equations."""
         study, model, ids = self._study, self._study.model, self.ids
-        uses = {name: reach(name, model.definitions) for name in model.definitions}
-        stateful = {*model.states, *(n for n in uses if not uses[n].isdisjoint(model.states))}
+        uses: dict[str, set[str]] = {}
+        for name, rule in self._rules.items():  # Each follows those that it uses.
+            uses[name] = {name}.union(*(uses.get(n, [n]) for n in names([rule])))
+        states = set(model.states)
+        stateful = states | {name for name, used in uses.items() if not used.isdisjoint(states)}
         written = model.equations
         equations = {s: self._read(written[s]) for s in model.states if s in written}
         declared = [
@@ -196,9 +205,11 @@ class Document:
         for reaction in [*declared, *reactions(equations, stateful)]:
             used = {n for name in names([reaction.rate]) for n in uses.get(name, [name])}
             # Only a rate that cannot turn negative may be called irreversible.
-            parts = walk([reaction.rate, *(study.expr(n) for n in used if n in self._rules)])
+            parts = walk([reaction.rate, *(model.meanings[n] for n in used if n in self._rules)])
             is_signed = any(
-                part.op.startswith(_SIGNED) or values.get(part.name, part.value) < 0
+                part.op.startswith(_SIGNED)
+                or min(part.weights or [0]) < 0
+                or values.get(part.name, part.value) < 0
                 for part in parts
             )
             made = element("reaction", id=ids.new(reaction.name), reversible=str(is_signed).lower())

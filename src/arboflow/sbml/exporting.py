@@ -50,7 +50,7 @@ def export_sbml(
         try:
             document = Document(config, scenarios[scenario_name])
             renamed = {n: i for n, i in document.ids.items() if n[0] != "#" and n != i}
-            notes += [f"'{n}' has the id '{i}'." for n, i in renamed.items()]
+            notes += _renamings(renamed)
             text = document.text(name, notes)
         except RecursionError:
             cause = "an expression is too deep to export"
@@ -65,6 +65,15 @@ def export_sbml(
         fix = "Nothing was written. Move it, or give another --output."
         raise ArboflowError(f"{path} already exists\n  {fix}") from None
     return [*notes, f"Wrote {path}."]
+
+
+def _renamings(ids: dict[str, str]) -> list[str]:
+    """A note for each name whose id differs. One example stands for the elements that are plain."""
+    plain = {name: own for name, own in ids.items() if "[" in name and own == spelt(name)}
+    notes = [f"'{name}' has the id '{own}'." for name, own in ids.items() if name not in plain]
+    for name, own in list(plain.items())[:1]:
+        notes.append(f"Dimensions are written out, so that '{name}' has the id '{own}', and so on.")
+    return notes
 
 
 def _notes(study: Study, scenario: Scenario) -> list[str]:

@@ -14,7 +14,7 @@ class Ids(dict[str, str]):
     def __init__(self, names: Iterable[str]) -> None:
         self._taken: set[str] = set()
         super().__init__()
-        for name in sorted(names, key=lambda name: not name.isascii()):
+        for name in sorted(names, key=lambda name: spelt(name) != name):
             self[name] = self.new(name)
 
     def new(self, wish: str) -> str:
@@ -25,8 +25,8 @@ class Ids(dict[str, str]):
 
 
 def spelt(name: str) -> str:
-    """A name in ASCII: β_h becomes beta_h."""
-    text = "".join(map(_letter, unicodedata.normalize("NFKD", name)))
+    """A name in ASCII: β_h becomes beta_h, and C[child,0-4] becomes C_child_0_4."""
+    text = "".join(map(_letter, unicodedata.normalize("NFKD", name.replace("]", ""))))
     return text if text.isidentifier() else f"_{text}"
 
 
