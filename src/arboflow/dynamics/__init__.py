@@ -8,6 +8,8 @@ Each package builds on those before it:
   also gives Rt along a solution.
 - `bifurcation` follows the equilibria as one parameter varies.
 
+`size` says when a model is large. The modules whose names begin with `sparse_` then take over.
+
 `error_growth` and `amplification` stand apart. They warn of a solution that is chaotic.
 
 Two habits run through all of it. A value counts as 0 only in relation to its "size", which is what

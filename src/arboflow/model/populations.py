@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -48,9 +48,12 @@ class Populations:
     counts: set[str]
 
 
-def populations(study: Study, scenario: Scenario) -> Populations:
-    """The populations of a study's model, with the rates of one scenario."""
-    book = _Transfers(study, scenario)
+def populations(study: Study, scenario: Scenario, stopped: Collection[str] = ()) -> Populations:
+    """The populations of a study's model, with the rates of one scenario.
+
+    A rate that is 0 still links two states, unless its parameter is among those `stopped`.
+    """
+    book = _Transfers(study, scenario, stopped)
     groups: dict[str, set[str]] = {}  # each by the susceptible state from which it last grew
     homes: dict[str, set[str]] = {state: set() for state in study.model.states}
     for first in study.model.states:
@@ -95,10 +98,12 @@ class _Transfers:
         susceptible: The uninfected states from which they are subtracted.
     """
 
-    def __init__(self, study: Study, scenario: Scenario) -> None:
+    def __init__(self, study: Study, scenario: Scenario, stopped: Collection[str]) -> None:
         own = study.values(scenario)
         self._values = {name: own[name] or _INSTEAD_OF_ZERO for name in study.underived(scenario)}
-        parameters = study.in_terms_of(scenario, self._values)
+        parameters = study.resolved(
+            scenario, {name: symbol(name) for name in self._values} | dict.fromkeys(stopped, ZERO)
+        )
         exprs = list(study.model.rates.values())
         self._infected, self._states = set(study.model.infected), set(study.model.states)
         self.read = {*names(exprs), *study.model.infected}

@@ -1,6 +1,9 @@
 """Numerical methods that know no epidemiology. They take arrays and functions, never a model.
 
 - `newton`: Newton's method, from one start or from many at once.
+- `sparse`: blocks, factors and stability of sparse matrices.
+- `perron`: the spectral radius of a large matrix with no negative entry, and its eigenvectors.
+- `null_space`: the weights that make a large matrix's rows add up to 0.
 - `continuation`: following a curve of solutions as a parameter varies.
 - `floquet`: how much a linear system that varies in time grows over a period.
 - `romberg`: the limit of a result as its mesh is refined.

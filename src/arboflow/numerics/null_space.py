@@ -30,7 +30,7 @@ def left_null_space(matrices: Sequence[Sparse], sizes: Sequence[Sparse]) -> Spar
         largest = size.max(axis=0).toarray().ravel()
         scaled.append(csr_array(matrix @ diags_array(1 / np.where(largest > 0, largest, 1))))
     conditions = csr_array(hstack(scaled))
-    rows = _not_ruled_out(conditions)
+    rows = not_ruled_out(conditions)
     is_empty = np.diff(conditions.indptr)[rows] == 0
     basis, rows = [eye_array(count, format="csr")[rows[is_empty]]], rows[~is_empty]
     if not len(rows):
@@ -51,7 +51,7 @@ def left_null_space(matrices: Sequence[Sparse], sizes: Sequence[Sparse]) -> Spar
     return csr_array(vstack(basis))
 
 
-def _not_ruled_out(conditions: Sparse) -> Indices:
+def not_ruled_out(conditions: Sparse) -> Indices:
     """The rows that may have a weight. A column with just one entry rules out that row."""
     pattern, possible = (conditions != 0).astype(float), np.ones(conditions.shape[0])
     for _ in range(_MOST_ROUNDS):

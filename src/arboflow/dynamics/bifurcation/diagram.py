@@ -135,7 +135,7 @@ class Diagram:
     def _traced(self) -> Branches | None:
         """Follow every branch that a seed leads to, and note any sign that one is missing."""
         span, seeds = self._span, self._seed_values(3)
-        usable = [found for found in map(self._listed, seeds) if found.block]
+        usable = [found for found in map(self._listed, seeds) if found.equations]
         if not usable:
             return None
         kinds = [_totals_of(found) for found in usable]

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property, lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -31,7 +31,7 @@ from arboflow.expression.graph import (
     magnitudes,
     names,
     number,
-    substitute_named,
+    substitute,
 )
 from arboflow.expression.precise import Constants
 from arboflow.model.conserved import (
@@ -42,6 +42,7 @@ from arboflow.model.conserved import (
     sizes_of,
     with_totals,
 )
+from arboflow.model.model import Model
 from arboflow.model.populations import populations
 from arboflow.model.study import Scenario, Study
 
@@ -92,6 +93,23 @@ class DiseaseFree:
         return chosen
 
 
+class WithoutInfection:
+    """A model's expressions with every infected state at 0.
+
+    Attributes:
+        rates: Each state's rate of change.
+        new_infections: Those of each infected state that has any.
+        read: The names that the rates use, with infection or without.
+    """
+
+    def __init__(self, model: Model) -> None:
+        rates, new = model.rates, model.infection_rates
+        both = substitute([*rates.values(), *new.values()], dict.fromkeys(model.infected, ZERO))
+        self.rates = dict(zip(rates, both[: len(rates)], strict=True))
+        self.new_infections = dict(zip(new, both[len(rates) :], strict=True))
+        self.read = set(names(rates.values()))
+
+
 class DiseaseFreeSolver:
     """The disease-free state of one model, at any values of its parameters.
 
@@ -99,6 +117,7 @@ class DiseaseFreeSolver:
         study: The model and its initial values.
         relevant: The uninfected states on which R0 depends.
         averaged: For a periodic model, the mean rates, which replace those that use t.
+        healthy: The model without infection, if that is at hand.
 
     Attributes:
         rates: Each state's rate of change without infection.
@@ -106,15 +125,20 @@ class DiseaseFreeSolver:
     """
 
     def __init__(
-        self, study: Study, relevant: list[str], averaged: Mapping[str, Expr] | None = None
+        self,
+        study: Study,
+        relevant: list[str],
+        averaged: Mapping[str, Expr] | None = None,
+        healthy: WithoutInfection | None = None,
     ) -> None:
         self._study, self._model, self._relevant = study, study.model, set(relevant)
-        model, zeros = study.model, dict.fromkeys(study.model.infected, ZERO)
-        self.rates = substitute_named(model.rates, zeros)
+        model, zeros = study.model, set(study.model.infected)
+        healthy = healthy or WithoutInfection(model)
+        self.rates = dict(healthy.rates)
         self._with_disease = {s for s, rate in self.rates.items() if rate is not model.rates[s]}
         self.rates |= averaged or {}
         self._given = {s: model.inline(x) for s, x in model.disease_free.items() if s not in zeros}
-        used = {*names(model.rates.values()), *relevant, *self._given}
+        used = {*healthy.read, *relevant, *self._given}
         uninfected = [state for state in model.states if state not in zeros]
         # A running count, of deaths say, has no equilibrium, and no other state depends on it.
         self._counts = [s for s in uninfected if s not in used and self.rates[s] is not ZERO]
@@ -142,7 +166,7 @@ class DiseaseFreeSolver:
         if scenario is not self._scenario:
             self._scenario = scenario
             self._initial = self._study.initial_exprs(scenario)
-            self._populations = cache(partial(populations, self._study, scenario))
+            self._populations = lru_cache(maxsize=8)(partial(populations, self._study, scenario))
         result = self._solve(self._constants(scenario, values))
         read = [*self._parameters, *names([*self._given.values(), *(self._initial or {}).values()])]
         self._last = scenario.name, read, [values[name] for name in read], result
@@ -258,7 +282,7 @@ class DiseaseFreeSolver:
                 columns.setdefault(state, {})[pivot] = weight
         placed: dict[str, Expr] = {}
         unknowns = set(self.unknowns)
-        for group in self._populations().groups:
+        for group in self._groups(columns, values):
             held = [state for state in group if state in columns and state not in self._given]
             susceptible = [state for state in group if state in self._populations().susceptible]
             placed |= dict.fromkeys((s for s in group if s in unknowns and held), ZERO)
@@ -289,6 +313,24 @@ class DiseaseFreeSolver:
                 if state in self._relevant and state in self._with_disease:
                     notes.append(Note.of("{state} is taken at its initial value.", state=state))
         return placed
+
+    def _groups(
+        self, columns: Mapping[str, dict[str, float]], values: Mapping[str, float]
+    ) -> list[list[str]]:
+        """The populations. Towns between which a rate of 0 stops all travel are one each.
+
+        `columns` has each state's weight in each total.
+        """
+        linked, found = self._populations(), []
+        stopped = tuple(name for name in self._parameters if values.get(name) == 0)
+        for group in linked.groups:
+            takers = [s for s in group if s in linked.susceptible and s not in self._given]
+            parts = [group]
+            if stopped and any(columns.get(s) != columns.get(takers[0]) for s in takers):
+                members = set(group)
+                parts = [x for x in self._populations(stopped).groups if members.issuperset(x)]
+            found += parts if sum(map(len, parts)) == len(group) else [group]
+        return found
 
     def _uncounted(
         self, initial: dict[str, Expr], values: Mapping[str, float], result: DiseaseFree

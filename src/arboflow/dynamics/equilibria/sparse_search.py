@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -68,8 +68,11 @@ class SparseSearch:
         system, found = SteadyState(self._rates, known, totals), list[SparsePoint]()
         arrays: list[Array] = []
 
+        def is_known(x: Array, share: float) -> bool:
+            return any(np.allclose(x, y, rtol=share, atol=1e-14 * y.max()) for y in arrays)
+
         def add(x: Array | None, if_isolated: bool = True) -> None:
-            if x is None or any(np.allclose(x, y, rtol=1e-6, atol=1e-14 * y.max()) for y in arrays):
+            if x is None or is_known(x, 1e-6):
                 return
             point = self._judged(system, x, known)
             if not (if_isolated and 0 in point.eigenvalues):
@@ -80,10 +83,13 @@ class SparseSearch:
         healthy = np.nan_to_num([guide[state] for state in self._states]).clip(0)
         if disease_free:
             add(system.checked(healthy), if_isolated=False)
-        for seeded in self._strain_sets(system, healthy, known):
+        typical = np.median(healthy[healthy > 0]) if healthy.any() else 1.0
+        # Where R0 is below 1, an endemic state attracts only a large outbreak.
+        for seeded, share in product(self._strain_sets(system, healthy, known), (1e-3, 1.0)):
             start = healthy.copy()
-            start[seeded] = 0.01 * np.median(healthy[healthy > 0]) if healthy.any() else 1.0
-            near = system.balanced(start)
+            start[seeded] = share * typical
+            if is_known(near := system.balanced(start), 1e-3):
+                continue
             end = system.solve(near, is_close=True, most=30)
             add(system.solve(near, most=100) if end is None else end)
         stable = [x for x, point in zip(arrays, found, strict=True) if point.stability == "stable"]

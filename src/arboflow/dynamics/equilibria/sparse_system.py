@@ -18,7 +18,7 @@ from arboflow.expression.graph import Expr, magnitudes, names
 from arboflow.expression.sparse_jacobian import SparseJacobian
 from arboflow.model.conserved import Totals, echelon, named_totals, size_of
 from arboflow.numerics.arrays import Array, Flags
-from arboflow.numerics.null_space import left_null_space
+from arboflow.numerics.null_space import left_null_space, not_ruled_out
 from arboflow.numerics.sparse import (
     Sparse,
     factorised,
@@ -70,10 +70,12 @@ class SparseRates:
             point = np.append(scale * random.uniform(0.05, 1, len(self.states)), others)
             matrix, size = self.derivatives(point), self.derivatives.magnitudes(point)
             if np.isfinite(matrix.data).all() and np.isfinite(rates := self(point)).all():
-                if not jacobians:
-                    first, noise = rates, np.abs(rates) + size @ point[: len(rates)]
                 jacobians.append(without_rounding(matrix, size))
                 sizes.append(size)
+                if len(jacobians) == 1:
+                    first, noise = rates, np.abs(rates) + size @ point[: len(rates)]
+                    if not len(not_ruled_out(jacobians[0])):
+                        return ()
         if not jacobians:
             return ()
         basis = left_null_space(jacobians, sizes)
@@ -262,10 +264,12 @@ class SteadyState:
         def jacobian(_: float, x: Array) -> Sparse:
             return self.jacobian(np.maximum(x, 0))
 
-        atol = 1e-14 * (start.max() or 1)
-        solver = BDF(rates, 0, start, 1e12, rtol=1e-6, atol=atol, jac=jacobian)
+        atol = 1e-12 * (start.max() or 1)
+        fastest = np.abs(self.jacobian(start).diagonal()).max()
+        solver = BDF(rates, 0, start, 1e12, rtol=1e-5, atol=atol, jac=jacobian)
         for _ in range(10 * _MOST_STEPS):
-            if solver.status != "running":
-                break
             solver.step()
-        return np.asarray(np.where(solver.y > atol, solver.y, 0.0))
+            is_still = np.abs(rates(0, solver.y)) * solver.t <= 1e-7 * solver.y + 100 * atol
+            if solver.status != "running" or (solver.t * fastest > 100 and is_still.all()):
+                break
+        return np.asarray(np.where(solver.y > 100 * atol, solver.y, 0.0))

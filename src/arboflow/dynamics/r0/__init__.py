@@ -13,4 +13,7 @@ Start at `next_generation.NextGeneration.at`. It takes F and V from `matrices`, 
 - `profile`: R0 as a function of one parameter.
 
 `effective` gives Rt, with the rates per head that `secants` finds in place of derivatives.
+
+In a large model, `sparse_matrices`, `sparse_indices` and `sparse_secants` give the same numbers
+with no expression for each entry of F and V.
 """

@@ -19,7 +19,7 @@ from arboflow.dynamics.r0.matrices import infection_terms
 from arboflow.dynamics.r0.secants import Row, Secants
 from arboflow.dynamics.r0.sparse_secants import SparseSecants, linear_in_carriers
 from arboflow.dynamics.r0.threshold import LEAST_LEAK, STIFF, Threshold, set_radius
-from arboflow.dynamics.size import is_large
+from arboflow.dynamics.size import has_sparse_matrices
 from arboflow.expression.graph import names, walk, with_plain_sums
 from arboflow.model.study import Study
 from arboflow.numerics.arrays import Array, Flags
@@ -53,7 +53,9 @@ class EffectiveReproduction:
         self.inputs = list(dict.fromkeys([*self._infected, *names([*self._new, *self._outflows])]))
         rows, count = [*self._new, *self._outflows], len(self._infected)
         self._sparse: SparseSecants | None = None
-        if is_large(study.model) and (linear := linear_in_carriers(rows, self._infected)):
+        if has_sparse_matrices(study.model) and (
+            linear := linear_in_carriers(rows, self._infected)
+        ):
             self._sparse = SparseSecants(linear, self._infected, self.inputs)
         elif count > _MOST_NONLINEAR:
             raise ConfigError(

@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from arboflow.dynamics.equilibria.disease_free import WithoutInfection
 from arboflow.dynamics.r0 import threshold
 from arboflow.dynamics.r0.sparse_matrices import SparseInfectionMatrices
 from arboflow.dynamics.r0.threshold import Threshold
-from arboflow.dynamics.size import is_large
+from arboflow.dynamics.size import has_sparse_matrices
 from arboflow.expression.calculus import Entries, cells_of, jacobian_entries
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import TIME, ZERO, Expr, build, magnitudes, names, number, substitute
+from arboflow.expression.graph import TIME, ZERO, Expr, build, magnitudes, names, number
 from arboflow.expression.terms import expand
 from arboflow.model.populations import foreign_new_infections, summands
 from arboflow.model.study import Study
@@ -29,6 +30,7 @@ class InfectionMatrices:
         sparse: What gives the numbers in a large model. It is None in a small or a periodic one.
         inputs: The parameters and uninfected states on which F and V depend.
         relevant: The states among those inputs.
+        healthy: The model's expressions without infection.
         sources: Each inflow to an infected state that remains without infection, with that state.
         anywhere: An arbitrary state, at which to test whether something is 0 at every state.
         is_periodic: Whether the equations use t and are declared to repeat.
@@ -37,23 +39,22 @@ class InfectionMatrices:
     def __init__(self, study: Study) -> None:
         self.study, self.model = study, study.model
         model, infected = study.model, study.model.infected
-        rates = [model.rates[state] for state in infected]
-        new = [model.infection_rates.get(state, ZERO) for state in infected]
-        used = set(names([*model.rates.values(), *new]))
+        self.healthy, self._foreign = WithoutInfection(model), foreign_new_infections(study)
+        used = self.healthy.read.union(names(model.infection_rates[s] for s in self._foreign))
         self._series, self._uses_time = [n for n in model.inputs if n in used], TIME in used
         self.is_periodic = self._uses_time and bool(model.period) and not self._series
         self.sparse: SparseInfectionMatrices | None = None
-        if is_large(model) and not self.is_periodic:
+        if has_sparse_matrices(model) and not self.is_periodic:
             gains, outflows = infection_terms(study)
             self.sparse = SparseInfectionMatrices([*gains, *outflows], infected)
             self.inputs = self.sparse.inputs
         else:
             self.inputs = names([*self.f.values(), *self.v.values()])
         self.relevant = [name for name in self.inputs if name in model.rates]
-        sources = substitute([*rates, *new], dict.fromkeys(infected, ZERO))
+        parts = self.healthy.rates, self.healthy.new_infections
+        sources = [part.get(state, ZERO) for part in parts for state in infected]
         self.sources = [(s, x) for s, x in zip(infected * 2, sources, strict=True) if x is not ZERO]
         self.anywhere = {state: 0.1 + 0.1 / (i + 1) for i, state in enumerate(model.states)}
-        self._foreign = foreign_new_infections(study)
 
     @cached_property
     def _linearised(self) -> tuple[Entries, Entries]:

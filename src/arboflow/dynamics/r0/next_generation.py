@@ -38,7 +38,7 @@ class NextGeneration(InfectionMatrices):
     def solver(self) -> DiseaseFreeSolver:
         """It is made only when needed, since equations in t have no equilibrium to solve for."""
         kind = SparseDiseaseFreeSolver if self.sparse else DiseaseFreeSolver
-        return kind(self.study, self.relevant)
+        return kind(self.study, self.relevant, healthy=self.healthy)
 
     @cached_property
     def _periodic(self) -> PeriodicR0:

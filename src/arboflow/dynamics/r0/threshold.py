@@ -14,6 +14,7 @@ from scipy.sparse import csr_array, diags_array, issparse
 from arboflow.core.errors import ConfigError, listed
 from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.disease_free import DiseaseFree
+from arboflow.dynamics.size import MOST_INFECTED_IN_DENSE
 from arboflow.expression.blocks import blocks
 from arboflow.numerics import sparse
 from arboflow.numerics.arrays import Array, Flags, Indices
@@ -28,7 +29,6 @@ UNREPEATED = Note("With these values the equations do not repeat with 'period', 
 KINK = "R0 has a kink or a jump here, so it has no single slope."
 STIFF = "Infected states exchange over a billion times faster than infection leaves them"
 LEAST_LEAK = 1e-9  # see `Threshold.leak`
-_MOST_DENSE = 100  # infected states for which F and V are kept dense
 _MOST_STACKED = 24  # states in a group of a large model whose eigenvalues are all computed
 _TIE = 1e-11  # two groups' R0s are equal if they differ by less than this share
 
@@ -100,7 +100,7 @@ def leading_groups(found: Threshold) -> list[list[int]]:
 def set_radius(result: Threshold, infected: list[str]) -> None:
     """Set `result.r0` from its F and V, or add a note that says why there is none."""
     f, v = result.f, result.v
-    if issparse(f) or len(f) > _MOST_DENSE:
+    if issparse(f) or len(f) > MOST_INFECTED_IN_DENSE:
         _set_sparse_radius(result, csr_array(f), csr_array(v), infected)
         return
     if (f < 0).any():
