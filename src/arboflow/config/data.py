@@ -36,6 +36,14 @@ Period = Annotated[
 ]
 
 
+def check_file(file: str, sha256: str | None) -> None:
+    """Refuse a path that Snakemake would misread, and a checksum that is cut short."""
+    if sha256 is not None and not re.fullmatch(r"[0-9a-fA-F]{64}", sha256):
+        raise Invalid("a sha256 has 64 hexadecimal digits", "Copy it whole.", ("sha256",))
+    if re.search(r"[{}\x00-\x1f]", file):
+        raise Invalid("this path cannot be used", "Rename it, without braces.", ("file",))
+
+
 class Data(Section):
     """A file, and which of its cells make the series."""
 
@@ -143,10 +151,7 @@ class Data(Section):
 
     @model_validator(mode="after")
     def _download(self) -> Self:
-        if self.sha256 is not None and not re.fullmatch(r"[0-9a-fA-F]{64}", self.sha256):
-            raise Invalid("a sha256 has 64 hexadecimal digits", "Copy it whole.", ("sha256",))
-        if re.search(r"[{}\x00-\x1f]", self.file):
-            raise Invalid("this path cannot be used", "Rename it, without braces.", ("file",))
+        check_file(self.file, self.sha256)
         if self.url is None:
             return self
         if not re.match(r"https?://\S+$", self.url):

@@ -14,14 +14,14 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlsplit
 
-from arboflow.config.data import Data
+from arboflow.config.value_table import AnyFile
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys
 
 _TIMEOUT = 60  # seconds without a byte
 
 
-def checksum(data: Data, root: Path, keys: Keys) -> str:
+def checksum(data: AnyFile, root: Path, keys: Keys) -> str:
     """The SHA-256 of the file, or the stated one if it is still to be downloaded.
 
     `root` is the project's folder, and `keys` say where the study names the file, for errors.
@@ -62,7 +62,7 @@ def _spelling_hint(path: Path) -> str:
     return ""
 
 
-def require_unchanged(files: Iterable[Data], planned: Mapping[str, str]) -> None:
+def require_unchanged(files: Iterable[AnyFile], planned: Mapping[str, str]) -> None:
     """Refuse a file whose checksum is not the one it had when the run was `planned`."""
     for data in files:
         if checksum(data, Path(), ("study",)) != planned[data.path]:

@@ -98,11 +98,11 @@ def _fill_merged_cells(table: Table, data: Data) -> None:
         records = [record for record in table.rows if _has_time(record.time[-1])]
     filled = False
     for column in range(len(data.time) - 1):
-        filled |= _fill_down([record.time for record in records], column, may_repeat=True)
+        filled |= fill_down([record.time for record in records], column, may_repeat=True)
     keeps_blanks = [i for i, values in enumerate(data.where.values()) if "" in values]
     for column in range(len(records[0].filters) if records else 0):
         if column not in keeps_blanks:
-            filled |= _fill_down([record.filters for record in records], column, may_repeat=False)
+            filled |= fill_down([record.filters for record in records], column, may_repeat=False)
     if filled:
         table.conventions.append("merged cells filled down")
 
@@ -137,7 +137,7 @@ def _has_time(cell: Cell) -> bool:
     return bool(re.search(r"\d", str(cell))) or times.starts_with_month(key(cell))
 
 
-def _fill_down(rows: Sequence[list[Cell]], column: int, may_repeat: bool) -> bool:
+def fill_down(rows: Sequence[list[Cell]], column: int, may_repeat: bool) -> bool:
     """Fill a column's blanks from above if they look like merged cells, and say if they did."""
     seen = Counter(str(cells[column]).strip() for cells in rows)
     blanks = seen.pop("", 0)

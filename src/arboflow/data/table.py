@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from arboflow.config.data import Data
 from arboflow.config.encoding import decoded
+from arboflow.config.value_table import AnyFile
 from arboflow.core.errors import ConfigError, listed, suggest
 from arboflow.data.cells import Cell, Lines, UncomputedFormula, is_blank, key
 from arboflow.data.workbook import sheets
@@ -21,6 +21,7 @@ HEADER_WITHIN = 200  # rows
 NOT_DATA = "tags, totals and repeated headers"  # why such rows are skipped
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_LINE = re.compile(r".*\n|.+")
 _TOTAL = re.compile(r"(?i)\s*(grand |sub-?)?total\b")
 
 
@@ -104,14 +105,15 @@ def on_lines(lines: Sequence[int]) -> str:
     return f"line {distinct[0]}" if len(distinct) == 1 else f"lines {listed(distinct, 6)}"
 
 
-def open_table(data: Data, root: Path) -> tuple[Table, dict[str, Lines]]:
+def open_table(data: AnyFile, root: Path, spaces: bool = False) -> tuple[Table, dict[str, Lines]]:
     """An empty table, and the sources in which to look for its rows, by name.
 
     A source is one sheet of a workbook, or a text file split at one of the possible separators.
+    With `spaces`, those are among the separators, as in a matrix from MATLAB or NumPy.
     """
     raw = (root / data.path).read_bytes()
     table = Table(data.path, is_workbook=raw.startswith(b"PK"))
-    return table, sheets(raw, data) if table.is_workbook else _delimited(table, raw)
+    return table, sheets(raw, data) if table.is_workbook else _delimited(table, raw, spaces)
 
 
 def read_long(data: Data, root: Path, by: str | None) -> Table:
@@ -223,7 +225,7 @@ def _holds_rows(cells: Sequence[str], separator: str) -> bool:
     return any(line.count(separator) >= len(cells) - 1 > 0 for line in inner)
 
 
-def _delimited(table: Table, raw: bytes) -> dict[str, Lines]:
+def _delimited(table: Table, raw: bytes, spaces: bool) -> dict[str, Lines]:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise table.error(None, "this is an old .xls workbook", "Save it as .xlsx or CSV.")
     try:
@@ -232,9 +234,10 @@ def _delimited(table: Table, raw: bytes) -> dict[str, Lines]:
         line = raw[: error.start].count(b"\n") + 1
         raise table.error(line, "the file's encoding is unknown", "Save it as UTF-8.") from None
     table.conventions.append(encoding)
+    text_lines = _LINE.findall(text)
 
     def lines(separator: str) -> Iterator[tuple[int, Sequence[Cell]]]:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(text_lines, delimiter=separator, skipinitialspace=True)
         line = 1
         try:
             for cells in reader:
@@ -252,4 +255,5 @@ def _delimited(table: Table, raw: bytes) -> dict[str, Lines]:
             cause = f"this is not a table: {error}"
             raise table.error(line, cause, "Look for a stray quote.") from None
 
-    return {name: partial(lines, separator) for separator, name in _SEPARATORS.items()}
+    separators = _SEPARATORS | {" ": "spaces"} if spaces else _SEPARATORS
+    return {name: partial(lines, separator) for separator, name in separators.items()}

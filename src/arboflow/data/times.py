@@ -92,6 +92,12 @@ def starts_with_month(label: str) -> bool:
     return bool(_MONTH_NAME.match(_in_english(label)))
 
 
+def month_number(word: str) -> int | None:
+    """9 for Sep, September or set. `word` is in lower case."""
+    match = _MONTH_NAME.fullmatch(_in_english(word))
+    return match and "janfebmaraprmayjunjulaugsepoctnovdec".index(match[0][:3]) // 3 + 1
+
+
 def other_readings(
     labels: Sequence[str], data: Data, header: str, calendar: Calendar, layouts: Sequence[str] = ()
 ) -> list[Reading]:

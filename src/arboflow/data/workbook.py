@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from typing import Any
 
-from arboflow.config.data import Data
+from arboflow.config.value_table import AnyFile
 from arboflow.core.errors import ConfigError, suggest
 from arboflow.data.cells import Cell, Lines, UncomputedFormula, key
 from arboflow.data.files import enforce_size
@@ -19,7 +19,7 @@ from arboflow.data.files import enforce_size
 _FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >/]")
 
 
-def sheets(raw: bytes, data: Data) -> dict[str, Lines]:
+def sheets(raw: bytes, data: AnyFile) -> dict[str, Lines]:
     """The sheet that `data` names, or else all of them."""
     workbook = _Workbook(raw, data.path)
     titles = [t for t in workbook.titles if data.sheet is None or key(t) == key(data.sheet)]
