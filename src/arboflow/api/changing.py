@@ -132,7 +132,7 @@ def _with_model(old: Definition, model: ModelSource) -> Definition:
     documents = {role: document for role, document in old.documents.items() if role != "model"}
     if isinstance(model, Mapping):
         given = plain(model, ("model",))
-        if {"states", "parameters", "equations"} <= given.keys():
+        if {"states", "parameters"} <= given.keys() and given.keys() & {"equations", "transitions"}:
             return old.changed(model=given, documents=documents, given=old.given | {"model": given})
         tree = merged(_with_declarations_as_dicts(old.model, given), given, ("model",))
         given = overlaid(old.given.get("model", {}), given)

@@ -32,7 +32,7 @@ def study_html(definition: Definition) -> str:
         for name in values
         for described in [config.described(name)]
     ]
-    equations = [(f"d{state}/dt", text) for state, text in config.model.equations.items()]
+    equations = [(f"d{state}/dt", text) for state, text in config.model.whole_equations.items()]
     parts = [
         f"<p><b>{escape(_title(definition))}</b></p>",
         _rows([], list(_facts(definition).items())),

@@ -216,6 +216,11 @@ class Data(Section):
 class InputSeries(Data):
     """A file, which of its cells make the series, and what holds between its rows."""
 
+    index: Labels = Field(
+        [],
+        description="For an input with dimensions: the column that holds the labels of each. The "
+        "default is the column that has the dimension's name.",
+    )
     interpolate: Literal["linear", "step"] = Field(
         "linear",
         description="For an input only: what holds between two rows. `linear` joins them by a "

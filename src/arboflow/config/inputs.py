@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 
 from arboflow.config.data import InputSeries
 from arboflow.config.model_file import ModelFile, Parameter
 from arboflow.config.study_file import Labelled, ScenarioOptions, StudyFile
+from arboflow.config.value_table import Dimension
 from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.expression.graph import TIME
 from arboflow.expression.order import reach
@@ -93,6 +95,34 @@ def _constant(model: ModelFile, inputs: Inputs, known: Iterable[str] = ()) -> di
     varying = {TIME, *model.states, *model.definitions, *(inputs.keys() - written.keys()), *known}
     parsed = {name: parse(text) for name, text in texts.items()}
     return {name: x for name, x in written.items() if varying.isdisjoint(reach(name, parsed))}
+
+
+def series_by_element(
+    series: InputSeries, dimensions: Sequence[Dimension], keys: Keys
+) -> dict[tuple[str, ...], InputSeries]:
+    """The series of each element of an input, by its labels, from one file for them all.
+
+    The labels are in the columns of `index`. If `value` is a dimension's name, that dimension's
+    labels head the columns of values instead. `keys` say where the study gives the series.
+    """
+    names = [name for name, _ in dimensions]
+    across = names.index(series.value) if series.value in names else None
+    down = [i for i in range(len(names)) if i != across]
+    columns = series.index or [names[i] for i in down]
+    if len(set(columns)) != len(down):
+        cause = f"'index' must name {len(down)} column(s) here, and names {len(series.index)}"
+        fix = f"Name a column for each of [{', '.join(names[i] for i in down)}]."
+        raise ConfigError(cause, fix if down else "Remove it.", (*keys, "index"))
+    for column in series.where.keys() & columns:
+        cause = f"the labels pick the rows by '{column}', so 'where' cannot"
+        fix = "Remove it from 'where'. To give one label another's rows, give it its own series."
+        raise ConfigError(cause, fix, (*keys, "where", column))
+    found = {}
+    for labels in product(*(labels for _, labels in dimensions)):
+        where = series.where | {name: [labels[i]] for name, i in zip(columns, down, strict=True)}
+        value = series.value if across is None else labels[across]
+        found[labels] = series.model_copy(update={"where": where, "value": value, "index": []})
+    return found
 
 
 def series_of(part: StudyFile | ScenarioOptions) -> dict[str, InputSeries]:

@@ -48,9 +48,10 @@ def by_number(options: ValueTable) -> bool:
 
 def align_header(grid: Grid) -> None:
     """R's write.table gives the column of row names no heading."""
-    if grid.header is not None and len(grid.header) == usual_width(grid) - 1:
-        if all(map(is_word, grid.column(0, SAMPLE_ROWS))) or counts_rows(grid.column(0), [1]):
-            grid.header = ["", *grid.header]
+    if grid.header is None or len(grid.header) != usual_width(grid) - 1:
+        return
+    if all(map(is_word, grid.column(0, SAMPLE_ROWS))) or counts_rows(grid.column(0), [1]):
+        grid.header = ["", *grid.header]
 
 
 def _name(grid: Grid, column: int) -> str:
@@ -59,7 +60,11 @@ def _name(grid: Grid, column: int) -> str:
 
 def _only_counts_rows(grid: Grid, column: int) -> bool:
     """R and pandas write row numbers in a first column with no name."""
-    if column or not grid.header or not (is_blank(grid.header[0]) or "unnamed" in key(grid.header[0])):
+    if (
+        column
+        or not grid.header
+        or not (is_blank(grid.header[0]) or "unnamed" in key(grid.header[0]))
+    ):
         return False
     return all(key(cell).isdecimal() for cell in grid.column(0, SAMPLE_ROWS))
 

@@ -112,7 +112,9 @@ def columns_by_position(
     """The column of each label that the header has among `columns`, by the label's position."""
     headings = [padded(grid.header or [], column + 1)[column] for column in columns]
     found: dict[int, int] = {}
-    for column, position in zip(columns, matched(grid, options, index, headings, True), strict=True):
+    for column, position in zip(
+        columns, matched(grid, options, index, headings, True), strict=True
+    ):
         if position in found:
             cause = f"'{index.labels[position]}' is repeated: it heads two columns"
             raise grid.error(None, cause, "Keep one of the two.")
@@ -131,7 +133,11 @@ def refuse_wider_rows(grid: Grid, width: int) -> None:
 
 
 def long_entries(
-    grid: Grid, indexes: Sequence[LabelIndex], positions: Sequence[int], rows: Sequence[int], at: int
+    grid: Grid,
+    indexes: Sequence[LabelIndex],
+    positions: Sequence[int],
+    rows: Sequence[int],
+    at: int,
 ) -> Entries:
     """The column `at`, whose `rows` hold the values for `positions`."""
     column = grid.column(at)

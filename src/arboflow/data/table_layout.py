@@ -48,7 +48,10 @@ def drop_notes(grid: Grid, indexes: Sequence[LabelIndex], of_labels: bool = Fals
         first = cells[0]
         if not is_word(first) or is_total(first) or any(x.has(first) for x in indexes):
             return False
-        is_prose = not of_labels or (len(cells) == 1 < width and len(str(first).split()) > 4)
+        word_count = len(str(first).split())
+        is_prose = len(cells) < width or word_count > 1
+        if of_labels:
+            is_prose = len(cells) == 1 < width and word_count > 4
         return bool(_NOTE.match(str(first))) or (is_prose and not any(map(is_value, cells)))
 
     end = len(rows)

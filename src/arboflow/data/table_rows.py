@@ -18,6 +18,8 @@ from arboflow.data.selection import fill_down
 from arboflow.data.table import HEADER_WITHIN, Table, choose_header, find_columns, open_table
 
 Cells = Sequence[Cell]
+_MOST_ENTRIES = 1_000_000
+_MOST_CELLS = 6_000_000  # in a file, with its labels and the rows that are not wanted
 _SAMPLE_CELLS = 2_000
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*")
 ONE_COLUMN = "one column"
@@ -104,7 +106,7 @@ def looks_like_number(cell: Cell) -> bool:
 
 def enforce_entries(count: int, keys: Keys) -> None:
     fix = "Use fewer labels, or a long table of the entries that are not 0, with default: 0."
-    limits.enforce(count, limits.TABLE_ENTRIES, "entries in a table", fix, keys)
+    limits.enforce(count, _MOST_ENTRIES, "entries in a table", fix, keys)
 
 
 def open_grid(
@@ -168,7 +170,9 @@ def _by_likelihood(sources: Mapping[str, Lines], decimal: str | None) -> dict[st
         # 0,5 is one number if semicolons separate, but only a semicolon shows that they do.
         split = [row for row in rows if len(row) > 1 or name == "commas"]
         numbers = sum(len(str(x)) + 1 for row in split for x in row if looks_like_number(x))
-        return numbers / (sum(len(str(x)) + 1 for row in rows for x in row) or 1)
+        # Titles and notes often hold commas and spaces, but seldom the other separators.
+        weight = 1 if name in ("commas", "spaces") or len(split) < 2 else 2
+        return weight * numbers / (sum(len(str(x)) + 1 for row in rows for x in row) or 1)
 
     # Of equals, the comma comes late, since it may be a decimal mark.
     shares = {x: share_of_numbers(x) for x in ("tabs", "semicolons", "bars", "commas", "spaces")}
@@ -188,9 +192,9 @@ def _is_one_column(whole_lines: Lines, decimal: str | None) -> bool:
     """
     lines = [str(cells[0]).strip() for cells in _sample(whole_lines) if len(cells) == 1]
     numbers = [line for line in lines if re.match(r"[-+]?\d[\d., eE+-]*$", line)]
-    if all(re.fullmatch(r"\d{1,3}( \d{3})*([.,]\d+)?", x) for x in numbers):
-        if any(" 0" in number for number in numbers):
-            return True
+    are_spaced = all(re.fullmatch(r"\d{1,3}( \d{3})*([.,]\d+)?", x) for x in numbers)
+    if are_spaced and any(" 0" in number for number in numbers):
+        return True
     marked = [number for number in numbers if "," in number]
     if not marked or not all(re.fullmatch(r"[-+]?[\d.]+,\d+([eE].*)?", x) for x in marked):
         return False
@@ -227,8 +231,8 @@ def _read_rows(grid: Grid, lines: Lines, first_line: int) -> None:
         rows.append(cells)
         numbers.append(line)
         cell_count += len(cells)
-        if cell_count > limits.TABLE_CELLS:
-            cause = f"the file goes past the limit of {limits.TABLE_CELLS:,} cells here"
+        if cell_count > _MOST_CELLS:
+            cause = f"the file goes past the limit of {_MOST_CELLS:,} cells here"
             raise grid.error(-1, cause, "Keep only the rows and columns that are needed.")
     if grid.source == "spaces":  # NumPy puts a # before its header.
         grid.rows = rows = [cells[1:] if cells[0] == "#" and cells[1:] else cells for cells in rows]
