@@ -162,7 +162,8 @@ class Provenance:
         declared: Mapping[str, Any],
         estimated: Iterable[str],
     ) -> None:
-        self._scenario = scenario
+        self._scenario, self._model = scenario, study.model
+        self._of_sums: dict[str, Basis] = {}
         fitted = {
             name: declared["study"][name] | {"origin": FITTED}
             for name in estimated
@@ -178,7 +179,9 @@ class Provenance:
             name: [(file_name(options["file"]), DATA)]
             for name, options in study.input_files.items()
         }
-        for name in in_order(study.model.definitions | study.parameters_in(scenario)):
+        for name in in_order(
+            study.model.definitions | study.parameters_in(scenario), shapes=study.model.shapes
+        ):
             if name in self._declared:
                 self._trace(name)
             else:  # a definition or a function, which has no source of its own
@@ -215,7 +218,24 @@ class Provenance:
         return Origin(kind, entry["note"], basis, entry["fits"])
 
     def _basis(self, written: Parsed) -> Basis:
-        return _distinct(*(self._inherited.get(name, ()) for name in written.uses))
+        return _distinct(*map(self._passed_on_by, written.uses))
+
+    def _passed_on_by(self, name: str) -> Basis:
+        """A sum rests on all the elements of its name, which are listed under that name."""
+        if name not in self._model.indexed:
+            return self._inherited.get(name, [])
+        if name in self._of_sums:
+            return self._of_sums[name]
+        elements = self._model.elements(name)
+        basis = _distinct(
+            (name if what.startswith(f"{name}[") else what, kind)
+            for element in elements
+            for what, kind in self._inherited.get(element, ())
+        )
+        # A sum may be the value of one of those elements, which are then not all traced yet.
+        if all(x in self._inherited for x in elements if x in self._texts):
+            self._of_sums[name] = basis
+        return basis
 
 
 def _computed_from(basis: Basis) -> str:

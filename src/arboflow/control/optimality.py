@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -66,7 +66,7 @@ def optimality_system(study: Study, problem: ControlProblem) -> dict[str, list[L
     Scenarios differ only through their timed changes, or where a weight's sign does.
     """
     try:
-        system = _System(study, problem)
+        system = _System(replace(study, model=study.model.without_sums()), problem)
         found = {scenario.name: system.lines(scenario) for scenario in study.scenarios}
         if max(sum(len(x.formula) for x in lines) for lines in found.values()) <= MOST_CHARACTERS:
             return found
@@ -104,7 +104,9 @@ class _System:
             }
         )
         self._arguments = {
-            name: self._with_calls_written_out(study.parsed(measure.argument).expr)
+            name: self._with_calls_written_out(
+                model.written_out(study.parsed(measure.argument)).expr
+            )
             for name, measure in problem.measures.items()
         }
 

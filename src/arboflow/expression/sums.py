@@ -29,6 +29,7 @@ class Sums:
         special: Mapping[str, Callable[..., Expr]] | None = None,
     ) -> None:
         self.shapes, self.meanings, self.special = shapes, meanings, special
+        self._known: dict[tuple[object, ...], Expr] = {}
 
     def inline(self, root: Expr, bound: Positions | None = None) -> Expr:
         """`root` spelt out, where the indices of the sums around it have these positions."""
@@ -42,6 +43,13 @@ class Sums:
 
     def summed(self, body: Expr, clauses: Sequence[Expr], bound: Positions) -> Expr:
         """sum(body for ... if ...)."""
+        body, cases = self.terms(body, clauses, bound)
+        return _total([self.inline(body, case) for case in cases])
+
+    def terms(
+        self, body: Expr, clauses: Sequence[Expr], bound: Positions
+    ) -> tuple[Expr, list[Positions]]:
+        """A sum's term as the parser would give it, and the indices' positions in each term."""
         cases = [bound]
         for clause in clauses:
             if clause.op == "for":
@@ -55,10 +63,16 @@ class Sums:
                 cases = [x for x, test in zip(cases, tests, strict=True) if test is not ZERO]
                 if any(test not in (ZERO, ONE) for test in tests):  # it rests on more than indices
                     body = node("where", clause.args[0], body, ZERO)
-        return _total([self.inline(body, case) for case in cases])
+        return body, cases
 
     def _indexed(self, bound: Positions, expr: Expr) -> Expr:
-        """A sum, or a name with subscripts."""
+        """A sum, or a name with subscripts. The lines of many elements have the same ones."""
+        key = (expr, *bound.items())
+        if key not in self._known:
+            self._known[key] = self._spelt_out(bound, expr)
+        return self._known[key]
+
+    def _spelt_out(self, bound: Positions, expr: Expr) -> Expr:
         shapes = self.shapes
         if expr.op == SUM:
             return self.summed(expr.args[0], expr.args[1:], bound)
@@ -85,8 +99,12 @@ def _total(terms: Sequence[Expr]) -> Expr:
     return build("add", *terms) if len(terms) > 1 else terms[0] if terms else ZERO
 
 
+def unopened(parsed: Parsed, shapes: Shapes) -> Sums:
+    """What spells out `parsed` with no definitions. Each call stays, as a node that never folds."""
+    called = [name for name, _, _ in parsed.calls if name not in BUILT_IN and name != SUM]
+    return Sums(shapes, {}, {name: partial(node, "add", symbol(name)) for name in called})
+
+
 def names_visited(parsed: Parsed, shapes: Shapes) -> list[str]:
     """`parsed.uses`, with just those elements that its sums visit. It takes as long as they do."""
-    called = [name for name, _, _ in parsed.calls if name not in BUILT_IN and name != SUM]
-    unopened = {name: partial(node, "add", ONE) for name in called}
-    return [*names([Sums(shapes, {}, unopened).inline(parsed.expr)]), *called]
+    return names([unopened(parsed, shapes).inline(parsed.expr)])

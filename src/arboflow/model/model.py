@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,10 @@ from arboflow.expression.order import in_order
 from arboflow.expression.parser import Parsed, parse_in
 from arboflow.expression.shapes import Shapes
 from arboflow.expression.sums import Sums
+from arboflow.expression.written_out import written_out
+from arboflow.model.elements import declared_name
+
+_EXPRESSIONS = ("equations", "definitions", "new_infections", "disease_free")
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,7 @@ class Model:
         """
         declared = {*states, *parameters, *fields.get("definitions", ()), *fields.get("inputs", ())}
         declared.update(fields.get("indexed", ()))
-        for key in fields.keys() & {"equations", "definitions", "new_infections", "disease_free"}:
+        for key in fields.keys() & _EXPRESSIONS:
             fields[key] = {name: parse_in(text, declared) for name, text in fields[key].items()}
         if fields.get("period"):
             fields["period"] = parse_in(fields["period"], declared)
@@ -121,9 +125,39 @@ class Model:
         """What spells out this model's expressions. The arguments are those of `inlined`."""
         return Sums(self.shapes, meanings, special)
 
+    def written_out(self, written: Parsed) -> Parsed:
+        """An expression with its sums written out term by term. Definitions keep their names."""
+        return written_out(written, self.shapes, self.definitions) if self.dimensions else written
+
+    def without_sums(self) -> Model:
+        """The same model with every expression `written_out`, as if it were written as scalars."""
+        if not self.dimensions:
+            return self
+        sections: dict[str, Any] = {
+            key: {name: self.written_out(x) for name, x in getattr(self, key).items()}
+            for key in _EXPRESSIONS
+        }
+        events = [replace(x, rate=self.written_out(x.rate)) for x in self.transitions]
+        period = self.period and self.written_out(self.period)
+        return replace(self, transitions=events, period=period, **sections)
+
     def inline(self, written: Parsed) -> Expr:
         """An expression with its definitions, functions and sums spelt out."""
-        return self.sums(self.meanings).inline(written.expr)
+        # Most values use no definition, so a study can be checked without spelling those out.
+        is_plain = self._defined.isdisjoint(written.uses)
+        return (self._plain_sums if is_plain else self._sums).inline(written.expr)
+
+    @cached_property
+    def _defined(self) -> set[str]:
+        return {*self.definitions, *map(declared_name, self.definitions)}
+
+    @cached_property
+    def _plain_sums(self) -> Sums:
+        return self.sums({})
+
+    @cached_property
+    def _sums(self) -> Sums:
+        return self.sums(self.meanings)
 
     @cached_property
     def meanings(self) -> dict[str, Expr]:
