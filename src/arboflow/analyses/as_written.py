@@ -10,11 +10,11 @@ This is text for typesetting. Nothing is computed from it.
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import TypeGuard
 
-from arboflow.config.model_file import ModelFile
 from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import Labelled
 from arboflow.config.transitions import each_transition, sum_text
@@ -66,11 +66,12 @@ class WrittenModel:
         terms: dict[str, list[tuple[float, str]]] = {}
         for written in each_transition(self.transitions):
             indices = self.indices(state for state, _ in (*written.left, *written.right))
+            sources = [state for state, _ in written.left]
             changes: dict[str, float] = {}
             for state, amount in written.changes.items():
                 changes[without_bindings(state)] = changes.get(without_bindings(state), 0) + amount
             for state, amount in changes.items():
-                term = (amount, self._term(state, written.rate, indices))
+                term = (amount, self._term(state, written.rate, indices, sources))
                 terms.setdefault(declared_name(state), []).extend([term] if amount else [])
         found = {}
         for name, declaration in self.states.items():
@@ -123,8 +124,13 @@ class WrittenModel:
                 moved += [(own, -step)] if step else []
         return renaming, conditions, moved
 
-    def _term(self, state: str, rate: str, indices: Mapping[str, str]) -> str:
-        """What a rate adds to a state's equation, in the indices of the state's declaration."""
+    def _term(
+        self, state: str, rate: str, indices: Mapping[str, str], sources: Sequence[str] = ()
+    ) -> str:
+        """What a rate adds to a state's equation, in the indices of the state's declaration.
+
+        It adds nothing where one of the transition's `sources` is past the end of its labels.
+        """
         if not indices and "[" not in state:
             return rate
         renaming, conditions, moved = self._matched(state, indices)
@@ -137,35 +143,69 @@ class WrittenModel:
                 renaming[index], clauses = (new, 0), f"{clauses} for {new} in {dimension}"
                 used.add(new)
         term = renamed(rate, renaming, used)
-        for index, step in moved:
-            if not _has_factor_at(parse(term).expr, index, step):
-                end, sign = ("first", ">=") if step < 0 else ("last", "<=")
-                is_next = abs(step) == 1
-                conditions.append(
-                    f"{index} != {end}" if is_next else f"{_stepped(index, step)} {sign} {end}"
-                )
+        for subscript in (x for source in sources for x in split_subscripts(source)[1]):
+            index, step = subscript.as_index
+            if index in renaming and step and step + renaming[index][1]:
+                moved.append((renaming[index][0], step + renaming[index][1]))
+        bounds = [
+            _within_labels(index, step)
+            for index, step in dict.fromkeys(moved)
+            if not _has_factor_at(parse(term).expr, index, step)
+        ]
         if clauses:
-            term = f"sum({term}{clauses})"
+            term = f"sum({term}{clauses}{' if ' + ' and '.join(bounds) if bounds else ''})"
+        else:
+            conditions += bounds
         return f"where({' and '.join(conditions)}, {term}, 0)" if conditions else term
 
 
-def written_model(config: StudyConfig) -> WrittenModel:
-    """The study's model as it was written. Spacing is dropped, so that it causes no rerun."""
-    model: ModelFile = getattr(config, "written_model", config.model)
-    declared = {"pi"}  # It keeps its name for a reader.
-    inputs = {key: x.value for key, x in config.file.inputs.items() if isinstance(x, Labelled)}
-    inputs = {key: x for key, x in inputs.items() if key in config.written}
+def written_model(config: StudyConfig, as_typed: bool = False) -> WrittenModel:
+    """The model as it was written. Spacing, which should cause no rerun, is kept if `as_typed`."""
+    model, indexed = config.written_model, config.whole.model.indexed
+    varying = set(map(declared_name, config.file.inputs))  # The others have become parameters.
+    inputs = {
+        key: entry.value
+        for key, entry in config.written_file.inputs.items()
+        if is_formula(entry) and declared_name(key) in varying
+    }
+    taken = {*map(declared_name, model.names), *config.whole.model.dimensions}
+
+    def general(key: str) -> str:
+        """A bare name stands for all its elements."""
+        return _general(key, indexed[key], taken) if key in indexed else key
+
+    def spelt(text: str) -> str:
+        return text if as_typed else canonical(text, ["pi"])
 
     def texts(given: Mapping[str, str]) -> dict[str, str]:
-        return {key: canonical(text, declared) for key, text in given.items()}
+        return {general(key): spelt(text) for key, text in given.items()}
 
+    states = {name: general(name) for name in map(declared_name, model.states)}
+    for key in model.states:  # The user's own indices are kept, if each has a name.
+        pairs = [_bound(x) for x in split_subscripts(key)[1]]
+        if [x for _, x in pairs] == indexed.get(declared_name(key)) and len(dict(pairs)) == len(
+            pairs
+        ):
+            states[declared_name(key)] = key
     return WrittenModel(
-        {declared_name(key): key for key in model.states},
+        states,
         list(config.whole.model.dimensions),
         texts(model.equations),
-        {key: [canonical(x, declared) for x in rates] for key, rates in model.transitions.items()},
+        {key: [spelt(x) for x in rates] for key, rates in model.transitions.items()},
         texts(model.definitions | model.functions | inputs),
     )
+
+
+def is_formula(entry: object) -> TypeGuard[Labelled]:
+    """Whether a study gives a value as one expression, and not as a list or in a file."""
+    return type(entry) is Labelled
+
+
+def _general(name: str, dimensions: Sequence[str], taken: Container[str]) -> str:
+    """The left side that stands for all of a name's elements: K[i in patch, j in patch]."""
+    free = (index for index in _index_names() if index not in taken)
+    subscripts = [f"{next(free)} in {x}" if dimensions.count(x) > 1 else x for x in dimensions]
+    return f"{name}[{','.join(subscripts)}]"
 
 
 def dimension_remarks(config: StudyConfig) -> list[str]:
@@ -215,9 +255,18 @@ def _stepped(index: str, step: int) -> str:
     return f"{index} {'+' if step > 0 else '-'} {abs(step)}" if step else index
 
 
+def _within_labels(index: str, step: int) -> str:
+    """The condition that index + step is a label."""
+    end, sign = ("first", ">=") if step < 0 else ("last", "<=")
+    return f"{index} != {end}" if abs(step) == 1 else f"{_stepped(index, step)} {sign} {end}"
+
+
+def _index_names() -> Iterator[str]:
+    return (letter + (str(n) if n else "") for n in count() for letter in "ijklmn")
+
+
 def _fresh(used: Container[str]) -> str:
-    names = (letter + (str(n) if n else "") for n in count() for letter in "jklmn")
-    return next(name for name in names if name not in used)
+    return next(name for name in _index_names() if name not in used)
 
 
 def renamed(text: str, renaming: Renaming, used: Iterable[str] = ()) -> str:
@@ -229,6 +278,10 @@ def renamed(text: str, renaming: Renaming, used: Iterable[str] = ()) -> str:
         if loop.index not in own:
             own[loop.index] = _fresh(used) if loop.index in new_names else loop.index
             used.add(own[loop.index])
+    if all(new == (index, 0) for index, new in renaming.items()) and all(
+        x == y for x, y in own.items()
+    ):
+        return text
     for i, token in enumerate(tokens):
         here = {**renaming, **{x.index: (own[x.index], 0) for x in parsed.loops if i in x.span}}
         name, subscripts = split_subscripts(token)

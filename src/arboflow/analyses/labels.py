@@ -54,7 +54,7 @@ class Labels:
     @cached_property
     def model_symbols(self) -> dict[str, str]:
         """`symbols` without the study's helper values, so that a new one causes no rerun."""
-        model = getattr(self.config, "written_model", self.config.model)
+        model = self.config.written_model
         names = [*map(declared_name, (*model.states, *model.parameters, *model.inputs))]
         return {name: self.symbols[name] for name in names} | self._own_sum
 

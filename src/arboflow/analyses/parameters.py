@@ -16,11 +16,19 @@ from arboflow.analyses.group_studies import (
 )
 from arboflow.analyses.groups import GroupOptions, group_key
 from arboflow.analyses.meanings import VALUES
-from arboflow.analyses.provenance import Origin, Provenance, declared_origin, declared_origins
+from arboflow.analyses.provenance import (
+    FITTED,
+    Origin,
+    Provenance,
+    declared_origin,
+    declared_origins,
+    file_name,
+)
 from arboflow.analyses.tables import Table, Tables, frame
 from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import Labelled
 from arboflow.expression.graph import evaluate, names
+from arboflow.expression.subscripts import declared_name, respelt
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study
 
@@ -48,17 +56,68 @@ def labels(
     `analyses` are all the study's. `fits` are those whose estimates the tables show, the earliest
     first.
     """
-    described = {
-        name: config.described(name) for name in (*config.file.parameters, *config.model.states)
-    }
+    origins = declared_origins(config, NEEDS, analyses or {}, fits or {})
+    _name_files(config, origins)
     return {
-        "meanings": {name: [entry.unit, entry.description] for name, entry in described.items()},
-        "origins": declared_origins(config, NEEDS, analyses or {}, fits or {}),
+        "meanings": _meanings(config),
+        "origins": origins | {"study": _once_for_each_name(origins["study"])},
         "groups": [
             {group_key(name): origins_in_group(group) for name, group in listed_groups([fit])}
             for fit in (fits or {}).values()
         ],
     }
+
+
+def _meanings(config: StudyConfig) -> dict[str, list[str]]:
+    """Each name's unit and description. An element has its own only where they differ."""
+    found: dict[str, list[str]] = {}
+    seen: dict[str, object] = {}
+    for name, entry in (*config.file.parameters.items(), *config.model.states.items()):
+        declared = declared_name(name)
+        own = (entry.unit, entry.description, id(config.model.parameters.get(name)))
+        if declared not in seen or seen[declared] != own:
+            described = config.described(name)
+            found[name if declared in seen else declared] = [described.unit, described.description]
+            seen.setdefault(declared, own)
+    return found
+
+
+def _name_files(config: StudyConfig, origins: dict[str, Any]) -> None:
+    """Add to the note of each value that was read from a table which file that was."""
+    written = config.written_file
+    parts = [(origins["study"], written)]
+    parts += [(origins["scenarios"][name], own) for name, own in written.scenarios.items()]
+    for entries, part in parts if config.whole.model.indexed else ():
+        lines = {respelt(key, ()): x for key, x in (part.parameters | (part.initial or {})).items()}
+        files: dict[str, set[str]] = {}
+        for key, entry in lines.items():
+            if file := getattr(entry, "file", ""):
+                files.setdefault(declared_name(key), set()).add(file_name(file))
+        for name, entry in entries.items() if files else ():
+            own = files.get(declared_name(name))
+            is_overridden = name in lines and not hasattr(lines[name], "file")
+            if own and not is_overridden and entry["origin"] != FITTED:
+                source = f"From {' or '.join(sorted(own))}"
+                entries[name] = entry | {"note": "; ".join(filter(None, [source, entry["note"]]))}
+
+
+def _once_for_each_name(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """`entries`, with one under "C[]" for all the elements of C that agree with its first."""
+    found: dict[str, Any] = {}
+    for name, entry in entries.items():
+        if "[" not in name or found.setdefault(f"{declared_name(name)}[]", entry) != entry:
+            found[name] = entry
+    return found
+
+
+def _for_each_element(text: dict[str, Any], study: Study) -> dict[str, Any]:
+    """`text`, with the origins that `_once_for_each_name` left out."""
+    given = text["origins"]["study"]
+    names = (*study.parameters, *study.model.states, *study.model.definitions)
+    shared = {
+        x: given[key] for x in names if "[" in x and (key := f"{declared_name(x)}[]") in given
+    }
+    return text | {"origins": text["origins"] | {"study": shared | given}}
 
 
 def origins_in_group(group: GroupOptions) -> dict[str, Any]:
@@ -71,10 +130,10 @@ def parameter_tables(
     study: Study, text: dict[str, Any], estimates: dict[str, float] | None = None
 ) -> Tables:
     """`text` comes from `labels`, which says what the `estimates` rest on."""
-    estimates = estimates or {}
+    estimates, text = estimates or {}, _for_each_element(text, study)
 
     def cells(name: str, value: float, origin: Origin) -> tuple[Any, ...]:
-        unit, description = text["meanings"][name]
+        unit, description = text["meanings"].get(name) or text["meanings"][declared_name(name)]
         basis = (origin.rests_on, origin.uses_assumed, ", ".join(origin.fits))
         return (name, value, unit, origin.kind, description, origin.note, *basis)
 
@@ -95,7 +154,7 @@ def parameter_tables(
 
 def fitted_tables(study: Study, text: dict[str, Any], fits: Sequence[EarlierFit]) -> Tables:
     """The tables at the estimates of `fits`, the earliest first, for each of their groups."""
-    found, origins = [], text["origins"]
+    found, origins = [], _for_each_element(text, study)["origins"]
     for group, own in study_for_each_group(study, fits).items():
         declared, fitted = dict(origins["study"]), set[str]()
         for fit, of_groups in zip(fits, text["groups"], strict=True):

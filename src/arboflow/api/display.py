@@ -6,10 +6,14 @@ from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
+from arboflow.analyses.as_written import written_model
+from arboflow.analyses.labels import Labels
 from arboflow.analyses.tables import Tables
 from arboflow.api.definition import Definition
 from arboflow.api.runs import Run
+from arboflow.config.study import StudyConfig
 from arboflow.core.errors import listed
+from arboflow.expression.subscripts import declared_name
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,20 +30,35 @@ def study_text(definition: Definition) -> str:
 
 def study_html(definition: Definition) -> str:
     config = definition.config
-    values = config.whole.values(config.whole.scenarios[0])
+    model, labels = written_model(config, as_typed=True), Labels(config, str)
+    values: dict[str, list[float]] = {}
+    for name, value in config.whole.values(config.whole.scenarios[0]).items():
+        values.setdefault(declared_name(name), []).append(value)
     parameters = [
-        (name, f"{values[name]:.6g}", described.unit, described.description)
-        for name in values
-        for described in [config.described(name)]
+        (_with_dimensions(config, name), _range(own), described.unit, described.description)
+        for name, own in values.items()
+        for described in [labels.declaration(name)]
     ]
-    equations = [(f"d{state}/dt", text) for state, text in config.model.whole_equations.items()]
+    lines = [(key, rate) for key, rates in model.transitions.items() for rate in rates]
+    lines += [(f"d{state}/dt", text) for state, text in model.whole_equations().items()]
+    lines += model.definitions.items()
     parts = [
         f"<p><b>{escape(_title(definition))}</b></p>",
         _rows([], list(_facts(definition).items())),
-        _folded("Equations", _rows([], [*equations, *config.written.items()])),
+        _folded("Equations", _rows([], lines)),
         _folded("Parameters", _rows(["name", "value", "unit", "meaning"], parameters), True),
     ]
     return _BOX.format("".join(parts))
+
+
+def _with_dimensions(config: StudyConfig, name: str) -> str:
+    dimensions = config.whole.model.indexed.get(name)
+    return f"{name}[{', '.join(dimensions)}]" if dimensions else name
+
+
+def _range(values: Sequence[float]) -> str:
+    """One value, or the least and greatest of a name's elements."""
+    return " to ".join(dict.fromkeys(f"{x:.6g}" for x in (min(values), max(values))))
 
 
 def result_text(run: Run, tables: Tables) -> str:
@@ -71,7 +90,10 @@ def _title(definition: Definition) -> str:
 
 def _facts(definition: Definition) -> dict[str, str]:
     config, facts = definition.config, {}
-    facts["states"] = listed(config.model.states)
+    states = dict.fromkeys(map(declared_name, config.written_model.states))
+    facts["states"] = listed([_with_dimensions(config, state) for state in states])
+    for name, labels in config.whole.model.dimensions.items():
+        facts[f"labels of {name}"] = listed(labels)
     if time := config.file.time:
         facts["time"] = f"{time.start:g} to {time.end:g} {config.model.time_unit}s"
         if time.origin:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 from arboflow.analyses.base import Analysis
 from arboflow.analyses.by_group import fits_behind, group_sources
@@ -13,6 +14,7 @@ from arboflow.analyses.provenance import labelled_values, names_used
 from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import Labelled
 from arboflow.core.errors import listed
+from arboflow.expression.subscripts import BRACKETS
 from arboflow.model.needs import Needs
 from arboflow.model.study import BASELINE
 
@@ -29,6 +31,16 @@ def _learnt(analysis: Analysis) -> list[str]:
 
 def _drawn(analysis: Analysis) -> list[str]:
     return analysis.drawn if isinstance(analysis, WithDraws) else []
+
+
+def with_elements_gathered(things: Iterable[str]) -> list[str]:
+    """Each thing once. Several elements of one name, such as C[a,b] and C[b,a], become C."""
+    groups: dict[str, dict[str, None]] = {}
+    for thing in things:
+        groups.setdefault(re.sub(rf"(?<=\w){BRACKETS}", "", thing) if "[" in thing else thing, {})[
+            thing
+        ] = None
+    return [name if len(own) > 1 else next(iter(own)) for name, own in groups.items()]
 
 
 def assumptions(
@@ -91,7 +103,6 @@ def assumptions(
             if taken.intersection(_learnt(fit)):
                 taken = taken.difference(_learnt(fit))
                 taken |= add_analysis(fit, [BASELINE], f"the analysis {name}'s")
-    parts = [
-        f"{listed(things)} ({why})" if why else listed(things) for why, things in reasons.items()
-    ]
+    texts = {why: listed(with_elements_gathered(things)) for why, things in reasons.items()}
+    parts = [f"{text} ({why})" if why else text for why, text in texts.items()]
     return f"Assumed: {'; '.join(parts)}." if parts else ""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from arboflow.analyses.as_written import without_bindings
+from arboflow.analyses.as_written import without_bindings, written_model
 from arboflow.analyses.labels import Labels
 from arboflow.expression.subscripts import declared_name
 from arboflow.model.study import BASELINE
@@ -14,8 +14,11 @@ _MOST_TABLES = 36
 def flow_chart(labels: Labels) -> Layout:
     """A box for each state as it is declared, so one for all of S[age]."""
     config = labels.config
-    model = getattr(config, "written_model", config.model)
-    series = {declared_name(key): labels.expression(without_bindings(key)) for key in model.states}
+    model = config.written_model
+    series = {
+        name: labels.expression(without_bindings(key))
+        for name, key in written_model(config).states.items()
+    }
     infected = sorted(set(map(declared_name, config.model.infected)))
     table = "flows_as_written.csv" if labels.has_dimensions else "flows.csv"
     panel = Panel("flows", table, series, {}, [], [], labels.model_symbols, marked=infected)

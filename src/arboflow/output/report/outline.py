@@ -8,7 +8,12 @@ from itertools import islice
 from typing import Any
 
 from arboflow.analyses import meanings, parameters
-from arboflow.analyses.as_written import dimension_remarks, without_bindings, written_model
+from arboflow.analyses.as_written import (
+    dimension_remarks,
+    is_formula,
+    without_bindings,
+    written_model,
+)
 from arboflow.analyses.base import Analysis
 from arboflow.analyses.fit import Fit
 from arboflow.analyses.labels import Labels
@@ -21,8 +26,8 @@ from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import Labelled
 from arboflow.expression.parser import MEMBERSHIPS, Parsed, parse
 from arboflow.expression.subscripts import declared_name
-from arboflow.model.study import BASELINE
-from arboflow.output.labels import assumptions
+from arboflow.model.study import BASELINE, Scenario
+from arboflow.output.labels import assumptions, with_elements_gathered
 from arboflow.output.tables.symbols import literal
 
 _MOST_EQUATIONS = 60
@@ -71,8 +76,10 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
         "infected": config.whole.model.infected[:MOST_STATES],
         "has_matrices": len(model.states) <= MOST_STATES,
         "ranges": dict(islice(ranges.items(), _MOST_EQUATIONS)),
-        "derived": _formulas(config.whole.parameters),
-        "derived_initial": _formulas(config.whole.initial or {}),
+        "derived": _formulas(config, config.whole.parameters, config.written_file.parameters),
+        "derived_initial": _formulas(
+            config, config.whole.initial or {}, config.written_file.initial or {}
+        ),
         "functions": _functions_used(config, equations),
         "assumed": _assumed(config, analyses),
         "tables": {key: _declared(table) for key, table in _STUDY_TABLES.items()},
@@ -87,28 +94,69 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
             for key, s in config.scenarios.items()
             if s.title
         },
-        "scenarios": [
-            {
-                "name": scenario.name,
-                "parameters": _texts(scenario.parameters),
-                "inputs": {
-                    key: {"formula": given.text} if isinstance(given, Parsed) else _series(given)
-                    for key, given in scenario.inputs.items()
-                },
-                "scale": _texts(scenario.scale),
-                "initial": _texts(scenario.initial),
-                "changes": [
-                    {"name": c.parameter or c.state, "jump": bool(c.state), "action": c.action}
-                    | _texts(c.expressions)
-                    | {"dates": _dates(config, c.expressions)}
-                    for c in scenario.changes
-                ],
-                "assumed": config.scenarios[scenario.name].assumed,
-            }
-            for scenario in config.whole.scenarios[:_MOST_SCENARIOS]
-        ],
+        "scenarios": [_scenario(config, x) for x in config.whole.scenarios[:_MOST_SCENARIOS]],
         "analyses": [_analysis(key, analyses, labels) for key in analyses],
     }
+
+
+def _scenario(config: StudyConfig, scenario: Scenario) -> dict[str, Any]:
+    """What a scenario changes. With dimensions, that is as it was written."""
+    found: dict[str, Any] = {
+        "name": scenario.name,
+        "assumed": config.scenarios[scenario.name].assumed,
+    }
+    if not config.whole.model.indexed:
+        return found | {
+            "parameters": _texts(scenario.parameters),
+            "inputs": {
+                key: {"formula": given.text} if isinstance(given, Parsed) else _series(given)
+                for key, given in scenario.inputs.items()
+            },
+            "scale": _texts(scenario.scale),
+            "initial": _texts(scenario.initial),
+            "changes": [
+                _change(config, c.parameter, c.state, c.action, c.expressions)
+                for c in scenario.changes
+            ],
+        }
+    file = config.written_file
+    own = file.scenarios.get(scenario.name) or config.scenarios[scenario.name]
+    values = own.parameters | own.inputs
+    return found | {
+        "parameters": {key: x.value for key, x in values.items() if is_formula(x)},
+        "inputs": {key: _elsewhere(x) for key, x in values.items() if not is_formula(x)},
+        "scale": dict(own.scale),
+        # The page shows three dots for a list or a table.
+        "initial": {key: x.value if is_formula(x) else "" for key, x in own.initial.items()},
+        "changes": [
+            _change(
+                config,
+                c.parameter,
+                c.state,
+                c.action,
+                {role: parse(x) for role, x in c.expressions.items()},
+            )
+            for c in (*file.changes, *own.changes)
+        ],
+    }
+
+
+def _change(
+    config: StudyConfig,
+    parameter: str | None,
+    state: str | None,
+    action: str,
+    expressions: Mapping[str, Parsed],
+) -> dict[str, Any]:
+    found = {"name": parameter or state, "jump": bool(state), "action": action}
+    return found | _texts(expressions) | {"dates": _dates(config, expressions)}
+
+
+def _elsewhere(entry: Any) -> dict[str, Any]:
+    """A value that is given in a file, or as a list."""
+    if file := getattr(entry, "file", ""):
+        return {"file": file_name(file), "column": ""}
+    return {"file": "a list of values", "column": ""}
 
 
 def _texts(named: Mapping[str, Parsed]) -> dict[str, str]:
@@ -142,8 +190,12 @@ def _dates(config: StudyConfig, change: Mapping[str, Parsed]) -> dict[str, str]:
     }
 
 
-def _formulas(values: Mapping[str, Parsed]) -> dict[str, str]:
-    """The values that are written in terms of others."""
+def _formulas(
+    config: StudyConfig, values: Mapping[str, Parsed], written: Mapping[str, Any]
+) -> dict[str, str]:
+    """The values that are written in terms of others. With dimensions, each line stands once."""
+    if config.whole.model.indexed:
+        values = {key: parse(entry.value) for key, entry in written.items() if is_formula(entry)}
     derived = ((name, parsed.text) for name, parsed in values.items() if parsed.names)
     return dict(islice(derived, _MOST_FORMULAS))
 
@@ -173,7 +225,7 @@ def _assumed(config: StudyConfig, analyses: Mapping[str, Analysis]) -> list[str]
     marks.append(("the time span", file.time.assumed if file.time else None))
     marks += [(f"the scenario {name}", own.assumed) for name, own in config.scenarios.items()]
     marks += [(f"the options of {name}", own.assumed) for name, own in analyses.items()]
-    return list(dict.fromkeys(what for what, why in marks if why is not None))
+    return with_elements_gathered([what for what, why in marks if why is not None])
 
 
 def _declared(table: Table) -> dict[str, Any]:
