@@ -13,7 +13,7 @@ from matplotlib import mathtext
 import arboflow
 from arboflow.analyses.as_written import WrittenModel
 from arboflow.analyses.structure import flows_as_written
-from arboflow.core.errors import ConfigError
+from arboflow.core.errors import ArboflowError
 from arboflow.expression.latex import latex, symbol_latex
 from arboflow.expression.parser import parse
 from arboflow.expression.subscripts import element_name
@@ -158,7 +158,7 @@ def test_one_element_and_one_towns_total(by_age_and_town):
     one, total = figure.axes[0].lines
     np.testing.assert_allclose(one.get_ydata(), 3 * decayed(one.get_xdata())[-1], 1e-6)
     np.testing.assert_allclose(total.get_ydata(), decayed(one.get_xdata()).sum(axis=0), 1e-6)
-    with pytest.raises(ConfigError, match=r"has no 'I\[1, south\]'"):
+    with pytest.raises(ArboflowError, match=r"has no 'I\[1, south\]'"):
         by_age_and_town.plot(show=["I[1, south]"])
 
 

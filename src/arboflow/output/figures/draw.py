@@ -203,10 +203,18 @@ def _share_colour_scales(panels: list[Panel], tables: PanelTables) -> None:
         alike = [
             values.dropna()
             for other, values in maps
-            if (other.table, other.series) == (panel.table, panel.series)
+            if _quantity(other) == _quantity(panel)
         ]
         if alike := [values for values in alike if len(values)]:
             panel.value_range = [min(v.min() for v in alike), max(v.max() for v in alike)]
+
+
+def _quantity(panel: Panel) -> object:
+    """What a map's colours show. One state is one quantity, whichever town a panel is for."""
+    if panel.plot != "by_label":
+        return panel.table, panel.series
+    ((name, *labels),) = panel.sums.values()
+    return panel.table, name, panel.rows_by, list(map(bool, labels))
 
 
 def _label(
