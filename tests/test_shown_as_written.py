@@ -148,6 +148,7 @@ def test_the_default_figure_shows_the_total(by_age_and_town):
 def test_a_bare_name_is_a_heat_map_for_each_town(by_age_and_town):
     times = by_age_and_town["trajectories"]["time"]
     north, union = (x for x in by_age_and_town.plot(show=["I"]).axes if x.get_title())
+    assert union.collections[0].colorbar.ax.get_ylabel() == r"$I_{\mathrm{age},\text{La Unión}}$"
     assert union.get_title() == "(b) La Unión"
     np.testing.assert_allclose(union.collections[0].get_array(), 3 * decayed(times), 1e-6)
     assert north.collections[0].get_clim() == union.collections[0].get_clim()

@@ -79,8 +79,7 @@ class Labels:
 
     def declaration(self, name: str) -> Described:
         """The description, unit and symbol of a name. An element has those of its name."""
-        name = declared_name(name)
-        return self.config.described(self._declared.get(name, name))
+        return self.config.described(declared_name(name))
 
     @cached_property
     def symbols_in_claims(self) -> dict[str, str]:

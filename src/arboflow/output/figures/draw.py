@@ -200,11 +200,7 @@ def _share_colour_scales(panels: list[Panel], tables: PanelTables) -> None:
 
     maps = [(p, ends(p)) for p in panels if PLOTS[p.plot].values_along == "colour"]
     for panel, _ in maps:
-        alike = [
-            values.dropna()
-            for other, values in maps
-            if _quantity(other) == _quantity(panel)
-        ]
+        alike = [values.dropna() for other, values in maps if _quantity(other) == _quantity(panel)]
         if alike := [values for values in alike if len(values)]:
             panel.value_range = [min(v.min() for v in alike), max(v.max() for v in alike)]
 

@@ -101,7 +101,7 @@ class ViewElements:
             elif not part.open:
                 found += self._elements(part)
             elif self.in_time:
-                own = self._in_time(part, plot, shares_axes=lines <= _MOST_LINES)
+                own = self._in_time(part, plot, len(show) > 1 and lines <= _MOST_LINES)
             else:
                 elements = self._elements(part)
                 kept = evenly_chosen(elements, MOST_SMALL_PANELS)
@@ -179,12 +179,19 @@ class ViewElements:
         if plot == "lines" or (len(elements) <= _MOST_LINES and plot != "heatmap"):
             whole = self._labels.series(self._text(part))
             described = f"{whole.described} for each {self._over(part, part.open)}"
-            own: dict[str, Any] = {"described": described}
-            if not shares_axes:
-                own |= {"family": self._text(part), "family_label": whole.axis_label}
-            elif not whole.family_label:
-                own["family_label"] = whole.axis_label
-            return {x: replace(self._view.series[x], **own) for x in elements}
+            if shares_axes:
+                return {x: replace(self._view.series[x], described=described) for x in elements}
+            # The axis names the state, so the legend needs only the labels.
+            return {
+                element: replace(
+                    self._view.series[element],
+                    label=plain(", ".join(split_element(element)[1][i] for i in part.open)),
+                    family=self._text(part),
+                    family_label=whole.axis_label,
+                    described=described,
+                )
+                for element in elements
+            }
         if len(part.open) == 2:
             smaller = min(part.open, key=lambda i: len(self._labels_at(part, i)))
             if len(labels := self._labels_at(part, smaller)) <= _MOST_SLICES:

@@ -152,8 +152,9 @@ def _draw_matrix(axes: Axes, panel: Panel, labels: list[list[str]], grid: Any) -
     _name_labels(axes.yaxis, labels[0])
     _name_labels(axes.xaxis, labels[1])
     if max(grid.shape) <= _MOST_PRINTED_CELLS:
-        box = {"facecolor": style.paper(), "edgecolor": "none", "pad": 1.5}
         for i, j in np.argwhere(np.isfinite(grid)):
             text, size = f"{grid[i, j]:.3g}", style.font_size(8)
-            axes.text(j, i, text, ha="center", va="center", size=size, bbox=box)
+            is_dark = np.mean(painted.to_rgba(grid[i, j])[:3]) < 0.45
+            colour = "white" if is_dark else "black"
+            axes.text(j, i, text, ha="center", va="center", size=size, color=colour)
     return remarks + _merging_remark(grid.size, cells.size)
