@@ -51,6 +51,7 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
     written = written_model(config)
     equations = written.whole_equations()
     states = [without_bindings(key) for key in islice(written.states.values(), _MOST_EQUATIONS)]
+    shown = set(map(declared_name, states))
     inputs = {declared_name(key): key for key in reversed(model.inputs)}
     ranges = {declared_name(key): ends for key, ends in model.ranges.items()}
     return {
@@ -67,7 +68,7 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
             key: text for key in labels.symbols if (text := labels.declaration(key).description)
         },
         "states": states,
-        "equations": dict(islice(equations.items(), _MOST_EQUATIONS)),
+        "equations": {key: text for key, text in equations.items() if declared_name(key) in shown},
         "definitions": dict(islice(written.definitions.items(), _MOST_EQUATIONS)),
         "dimensions": dimension_remarks(config),
         "inputs": [
@@ -84,7 +85,7 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
         "assumed": _assumed(config, analyses),
         "tables": {key: _declared(table) for key, table in _STUDY_TABLES.items()},
         "counts": {
-            "equations": len(equations),
+            "states": len(written.states),
             "definitions": len(written.definitions),
             "scenarios": len(config.scenarios),
         },
