@@ -44,6 +44,7 @@ class Resolved:
         assumed: A sentence on the assumed values that it rests on, if any.
         subject: What is computed, in words.
         sides: Each expression of an `order`, in words. A plain number has "".
+        written_out: Each expression of a model with dimensions, with its sums term by term.
     """
 
     options: dict[str, Any]
@@ -53,6 +54,7 @@ class Resolved:
     assumed: str
     subject: str
     sides: list[str]
+    written_out: dict[str, str]
 
     @property
     def tables(self) -> list[str]:
@@ -107,6 +109,7 @@ class Resolver:
                 raise ConfigError(cause, "Choose another name.", (*keys, "let", name), name)
             named[name] = self._cells(cells, claim, (*keys, "let", name), "let")
         used: dict[str, None] = {}
+        written_out: dict[str, str] = {}
         in_scenario = config.with_own_inputs.get(scenario, config)
         for key, texts in claim.expressions.items():
             for text in texts:
@@ -114,7 +117,11 @@ class Resolver:
                 if own_calls := [name for name, _, _ in parse(text).calls if name in config.scope]:
                     cause = f"a claim cannot call the model's function {own_calls[0]}"
                     raise ConfigError(cause, "Give its value a helper parameter.", (*keys, key))
-                used |= dict.fromkeys(name for name in parse(text).names if name not in named)
+                parsed, whole = parse(text), in_scenario.whole
+                if whole.model.dimensions:
+                    parsed = whole.model.written_out(whole.parsed(text))
+                    written_out[text] = parsed.text
+                used |= dict.fromkeys(name for name in parsed.names if name not in named)
         values = self._values(scenario)
         constants = {name: in_scenario.whole.value(name, values) for name in used}
         sources = [
@@ -137,7 +144,7 @@ class Resolver:
         _name_analyses_of_namesakes(list(named.values()))
         subject = own["label"] if own else claim.label or _in_words(claim.computed or "", named)
         sides = [_in_words(text, named) for text in claim.order or ()]
-        return Resolved(options, own, named, constants, assumed, subject, sides)
+        return Resolved(options, own, named, constants, assumed, subject, sides, written_out)
 
     def _cells(self, cells: Cells, claim: Claim, keys: Keys, test: str) -> dict[str, Any]:
         """The selection for `cells`, which takes what it does not say from the `claim`."""

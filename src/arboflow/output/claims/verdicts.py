@@ -189,7 +189,7 @@ class _Comparison:
         return self._reader.cells(self._claim["own"])
 
     def _value(self, text: str) -> float:
-        parsed, named = parse(text), self._claim["named"]
+        parsed, named = parse(self._claim["written_out"].get(text, text)), self._claim["named"]
         cells = {
             name: self._single(self._reader.cells(named[name]))
             for name in parsed.names
