@@ -128,7 +128,7 @@ def ours(case: Case, engine: str) -> tuple[Any, float]:
     if engine == "auto":
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            study.posterior(**case.options, draws=100, budget=1)
+            study.posterior(**case.options, draws=100, budget=9600)
     result, seconds = timed(study, case.options)
     summary = result["summary"]
     ess = summary.ess_bulk.min() if summary.converged.all() else 0.0

@@ -168,7 +168,7 @@ def test_groups_are_forecast_alone_or_together(project, shared):
 def test_chains_that_did_not_converge_are_marked(project, monkeypatch):
     monkeypatch.setattr("arboflow.inference.posterior.diagnostics.LEAST_ESS", 10**9)
     options = {"cutoffs": ["2024-02-12"], "horizon": 1}
-    result = steady(project, dated(COUNTS), options, budget=1).run("forecast")
+    result = steady(project, dated(COUNTS), options, budget=9600).run("forecast")
     assert not any(result[name].converged.any() for name in ("summary", "scores", "intervals"))
     assert "did not converge at 2024-02-12" in result["notes"].note[0]
 

@@ -172,6 +172,46 @@ def test_early_growth_under_wide_priors_fills_the_whole_ridge():
     assert result["summary"].converged.all()
 
 
+def test_the_factors_of_a_product_reach_the_ends_of_their_ridge():
+    """On the logit scale every chain missed both ends, and the intervals held 85 to 91%."""
+    priors = {name: {"uniform": [0.1, 1]} for name in "abc"}
+    equations = {"x": "a*b*c"}
+    study = arboflow.make_study(
+        {"states": ["x"], "parameters": list(priors), "equations": equations},
+        parameters=dict.fromkeys(priors, 0.5),
+        initial={"x": 0},
+    )
+    result = sampled(study, TIMES / 4, priors=priors, loss="lognormal", noise=0.01, starts=4)
+    # Given a, the density is the integral of 1/(a*b) over b from 1/(4a) to 1.
+    a = np.linspace(0.25, 1, 2000)
+    cdf, summary = on_grid(a, np.log(4 * a) / a), result["summary"]
+    assert cdf(summary.high) - cdf(summary.low) == pytest.approx(0.95, abs=0.017)
+    assert summary.converged.all()
+
+
+def test_the_share_that_walkers_have_missed_is_found_from_the_proposals():
+    from arboflow.inference.posterior.diagnostics import missed_share
+
+    # A tenth of the posterior lies where only one proposal in 10,000 goes.
+    proposed, usual, far = np.zeros(10_000), np.log(0.9), np.log(1000)
+    proposed[:] = usual
+    proposed[0] = far
+    assert missed_share(proposed, np.full(100, usual), 50) == pytest.approx(0.1, abs=0.003)
+    assert abs(missed_share(proposed, np.repeat([usual, far], [90, 10]), 50)) < 1e-3
+
+
+def test_a_small_budget_is_kept(monkeypatch):
+    from arboflow.inference.posterior import sampler
+
+    def finish(self, parts):
+        raise StopIteration(sum(part.chain.count.solves for part in parts))
+
+    monkeypatch.setattr(sampler.Sampler, "finish", finish)
+    with pytest.raises(StopIteration) as stopped:
+        sampled(line(), priors={"a": {"lognormal": [1, 1]}}, noise=1, budget=10_000, draws=4000)
+    assert 9000 < stopped.value.value <= 10_000
+
+
 def test_two_modes_get_their_true_shares_and_a_warning():
     result = sampled(line("a^2", a=REAL), priors={"a": {"normal": [0.5, 1]}}, noise=1)
     a = np.linspace(-2, 2, 4000)
@@ -184,7 +224,8 @@ def test_two_modes_get_their_true_shares_and_a_warning():
 def test_a_spent_budget_is_reported_and_walkers_that_stick_do_not_pass_for_draws():
     priors = {"a": {"normal": [0, 1]}, "b": {"normal": [0, 1]}}
     study = line("a^2 + b^2", a=REAL, b=REAL)  # a thin ring
-    result = sampled(study, 2 * TIMES, priors=priors, noise=1e-4, budget=1, starts=4, draws=4000)
+    options = {"noise": 1e-6, "budget": 9600, "starts": 4, "draws": 4000}
+    result = sampled(study, 2 * TIMES, priors=priors, **options)
     assert not result["summary"].converged.any() and result["summary"].ess_bulk.min() < 1000
     assert "have not converged within the budget" in notes(result)
     assert "not converged" in result["loo"].note[0]
@@ -292,6 +333,7 @@ def test_the_search_does_not_settle_for_calling_an_outbreak_noise(project, monke
     [
         ({"priors": {"c": {"beta": [1, 1]}}}, "unknown parameter 'c'"),
         ({"priors": {"a": {"normal": [50, 1]}}}, "lies outside its range, 0 to 6"),
+        ({"priors": {"a": {"beta": [1, 1]}}, "budget": 100}, "too small to give 2,000 draws"),
         ({"priors": {"a": {"exponential": 5}}}, "takes a list of one value"),
         ({"priors": {"a": {"normal": ["b", 1]}, "b": {"beta": [1, 1]}}}, "has a prior itself"),
         ({"priors": {"a": {"beta": [1, 1]}}, "noise": "a - 2"}, "keeps the noise positive"),

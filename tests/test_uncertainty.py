@@ -255,7 +255,7 @@ def test_a_failure_to_converge_is_carried_on(project, monkeypatch):
     pytest.importorskip("emcee")
     monkeypatch.setattr("arboflow.inference.posterior.diagnostics.Diagnostics.are_met", False)
     project.write("config/config.yaml", "figures: {formats: []}")
-    study, _ = with_source(project, "posterior", more=", budget: 100")
+    study, _ = with_source(project, "posterior", more=", budget: 9600")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = study.run("uncertainty")

@@ -180,10 +180,11 @@ class CostEffectiveness(WithDraws):
         if self.willingness_to_pay:
             tables["acceptability"] = Table(
                 {**icer.keys, "willingness_to_pay": self.willingness_to_pay},
-                ["probability"],
+                ["probability", *flags],
                 f"The probability that each option has the greatest net benefit, over {draws}.",
                 ["probability"],
                 meanings=meanings,
+                choices=dict.fromkeys(flags, FLAG_WORDS),
                 holds="How often each option is the best. It comes with `willingness_to_pay`.",
             )
         return tables
@@ -316,7 +317,8 @@ class CostEffectiveness(WithDraws):
             parts = [compared_over_draws(group, count, prices, notes) for group in groups]
             found = {name: stacked([part[name] for part in parts]) for name in parts[0]}
             if self.sampled_source:
-                found["icer"]["converged"] = bool(self.draws.converged)
+                for name in ("icer", "acceptability"):
+                    found[name]["converged"] = bool(self.draws.converged)
         else:
             found = {"icer": frame(COLUMNS, [x for own in groups for x in compared(own, notes)])}
         return found | {"notes": stacked([tables["notes"], notes.table()])}

@@ -7,6 +7,7 @@ scenario. `draws_sources.py` gets the numbers, and is imported only when they ar
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -48,6 +49,11 @@ def _by_parameter(columns: Any) -> Any:
     return {str(name): name for name in columns} if isinstance(columns, list) else columns
 
 
+def _as_in_data(key: str) -> Any:
+    """The default, the limits and the description that this key has for a file of data."""
+    return copy(Data.model_fields[key])
+
+
 class DrawsFile(Section):
     """A file with a column for each drawn parameter, and a row for each draw."""
 
@@ -64,19 +70,10 @@ class DrawsFile(Section):
         description="The parameters to read, as a list, or with the column of each, as in "
         "`{beta: b}`. By default every column must be a parameter, apart from a sampler's own.",
     )
-    sheet: Label | None = Field(
-        None, description="The name of the sheet to read, in a workbook that has several."
-    )
-    header_row: Whole | None = Field(
-        None,
-        ge=1,
-        description="The line that holds the columns' names, counted from 1. Give it only if the "
-        "header is not found.",
-    )
-    decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark. Give it only if the file leaves that in doubt."
-    )
-    synthetic: bool = Field(False, description="Whether the values are made up.")
+    sheet: Label | None = _as_in_data("sheet")
+    header_row: Whole | None = _as_in_data("header_row")
+    decimal: Literal[".", ","] | None = _as_in_data("decimal")
+    synthetic: bool = _as_in_data("synthetic")
 
     @property
     def data(self) -> Data:
@@ -125,6 +122,11 @@ class WithDraws(Analysis):
         """The posterior or the fit that the draws come from, if it is one."""
         source = self.source(OPTION) if isinstance(self.draws_from, str) else None
         return source if isinstance(source, WithData) else None
+
+    @property
+    def runs_sampler(self) -> bool:
+        """Whether it samples a fit's likelihood itself, where others only read their draws."""
+        return isinstance(self.sampled_source, Fit)
 
     @property
     def drawn(self) -> list[str]:

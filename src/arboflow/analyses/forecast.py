@@ -102,6 +102,10 @@ class Forecast(Analysis):
             raise Invalid("a forecast runs on the baseline", "Remove 'scenarios'.", ("scenarios",))
         return self
 
+    @property
+    def runs_sampler(self) -> bool:
+        return True
+
     def sources(self) -> dict[str, str]:
         return super().sources() | {"from": self.basis}
 
@@ -148,7 +152,7 @@ class Forecast(Analysis):
         super().check_all(config, keys)
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
-        require_extra("posterior", LIBRARIES | {"scoringrules": "scoringrules"}, "a forecast", keys)
+        require_extra("posterior", LIBRARIES, "a forecast", keys)
         if self.parameters_from:
             cause = (
                 f"the forecast would run on the estimates of '{self.parameters_from}', which may "

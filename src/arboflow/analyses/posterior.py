@@ -75,6 +75,10 @@ class Posterior(WithData):
     )
 
     @property
+    def runs_sampler(self) -> bool:
+        return True
+
+    @property
     def unknowns(self) -> list[str]:
         return list(self.priors)
 
@@ -128,6 +132,11 @@ class Posterior(WithData):
         super().check(config, keys)
         for name, marginal in self.marginals(config.whole).items():
             marginal.check(name, (*keys, "priors", name, marginal.shape))
+        unknowns = len(self.priors) + len(outputs.noise_parameters(self))
+        if self.budget < (least := self.sampler_settings.least_budget(unknowns, bool(self.shared))):
+            cause = f"a budget of {self.budget:,} solves is too small to give {self.draws:,} draws"
+            fix = f"Give at least {least}. Converging usually takes ten times that or more."
+            raise ConfigError(cause, fix, (*keys, "budget"))
 
     def _refuse_hierarchy(self, name: str, text: str, study: Study, keys: Keys) -> None:
         """A prior's numbers are fixed. One that names another unknown would seem to follow it."""

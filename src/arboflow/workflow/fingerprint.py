@@ -27,6 +27,13 @@ _DISTRIBUTIONS = {"docx": "python-docx", "yaml": "PyYAML", "flint": "python-flin
 # What only presents an analysis's results. Its effects are in the specs of figures and tables.
 _PRESENTING_METHODS = ("tables", "views")
 _PRESENTING_MODULES = ("arboflow.analyses.labels", "arboflow.analyses.views")
+# Every analysis's job can reach the sampler by imports, but few run it.
+_SAMPLER = "arboflow.inference.posterior."
+
+
+def runs_sampler(analysis: Analysis) -> bool:
+    """Whether its results depend on the sampler's code, and on the libraries of that extra."""
+    return bool(getattr(analysis, "runs_sampler", False))
 
 
 class Fingerprints:
@@ -45,7 +52,7 @@ class Fingerprints:
         self.of = cache(self._of)
         self._module = cache(self._read)
 
-    def _of(self, *modules: str, kind: str = "") -> dict[str, str]:
+    def _of(self, *modules: str, kind: str = "", with_sampler: bool = True) -> dict[str, str]:
         """The hash of all code that `modules` and a `kind` of analysis reach, and the versions."""
         bases = analysis_class(kind).__mro__ if kind else ()
         classes = [base for base in bases if issubclass(base, Analysis)]
@@ -58,6 +65,8 @@ class Fingerprints:
             name = waiting.pop()
             top = name.partition(".")[0]
             if name in found or top in sys.stdlib_module_names:
+                continue
+            if name.startswith(_SAMPLER) and not with_sampler:
                 continue
             if top not in followed and (library := _library(top, plugin)):
                 libraries.add(library)

@@ -13,12 +13,11 @@ LEVELS = (0.01, 0.025, *(i / 20 for i in range(1, 20)), 0.975, 0.99)
 def weighted_interval_score(observed: Array, quantiles: Array) -> Array:
     """Each row's WIS (Bracher, Ray, Gneiting and Reich 2021), from quantiles by row and level.
 
-    It is twice the mean quantile score. scoringrules' own `weighted_interval_score` is not used,
-    since in version 0.10 its NumPy form adds the median in place of the median's error.
+    It is twice the mean quantile score. The library scoringrules has that too, but takes many
+    seconds to import wherever numba is installed.
     """
-    from scoringrules import quantile_score
-
-    scores = quantile_score(observed[:, None], quantiles, np.array(LEVELS), backend="numpy")
+    errors = quantiles - observed[:, None]
+    scores = ((errors > 0) - np.array(LEVELS)) * errors
     return np.asarray(2 * scores.mean(axis=1))
 
 

@@ -5,6 +5,7 @@
 1. `priors` maps each parameter onto the whole real line, and gives the noise its default prior.
 2. `density` joins the priors, the data and the batch solver into the posterior's log density.
 3. `optima` finds the distinct peaks of that density, the curvature at each, and its ridges.
+   `scales` then changes each parameter's map, where that makes those ridges straight.
 4. `chain` runs one ensemble of walkers from those peaks, with emcee's moves. Between its rounds,
    `proposals` are fitted to where the walkers have been, as `mixture`s of t distributions.
 5. `sampler` runs four chains until the `diagnostics` are met or the budget ends.

@@ -12,7 +12,7 @@ draws are kept, so those come from one fixed Markov kernel.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,15 +24,15 @@ from emcee.moves import DEMove, MHMove
 from arboflow.expression.compiled import Array
 from arboflow.inference.batch_predictor import SolveCount
 from arboflow.inference.posterior.density import Density
-from arboflow.inference.posterior.diagnostics import least_bulk_ess
+from arboflow.inference.posterior.diagnostics import least_bulk_ess, missed_share
 from arboflow.inference.posterior.mixture import Mixture
 from arboflow.inference.posterior.optima import Optima, Optimum
-from arboflow.inference.posterior.proposals import Block, Proposals, blocks_of
+from arboflow.inference.posterior.proposals import Block, Proposals, blocks_of, solves_to_patch
+from arboflow.inference.posterior.settings import WARM_UP_ROUNDS, WARM_UP_SWEEPS, ensemble_size
 
-_WALKERS, _FEWEST_DRAWS_EACH = 200, 5
-_WARM_UP_ROUNDS, _WARM_UP_SWEEPS = 2, 3
 _MIXED = 0.45  # the least ESS of a chain, as a share of its draws
 _WORTH_A_START = 7.0  # how far a peak's log mass may lie below the best one's
+_FAR = 10.0  # how far the log density may lie below the peak's, where a walker starts
 _PRIOR_TAIL, _PEAK_WIDTHS = 1e-9, 12.0
 
 
@@ -46,6 +46,7 @@ class Chain:
         likelihoods: Their log-likelihoods at its end, by walker and group.
         accepted: For each block, the share of its jumps that were accepted in that round.
         step_sizes: For each block, the size of its short steps, as a share of emcee's default.
+        missed: For each block, about how much of the posterior the walkers have yet to reach.
         rounds: How many rounds it has run.
         thinning: The sweeps between two draws of a walker in the last round, or 0 in the warm-up.
         work: The solves that it has spent of its budget.
@@ -57,6 +58,7 @@ class Chain:
     likelihoods: Array
     accepted: Array
     step_sizes: Array
+    missed: Array
     rounds: int = 0
     thinning: int = 0
     work: int = 0
@@ -80,7 +82,7 @@ class Runner:
         density: The posterior.
         optima: Its peaks.
         draws: How many draws each chain is to give.
-        budget: The most solves that each may spend. The warm-up and one round are always run.
+        budget: The most solves that each may spend.
         progress: Is told how far a chain has come.
     """
 
@@ -94,9 +96,8 @@ class Runner:
     ) -> None:
         self._density, self._optima, self._blocks = density, optima, blocks_of(density)
         self._draws, self._budget, self._progress = draws, budget, progress
-        self._each = max(_FEWEST_DRAWS_EACH, math.ceil(draws / _WALKERS))
         widest = max(len(block.columns) for block in self._blocks)
-        self._walkers = max(math.ceil(draws / self._each), 4 * widest)
+        self._walkers, self._each = ensemble_size(draws, widest)
         self._box = _plausible_box(density, optima)
 
     def run(self, number: int) -> Chain:
@@ -119,6 +120,10 @@ class Runner:
         )
         centre, scale, tails = start.u[None], start.covariance[None], np.array([30.0])
         steps = Mixture(np.ones(1), centre, scale, tails).draw(self._walkers, generator) - centre
+        # Walkers leave the far ends of a ridge more surely than they find them.
+        if ridge := self._optima.joint_ridge:
+            far = [point.u for point in ridge if point.log_density > start.log_density - _FAR]
+            steps[: len(far)] = np.reshape(far, (-1, density.size)) - centre
         whole, left = self._blocks[-1], np.arange(self._walkers)
         likelihoods = np.zeros((self._walkers, len(density.groups)))
         for _ in range(40):  # The optimum itself can be solved, so failed walkers move toward it.
@@ -128,26 +133,37 @@ class Runner:
             steps[left] /= 4
         blocks = len(self._blocks)
         u = centre + steps
-        chain = Chain(u[None], u, likelihoods, np.full(blocks, 0.5), np.ones(blocks))
+        chain = Chain(
+            u[None], u, likelihoods, np.full(blocks, 0.5), np.ones(blocks), np.ones(blocks)
+        )
         chain.count = density.take_count()
+        chain.work = chain.count.solves
         return chain
 
     def extend(self, chain: Chain, number: int) -> bool:
         """Run one more round, twice as long as the last. Returns whether the budget allowed it."""
-        is_warm_up = chain.rounds < _WARM_UP_ROUNDS
+        is_warm_up = chain.rounds < WARM_UP_ROUNDS
         moves = [_moves_in_a_sweep(share, is_warm_up) for share in chain.accepted]
-        sizes = [len(block.groups) for block in self._blocks]
-        cost = self._walkers * sum(size * sum(n) for size, n in zip(sizes, moves, strict=True))
         thinning = 0 if is_warm_up else max(1, 2 * chain.thinning)
-        if chain.thinning and chain.work + cost * self._each * thinning > self._budget:
-            return False
-        sweeps = self._each * thinning or _WARM_UP_SWEEPS
+        sweeps = self._each * thinning or WARM_UP_SWEEPS
+        # The warm-up and one round must be run, so a small budget is shared out among those.
+        ahead = (WARM_UP_ROUNDS - chain.rounds) * WARM_UP_SWEEPS + self._each
+        ahead, left = sweeps if chain.thinning else ahead, self._budget - chain.work
+        while self._cost(moves) * ahead > left:
+            if chain.thinning:
+                return False
+            if moves == (fewer := [_one_fewer(*pair) for pair in moves]):
+                break
+            moves = fewer
         generator = self._density.generator(2, number, chain.rounds)
         proposals = Proposals(self._density, self._optima, self._start(number))
         if chain.rounds:
             proposals.fit(chain.history, generator)
-            if len(self._blocks) == 1 and (chain.accepted[0] < 0.4 or chain.thinning):
+            is_wanted = len(self._blocks) == 1 and (chain.accepted[0] < 0.4 or chain.thinning)
+            cost = solves_to_patch(self._density)
+            if is_wanted and cost <= left - self._cost(moves) * ahead:
                 proposals.patch(self._density, chain.history, generator)
+                chain.work += cost
         walkers, history = _Walkers(self._density, proposals, self._box, chain, generator), []
         accepted = np.zeros((len(moves), 2))
         for sweep in range(1, sweeps + 1):
@@ -163,11 +179,22 @@ class Runner:
         chain.before = chain.history[-1]
         chain.history, chain.likelihoods = np.array(history), walkers.likelihoods
         chain.rounds, chain.thinning = chain.rounds + 1, thinning
-        chain.work += cost * sweeps
+        chain.missed = np.array([walkers.missed(i) for i in range(len(moves))])
+        chain.work += self._cost(moves) * sweeps
         chain.count += self._density.take_count()
         if not is_warm_up:
             chain.is_mixed = least_bulk_ess(chain.draws(self._draws)) >= _MIXED * self._draws
         return True
+
+    def _cost(self, moves: Sequence[tuple[int, int]]) -> int:
+        """The solves in one sweep."""
+        pairs = zip(self._blocks, moves, strict=True)
+        return self._walkers * sum(len(block.groups) * sum(own) for block, own in pairs)
+
+
+def _one_fewer(jumps: int, steps: int) -> tuple[int, int]:
+    """One jump always stays."""
+    return (jumps - 1, steps) if jumps > max(1, steps) else (jumps, max(0, steps - 1))
 
 
 def _moves_in_a_sweep(accepted: float, is_warm_up: bool) -> tuple[int, int]:
@@ -242,6 +269,25 @@ class _Walkers:
         self.likelihoods = chain.likelihoods.copy()
         self._generator = generator
         self._random = np.random.RandomState(generator.integers(2**32))  # the kind that emcee uses
+        # For each block, the log of the posterior's density over that of the jumps. Each sweep adds
+        # an array by jump and walker to the first, and one by walker to the second.
+        self._at_proposals: list[list[Array]] = [[] for _ in proposals.blocks]
+        self._at_walkers: list[list[Array]] = [[] for _ in proposals.blocks]
+        self._shared: list[Array] = []  # the shared unknowns, as each sweep began
+
+    def missed(self, i: int) -> float:
+        """The `missed_share` of the block at position `i`, in this round."""
+        is_pooled = len(self._proposals.blocks) > 1
+        if is_pooled and i == len(self._proposals.blocks) - 1:
+            return 0.0  # The shared block's density has an unknown constant for each walker.
+        proposed, visited = np.hstack(self._at_proposals[i]), np.hstack(self._at_walkers[i])
+        if is_pooled and np.isfinite(visited).all():
+            # A group's density has a constant that varies smoothly with the shared unknowns.
+            terms = self._proposals.trend.terms(np.vstack(self._shared))
+            terms -= terms.mean(axis=0)
+            constants = terms @ np.linalg.lstsq(terms, visited - visited.mean())[0]
+            proposed, visited = proposed - constants, visited - constants
+        return missed_share(proposed.ravel(), visited, proposed.size // len(self._coordinates))
 
     def positions(self) -> Array:
         return np.asarray(self._coordinates + self._proposals.trend(self._coordinates))
@@ -249,6 +295,8 @@ class _Walkers:
     def update(self, i: int, jumps: int, steps: int, step_size: float) -> tuple[int, int]:
         """Move the block at position `i`. Returns how many jumps and steps were accepted."""
         block = self._proposals.blocks[i]
+        if i == 0:
+            self._shared.append(self._coordinates[:, self._density.shared])
 
         def evaluate(coordinates: Array) -> tuple[Array, Array]:
             u = coordinates + self._proposals.trend(coordinates)
@@ -257,7 +305,7 @@ class _Walkers:
         likelihoods = self.likelihoods[:, block.groups]
         log_density = self._density.log_prior(self.positions(), block.moved)
         state = State(self._coordinates, log_density + likelihoods.sum(axis=1), likelihoods)
-        jumped = self._jump(state, block, self._proposals.mixtures[i], jumps, evaluate)
+        jumped = self._jump(state, i, jumps, evaluate)
         move, model = (
             _BlockDEMove(block.columns, step_size),
             Model(None, evaluate, map, self._random),
@@ -269,12 +317,12 @@ class _Walkers:
     def _jump(
         self,
         state: State,
-        block: Block,
-        mixture: Mixture,
+        i: int,
         jumps: int,
         evaluate: Callable[[Array], tuple[Array, Array]],
     ) -> int:
         """No jump depends on the outcome of the one before, so all are solved in one batch."""
+        block, mixture = self._proposals.blocks[i], self._proposals.mixtures[i]
         walkers, accepted = len(state.coords), 0
         proposed = np.tile(state.coords, (jumps, 1))
         proposed[:, block.columns] = mixture.draw(len(proposed), self._generator)
@@ -287,6 +335,8 @@ class _Walkers:
             model = Model(None, _constant(log_densities[own], likelihoods[own]), map, self._random)
             moved = move.propose(model, state)[1]
             here, accepted = np.where(moved, there[own], here), accepted + int(moved.sum())
+        self._at_proposals[i].append((log_densities - there).reshape(jumps, walkers))
+        self._at_walkers[i].append(state.log_prob - here)
         return accepted
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -150,6 +151,12 @@ class Density:
         is_alone = len(self.groups) == 1
         self.shared = [i for i, x in enumerate(self.unknowns) if is_alone or not x.group]
         self.own = [[i for i in g.columns if i not in self.shared] for g in self.groups]
+
+    def with_priors(self, priors: Sequence[Prior]) -> Density:
+        """A copy in which each unknown has its prior from this list. It shares the solvers."""
+        other = copy(self)
+        other.unknowns = [replace(x, prior=p) for x, p in zip(self.unknowns, priors, strict=True)]
+        return other
 
     def values(self, u: Array, columns: Sequence[int] | None = None) -> Array:
         """Some unknowns in the model's own units, by default all of them."""

@@ -10,6 +10,8 @@ from arviz_stats.base import array_stats
 from arboflow.expression.compiled import Array
 
 MOST_RHAT, LEAST_ESS = 1.01, 1000
+MOST_MISSED = 0.005  # of the posterior
+_SLOW = 15  # jumps, to arrive at a place
 _DRIFT = 3.7  # standard errors
 
 
@@ -46,6 +48,30 @@ def has_drifted(before: Array, after: Array) -> bool:
     changes = last - first
     errors = changes.std(axis=0) / np.sqrt(len(changes))
     return bool((np.abs(changes.mean(axis=0)) > _DRIFT * errors).any())
+
+
+def missed_share(proposed: Array, visited: Array, jumps: int) -> float:
+    """About how much of the posterior the walkers have yet to reach. Chance can make it negative.
+
+    Where the posterior's density is w times that of the jumps, a walker takes about w jumps to
+    arrive or to leave. If w is large at the end of a ridge, all chains miss that end
+    alike, and R-hat sees nothing. But the proposals, of all walkers together, are an importance
+    sample that does reach it. This is the share of the posterior that they find in such places,
+    less the share of the walkers that are there.
+
+    Args:
+        proposed: The log of w, less a constant, at every point that was proposed in one round.
+        visited: The same at the points where the walkers stood.
+        jumps: How many jumps were proposed to each walker.
+    """
+    if not np.isfinite(top := proposed.max()):
+        return 0.0
+    constant = top + np.log(np.exp(proposed - top).mean())
+    weights, of_walkers = np.exp(proposed - constant), np.exp(visited - constant)
+    return max(
+        float((weights * np.exp(-wait / weights)).mean() - np.exp(-wait / of_walkers).mean())
+        for wait in (_SLOW, max(_SLOW, jumps))
+    )
 
 
 def least_bulk_ess(draws: Array) -> float:

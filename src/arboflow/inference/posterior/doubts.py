@@ -11,7 +11,7 @@ from arboflow.expression.compiled import Array
 from arboflow.inference.batch_predictor import SolveCount
 from arboflow.inference.posterior.chain import Chain
 from arboflow.inference.posterior.density import Density
-from arboflow.inference.posterior.diagnostics import LEAST_ESS, MOST_RHAT, Diagnostics
+from arboflow.inference.posterior.diagnostics import LEAST_ESS, MOST_MISSED, MOST_RHAT, Diagnostics
 from arboflow.inference.posterior.mixture import Labels
 from arboflow.inference.posterior.optima import Optima, Optimum
 from arboflow.inference.posterior.proposals import Block, Proposals
@@ -23,7 +23,7 @@ _FEWEST_CROSSINGS = 0.1  # as a share of those that independent draws would make
 _SAME_AS_PRIOR = 0.07  # the greatest gap between the two distribution functions
 
 
-def of_convergence(density: Density, diagnostics: Diagnostics, budget: int) -> str:
+def of_convergence(density: Density, diagnostics: Diagnostics, missed: float, budget: int) -> str:
     """Why chains that have spent their `budget` of solves have not converged."""
     rhat = np.nan_to_num(diagnostics.rhat, nan=np.inf)
     ess = np.nan_to_num(np.minimum(diagnostics.ess_bulk, diagnostics.ess_tail))
@@ -36,6 +36,11 @@ def of_convergence(density: Density, diagnostics: Diagnostics, budget: int) -> s
         reasons.append(
             f"the effective sample size (ESS) is {ess.min():.0f} for {name}, and should be at "
             f"least {LEAST_ESS}"
+        )
+    if missed > MOST_MISSED:
+        reasons.append(
+            f"the walkers seem to have missed {missed:.1%} of the posterior or more, such as the "
+            "ends of a curved ridge, so the intervals may be too narrow"
         )
     reason = "; ".join(reasons) or "the walkers still drift, or have moved too little"
     return (

@@ -307,7 +307,8 @@ class _Search:
             total, gradient[:, j] = total + at, (right - left) / 2e-5
             # Where the data press against a bound, the slope shows how far the tail reaches.
             least = np.clip(gradient[:, j] ** 2, 0.01, 1)
-            precision[:, j, j] = np.maximum((2 * at - sum(wide)) / 0.05**2, least)
+            bend = (2 * at - sum(wide)) / 0.05**2  # It is infinite beside a bound of the scale.
+            precision[:, j, j] = np.maximum(np.where(np.isfinite(bend), bend, 0), least)
         for group in (density.groups[g] for g in self._groups):
             moved = [i for i in group.columns if i in self._free]
             own = np.array([self._free.index(i) for i in moved])

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -16,6 +17,8 @@ from arboflow.sampling.distributions import Marginal
 
 _FURTHEST = 200.0  # on the unconstrained scale, so that exp(u)² stays within the range of floats
 _LOG_SCALE_RATIO = 10  # as in a fit's search
+
+Scale = Literal["unbounded", "log", "linear"]
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,28 @@ class Prior:
     Attributes:
         marginal: The distribution of the parameter, unless `power` says otherwise.
         power: The parameter is this power of the value that `marginal` describes.
+        scale: Other than "unbounded", `u` is the value's logarithm or a multiple of the value.
+            The density is then zero for a `u` beyond the bounds.
     """
 
     marginal: Marginal
     power: float = 1.0
+    scale: Scale = "unbounded"
+
+    def on(self, scale: Scale) -> Prior:
+        """The same prior on that scale, unless it has no such scale or is on it already."""
+        low, high = self.marginal.support
+        if scale == "log" and (low < 0 or (low == 0 and math.isinf(high))):
+            return self
+        if scale == "linear" and math.isinf(low) and math.isinf(high):
+            return self
+        return replace(self, scale=scale)
+
+    @cached_property
+    def _linear(self) -> tuple[float, float]:
+        """The value at which `u` is 0 on the linear scale, and how much it rises with `u`."""
+        low, median, high = self.marginal.quantiles(np.array([0.16, 0.5, 0.84]))
+        return float(median), float(high - low) / 2
 
     @cached_property
     def _ends(self) -> tuple[float, float]:
@@ -44,6 +65,11 @@ class Prior:
 
     def _constrained(self, u: Array) -> tuple[Array, Array]:
         """The value that `marginal` describes, and the log of its derivative by `u`."""
+        if self.scale == "log":
+            return np.exp(u), u
+        if self.scale == "linear":
+            centre, unit = self._linear
+            return centre + unit * u, np.full_like(u, math.log(unit))
         low, high = self._ends
         if math.isinf(low) and math.isinf(high):
             mean, sd = self.marginal.numbers
@@ -60,14 +86,22 @@ class Prior:
 
     def values(self, u: Array) -> Array:
         """The parameter in the model's own units."""
-        x = self._constrained(u)[0]
+        x = self._constrained(u)[0].clip(*self.marginal.support)
         return x if self.power == 1 else x**self.power
+
+    def log_slope(self, u: Array) -> Array:
+        """The log of the derivative by `u` of the value that `marginal` describes."""
+        return self._constrained(u)[1]
 
     def log_density(self, u: Array) -> Array:
         """The prior's log density on the unconstrained scale, with the map's Jacobian."""
         x, log_slope = self._constrained(u)
         found = self.marginal.log_density(x) + log_slope
-        return np.where((found < np.inf) & (np.abs(u) <= _FURTHEST), found, -np.inf)
+        if self.scale == "unbounded":
+            is_inside = np.abs(u) <= _FURTHEST
+        else:
+            is_inside = (x > self.marginal.support[0]) & (x < self.marginal.support[1])
+        return np.where((found < np.inf) & is_inside, found, -np.inf)
 
     @np.errstate(all="ignore")
     def unconstrained(self, values: Array) -> Array:
@@ -75,6 +109,10 @@ class Prior:
         return self._unconstrained(values ** (1 / self.power))
 
     def _unconstrained(self, x: Array) -> Array:
+        if self.scale == "log":
+            return np.log(x)
+        if self.scale == "linear":
+            return (x - self._linear[0]) / self._linear[1]
         low, high = self._ends
         if math.isinf(low) and math.isinf(high):
             return (x - self.marginal.numbers[0]) / self.marginal.numbers[1]
@@ -88,7 +126,8 @@ class Prior:
     def quantiles(self, shares: Array) -> Array:
         """The unconstrained values below which these shares of the prior lie."""
         x = np.clip(self.marginal.quantiles(shares), *self.marginal.support)
-        return self._unconstrained(x).clip(-_FURTHEST, _FURTHEST)
+        u = self._unconstrained(x)
+        return u if self.scale == "linear" else u.clip(-_FURTHEST, _FURTHEST)
 
     @cached_property
     def width(self) -> float:

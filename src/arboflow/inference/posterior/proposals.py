@@ -49,6 +49,11 @@ def blocks_of(density: Density) -> list[Block]:
     return [*own, Block(density.shared, groups, everything)]
 
 
+def solves_to_patch(density: Density) -> int:
+    """The most that `Proposals.patch` spends."""
+    return _MOST_SCREENED + _PATCHES * (1 + density.size)
+
+
 class Trend:
     """How the groups' own unknowns follow the shared ones, as a polynomial of degree 2.
 
@@ -67,20 +72,21 @@ class Trend:
             slopes = np.linalg.solve(precision[np.ix_(own, own)], precision[np.ix_(own, shared)])
             self.coefficients[: len(shared), own] = -slopes.T
 
-    def _terms(self, points: Array) -> Array:
-        x = points[:, self._shared] - self._centre
+    def terms(self, shared: Array) -> Array:
+        """The polynomial's terms, by point and term, from the shared unknowns at those points."""
+        x = shared - self._centre
         return np.hstack([x, x[:, self._pairs[0]] * x[:, self._pairs[1]]])
 
     def __call__(self, points: Array) -> Array | float:
         """What the trend adds to each unknown. It reads only the shared ones."""
-        return self._terms(points) @ self.coefficients if self._own else 0.0
+        return self.terms(points[:, self._shared]) @ self.coefficients if self._own else 0.0
 
     def fit(self, u: Array, columns: list[int], labels: Labels, independent: int) -> None:
         """Correct one block's trend by least squares, where that gains more than chance would.
 
         `labels` gives each point's peak, and `independent` says how many points they are worth.
         """
-        peaks, terms = labels[:, None] == np.unique(labels), self._terms(u)
+        peaks, terms = labels[:, None] == np.unique(labels), self.terms(u[:, self._shared])
         residuals, best = (u - self(u))[:, columns], np.inf
         change = np.zeros((terms.shape[1], len(columns)))
         for count in (0, len(self._shared), terms.shape[1]):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -15,9 +14,16 @@ from arboflow.inference.joint import Joint
 from arboflow.inference.posterior import doubts
 from arboflow.inference.posterior.chain import Chain, Runner
 from arboflow.inference.posterior.density import Density, GroupLikelihood, Marginals
-from arboflow.inference.posterior.diagnostics import MOST_RHAT, Diagnostics, has_drifted, rhat
+from arboflow.inference.posterior.diagnostics import (
+    MOST_MISSED,
+    MOST_RHAT,
+    Diagnostics,
+    has_drifted,
+    rhat,
+)
 from arboflow.inference.posterior.optima import Optima, find_optima
-from arboflow.inference.posterior.settings import CHAINS, FEWEST_JUDGED, SamplerSettings
+from arboflow.inference.posterior.scales import straightened
+from arboflow.inference.posterior.settings import CHAINS, SamplerSettings
 
 
 @dataclass
@@ -90,28 +96,29 @@ class Sampler:
         self, joint: Joint, priors: Mapping[str, Marginals], settings: SamplerSettings
     ) -> None:
         self._density, self._settings = Density(joint, priors), settings
-        self._draws = math.ceil(max(settings.draws, FEWEST_JUDGED) / CHAINS)
+        self._draws = settings.draws_in_a_chain
         self._budget = settings.budget * len(joint.groups)
         self._progress = Progress()
 
     def _tell(self, text: str) -> None:
         self._progress(f"posterior: {text}")
 
-    def _runner(self, optima: Optima) -> Runner:
-        return Runner(self._density, optima, self._draws, self._budget // CHAINS, self._tell)
+    def _runner(self, density: Density, optima: Optima) -> Runner:
+        return Runner(density, optima, self._draws, self._budget // CHAINS, self._tell)
 
     @np.errstate(all="ignore")
     def parts(self, numbers: Sequence[int]) -> list[Part]:
         """Run the chains of these numbers, each until it is mixed or out of budget."""
         optima = find_optima(self._density, self._settings.starts, self._tell)
-        searched, runner = self._density.take_count(), self._runner(optima)
+        searched = self._density.take_count()
+        runner = self._runner(*straightened(self._density, optima))
         return [Part(optima, searched, runner.run(number)) for number in numbers]
 
     @np.errstate(all="ignore")
     def finish(self, parts: Sequence[Part]) -> Draws:
         """Compare all the chains, and run them on for as long as they disagree."""
-        density, optima, chains = self._density, parts[0].optima, [part.chain for part in parts]
-        runner = self._runner(optima)
+        density, optima = straightened(self._density, parts[0].optima)
+        chains, runner = [part.chain for part in parts], self._runner(density, optima)
         while True:
             values = np.array([density.values(chain.draws(self._draws)) for chain in chains])
             diagnostics = Diagnostics.of(values)
@@ -122,14 +129,15 @@ class Sampler:
             before, after = np.hstack([(chain.before, chain.history[-1]) for chain in chains])
             is_steady &= not has_drifted(before, after)
             is_mixed = all(chain.is_mixed for chain in chains)
-            converged = diagnostics.are_met and is_steady and is_mixed
+            missed = float(np.mean([chain.missed for chain in chains], axis=0).max())
+            converged = diagnostics.are_met and is_steady and is_mixed and missed <= MOST_MISSED
             if converged or not sum(runner.extend(x, i) for i, x in enumerate(chains)):
                 break
         count = sum((chain.count for chain in chains), parts[0].searched)
         of_modes, are_weighted = doubts.of_modes(density, optima, chains)
         warnings = []
         if not converged:
-            warnings.append(doubts.of_convergence(density, diagnostics, self._budget))
+            warnings.append(doubts.of_convergence(density, diagnostics, missed, self._budget))
         warnings += of_modes + doubts.of_failures(count)
         warnings += doubts.of_priors(density, values.reshape(-1, density.size))
         return Draws(density, values, diagnostics, converged and are_weighted, warnings, count)
