@@ -85,11 +85,16 @@ class MeasureSolver:
     """
 
     def __init__(
-        self, study: Study, measures: Sequence[Measure], curves: Sequence[str] = ()
+        self,
+        study: Study,
+        measures: Sequence[Measure],
+        curves: Sequence[str] = (),
+        of_states: bool = False,
     ) -> None:
         self._study, self.symbols = study, [measure.symbol for measure in measures]
-        self.saved = CourseMeasures(study, measures, curves)
-        self.solver = Solver(study, self.saved.save_at) if curves or self.saved.places else None
+        self.saved = CourseMeasures(study, measures, curves, of_states)
+        is_needed = curves or of_states or self.saved.places
+        self.solver = Solver(study, self.saved.save_at) if is_needed else None
         self._next_generation = NextGeneration(study) if "R0" in self.symbols else None
         self._endemic = {x.symbol: study.expr(x.argument) for x in measures if x.kind == "endemic"}
         self._finder = EquilibriumFinder(study) if self._endemic else None
@@ -133,14 +138,23 @@ class Measurer:
         study: The model, its time span and its settings.
         quantities: What to measure, such as "R0" or "baseline(peak(I)) - peak(I)".
         curves: The expressions to keep at each output time.
+        of_states: Whether to keep what `saved.read_states` gives. For thousands of states, that is
+            far quicker than asking for each one's peak and final value as a quantity.
     """
 
-    def __init__(self, study: Study, quantities: Sequence[str], curves: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        study: Study,
+        quantities: Sequence[str],
+        curves: Sequence[str] = (),
+        of_states: bool = False,
+    ) -> None:
         self._study = study
         self.combination = both = Combination(study, quantities)
-        self._own = MeasureSolver(study, both.own, curves)
+        self._own = MeasureSolver(study, both.own, curves, of_states)
         self._compared = MeasureSolver(both.baseline, both.compared) if both.baseline else None
-        self.solver, self.engines = self._own.solver, EngineLog(study.engine)
+        self.solver, self.saved = self._own.solver, self._own.saved
+        self.engines = EngineLog(study.engine)
 
     def measure_scenario(self, scenario: Scenario) -> Measured:
         """The result at the scenario's own values. A failure is raised, and names the scenario."""

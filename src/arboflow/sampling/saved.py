@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from arboflow.expression.compiled import Array
-from arboflow.expression.graph import Expr
+from arboflow.expression.graph import Expr, symbol
 from arboflow.expression.parser import as_condition
 from arboflow.model.quantity import OF_A_COURSE, Measure
 from arboflow.model.study import Study
@@ -29,13 +31,19 @@ class Place(NamedTuple):
 class CourseMeasures:
     """What a solver must save for some measures and curves.
 
+    With `of_states`, it also saves the peak and the final value of every state.
+
     Attributes:
         save_at: What to ask of the solver.
         places: For each measure of a time course, by its symbol.
     """
 
     def __init__(
-        self, study: Study, measures: Sequence[Measure], curves: Sequence[str] = ()
+        self,
+        study: Study,
+        measures: Sequence[Measure],
+        curves: Sequence[str] = (),
+        of_states: bool = False,
     ) -> None:
         moments: dict[Expr, int] = {}
         # By kind: the position of each expression or condition, with its moments.
@@ -51,6 +59,11 @@ class CourseMeasures:
             self.places[measure.symbol] = Place(
                 kind, position, -1 if measure.kind == "trough" else 1
             )
+        states = [symbol(state) for state in study.model.states] if of_states else []
+        self._state_peaks, self._state_finals = (
+            [own.setdefault((state, ()), len(own)) for state in states]
+            for own in (lists["peak"], lists["final"])
+        )
         peaks, totals, finals = (
             {i: when for (_, when), i in lists[kind].items() if when}
             for kind in ("peak", "total", "final")
@@ -75,6 +88,13 @@ class CourseMeasures:
         for name, (kind, i, sign) in self.places.items():
             values = getattr(solution, f"{kind}s")[..., i]
             yield name, values if sign > 0 else 0 - values  # -values would make 0 into -0
+
+    def read_states(self, solution: Solution) -> Array:
+        """By state: its peak, the time of that, and its final value. It needs `of_states`."""
+        peaks, finals = self._state_peaks, self._state_finals
+        return np.transpose(
+            [solution.peaks[peaks], solution.peak_times[peaks], solution.finals[finals]]
+        )
 
 
 def _saved(study: Study, measure: Measure) -> Expr | Condition:

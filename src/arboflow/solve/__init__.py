@@ -19,7 +19,8 @@ Three loops walk through a schedule:
 - `BatchSolver` (batch/) advances thousands of samples side by side.
 
 Within a segment, the equations may bend or jump at events, such as a `min` or a `where`. The
-engines, taylor.py (heyoka) and lsoda.py (SciPy), keep to one branch between two events.
+engines keep to one branch between two events. They are taylor.py (heyoka), lsoda.py (SciPy), and
+for a model of many states large.py (SciPy again, through explicit.py and implicit.py).
 What the events are, which signs they start with and what crossing one does stands once, in
 `Events` (events.py), for floats and for arrays of samples. branches.py adds what derivatives gain.
 

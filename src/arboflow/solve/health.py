@@ -67,7 +67,7 @@ class Health:
         from scipy.sparse.linalg import spsolve
 
         # States at 0 can only feed each other. They then all decay if and only if a steady inflow
-        # would hold them at positive values (Berman and Plemmons 1994).
+        # would hold them at positive values, which is a property of M-matrices.
         links = self._system.sparse_jacobian(point)[lost][:, lost]
         leak = 1e-10 * (float(np.abs(links.data).max(initial=0)) or 1.0)
         held = spsolve((leak * eye_array(len(lost)) - links).tocsc(), np.ones(len(lost)))
