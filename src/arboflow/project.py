@@ -17,7 +17,7 @@ from arboflow.analyses.declarations import check_declarations
 from arboflow.analyses.fit_data import WithData
 from arboflow.analyses.groups import with_group_series
 from arboflow.analyses.registry import analysis_class, blaming_package, package_of
-from arboflow.config.checks import check_model, check_study
+from arboflow.config.checks import check_model
 from arboflow.config.data import Data
 from arboflow.config.document import Document
 from arboflow.config.fields import validated
@@ -26,9 +26,10 @@ from arboflow.config.model_file import ModelFile
 from arboflow.config.settings import Settings
 from arboflow.config.sources import Sources
 from arboflow.config.study import StudyConfig
-from arboflow.config.study_file import StudyFile, model_name, read_study
+from arboflow.config.study_file import StudyFile, model_name
 from arboflow.core.errors import ArboflowError, ConfigError, Keys, suggest
 from arboflow.data.files import checksum
+from arboflow.data.studies import checked_study
 from arboflow.output.claims.resolve import Resolved, Resolver
 from arboflow.output.figures.layout import Layouts
 from arboflow.output.figures.panel import Layout
@@ -141,8 +142,7 @@ class Project:
                 raise ConfigError(f"unknown model '{name}'", fix, ("study", "model"), name)
             sources.documents["model"] = self._document(self.models[name])
             model = validated(ModelFile, sources.documents["model"].data, ("model",))
-            file = read_study(written, model.time_unit)
-            config, warnings = check_study(model, file)
+            config, warnings = checked_study(model, written, self.root)
             return loaded_study(config, warnings, sources, self.root)
 
     def check_model(self, name: str) -> None:

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 from arboflow.analyses.base import Analysis
 from arboflow.analyses.tables import Tables
 from arboflow.api.messages import CallSources
-from arboflow.config.checks import check_study
 from arboflow.config.document import Document
 from arboflow.config.fields import validated
 from arboflow.config.model_file import ModelFile
 from arboflow.config.settings import Settings
 from arboflow.config.study import StudyConfig
-from arboflow.config.study_file import model_name, read_study
+from arboflow.config.study_file import model_name
 from arboflow.core.errors import ConfigError
+from arboflow.data.studies import checked_study
 from arboflow.project import LoadedStudy, loaded_study, read_analyses
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Definition:
     def checked(self) -> tuple[StudyConfig, list[ConfigError]]:
         """The study with its model, and what is doubtful in them."""
         model_name(self.study)  # It finds a misspelt key.
-        return check_study(self.model_file, read_study(self.study, self.model_file.time_unit))
+        return checked_study(self.model_file, self.study, self.root)
 
     @property
     def config(self) -> StudyConfig:

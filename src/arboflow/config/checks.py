@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from arboflow.config.dimensions import by_name
+from arboflow.config.dimensions import Tables, by_name
 from arboflow.config.expanded_model import with_stand_in_labels
 from arboflow.config.expanded_study import expanded_files, needs_expansion
 from arboflow.config.expansion import Origins
@@ -19,6 +19,7 @@ from arboflow.config.scope import Reach, Scope
 from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioOptions, StudyFile
 from arboflow.config.transitions import check_transitions
+from arboflow.config.value_table import TableFile
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, listed, suggest
 from arboflow.expression.graph import evaluate_named, names
@@ -103,25 +104,27 @@ def _check_disease_free(model: ModelFile, texts: dict[str, str], document: str) 
             raise ConfigError(cause, "Remove it here.", (document, "disease_free", state), state)
 
 
-def check_study(model: ModelFile, file: StudyFile) -> tuple[StudyConfig, list[ConfigError]]:
+def check_study(
+    model: ModelFile, file: StudyFile, tables: Tables | None = None
+) -> tuple[StudyConfig, list[ConfigError]]:
     """Check a study against its model. Returns the two as one, and the warnings that they earn.
 
     `tables` reads the labels and values that are in files.
     """
     if not needs_expansion(model, file):
-        return _check_elements(model, file, None)
-    origins = Origins()
-    expanded = expanded_files(model, file, origins)
+        return _check_elements(model, file, None, {})
+    origins, tables = Origins(), tables or Tables()
+    expanded = expanded_files(model, file, tables, origins)
     with origins.locating():
-        config, found = _check_elements(*expanded, file)
+        config, found = _check_elements(*expanded, file, tables.files)
     warnings: dict[tuple[Keys, str], ConfigError] = {}
     for warning in map(origins.located, found):  # One for each line, not one for each element.
         warnings.setdefault((warning.keys, warning.fix), warning)
-    return config, [*warnings.values()]
+    return config, [*tables.warnings, *warnings.values()]
 
 
 def _check_elements(
-    model: ModelFile, file: StudyFile, source: StudyFile | None
+    model: ModelFile, file: StudyFile, source: StudyFile | None, tables: dict[Keys, TableFile]
 ) -> tuple[StudyConfig, list[ConfigError]]:
     """`check_study`, once each element has a line. `source` is what `file` was expanded from."""
     given, written = file.inputs, (model, file)
@@ -163,7 +166,7 @@ def _check_elements(
     for name in (name for name, scenario in file.scenarios.items() if scenario.inputs):
         with on_own_inputs(name, file.scenarios[name].inputs):
             with_own_inputs[name] = check_study(written[0], with_inputs_of(written[1], name))[0]
-    config = StudyConfig(model, file, scope, tuple(given), with_own_inputs, source)
+    config = StudyConfig(model, file, scope, tuple(given), with_own_inputs, source, tables)
     warnings: dict[tuple[Keys, str], ConfigError] = {}
     definitions = config.whole.model.definitions  # inputs in t are among them, and may be circular
     in_order(definitions, lambda x: (*keys, "inputs", x) if x in file.inputs else (), scope.shapes)

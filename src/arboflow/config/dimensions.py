@@ -2,21 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NoReturn
 
 from arboflow.config.fields import standing_at
 from arboflow.config.left_sides import named_dimension
 from arboflow.config.model_file import ModelFile
 from arboflow.config.study_file import StudyFile
+from arboflow.config.value_table import Dimension, LabelColumn, TableFile, TableValues, ValueTable
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, suggest
+from arboflow.expression.identifiers import normal
 from arboflow.expression.shapes import MOST_ELEMENTS, Shapes
 from arboflow.expression.subscripts import split_subscripts
 
 DECLARATIONS = ("states", "parameters", "inputs", "definitions")
 
 
-def labels_of(model: ModelFile, file: StudyFile) -> dict[str, list[str]]:
+def _no_reader(*_: object) -> NoReturn:
+    raise TypeError("this study has tables, so check it with arboflow.data.studies.checked_study")
+
+
+@dataclass
+class Tables:
+    """Reads the tables that a study names. `arboflow.data.studies` gives it the two readers.
+
+    Attributes:
+        files: Each table that has been read, by its keys.
+        warnings: What was doubtful in them.
+    """
+
+    read_labels: Callable[[LabelColumn, Keys], list[str]] = _no_reader
+    read_values: Callable[[ValueTable, Sequence[Dimension], Keys], TableValues] = _no_reader
+    files: dict[Keys, TableFile] = field(default_factory=dict)
+    warnings: list[ConfigError] = field(default_factory=list)
+
+    def labels(self, column: LabelColumn, keys: Keys) -> list[str]:
+        self.files[keys] = column
+        return self.read_labels(column, keys)
+
+    def values(self, table: ValueTable, dimensions: Sequence[Dimension], keys: Keys) -> TableValues:
+        self.files[keys] = table
+        found = self.read_values(table, dimensions, keys)
+        self.warnings += found.warnings
+        return found
+
+
+def labels_of(model: ModelFile, file: StudyFile, tables: Tables) -> dict[str, list[str]]:
     """The labels of each of the model's dimensions."""
     for name in file.dimensions:
         if name not in model.dimensions:
@@ -29,6 +62,8 @@ def labels_of(model: ModelFile, file: StudyFile) -> dict[str, list[str]]:
         if given is None:
             fix = f"Add dimensions: {{{name}: [...]}} with its labels, or with their number."
             raise ConfigError(f"the dimension '{name}' has no labels", fix, keys)
+        if isinstance(given, LabelColumn):
+            given = [normal(label).strip() for label in tables.labels(given, keys)]
         count = given if isinstance(given, int) else len(given)
         limits.enforce(count, limits.STATES, f"labels of {name}", "Use fewer.", keys)
         labels = [str(i + 1) for i in range(given)] if isinstance(given, int) else given

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from arboflow.config.data import InputSeries
-from arboflow.config.dimensions import by_name, declare_helpers, declare_model, labels_of
+from arboflow.config.dimensions import Tables, by_name, declare_helpers, declare_model, labels_of
 from arboflow.config.expanded_model import declared_names, expanded_model
 from arboflow.config.expansion import Expander, Maker, Origins
+from arboflow.config.inputs import series_by_element
 from arboflow.config.left_sides import LeftSide
 from arboflow.config.model_file import ModelFile
 from arboflow.config.study_file import (
@@ -18,13 +19,14 @@ from arboflow.config.study_file import (
     ListedValue,
     ScenarioOptions,
     StudyFile,
+    TableValue,
 )
+from arboflow.config.value_table import Dimension
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, listed
 from arboflow.expression.indices import Positions
 from arboflow.expression.shapes import Shapes
 
-Dimension = tuple[str, Sequence[str]]
 _VALUES = ("parameters", "inputs", "initial", "disease_free")
 _NOTES = ("description", "latex", "unit", "source", "assumed")
 
@@ -48,15 +50,15 @@ def _values(part: StudyFile | ScenarioOptions, section: str) -> dict[str, Any]:
 
 
 def expanded_files(
-    model: ModelFile, file: StudyFile, origins: Origins
+    model: ModelFile, file: StudyFile, tables: Tables, origins: Origins
 ) -> tuple[ModelFile, StudyFile]:
     """A model and its study, with each element as a state or a parameter like any other."""
-    shapes = Shapes(labels_of(model, file), {})
+    shapes = Shapes(labels_of(model, file, tables), {})
     declare_model(model, shapes)
     declare_helpers(model, file, shapes)
     expanded = expanded_model(model, shapes, origins)
     declared = declared_names(model) | dict.fromkeys(by_name(file.parameters))
-    values = ValueExpander(shapes, declared, origins)
+    values = ValueExpander(shapes, declared, origins, tables)
     new = values.part(file, ("study",))
     for section in ("parameters", "inputs"):
         for name, keys in by_name(getattr(file, section)).items():
@@ -72,6 +74,8 @@ def expanded_files(
 @dataclass
 class ValueExpander(Expander):
     """Expands a study, whose values may also be lists and tables."""
+
+    tables: Tables
 
     def part(self, part: StudyFile | ScenarioOptions, keys: Keys) -> dict[str, Any]:
         """The expanded sections of a study or a scenario."""
@@ -93,9 +97,8 @@ class ValueExpander(Expander):
         left = self.left_side(key, keys, is_declaration=type(given) is not Labelled)
         dimensions = [(name, self.shapes.dimensions[name]) for name in left.over()]
         if isinstance(given, InputSeries):
-            if dimensions:
-                raise ConfigError("a series is for one element", "Name a label.", keys)
-            return left, lambda *_: given
+            series = list(series_by_element(given, dimensions, keys).values())
+            return left, lambda _, case, __: series[case]
         if given.over and given.over != left.over():
             cause = (
                 f"{key} is over {listed(left.over()) or 'no dimension'}, not {listed(given.over)}"
@@ -107,6 +110,9 @@ class ValueExpander(Expander):
         def labelled(text: str) -> Labelled:
             return plain.model_copy(update={"value": text})
 
+        if isinstance(given, TableValue):
+            numbers = self.tables.values(given, dimensions, keys).dense()
+            return left, lambda _, case, __: labelled(repr(numbers[case]).removesuffix(".0"))
         if isinstance(given, ListedValue):
             items = _flattened(given.value, dimensions, key, keys)
 

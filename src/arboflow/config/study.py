@@ -17,6 +17,7 @@ from arboflow.config.quantities import resolved_needs
 from arboflow.config.scope import Scope
 from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioOptions, StudyFile
 from arboflow.config.transitions import built_transitions
+from arboflow.config.value_table import TableFile
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import evaluate
 from arboflow.expression.label_latex import with_subscripts
@@ -53,6 +54,7 @@ class StudyConfig:
         with_own_inputs: For each scenario that has inputs of its own, this study as it would be
             with those inputs.
         source: The study's file before it was expanded, if it was.
+        table_files: The tables of labels and values that were read, by their keys.
     """
 
     model: ModelFile
@@ -61,6 +63,7 @@ class StudyConfig:
     inputs: tuple[str, ...] = ()
     with_own_inputs: Mapping[str, StudyConfig] = field(default_factory=dict)
     source: StudyFile | None = None
+    table_files: Mapping[Keys, TableFile] = field(default_factory=dict)
 
     @property
     def written_model(self) -> ModelFile:

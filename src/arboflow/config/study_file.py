@@ -37,6 +37,7 @@ from arboflow.config.fields import (
     validated,
 )
 from arboflow.config.model_file import Described
+from arboflow.config.value_table import LabelColumn, ValueTable
 from arboflow.core.errors import ConfigError, Keys
 
 
@@ -73,6 +74,10 @@ class ListedValue(Labelled):
     ] = Field(description="A value for each label. A matrix is a list of its rows.")
 
 
+class TableValue(ValueTable, Labelled):
+    """A value for each element, from a file."""
+
+
 def _labelled(data: Any) -> Any:
     return data if isinstance(data, dict) else {"value": "" if data is None else data}
 
@@ -81,11 +86,11 @@ def _value(data: Any, info: ValidationInfo) -> Labelled:
     # Chosen here, so that a mistake is reported for one form and not for all.
     data = _labelled(data)
     kind = ListedValue if isinstance(data.get("value"), list) else Labelled
-    return kind.model_validate(data, context=info.context)
+    return (TableValue if "file" in data else kind).model_validate(data, context=info.context)
 
 
 _Written = Labelled | ListedValue | list[Any] | str | float
-Value = Annotated[Labelled, PlainValidator(_value, json_schema_input_type=_Written)]
+Value = Annotated[Labelled, PlainValidator(_value, json_schema_input_type=_Written | TableValue)]
 
 
 def _initial_value(data: Any) -> Any:
@@ -115,7 +120,9 @@ Input = Annotated[
 _LABELS: TypeAdapter[list[str]] = TypeAdapter(Labels, config={"defer_build": True})
 
 
-def _dimension(data: Any) -> list[str] | int:
+def _dimension(data: Any) -> list[str] | int | LabelColumn:
+    if isinstance(data, dict):
+        return LabelColumn.model_validate(data)
     if isinstance(data, list) and data:
         return _LABELS.validate_python(data)
     if re.fullmatch(r"0*[1-9][0-9]{0,17}", str(data).strip()):
@@ -125,8 +132,8 @@ def _dimension(data: Any) -> list[str] | int:
 
 
 DimensionLabels = Annotated[
-    list[str] | int,
-    PlainValidator(_dimension, json_schema_input_type=list[str | float] | int),
+    list[str] | int | LabelColumn,
+    PlainValidator(_dimension, json_schema_input_type=list[str | float] | int | LabelColumn),
 ]
 
 
