@@ -15,7 +15,7 @@ from itertools import product
 import numpy as np
 
 from arboflow.expression.blocks import blocks
-from arboflow.expression.graph import Expr, build, names, replace, substitute, symbol, walk
+from arboflow.expression.graph import ZERO, Expr, build, names, replace, substitute, symbol, walk
 from arboflow.expression.parser import parse
 from arboflow.expression.terms import Monomial, Terms, as_exprs, expand, merged
 from arboflow.model.infection import is_infection
@@ -101,7 +101,7 @@ class Flows:
                 drivers = used - {source or target}
                 influences = [state for state in self._study.model.states if state in drivers]
                 infects = is_infection({source: -1, target: 1}, self._infected) and bool(source)
-                if source or target:
+                if (source or target) and rate is not ZERO:
                     yield Flow(source, target, rate, influences, infects)
 
     def _of_equations(self) -> Iterator[Flow]:
@@ -145,8 +145,11 @@ class Flows:
         study, own, found = self._study, set(), {}
         for state, equation in zip(study.model.states, equations, strict=True):
             for expr in walk([equation]):
-                if expr.op == "add" and all(arg.name in self._states for arg in expr.args):
-                    members = found[expr] = frozenset(arg.name for arg in expr.args)
+                # A total may be a sum of totals, as in S + sum(I) + R.
+                if expr.op == "add" and all(
+                    x.name in self._states or x in found for x in expr.args
+                ):
+                    members = found[expr] = frozenset(names([expr]))
                     if state in members and members - self._infected and expr is not equation:
                         own.add(members)
         named = {found.get(study.expr(name)): name for name in reversed(study.model.definitions)}

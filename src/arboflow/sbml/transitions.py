@@ -89,14 +89,14 @@ def add_transitions(
     """Add the reactions to the draft's transitions, or where they cannot be, to its remainders."""
     stateful = draft.following(set(draft.equations))
     flows: dict[str, list[Expr]] = {}
-    in_equations, volumes = [], {}
+    in_equations, volumes = [], dict[str, None]()
     for reaction in reactions:
         # A reaction does not change a boundary species, so the transition leaves that out.
         entries = [(s, n) for s, n in (*reaction.left, *reaction.right) if s in reacting]
         if any(reacting[s].factor or not _is_plain(count) for s, count in entries):
             in_equations.append(reaction.name)
-            for species, flow in reaction.flows():
-                flows.setdefault(species, []).append(flow)
+            for name, flow in reaction.flows():
+                flows.setdefault(name, []).append(flow)
             continue
         left, right = (_side(side, reacting) for side in (reaction.left, reaction.right))
         if left == right:

@@ -214,7 +214,7 @@ class Strains:
     ) -> tuple[dict[str, float] | None, list[Note]]:
         """The state at which `resident` alone is endemic, if there is one to choose."""
 
-        def said(text: str, **more: object) -> Note:
+        def said(text: str, **more: str | float) -> Note:
             return Note.of(f"Strain {{strain}} alone {text}", strain=resident, **more)
 
         model, values = self._alone(resident), self._study.values(scenario)
