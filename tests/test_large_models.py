@@ -158,6 +158,15 @@ def test_a_state_that_starts_at_zero_returns_from_a_deep_trough(all_large):
     assert found.curves[[31, 61], 0] == pytest.approx([math.exp(-90), 1], rel=1e-7, abs=0)
 
 
+def test_each_of_several_states_dies_out_on_time(all_large):
+    equations, first = {f"x{i}": f"-sqrt(x{i})" for i in range(3)}, np.array([1.0, 5.0, 50.0])
+    study = written(equations, {}, dict(zip(equations, first.tolist(), strict=True)), end=6)
+    found = solved(study, SaveAt(list(map(symbol, equations))))
+    expected = np.maximum(np.sqrt(first) - np.arange(7)[:, None] / 2, 0) ** 2
+    np.testing.assert_allclose(found.curves, expected, atol=1e-8)
+    assert (found.curves[-1, :2].tolist(), found.warnings) == ([0, 0], [])
+
+
 @pytest.mark.parametrize(("later", "is_missing"), [(2, True), (-2, False)])
 def test_a_return_from_underflow_is_reported(all_large, later, is_missing):
     equations = {"x": f"where(t < 10, -3, {later})*x", "y": "0*y", "z": "1"}

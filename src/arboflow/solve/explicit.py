@@ -43,7 +43,7 @@ class Explicit(DOP853):  # type: ignore[misc]
         """Whether a fast rate has been keeping the steps short. Ask after every step.
 
         The last two stages are at the same time, so their difference over that of their states
-        estimates the fastest rate (Hairer and Wanner 1996).
+        estimates the fastest rate (as in Hairer's own code).
         """
         self._steps += 1
         if self._steps % _STEPS_PER_LOOK == 0:

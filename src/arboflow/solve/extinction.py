@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr, build, dependents, names, number, walk
+from arboflow.solve.steps import Steps
 
 REMNANT = 1e-9  # of a state's largest value
 LAST_MOMENT = 1e-7  # of the time since the start
@@ -61,6 +63,20 @@ class Extinction:
             if roots := [expr for expr in nodes if state in under.get(expr, ())]:
                 self.rows.append(row)
                 self.roots.update(roots)
+
+    def candidates(self, elapsed: float, run: Steps) -> list[int]:
+        """Those of `rows` whose end may be near in `run`, which counts its time from `elapsed`.
+
+        A state's last moments lie in a very short step, or in one that takes most of what is left.
+        """
+        if len(self.rows) < 2:
+            return self.rows
+        values, is_short = (
+            run.values[self.rows],
+            run.width < 1e3 * LAST_MOMENT * (elapsed + run.start),
+        )
+        is_steep = values.min(axis=2) < 0.5 * values[..., 0]
+        return list(compress(self.rows, (is_short | is_steep).any(axis=1)))
 
     def time_left(self, row: int, point: Sequence[Array | float]) -> Array:
         """How long the state in `row` takes to reach 0. It is infinite if it never does.

@@ -180,16 +180,11 @@ class IntegrationLoop:
     def _up_to_extinction(self, interval: SmoothInterval, run: Steps) -> tuple[Steps, int | None]:
         """`run`, up to where a state has all but reached 0 in finite time; and that state."""
         extinction, dying = self._system.extinction, None
-        rows = np.array(extinction.rows, dtype=int)
-        if len(rows) > 1:  # Most are far from their end.
-            own = run.values[rows]
-            largest = np.maximum(self._health.largest[rows], own.max(axis=(1, 2), initial=0))
-            rows = rows[(own[:, :, 0] < REMNANT * largest[:, None]).any(axis=1)]
-        for row in rows.tolist():
+        for row in extinction.candidates(interval.start - self._start, run):
             values, times = run.values[row], interval.start + run.start
-            top = max(self._health.largest[row], values.max(initial=0))
+            largest = max(self._health.largest[row], values.max(initial=0))
             falling = (values[:, 0] > 0) & (values[:, -1] < values[:, 0])
-            small = np.flatnonzero(falling & (values[:, 0] < REMNANT * top))
+            small = np.flatnonzero(falling & (values[:, 0] < REMNANT * largest))
             if not len(small):
                 continue
             point = [times[small], *run.values[:, small, 0], *interval.constants]
