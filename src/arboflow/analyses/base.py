@@ -242,6 +242,13 @@ class Analysis(Section):
         """For `run`: one of the `source_tables`, which must not be changed."""
         return self._read[option, name]
 
+    def by_element(self, config: StudyConfig, keys: Keys) -> Self:
+        """A copy in which an option that names all of an array, such as I, lists its elements.
+
+        It is called before any check, and only for a model with dimensions.
+        """
+        return self
+
     def linked(self, sources: dict[str, Analysis]) -> Self:
         """A copy that knows its `sources`, by option. It runs on the estimates that they ran on."""
         inherited = [self.parameters_from, *(each.parameters_from for each in sources.values())]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import combinations
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
@@ -16,6 +16,7 @@ from arboflow.analyses.optimality_table import OPTIMALITY_TABLE, optimality_tabl
 from arboflow.analyses.sizes import enforce_rows
 from arboflow.analyses.tables import SOLVER_TABLE, NoteLog, Table, Tables
 from arboflow.analyses.views import View
+from arboflow.config.expansion import Expander, Maker, Origins
 from arboflow.config.fields import (
     Expression,
     Invalid,
@@ -27,6 +28,7 @@ from arboflow.config.fields import (
     distinct,
     one_or_many,
 )
+from arboflow.config.left_sides import LeftSide
 from arboflow.config.quantities import NO_QUANTITY, check_quantity
 from arboflow.config.study import StudyConfig
 from arboflow.control import checks
@@ -35,6 +37,7 @@ from arboflow.control.reading import comparisons, read_problem, sides_of
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.core.extras import require_extra
+from arboflow.model.elements import declared_name
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
 from arboflow.sampling.quantities import Quantities, check_quantities
@@ -103,7 +106,8 @@ class OptimalControl(Analysis):
     controls: dict[Name, tuple[Expression, Expression]] = Field(
         min_length=1,
         description=(
-            "The model's parameters that become functions of time, each as name: [lowest, highest]."
+            "The parameters that become functions of time, each as name: [lowest, highest]. "
+            "With u[age], or a bare u, each element is a control of its own."
         ),
     )
     minimise: Text = Field(
@@ -157,6 +161,31 @@ class OptimalControl(Analysis):
             return {key: [u for u in names if u in own] for key, own in self.strategies.items()}
         sets = (own for size in range(len(names)) for own in combinations(names, size + 1))
         return {"+".join(own): list(own) for own in sets}
+
+    def by_element(self, config: StudyConfig, keys: Keys) -> Self:
+        expander = Expander(config.scope.shapes, config.scope, Origins())
+
+        def maker(
+            key: str, bounds: tuple[str, str], here: Keys
+        ) -> tuple[LeftSide, Maker[tuple[str, str]]]:
+            left = expander.left_side(key, here)
+            low, high = (expander.template(bound, here, left) for bound in bounds)
+            return left, lambda _, __, positions: (low.filled(positions), high.filled(positions))
+
+        controls = expander.section(self.controls, (*keys, "controls"), maker)
+
+        def named(name: str) -> list[str]:
+            """A strategy may name its controls as `controls` does, or without their indices."""
+            own = [control for control in controls if declared_name(control) == name]
+            if name in self.controls:
+                own = list(expander.section({name: self.controls[name]}, keys, maker))
+            return own or [name]
+
+        strategies = self.strategies and {
+            key: [control for name in own for control in named(name)]
+            for key, own in self.strategies.items()
+        }
+        return self.model_copy(update={"controls": controls, "strategies": strategies})
 
     def problem(self, study: Study, keys: Keys = ()) -> ControlProblem:
         """The problem as plain expressions. The options stand at `keys`."""

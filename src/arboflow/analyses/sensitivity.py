@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 from pydantic import Field
 
 from arboflow.analyses.base import Analysis, time_key
@@ -36,13 +38,19 @@ class Sensitivity(Analysis):
     in_summary = False
 
     variables: Expressions = Field(
-        [], description="The states, or expressions of them, to follow. By default, every state."
+        [],
+        description="The states, or expressions of them, to follow. By default, every state. A "
+        "name without its labels, such as I, stands for each of its elements.",
     )
     parameters: Names = Field(
         [],
         description="The parameters to vary. By default, every parameter of the study. A name "
         "without its labels, such as C, is a factor of 1 on all its elements together.",
     )
+
+    def by_element(self, config: StudyConfig, keys: Keys) -> Self:
+        variables = [x for text in self.variables for x in config.whole.model.elements(text)]
+        return self.model_copy(update={"variables": list(dict.fromkeys(variables))})
 
     def needs(self) -> Needs:
         texts = [*self.variables, *self.parameters]

@@ -23,7 +23,16 @@ from arboflow.dynamics.r0.matrices import InfectionMatrices
 from arboflow.dynamics.r0.threshold import Threshold, groups_of
 from arboflow.expression.calculus import kinks
 from arboflow.expression.compiled import Array
-from arboflow.expression.graph import magnitudes, names, number, substitute, walk
+from arboflow.expression.graph import (
+    TIME,
+    Expr,
+    dependents,
+    magnitudes,
+    names,
+    number,
+    substitute,
+    walk,
+)
 from arboflow.model.study import Scenario
 from arboflow.numerics.floquet import growth
 from arboflow.numerics.romberg import Romberg
@@ -34,6 +43,7 @@ Samples = Callable[[int], tuple[Array, Array]]  # a mesh's entries of F and V, a
 _AIM, _PROMISED, _USEFUL = 1e-10, 1e-8, 1e-4
 _FIRST_LEVEL, _LAST_LEVEL = 1, 12
 _MOST_NUMBERS = 4_000_000  # in the matrices of one mesh
+_MOST_SIGNS = 50  # entries of F whose zeros are each sought
 _TOO_SHARP = Note("F or V changes too sharply in time for R0 to be found.")
 _INEXACT = Note("F or V changes so sharply in time that R0 may be off by 1e-4.")
 
@@ -56,6 +66,8 @@ class PeriodicR0:
         # With a cut where an entry of F changes sign, no negative interval is too short to be seen.
         anywhere = {state: number(x) for state, x in matrices.anywhere.items()}
         signs = substitute(list(matrices.f.values()), anywhere)
+        if len(signs) > _MOST_SIGNS:
+            signs = _factors_in_time(signs)
         self._calendar = Calendar([*entries, *rates], model.states, signs)
         bends = dict.fromkeys(a - b for expr in walk(entries) for a, b in kinks(expr))
         bends |= dict.fromkeys(expr for expr in walk(entries) if expr.op == "floor")
@@ -193,6 +205,16 @@ class PeriodicR0:
             if logs.change <= _AIM:
                 break
         return math.exp(logs.value), float(logs.change)
+
+
+def _factors_in_time(entries: list[Expr]) -> list[Expr]:
+    """The factors that hold t. A matrix's entries change sign only with these, and share a few."""
+    timed = dependents(entries, [TIME])
+
+    def is_factor(expr: Expr) -> bool:
+        return expr not in timed or expr.op not in ("mul", "div", "neg")
+
+    return [expr for expr in walk(entries, is_factor) if expr in timed and is_factor(expr)]
 
 
 def _balance(f: Array, v: Array, guess: float, stride: float) -> float:

@@ -43,7 +43,9 @@ class SparseInfectionMatrices:
         both = self._derivatives(point)
         if not np.isfinite(both.data).all():
             return None
-        both = without_rounding(both, self._derivatives.magnitudes(point))
+        heights = np.abs(both.data)
+        if heights.min(initial=np.inf) <= 1e-7 * heights.max(initial=0):  # or none is rounding
+            both = without_rounding(both, self._derivatives.magnitudes(point))
         if self._rates:
             both.data[np.abs(both.data) < 1e-70] = 0
             both.eliminate_zeros()
