@@ -185,6 +185,7 @@ def test_any_label_can_be_named(project):
         "<1",
         "5–9",
         "b - 1",
+        "2020-01-05",
     ]
     quoted = [f'X["{label}"]' for label in labels]
     model = {
@@ -207,7 +208,7 @@ def test_any_label_can_be_named(project):
         assert (again.expr, again.names) == (filled.expr, filled.names)
     rates = rates_of(config)
     assert [rates[name] for name in names] == [3 * x for x in initial["X"]]
-    assert (rates["Z[1]"], rates["Z[2]"]) == (4321987654321, 1 + 2 * 5 + 1 + 3)
+    assert (rates["Z[1]"], rates["Z[2]"]) == (54321987654321, 1 + 2 * 5 + 1 + 3)
 
 
 def test_the_new_words_are_still_the_users_own(project):
@@ -234,6 +235,10 @@ MODEL_FAULTS = [
     ("I[b]/N[b]", "I[b]/N", 13, "'N' has an element for each age"),
     ("C[age, b]*", "C[age]*", 13, "C takes 2 indices, and C[age] has 1"),
     ("q*sum", "q[age]*sum", 13, "'q' has no dimensions"),
+    ("I[b]/", "I(b)/", 13, "Write I[age], in square brackets"),
+    ("C[age, b]*", "C[age][b]*", 13, "with one pair of square brackets"),
+    ("definitions:", "functions:\n  f(child): I[child]\ndefinitions:", 12, "cannot be an index"),
+    ("q*sum(", "sum(q for q in age if q > gamma)*sum(", 13, "both an index here and a declared"),
     ("q*sum", "qq*sum", 13, "unknown name 'qq'"),
     ("N[b] for", "M[b] for", 13, "unknown name 'M'"),
     ("b in age", "b in ages", 13, "Did you mean 'age'?"),
@@ -280,6 +285,7 @@ def test_a_fault_in_a_model_is_found_with_or_without_a_study(project, old, new, 
         ("[child, adult]", "[child, child]", ("studies", 3), "listed twice"),
         ("[child, adult]", str(limits.STATES), ("studies", 2), "states is past the limit"),
         ("  age: [", "  ages: [", ("studies", 3), "Did you mean 'age'?"),
+        ("  C: [[", "  c: [[", ("studies", 11), "Did you mean 'C'?"),
         ("ageing[child]", "ageing[infant]", ("studies", 9), "'infant' is not a label of age"),
         ("  ageing: 0.001\n", "", ("studies", 8), "ageing[adult] has no value"),
         ("ageing: 0.001", "ageing: 2", ("studies", 8), "ageing[adult]"),

@@ -6,9 +6,12 @@ A study's files pass through these stages:
 2. `model_file`, `study_file`, `data` and `settings` give those values their types. They are
    pydantic models, built from the pieces in `fields`. `dates` turns dates into model times on the
    way.
-3. `checks` tests the model and the study together. `scope` knows which names may stand where,
+3. If the model has `dimensions`, `expanded_model` and `expanded_study` write a line for each
+   element, so that all that follows sees only scalars. `left_sides` reads keys such as `S[age]`,
+   and `expansion` remembers the user's line for each element.
+4. `checks` tests the model and the study together. `scope` knows which names may stand where,
    and `inputs` turns each constant input into a parameter.
-4. `study.StudyConfig` holds the checked files, and builds the `Study`.
+5. `study.StudyConfig` holds the checked files, and builds the `Study`.
 
 Any stage may raise a `ConfigError`, and `sources` finds its line. This package imports no
 numerical library, because it runs at every call of Snakemake.

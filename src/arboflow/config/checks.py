@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from arboflow.config.dimensions import Tables, by_name
+from arboflow.config.dimensions import Tables, require_every_parameter
 from arboflow.config.expanded_model import with_stand_in_labels
 from arboflow.config.expanded_study import expanded_files, needs_expansion
 from arboflow.config.expansion import Origins
@@ -21,11 +21,10 @@ from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioOptions,
 from arboflow.config.transitions import check_transitions
 from arboflow.config.value_table import TableFile
 from arboflow.core import limits
-from arboflow.core.errors import ConfigError, Keys, listed, suggest
+from arboflow.core.errors import ConfigError, Keys, listed
 from arboflow.expression.graph import evaluate_named, names
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import parse
-from arboflow.model.elements import declared_name
 from arboflow.model.period import unrepeated
 from arboflow.model.ranges import ranged_values
 from arboflow.model.study import BASELINE, Scenario
@@ -140,7 +139,7 @@ def _check_elements(
     helpers = [name for name in file.parameters if name not in model.parameters]
     for name in helpers:
         scope.declare(name, "helper value", (*keys, "parameters", name))
-    _require_every_parameter(model, file, helpers)
+    require_every_parameter(model, file)
     for name, entry in given.items():
         if isinstance(entry, Labelled):
             reach: Reach = "time" if name in file.inputs else "parameters"
@@ -212,20 +211,6 @@ def check_period(config: StudyConfig, scenario: Scenario) -> None:
             f"between t = {time:.6g} and t = {time + period:.6g}"
         )
         raise ConfigError(cause, "Correct the period or the equation; write 2*pi in full.", keys)
-
-
-def _require_every_parameter(model: ModelFile, file: StudyFile, helpers: list[str]) -> None:
-    missing = [name for name in model.parameters if name not in file.parameters]
-    missing = list(dict.fromkeys(map(declared_name, missing)))
-    if not missing:
-        return
-    used = {name for entry in file.parameters.values() for name in parse(entry.value).names}
-    for name, (key, *_) in by_name(helpers).items():
-        if name not in used and (fix := suggest(name, missing, " ").strip()):
-            cause = f"unknown parameter '{name}', while {listed(missing)} has no value"
-            raise ConfigError(cause, fix, ("study", "parameters", key), key)
-    cause = f"no value is given for {listed(missing)}"
-    raise ConfigError(cause, "Give every parameter of the model a value.", ("study", "parameters"))
 
 
 def _check_values(scope: Scope, part: StudyFile | ScenarioOptions, keys: Keys, place: str) -> None:

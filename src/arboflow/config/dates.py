@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from arboflow.core.errors import ConfigError
+from arboflow.expression.parser import outside_labels
 
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
 
@@ -59,7 +60,7 @@ def with_model_times(text: str, calendar: Calendar | None, is_time: bool = False
             raise _other_spelling(written)
         return written
 
-    result = _YEAR_FIRST.sub(converted, text)
+    result = outside_labels(text, lambda part: _YEAR_FIRST.sub(converted, part))
     whole = result.strip()
     # 14/7/52 may be 14 days in years, so one sign of a date is not enough.
     has_two_signs_of_date = sum([is_time, has_origin, _has_leading_zero(result)]) >= 2
@@ -75,9 +76,11 @@ def with_model_times(text: str, calendar: Calendar | None, is_time: bool = False
 
 def as_subtractions(text: str) -> str:
     """`text` for a place that holds no time, such as an initial value: 2000-10-10 is 1980."""
-    return _YEAR_FIRST.sub(
-        lambda m: m[0] if _has_leading_zero(m[0]) else " - ".join(m.groups()), text
-    )
+
+    def spaced(match: re.Match[str]) -> str:
+        return match[0] if _has_leading_zero(match[0]) else " - ".join(match.groups())
+
+    return outside_labels(text, lambda part: _YEAR_FIRST.sub(spaced, part))
 
 
 def _has_leading_zero(text: str) -> bool:

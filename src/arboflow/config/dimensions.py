@@ -9,11 +9,12 @@ from typing import NoReturn
 from arboflow.config.fields import standing_at
 from arboflow.config.left_sides import named_dimension
 from arboflow.config.model_file import ModelFile
-from arboflow.config.study_file import StudyFile
+from arboflow.config.study_file import Labelled, StudyFile
 from arboflow.config.value_table import Dimension, LabelColumn, TableFile, TableValues, ValueTable
 from arboflow.core import limits
-from arboflow.core.errors import ConfigError, Keys, suggest
+from arboflow.core.errors import ConfigError, Keys, listed, suggest
 from arboflow.expression.identifiers import normal
+from arboflow.expression.parser import parse
 from arboflow.expression.shapes import MOST_ELEMENTS, Shapes
 from arboflow.expression.subscripts import split_subscripts
 
@@ -120,6 +121,23 @@ def declare_helpers(model: ModelFile, file: StudyFile, shapes: Shapes) -> None:
         if places and name not in shapes.indexed:
             shapes.indexed[name] = _over(places, shapes, by_labels=True)
         _enforce_entries(name, shapes, ("study", "parameters", keys[0]))
+
+
+def require_every_parameter(model: ModelFile, file: StudyFile) -> None:
+    """Refuse a study that has no line for one of the model's parameters."""
+    declared, given = by_name(model.parameters), by_name(file.parameters)
+    missing = [name for name in declared if name not in given]
+    if not missing:
+        return
+    texts = [entry.value for entry in file.parameters.values() if type(entry) is Labelled]
+    used = by_name(name for text in texts for name in parse(text).names)
+    for name, (key, *_) in given.items():
+        is_spare = name not in declared and name not in used
+        if is_spare and (fix := suggest(name, missing, " ").strip()):
+            cause = f"unknown parameter '{name}', while {listed(missing)} has no value"
+            raise ConfigError(cause, fix, ("study", "parameters", key), key)
+    cause = f"no value is given for {listed(missing)}"
+    raise ConfigError(cause, "Give every parameter of the model a value.", ("study", "parameters"))
 
 
 def by_name(keys: Iterable[str]) -> dict[str, list[str]]:

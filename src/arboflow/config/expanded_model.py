@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from arboflow.config.dimensions import DECLARATIONS, UnknownShape, by_name, declare_model
 from arboflow.config.expansion import Expander, Origins
@@ -11,8 +11,9 @@ from arboflow.config.left_sides import LeftSide
 from arboflow.config.model_file import ModelFile, signature
 from arboflow.config.transitions import Side, arrow, sides
 from arboflow.core.errors import ConfigError, Keys, listed
+from arboflow.expression.parser import Parsed, parse
 from arboflow.expression.shapes import ENDS, Shapes, UnlabelledShapes
-from arboflow.expression.subscripts import declared_name, respelt
+from arboflow.expression.subscripts import declared_name, respelt, split_subscripts
 
 
 def declared_names(model: ModelFile) -> dict[str, None]:
@@ -53,10 +54,21 @@ def expanded_model(model: ModelFile, shapes: Shapes, origins: Origins) -> ModelF
 
 def _body(expander: Expander, head: str, body: str) -> str:
     own = signature(head)[1]
+    with standing_at(("model", "functions", head)):
+        _refuse_arguments_as_indices(parse(body), own)
     # An argument hides a name that has dimensions.
     shapes = expander.shapes.hiding(own)
     declared = {*own, *expander.declared}
     return Expander(shapes, declared, expander.origins).text(body, ("model", "functions", head))
+
+
+def _refuse_arguments_as_indices(body: Parsed, arguments: Collection[str]) -> None:
+    for position in sorted(body.places):
+        summed = [loop.index for loop in body.loops if position in loop.span]
+        for subscript in split_subscripts(body.tokens[position])[1]:
+            if (word := subscript.as_index[0]) in arguments and word not in summed:
+                fix = "Pass the element itself, or use a definition that has the index."
+                raise ConfigError(f"the argument '{word}' cannot be an index", fix, word=word)
 
 
 def _transitions(expander: Expander, written: Mapping[str, list[str]]) -> dict[str, list[str]]:

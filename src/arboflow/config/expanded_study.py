@@ -7,7 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from arboflow.config.data import InputSeries
-from arboflow.config.dimensions import Tables, by_name, declare_helpers, declare_model, labels_of
+from arboflow.config.dimensions import (
+    Tables,
+    by_name,
+    declare_helpers,
+    declare_model,
+    labels_of,
+    require_every_parameter,
+)
 from arboflow.config.expanded_model import declared_names, expanded_model
 from arboflow.config.expansion import Expander, Maker, Origins
 from arboflow.config.inputs import series_by_element
@@ -55,6 +62,7 @@ def expanded_files(
     """A model and its study, with each element as a state or a parameter like any other."""
     shapes = Shapes(labels_of(model, file, tables), {})
     declare_model(model, shapes)
+    require_every_parameter(model, file)
     declare_helpers(model, file, shapes)
     expanded = expanded_model(model, shapes, origins)
     declared = declared_names(model) | dict.fromkeys(by_name(file.parameters))

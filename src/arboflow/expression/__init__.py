@@ -4,8 +4,10 @@ An expression passes through these stages:
 
 1. Parsing. `parser` turns text into a `Parsed`: a graph that still mirrors what was written.
    `identifiers` says what a name is. `latex` typesets the graph at this stage.
-2. Resolving names. `order` sorts the definitions that use each other, and refuses cycles. `inline`
-   writes out definitions and functions, and turns each `where` into the operation `select`.
+2. Resolving names. With dimensions, `indices` checks subscripts against the `shapes` and fills in
+   those of a left side, and `sums` spells out sums. `order` sorts the definitions that use each
+   other, and refuses cycles. `inline` writes out definitions and functions, and turns each `where`
+   into the operation `select`.
 3. Transforming. The result is an `Expr` of `graph`, which holds only numbers, symbols and the
    operations listed in `operations`. `calculus` differentiates it and finds its kinks, `terms`
    multiplies it out, and `blocks` splits a system into the parts that depend on each other.

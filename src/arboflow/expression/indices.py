@@ -85,6 +85,10 @@ class _Resolver:
         self.every_index = {*indices, *(loop.index for loop in parsed.loops)}
 
     def text(self) -> str:
+        for name, _, _ in self.parsed.calls:
+            if name in self.shapes.indexed:
+                fix = f"Write {name}[{', '.join(self.shapes.indexed[name])}], in square brackets."
+                raise ConfigError(f"'{name}' has dimensions, and is no function", fix, word=name)
         self.check_loops()
         for sides in self.parsed.comparisons:
             self.compare(*sides)
@@ -179,11 +183,11 @@ class _Resolver:
             subscript: Subscript | None = Subscript(other)
         else:
             subscript = self.as_label(other, dimension)
-        if subscript is None:
-            return  # Then they are compared as numbers.
-        if is_hidden and _NUMBER.fullmatch(other):
+        if is_hidden and (subscript is None or _NUMBER.fullmatch(other)):
             cause = f"'{index}' is both an index here and a declared name"
             raise ConfigError(cause, "Give the index another name.", word=index)
+        if subscript is None:
+            return  # Then they are compared as numbers.
         self.require_order(dimension, self.tokens[min(side.stop for side in sides)])
         for side, own in zip(sides, (Subscript(index), subscript), strict=True):
             self.new[side.start] = f"{dimension}[{self.subscript(own, dimension, indices)}]"

@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import pairwise
@@ -171,8 +171,13 @@ def split_into_tokens(text: str) -> list[str]:
 
 def _with_plain_signs(text: str) -> str:
     """`text` with pasted signs replaced. Labels stay as they are, to match those of a table."""
-    parts = _LABELS.split(normal(text))
-    parts[::2] = [part.translate(_PASTED) for part in parts[::2]]
+    return outside_labels(normal(text), lambda part: part.translate(_PASTED))
+
+
+def outside_labels(text: str, change: Callable[[str], str]) -> str:
+    """`text`, with `change` made to all but its subscripts and quoted labels."""
+    parts = _LABELS.split(text)
+    parts[::2] = map(change, parts[::2])
     return "".join(parts)
 
 
@@ -246,7 +251,7 @@ class _Parser:
             raise ConfigError("the expression is empty", "Give a number or an expression.")
         for i, (kind, token) in enumerate(self.tokens):
             if kind == "stray" or (kind == "name" and not is_name(declared_name(token).strip())):
-                raise _stray(token)
+                raise _stray(token, self.tokens[i - 1] if i else ("", ""))
             if kind == "label":
                 if not any(x in _COMPARISONS for _, x in self.tokens[max(i - 1, 0) : i + 2]):
                     raise _stray(token)
@@ -416,6 +421,8 @@ class _Parser:
             return ConfigError("'for' can stand only inside sum(...)", fix, word=token)
         if kind != "sign" or token == "(":
             fix = f"To multiply, write {before}*{token}."
+            if before.endswith("]") and token == "(":
+                fix = f"To multiply, write {before}*(...). A state is written without (t)."
             if before[:1].isdigit() and (kind == "number" or re.fullmatch(r"(_[0-9]+)+", token)):
                 fix = "Write a number with no spaces or thousands marks, and a product with *."
             return ConfigError(f"no operator between '{before}' and '{token}'", fix, word=token)
@@ -448,8 +455,12 @@ def _percentage() -> ConfigError:
     return ConfigError(cause, fix, word="%")
 
 
-def _stray(token: str) -> ConfigError:
-    """The error for a character that has no meaning in an expression."""
+def _stray(token: str, before: tuple[str, str] = ("", "")) -> ConfigError:
+    """The error for a character that has no meaning, after a token of some kind and text."""
+    if token == "[" and before[0] == "name":
+        name = declared_name(before[1])
+        fix = f"Write {name}[a] or {name}[a, b], with one pair of square brackets."
+        return ConfigError(f"the subscripts of {name} cannot be read", fix, word=name)
     mark = next((mark for mark in token if not is_name("x" + mark)), token[0])
     fix = next((fix for marks, fix in _STRAY_FIXES.items() if mark in marks), "")
     fix = fix or "Use numbers, names, round brackets and + - * / ^ %."
