@@ -53,7 +53,8 @@ def names_needed(study: Study, needs: Needs, scenarios: Sequence[str], initial: 
     """The names that `needs` uses in these scenarios; through the initial values if `initial`."""
     model = study.model
     chosen = [scenario for scenario in study.scenarios if scenario.name in scenarios]
-    roots = [*map(study.parsed if model.dimensions else parse, needs.expressions)]
+    texts = [x for text in needs.expressions for x in model.elements(text)]  # C is all of C
+    roots = [*map(study.parsed if model.dimensions else parse, texts)]
     if needs.every_parameter:
         roots += map(parse, study.parameters)
     if needs.equations:
