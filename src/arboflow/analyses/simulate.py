@@ -142,13 +142,14 @@ class Simulate(Analysis):
 
         variables = {state: state for state in study.model.states} | self.outputs
         # The table `summary` needs the peak, its time and the final value of every variable.
-        summed = _totals(study.model)
+        summed, own = _totals(study.model), set(study.model.states)
         asked = {
             name: [f"{kind}({text})" for kind in _SUMMARY]
-            for name, text in (summed | variables).items()
+            for name, text in (summed | self.outputs).items()
+            if name not in own
         }
         wanted = [*self.of, *(text for texts in asked.values() for text in texts)]
-        measurer = Measurer(study, wanted, list(variables.values()))
+        measurer = Measurer(study, wanted, list(variables.values()), of_states=True)
         assert measurer.solver is not None
         growth, times = ErrorGrowth(study), measurer.solver.times
         courses, summary, totals, quantities = [], [], [], []
@@ -156,6 +157,10 @@ class Simulate(Analysis):
             found = measurer.measure_scenario(scenario)
             assert found.solution is not None
             courses.append(found.solution.curves)
+            of_states = zip(
+                study.model.states, measurer.saved.read_states(found.solution).tolist(), strict=True
+            )
+            summary += [(scenario.name, state, *values) for state, values in of_states]
             for name, texts in asked.items():
                 row = (scenario.name, name, *(found.values[text] for text in texts))
                 summary += [row] if name in variables else []
