@@ -17,6 +17,7 @@ from matplotlib.text import Text
 from pandas import DataFrame, Series
 
 from arboflow.output.figures import style
+from arboflow.output.figures.convergence import convergence_remarks
 from arboflow.output.figures.dates import calendar_of, show_dates
 from arboflow.output.figures.flow_chart import draw_flow_chart
 from arboflow.output.figures.groups import for_each_group
@@ -94,6 +95,7 @@ def make_figure(
                 layout, more = function(chooser)(layout, tables)
                 remarks += more
             remarks += _draw_panels(figure, layout, tables, settings.get("figure.figsize"))
+        remarks += convergence_remarks(layout.panels, source)
         texts = [replace(panel, table="") for panel in layout.panels]
         figure.warnings += style.font_warnings(chosen, repr([layout.title, texts]))
         figure.warnings += _latex_warnings(figure)

@@ -19,11 +19,11 @@ _BINS, _FEWEST_IN_A_BIN = 8, 10
 
 def strongest(layout: Layout, tables: PanelTables) -> tuple[Layout, list[str]]:
     """For each quantity, only the parameters with which its rank correlation is strongest."""
-    rows: dict[str, list[Panel]] = {}
+    rows: dict[tuple[str, str], list[Panel]] = {}  # by quantity and group
     for panel in layout.panels:
-        rows.setdefault(next(iter(panel.series)), []).append(panel)
+        rows.setdefault((next(iter(panel.series)), panel.group), []).append(panel)
     most, kept = _MOST_ALONE if len(rows) == 1 else _MOST_IN_A_ROW, []
-    for quantity, panels in rows.items():
+    for (quantity, _), panels in rows.items():
         columns = [panel.axes[0] for panel in panels]
         ranks = tables.of(panels[0]).reindex(columns=[*columns, quantity]).dropna().rank()
         centred = ranks - ranks.mean()

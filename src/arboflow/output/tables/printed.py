@@ -12,6 +12,7 @@ from itertools import islice
 from pathlib import Path
 
 from arboflow.expression.latex import Symbols
+from arboflow.output import convergence
 from arboflow.output.tables.columns import (
     FLAGS,
     HEADINGS,
@@ -93,6 +94,8 @@ class PrintedTable:
         rows = list(islice(found, MOST_ROWS + 1))
         self._labels = {column: Symbols(labels) for column, labels in options.cells.items()}
         self.footer: list[str] = []
+        if any(row.get("converged") == "false" for row in rows):
+            self.footer.append(convergence.WARNING)
         if options.sideways and rows:
             rows = self._sideways(rows, path)
         elif len(rows) > MOST_ROWS and (column := element_column(rows)):

@@ -88,5 +88,8 @@ def blocks(columns: Mapping[str, Column], keys: Sequence[str]) -> list[Block]:
     rest = [name for name in columns if name not in keys]
     if len(rest) < 2:
         return [block]
-    halves = rest[: len(rest) // 2], rest[len(rest) // 2 :]
+    middle = len(rest) // 2
+    if rest[middle].endswith("high") and len(rest) > 2:  # An interval's two ends stay together.
+        middle += 1 if middle + 1 < len(rest) else -1
+    halves = rest[:middle], rest[middle:]
     return [b for half in halves for b in blocks({n: columns[n] for n in [*keys, *half]}, keys)]
