@@ -7,6 +7,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from in_process import build
 from matplotlib import mathtext
 
 import arboflow
@@ -179,3 +180,27 @@ def test_a_matrix_does_not_crowd_out_other_macros(tmp_path, monkeypatch):
     assert "{q,value}{3}" in text
     assert "{C[" not in text
     assert not warnings
+
+
+def test_a_built_study_names_a_table_once_and_its_csv_each_element(project):
+    project.write("config/models/m.yaml", AGEING)
+    project.write("data/contacts.csv", "0.001,0.002,0.003\n" * 3)
+    study = {
+        "model": "m",
+        "dimensions": {"age": ["0-4", "5-9", "10+"]},
+        "parameters": {"C": {"file": "data/contacts.csv"}, "a": 0.01, "gamma": 0.2},
+    }
+    project.write("config/studies/s.yaml", study)
+    build(project, figures={"formats": ["svg"]})
+    results = project.root / "results"
+    assert (results / "s/parameters.csv").read_text().count('"C[') == 9
+    printed = (results / "s/parameters.tex").read_text()
+    assert printed.count("$C") == 1
+    assert "$0.001$ to $0.003$" in printed
+    assert "From contacts.csv" in printed
+    equations = (results / "s/equations.tex").read_text()
+    assert equations.count("{dt}") == 2
+    assert r"\sum_{b \in \mathrm{age}}" in equations
+    flows = (results / "s/flows_as_written.csv").read_text()
+    assert "S,S,a[age]*S[age],,S[age] -> S[age + 1]" in flows
+    assert "parameter_values.svg" in (results / "report.html").read_text(encoding="utf-8")

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from arboflow.expression.latex import number_latex, printed_width
+from arboflow.expression.subscripts import declared_name
 from arboflow.output.figures import style
 from arboflow.output.figures.axes import name_bars
 from arboflow.output.figures.panel import Panel
@@ -115,5 +116,13 @@ def draw_bars(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     if panel.reference is not None:
         axes.axvline(panel.reference, zorder=0.6, **style.reference())
     which = "largest" if panel.ranked else "first"
-    remark = f"The {which} {len(categories)} of {total} are shown."
-    return [remark] if total > len(categories) else []
+    remarks = []
+    if total > len(categories):
+        remarks.append(f"The {which} {len(categories)} of {total} are shown.")
+    if along == "parameter" and set(categories) & _names_with_elements(table[along]):
+        remarks.append("A name without its subscripts is all its elements, scaled together.")
+    return remarks
+
+
+def _names_with_elements(parameters: Any) -> set[str]:
+    return {declared_name(name) for name in parameters.unique() if name.endswith("]")}

@@ -28,6 +28,7 @@ from arboflow.output.tables.element_rows import evenly_chosen
 
 # What a default figure can hold and still be read.
 _DEFAULT_PANELS = 12
+_DEFAULT_LABEL_MAPS = 6
 _DEFAULT_SCATTER_ROWS = 4
 _DEFAULT_SCATTER_CHOICE = 200  # parameters, of which the strongest few are drawn
 _DEFAULT_SCENARIO_BARS = 40
@@ -102,19 +103,24 @@ class Layouts:
         shows = [element for state in states for element in elements.by_name[state]]
         most, remarks = PLOTS["lines"].scenarios, []
         if len(shows) > MOST_SMALL_PANELS or given:
-            # A heat map holds one scenario, and lines by label have no colours left for more.
-            most, shows, room = 1, [], _DEFAULT_PANELS
+            shows, count, are_maps = [], 0, True
             for state in states:
                 shown, series, _ = elements.shown([state], (given and given.get("plot")) or None)
-                room -= len({shown.series[x].family for x in series})
-                if room >= 0 or not shows:
+                count += len({shown.series[x].family for x in series})
+                are_maps &= all(shown.series[x].rows for x in series)
+                if count <= _DEFAULT_PANELS or not shows:
                     shows.append(state)
+            # Each scenario needs heat maps of its own. Lines by label have no colours left for one.
+            most = max(1, _DEFAULT_LABEL_MAPS // count) if are_maps else 1
             if len(shows) < len(states):
                 remarks.append(f"The first {len(shows)} of {len(states)} states are shown.")
         if len(chosen) > most and "scenarios" not in (given or {}):
             remarks.append(f"It shows {most} of the {len(chosen)} scenarios.")
-        data = {"scenarios": chosen[:most], "panels": [{"show": [show]} for show in shows]}
-        if most > 1 and 1 < (count := len(elements.by_name[states[0]])) <= 4:
+        data: dict[str, Any] = {
+            "scenarios": chosen[:most],
+            "panels": [{"show": [show]} for show in shows],
+        }
+        if shows[0] not in states and 1 < (count := len(elements.by_name[states[0]])) <= 4:
             data["columns"] = count  # Each state then has a row.
         return self._layout({**data, **(given or {}), "from": name}, keys, remarks)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from arboflow.analyses.as_written import without_bindings, written_model
 from arboflow.analyses.labels import Labels
+from arboflow.core.errors import listed
 from arboflow.expression.subscripts import declared_name
 from arboflow.model.study import BASELINE
 from arboflow.output.figures.panel import Layout, Panel, plain
@@ -68,4 +69,9 @@ def parameter_values(labels: Labels) -> Layout | None:
         return None
     caption = "The parameters that differ between labels"
     caption += f", in the scenario {BASELINE}." if len(config.scenarios) > 1 else "."
+    drawn = {name for panel in panels for name in panel.series}
+    written = config.written_file.parameters.items()
+    assumed = [key for key, x in written if x.assumed is not None and declared_name(key) in drawn]
+    if assumed:
+        caption += f" Assumed: {listed(assumed)}."
     return Layout(panels[:_MOST_TABLES], min(2, len(panels)), caption=caption, is_default=True)

@@ -14,6 +14,7 @@ from arboflow.output.tables.rows import Row
 
 _MOST_LISTED = 4  # elements of one parameter that get a row each
 _NAMING_COLUMNS = ("parameter", "variable", "state", "series", "control")
+_ORIGIN_COLUMNS = ("origin", "note", "estimated_by", "uses_assumed")
 _RANGE = " to "
 
 T = TypeVar("T")
@@ -99,15 +100,17 @@ def each_name_once(rows: Iterable[Row]) -> Iterator[Row]:
         scenario, name, value, *_ = row.values()
         key: tuple[str, ...] = (scenario, name)
         if name.endswith("]"):
-            key = (scenario, declared_name(name), row["origin"], row["note"], row["estimated_by"])
+            key = (scenario, declared_name(name), *(row[x] for x in _ORIGIN_COLUMNS))
         group = groups.get(key) or groups.setdefault(key, _Elements())
         group.count += 1
         group.values.add(value)
         if group.count <= _MOST_LISTED:
             group.first.append(row)
-    parts = Counter(key[:2] for key in groups)
+    sizes = Counter[str]()  # Only the first scenario is sure to list every element.
     for (scenario, name, *_), group in groups.items():
-        is_all = scenario == next(iter(groups))[0] and parts[scenario, name] == 1
+        sizes[name] += group.count if scenario == next(iter(groups))[0] else 0
+    for (_, name, *_), group in groups.items():
+        is_all = group.count == sizes[name]
         is_uniform = is_all and len(group.values) == 1 and group.count > 1
         if group.count > _MOST_LISTED or is_uniform:
             yield _summary(name, group, is_all)
