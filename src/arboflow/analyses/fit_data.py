@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
 from arboflow.analyses.base import Analysis, DataReport
+from arboflow.analyses.fit_elements import notes_on_other_labels
 from arboflow.analyses.groups import GroupOptions, check_groups, group_key, with_group_values
 from arboflow.config.data import Data
 from arboflow.config.fields import Expression, Invalid, Label, Name, Section
@@ -94,7 +96,11 @@ class WithData(Analysis):
     is_random: ClassVar[bool] = True
 
     data: Data | None = Field(None, description="The file, and which of its columns to read.")
-    observe: Observe | None = Field(None, description="What a row of data is, in the model.")
+    observe: Observe | None = Field(
+        None,
+        description="What a row of data is, in the model. With an index, as in `I[age]`, there is "
+        "a series for each label.",
+    )
     loss: Loss | None = Field(
         None, description="How the data scatter about the model. The default is least_squares."
     )
@@ -256,7 +262,9 @@ class WithData(Analysis):
                 for name, own in matched.items()
             }
 
-        return read_groups(self.observed, self.by, study, studies, until)
+        groups, notes = read_groups(self.observed, self.by, study, studies, until)
+        files = [series.data for series in self.all_series.values()]
+        return groups, notes + notes_on_other_labels(files, Path(study.root))
 
     def _matched(self, found: Sequence[str], keys: Keys) -> dict[str, GroupOptions]:
         """The entry of `groups` for each group of the data, whatever the case of its name."""

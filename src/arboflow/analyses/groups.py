@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_serializer
 
+from arboflow.analyses.fit_elements import with_elements
 from arboflow.config.checks import PARAMETER, check_study
 from arboflow.config.data import InputSeries
 from arboflow.config.fields import Name, Section, validated
@@ -120,19 +121,21 @@ def with_group_values(study: Study, group: GroupOptions) -> Study:
     return replace(own, scenarios=study.scenarios, baseline=baseline)
 
 
-def with_group_series(options: dict[str, Any], config: StudyConfig) -> dict[str, Any]:
-    """A fit's options as written, with each group's series completed from the study's.
+def with_group_series(
+    options: dict[str, Any], config: StudyConfig, keys: Keys = ()
+) -> dict[str, Any]:
+    """A fit's options as written at `keys`, with each group's series and each element in full.
 
     A group's `T: {where: {station: Laoag}}` is read just as a scenario's would be.
     """
-    if not isinstance(options.get("groups"), dict):
-        return options
-    inputs = {
-        name: series.model_dump(by_alias=True, exclude_unset=True)
-        for name, series in series_of(config.file).items()
-    }
-    whole = with_whole_series({"inputs": inputs, "scenarios": options["groups"]})
-    return options | {"groups": whole["scenarios"]}
+    if isinstance(options.get("groups"), dict):
+        inputs = {
+            name: series.model_dump(by_alias=True, exclude_unset=True)
+            for name, series in series_of(config.written_file).items()
+        }
+        whole = with_whole_series({"inputs": inputs, "scenarios": options["groups"]})
+        options = options | {"groups": whole["scenarios"]}
+    return with_elements(options, config, keys)
 
 
 def check_groups(

@@ -11,7 +11,13 @@ from typing import Any
 from arboflow.analyses.registry import analysis_class
 from arboflow.api.adoption import Adoption, refuse_stale_results
 from arboflow.api.definition import Definition
-from arboflow.api.merging import lost_options, merged, overlaid, with_frame_columns
+from arboflow.api.merging import (
+    lost_options,
+    merged,
+    overlaid,
+    with_frame_columns,
+    without_replaced_elements,
+)
 from arboflow.api.messages import argument, warn
 from arboflow.api.result import Result, run_of, with_names
 from arboflow.api.runs import with_kind
@@ -19,6 +25,7 @@ from arboflow.api.values import keywords, leaves, plain
 from arboflow.config.document import Document
 from arboflow.config.fields import validated
 from arboflow.core.errors import ConfigError, Keys, listed, suggest
+from arboflow.model.elements import declared_name
 
 ModelSource = Mapping[str, Any] | str | os.PathLike[str]
 _STUDY = ("study",)
@@ -35,7 +42,10 @@ def changed(
         new = old if model is None else _with_model(old, model)
         changes = keywords(given, _STUDY)
         adoption = _with_results_named(changes, old)
-        study = with_frame_columns(merged(old.study, changes, _STUDY), _STUDY)
+        kept, dimensions = old.study, old.study.get("dimensions")
+        if isinstance(dimensions, dict):
+            kept, changes = without_replaced_elements(kept, changes, dimensions)
+        study = with_frame_columns(merged(kept, changes, _STUDY), _STUDY)
     if adoption.runs:
         added = {name: adoption.analyses[name] for name in adoption.runs}
         study = study | {"analyses": (study.get("analyses") or {}) | added}
@@ -62,9 +72,10 @@ def changed(
 
 def refuse_unused_names(old: Definition, new: Definition) -> None:
     """A study may declare values of its own, so a misspelt parameter would pass for a new one."""
-    known = old.config.file.parameters
-    for name in new.config.scope.of_kind("helper value"):
-        if name not in known and not new.config.described(name).description:
+    known = dict.fromkeys(map(declared_name, old.config.file.parameters))
+    helpers = {declared_name(x): x for x in new.config.scope.of_kind("helper value")}
+    for name, element in helpers.items():
+        if name not in known and not new.config.described(element).description:
             pattern = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
             if not any(pattern.search(text) for text in leaves(new.study) if text):
                 fix = suggest(name, known) + (

@@ -118,6 +118,55 @@ def frame_file(table: Any, keys: Keys) -> FrameFile:
     )
 
 
+def table_of_values(table: Any, keys: Keys) -> dict[str, Any]:
+    """The options that read an array, a Series or a DataFrame as a value for each element.
+
+    Labels are kept so that they are matched by name. The row and column numbers that pandas gives
+    by default are no labels, unless the other axis has numbers as labels.
+    """
+    import pandas as pd
+
+    def is_default(axis: Any) -> bool:
+        is_range = isinstance(axis, pd.RangeIndex) and (axis.start, axis.step) == (0, 1)
+        return is_range and axis.name is None
+
+    if isinstance(table, pd.Series):
+        table = table.to_frame(table.name if keys[-1] == "file" and table.name else "value")
+    table = pd.DataFrame(table)
+    if table.columns.nlevels > 1:
+        fix = "Move all but one into the index, with the method stack()."
+        raise ConfigError("the DataFrame's columns have several levels", fix, keys)
+    has_header = not (is_default(table.index) and is_default(table.columns))
+    has_index = not is_default(table.index) or (has_header and table.columns.dtype.kind in "iuf")
+    levels = [table.index.get_level_values(i) for i in range(table.index.nlevels * has_index)]
+    levels = [level for level in levels if level.name is None or level.name not in table.columns]
+    names = [
+        _cell(level.name) if level.name is not None else f"level_{i}" if len(levels) > 1 else ""
+        for i, level in enumerate(levels)
+    ]
+    header = [*names, *map(_cell, table.columns)]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([header] if has_header else [])
+    columns = [*levels, *(column for _, column in table.items())]
+    writer.writerows(zip(*map(_exact_cells, columns), strict=True))
+    content = text.getvalue().encode("utf-8")
+    enforce_size(len(content), keys)
+    file = _file_of(Frame(content, tuple(filter(None, header)), "", False, (), "", ""))
+    options: dict[str, Any] = {"file": file, "header_row": str(int(has_header)), "decimal": "."}
+    # Levels that have the dimensions' names may come in any order, which the reader finds.
+    if len(names) > 1 and (len(table.columns) > 1 or None in table.index.names):
+        options["index"] = names
+    return options
+
+
+def _exact_cells(column: Any) -> list[str]:
+    """`_cells`, but quicker for numbers. A missing one is NA, which keeps its row in the file."""
+    if column.dtype == float and not column.hasnans:
+        return [repr(x).removesuffix(".0") for x in column.tolist()]
+    return [cell or "NA" for cell in _cells(column)]
+
+
 def doubts(file: FrameFile, stamp: str | None) -> list[str]:
     """What the frame's own types leave in doubt about its dates. `stamp` is the option's value."""
     frame, found = file.frame, []

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 from arboflow.api.frames import FrameFile
-from arboflow.api.values import VALUE_SECTIONS
+from arboflow.api.values import ELEMENT_SECTIONS, VALUE_SECTIONS
 from arboflow.core.errors import ConfigError, Keys, suggest
+from arboflow.expression.subscripts import split_subscripts
 
 # What is true of one value or one file only, and so must not pass to the next.
 _OF_THE_VALUE = ("source", "assumed")
+_OF_THE_NAME = ("description", "unit", "latex", "over")
 _OF_THE_FILE = ("url", "sha256", "label")
 _OF_ITS_FORMAT = ("sheet", "header_row", "decimal")
 # What changes the meaning of rows that can be read without it.
@@ -46,6 +48,9 @@ def _merged_mapping(old: Any, new: Any, keys: Keys) -> Any:
 
 def _merged_value(old: Any, new: Any, keys: Keys) -> Any:
     """A new number keeps the old one's description and unit, but not its source."""
+    if keys[-2] in ELEMENT_SECTIONS and _replaces_a_table(old, new):
+        kept = {key: item for key, item in old.items() if key in _OF_THE_NAME}
+        return kept | (new if isinstance(new, dict) else {"value": new}) if kept else new
     if isinstance(old, dict) and "file" in old:
         return _merged_mapping(old, new, keys)
     if isinstance(new, dict) and "file" in new:
@@ -57,6 +62,59 @@ def _merged_value(old: Any, new: Any, keys: Keys) -> Any:
         old = {key: item for key, item in old.items() if key not in _OF_THE_VALUE}
     found = {key: item for key, item in (old | new).items() if item is not None}
     return found["value"] if found.keys() == {"value"} else found
+
+
+def _replaces_a_table(old: Any, new: Any) -> bool:
+    """Whether values take a table's place, or a table theirs, so that no way of reading holds."""
+    if not isinstance(old, dict):
+        return False
+    if not isinstance(new, dict) or isinstance(new.get("value"), list):
+        return "file" in old
+    files = old.get("file"), new.get("file")
+    return "file" in new and (files[0] is None or any(isinstance(x, FrameFile) for x in files))
+
+
+def without_replaced_elements(old: Any, new: Any, dimensions: Container[str]) -> tuple[Any, Any]:
+    """A study or a scenario and the changes to it, with one key for what both give.
+
+    A new value for all of `S` replaces those of `S[age]` and of `S[child]` too.
+    """
+    if type(old) is not dict or type(new) is not dict:
+        return old, new
+    old, new = dict(old), dict(new)
+    for section in (*VALUE_SECTIONS, "scenarios"):
+        if type(old.get(section)) is not dict or type(new.get(section)) is not dict:
+            continue
+        old[section], given, new[section] = dict(old[section]), new[section], {}
+        for key, item in given.items():
+            if section != "scenarios":
+                key = _key_to_replace(key, old[section], given, dimensions)
+            elif key in old[section]:
+                old[section][key], item = without_replaced_elements(
+                    old[section][key], item, dimensions
+                )
+            new[section][key] = item
+    return old, new
+
+
+def _key_to_replace(
+    key: str, old: dict[str, Any], given: Container[str], dimensions: Container[str]
+) -> str:
+    """The key in `old` that means the same. Those that `key` overrules are removed from `old`."""
+
+    def is_whole(key: str) -> bool:
+        return all(x.text.rpartition(" in ")[2] in dimensions for x in split_subscripts(key)[1])
+
+    name, subscripts = split_subscripts(key)
+    others = [other for other in old if split_subscripts(other)[0] == name]
+    if not is_whole(key):
+        return next((x for x in others if split_subscripts(x)[1] == subscripts), key)
+    whole = next(filter(is_whole, others), key)
+    keeps_key = not subscripts or "[" not in whole or split_subscripts(whole)[1] == subscripts
+    for other in others:
+        if other not in given and (other != whole or not keeps_key):
+            del old[other]
+    return whole if keeps_key else key
 
 
 def _for_another_file(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:

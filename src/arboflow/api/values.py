@@ -15,10 +15,14 @@ from typing import Any
 
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys
+from arboflow.data.table_labels import as_label
 from arboflow.expression.identifiers import normal
 
 # The sections in which a name is given a value.
 VALUE_SECTIONS = ("parameters", "initial", "disease_free", "inputs", "scale")
+# Those in which a list or a table gives a value for each element.
+ELEMENT_SECTIONS = ("parameters", "initial", "disease_free")
+_MOST_IN_LISTS = 400
 _NEVER_A_FILE = (
     "Give a dict, or a Series whose index holds the names, "
     'such as fit["estimates"].set_index("parameter").estimate.'
@@ -36,6 +40,17 @@ def plain(value: Any, keys: Keys) -> Any:
     if len(keys) > limits.YAML_DEPTH:
         cause = f"this is nested past the limit of {limits.YAML_DEPTH} levels"
         raise ConfigError(cause, "Look for a dict or a list that holds itself.", keys[:2])
+    if _is_value_table(value, keys):
+        return _value_table(value, keys)
+    if keys[-2:-1] == ("dimensions",) and hasattr(value, "dtype") and value.ndim == 1:
+        return [as_label(plain(label, (*keys, i))) for i, label in enumerate(value)]
+    if isinstance(value, Mapping) and _gives_elements(keys):
+        for key in ("value", "file"):
+            if _is_value_table(value.get(key), keys):
+                others = _mapping(((k, x) for k, x in value.items() if k != key), keys)
+                return _value_table(value[key], (*keys, key)) | others
+    if _is(value, "numpy.matrix"):  # Each of its rows is a matrix again.
+        value = value.A
     if _is_table(value, keys):
         return _table(value, keys)
     if isinstance(value, Mapping) or (_is(value, "pandas.Series") and keys[-1] in VALUE_SECTIONS):
@@ -80,6 +95,25 @@ def _is(value: Any, class_name: str) -> bool:
     """`isinstance`, without importing a library that the caller has not used."""
     module, name = class_name.split(".")
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def _gives_elements(keys: Keys) -> bool:
+    return keys[0] != "model" and len(keys) > 1 and keys[-2] in ELEMENT_SECTIONS
+
+
+def _is_value_table(value: Any, keys: Keys) -> bool:
+    """Whether it has labels to match, or too many numbers to keep as lists."""
+    if not _gives_elements(keys):
+        return False
+    if _is(value, "numpy.ndarray"):
+        return value.dtype.kind in "iuf" and value.ndim <= 2 and value.size > _MOST_IN_LISTS
+    return _is(value, "pandas.DataFrame") or (_is(value, "pandas.Series") and len(value) > 1)
+
+
+def _value_table(table: Any, keys: Keys) -> dict[str, Any]:
+    from arboflow.api.frames import table_of_values
+
+    return table_of_values(table, keys)
 
 
 def _is_table(value: Any, keys: Keys) -> bool:

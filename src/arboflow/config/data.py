@@ -82,6 +82,12 @@ class Data(Section):
         description="The rows to keep: columns, each with a value or a list of values, such as "
         "`{district: North}`.",
     )
+    index: Labels = Field(
+        [],
+        description="For a series for each label of a dimension: the column that holds the "
+        "labels, or a list of columns for several dimensions. The default is the column that has "
+        "the dimension's name.",
+    )
     first: Label | None = Field(
         None,
         alias="from",
@@ -216,11 +222,6 @@ class Data(Section):
 class InputSeries(Data):
     """A file, which of its cells make the series, and what holds between its rows."""
 
-    index: Labels = Field(
-        [],
-        description="For an input with dimensions: the column that holds the labels of each. The "
-        "default is the column that has the dimension's name.",
-    )
     interpolate: Literal["linear", "step"] = Field(
         "linear",
         description="For an input only: what holds between two rows. `linear` joins them by a "

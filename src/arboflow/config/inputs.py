@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
+from typing import TypeVar
 
-from arboflow.config.data import InputSeries
+from arboflow.config.data import Data, InputSeries
 from arboflow.config.model_file import ModelFile, Parameter
 from arboflow.config.study_file import Labelled, ScenarioOptions, StudyFile
 from arboflow.config.value_table import Dimension
@@ -15,6 +16,7 @@ from arboflow.expression.order import reach
 from arboflow.expression.parser import parse
 
 Inputs = Mapping[str, Labelled | InputSeries]
+D = TypeVar("D", bound=Data)
 
 
 def with_constant_inputs(model: ModelFile, file: StudyFile) -> tuple[ModelFile, StudyFile]:
@@ -98,9 +100,9 @@ def _constant(model: ModelFile, inputs: Inputs, known: Iterable[str] = ()) -> di
 
 
 def series_by_element(
-    series: InputSeries, dimensions: Sequence[Dimension], keys: Keys
-) -> dict[tuple[str, ...], InputSeries]:
-    """The series of each element of an input, by its labels, from one file for them all.
+    series: D, dimensions: Sequence[Dimension], keys: Keys
+) -> dict[tuple[str, ...], D]:
+    """The series of each element, by its labels, from one file for them all.
 
     The labels are in the columns of `index`. If `value` is a dimension's name, that dimension's
     labels head the columns of values instead. `keys` say where the study gives the series.
@@ -121,7 +123,7 @@ def series_by_element(
     for labels in product(*(labels for _, labels in dimensions)):
         where = series.where | {name: [labels[i]] for name, i in zip(columns, down, strict=True)}
         value = series.value if across is None else labels[across]
-        found[labels] = series.model_copy(update={"where": where, "value": value, "index": []})
+        found[labels] = series.model_copy(update={"where": where, "value": value, "index": columns})
     return found
 
 

@@ -8,7 +8,13 @@ from arboflow.config.value_table import ValueTable
 from arboflow.data import table_entries as entries
 from arboflow.data.cells import is_blank
 from arboflow.data.table_entries import Entries
-from arboflow.data.table_labels import LabelIndex, are_default_names, counts_rows, is_total
+from arboflow.data.table_labels import (
+    LabelIndex,
+    are_default_names,
+    counts_rows,
+    is_numeral,
+    is_total,
+)
 from arboflow.data.table_layout import SAMPLE_ROWS, find_header_of_numbers, is_word, usual_width
 from arboflow.data.table_rows import Cells, Grid
 
@@ -98,7 +104,9 @@ def _drop_row_numbers(grid: Grid, across: LabelIndex) -> None:
     header = grid.header or []
     if len(header) > 2 and is_blank(header[0]) and not across.has(header[1]):
         has_labels = len(header) == len(across) + 2 and across.count(header) == len(across)
-        if counts_rows(grid.column(0)) and (has_labels or all(map(is_word, grid.column(1)))):
+        if all(map(is_numeral, grid.column(0))) and (
+            has_labels or all(map(is_word, grid.column(1)))
+        ):
             grid.drop_columns([0])
 
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import csv
+import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
 
@@ -118,6 +120,47 @@ def open_table(data: AnyFile, root: Path, spaces: bool = False) -> tuple[Table, 
 
 def read_long(data: Data, root: Path, by: str | None) -> Table:
     """Read a long table, which has a column of times and a row for each value."""
+    if data.index and all(name in data.where for name in data.index):
+        return _rows_of_label(data, root, by)
+    return _read_long(data, root, by)
+
+
+def _rows_of_label(data: Data, root: Path, by: str | None) -> Table:
+    """One label's part of a file. The file is split once, however many labels it serves."""
+    unpicked = data.model_copy(update={"where": {name: [] for name in data.where}})
+    options = unpicked.model_dump_json(by_alias=True)
+    whole, parts = _split_by_label(options, root, by, (root / data.path).read_bytes())
+    own = parts.get(tuple(key(data.where[name][0]) for name in data.index), [])
+    rows = whole.rows
+    if own and not any("" in labels for labels in parts):  # Merged cells need their neighbours.
+        # A label with few rows may be this one, mistyped. `near_misses` looks into that.
+        rare = [row for part in parts.values() if 2 * len(part) <= len(own) for row in part]
+        rows = sorted([*own, *rare], key=lambda row: row.line)
+    copies = [replace(row, time=[*row.time], filters=[*row.filters]) for row in rows]
+    return replace(deepcopy(replace(whole, rows=[])), rows=copies)
+
+
+@lru_cache(maxsize=2)
+def _split_by_label(
+    options: str, root: Path, by: str | None, content: bytes
+) -> tuple[Table, dict[tuple[str, ...], list[Record]]]:
+    """The table, and its rows by their labels. `content` only keeps the cache up to date."""
+    data = Data.model_construct(**json.loads(options))
+    try:
+        table = _read_long(data, root, by)
+    except ConfigError as error:
+        if any(error.cause == f"there is no column '{name}'" for name in data.index):
+            error.fix += " Name the column that holds the labels with 'index', beside 'file'."
+        raise
+    columns = [list(data.where).index(name) for name in data.index]
+    parts: dict[tuple[str, ...], list[Record]] = {}
+    for row in table.rows:
+        if not row.is_note:
+            parts.setdefault(tuple(key(row.filters[i]) for i in columns), []).append(row)
+    return table, parts
+
+
+def _read_long(data: Data, root: Path, by: str | None) -> Table:
     table, sources = open_table(data, root)
     filters = [*data.where, by] if by else [*data.where]
     columns = [name for name in (data.value, *data.time, data.end, *filters) if name]

@@ -67,6 +67,10 @@ def _entries(grid: Grid, options: ValueTable, indexes: Sequence[LabelIndex]) -> 
     table_layout.drop_notes(grid, indexes)
     if options.index and len(options.index) < len(indexes):
         return matrices.read_wide(grid, options, indexes)
+    if not indexes and len(grid.rows) > 1:
+        cause = f"the table has {len(grid.rows):,} rows, for a value that has no dimensions"
+        fix = "Pick one row with 'where'. A helper value names its dimensions, as in over: [age]."
+        raise grid.error(1, cause, fix)
     columns: list[int] | None = []
     if options.index and long_tables.by_number(options):
         columns = [int(number) - 1 for number in options.index]
