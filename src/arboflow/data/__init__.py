@@ -17,4 +17,6 @@ describes them for `arboflow check`. `files` downloads a file and checks its che
 
 What is ambiguous is refused, with its line and a fix. What can be read but looks like a mistake
 gets a warning, mostly from `doubts` and `near_misses`. `cells` and `days` are small helpers.
+
+`value_tables` reads vectors, matrices and labels from the same kinds of file, and lists its stages.
 """
