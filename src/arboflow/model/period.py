@@ -6,10 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 
 from arboflow.expression.calculus import landmarks
-from arboflow.expression.graph import TIME, Expr, evaluate, magnitudes, names, walk
+from arboflow.expression.graph import TIME, Expr, dependents, evaluate, magnitudes, names, walk
 from arboflow.model.study import Study
 
 _TIMES = 48
+_MOST_NODES = 2_000  # In a larger graph, the parts in t are tried by themselves first.
 _STATE_SIZES = (1.0, 2.5, 1e-6, 1e3, 1e8)  # a condition on a state may hide a trend
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, and miss round times
 
@@ -24,7 +25,31 @@ def unrepeated(
     Returns:
         The position of such a rate in `rates` and that time, or None if all rates repeat.
     """
-    timed = [i for i, rate in enumerate(rates) if TIME in names([rate])]
+    if len(walk(rates)) > _MOST_NODES:
+        factors = factors_in_time(rates, study.model.states)
+        if not _first_unrepeated(study, factors, values, period):
+            return None
+    return _first_unrepeated(study, rates, values, period)
+
+
+def factors_in_time(exprs: Sequence[Expr], states: Sequence[str] = ()) -> list[Expr]:
+    """The parts that hold t and none of the `states`, with products split into their factors.
+
+    The thousands of terms of a seasonal model with a contact matrix share just a few of these.
+    """
+    timed, moving = dependents(exprs, [TIME]), dependents(exprs, states)
+
+    def is_whole(expr: Expr) -> bool:
+        return expr not in timed or (expr not in moving and expr.op not in ("mul", "div", "neg"))
+
+    return [expr for expr in walk(exprs, is_whole) if expr in timed and is_whole(expr)]
+
+
+def _first_unrepeated(
+    study: Study, rates: Sequence[Expr], values: Mapping[str, float], period: float
+) -> tuple[int, float] | None:
+    in_time = dependents(rates, [TIME])
+    timed = [i for i, rate in enumerate(rates) if rate in in_time]
     exprs = [rates[i] for i in timed]
     sizes = magnitudes(exprs)
     spread = [study.start + period * (k * _GOLDEN % 1 + k % 3) for k in range(1, _TIMES + 1)]

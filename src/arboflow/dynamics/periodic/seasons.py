@@ -11,7 +11,7 @@ import numpy as np
 from arboflow.core.notes import Note
 from arboflow.expression.calculus import landmarks
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import TIME, Expr, build, names, number, walk
+from arboflow.expression.graph import TIME, Expr, build, dependents, number, walk
 from arboflow.numerics.crossings import whole_crossings, zeros
 
 _SEARCHED = 4096  # times in a period
@@ -138,8 +138,8 @@ class Calendar:
         self, rates: Sequence[Expr], states: Sequence[str], signs: Sequence[Expr] = ()
     ) -> None:
         events = [*_event_functions(rates), *signs]
-        timed = [event for event in events if TIME in names([event])]
-        self._events = inner_first([x for x in timed if set(names([x])).isdisjoint(states)])
+        timed, moving = dependents(events, [TIME]), dependents(events, states)
+        self._events = inner_first([x for x in events if x in timed and x not in moving])
 
     def seasons(self, start: float, period: float, values: Mapping[str, float]) -> Seasons:
         seasons = Seasons((start, start + period))

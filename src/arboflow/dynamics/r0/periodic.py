@@ -24,15 +24,13 @@ from arboflow.dynamics.r0.threshold import Threshold, groups_of
 from arboflow.expression.calculus import kinks
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import (
-    TIME,
-    Expr,
-    dependents,
     magnitudes,
     names,
     number,
     substitute,
     walk,
 )
+from arboflow.model.period import factors_in_time
 from arboflow.model.study import Scenario
 from arboflow.numerics.floquet import growth
 from arboflow.numerics.romberg import Romberg
@@ -67,7 +65,7 @@ class PeriodicR0:
         anywhere = {state: number(x) for state, x in matrices.anywhere.items()}
         signs = substitute(list(matrices.f.values()), anywhere)
         if len(signs) > _MOST_SIGNS:
-            signs = _factors_in_time(signs)
+            signs = factors_in_time(signs)
         self._calendar = Calendar([*entries, *rates], model.states, signs)
         bends = dict.fromkeys(a - b for expr in walk(entries) for a, b in kinks(expr))
         bends |= dict.fromkeys(expr for expr in walk(entries) if expr.op == "floor")
@@ -205,16 +203,6 @@ class PeriodicR0:
             if logs.change <= _AIM:
                 break
         return math.exp(logs.value), float(logs.change)
-
-
-def _factors_in_time(entries: list[Expr]) -> list[Expr]:
-    """The factors that hold t. A matrix's entries change sign only with these, and share a few."""
-    timed = dependents(entries, [TIME])
-
-    def is_factor(expr: Expr) -> bool:
-        return expr not in timed or expr.op not in ("mul", "div", "neg")
-
-    return [expr for expr in walk(entries, is_factor) if expr in timed and is_factor(expr)]
 
 
 def _balance(f: Array, v: Array, guess: float, stride: float) -> float:
