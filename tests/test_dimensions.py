@@ -344,7 +344,7 @@ def test_too_many_elements_are_refused_before_any_is_made(project):
         "equations": {"X": 0},
     }
     message = refusal(project, model, {"dimensions": {"a": 1000}, "parameters": {"C": 1}})
-    assert "1,000,000,000 elements of C is past the limit of 1,000,000" in message
+    assert "1,000,000,000 elements of C is past the limit of 400,000,000" in message
 
 
 def test_a_doubt_about_a_line_is_raised_once(project):

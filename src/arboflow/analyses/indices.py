@@ -17,8 +17,13 @@ from arboflow.core.errors import Keys
 from arboflow.model.common_factors import with_common_factors, with_tables
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
+from arboflow.model.table_entries import with_entries_as_parameters, without_factors
 from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
 
+_WHOLE_TABLE = (
+    "{name} has too many entries for an index of each, so it has one for all of them together. "
+    "An element that the study gives a line of its own has its own index too."
+)
 _MEANINGS = {
     "index": (
         "The percentage by which the quantity changes when the parameter rises by 1%, for a "
@@ -91,6 +96,8 @@ class Indices(Analysis):
         from arboflow.dynamics.r0.indices import r0_indices
         from arboflow.dynamics.r0.next_generation import CHANGES_LEFT_OUT, NextGeneration
 
+        if study.time is None:  # In a time course, each entry would add an equation for each state.
+            study = with_entries_as_parameters(study)
         study = with_common_factors(study)
         model = NextGeneration(study) if "R0" in self.of else None
         others, rows = None, []
@@ -108,9 +115,12 @@ class Indices(Analysis):
                     of_r0 = r0_indices(model, scenario).items()
                     found["R0"] = {name: (index, str(note or "")) for name, (index, note) in of_r0}
             rows += [
-                (scenario.name, text, name, index, note)
+                (scenario.name, text, name, *found[text][name])
                 for text in self.of
-                for name, (index, note) in found[text].items()
+                for name in without_factors(study.model, found[text])
             ]
+            for name in study.model.tables:
+                if name in study.parameters:
+                    notes.add(scenario.name, _WHOLE_TABLE.format(name=name))
         indices = frame(["scenario", "quantity", "parameter", "index", "note"], rows)
         return {"indices": indices} | ({"solver": others.engines.table()} if others else {})

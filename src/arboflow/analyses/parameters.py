@@ -31,6 +31,7 @@ from arboflow.expression.graph import evaluate, names
 from arboflow.expression.subscripts import declared_name, respelt
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study
+from arboflow.model.table_entries import listed_values
 
 NEEDS = Needs(equations=False, every_parameter=True)
 TABLES = {
@@ -142,8 +143,9 @@ def parameter_tables(
         for scenario in part.scenarios:
             origins = Provenance(part, scenario, text["origins"], estimates)
             values, exprs = part.values(scenario), part.initial_exprs(scenario) or {}
-            for name, value in values.items():
-                parameters.append((scenario.name, *cells(name, value, origins.of_parameter(name))))
+            shared = {name: cells(name, 0, origins.of_parameter(name))[2:] for name in values}
+            for name, value, like in listed_values(part, scenario):
+                parameters.append((scenario.name, name, value, *shared[like]))
             for name, value in zip(exprs, evaluate(list(exprs.values()), values), strict=True):
                 initial.append((scenario.name, *cells(name, value, origins.of_state(name))))
     return {

@@ -19,8 +19,10 @@ from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import Labelled
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import Parsed, parse
+from arboflow.model.elements import declared_name
 from arboflow.model.needs import Needs
 from arboflow.model.study import BASELINE, Scenario, Study
+from arboflow.model.table_entries import without_factors
 
 GIVEN, ASSUMED, FITTED, STARTING_GUESS = "given", "assumed", "fitted", "starting_guess"
 DERIVED, DEFAULT, DATA = "derived", "default", "data"
@@ -173,6 +175,7 @@ class Provenance:
         self._assumed_scale = declared["assumed_scales"].get(scenario.name)
         self._initial = (study.initial or {}) | scenario.initial
         self._texts = study.model.definitions | study.parameters | scenario.parameters
+        self._texts |= study.model.shapes.formulas
         self._origins: dict[str, Origin] = {}
         # What a value inherits from each name that it uses.
         self._inherited: dict[str, Basis] = {
@@ -197,14 +200,15 @@ class Provenance:
 
     def _trace(self, name: str) -> None:
         origin = self._unscaled(name, self._texts[name])
-        inherited = _passed_on(name, origin)
+        (shown,) = without_factors(self._model, [name]) or [declared_name(name)]
+        inherited = _passed_on(shown, origin)
         if name in self._scenario.scale:
             factor = self._basis(self._scenario.scale[name])
-            basis = _distinct(_passed_on(f"the unscaled {name}", origin), factor)
+            basis = _distinct(_passed_on(f"the unscaled {shown}", origin), factor)
             inherited = _distinct(inherited, factor)
             if self._assumed_scale is not None:
                 origin = Origin(ASSUMED, self._assumed_scale, basis)
-                inherited = _distinct([(name, ASSUMED)], basis)
+                inherited = _distinct([(shown, ASSUMED)], basis)
             elif origin.kind == ASSUMED:
                 origin = Origin(ASSUMED, origin.note, _distinct(origin.basis, factor))
             else:
@@ -218,7 +222,7 @@ class Provenance:
         return Origin(kind, entry["note"], basis, entry["fits"])
 
     def _basis(self, written: Parsed) -> Basis:
-        return _distinct(*map(self._passed_on_by, written.uses))
+        return _distinct(*map(self._passed_on_by, self._model.shapes.behind(written.uses)))
 
     def _passed_on_by(self, name: str) -> Basis:
         """A sum rests on all the elements of its name, which are listed under that name."""

@@ -18,6 +18,7 @@ from arboflow.core.errors import ConfigError, Keys
 from arboflow.model.common_factors import with_common_factors, with_tables
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
+from arboflow.model.table_entries import without_factors
 
 _MEANINGS = {
     "absolute": "The derivative of the variable x with respect to the parameter p, ∂x/∂p.",
@@ -117,7 +118,8 @@ class Sensitivity(Analysis):
     def pairs(self, config: StudyConfig) -> dict[str, list[str]]:
         return {
             "variable": self.variables or list(config.model.states),
-            "parameter": self.parameters or with_tables(config.file.parameters),
+            "parameter": self.parameters
+            or without_factors(config.whole.model, with_tables(config.file.parameters)),
         }
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
@@ -145,7 +147,7 @@ class Sensitivity(Analysis):
 
         study = with_common_factors(study)
         variables = self.variables or study.model.states
-        parameters = self.parameters or list(study.parameters)
+        parameters = self.parameters or without_factors(study.model, study.parameters)
         system = ForwardSensitivities(study, SaveAt([study.expr(text) for text in variables]))
         engines, growth, parts = EngineLog(study.engine), ErrorGrowth(study), []
         keys = pd.MultiIndex.from_product(

@@ -28,6 +28,7 @@ from arboflow.expression.parser import parse
 from arboflow.model.period import unrepeated
 from arboflow.model.ranges import ranged_values
 from arboflow.model.study import BASELINE, Scenario
+from arboflow.model.table_entries import check_entries
 from arboflow.model.timeline import count_jumps
 
 PARAMETER = ("parameter", "helper value")
@@ -64,6 +65,7 @@ def check_model(model: ModelFile, input_kind: str = "parameter") -> Scope:
         places[name], counts[name] = ("model", "functions", head), len(own)
         scope.declare(name, "function", places[name])
     texts = model.definitions | model.bodies
+    texts |= {name: x.text for name, x in model.shapes.formulas.items() if name in texts}
     parsed = {name: parse(text) for name, text in texts.items()}
     for name in in_order(parsed, places.__getitem__, model.shapes):
         scope.define(name, texts[name], places[name], counts.get(name, 0))
@@ -172,6 +174,9 @@ def _check_elements(
     check_named_quantities(config.whole, scope)
     for scenario in config.whole.scenarios:
         values = _check_numbers(config, scenario)
+        check_entries(
+            config.whole, scenario, model.ranges, partial(_keys_of_value, config, scenario)
+        )
         if not file.inputs:  # otherwise it is for R0 to ask: a trend may be just what is wanted
             check_period(config, scenario)
         for warning in _check_changes(config, scenario, values):
@@ -214,10 +219,14 @@ def check_period(config: StudyConfig, scenario: Scenario) -> None:
 
 
 def _check_values(scope: Scope, part: StudyFile | ScenarioOptions, keys: Keys, place: str) -> None:
+    formulas = scope.shapes.formulas
     for name, entry in part.parameters.items():
         scope.require(name, PARAMETER, (*keys, "parameters", name), place)
         _require_one_value(entry, (*keys, "parameters", name))
-        scope.check(entry.value, "parameters", (*keys, "parameters", name, "value"))
+        here = (*keys, "parameters", name, "value")
+        scope.check(entry.value, "parameters", here)
+        if name in formulas and entry.value != "0":
+            scope.check(formulas[name].text, "parameters", here)
     for name, factor in part.scale.items() if isinstance(part, ScenarioOptions) else ():
         scope.require(name, PARAMETER, (*keys, "scale", name), place)
         scope.check(factor, "parameters", (*keys, "scale", name))

@@ -15,7 +15,7 @@ from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, listed, suggest
 from arboflow.expression.identifiers import normal
 from arboflow.expression.parser import parse
-from arboflow.expression.shapes import MOST_ELEMENTS, Shapes
+from arboflow.expression.shapes import Shapes
 from arboflow.expression.subscripts import split_subscripts
 
 DECLARATIONS = ("states", "parameters", "inputs", "definitions")
@@ -190,4 +190,4 @@ def _enforce_sizes(model: ModelFile, shapes: Shapes) -> None:
 
 def _enforce_entries(name: str, shapes: Shapes, keys: Keys) -> None:
     count = shapes.count(shapes.indexed.get(name, ()))
-    limits.enforce(count, MOST_ELEMENTS, f"elements of {name}", "Use fewer labels.", keys)
+    limits.enforce(count, limits.TABLE_CELLS, f"elements of {name}", "Use fewer labels.", keys)

@@ -38,6 +38,8 @@ def expanded_model(model: ModelFile, shapes: Shapes, origins: Origins) -> ModelF
     for name, keys in by_name(model.definitions).items():
         if not shapes.has_labels:
             texts["definitions"] = dict.fromkeys(shapes.elements(name), "0") | texts["definitions"]
+        if name in shapes.tables:
+            texts["definitions"] |= dict.fromkeys(shapes.tables[name].factors, "1")
         here = ("model", "definitions", keys[0])
         expander.require_all(texts["definitions"], name, "definition", here)
     new["functions"] = {head: _body(expander, head, x) for head, x in model.functions.items()}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from arboflow.config.data import InputSeries
@@ -18,6 +18,7 @@ from arboflow.config.dimensions import (
 from arboflow.config.expanded_model import declared_names, expanded_model
 from arboflow.config.expansion import Expander, Maker, Origins
 from arboflow.config.inputs import series_by_element
+from arboflow.config.large_tables import LargeTables, file_entries, listed_entries
 from arboflow.config.left_sides import LeftSide
 from arboflow.config.model_file import ModelFile
 from arboflow.config.study_file import (
@@ -31,6 +32,7 @@ from arboflow.config.study_file import (
 from arboflow.config.value_table import Dimension
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, listed
+from arboflow.expression.entries import Entries
 from arboflow.expression.indices import Positions
 from arboflow.expression.shapes import Shapes
 
@@ -64,9 +66,10 @@ def expanded_files(
     declare_model(model, shapes)
     require_every_parameter(model, file)
     declare_helpers(model, file, shapes)
-    expanded = expanded_model(model, shapes, origins)
     declared = declared_names(model) | dict.fromkeys(by_name(file.parameters))
     values = ValueExpander(shapes, declared, origins, tables)
+    values.of_tables = LargeTables(model, file, values, values.entries).values
+    expanded = expanded_model(model, shapes, origins)
     new = values.part(file, ("study",))
     for section in ("parameters", "inputs"):
         for name, keys in by_name(getattr(file, section)).items():
@@ -84,6 +87,7 @@ class ValueExpander(Expander):
     """Expands a study, whose values may also be lists and tables."""
 
     tables: Tables
+    of_tables: dict[Keys, dict[str, str]] = field(default_factory=dict)  # `LargeTables.values`
 
     def part(self, part: StudyFile | ScenarioOptions, keys: Keys) -> dict[str, Any]:
         """The expanded sections of a study or a scenario."""
@@ -118,6 +122,8 @@ class ValueExpander(Expander):
         def labelled(text: str) -> Labelled:
             return plain.model_copy(update={"value": text})
 
+        if keys in self.of_tables:
+            return left, lambda element, *_: labelled(self.of_tables[keys][element])
         if isinstance(given, TableValue):
             numbers = self.tables.values(given, dimensions, keys).dense()
             return left, lambda _, case, __: labelled(repr(numbers[case]).removesuffix(".0"))
@@ -137,6 +143,19 @@ class ValueExpander(Expander):
             return left, lambda *_: same
         return left, lambda _, __, positions: labelled(template.filled(positions))
 
+    def entries(
+        self, given: Labelled, left: LeftSide, keys: Keys
+    ) -> tuple[Entries, dict[int, str]] | None:
+        """The `large_tables.Reader`."""
+        dimensions = [(name, self.shapes.dimensions[name]) for name in left.over()]
+        if isinstance(given, TableValue):
+            return file_entries(self.tables.values(given, dimensions, keys), keys), {}
+        if not isinstance(given, ListedValue):
+            return None
+        items = _flattened(given.value, dimensions, str(keys[-1]), keys)
+        entries, others = listed_entries([len(x) for _, x in dimensions], [x for x, _ in items])
+        return entries, {position: self.text(*items[position]) for position in others}
+
     def changes(self, written: Sequence[ChangeOptions], keys: Keys) -> list[ChangeOptions]:
         """A change for each element that a change names."""
         found: list[ChangeOptions] = []
@@ -150,7 +169,8 @@ class ValueExpander(Expander):
     def _changes(self, change: ChangeOptions, keys: Keys) -> list[ChangeOptions]:
         subject = "state" if change.state else "parameter"
         left = self.left_side(getattr(change, subject), (*keys, subject))
-        limits.enforce(left.count, limits.JUMPS, "elements in one change", "Change fewer.", keys)
+        count = len(left.table.own) if left.table else left.count
+        limits.enforce(count, limits.JUMPS, "elements in one change", "Change fewer.", keys)
         texts = {key: getattr(change, key) for key in ("at", "every", "until", change.action)}
         texts |= dict(enumerate(change.during or ()))
         templates = {
@@ -161,6 +181,8 @@ class ValueExpander(Expander):
 
         def one(element: str, positions: Positions) -> ChangeOptions:
             new: dict[Any, Any] = {k: x.filled(positions) for k, x in templates.items()}
+            if change.set and left.table and element in left.table.factors[:-1]:
+                new["set"] = "0"  # The last layer is then all ones, or the amount is 0 anyway.
             if change.during:
                 new["during"] = (new.pop(0), new.pop(1, None))
             return change.model_copy(update={subject: element, **new})

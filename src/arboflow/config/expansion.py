@@ -84,7 +84,8 @@ class Expander:
         with standing_at(keys, word=key):
             self.require_declared(key, "name")
             left = LeftSide([key], self.shapes, is_declaration)
-            if self.shapes.has_labels and not any(found for _, (found,) in left.cases()):
+            is_partial = self.shapes.has_labels and not left.whole_indices
+            if is_partial and not any(found for _, (found,) in left.cases()):
                 raise ConfigError(f"{key} is past the end of its labels", "Name a label.")
             return left
 

@@ -10,7 +10,8 @@ from arboflow.core import limits
 from arboflow.core.errors import ConfigError
 from arboflow.expression.identifiers import is_name
 from arboflow.expression.indices import Positions, check_index, index_in
-from arboflow.expression.shapes import MOST_ELEMENTS, Shapes
+from arboflow.expression.large_tables import LargeTable
+from arboflow.expression.shapes import Shapes
 from arboflow.expression.subscripts import Subscript, element_name, split_element, split_subscripts
 
 _NAMED_INDEX = re.compile(r"(\S+)\s+in\s+(\S+)")
@@ -63,7 +64,18 @@ class LeftSide:
         self._runs = self.indices | self._unnamed
         self.fixed = sum(len(slots) for _, slots in self._names) - len(self._runs)
         self.count = shapes.count(list(self._runs.values()))
-        limits.enforce(self.count, MOST_ELEMENTS, "cases of one line", "Use fewer.", ())
+
+    @property
+    def whole_indices(self) -> list[str]:
+        """Its index for each dimension, if it stands for every element of one name."""
+        slots = self._names[0][1] if len(self._names) == 1 else []
+        is_whole = not self.fixed and not any(step for _, _, step in slots)
+        return [index for _, index, _ in slots] if is_whole else []
+
+    @property
+    def table(self) -> LargeTable | None:
+        """The large table for all of which it stands, if it does."""
+        return self._shapes.tables.get(self._names[0][0]) if self.whole_indices else None
 
     def _add_indices(self, written: str) -> None:
         name, subscripts = split_subscripts(written)
@@ -117,9 +129,15 @@ class LeftSide:
     def cases(self) -> Iterator[tuple[Positions, list[str]]]:
         """The indices' positions in each case, and each name's element. That is "" past an end.
 
-        The index that is written last changes fastest.
+        The index that is written last changes fastest. Of a whole large table, it gives what
+        `Shapes.elements` does.
         """
         shapes = self._shapes
+        if table := self.table:
+            for element, at in (dict.fromkeys(table.factors, 0) | table.own).items():
+                yield dict(zip(self.whole_indices, table.places(at), strict=True)), [element]
+            return
+        limits.enforce(self.count, limits.TABLE_ENTRIES, "cases of one line", "Use fewer.", ())
         runs = list(dict.fromkeys(x for _, slots in self._names for _, x, _ in slots if x))
         for chosen in product(*(range(len(shapes.dimensions[self._runs[x]])) for x in runs)):
             positions = dict(zip(runs, chosen, strict=True))

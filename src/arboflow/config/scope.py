@@ -145,8 +145,9 @@ class Scope:
         """Check a definition, or a function's body, after those that it uses."""
         own = [argument(i) for i in range(arguments)]
         depth, parsed = self.check(text, "states", keys, own), parse(text)
-        used = [self._entries[used] for used in parsed.uses if used in self._entries]
-        most = _most([self._varying(used) for used in parsed.uses])
+        uses = self.shapes.behind(parsed.uses)
+        used = [self._entries[used] for used in uses if used in self._entries]
+        most = _most([self._varying(used) for used in uses])
         closed = not most and all(entry.kind == "function" and entry.is_closed for entry in used)
         kind, length = self._entries[name].kind, self._length(parsed)
         self._enter(name, _Entry(kind, most, depth, arguments, length, closed))
@@ -158,6 +159,10 @@ class Scope:
             if declared_name(name) in self._entries:
                 with standing_at(keys, word=name if keys[-1:] == (name,) else ""):
                     element = self.shapes.element(name)
+                if self.shapes.is_plain_entry(element):
+                    cause = f"{element} is an entry of a large table, and not a {kinds[0]} itself"
+                    fix = f"To make it one, give it a line of its own: {element}: VALUE."
+                    raise ConfigError(cause, fix, keys, name)
                 cause = f"{name} is not how results name this {kinds[0]}"
                 raise ConfigError(cause, f"Write {element}.", keys, name)
             cause = f"unknown {kinds[0]} '{declared_name(name)}'{place}"
@@ -211,7 +216,8 @@ class Scope:
         called = [(name, nesting + 1) for name, _, nesting in parsed.calls if name in self]
         for name, nesting in (*parsed.names.items(), *called):
             if name not in own:
-                self._check_name(name, reach, keys)
+                is_entry = self.shapes.is_plain_entry(name)
+                self._check_name(declared_name(name) if is_entry else name, reach, keys)
             if name in self._entries:
                 depth = max(depth, nesting + self._entries[name].depth)
         what = "characters in an expression, with functions written out,"

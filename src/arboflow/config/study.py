@@ -27,6 +27,7 @@ from arboflow.expression.subscripts import split_subscripts
 from arboflow.model.model import Model
 from arboflow.model.needs import Needs, names_needed, sliced
 from arboflow.model.study import BASELINE, Engine, Scenario, Study
+from arboflow.model.table_entries import with_factor_ranges
 from arboflow.model.timeline import Change, TimeSpan
 
 
@@ -90,6 +91,7 @@ class StudyConfig:
         entries = (self.file.parameters, model.parameters, model.states, model.inputs)
         shapes = self.scope.shapes
         key = shapes.first_element(name) if name in shapes.indexed else name
+        key = shapes.behind([key])[0]
         found = [entry[key] for entry in entries if key in entry]
         latex = next((entry.latex for entry in found if entry.latex), "")
         if latex and "[" in name:
@@ -129,10 +131,11 @@ class StudyConfig:
             strains=dict(declared.strains),
             inputs=list(series_of(file)),
             period=declared.period,
-            ranges=declared.ranges,
+            ranges=with_factor_ranges(declared.ranges, declared.shapes.tables),
             days_per_unit=DAYS_PER_UNIT[declared.time_unit],
             dimensions=declared.shapes.dimensions,
             indexed=declared.shapes.indexed,
+            tables=declared.shapes.tables,
         )
         in_time = {name: x for name, x in file.inputs.items() if isinstance(x, Labelled)}
         definitions = model.definitions | self._parsed(in_time)

@@ -18,7 +18,6 @@ from arboflow.data.selection import fill_down
 from arboflow.data.table import HEADER_WITHIN, Table, choose_header, find_columns, open_table
 
 Cells = Sequence[Cell]
-_MOST_ENTRIES = 1_000_000
 _MOST_CELLS = 6_000_000  # in a file, with its labels and the rows that are not wanted
 _SAMPLE_CELLS = 2_000
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*")
@@ -106,7 +105,7 @@ def looks_like_number(cell: Cell) -> bool:
 
 def enforce_entries(count: int, keys: Keys) -> None:
     fix = "Use fewer labels, or a long table of the entries that are not 0, with default: 0."
-    limits.enforce(count, _MOST_ENTRIES, "entries in a table", fix, keys)
+    limits.enforce(count, limits.TABLE_ENTRIES, "entries in a table", fix, keys)
 
 
 def open_grid(

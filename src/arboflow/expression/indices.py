@@ -18,7 +18,7 @@ from arboflow.core import limits
 from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import node, symbol, walk
 from arboflow.expression.parser import SUM, Parsed, name_used, parse, parse_in, remember
-from arboflow.expression.shapes import ENDS, MOST_TERMS, Shapes
+from arboflow.expression.shapes import ENDS, Shapes
 from arboflow.expression.subscripts import (
     Subscript,
     respelt,
@@ -114,7 +114,7 @@ class _Resolver:
                 raise ConfigError(cause, fix, word=loop.index)
             over = [*self.left.values(), loop.dimension, *(x.dimension for x in around)]
             fix = "Move an inner sum into a definition, or use fewer labels."
-            limits.enforce(shapes.count(over), MOST_TERMS, "terms in sums", fix, ())
+            limits.enforce(shapes.count(over), limits.SUM_TERMS, "terms in sums", fix, ())
 
     def summed_names(self) -> set[int]:
         """The position of the X of each `sum(X)`."""
@@ -242,7 +242,7 @@ class Template:
         written = parse_in(text, declared)
         self.parsed = parsed = resolved(written, shapes, declared, indices)
         self._text = text if parsed is written else parsed.text  # Tables show a value as typed.
-        self._shapes, self._indices = shapes, indices
+        self._shapes, self.indices = shapes, indices
         self._summed = {loop.index for loop in parsed.loops}
         self._slots: dict[str, list[int]] = {}  # each token that has an index, and where it stands
         for i in sorted(parsed.places):
@@ -298,8 +298,8 @@ class Template:
         written = []
         for subscript in subscripts:
             index, step = subscript.as_index
-            if index in self._indices:
-                label = self._shapes.label(self._indices[index], positions[index] + step)
+            if index in self.indices:
+                label = self._shapes.label(self.indices[index], positions[index] + step)
                 if label is None:
                     return ""
                 written.append(written_label(label, self._summed))

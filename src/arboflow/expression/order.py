@@ -22,17 +22,18 @@ def in_order(
     A circle of names is an error, and `keys` says where in config each name stands. With
     `shapes`, a sum may visit other elements of the name that it defines.
     """
+    wanted, named = named, {**named, **shapes.formulas}
     elements: dict[str, list[str]] = {}
     for name in named:
         if "[" in name:
             elements.setdefault(declared_name(name), []).append(name)
     uses = {
-        name: [used for used in parsed.uses if used in named or used in elements]
+        name: [used for used in shapes.behind(parsed.uses) if used in named or used in elements]
         for name, parsed in named.items()
     }
     while True:
         try:
-            return [x for x in TopologicalSorter(uses | elements).static_order() if x in named]
+            return [x for x in TopologicalSorter(uses | elements).static_order() if x in wanted]
         except CycleError as error:
             cycle = error.args[1][::-1]
         # A sum was taken to visit every element of a name. It may leave some out.
@@ -42,7 +43,7 @@ def in_order(
         for name in [name for name, used in uses.items() if not summed.isdisjoint(used)]:
             uses[name] = [used for used in names_visited(named[name], shapes) if used in named]
     # The longest keys are a scenario's, which is where a cycle that the study lacks comes from.
-    name = max((name for name in cycle if name in named), key=lambda name: len(keys(name)))
+    name = max((name for name in cycle if name in wanted), key=lambda name: len(keys(name)))
     fix = "Give one of them a value that does not use the others."
     if len(cycle) == 2:
         fix = "Give it a value of its own. To multiply a value in a scenario, use 'scale'."
@@ -59,12 +60,13 @@ def used_by(
     With `shapes`, a sum over a name uses that name and each of its elements.
     """
     found: set[str] = set()
-    waiting = list(roots)
+    waiting, formulas = list(roots), shapes.formulas
     while waiting:
-        for name in {*waiting.pop().uses} - found:
+        for name in {*shapes.behind(waiting.pop().uses)} - found:
             for used in {name, *shapes.elements(name)} - found:
                 found.add(used)
                 waiting += values(used)
+                waiting += [formulas[used]] if used in formulas else []
     return found
 
 

@@ -9,9 +9,10 @@ from collections.abc import Container, Mapping, Sequence
 from itertools import product
 
 from arboflow.core.errors import ConfigError, listed, suggest
+from arboflow.expression.large_tables import LargeTable
+from arboflow.expression.parser import Parsed
 from arboflow.expression.subscripts import Subscript, element_name, split_subscripts, written_label
 
-MOST_ELEMENTS, MOST_TERMS = 1_000_000, 20_000_000
 ENDS = ("first", "last")
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-"))
 
@@ -22,14 +23,19 @@ class Shapes:
     Args:
         dimensions: Each dimension's labels.
         indexed: The dimensions of each name that has any.
+        tables: Those names whose entries are too many to be parameters or definitions.
     """
 
     has_labels = True  # False for a model that is checked without a study
 
     def __init__(
-        self, dimensions: Mapping[str, list[str]], indexed: Mapping[str, list[str]]
+        self,
+        dimensions: Mapping[str, list[str]],
+        indexed: Mapping[str, list[str]],
+        tables: Mapping[str, LargeTable] | None = None,
     ) -> None:
         self.dimensions, self.indexed = dict(dimensions), dict(indexed)
+        self.tables = dict(tables or {})
         self._positions = {
             name: {label: i for i, label in enumerate(labels)}
             for name, labels in dimensions.items()
@@ -56,11 +62,48 @@ class Shapes:
         return list(product(*(self.dimensions[x] for x in self.indexed.get(name, ()))))
 
     def elements(self, name: str) -> list[str]:
-        """The elements of `name`. One that has no dimensions gives itself."""
+        """The elements of `name`. One that has no dimensions gives itself.
+
+        A large table gives what stands for its entries: its factors, and its own elements.
+        """
+        if name in self.tables:
+            return [*self.tables[name].factors, *self.tables[name].own]
         if name not in self.indexed:
             return [name]
         labels = [map(written_label, self.dimensions[x]) for x in self.indexed[name]]
         return [f"{name}[{','.join(chosen)}]" for chosen in product(*labels)]
+
+    def element_at(self, name: str, places: Sequence[int]) -> str:
+        """The element whose labels have these positions."""
+        pairs = zip(self.indexed[name], places, strict=True)
+        return element_name(name, [self.dimensions[dimension][i] for dimension, i in pairs])
+
+    def places(self, element: str) -> list[int]:
+        """The reverse of `element_at`."""
+        name, subscripts = split_subscripts(element)
+        pairs = zip(self.indexed[name], subscripts, strict=True)
+        return [self._positions[dimension][label.text] for dimension, label in pairs]
+
+    def is_plain_entry(self, name: str) -> bool:
+        """Whether this is an entry of a large table that is no parameter or definition itself."""
+        table = self.tables.get(name.partition("[")[0]) if self.tables and "[" in name else None
+        return table is not None and name not in table.own and name not in table.factors
+
+    def behind(self, names: Sequence[str]) -> Sequence[str]:
+        """`names`, with the factors of its table in place of each plain entry."""
+        if not self.tables:
+            return names
+        found: list[str] = []
+        for name in names:
+            found += (
+                self.tables[name.partition("[")[0]].factors if self.is_plain_entry(name) else [name]
+            )
+        return found
+
+    @property
+    def formulas(self) -> dict[str, Parsed]:
+        """The formulas of all large tables. Whatever uses a factor uses its formula too."""
+        return {name: x for table in self.tables.values() for name, x in table.formulas.items()}
 
     def first_element(self, name: str) -> str:
         return element_name(name, [self.dimensions[x][0] for x in self.indexed[name]])

@@ -8,9 +8,11 @@ from functools import partial
 from arboflow.expression.graph import ONE, ZERO, Expr, build, names, node, number, symbol
 from arboflow.expression.indices import Positions
 from arboflow.expression.inline import inlined
+from arboflow.expression.large_tables import Layer
 from arboflow.expression.parser import BUILT_IN, CALL, SUM, Parsed
 from arboflow.expression.shapes import Shapes
-from arboflow.expression.subscripts import element_name, split_subscripts
+from arboflow.expression.subscripts import element_name, split_element, split_subscripts
+from arboflow.expression.table_sums import TableSums
 
 
 class Sums:
@@ -29,6 +31,7 @@ class Sums:
         special: Mapping[str, Callable[..., Expr]] | None = None,
     ) -> None:
         self.shapes, self.meanings, self.special = shapes, meanings, special
+        self.table_sums = TableSums(self)
         self._known: dict[tuple[object, ...], Expr] = {}
 
     def inline(self, root: Expr, bound: Positions | None = None) -> Expr:
@@ -39,10 +42,31 @@ class Sums:
     def element(self, name: str, labels: Sequence[str]) -> Expr:
         """One element of a state, parameter, input or definition."""
         element = element_name(name, labels)
+        if name in self.shapes.tables and element not in self.shapes.tables[name].own:
+            return self._from_layers(name, self.shapes.places(element))
         return self.meanings.get(element) or symbol(element)
+
+    def entry(self, name: str, places: Sequence[int]) -> Expr:
+        """`element`, for the positions of its labels."""
+        return self.element(*split_element(self.shapes.element_at(name, places)))
+
+    def factor(self, layer: Layer) -> Expr:
+        return self.meanings.get(layer.factor) or symbol(layer.factor)
+
+    def _from_layers(self, name: str, places: list[int]) -> Expr:
+        table, terms = self.shapes.tables[name], []
+        for layer in table.layers:
+            if layer.entries is None:
+                value = self.inline(layer.body, dict(zip(layer.indices, places, strict=True)))
+            else:
+                value = number(layer.entries.at(table.position(places)))
+            terms.append(value * self.factor(layer))
+        return _total(terms)
 
     def summed(self, body: Expr, clauses: Sequence[Expr], bound: Positions) -> Expr:
         """sum(body for ... if ...)."""
+        if self.shapes.tables and (total := self.table_sums.summed(body, clauses, bound)):
+            return total
         body, cases = self.terms(body, clauses, bound)
         return _total([self.inline(body, case) for case in cases])
 
@@ -65,9 +89,16 @@ class Sums:
                     body = node("where", clause.args[0], body, ZERO)
         return body, cases
 
+    def _sum_of(self, name: str) -> Expr:
+        if name not in self.shapes.tables:
+            return _total([self.element(name, labels) for labels in self.shapes.labels_of(name)])
+        loops = {f"index_{i}": over for i, over in enumerate(self.shapes.indexed[name])}
+        clauses = [node("for", symbol(index), symbol(over)) for index, over in loops.items()]
+        return self.summed(symbol(element_name(name, loops)), clauses, {})
+
     def _indexed(self, bound: Positions, expr: Expr) -> Expr:
         """A sum, or a name with subscripts. The lines of many elements have the same ones."""
-        key = (expr, *bound.items())
+        key = (expr, *(self.table_sums.lines.used(expr, bound) if bound else ()))
         if key not in self._known:
             self._known[key] = self._spelt_out(bound, expr)
         return self._known[key]
@@ -77,11 +108,10 @@ class Sums:
         if expr.op == SUM:
             return self.summed(expr.args[0], expr.args[1:], bound)
         if expr.op == CALL + SUM:
-            name = expr.args[0].name
-            return _total([self.element(name, labels) for labels in shapes.labels_of(name)])
+            return self._sum_of(expr.args[0].name)
         name, subscripts = split_subscripts(expr.name)
         dimensions = [name] if name in shapes.dimensions else shapes.indexed.get(name)
-        if dimensions is None:
+        if dimensions is None or (name in shapes.tables and subscripts[0].text == "*"):
             return self.meanings.get(expr.name, expr)
         labels = []
         for dimension, subscript in zip(dimensions, subscripts, strict=True):

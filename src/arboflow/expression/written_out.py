@@ -24,7 +24,8 @@ def written_out(parsed: Parsed, shapes: Shapes, functions: Container[str]) -> Pa
     """
     wholes = shapes.indexed.keys() | shapes.dimensions.keys()
     has_positions = any(declared_name(name) in shapes.dimensions for name in parsed.names)
-    if not (parsed.loops or has_positions or wholes & parsed.names.keys()):
+    has_entries = any(map(shapes.is_plain_entry, parsed.names))
+    if not (parsed.loops or has_positions or has_entries or wholes & parsed.names.keys()):
         return parsed
     sums = (SUM,) if SUM in functions else (SUM, CALL + SUM)
     return parse(printed(_written_out(parsed.expr, unopened(parsed, shapes), sums, {})))
@@ -36,6 +37,8 @@ def _written_out(root: Expr, sums: Sums, operations: Container[str], bound: Posi
         if expr.op == SUM:
             body, cases = sums.terms(expr.args[0], expr.args[1:], bound)
             new[expr] = _total([_written_out(body, sums, operations, case) for case in cases])
+        elif expr.op in operations and expr.args[0].name in sums.shapes.tables:
+            new[expr] = sums.inline(expr)
         elif expr.op in operations:
             new[expr] = _total(list(map(symbol, sums.shapes.elements(expr.args[0].name))))
         elif expr.op == "where" and _is_of_indices(expr.args[0], sums.shapes):

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from arboflow.expression.graph import ZERO, Expr, build, number
+from arboflow.expression.large_tables import LargeTable
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import Parsed, parse_in
 from arboflow.expression.shapes import Shapes
@@ -64,6 +65,7 @@ class Model:
         dimensions: Each dimension's labels, as in {"age": ["child", "adult"]}. An element such
             as S[child] is a state like any other, so no computation depends on this.
         indexed: The dimensions of each declared name that has any, as in {"C": ["age", "age"]}.
+        tables: The parameters and definitions whose entries are too many to have a name each.
     """
 
     states: list[str]
@@ -80,6 +82,7 @@ class Model:
     dimensions: dict[str, list[str]] = field(default_factory=dict)
     indexed: dict[str, list[str]] = field(default_factory=dict)
     strains: dict[str, list[str]] = field(default_factory=dict)
+    tables: dict[str, LargeTable] = field(default_factory=dict)
 
     @classmethod
     def from_text(
@@ -111,11 +114,15 @@ class Model:
 
     @cached_property
     def shapes(self) -> Shapes:
-        return Shapes(self.dimensions, self.indexed)
+        return Shapes(self.dimensions, self.indexed, self.tables)
 
     def uses(self, written: Parsed) -> list[str]:
         """`written.uses`, with the elements of each name that it sums over."""
-        return list(dict.fromkeys(x for name in written.uses for x in self.elements(name)))
+        return list(
+            dict.fromkeys(
+                x for name in self.shapes.behind(written.uses) for x in self.elements(name)
+            )
+        )
 
     def sums(
         self,
@@ -144,12 +151,13 @@ class Model:
     def inline(self, written: Parsed) -> Expr:
         """An expression with its definitions, functions and sums spelt out."""
         # Most values use no definition, so a study can be checked without spelling those out.
-        is_plain = self._defined.isdisjoint(written.uses)
+        is_plain = self._defined.isdisjoint(self.shapes.behind(written.uses))
         return (self._plain_sums if is_plain else self._sums).inline(written.expr)
 
     @cached_property
     def _defined(self) -> set[str]:
-        return {*self.definitions, *map(declared_name, self.definitions)}
+        own = [*self.definitions, *self.shapes.formulas]  # A table's formula may call a function.
+        return {*own, *map(declared_name, own)}
 
     @cached_property
     def _plain_sums(self) -> Sums:

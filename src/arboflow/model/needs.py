@@ -109,6 +109,7 @@ def sliced(study: Study, needs: Needs, scenarios: Sequence[str], used: set[str])
     model = replace(
         model,
         indexed={name: model.indexed[name] for name in sorted(model.indexed) if name in declared},
+        tables={name: model.tables[name] for name in sorted(model.tables) if name in declared},
         definitions=kept(model.definitions),
         inputs=inputs,
         ranges=kept(model.ranges),

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+from arboflow.expression.entries import Entries
+from arboflow.expression.large_tables import LargeTable, Layer
 from arboflow.expression.parser import Parsed, parse
 from arboflow.model.model import Model, Transition
 from arboflow.model.series import PiecewiseLinear
@@ -13,13 +15,29 @@ from arboflow.model.timeline import Change, TimeSpan
 
 _TYPES = {
     kind.__name__: kind
-    for kind in (Study, Model, Transition, Scenario, Change, TimeSpan, PiecewiseLinear)
+    for kind in (
+        Study,
+        Model,
+        Transition,
+        Scenario,
+        Change,
+        TimeSpan,
+        PiecewiseLinear,
+        LargeTable,
+        Layer,
+    )
 }
 _TYPE = ".type"  # no name in a model can be this key
+ENTRIES = ".entries"
 
 
 def to_plain(value: Any) -> Any:
-    """`value`, with each expression as its text and each object as a mapping of its fields."""
+    """`value`, with each expression as its text and each object as a mapping of its fields.
+
+    A large table's numbers are given only by their digest. See `workflow.stored_tables`.
+    """
+    if isinstance(value, Entries):
+        return {ENTRIES: value.digest}
     if isinstance(value, Parsed):
         return {_TYPE: "expression", "text": value.text}
     if is_dataclass(value):

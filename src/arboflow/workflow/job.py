@@ -58,6 +58,10 @@ def _run(path: Path, cores: int) -> int:
         try:
             folder.mkdir(exist_ok=True)
             drafts = {name: folder / f"{i}.draft" for i, name in enumerate(spec["outputs"])}
+            if '{".entries": ' in text:
+                from arboflow.workflow.stored_tables import reader
+
+                spec = json.loads(text, object_hook=reader(spec["name"].partition("/")[0]))
             if spec["task"] in ("analysis", "part"):
                 spec["settings"]["cores"] = cores
             notes = _perform(spec, drafts, log)

@@ -33,6 +33,7 @@ DISK_FIX = (
 FOLDER = Path(".arboflow")
 CODE_CACHE = FOLDER / "code.json"
 PARTS = FOLDER / "parts"
+TABLES = FOLDER / "tables"
 _STEPS = FOLDER / "steps"
 _RECORD = "written.json"
 _MOST_BYTES_HASHED = 50_000_000  # At each run, a larger result is checked only by its size.
@@ -147,6 +148,8 @@ def carry_out(action: str, file: str) -> None:
         respell(orders.get("respell", ()))
         for name, text in orders["write"].items():
             write_text(Path(name), text)
+        for name in orders.get("remove", ()):
+            Path(name).unlink(missing_ok=True)
     else:
         kept = Paths(orders["keep"])
         for step in orders["retire"]:

@@ -16,7 +16,7 @@ from typing import Any
 from arboflow.core.errors import ArboflowError
 from arboflow.output.figures.style_file import project_style
 from arboflow.project import Project
-from arboflow.workflow import ledger, warm
+from arboflow.workflow import ledger, stored_tables, warm
 from arboflow.workflow.fingerprint import Fingerprints
 from arboflow.workflow.job import FAILED
 from arboflow.workflow.own_steps import ARCHIVE, OwnRules, OwnSteps
@@ -69,7 +69,22 @@ class Plan:
         steps.append(Step("audit", "", "audit", {}, ["results/claims.csv"], verdicts, software, {}))
         self._steps = steps = [*steps, *report_steps(studies, steps, project.settings, code)]
         self.jobs = Jobs([step.job for step in steps])
-        stale = [s for s in steps if s.task != "download" and not ledger.is_current(s.spec)]
+        self._tables = {
+            path: entries
+            for name, study in studies.items()
+            for path, entries in stored_tables.files_of(
+                name, study.config.whole.model.tables
+            ).items()
+        }
+        # The `specs` job writes a missing table, so one quick step must then run.
+        lost = {
+            ledger.step_key("parameters", x.parent.name) for x in self._tables if not x.exists()
+        }
+        stale = [
+            s
+            for s in steps
+            if s.task != "download" and (s.key in lost or not ledger.is_current(s.spec))
+        ]
         self.pending = [*self.downloads.values(), *stale]
         self.new_specs = [step.spec.as_posix() for step in self.pending]
         planned, left_out = {_ARCHIVE_KEY, *(step.key for step in steps)}, project.left_out()
@@ -197,9 +212,21 @@ class Plan:
         files = {step.spec.as_posix(): step.text for step in self.pending}
         files[ledger.CODE_CACHE.as_posix()] = json.dumps(code.used)
         files[SNAPSHOT.as_posix()] = self.jobs.snapshot
+        files |= {
+            x.as_posix(): stored_tables.text_of(entries)
+            for x, entries in self._tables.items()
+            if not x.exists()
+        }
+        unused = stored_tables.unused(self._tables, self._project.left_out())
         written = [f for s in self.pending for f in (*s.outputs, s.log, s.spec.as_posix())]
         return ledger.write_orders(
-            {"write": files, "respell": written, "retire": self.retired, "keep": sorted(kept)}
+            {
+                "write": files,
+                "remove": unused,
+                "respell": written,
+                "retire": self.retired,
+                "keep": sorted(kept),
+            }
         )
 
 
