@@ -235,9 +235,11 @@ def read_analysis(
     kind = str(options.get("kind") or name)
     found = analysis_class(kind, (*keys, "kind") if options.get("kind") else keys)
     if issubclass(found, WithData):
-        options = with_group_series(options, config)
+        options = with_group_series(options, config, keys)
     with blaming_package(kind, keys):
         analysis = validated(found, {**options, "kind": kind}, keys, config.calendar)
+        if config.model.dimensions:
+            analysis = analysis.by_element(config, keys)
     if keys[0] == "study":  # A call in a notebook has no name that another analysis could use.
         chain = [*chain, name]
     sources = {

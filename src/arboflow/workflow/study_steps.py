@@ -23,7 +23,7 @@ from arboflow.output.tables.tex_text import tex
 from arboflow.project import LoadedStudy
 from arboflow.workflow import ledger
 from arboflow.workflow.earlier_fits import described
-from arboflow.workflow.fingerprint import Fingerprints
+from arboflow.workflow.fingerprint import Fingerprints, runs_sampler
 from arboflow.workflow.step import Step
 from arboflow.workflow.table_jobs import TableJobs
 
@@ -105,9 +105,10 @@ class StudySteps:
         outputs: list[str],
         inputs: dict[str, Step] | None = None,
         keys: Keys = ("study",),
-        kind: str = "",
+        analysis: Analysis | None = None,
         modules: Iterable[str] = (),
     ) -> Step:
+        kind, samples = (analysis.kind, runs_sampler(analysis)) if analysis else ("", False)
         modules = ["arboflow.workflow.job", f"arboflow.workflow.tasks.{task}", *modules]
         files = {role: document.name for role, document in self._loaded.sources.documents.items()}
         return Step(
@@ -117,7 +118,7 @@ class StudySteps:
             settings,
             [f"{self._folder}/{output}" for output in outputs],
             inputs or {},
-            self._code.of(*modules, kind=kind),
+            self._code.of(*modules, kind=kind, with_sampler=samples),
             {"files": files, "keys": keys},
         )
 
@@ -216,12 +217,12 @@ class StudySteps:
         has_groups = any(fit.group_column for fit in behind)
         for label, own in ({} if has_groups else analysis.part_settings(self._config)).items():
             share = settings | own
-            part = self._step("part", f"{name}/{label}", share, [], earlier, keys, analysis.kind)
+            part = self._step("part", f"{name}/{label}", share, [], earlier, keys, analysis)
             file = f"{ledger.PARTS.as_posix()}/{part.name}.part"
             parts.append(replace(part, outputs=[file], threads=threads))
         inputs = earlier | {part.outputs[0]: part for part in parts}
         settings = settings | {"tables": tables}
-        step = self._step("analysis", name, settings, outputs, inputs, keys, analysis.kind)
+        step = self._step("analysis", name, settings, outputs, inputs, keys, analysis)
         return [*parts, replace(step, threads=1 if parts else threads)]
 
     def _printed(self, name: str, analysis: Analysis, step: Step) -> Iterator[Step]:

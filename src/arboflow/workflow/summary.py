@@ -66,7 +66,7 @@ def _main_numbers(name: str, study: LoadedStudy, made: set[str]) -> Iterator[str
         if key := next((key for key, table in tables.items() if table.headline), None):
             file = f"results/{name}/{label}/{key}.csv"
             if file in made and (text := headline(tables[key], file)):
-                yield f"  {label}: {text}"
+                yield from f"  {label}: {text}".split("\n")
 
 
 def headline(table: Table, file: str) -> str:
@@ -75,6 +75,9 @@ def headline(table: Table, file: str) -> str:
     if not rows or table.headline[0] not in rows[0]:
         return ""
     column = table.headline[0]
+    if len(lines := _lines_by_scenario(table, rows)) > 1:
+        more = [f"the rest are in {file}"] if len(lines) > _MOST_VALUES else []
+        return "\n    ".join([table.headline_name or column, *lines[:_MOST_VALUES], *more])
     values = []
     for row in rows[:_MOST_VALUES]:
         # The scenario or group needs no mention if there is only one.
@@ -89,6 +92,17 @@ def headline(table: Table, file: str) -> str:
     return f"{title} {'of' if name else '='} {text}" if title else text
 
 
+def _lines_by_scenario(table: Table, rows: list[Row]) -> list[str]:
+    """Several intervals for each of several scenarios or groups are too long for one line."""
+    column, found = table.headline[0], dict[str, list[str]]()
+    for row in rows if table.keys and column == "median" else ():
+        name = " ".join(_key(key, row[key]) for key in table.keys if row.get(key))
+        found.setdefault(row[table.first_column], []).append(f"{name} = {_value(row, column)}")
+    if any(len(own) > _MOST_VALUES for own in found.values()):
+        return []
+    return [f"{name or 'shared'}: {'; '.join(own)}" for name, own in found.items()]
+
+
 def _key(column: str, cell: str) -> str:
     """A name speaks for itself, but a number needs its column's name."""
     number = _number(cell)
@@ -101,7 +115,8 @@ def _value(row: Row, column: str) -> str:
     interval = f"{_rounded(low, digits)} to {_rounded(high, digits)}"
     if column == "low" and "high" in row:
         return interval
-    remarks = [interval] if low or high else []
+    is_exact = column == "median" and low == high  # such as what the baseline averts
+    remarks = [interval] if (low or high) and not is_exact else []
     if row.get("status") not in (None, "", "ok"):
         remarks.append(row["status"].replace("_", " "))
     if row.get("converged") == "false":
