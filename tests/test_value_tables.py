@@ -2,6 +2,8 @@
 
 import datetime
 import math
+import subprocess
+import sys
 
 import pytest
 from openpyxl import Workbook
@@ -234,3 +236,8 @@ def test_published_tables_for_india():
     assert math.fsum(read_values(ValueTable(file=people), [age], STRUCTURE, ()).values) == 2478828
     found = read_values(ValueTable(file=contacts), [age, age], STRUCTURE, ())
     assert found.values == np.loadtxt(STRUCTURE / contacts, delimiter=",").ravel().tolist()
+
+
+def test_reading_a_table_imports_no_numerical_library():
+    code = "import sys, arboflow.data.value_tables; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -18,6 +18,14 @@ _PATTERNS = {
     mark: re.compile(_NUMBER.replace("T", f"[{other}]").replace("D", f"[{mark}]"), re.ASCII)
     for mark, other in ((".", ","), (",", "."))
 }
+_USUAL_CODE = re.compile(
+    r"-99(\.9+)?|-?99\.9+|-?9{3,}(\.9+)?|-(777+|888+|3276[78])|8888|-?(1|9\.969\d*)e\+[23]\d"
+)
+
+
+def is_usual_code(value: float) -> bool:
+    """Such as -999, which files often write for no value."""
+    return bool(_USUAL_CODE.fullmatch(f"{value:.12g}"))
 
 
 def is_missing(cell: Cell) -> bool:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, repeat
+from operator import add, eq, mul
 
 from arboflow.config.value_table import ValueTable
 from arboflow.core.errors import listed, suggest
@@ -80,14 +81,15 @@ def rows_by_position(
         own, size = matched(grid, options, index, cells), len(index)
         if None in own:
             left_out.update(row for row, position in enumerate(own) if position is None)
-        flat = [outer * size + (inner or 0) for outer, inner in zip(flat, own, strict=True)]
+            own = [position or 0 for position in own]
+        flat = list(map(add, map(mul, flat, repeat(size)), own))
     rows: Sequence[int] = range(len(flat))
     if left_out:
         rows = [row for row in rows if row not in left_out]
     enforce_entries(len(rows), (f"{grid.table.name}:1",))
     rows = sorted(rows, key=flat.__getitem__)
-    positions = [flat[row] for row in rows]
-    if len(set(positions)) < len(positions):
+    positions = list(map(flat.__getitem__, rows))
+    if any(map(eq, positions, positions[1:])):
         repeats = (i for i in range(1, len(rows)) if positions[i] == positions[i - 1])
         i = min(repeats, key=rows.__getitem__)
         element, first = element_at(positions[i], indexes), grid.lines[rows[i - 1]]
@@ -140,8 +142,7 @@ def long_entries(
     at: int,
 ) -> Entries:
     """The column `at`, whose `rows` hold the values for `positions`."""
-    column = grid.column(at)
-    cells = [column[row] for row in rows]
+    cells = list(map(grid.column(at).__getitem__, rows))
     return Entries(positions, cells, lambda i: (rows[i], element_at(positions[i], indexes)))
 
 
@@ -158,7 +159,10 @@ def matrix_entries(
     wanted, row_list = list(columns.values()), list(rows.values())
     end = max(wanted) + 1
     whole_rows = (padded(grid.rows[row], end) for row in row_list)
-    block = [list(map(row.__getitem__, wanted)) for row in whole_rows]
+    if wanted == list(range(wanted[0], end)):
+        block = [row[wanted[0] : end] for row in whole_rows]
+    else:
+        block = [[row[i] for i in wanted] for row in whole_rows]
     cells = list(chain.from_iterable(zip(*block, strict=True) if is_transposed else block))
     outer, inner = (columns, rows) if is_transposed else (rows, columns)
     step = len(indexes[-1])

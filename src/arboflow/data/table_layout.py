@@ -58,9 +58,12 @@ def drop_notes(grid: Grid, indexes: Sequence[LabelIndex], of_labels: bool = Fals
     while end > 1 and is_note(rows[end - 1]):
         end -= 1
     del rows[end:], grid.lines[end:]
-    unwanted = {i for i, cells in enumerate(rows) if len(cells) == 1 < width and is_note(cells)}
+    unwanted = set()
+    if width > 1 and 1 in map(len, rows):
+        unwanted = {i for i, cells in enumerate(rows) if len(cells) == 1 and is_note(cells)}
     if header is not None and any(map(is_word, header)):
-        unwanted |= {i for i, cells in enumerate(rows) if cells == header}
+        if header in rows:
+            unwanted |= {i for i, cells in enumerate(rows) if cells == header}
         if rows and all(str(cell).startswith("#") for cell in rows[0] if not is_blank(cell)):
             unwanted.add(0)
     if unwanted:

@@ -11,7 +11,6 @@ from arboflow.data import numbers
 from arboflow.data.cells import Cell, is_blank
 from arboflow.data.table_labels import date_parts
 from arboflow.data.table_rows import ONE_COLUMN, Grid
-from arboflow.data.values import is_usual_code
 
 _AT_ONCE = 1_000  # cells
 _EVIDENCE = 50  # cells that show the decimal mark
@@ -34,7 +33,7 @@ def read_numbers(
         ]
     if marks == [","]:
         grid.table.conventions.append("decimal commas")
-    if values and (lowest := min(values)) <= -99 and is_usual_code(lowest):
+    if values and (lowest := min(values)) <= -99 and numbers.is_usual_code(lowest):
         row, element = place(values.index(lowest))
         cause = f"{lowest:g} is used as the value for {element}, but may be a code for no value"
         grid.warn(row, cause, "If it is one, put the true value in its place.")

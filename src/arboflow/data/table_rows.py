@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import dropwhile, islice
+from operator import itemgetter
 from pathlib import Path
 
 from arboflow.config.value_table import TableFile
@@ -74,7 +75,10 @@ class Grid:
 
     def column(self, position: int, most: int | None = None) -> list[Cell]:
         rows = self.rows if most is None else self.rows[:most]
-        return [cells[position] if position < len(cells) else "" for cells in rows]
+        try:
+            return list(map(itemgetter(position), rows))
+        except IndexError:
+            return [cells[position] if position < len(cells) else "" for cells in rows]
 
     def label_column(self, position: int) -> list[Cell]:
         """A column in which merged cells may give a label on its first row only."""
@@ -152,12 +156,13 @@ def open_grid(
 
 
 def _sample(lines: Lines) -> Iterator[Cells]:
-    count = 0
+    count = length = 0
     with suppress(ConfigError):  # The wrong separator can make a quote seem unclosed.
         for _, cells in islice(lines(), 2 * HEADER_WITHIN):
             yield cells[:_SAMPLE_CELLS]
             count += len(cells)
-            if count > _SAMPLE_CELLS:
+            length += sum(len(str(cell)) for cell in cells)
+            if count > _SAMPLE_CELLS or length > 20 * _SAMPLE_CELLS:
                 return
 
 
@@ -218,9 +223,7 @@ def _only_sheet(table: Table, sheets: Mapping[str, Lines]) -> str:
 
 def _read_rows(grid: Grid, lines: Lines, first_line: int) -> None:
     rows, numbers, cell_count = grid.rows, grid.lines, 0
-    for line, cells in lines():
-        if line < first_line:
-            continue
+    for line, cells in dropwhile(lambda row: row[0] < first_line, lines()):
         if not cells or cells[-1] in ("", " "):
             cells = list(cells)
             while cells and is_blank(cells[-1]):

@@ -14,8 +14,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 
-import pandas as pd
-
 from arboflow.config.data import Data
 from arboflow.config.dates import Calendar
 from arboflow.core.errors import ConfigError
@@ -172,6 +170,8 @@ def bound_time(label: str, reading: Reading, data: Data, calendar: Calendar) -> 
 def _date_readings(
     labels: Sequence[str], texts: Sequence[str], layouts: Sequence[str], calendar: Calendar
 ) -> list[Reading]:
+    import pandas as pd  # Planning reads tables, and with them the names of months from here.
+
     readings, column = [], pd.Series(texts, dtype=object)
     for layout in layouts:
         try:

@@ -11,9 +11,11 @@ Planning calls this, so none of it imports a numerical library.
 
 from __future__ import annotations
 
+import gc
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from arboflow.config.value_table import Dimension, LabelColumn, TableValues, ValueTable
@@ -26,6 +28,19 @@ from arboflow.data.table_numbers import read_numbers
 from arboflow.data.table_rows import Grid, enforce_entries, open_grid
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Python would search a long table's rows for cycles again and again, doubling the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def read_values(
     options: ValueTable, dimensions: Sequence[Dimension], root: Path, keys: Keys
 ) -> TableValues:

@@ -18,14 +18,7 @@ _DECLARES_MISSING = re.compile(
 )
 _NUMBER_IN_TEXT = re.compile(r"(?<![\w./-])-?\d+(?:[.,]\d+)?(?:e\+?\d+)?(?![\w/-])")
 _BEFORE_A_CODE = re.compile(r"(value|code|coded|data|missing)\)? ?([:=]|is|as|by) ?$")
-_USUAL_CODE = re.compile(
-    r"-99(\.9+)?|-?99\.9+|-?9{3,}(\.9+)?|-(777+|888+|3276[78])|8888|-?(1|9\.969\d*)e\+[23]\d"
-)
 _MISSING_FIX = "Correct it. If it means no value, leave it empty or list it under 'missing'."
-
-
-def is_usual_code(value: float) -> bool:
-    return bool(_USUAL_CODE.fullmatch(f"{value:.12g}"))
 
 
 def _declared_numbers(declarations: Sequence[str]) -> set[float]:
@@ -40,7 +33,7 @@ def _declared_numbers(declarations: Sequence[str]) -> set[float]:
             is_repeated_digit = re.fullmatch(r"([789])\1+", match[0]) and (
                 is_stated or line[match.end() :].lstrip().startswith("=")
             )
-            if is_usual_code(value) or is_negative_code or is_repeated_digit:
+            if numbers.is_usual_code(value) or is_negative_code or is_repeated_digit:
                 codes.add(value)
     return codes
 
@@ -128,7 +121,7 @@ class ValueReader:
         A positive one, such as 999, may be a true count. It is kept, with a warning.
         """
         present = {value for value in values if value is not None}
-        codes = set(filter(is_usual_code, present))
+        codes = set(filter(numbers.is_usual_code, present))
         negative = {value for value in present - codes if value < 0}
         if self._measured and negative in ({-9}, {-9.9}, {-9.99}):  # as in rainfall records
             codes |= negative
