@@ -18,7 +18,6 @@ from arboflow.analyses.fit_data import WithData
 from arboflow.analyses.groups import with_group_series
 from arboflow.analyses.registry import analysis_class, blaming_package, package_of
 from arboflow.config.checks import check_model
-from arboflow.config.data import Data
 from arboflow.config.document import Document
 from arboflow.config.fields import validated
 from arboflow.config.inputs import input_files
@@ -27,6 +26,8 @@ from arboflow.config.settings import Settings
 from arboflow.config.sources import Sources
 from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import StudyFile, model_name
+from arboflow.config.value_table import AnyFile
+from arboflow.core.collection import rare_collections
 from arboflow.core.errors import ArboflowError, ConfigError, Keys, suggest
 from arboflow.data.files import checksum
 from arboflow.data.studies import checked_study
@@ -47,7 +48,7 @@ class LoadedStudy:
         analyses: Each analysis, by its name.
         figures: The layout of each figure, whether default or named.
         claims: Each claim, with the cells that it refers to.
-        files: The data files of its inputs and fits, by their keys in the study.
+        files: The files of its tables, inputs and fits, by their keys in the study.
         checksums: The checksum of each of those, by path.
         sources: The YAML documents, which give an error its file and line.
         warnings: What is doubtful in them.
@@ -57,7 +58,7 @@ class LoadedStudy:
     analyses: dict[str, Analysis]
     figures: dict[str, Layout]
     claims: list[Resolved]
-    files: dict[Keys, Data]
+    files: dict[Keys, AnyFile]
     checksums: dict[str, str]
     sources: Sources
     warnings: list[str]
@@ -132,6 +133,7 @@ class Project:
             )
         return self.load_file(self.studies[name])
 
+    @rare_collections()
     def load_file(self, path: Path) -> LoadedStudy:
         sources = Sources({"study": self._document(path)})
         with sources.explaining():
@@ -186,7 +188,7 @@ def loaded_study(
         root: The folder at which the paths of data files start.
     """
     analyses = read_analyses(config)
-    files: dict[Keys, Data] = {**input_files(config.file)}
+    files: dict[Keys, AnyFile] = {**config.table_files, **input_files(config.file)}
     for name, analysis in analyses.items():
         files |= {("study", "analyses", name, *k): d for k, d in analysis.files().items()}
     checksums = {data.path: checksum(data, root, keys) for keys, data in files.items()}

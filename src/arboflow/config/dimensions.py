@@ -32,12 +32,14 @@ class Tables:
     Attributes:
         files: Each table that has been read, by its keys.
         warnings: What was doubtful in them.
+        named: Entries of large tables that a call in Python names, which must be parameters.
     """
 
     read_labels: Callable[[LabelColumn, Keys], list[str]] = _no_reader
     read_values: Callable[[ValueTable, Sequence[Dimension], Keys], TableValues] = _no_reader
     files: dict[Keys, TableFile] = field(default_factory=dict)
     warnings: list[ConfigError] = field(default_factory=list)
+    named: Sequence[str] = ()
 
     def labels(self, column: LabelColumn, keys: Keys) -> list[str]:
         self.files[keys] = column

@@ -68,7 +68,7 @@ def expanded_files(
     declare_helpers(model, file, shapes)
     declared = declared_names(model) | dict.fromkeys(by_name(file.parameters))
     values = ValueExpander(shapes, declared, origins, tables)
-    values.of_tables = LargeTables(model, file, values, values.entries).values
+    values.of_tables = LargeTables(model, file, values, values.entries, tables.named).values
     expanded = expanded_model(model, shapes, origins)
     new = values.part(file, ("study",))
     for section in ("parameters", "inputs"):

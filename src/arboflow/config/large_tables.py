@@ -26,6 +26,7 @@ from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.entries import Entries
 from arboflow.expression.indices import Template
 from arboflow.expression.large_tables import LargeTable, Layer
+from arboflow.expression.shapes import Shapes
 from arboflow.expression.subscripts import BRACKETS, declared_name, element_name, respelt
 
 # At this size, a parameter for each entry adds about a tenth of a second to every job.
@@ -54,12 +55,21 @@ class _Line:
 class LargeTables:
     """Adds a study's large tables to the shapes of `expander`, which is that of the study.
 
+    `also_named` are elements that must be parameters, although the study's file does not name them.
+
     Attributes:
         values: For each line that gives a whole table, by its keys: the values of the table's
             factors and own elements.
     """
 
-    def __init__(self, model: ModelFile, file: StudyFile, expander: Expander, read: Reader) -> None:
+    def __init__(
+        self,
+        model: ModelFile,
+        file: StudyFile,
+        expander: Expander,
+        read: Reader,
+        also_named: Sequence[str],
+    ) -> None:
         self._model, self._file, self._read = model, file, read
         self._expander, self._shapes = expander, expander.shapes
         self.values: dict[Keys, dict[str, str]] = {}
@@ -77,7 +87,7 @@ class LargeTables:
                 self._lines[name].append(
                     _Line(keys, expander.left_side(key, keys, is_declaration), given)
                 )
-        named = self._named_by_analyses()
+        named = self._named_by_analyses(also_named)
         tables = {
             name: self._table(name, named.get(name, ())) for name in self._lines if self._fits(name)
         }
@@ -100,14 +110,13 @@ class LargeTables:
             for i, change in enumerate(part.changes):
                 yield (*keys, "changes", i), change.parameter or "", change
 
-    def _named_by_analyses(self) -> dict[str, list[str]]:
+    def _named_by_analyses(self, others: Sequence[str]) -> dict[str, list[str]]:
         """The elements that analyses, figures and claims name, which they may vary or report."""
         file, found = self._file, dict[str, list[str]]()
-        for text in _texts([file.analyses, file.figures, file.claims]):
-            for written in _ELEMENT.findall(text):
-                if (name := declared_name(written)) in self._lines:
-                    with suppress(ConfigError):  # It has an index, or is refused later.
-                        found.setdefault(name, []).append(self._shapes.element(respelt(written)))
+        for element in elements_named(
+            [file.analyses, file.figures, file.claims, others], self._shapes
+        ):
+            found.setdefault(declared_name(element), []).append(element)
         return found
 
     def _whole(self, name: str, *sections: str) -> list[_Line]:
@@ -273,6 +282,15 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 def _expressions(given: ChangeOptions | str) -> Iterable[str]:
     return given.expressions.values() if isinstance(given, ChangeOptions) else [given]
+
+
+def elements_named(options: Any, shapes: Shapes) -> list[str]:
+    """The elements that are named by their labels anywhere in plain data, such as `options`."""
+    found = []
+    for written in (x for text in _texts(options) for x in _ELEMENT.findall(text)):
+        with suppress(ConfigError):  # It has an index, or is refused later.
+            found.append(shapes.element(respelt(written)))
+    return found
 
 
 def _texts(data: Any) -> Iterator[str]:

@@ -16,6 +16,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, TextIO
 
+from arboflow.core.collection import rare_collections
 from arboflow.core.errors import ArboflowError, ConfigError
 from arboflow.workflow import job_progress, ledger
 from arboflow.workflow.printing import write
@@ -97,6 +98,7 @@ def _perform(spec: dict[str, Any], drafts: dict[str, Path], log: TextIO) -> list
     start = time.perf_counter()
     with (
         _logging_to(log),
+        rare_collections(),
         job_progress.reporting(spec["name"], spec["log"]),
         warnings.catch_warnings(record=True) as caught,
     ):
