@@ -73,7 +73,7 @@ class WrittenModel:
             for state, amount in changes.items():
                 term = (amount, self._term(state, written.rate, indices, sources))
                 terms.setdefault(declared_name(state), []).extend([term] if amount else [])
-        found = {}
+        found: dict[str, str] = {}
         for name, declaration in self.states.items():
             own = {key: x for key, x in self.equations.items() if declared_name(key) == name}
             if not terms.get(name):

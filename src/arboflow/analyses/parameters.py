@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -86,7 +88,7 @@ def _meanings(config: StudyConfig) -> dict[str, list[str]]:
 def _name_files(config: StudyConfig, origins: dict[str, Any]) -> None:
     """Add to the note of each value that was read from a table which file that was."""
     written = config.written_file
-    parts = [(origins["study"], written)]
+    parts: list[tuple[dict[str, Any], Any]] = [(origins["study"], written)]
     parts += [(origins["scenarios"][name], own) for name, own in written.scenarios.items()]
     for entries, part in parts if config.whole.model.indexed else ():
         lines = {respelt(key, ()): x for key, x in (part.parameters | (part.initial or {})).items()}
@@ -144,7 +146,12 @@ def parameter_tables(
             origins = Provenance(part, scenario, text["origins"], estimates)
             values, exprs = part.values(scenario), part.initial_exprs(scenario) or {}
             shared = {name: cells(name, 0, origins.of_parameter(name))[2:] for name in values}
-            for name, value, like in listed_values(part, scenario):
+            listed = list(listed_values(part, scenario))
+            for factor in _with_zeros_left_out(part, listed) & shared.keys():
+                unit, kind, description, note, *basis = shared[factor]
+                note = "; ".join(filter(None, [note, "entries that are 0 are not listed"]))
+                shared[factor] = (unit, kind, description, note[0].upper() + note[1:], *basis)
+            for name, value, like in listed:
                 parameters.append((scenario.name, name, value, *shared[like]))
             for name, value in zip(exprs, evaluate(list(exprs.values()), values), strict=True):
                 initial.append((scenario.name, *cells(name, value, origins.of_state(name))))
@@ -152,6 +159,14 @@ def parameter_tables(
         "parameters": frame(["scenario", "parameter", *_COLUMNS], parameters),
         "initial": frame(["scenario", "state", *_COLUMNS], initial),
     }
+
+
+def _with_zeros_left_out(study: Study, listed: Sequence[tuple[str, float, str]]) -> set[str]:
+    """The factors of the large tables that do not have a row for every entry."""
+    tables = study.model.tables
+    counts = Counter(declared_name(name) for name, _, _ in listed) if tables else Counter[str]()
+    sparse = [table for name, table in tables.items() if counts[name] < math.prod(table.shape)]
+    return {factor for table in sparse for factor in table.factors}
 
 
 def fitted_tables(study: Study, text: dict[str, Any], fits: Sequence[EarlierFit]) -> Tables:

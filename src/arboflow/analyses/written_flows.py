@@ -34,7 +34,7 @@ def written_flows(model: WrittenModel, text_of: Printer) -> list[tuple[str, ...]
     moves = [(x.left, x.right, x.rate) for x in each_transition(model.transitions)]
     if model.equations:
         moves += _Equations(model, text_of).moves()
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for left, right, rate in moves:
         net: dict[str, float] = {}
         for sign, side in ((-1, left), (1, right)):

@@ -40,7 +40,11 @@ def with_elements_gathered(things: Iterable[str]) -> list[str]:
         groups.setdefault(re.sub(rf"(?<=\w){BRACKETS}", "", thing) if "[" in thing else thing, {})[
             thing
         ] = None
-    return [name if len(own) > 1 else next(iter(own)) for name, own in groups.items()]
+    # C[*,*] is the factor that stands for all of a large table's entries.
+    return [
+        name if len(own) > 1 or "[*" in (first := next(iter(own))) else first
+        for name, own in groups.items()
+    ]
 
 
 def assumptions(

@@ -39,18 +39,22 @@ def draw_by_label(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
     if panel.log_y:
         scale = LogNorm(low if panel.y_range else max(low, 1e-6 * high), high)
     elif high - low <= 1e-9 * abs(high):  # A constant's rounding error is not shown.
-        scale = Normalize(*sorted((0, 2 * high or 1)))
+        scale = _around_constant(high)
     time_edges = np.concatenate([times[:1], (times[:-1] + times[1:]) / 2, times[-1:]])
     values, time_edges = _merged(values, time_edges, 1, 4 * _MOST_CELLS)
     values, edges = _merged(values, np.arange(len(values) + 1) - 0.5, 0, _MOST_CELLS)
     if panel.log_y:
-        values = np.maximum(values, scale.vmin)
+        values = np.maximum(values, scale.vmin or 0)
     painted = axes.pcolormesh(time_edges, edges, values, norm=scale, rasterized=True)
     axes.figure.colorbar(painted, ax=axes, label=panel.value_label)
     _name_labels(axes.yaxis, list(table.columns))
     if panel.log_x and (times > 0).any():
         axes.set_xscale("log", nonpositive="mask")
     return _merging_remark(len(table.columns), len(values))
+
+
+def _around_constant(value: float) -> Normalize:
+    return Normalize(min(0, 2 * value), max(0, 2 * value) if value else 1)
 
 
 def _merged(values: Any, edges: Any, axis: int, most: int) -> tuple[Any, Any]:
@@ -93,7 +97,7 @@ def varying_tables(layout: Layout, tables: PanelTables) -> tuple[Layout, list[st
 
 
 def draw_values(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
-    """A parameter's elements: a heat map for two dimensions, and bars or a line for one."""
+    """A parameter's elements: a heat map for two dimensions, and bars or dots for one."""
     values = table["value"].to_numpy(float)
     if not np.isfinite(values).any():
         write_in_middle(axes, "Not used")
@@ -120,13 +124,13 @@ def _places(elements: pd.Series, labels: Sequence[Sequence[str]]) -> list[Any]:
 
 
 def _draw_vector(axes: Axes, panel: Panel, labels: list[str], places: Any, values: Any) -> None:
-    colour, order = style.colour(panel, 0), np.argsort(places)
+    colour = style.colour(panel, 0)
     if len(labels) <= _MOST_BARS:
         axes.bar(places, values, 0.7, color=style.bar_fill(colour), **style.bar_look(0))
-        axes.set_xmargin(0.03)
-    else:
-        axes.plot(places[order], values[order], color=colour, drawstyle="steps-mid")
+    else:  # Towns have no order, so no line joins them.
+        axes.plot(places, values, "o", color=colour, markersize=style.marker_size(2))
         set_y_range(axes, values[np.isfinite(values)])
+    axes.set_xmargin(0.03)
     axes.set(xlabel=panel.axis_labels[0], ylabel=panel.value_label)
     _name_labels(axes.xaxis, labels)
 
@@ -136,7 +140,7 @@ def _draw_matrix(axes: Axes, panel: Panel, labels: list[list[str]], grid: Any) -
     known, remarks = grid[np.isfinite(grid)], []
     positive, scale = known[known > 0], Normalize()
     if is_constant(known):
-        scale = Normalize(*sorted((0, 2 * known[0])))
+        scale = _around_constant(known[0])
     elif known.min() >= 0 and len(positive) and known.max() > _WIDE_RANGE * np.median(positive):
         scale = LogNorm(max(positive.min(), 1e-8 * known.max()))
     is_sparse = 0 < 2 * len(positive) < len(known)

@@ -39,7 +39,7 @@ def parameter_values(labels: Labels) -> Layout | None:
         if name.endswith("]"):
             texts.setdefault(declared_name(name), set()).add(entry.value)
     for name, dimensions in model.indexed.items():
-        is_large = name in getattr(model, "tables", ())
+        is_large = name in model.tables
         if len(dimensions) > 2 or not (is_large or len(texts.get(name, ())) > 1):
             continue
         # A few numbers are read best from the table of parameters.

@@ -128,6 +128,8 @@ class StudyResults:
         return excerpt(self._path(table), self.declared(table), self.names, most)
 
     def values(self, table: str, at_baseline: bool = True) -> Excerpt:
+        if not (at_baseline or self.names.has_scenarios or self.has_groups(table)):
+            return Excerpt([], [], "")  # Nothing can differ, and the table may be very long.
         declared = self.declared(table)
         return values_excerpt(self._path(table), declared, self.names, _MOST_VALUES, at_baseline)
 

@@ -124,7 +124,7 @@ def _summary(name: str, group: _Elements, is_all: bool) -> Row:
     known = sorted((x, text) for text in group.values if (x := number(text)) is not None)
     if len(known) > 1:
         row["value"] = known[0][1] + _RANGE + known[-1][1]
-    which = f"its {group.count:,} elements" if is_all else f"{group.count:,} of its elements"
+    which = f"{group.count:,} elements" if is_all else f"{group.count:,} of its elements"
     sentence = f"The range of {which}." if len(known) > 1 else f"The same for {which}."
     note = row["note"].strip()
     row["note"] = f"{note}{'' if note[-1] in '.!?' else '.'} {sentence}" if note else sentence

@@ -6,6 +6,7 @@ Its cells and headings are labels: escaped text, with mathematics between dollar
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
@@ -92,7 +93,7 @@ class PrintedTable:
         if options.brief:
             found = map(with_origin_in_note, each_name_once(differences(found)))
         rows = list(islice(found, MOST_ROWS + 1))
-        self._labels = {column: Symbols(labels) for column, labels in options.cells.items()}
+        self._labels = defaultdict(Symbols, {x: Symbols(own) for x, own in options.cells.items()})
         self.footer: list[str] = []
         if any(row.get("converged") == "false" for row in rows):
             self.footer.append(convergence.WARNING)
@@ -120,7 +121,7 @@ class PrintedTable:
         )
 
     def _sideways(self, rows: list[Row], path: Path) -> list[Row]:
-        known = self._labels.get("state", {})
+        known = self._labels["state"]
         states = [name for name in rows[0] if name in known]
         shown = states
         if len(states) * len(rows) > MOST_ROWS and any(name.endswith("]") for name in states):
@@ -154,11 +155,11 @@ class PrintedTable:
         return self._escape(text, LONGEST_CELL)
 
     def _heading(self, column: str) -> str:
-        given = self._labels.get("heading", {}).get(column) or HEADINGS.get(column)
+        given = self._labels["heading"].get(column) or HEADINGS.get(column)
         return given or self._text(column.replace("_", " ").capitalize())
 
     def _cell(self, column: str, text: str) -> str:
-        label = self._labels.get(column, {}).get(text, "")
+        label: str = self._labels[column].get(text, "")
         if 0 < len(label) <= LONGEST_LABEL:
             return label
         if column in WORD_COLUMNS or text == _REPEATED:

@@ -38,7 +38,10 @@ def read_rows(path: Path) -> Iterator[Row]:
     lines = read_cells(path.open("rb"))
     header = [original(name) for name in next(lines, [])]
     for cells in filter(None, lines):
-        yield dict(zip(header, map(original, cells), strict=False))
+        # Few rows have an apostrophe, and looking at each cell would double the time.
+        yield dict(
+            zip(header, map(original, cells) if "'" in "".join(cells) else cells, strict=False)
+        )
 
 
 def read_frames(
