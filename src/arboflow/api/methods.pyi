@@ -22,8 +22,9 @@ class AnalysisMethods:
     ) -> Result:
         """Time courses.
 
-        The tables are `trajectories`, `summary` (each variable's peak and final value), `quantities`
-        (those in `of`), `solver` and `notes`.
+        The tables are `trajectories`, `summary` (each variable's peak and final value), `totals`
+        (the same for the sum of each state that has dimensions), `quantities` (those in `of`), `solver`
+        and `notes`.
 
         It starts from the study's analysis named 'simulate', if there is one, whose options then stand in
         for the defaults below. Keywords replace them, and are as in a study's file. A dict that is not
@@ -221,8 +222,10 @@ class AnalysisMethods:
         analysis.
 
         Args:
-            variables: The states, or expressions of them, to follow. By default, every state.
-            parameters: The parameters to vary. By default, every parameter of the study.
+            variables: The states, or expressions of them, to follow. By default, every state. A
+                name without its labels, such as I, stands for each of its elements.
+            parameters: The parameters to vary. By default, every parameter of the study. A name
+                without its labels, such as C, is a factor of 1 on all its elements together.
             scenarios: The scenarios to compute. By default, all of them.
             parameters_from: The name of a fit, whose estimates then replace the study's values.
                 If it has `by`, each group is a scenario, named GROUP for the baseline and
@@ -324,11 +327,11 @@ class AnalysisMethods:
 
         Args:
             data: The file, and which of its columns to read. A dict with the keys file, url,
-                sha256, layout, time, value, where, from, to, stamp, end, period, missing, zero,
-                combine, per, sheet, header_row, date_format, decimal, weeks, year, label,
-                synthetic.
-            observe: What a row of data is, in the model. A dict with the keys level, count,
-                cumulative.
+                sha256, layout, time, value, where, index, from, to, stamp, end, period,
+                missing, zero, combine, per, sheet, header_row, date_format, decimal, weeks,
+                year, label, synthetic.
+            observe: What a row of data is, in the model. With an index, as in `I[age]`, there
+                is a series for each label. A dict with the keys level, count, cumulative.
             loss: How the data scatter about the model. The default is least_squares.
             noise: An expression of parameters for the standard deviation (least_squares, or of
                 the log under lognormal), or for the dispersion k (negative_binomial). Without
@@ -390,11 +393,11 @@ class AnalysisMethods:
 
         Args:
             data: The file, and which of its columns to read. A dict with the keys file, url,
-                sha256, layout, time, value, where, from, to, stamp, end, period, missing, zero,
-                combine, per, sheet, header_row, date_format, decimal, weeks, year, label,
-                synthetic.
-            observe: What a row of data is, in the model. A dict with the keys level, count,
-                cumulative.
+                sha256, layout, time, value, where, index, from, to, stamp, end, period,
+                missing, zero, combine, per, sheet, header_row, date_format, decimal, weeks,
+                year, label, synthetic.
+            observe: What a row of data is, in the model. With an index, as in `I[age]`, there
+                is a series for each label. A dict with the keys level, count, cumulative.
             loss: How the data scatter about the model. The default is least_squares.
             noise: An expression of parameters for the standard deviation (least_squares, or of
                 the log under lognormal), or for the dispersion k (negative_binomial). Without
@@ -664,8 +667,9 @@ class AnalysisMethods:
         analysis.
 
         Args:
-            controls: The model's parameters that become functions of time, each as name:
-                [lowest, highest]. It is needed, unless the study's own analysis gives it.
+            controls: The parameters that become functions of time, each as name: [lowest,
+                highest]. With u[age], or a bare u, each element is a control of its own. It is
+                needed, unless the study's own analysis gives it.
             minimise: The objective: a smooth expression of total, mean, final and at, such as
                 total(I + 50*u^2) + 10*final(I). It is needed, unless the study's own analysis
                 gives it.
@@ -775,7 +779,8 @@ class PlotMethod:
 
         Args:
             show: The states, outputs, quantities or curves of that analysis to draw. For
-                `fuzzy_r0`, these are columns or curves.
+                `fuzzy_r0`, these are columns or curves. If I has dimensions, `I` is all its
+                elements, `"I[child]"` is one, and `"sum(I)"` is their total.
             scenarios: The scenarios to draw. By default, all those of the analysis are drawn.
             parameters: The parameters to draw, from `sensitivity`, `indices`, `prcc` or
                 `sobol`.
@@ -789,7 +794,8 @@ class PlotMethod:
                 `branches`, against the parameter, and `branches_r0`, against R0.
                 `optimal_control` has `strategies` and `bars`, and `cost_effectiveness` has
                 `plane`, and with draws `plane_of_draws` and `acceptability`. `uncertainty` has
-                `distribution` and `bands`.
+                `distribution` and `bands`. The time courses of a state with dimensions can be
+                `lines` or a `heatmap`.
             x: In a sweep, the parameter that runs along x.
             where: In a sweep, the values at which the other parameters are held.
             title: The text above the panel, or above the whole figure.
