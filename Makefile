@@ -45,7 +45,7 @@ setup: .venv/ready
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or newer is needed: make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
-	$(INSTALL) --constraint requirements.lock --editable ".[control,dev,docs,posterior,sbml,slurm,word]"
+	$(INSTALL) --constraint requirements.lock --editable ".[control,dev,docs,posterior,sbml,slurm,stochastic,word]"
 	$(INSTALL) --constraint requirements.lock --only-binary heyoka heyoka \
 		|| echo "heyoka has no wheel for this system, so time courses will run on lsoda."
 	touch $@

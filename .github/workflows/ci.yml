@@ -36,5 +36,5 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
-      - run: python -m pip install --constraint requirements.lock --editable ".[control,dev,docs,posterior,sbml,word]"
+      - run: python -m pip install --constraint requirements.lock --editable ".[control,dev,docs,posterior,sbml,stochastic,word]"
       - run: python -m pytest --numprocesses 3

@@ -9,4 +9,4 @@ dependencies:
   - heyoka.py>=7.13
   - pip
   - pip:
-      - ../..[control,posterior,slurm,word]
+      - ../..[control,posterior,slurm,stochastic,word]
