@@ -101,6 +101,7 @@ def test_labels_that_are_numbers_are_told_from_values(read, text):
         "0.5,0.25",
         "rate/0.5/0.25",
         "adult,0.25/child,0.5",
+        "age,rate/,a day/adult,0.25/child,0.5",
         "Rates/group;rate/adult;0,25/child;0,5",
         "adult,child/0.25,0.5",
         ",adult,child/rate,0.25,0.5",
@@ -142,6 +143,7 @@ def test_which_index_the_rows_are(read):
 def test_options_leave_out_totals_and_fill_gaps(read):
     text = ",child,adult,Total/child,,2,2/adult,3,4,7/Total,3,6,9"
     assert read(text, AGE, AGE, extra="ignore", default=8).dense() == [8, 2, 3, 4]
+    assert "takes the default" in read("child,NA/adult,1", AGE, default=0).warnings[0].cause
     stacked = "land,age,child,adult/X,child,9,9/Y,adult,3,4/Y,child,1,2"
     assert read(stacked, AGE, AGE, where={"land": "Y"}).dense() == [1, 2, 3, 4]
     assert read("child;20.000/adult;1.500", AGE, decimal=",").dense() == [20000, 1500]
@@ -159,6 +161,8 @@ def test_options_leave_out_totals_and_fill_gaps(read):
         (",child,adult,child/child,1,2,3/adult,1,2,3", [AGE, AGE], 1, "heads two columns"),
         ("child,1/adult,2/Total,3", [AGE], 3, "is a total"),
         ("Title/,child,adult/child,1,/adult,3,4", [AGE, AGE], 3, "[child, adult] is empty"),
+        ("age,n/child,#REF!/adult,2", [AGE], 2, "'#REF!', is not a number"),
+        ("age,n/child,1/*adult,2", [AGE], 3, "'*adult' is not a label"),
         ("1,2/3,x", [AGE, AGE], 2, "'x', is not a number"),
         ("1,2/inf,1_0", [AGE, AGE], 2, "'inf', is not a number"),
         ("1,2/3,4/5,6", [AGE, AGE], 3, "is 3 × 2"),

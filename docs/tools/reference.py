@@ -21,6 +21,7 @@ from arboflow.config.data import InputSeries
 from arboflow.config.model_file import ModelFile
 from arboflow.config.settings import Settings
 from arboflow.config.study_file import StudyFile
+from arboflow.config.value_table import LabelColumn, ValueTable
 from arboflow.output.claims.options import Claim
 from arboflow.output.figures.options import FigureOptions
 from docs.tools.examples import DOCS
@@ -38,6 +39,9 @@ def pages() -> dict[Path, str]:
         "model": key_tables(ModelFile),
         "study": "\n\n".join([key_tables(StudyFile), _analyses()]),
         "data": key_tables(InputSeries),
+        "value-tables": "\n\n".join(
+            [key_tables(ValueTable, "Keys of a table"), key_tables(LabelColumn, "Keys of labels")]
+        ),
         "figures": key_tables(FigureOptions),
         "claims": key_tables(Claim),
         "results": _shared_tables(),

@@ -17,7 +17,7 @@ from arboflow.data.table_labels import LabelIndex, counts_rows, is_total
 from arboflow.data.table_rows import Cells, Grid, looks_like_number
 
 SAMPLE_ROWS = 200
-_NOTE = re.compile(r"(?i)\s*(#(?!n/a)|\*|©|(data )?(sources?|notes?|fuente|fonte|nota)\b\s*:)")
+_NOTE = re.compile(r"(?i)\s*(# |©|(data )?(sources?|notes?|fuente|fonte|nota)\b\s*:)")
 
 
 def is_value(cell: Cell) -> bool:
@@ -64,12 +64,18 @@ def drop_notes(grid: Grid, indexes: Sequence[LabelIndex], of_labels: bool = Fals
     if header is not None and any(map(is_word, header)):
         if header in rows:
             unwanted |= {i for i, cells in enumerate(rows) if cells == header}
-        if rows and all(str(cell).startswith("#") for cell in rows[0] if not is_blank(cell)):
+        if rows and _is_units_or_tags(rows[0], indexes):
             unwanted.add(0)
     if unwanted:
         grid.keep([i for i in range(len(rows)) if i not in unwanted])
     if not grid.rows:
         raise grid.error(None, "the table has no rows", "Add them, or name another file.")
+
+
+def _is_units_or_tags(cells: Cells, indexes: Sequence[LabelIndex]) -> bool:
+    if any(map(is_value, cells)) or any(x.has(cell) for x in indexes for cell in cells):
+        return False
+    return (bool(indexes) and is_blank(cells[0])) or all(str(x)[:1] in "#" for x in cells)
 
 
 def skip_titles(grid: Grid, indexes: Sequence[LabelIndex]) -> None:
@@ -84,8 +90,11 @@ def skip_titles(grid: Grid, indexes: Sequence[LabelIndex]) -> None:
 
     def holds_values(cells: Cells) -> bool:
         first = cells[0]
-        if any(x.has(first) for x in indexes) and not names_labels(cells) and len(cells) < width:
-            return len(cells) > 1 or not is_value(first)
+        if any(x.has(first) for x in indexes) and not names_labels(cells):
+            if len(cells) < width:
+                return len(cells) > 1 or not is_value(first)
+            if len(indexes) == 1 and len(indexes[0]) > 1:  # Its value may be faulty.
+                return True
         if not any(map(is_value, cells)):
             return width == 1 and is_missing(first) and len(cells) == 1
         if _NOTE.match(str(first)) or str(first).rstrip().endswith(":"):

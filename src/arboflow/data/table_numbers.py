@@ -89,6 +89,10 @@ def _number(
         raise grid.error(row, f"the mark in {cell} may be decimal, or thousands", _STATE_THE_MARK)
     if numbers.is_missing(cell):
         if options.default is not None:
+            fix = "Leave such cells empty, if that is meant."
+            if not any(warning.fix == fix for warning in grid.warnings):
+                cause = f"'{cell.strip()}' for {element}, and any like it, takes the default value"
+                grid.warn(row, cause, fix)
             return options.default
         cause = f"the value for {element} is {'empty' if is_blank(cell) else repr(cell.strip())}"
         raise grid.error(row, cause, "Fill it in, or give all such cells a value with default: 0.")
