@@ -8,7 +8,8 @@ from support import REPOSITORY, close, refusal
 
 from arboflow import ArboflowError, ArboflowWarning
 from arboflow.core import limits
-from arboflow.expression.graph import evaluate_named
+from arboflow.core.errors import ConfigError
+from arboflow.expression.graph import evaluate_named, names
 from arboflow.expression.parser import _Parser, parse
 from arboflow.model.elements import element_name, split_element
 from arboflow.model.plain_data import from_plain, to_plain
@@ -83,12 +84,12 @@ def load(project, model, study):
     return Project(project.root).load("s").config
 
 
-def rates_of(config, **states):
+def rates_of(config, **others):
     """Each state's rate where the states have their initial values."""
     study = from_plain(to_plain(config.whole))  # as a job gets it
     values = study.values(study.scenarios[0])
     values |= evaluate_named(study.initial_exprs(study.scenarios[0]), values)
-    return evaluate_named(study.model.rates, values | states)
+    return evaluate_named(study.model.rates, values | others)
 
 
 def test_ages_with_scenarios_and_changes_match_numpy(project):
@@ -199,15 +200,15 @@ def test_any_label_can_be_named(project):
     }
     initial = {"X": [i % 9 + 1 for i in range(len(labels))], "Z": [1, 2]}
     config = load(project, model, {"dimensions": {"g": labels, "h": 2}, "initial": initial})
-    names = [element_name("X", [label]) for label in labels]
-    assert config.whole.model.states[:-2] == names and names[:2] == ["X[0-4]", "X[05]"]
-    assert [split_element(name) for name in names] == [("X", (label,)) for label in labels]
-    assert [config.whole.expr(name).name for name in names] == names
+    elements = [element_name("X", [label]) for label in labels]
+    assert config.whole.model.states[:-2] == elements and elements[:2] == ["X[0-4]", "X[05]"]
+    assert [split_element(name) for name in elements] == [("X", (label,)) for label in labels]
+    assert [config.whole.expr(name).name for name in elements] == elements
     for filled in config.whole.model.equations.values():
         again = _Parser(filled.text).parsed()
         assert (again.expr, again.names) == (filled.expr, filled.names)
     rates = rates_of(config)
-    assert [rates[name] for name in names] == [3 * x for x in initial["X"]]
+    assert [rates[name] for name in elements] == [3 * x for x in initial["X"]]
     assert (rates["Z[1]"], rates["Z[2]"]) == (54321987654321, 1 + 2 * 5 + 1 + 3)
 
 
@@ -400,3 +401,40 @@ def test_the_final_size_of_an_epidemic_with_indias_contacts(project):
     }
     end = project.study(model, study, "lsoda").simulate()["trajectories"].iloc[-1]
     assert sum(end[f"R[{age}]"] for age in range(85)) / 2478828 == close(0.74707939, 1e-6)
+
+
+def test_inputs_for_each_label_and_their_sum(project):
+    model = {"dimensions": ["g"], "states": ["X[g]"], "inputs": ["T[g]", "U"]}
+    model["equations"] = {"X[g]": "T[g] + 100*U"}
+    inputs = {"T": 2, "T[a]": "t + 1", "U": "sum(T)"}
+    config = load(
+        project, model, {"dimensions": {"g": ["a", "b"]}, "inputs": inputs, "initial": {}}
+    )
+    assert rates_of(config, t=3) == {"X[a]": 604, "X[b]": 602}
+
+
+def test_sums_written_out_keep_their_values_and_the_definitions_names(project):
+    model = load(project, AGES.replace("b in age)", "b in age if b >= age)"), CITY).whole.model
+    plain = model.without_sums()
+    assert plain.definitions["force[adult]"] == parse("q*C[adult,adult]*I[adult]/N[adult]")
+    assert not any(x.loops or x.calls for x in plain.definitions.values())
+    values = {name: 1 + i / 7 for i, name in enumerate(names(model.rates.values()))}
+    assert evaluate_named(plain.rates, values) == close(evaluate_named(model.rates, values))
+
+
+def test_a_sum_rests_on_what_its_elements_do(project):
+    study = CITY.replace("30000]}", "30000], assumed: a guess}\n  everyone: sum(town)")
+    table = project.study(AGES, study).parameters().set_index("parameter")
+    assert table.rests_on["everyone"] == "town (assumed)"
+
+
+def test_an_error_from_a_run_is_shown_at_the_line_of_its_element(project):
+    load(project, AGES, CITY)
+    sources = Project(project.root).load("s").sources
+    for keys, place in {
+        ("study", "parameters", "ageing[adult]"): ("studies", 8),
+        ("study", "parameters", "ageing[child]"): ("studies", 9),
+        ("study", "initial", "S[adult]"): ("studies", 13),
+        ("model", "definitions", "force[child]"): ("models", 13),
+    }.items():
+        assert where_and_what(str(sources.explain(ConfigError("wrong", "", keys)))) == place

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from arboflow.config.dimensions import DECLARATIONS, UnknownShape, by_name, declare_model
 from arboflow.config.expansion import Expander, Origins
@@ -26,7 +27,7 @@ def declared_names(model: ModelFile) -> dict[str, None]:
 def expanded_model(model: ModelFile, shapes: Shapes, origins: Origins) -> ModelFile:
     """`model` with a line for each element. Only its subscripts are checked here."""
     expander = Expander(shapes, declared_names(model), origins)
-    new: dict[str, object] = {}
+    new: dict[str, Any] = {}
     for section in ("states", "parameters", "inputs"):
         new[section] = found = expander.declarations(getattr(model, section), ("model", section))
         for name, keys in by_name(getattr(model, section)).items():
@@ -51,7 +52,7 @@ def expanded_model(model: ModelFile, shapes: Shapes, origins: Origins) -> ModelF
         for strain, states in model.strains.items()
     }
     _require_equations(expander, model, texts["equations"], transitions)
-    return ModelFile.model_construct(**(dict(model) | new | texts)).expanded(shapes, model)
+    return ModelFile.model_construct(**{**dict(model), **new, **texts}).expanded(shapes, model)
 
 
 def _body(expander: Expander, head: str, body: str) -> str:

@@ -44,7 +44,7 @@ def needs_expansion(model: ModelFile, file: StudyFile) -> bool:
     """Whether they have dimensions or tables, or look as if they meant to."""
     if model.written is not None:
         return False
-    parts = (file, *file.scenarios.values())
+    parts: list[StudyFile | ScenarioOptions] = [file, *file.scenarios.values()]
     values = [x for part in parts for section in _VALUES for x in _values(part, section).values()]
     return (
         model.has_subscripts
@@ -171,20 +171,22 @@ class ValueExpander(Expander):
         left = self.left_side(getattr(change, subject), (*keys, subject))
         count = len(left.table.own) if left.table else left.count
         limits.enforce(count, limits.JUMPS, "elements in one change", "Change fewer.", keys)
-        texts = {key: getattr(change, key) for key in ("at", "every", "until", change.action)}
-        texts |= dict(enumerate(change.during or ()))
         templates = {
-            key: self.template(text, (*keys, *(("during", key) if key in (0, 1) else (key,))), left)
-            for key, text in texts.items()
-            if text is not None
+            key: self.template(text, (*keys, key), left)
+            for key in ("at", "every", "until", change.action)
+            if (text := getattr(change, key)) is not None
         }
+        ends = [
+            None if text is None else self.template(text, (*keys, "during", i), left)
+            for i, text in enumerate(change.during or ())
+        ]
 
         def one(element: str, positions: Positions) -> ChangeOptions:
-            new: dict[Any, Any] = {k: x.filled(positions) for k, x in templates.items()}
+            new: dict[str, Any] = {k: x.filled(positions) for k, x in templates.items()}
             if change.set and left.table and element in left.table.factors[:-1]:
                 new["set"] = "0"  # The last layer is then all ones, or the amount is 0 anyway.
             if change.during:
-                new["during"] = (new.pop(0), new.pop(1, None))
+                new["during"] = tuple(end and end.filled(positions) for end in ends)
             return change.model_copy(update={subject: element, **new})
 
         return [one(element, positions) for positions, (element,) in left.cases() if element]

@@ -147,18 +147,22 @@ def _name(text: str) -> str:
 
 def _left_side(text: str) -> str:
     """A name that may have subscripts, without needless spaces."""
+    if "[" not in text:
+        return _name(text)
     name, subscripts = split_subscripts(normal(text).strip())
     if "[" in name or not all(subscript.text for subscript in subscripts):
         fix = "Write S[age] or C[child, adult]. Inside [...] or {...}, put all of it in quotes."
         raise Invalid(f"'{text.strip()}' is not a name with its subscripts", fix, word=text.strip())
-    name = _name(name)
-    return respelt(normal(text).strip()) if subscripts else name
+    _name(name)
+    return respelt(normal(text).strip())
 
 
 def _element(text: str, info: ValidationInfo) -> str:
     """A name, or one element as results name it."""
     name = _left_side(text)
-    if "[" in name and isinstance(info.context, StudyContext):
+    if "[" not in name:
+        return name
+    if isinstance(info.context, StudyContext):
         with suppress(ConfigError):  # `Scope.require` says what is wrong, at the right line.
             return info.context.shapes.element(name)
     return respelt(name, ())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -91,6 +91,13 @@ class Scope:
     def __contains__(self, name: object) -> bool:
         return name in self._entries or self._is_position(str(name))
 
+    def __iter__(self) -> Iterator[str]:
+        """The declared names, without their elements."""
+        return (name for name in self._entries if "[" not in name)
+
+    def __len__(self) -> int:
+        return len(list(iter(self)))
+
     def _is_position(self, name: str) -> bool:
         """Whether this is `age[child]`, as which an index is compared."""
         return bool(self.shapes) and declared_name(name) in self.shapes.dimensions
@@ -108,8 +115,7 @@ class Scope:
         return self._entries[name].kind if name in self._entries else ""
 
     def _suggestion(self, name: str, kinds: Container[str] | None, otherwise: str = "") -> str:
-        entries = self._entries.items()
-        known = [x for x, entry in entries if "[" not in x and (not kinds or entry.kind in kinds)]
+        known = [x for x in self if not kinds or self._entries[x].kind in kinds]
         return suggest(declared_name(name), known, otherwise)
 
     def declare(self, name: str, kind: str, keys: Keys) -> None:

@@ -66,12 +66,15 @@ def _nested(value: Any, info: ValidationInfo, keys: Keys = ()) -> Any:
         raise
 
 
+_Nested = Annotated[list[Any], BeforeValidator(lambda value, info: _nested(value, info))]
+
+
 class ListedValue(Labelled):
     """A value for each element, in the order of the labels."""
 
-    value: Annotated[  # type: ignore[assignment]
-        list[Any], BeforeValidator(lambda value, info: _nested(value, info))
-    ] = Field(description="A value for each label. A matrix is a list of its rows.")
+    value: _Nested = Field(  # type: ignore[assignment]
+        description="A value for each label. A matrix is a list of its rows."
+    )
 
 
 class TableValue(ValueTable, Labelled):

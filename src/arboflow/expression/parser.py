@@ -177,6 +177,8 @@ def _with_plain_signs(text: str) -> str:
 def outside_labels(text: str, change: Callable[[str], str]) -> str:
     """`text`, with `change` made to all but its subscripts and quoted labels."""
     parts = _LABELS.split(text)
+    if len(parts) == 1:
+        return change(text)
     parts[::2] = map(change, parts[::2])
     return "".join(parts)
 
