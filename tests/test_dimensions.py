@@ -301,6 +301,12 @@ def test_a_fault_in_a_model_is_found_with_or_without_a_study(project, old, new, 
             ("studies", 10),
             "says what it is over",
         ),
+        (
+            "time:",
+            "quantities:\n  x: sum(peak(I[a]) for a in age)\ntime:",
+            ("studies", 16),
+            "inside a sum",
+        ),
         ("  I: I0", "  I: age", ("studies", 14), "not numbers in a row"),
         (
             "time:",

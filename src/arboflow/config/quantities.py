@@ -267,6 +267,7 @@ def check_quantity(study: Study, scope: Scope, text: str, keys: Keys) -> Quantit
 
 
 def _check_written(study: Study, scope: Scope, written: Written) -> None:
+    _refuse_measures_in_sums(written)
     for measure in written.measures.values():
         _check_measure(study, scope, measure)
     outside, own = written.outside, {"R0", *written.measures, *study.quantities}
@@ -289,6 +290,17 @@ def _check_written(study: Study, scope: Scope, written: Written) -> None:
             cause = f"'{name}' changes with time, {NO_QUANTITY}"
             raise ConfigError(cause, fix, word=name)
     scope.check(outside.text, "constants", (), own, functions)
+
+
+def _refuse_measures_in_sums(written: Written) -> None:
+    outside = written.outside
+    for position in (position for loop in outside.loops for position in loop.span):
+        if measure := written.measures.get(outside.tokens[position]):
+            fix = (
+                "Put the sum inside the measure, as in total(sum(cost[a]*I[a] for a in age)), or "
+                "write a term for each label."
+            )
+            raise ConfigError(f"{measure.text} stands inside a sum", fix, word=measure.kind)
 
 
 def _check_measure(study: Study, scope: Scope, measure: Measure) -> None:
