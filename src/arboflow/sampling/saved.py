@@ -69,8 +69,9 @@ class CourseMeasures:
             for kind in ("peak", "total", "final")
         )
         saved = {kind: [what for what, _ in entries] for kind, entries in lists.items()}
+        names = set(study.model.states)  # Parsing thousands of these would take long.
         self.save_at = SaveAt(
-            [study.expr(text) for text in curves],
+            [symbol(text) if text in names else study.expr(text) for text in curves],
             saved["peak"],
             saved["total"],
             saved["final"],
