@@ -13,6 +13,7 @@ This needs Linux or macOS.
 
 from __future__ import annotations
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -217,8 +218,7 @@ def small(scratch: Path, commit: str) -> bool:
     subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
     command = ["-c", OURS, REPOSITORY / "config/studies/phaijoo_2018.yaml", scratch / "small.npz"]
     source = {"then": str(scratch / "src"), "now": str(REPOSITORY / "src")}
-    for path in source.values():
-        cost(command, PYTHONPATH=path)  # The first run compiles the source.
+    compileall.compile_dir(scratch / "src", quiet=1)
     then, now = medians(dict.fromkeys(source, command), **source)
     # Two runs of the same source differ by about a twentieth.
     return meets(f"seven states: now, over {commit}", now.seconds / then.seconds, 1.05)
@@ -229,6 +229,7 @@ if __name__ == "__main__":
     chosen = [word.split("=") for word in sys.argv[1:] or ("peer", "growth", "idle")]
     if any(name not in parts or len(rest) != (name == "small") for name, *rest in chosen):
         sys.exit(__doc__)
+    compileall.compile_dir(REPOSITORY / "src", quiet=1)  # as pip does when it installs a package
     with tempfile.TemporaryDirectory() as folder:
         passed = [parts[name](Path(folder), *rest) for name, *rest in chosen]
     sys.exit(int(not all(passed)))

@@ -15,6 +15,7 @@ from arboflow.model.study import Study, within
 
 # Scenarios nearly always share one formula. This bounds the algebra where they do not.
 _MOST_DERIVATIONS = 4
+_TOO_LARGE = "No closed form: none is sought in a model with so many states."
 _MEANINGS = {
     "R0": (
         "The basic reproduction number: the spectral radius of the next-generation matrix at "
@@ -89,25 +90,31 @@ class R0(Analysis):
         return [View("r0", ("bars",), series, {"scenario": ""}, caption)]
 
     def run(self, study: Study, notes: NoteLog) -> Tables:
-        from arboflow.dynamics.r0.formula import Formulas
         from arboflow.dynamics.r0.next_generation import NextGeneration
-        from arboflow.dynamics.r0.strains import Strains
 
         model = NextGeneration(study)
-        formulas = Formulas(model, _MOST_DERIVATIONS)
+        formulas = strains = None
+        # These two load SymPy, which takes longer than the R0 of 2,000 states.
+        if not model.sparse:
+            from arboflow.dynamics.r0.formula import Formulas
+
+            formulas = Formulas(model, _MOST_DERIVATIONS)
+        if study.model.strains:
+            from arboflow.dynamics.r0.strains import Strains
+
+            strains = Strains(study)
         columns = ["scenario", *_columns(bool(study.model.period))]
-        strains = Strains(study)
         numbers, states, closed, invasions = [], [], [], []
         for scenario in study.scenarios:
             with within(scenario):
                 found = model.at(scenario, list(study.values(scenario).values()))
-                by_strain = list(strains.at(scenario, found))
+                by_strain = list(strains.at(scenario, found)) if strains else []
             numbers.append((scenario.name, found.r0, found.note, found.averaged)[: len(columns)])
             values = found.disease_free.values if found.disease_free else {}
             states += [
                 (scenario.name, state, values.get(state, math.nan)) for state in study.model.states
             ]
-            formula, note = formulas.of(scenario, found)
+            formula, note = formulas.of(scenario, found) if formulas else ("", _TOO_LARGE)
             closed.append((scenario.name, formula, str(note or "")))
             notes.add(scenario.name, *found.notes)
             for each in by_strain:

@@ -191,9 +191,11 @@ def _spelt_out(study: Study, written: Written, known: Mapping[str, Quantity]) ->
         return substitute(arguments, moved)[0]
 
     own = {} if study.declares(_BASELINE) else {_BASELINE: moved_to_baseline}
-    meanings = study.model.meanings | {name: part.expr for name, part in parts.items()}
+    # Spelling out a large model's definitions takes time, and most quantities use none.
+    defined = study.model.meanings if study.model.uses_definitions(outside) else {}
+    meanings = defined | {name: part.expr for name, part in parts.items()}
     for name, _, _ in outside.calls:
-        if name not in BUILT_IN | ROUNDING | own | study.model.meanings and name != SUM:
+        if name not in BUILT_IN | ROUNDING | own | defined and name != SUM:
             raise _unknown(name, study)
     expr = study.model.sums(meanings, own).inline(outside.expr)
     used = names([expr])

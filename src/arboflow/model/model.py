@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -105,6 +106,15 @@ class Model:
             fields["period"] = parse_in(fields["period"], declared)
         return cls(list(states), **fields)
 
+    def with_graphs_of(self, whole: Model) -> Model:
+        """This part of `whole`, which then spares it the work of spelling out the same sums."""
+        vars(self)["_whole"] = whole
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Graphs are made again more quickly than they are pickled."""
+        return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+
     def elements(self, name: str) -> list[str]:
         """The elements of a declared name, with the last label changing fastest.
 
@@ -151,8 +161,12 @@ class Model:
     def inline(self, written: Parsed) -> Expr:
         """An expression with its definitions, functions and sums spelt out."""
         # Most values use no definition, so a study can be checked without spelling those out.
-        is_plain = self._defined.isdisjoint(self.shapes.behind(written.uses))
-        return (self._plain_sums if is_plain else self._sums).inline(written.expr)
+        sums = self._sums if self.uses_definitions(written) else self._plain_sums
+        return sums.inline(written.expr)
+
+    def uses_definitions(self, written: Parsed) -> bool:
+        """Whether `meanings` are needed to spell it out."""
+        return not self._defined.isdisjoint(self.shapes.behind(written.uses))
 
     @cached_property
     def _defined(self) -> set[str]:
@@ -165,7 +179,8 @@ class Model:
 
     @cached_property
     def _sums(self) -> Sums:
-        return self.sums(self.meanings)
+        whole: Model | None = vars(self).get("_whole")
+        return whole._sums if whole else self.sums(self.meanings)
 
     @cached_property
     def meanings(self) -> dict[str, Expr]:
@@ -179,6 +194,9 @@ class Model:
     @cached_property
     def rates(self) -> dict[str, Expr]:
         """d(state)/dt in the states' order, in terms of states, parameters, inputs and t."""
+        whole: Model | None = vars(self).get("_whole")
+        if whole and (self.equations or self.transitions):
+            return dict(whole.rates)
         written = self.equations
         rates = {s: self.inline(written[s]) if s in written else ZERO for s in self.states}
         terms: dict[str, list[Expr]] = {}

@@ -122,7 +122,7 @@ def sliced(study: Study, needs: Needs, scenarios: Sequence[str], used: set[str])
         model = replace(model, strains={})
     return replace(
         study,
-        model=model,
+        model=model.with_graphs_of(study.model) if model.dimensions else model,
         parameters=kept(study.parameters),
         scenarios=chosen,
         initial=study.initial and dict(sorted(study.initial.items())),
