@@ -31,6 +31,7 @@ from arboflow.inference.posterior.proposals import Block, Proposals, blocks_of, 
 from arboflow.inference.posterior.settings import WARM_UP_ROUNDS, WARM_UP_SWEEPS, ensemble_size
 
 _MIXED = 0.45  # the least ESS of a chain, as a share of its draws
+_FEW_ACCEPTED, _THINNING_ON_A_CURVE = 0.3, 4
 _WORTH_A_START = 7.0  # how far a peak's log mass may lie below the best one's
 _FAR = 10.0  # how far the log density may lie below the peak's, where a walker starts
 _PRIOR_TAIL, _PEAK_WIDTHS = 1e-9, 12.0
@@ -184,6 +185,9 @@ class Runner:
         chain.count += self._density.take_count()
         if not is_warm_up:
             chain.is_mixed = least_bulk_ess(chain.draws(self._draws)) >= _MIXED * self._draws
+            # On a ridge that is still curved, the walkers take longer to spread than to mix.
+            is_curved = bool(self._optima.joint_ridge) and chain.accepted.min() < _FEW_ACCEPTED
+            chain.is_mixed &= not is_curved or thinning >= _THINNING_ON_A_CURVE
         return True
 
     def _cost(self, moves: Sequence[tuple[int, int]]) -> int:

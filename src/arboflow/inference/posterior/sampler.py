@@ -25,6 +25,8 @@ from arboflow.inference.posterior.optima import Optima, find_optima
 from arboflow.inference.posterior.scales import straightened
 from arboflow.inference.posterior.settings import CHAINS, SamplerSettings
 
+_SHORT_THINNING = 2
+
 
 @dataclass
 class Draws:
@@ -73,6 +75,16 @@ class Part:
     optima: Optima
     searched: SolveCount
     chain: Chain
+
+
+def _missed(chains: Sequence[Chain]) -> float:
+    """The share of the posterior that the walkers have missed, in the block where it is greatest.
+
+    A short round can overlook much, and the next is cheap. So there, one chain's doubt is enough.
+    """
+    shares = np.array([chain.missed for chain in chains])
+    is_short = np.array([chain.thinning <= _SHORT_THINNING for chain in chains])
+    return float(max(shares.mean(axis=0).max(), shares[is_short].max(initial=0)))
 
 
 def sample(
@@ -129,7 +141,7 @@ class Sampler:
             before, after = np.hstack([(chain.before, chain.history[-1]) for chain in chains])
             is_steady &= not has_drifted(before, after)
             is_mixed = all(chain.is_mixed for chain in chains)
-            missed = float(np.mean([chain.missed for chain in chains], axis=0).max())
+            missed = _missed(chains)
             converged = diagnostics.are_met and is_steady and is_mixed and missed <= MOST_MISSED
             if converged or not sum(runner.extend(x, i) for i, x in enumerate(chains)):
                 break
