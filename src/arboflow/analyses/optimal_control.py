@@ -163,7 +163,10 @@ class OptimalControl(Analysis):
         return {"+".join(own): list(own) for own in sets}
 
     def by_element(self, config: StudyConfig, keys: Keys) -> Self:
-        expander = Expander(config.scope.shapes, config.scope, Origins())
+        model = config.whole.model
+        names = [*config.file.parameters, *model.states, *model.definitions, *model.inputs]
+        declared = {*map(declared_name, names), *model.indexed}
+        expander = Expander(config.scope.shapes, declared, Origins())
 
         def maker(
             key: str, bounds: tuple[str, str], here: Keys

@@ -25,6 +25,7 @@ from arboflow.expression.graph import (
     walk,
 )
 from arboflow.expression.terms import Monomial, Terms, expand
+from arboflow.model.model import Model
 from arboflow.model.study import Scenario, Study
 
 _INSTEAD_OF_ZERO = 0.0123  # a rate that a scenario switches off still shows where individuals go
@@ -70,6 +71,23 @@ def populations(study: Study, scenario: Scenario, stopped: Collection[str] = ())
         if len(keys) == 1:
             ordered[min(keys)].append(state)
     return Populations(list(ordered.values()), book.susceptible, book.gainers - book.read)
+
+
+def linked_by_transitions(model: Model, states: list[str]) -> list[list[str]]:
+    """`states`, in the groups between which no transition moves anyone."""
+    groups = {state: [state] for state in states}
+    for transition in model.transitions:
+        changes = {state: n for state, n in transition.changes.items() if state in groups}
+        for source in (state for state, n in changes.items() if n < 0):
+            for target in (state for state, n in changes.items() if n > 0):
+                smaller, larger = sorted((groups[source], groups[target]), key=len)
+                if smaller is not larger:
+                    larger += smaller
+                    groups.update(dict.fromkeys(smaller, larger))
+    ordered: dict[str, list[str]] = {}
+    for state in states:
+        ordered.setdefault(groups[state][0], []).append(state)
+    return list(ordered.values())
 
 
 def _with_long_sums_named(exprs: list[Expr], infected: list[str]) -> list[Expr]:
@@ -202,7 +220,7 @@ class _Transfers:
 
 def summands(expr: Expr) -> list[Expr]:
     """The terms of a sum, and of the sums within it, in order. Anything else is one term."""
-    found, waiting = [], [expr]
+    found, waiting = list[Expr](), [expr]
     while waiting and len(found) + len(waiting) < _MOST_SUMMANDS:
         term = waiting.pop()
         if term.op == "add":

@@ -140,7 +140,7 @@ def is_stable(jacobian: Sparse, conserved: int = 0) -> bool:
         growth = _of_blocks(jacobian, blocks).real
         if (growth > 0).any():
             return False
-        neutral += np.count_nonzero(growth == 0)
+        neutral += int(np.count_nonzero(growth == 0))
     return neutral <= conserved
 
 

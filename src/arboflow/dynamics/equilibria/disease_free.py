@@ -43,7 +43,7 @@ from arboflow.model.conserved import (
     with_totals,
 )
 from arboflow.model.model import Model
-from arboflow.model.populations import populations
+from arboflow.model.populations import linked_by_transitions, populations
 from arboflow.model.study import Scenario, Study
 
 
@@ -321,14 +321,17 @@ class DiseaseFreeSolver:
 
         `columns` has each state's weight in each total.
         """
-        linked, found = self._populations(), []
+        linked, found = self._populations(), list[list[str]]()
         stopped = tuple(name for name in self._parameters if values.get(name) == 0)
         for group in linked.groups:
             takers = [s for s in group if s in linked.susceptible and s not in self._given]
             parts = [group]
-            if stopped and any(columns.get(s) != columns.get(takers[0]) for s in takers):
+            if any(columns.get(s) != columns.get(takers[0]) for s in takers):
                 members = set(group)
                 parts = [x for x in self._populations(stopped).groups if members.issuperset(x)]
+                # Terms that merely look alike may have joined them. Transitions leave no doubt.
+                if parts == [group] and members.isdisjoint(self._model.equations):
+                    parts = linked_by_transitions(self._model, group)
             found += parts if sum(map(len, parts)) == len(group) else [group]
         return found
 
