@@ -104,3 +104,11 @@ def test_a_posterior_after_a_fit_is_not_told_to_use_its_estimates(project, recwa
     summary = study.posterior(**options, priors={"r": {"uniform": [0, 1]}})["summary"]
     assert abs(summary["mean"][0] - 0.2025) < 0.002  # by quadrature
     assert not [each for each in recwarn if "last call" in str(each.message)]
+
+
+def test_only_a_job_that_samples_depends_on_the_samplers_libraries():
+    from arboflow.workflow.fingerprint import Fingerprints
+
+    code, task = Fingerprints({}), "arboflow.workflow.tasks.analysis"
+    assert "emcee" in code.of(task, kind="posterior")
+    assert not {"emcee", "arviz_stats"} & set(code.of(task, kind="prcc", with_sampler=False))

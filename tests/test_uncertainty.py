@@ -261,6 +261,7 @@ def test_a_failure_to_converge_is_carried_on(project, monkeypatch):
         result = study.run("uncertainty")
     assert any("“source” have not converged" in str(each.message) for each in caught)
     assert not result["quantities"].converged.any()
+    assert "have not converged" in result.plot(plot="distribution").caption
     own = study.run("source")["notes"].note
     assert len(own) and all(f"From the posterior “source”: {x}" in notes(result) for x in own)
     build(project)
