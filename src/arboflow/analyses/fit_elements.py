@@ -18,7 +18,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from arboflow.config.data import Data, InputSeries
-from arboflow.config.dimensions import Tables
+from arboflow.config.dimensions import Tables, by_name
+from arboflow.config.expanded_model import declared_names
 from arboflow.config.expanded_study import ValueExpander
 from arboflow.config.expansion import Origins
 from arboflow.config.fields import validated
@@ -75,7 +76,8 @@ def _at(keys: Keys) -> Iterator[None]:
 
 def _for_each_element(written: Options, config: StudyConfig, keys: Keys) -> Options:
     """Bounds or priors by element. Those for one element override those for many."""
-    shapes, found, given = config.scope.shapes, {}, {}
+    shapes, found = config.scope.shapes, {}
+    given: dict[str, tuple[int, str]] = {}  # how special the line of each element is, and its key
     for name, entry in written.items():
         if not isinstance(name, str) or split_subscripts(name)[0] not in shapes.indexed:
             found[name] = entry
@@ -220,7 +222,9 @@ def _group(written: Any, config: StudyConfig, keys: Keys) -> Any:
 
     group = validated(ScenarioOptions, written, keys, config.calendar)
     tables = Tables(read_values=no_table)
-    expander = ValueExpander(config.scope.shapes, config.scope, Origins(), tables)
+    helpers = by_name(config.written_file.parameters)
+    declared = declared_names(config.written_model) | dict.fromkeys(helpers)
+    expander = ValueExpander(config.scope.shapes, declared, Origins(), tables)
     sections = expander.part(group, keys)
     return {key: {name: plain(x) for name, x in own.items()} for key, own in sections.items()}
 

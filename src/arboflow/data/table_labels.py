@@ -88,7 +88,7 @@ class LabelIndex:
         self.name, self.labels = name, labels
         self.is_numeric = all(map(is_numeral, labels))
         self._found: dict[Cell, int | None] = {label: i for i, label in enumerate(labels)}
-        self._spellings = [
+        self._spellings: list[tuple[Callable[[Cell], str], dict[str, int | None]]] = [
             (key, self._unique(key)),
             (_loose, self._unique(_loose)),
             (key, self._unique(_as_r_names_it)),
