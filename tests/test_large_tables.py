@@ -184,12 +184,16 @@ def test_timed_changes_r0_and_its_indices(both):
         np.testing.assert_allclose(*numbers, rtol=1e-6, atol=1e-9)
 
 
-def test_an_element_that_an_analysis_names_is_a_parameter(both):
+def test_an_element_that_an_analysis_names_is_a_parameter(both, monkeypatch):
     options = {"vary": {"C[a, c]": [0.0, 1.0]}, "of": ["R0"]}
     small, large = both(analyses={"sweep": options})
+    monkeypatch.setattr(large_tables, "MOST_SEPARATE_ENTRIES", 4)
     assert list(whole(large).model.tables["C"].own) == ["C[a,c]"]
-    found, expected = (study.sweep()["sweep"] for study in (large, small))
-    np.testing.assert_allclose(found.select_dtypes("number"), expected.select_dtypes("number"))
+    for given in ({}, {"vary": {"C[d, b]": [0.0, 1.0]}}):  # by the study, and by a call
+        found, expected = (
+            x.sweep(**given)["sweep"].select_dtypes("number") for x in (large, small)
+        )
+        np.testing.assert_allclose(found, expected)
 
 
 @pytest.mark.parametrize(

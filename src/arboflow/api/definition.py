@@ -12,6 +12,7 @@ from arboflow.analyses.tables import Tables
 from arboflow.api.messages import CallSources
 from arboflow.config.document import Document
 from arboflow.config.fields import validated
+from arboflow.config.large_tables import elements_named
 from arboflow.config.model_file import ModelFile
 from arboflow.config.settings import Settings
 from arboflow.config.study import StudyConfig
@@ -44,6 +45,7 @@ class Definition:
         adopted: The analyses that stand for a result which already exists, by name.
         kept: The tables of analyses that others build on, by `Run.fingerprint`. All the studies
             that `replace` makes from one share this.
+        named: The entries of large tables that a call names, which are parameters for that call.
     """
 
     name: str
@@ -57,13 +59,24 @@ class Definition:
     replaced: frozenset[str] = frozenset()
     adopted: dict[str, Run] = field(default_factory=dict)
     kept: dict[str, Tables] = field(default_factory=dict)
+    named: tuple[str, ...] = ()
 
     def changed(self, **changes: Any) -> Definition:
         """A copy with other attributes. The model is checked again only if it is among them."""
         other = replace(self, **changes)
         if other.model is self.model and "model_file" in vars(self):
             vars(other)["model_file"] = self.model_file
+        if "checked" in vars(self) and changes.keys().isdisjoint(
+            ("model", "study", "root", "named")
+        ):
+            vars(other)["checked"] = self.checked
         return other
+
+    def naming(self, options: dict[str, Any]) -> Definition:
+        """This study, in which each entry of a large table that `options` name is a parameter."""
+        shapes = self.config.scope.shapes
+        found = [*filter(shapes.is_plain_entry, elements_named(options, shapes))]
+        return self.changed(named=(*self.named, *found)) if found else self
 
     def sources(self, call: str, options: Any = None) -> CallSources:
         """What gives errors their place while `call` runs with these `options`."""
@@ -83,7 +96,7 @@ class Definition:
     def checked(self) -> tuple[StudyConfig, list[ConfigError]]:
         """The study with its model, and what is doubtful in them."""
         model_name(self.study)  # It finds a misspelt key.
-        return checked_study(self.model_file, self.study, self.root)
+        return checked_study(self.model_file, self.study, self.root, self.named)
 
     @property
     def config(self) -> StudyConfig:

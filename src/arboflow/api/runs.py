@@ -24,6 +24,7 @@ from arboflow.api.frames import doubts, frame_files
 from arboflow.api.messages import in_python, warn, without_paths
 from arboflow.config.data import Data, files_of_inputs
 from arboflow.core import progress
+from arboflow.core.collection import rare_collections
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.data.files import checksum, download
 from arboflow.model.plain_data import to_plain
@@ -113,6 +114,7 @@ class Run:
             self._tables = self.definition.kept.get(self.fingerprint())
         return self.compute(keep=True) if self._tables is None else self._tables
 
+    @rare_collections()
     def compute(self, keep: bool = False) -> Tables:
         """Run it, and issue its notes as warnings.
 

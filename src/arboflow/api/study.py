@@ -232,6 +232,7 @@ class Study(AnalysisMethods):
             definition = adoption.into(definition)
         with definition.sources(call, options).explaining(keys):
             stale = stale_results(definition, keys)
+            definition = definition.naming(options)
             run = Run(definition, kind, over_own_options(self._definition, kind, options), keys)
             for clause in stale:
                 warn(
@@ -411,6 +412,9 @@ def load_study(
         warn(warning)
     documents = loaded.sources.documents
     model, study = documents["model"].data, documents["study"].data
-    return Study(
-        Definition(file.stem, model, study, root, project.settings, max(1, cores), documents, {})
+    found = Definition(
+        file.stem, model, study, root, project.settings, max(1, cores), documents, {}
     )
+    if not loaded.warnings:  # Checking a large study a second time would take as long again.
+        vars(found)["checked"] = loaded.config, []
+    return Study(found)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +25,11 @@ def tables_in(root: Path) -> Tables:
 
 
 def checked_study(
-    model: ModelFile, data: dict[str, Any], root: Path
+    model: ModelFile, data: dict[str, Any], root: Path, named: Sequence[str] = ()
 ) -> tuple[StudyConfig, list[ConfigError]]:
-    """A study's plain `data`, checked against its model, and what is doubtful in the two."""
-    return check_study(model, read_study(data, model.time_unit), tables_in(root))
+    """A study's plain `data`, checked against its model, and what is doubtful in the two.
+
+    `named` are entries of large tables that must be parameters, though `data` does not name them.
+    """
+    tables = replace(tables_in(root), named=named)
+    return check_study(model, read_study(data, model.time_unit), tables)
