@@ -1,5 +1,6 @@
 """Data by label: inputs and fits from one file, and arrays and frames in the Python API."""
 
+import hashlib
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ from support import close
 
 import arboflow
 from arboflow import ArboflowError, ArboflowWarning
+from arboflow.project import Project
 
 AGES = ["child", "adult"]
 MIXING = {
@@ -67,7 +69,8 @@ def test_labels_that_are_numbers_are_matched_by_name():
     assert values(study.replace(parameters={"k": pd.Series([7, 8])}), "k") == [7, 8]
     with pytest.raises(ArboflowError, match="'3' is not a label"):
         study.replace(parameters={"k": pd.Series([7, 8], index=[1, 3])})
-    with pytest.raises(ArboflowError, match=r"value for \[2\]"):
+    assert values(study.replace(parameters={"k": {2: 3, 1: 4}}), "k") == [4, 3]
+    with pytest.raises(ArboflowError, match=r"iloc\[1\]: the value for \[2\]"):
         study.replace(parameters={"k": pd.Series([7, math.nan])})
 
 
@@ -168,3 +171,11 @@ def test_mistakes_in_a_fit_by_label():
         estimates(cases().query("age == 'child'"))
     with pytest.raises(ArboflowError, match="'old' is not a label"):
         estimates(cases(), estimate={"k[old]": [0, 1]})
+
+
+def test_a_table_is_among_the_files_to_archive(project):
+    content = b"adult,1\nchild,2\n"
+    project.write("data/k.csv", content)
+    project.study(DECAY, {"dimensions": {"age": AGES}, "parameters": {"k": {"file": "data/k.csv"}}})
+    checksums = Project(project.root).load("s").checksums
+    assert checksums == {"data/k.csv": hashlib.sha256(content).hexdigest()}

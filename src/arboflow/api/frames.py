@@ -53,6 +53,8 @@ class Frame:
 
     @property
     def title(self) -> str:
+        if not self.columns:
+            return "the unlabelled values"
         return f"the DataFrame with the columns {listed(self.columns, 6)}"
 
 
@@ -147,12 +149,14 @@ def table_of_values(table: Any, keys: Keys) -> dict[str, Any]:
     header = [*names, *map(_cell, table.columns)]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([header] if has_header else [])
+    writer.writerow(header if has_header else [])  # Messages count rows from the second line.
     columns = [*levels, *(column for _, column in table.items())]
     writer.writerows(zip(*map(_exact_cells, columns), strict=True))
     content = text.getvalue().encode("utf-8")
     enforce_size(len(content), keys)
-    file = _file_of(Frame(content, tuple(filter(None, header)), "", False, (), "", ""))
+    file = _file_of(
+        Frame(content, tuple(filter(None, header if has_header else ())), "", False, (), "", "")
+    )
     options: dict[str, Any] = {"file": file, "header_row": str(int(has_header)), "decimal": "."}
     # Levels that have the dimensions' names may come in any order, which the reader finds.
     if len(names) > 1 and (len(table.columns) > 1 or None in table.index.names):

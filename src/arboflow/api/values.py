@@ -10,9 +10,11 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from datetime import date, datetime, time, timedelta
+from numbers import Real
 from pathlib import PurePath
 from typing import Any
 
+from arboflow.config.study_file import TableValue
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.data.table_labels import as_label
@@ -23,6 +25,7 @@ VALUE_SECTIONS = ("parameters", "initial", "disease_free", "inputs", "scale")
 # Those in which a list or a table gives a value for each element.
 ELEMENT_SECTIONS = ("parameters", "initial", "disease_free")
 _MOST_IN_LISTS = 400
+_OPTIONS = TableValue.model_fields.keys()
 _NEVER_A_FILE = (
     "Give a dict, or a Series whose index holds the names, "
     'such as fit["estimates"].set_index("parameter").estimate.'
@@ -45,6 +48,10 @@ def plain(value: Any, keys: Keys) -> Any:
     if keys[-2:-1] == ("dimensions",) and hasattr(value, "dtype") and value.ndim == 1:
         return [as_label(plain(label, (*keys, i))) for i, label in enumerate(value)]
     if isinstance(value, Mapping) and _gives_elements(keys):
+        if len(value) > 1 and _OPTIONS.isdisjoint(value) and all(map(_is_number, value.values())):
+            import pandas as pd
+
+            return _value_table(pd.Series(dict(value)), keys)  # a value for each label
         for key in ("value", "file"):
             if _is_value_table(value.get(key), keys):
                 others = _mapping(((k, x) for k, x in value.items() if k != key), keys)
@@ -99,6 +106,10 @@ def _is(value: Any, class_name: str) -> bool:
 
 def _gives_elements(keys: Keys) -> bool:
     return keys[0] != "model" and len(keys) > 1 and keys[-2] in ELEMENT_SECTIONS
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real)
 
 
 def _is_value_table(value: Any, keys: Keys) -> bool:
