@@ -204,3 +204,11 @@ def test_a_built_study_names_a_table_once_and_its_csv_each_element(project):
     flows = (results / "s/flows_as_written.csv").read_text()
     assert "S,S,a[age]*S[age],,S[age] -> S[age + 1]" in flows
     assert "parameter_values.svg" in (results / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_notebook_shows_a_large_tables_range_and_each_equation_once():
+    contacts = (2 + np.arange(1600).reshape(40, 40)).tolist()
+    values = {"C": contacts, "a": 0.01, "gamma": 0.2}
+    page = arboflow.make_study(AGEING, dimensions={"age": 40}, parameters=values)._repr_html_()
+    assert ">2 to 1601<" in page
+    assert page.count("/dt") == 2

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from arboflow.api.runs import Run
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import listed
 from arboflow.expression.subscripts import declared_name
+from arboflow.model.table_entries import listed_values
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -32,8 +34,11 @@ def study_html(definition: Definition) -> str:
     config = definition.config
     model, labels = written_model(config, as_typed=True), Labels(config, str)
     values: dict[str, list[float]] = {}
-    for name, value in config.whole.values(config.whole.scenarios[0]).items():
+    for name, value, _ in listed_values(config.whole, config.whole.scenarios[0]):
         values.setdefault(declared_name(name), []).append(value)
+    for name, table in config.whole.model.tables.items():
+        if name in values and len(values[name]) < math.prod(table.shape):
+            values[name].append(0.0)  # A very large table does not list its zeros.
     parameters = [
         (_with_dimensions(config, name), _range(own), described.unit, described.description)
         for name, own in values.items()
