@@ -136,6 +136,7 @@ def test_which_index_the_rows_are(read):
     expected = [1, 2, 3, 4, 5, 6]
     assert read(",child,adult/a,1,4/b,2,5/c,3,6", AGE, STRAIN).dense() == expected
     assert read("1,4/2,5/3,6", AGE, STRAIN, transpose=True).dense() == expected
+    assert read("Contacts, India/1,2,3/4,5,6", AGE, STRAIN).dense() == expected
     one_side = read("adult,4,3/child,2,1", AGE, AGE)
     assert one_side.dense() == [1, 2, 3, 4] and "only the rows" in one_side.warnings[0].cause
 
@@ -163,6 +164,7 @@ def test_options_leave_out_totals_and_fill_gaps(read):
         ("Title/,child,adult/child,1,/adult,3,4", [AGE, AGE], 3, "[child, adult] is empty"),
         ("age,n/child,#REF!/adult,2", [AGE], 2, "'#REF!', is not a number"),
         ("age,n/child,1/*adult,2", [AGE], 3, "'*adult' is not a label"),
+        ("age,n/child,20,000/adult,30,000", [AGE], 2, "holds a comma in quotes"),
         ("1,2/3,x", [AGE, AGE], 2, "'x', is not a number"),
         ("1,2/inf,1_0", [AGE, AGE], 2, "'inf', is not a number"),
         ("1,2/3,4/5,6", [AGE, AGE], 3, "is 3 × 2"),

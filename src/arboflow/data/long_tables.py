@@ -50,6 +50,8 @@ def align_header(grid: Grid) -> None:
     """R's write.table gives the column of row names no heading."""
     if grid.header is None or len(grid.header) != usual_width(grid) - 1:
         return
+    if grid.source == "commas" and len(grid.header) > 1:  # A number's comma may have split it.
+        return
     if all(map(is_word, grid.column(0, SAMPLE_ROWS))) or counts_rows(grid.column(0), [1]):
         grid.header = ["", *grid.header]
 

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from arboflow.data.cells import Cell, is_blank
 from arboflow.data.numbers import is_missing, is_number
 from arboflow.data.table import HEADER_WITHIN
-from arboflow.data.table_labels import LabelIndex, counts_rows, is_total
+from arboflow.data.table_labels import LabelIndex, are_default_names, counts_rows, is_total
 from arboflow.data.table_rows import Cells, Grid, looks_like_number
 
 SAMPLE_ROWS = 200
@@ -111,15 +111,21 @@ def skip_titles(grid: Grid, indexes: Sequence[LabelIndex]) -> None:
         grid.start_at(best, is_header=True)
         # pandas gives the name of the index a row of its own.
         grid.keep(range(top - best - 1, len(grid.rows)))
-    elif above and len(head[top - 1]) >= max(2, width - 1) and not _is_a_title(head[top - 1]):
+    elif above and _heads_columns(head[top - 1], head[top][0], width):
         grid.start_at(top - 1, is_header=True)
     else:
         grid.start_at(top, is_header=False)
 
 
-def _is_a_title(cells: Cells) -> bool:
-    """A title may be split at its commas. Columns' names are short, and not numbers."""
-    return bool(_NOTE.match(str(cells[0]))) or len(str(cells[0]).split()) > 4
+def _heads_columns(cells: Cells, below: Cell, width: int) -> bool:
+    """Whether a row names the columns, and is not a title that its commas have split.
+
+    `below` is the first cell of the next row. A header has no corner only above a row's label.
+    """
+    if _NOTE.match(str(cells[0])) or len(str(cells[0]).split()) > 4:
+        return False
+    lacks_corner = is_word(below) or are_default_names(cells)
+    return len(cells) >= max(2, width - lacks_corner)
 
 
 def find_header_of_numbers(grid: Grid, across: LabelIndex, row_count: int) -> None:

@@ -252,11 +252,9 @@ def _has_margin(rows: Sequence[Cells]) -> bool:
 def _align_header(grid: Grid) -> None:
     """R's write.table gives the column of row names no heading."""
     header = grid.header or []
-    if all(len(cells) == len(header) + 1 for cells in grid.rows):
-        names = grid.column(0)
-        is_numbered = all(key(name) == str(i) for i, name in enumerate(names, 1))
-        if grid.source == "spaces" or (is_numbered and len(header) > 1):
-            grid.header = ["", *header]
+    # Between commas, a cell too many is more often a number that its own comma has split.
+    if grid.source == "spaces" and all(len(cells) == len(header) + 1 for cells in grid.rows):
+        grid.header = ["", *header]
 
 
 def _apply_where(grid: Grid, still_needed: Sequence[str]) -> None:
