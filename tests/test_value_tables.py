@@ -165,6 +165,7 @@ def test_options_leave_out_totals_and_fill_gaps(read):
         ("age,n/child,#REF!/adult,2", [AGE], 2, "'#REF!', is not a number"),
         ("age,n/child,1/*adult,2", [AGE], 3, "'*adult' is not a label"),
         ("age,n/child,20,000/adult,30,000", [AGE], 2, "holds a comma in quotes"),
+        ("young,old/0,1,2/1,3,4", [YEARS, AGE], 1, "'young' is not a label"),
         ("1,2/3,x", [AGE, AGE], 2, "'x', is not a number"),
         ("1,2/inf,1_0", [AGE, AGE], 2, "'inf', is not a number"),
         ("1,2/3,4/5,6", [AGE, AGE], 3, "is 3 × 2"),

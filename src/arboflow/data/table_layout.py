@@ -111,20 +111,20 @@ def skip_titles(grid: Grid, indexes: Sequence[LabelIndex]) -> None:
         grid.start_at(best, is_header=True)
         # pandas gives the name of the index a row of its own.
         grid.keep(range(top - best - 1, len(grid.rows)))
-    elif above and _heads_columns(head[top - 1], head[top][0], width):
+    elif above and _heads_columns(head[top - 1], head[top][0], width, indexes):
         grid.start_at(top - 1, is_header=True)
     else:
         grid.start_at(top, is_header=False)
 
 
-def _heads_columns(cells: Cells, below: Cell, width: int) -> bool:
+def _heads_columns(cells: Cells, below: Cell, width: int, indexes: Sequence[LabelIndex]) -> bool:
     """Whether a row names the columns, and is not a title that its commas have split.
 
     `below` is the first cell of the next row. A header has no corner only above a row's label.
     """
     if _NOTE.match(str(cells[0])) or len(str(cells[0]).split()) > 4:
         return False
-    lacks_corner = is_word(below) or are_default_names(cells)
+    lacks_corner = is_word(below) or are_default_names(cells) or any(x.has(below) for x in indexes)
     return len(cells) >= max(2, width - lacks_corner)
 
 
