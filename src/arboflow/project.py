@@ -16,6 +16,7 @@ from arboflow.analyses.by_group import check_by_group
 from arboflow.analyses.declarations import check_declarations
 from arboflow.analyses.fit_data import WithData
 from arboflow.analyses.groups import with_group_series
+from arboflow.analyses.model_sizes import enforce_kind_size, enforce_quantity_size
 from arboflow.analyses.registry import analysis_class, blaming_package, package_of
 from arboflow.config.checks import check_model
 from arboflow.config.document import Document
@@ -251,7 +252,9 @@ def read_analysis(
     }
     analysis = analysis.linked(sources) if sources else analysis
     with blaming_package(kind, keys):
+        enforce_kind_size(analysis, config, keys)
         analysis.check_all(config, keys)
+        enforce_quantity_size(analysis, config, keys)
         if package_of(kind):
             check_declarations(analysis, config)
     return analysis

@@ -96,7 +96,8 @@ class Indices(Analysis):
         from arboflow.dynamics.r0.indices import r0_indices
         from arboflow.dynamics.r0.next_generation import CHANGES_LEFT_OUT, NextGeneration
 
-        if study.time is None:  # In a time course, each entry would add an equation for each state.
+        # In a time course or over a season, each entry would need equations of its own.
+        if study.time is None and not study.model.period:
             study = with_entries_as_parameters(study)
         study = with_common_factors(study)
         model = NextGeneration(study) if "R0" in self.of else None
