@@ -173,6 +173,7 @@ def test_timed_changes_r0_and_its_indices(both):
     for table in (
         lambda study: study.simulate()["trajectories"],
         lambda study: study.r0()["r0"],
+        lambda study: study.sensitivity(parameters=["C"], scenarios=["other"])["sensitivity"],
         lambda study: study.indices(scenarios=["baseline", "other", "formula"])["indices"],
         lambda study: study.parameters().drop(columns="rests_on"),  # It names whole tables.
     ):

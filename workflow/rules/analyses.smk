@@ -45,6 +45,7 @@ rule structure:
         spec=structure_steps.spec,
     output:
         flows=update("results/{step}/flows.csv"),
+        written_flows=update("results/{step}/flows_as_written.csv"),
         matrices=update("results/{step}/next_generation.csv"),
     log:
         "logs/{step}/structure.csv.log",

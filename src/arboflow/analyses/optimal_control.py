@@ -172,6 +172,9 @@ class OptimalControl(Analysis):
             key: str, bounds: tuple[str, str], here: Keys
         ) -> tuple[LeftSide, Maker[tuple[str, str]]]:
             left = expander.left_side(key, here)
+            if left.table:
+                fix = "Give the model one parameter that multiplies it, and control that."
+                raise ConfigError(f"{key} has too many entries for a control in each", fix, here)
             low, high = (expander.template(bound, here, left) for bound in bounds)
             return left, lambda _, __, positions: (low.filled(positions), high.filled(positions))
 
