@@ -182,7 +182,7 @@ class SteadyState:
         """A non-negative equilibrium, or None, by pseudo-transient continuation.
 
         Each step is one of Newton's method on the implicit Euler equation. Short steps follow the
-        solution in time, and they lengthen until the method is Newton's own (Kelley and Keyes).
+        solution in time, and they lengthen until the method is Newton's own.
 
         Args:
             x: The start.
