@@ -25,7 +25,7 @@ time: {end: 365, step: 1}
 
 scenarios:
   children: {title: Vaccinate ages 5 to 14, parameters: {"nu[5-14]": 1/100}}
-  adults: {title: Vaccinate ages 15 to 39, parameters: {"nu[15-39]": 1/440}}
+  adults: {title: Vaccinate ages 15 to 39, parameters: {"nu[15-39]": 1/510}}
 
 quantities:
   infections: count(S -> I) + count(V -> I)
