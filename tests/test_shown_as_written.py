@@ -190,8 +190,14 @@ def test_a_built_study_names_a_table_once_and_its_csv_each_element(project):
         "dimensions": {"age": ["0-4", "5-9", "10+"]},
         "parameters": {"C": {"file": "data/contacts.csv"}, "a": 0.01, "gamma": 0.2},
     }
+    study["analyses"] = {"simulate": {}}
+    study |= {"initial": {"S": 10, "I": 1}, "time": {"end": 1}}
+    study["claims"] = [
+        {"claim": "It falls", "from": "simulate", "row": {"variable": variable}, "equals": peak}
+        for variable, peak in (("I[ first ]", 1), ("sum(I)", 3))
+    ]
     project.write("config/studies/s.yaml", study)
-    build(project, figures={"formats": ["svg"]})
+    build(project, figures={"formats": ["svg"]}, solver={"engine": "lsoda"})
     results = project.root / "results"
     assert (results / "s/parameters.csv").read_text().count('"C[') == 9
     printed = (results / "s/parameters.tex").read_text()
@@ -201,6 +207,7 @@ def test_a_built_study_names_a_table_once_and_its_csv_each_element(project):
     equations = (results / "s/equations.tex").read_text()
     assert equations.count("{dt}") == 2
     assert r"\sum_{b \in \mathrm{age}}" in equations
+    assert (results / "s/claims.csv").read_text().count("agrees") == 2
     flows = (results / "s/flows_as_written.csv").read_text()
     assert "S,S,a[age]*S[age],,S[age] -> S[age + 1]" in flows
     assert "parameter_values.svg" in (results / "report.html").read_text(encoding="utf-8")

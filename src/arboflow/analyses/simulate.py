@@ -89,7 +89,7 @@ class Simulate(Analysis):
                 meanings=_SUMMARY_MEANINGS,
                 holds="The peak and final value of sum(X), for each state X that has dimensions.",
             )
-            tables = {"totals": totals_table} | tables
+            tables = {"summary": tables["summary"], "totals": totals_table} | tables
         if self.of:
             caption = "Quantities of the time courses."
             tables["quantities"] = Table(

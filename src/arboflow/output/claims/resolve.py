@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -185,6 +186,9 @@ class Resolver:
             known = shape.keys.get(column) or choices
             if not _is_text(known):
                 row[column] = self._without_dates(value, column == "time", here)
+            elif "[" in value and value not in (known or ()):
+                with suppress(ConfigError):  # The check below then offers the nearest row.
+                    row[column] = self._config.scope.shapes.element(value)
             _check_row(column, row[column], known, here, any_case=bool(choices))
         is_shared = _is_about_shared(analysis, shape, row, group)
         if has_groups and not group and not is_shared:
@@ -262,9 +266,13 @@ class Resolver:
             if column not in known:
                 cause = f"'{analysis}' has no column '{column}'"
                 raise ConfigError(cause, suggest(column, known), (*keys, *place), column)
-        for name, shape in shapes.items():
-            if {*row, *columns} <= {*shape.keys, *shape.values}:
-                return name, shape
+        fitting = [
+            (x, own) for x, own in shapes.items() if {*row, *columns} <= {*own.keys, *own.values}
+        ]
+        # A state's total, such as sum(I), is in another table than its elements.
+        listing = [x for x in fitting if row.get("variable") in (x[1].keys.get("variable") or ())]
+        if fitting:
+            return (listing or fitting)[0]
         raise ConfigError(
             f"no one table of '{analysis}' has all these columns", "Check 'row' and 'column'.", keys
         )
