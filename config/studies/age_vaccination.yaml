@@ -6,7 +6,8 @@ notes: >-
   The values and the contact matrix are made up, and describe no real place or vaccine. Mosquitoes
   are not modelled: a contact stands for time spent within reach of the same ones. There is one
   serotype, so the study says nothing of the risk that a vaccine may bring to those never infected.
-  Each campaign gives about the same number of doses.
+  Each campaign starts with the outbreak, and gives about the same number of doses. Its R0 is that
+  of a population in which it has run for a lifetime, so an outbreak is possible although R0 < 1.
 
 dimensions:
   age: [0-4, 5-14, 15-39, 40+]
