@@ -21,7 +21,6 @@ from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple
 
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, suggest
@@ -78,7 +77,8 @@ _STRAY_FIXES = {
 }
 
 
-class Loop(NamedTuple):
+@dataclass(frozen=True)
+class Loop:
     """A sum's `for index in dimension`, and the positions of that sum's tokens."""
 
     index: str
