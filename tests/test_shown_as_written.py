@@ -188,7 +188,11 @@ def test_a_built_study_names_a_table_once_and_its_csv_each_element(project):
     study = {
         "model": "m",
         "dimensions": {"age": ["0-4", "5-9", "10+"]},
-        "parameters": {"C": {"file": "data/contacts.csv"}, "a": 0.01, "gamma": 0.2},
+        "parameters": {
+            "C": {"file": "data/contacts.csv", "synthetic": True},
+            "a": 0.01,
+            "gamma": 0.2,
+        },
     }
     study["analyses"] = {"simulate": {}}
     study |= {"initial": {"S": 10, "I": 1}, "time": {"end": 1}}
@@ -210,7 +214,9 @@ def test_a_built_study_names_a_table_once_and_its_csv_each_element(project):
     assert (results / "s/claims.csv").read_text().count("agrees") == 2
     flows = (results / "s/flows_as_written.csv").read_text()
     assert "S,S,a[age]*S[age],,S[age] -> S[age + 1]" in flows
-    assert "parameter_values.svg" in (results / "report.html").read_text(encoding="utf-8")
+    page = (results / "report.html").read_text(encoding="utf-8")
+    assert "parameter_values.svg" in page
+    assert "The values in contacts.csv are synthetic" in page
 
 
 def test_a_notebook_shows_a_large_tables_range_and_each_equation_once():

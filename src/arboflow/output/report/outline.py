@@ -322,6 +322,13 @@ def _made_up_files(
             used = names_used(config, analysis, [scenario], ())
             files += [data for name, data in inputs.items() if name in used]
     found = [file_name(data.file) for data in files if data.synthetic]
+    if tables := {keys: x for keys, x in config.table_files.items() if x.synthetic}:
+        used = set(map(declared_name, names_used(config, analysis, scenarios, ())))
+        if needs.course:
+            used |= set(map(declared_name, config.model.states))  # for their initial values
+        found += [
+            file_name(x.file) for keys, x in tables.items() if declared_name(str(keys[-1])) in used
+        ]
     for source in analysis.sources().values():
         found += _made_up_files(config, analyses[source], analyses)
     return list(dict.fromkeys(found))
