@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from arboflow.config.changes import check_change
 from arboflow.config.dimensions import Tables, require_every_parameter
 from arboflow.config.expanded_model import with_stand_in_labels
 from arboflow.config.expanded_study import expanded_files, needs_expansion
@@ -17,7 +18,7 @@ from arboflow.config.model_file import ModelFile, signature
 from arboflow.config.quantities import check_named_quantities
 from arboflow.config.scope import Reach, Scope
 from arboflow.config.study import StudyConfig
-from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioOptions, StudyFile
+from arboflow.config.study_file import Labelled, ScenarioOptions, StudyFile
 from arboflow.config.transitions import check_transitions
 from arboflow.config.value_table import TableFile
 from arboflow.core import limits
@@ -29,7 +30,7 @@ from arboflow.model.period import unrepeated
 from arboflow.model.ranges import ranged_values
 from arboflow.model.study import BASELINE, Scenario
 from arboflow.model.table_entries import check_entries
-from arboflow.model.timeline import count_jumps
+from arboflow.model.timeline import ScheduledChange, count_jumps
 
 PARAMETER = ("parameter", "helper value")
 
@@ -235,29 +236,13 @@ def _check_values(scope: Scope, part: StudyFile | ScenarioOptions, keys: Keys, p
         _require_one_value(entry, (*keys, "initial", state))
         scope.check(entry.value, "time", (*keys, "initial", state, "value"))
     for i, change in enumerate(part.changes):
-        _check_change(scope, change, (*keys, "changes", i), place)
+        check_change(scope, change, (*keys, "changes", i), place)
 
 
 def _require_one_value(entry: Labelled, keys: Keys) -> None:
     """The values of a fit's group are not expanded."""
     if type(entry) is not Labelled:
         raise ConfigError("a list or a table cannot stand here", "Give one value.", keys)
-
-
-def _check_change(scope: Scope, change: ChangeOptions, keys: Keys, place: str) -> None:
-    if scope.kind_of(change.parameter or "") == "helper value":
-        cause = f"'{change.parameter}' is a helper value, and a change to it would reach nothing"
-        fix = "Change the model's parameters that follow it."
-        raise ConfigError(cause, fix, (*keys, "parameter"), change.parameter or "")
-    kind = "state" if change.state else "parameter"
-    scope.require(getattr(change, kind), (kind,), (*keys, kind), place)
-    places: dict[str, Keys] = {
-        "start": ("at",) if change.state else ("during", 0),
-        "end": ("during", 1),
-        "amount": (change.action,),
-    }
-    for role, text in change.expressions.items():
-        scope.check(text, "constants", (*keys, *places.get(role, (role,))))
 
 
 def _keys_of_value(config: StudyConfig, scenario: Scenario, name: str) -> Keys:
@@ -323,7 +308,9 @@ def _check_changes(
                 count_jumps(timed[: i + 1], study.time)
         except ConfigError as error:
             raise ConfigError(error.cause, error.fix, keys) from None
-        if not acts or entry.end == entry.start:
+        if entry.change.is_triggered:
+            yield from _trigger_doubts(config, entry, keys)
+        elif not acts or entry.end == entry.start:
             cause = "this change never acts within the time span"
             yield ConfigError(cause, "Check its times.", keys)
         name = entry.change.parameter
@@ -334,3 +321,17 @@ def _check_changes(
             cause = f"{listed(followers)} is derived from '{name}', but does not follow this change"
             fix = "If it should, give it a change too, or make it a definition."
             yield ConfigError(cause, fix, keys)
+
+
+def _trigger_doubts(
+    config: StudyConfig, entry: ScheduledChange, keys: Keys
+) -> Iterator[ConfigError]:
+    if entry.duration == 0:
+        yield ConfigError("this change lasts no time", "Check 'for'.", (*keys, "for"))
+    when = entry.change.expressions["when"]
+    if not any(map(config.scope.varies, config.scope.shapes.behind(when.uses))):
+        cause = "this condition uses no state, input or t"
+        fix = "It fires at the start or never. Check its names."
+        changed = {change.parameter for x in config.whole.scenarios for change in x.changes}
+        if changed.isdisjoint(names([config.whole.model.inline(when)])):
+            yield ConfigError(cause, fix, (*keys, "when"))

@@ -15,6 +15,7 @@ from arboflow.config.dimensions import (
     labels_of,
     require_every_parameter,
 )
+from arboflow.config.expanded_changes import expanded_changes
 from arboflow.config.expanded_model import declared_names, expanded_model
 from arboflow.config.expansion import Expander, Maker, Origins
 from arboflow.config.inputs import series_by_element
@@ -22,7 +23,6 @@ from arboflow.config.large_tables import LargeTables, file_entries, listed_entri
 from arboflow.config.left_sides import LeftSide
 from arboflow.config.model_file import ModelFile
 from arboflow.config.study_file import (
-    ChangeOptions,
     Labelled,
     ListedValue,
     ScenarioOptions,
@@ -30,7 +30,6 @@ from arboflow.config.study_file import (
     TableValue,
 )
 from arboflow.config.value_table import Dimension
-from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, listed
 from arboflow.expression.entries import Entries
 from arboflow.expression.indices import Positions
@@ -96,7 +95,7 @@ class ValueExpander(Expander):
         if isinstance(part, ScenarioOptions) and part.scale:
             new["scale"] = self.texts(part.scale, (*keys, "scale"))
         if part.changes:
-            new["changes"] = self.changes(part.changes, (*keys, "changes"))
+            new["changes"] = expanded_changes(self, part.changes, (*keys, "changes"))
         return new
 
     def values(self, written: Mapping[str, Any], keys: Keys) -> dict[str, Any]:
@@ -155,41 +154,6 @@ class ValueExpander(Expander):
         items = _flattened(given.value, dimensions, str(keys[-1]), keys)
         entries, others = listed_entries([len(x) for _, x in dimensions], [x for x, _ in items])
         return entries, {position: self.text(*items[position]) for position in others}
-
-    def changes(self, written: Sequence[ChangeOptions], keys: Keys) -> list[ChangeOptions]:
-        """A change for each element that a change names."""
-        found: list[ChangeOptions] = []
-        origins = self.origins.of(keys)
-        for i, change in enumerate(written):
-            own = self._changes(change, (*keys, i))
-            origins.update(dict.fromkeys(range(len(found), len(found) + len(own)), (i,)))
-            found += own
-        return found
-
-    def _changes(self, change: ChangeOptions, keys: Keys) -> list[ChangeOptions]:
-        subject = "state" if change.state else "parameter"
-        left = self.left_side(getattr(change, subject), (*keys, subject))
-        count = len(left.table.own) if left.table else left.count
-        limits.enforce(count, limits.JUMPS, "elements in one change", "Change fewer.", keys)
-        templates = {
-            key: self.template(text, (*keys, key), left)
-            for key in ("at", "every", "until", change.action)
-            if (text := getattr(change, key)) is not None
-        }
-        ends = [
-            None if text is None else self.template(text, (*keys, "during", i), left)
-            for i, text in enumerate(change.during or ())
-        ]
-
-        def one(element: str, positions: Positions) -> ChangeOptions:
-            new: dict[str, Any] = {k: x.filled(positions) for k, x in templates.items()}
-            if change.set and left.table and element in left.table.factors[:-1]:
-                new["set"] = "0"  # The last layer is then all ones, or the amount is 0 anyway.
-            if change.during:
-                new["during"] = tuple(end and end.filled(positions) for end in ends)
-            return change.model_copy(update={subject: element, **new})
-
-        return [one(element, positions) for positions, (element,) in left.cases() if element]
 
 
 def _flattened(

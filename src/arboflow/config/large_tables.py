@@ -14,12 +14,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from arboflow.config.changes import ChangeOptions
 from arboflow.config.dimensions import by_name
 from arboflow.config.expanded_model import declared_names
 from arboflow.config.expansion import Expander
 from arboflow.config.left_sides import LeftSide
 from arboflow.config.model_file import Described, ModelFile
-from arboflow.config.study_file import ChangeOptions, Labelled, StudyFile
+from arboflow.config.study_file import Labelled, StudyFile
 from arboflow.config.value_table import TableValues
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from arboflow.config.changes import ChangeOptions
 from arboflow.config.data import InputSeries
 from arboflow.config.dates import DAYS_PER_UNIT, Calendar
 from arboflow.config.fields import StudyContext
@@ -15,7 +16,7 @@ from arboflow.config.inputs import series_of
 from arboflow.config.model_file import Described, ModelFile
 from arboflow.config.quantities import resolved_needs
 from arboflow.config.scope import Scope
-from arboflow.config.study_file import ChangeOptions, Labelled, ScenarioOptions, StudyFile
+from arboflow.config.study_file import Labelled, ScenarioOptions, StudyFile
 from arboflow.config.transitions import built_transitions
 from arboflow.config.value_table import TableFile
 from arboflow.core.errors import ConfigError, Keys
@@ -157,7 +158,9 @@ class StudyConfig:
 
     def _scenario(self, name: str) -> Scenario:
         options = self.scenarios[name]
-        changes = [self._change(change) for change in (*self.file.changes, *options.changes)]
+        changes = self._changes(self.file.changes, ["study"], 0)
+        shared = max((change.number for change in changes), default=0)
+        changes += self._changes(options.changes, ["study", "scenarios", name], shared)
         return Scenario(
             name,
             self._parsed(options.parameters),
@@ -171,9 +174,21 @@ class StudyConfig:
             },
         )
 
-    def _change(self, options: ChangeOptions) -> Change:
-        parsed = {role: parse_in(text, self.scope) for role, text in options.expressions.items()}
-        return Change(options.action, parsed, options.parameter, options.state)
+    def _changes(self, listed: list[ChangeOptions], keys: list[str], before: int) -> list[Change]:
+        """The changes that stand below `keys`, and come after `before` others."""
+        return [
+            Change(
+                options.action,
+                {role: parse_in(text, self.scope) for role, text in options.expressions.items()},
+                options.parameter,
+                options.changed_state,
+                options.to,
+                options.once,
+                before + options.written_position(i) + 1,
+                [*keys, "changes", options.written_position(i)],
+            )
+            for i, options in enumerate(listed)
+        ]
 
     def numbers(
         self, texts: Sequence[str], scenarios: Sequence[str], keys: Keys

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     BeforeValidator,
@@ -14,10 +14,10 @@ from pydantic import (
     model_validator,
 )
 
+from arboflow.config.changes import ChangeOptions
 from arboflow.config.data import InputSeries
 from arboflow.config.dates import DAYS_PER_UNIT, Calendar, as_subtractions, with_model_times
 from arboflow.config.fields import (
-    OPEN_END,
     Assumption,
     Date,
     Expression,
@@ -29,7 +29,6 @@ from arboflow.config.fields import (
     PlainName,
     Section,
     Text,
-    TimeExpression,
     TimeNumber,
     UndatedExpression,
     UndatedNumber,
@@ -140,72 +139,6 @@ DimensionLabels = Annotated[
 ]
 
 
-class ChangeOptions(Section):
-    """A parameter changed during an interval, or a state changed at a moment."""
-
-    parameter: Indexed | None = Field(
-        None, description="The model's parameter to change for a while. It goes with `during`."
-    )
-    during: tuple[TimeExpression, Annotated[TimeExpression | None, OPEN_END]] | None = Field(
-        None,
-        description="When the parameter is changed, as `[start, end]`. The start is included and "
-        "the end is not. With an end of `null`, the change lasts.",
-    )
-    state: Indexed | None = Field(
-        None, description="The state to change at one moment. It goes with `at`."
-    )
-    at: TimeExpression | None = Field(None, description="The time at which the state is changed.")
-    set: Expression | None = Field(
-        None, description="The new value. A change has just one of `set`, `multiply` and `add`."
-    )
-    multiply: UndatedExpression | None = Field(
-        None, description="The factor by which the value is multiplied."
-    )
-    add: UndatedExpression | None = Field(
-        None, description="The amount to add to a state. It cannot be used for a parameter."
-    )
-    every: UndatedExpression | None = Field(
-        None,
-        description="The time between repeats of the change. One repeat must end before the next "
-        "starts.",
-    )
-    until: TimeExpression | None = Field(
-        None, description="The last time at which a repeat may start."
-    )
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if (self.parameter is None) == (self.state is None):
-            fix = "Write {parameter: p, during: [a, b], ...} or {state: X, at: a, ...}."
-            raise Invalid("a change names either a parameter or a state", fix)
-        subject, timing, others = (
-            ("state", "at", ["during"]) if self.state else ("parameter", "during", ["at", "add"])
-        )
-        actions = ["set", "multiply", "add"] if self.state else ["set", "multiply"]
-        fix = f"Give '{timing}', and one of {', '.join(actions)}."
-        for key in others:
-            if getattr(self, key) is not None:
-                raise Invalid(f"a change to a {subject} cannot have '{key}'", fix, (key,), key)
-        if getattr(self, timing) is None or sum(getattr(self, k) is not None for k in actions) != 1:
-            raise Invalid(f"this change to a {subject} needs one time and one action", fix)
-        if self.until is not None and self.every is None:
-            fix = "Add 'every', or remove 'until'."
-            raise Invalid("'until' ends a repeat, and there is none", fix, ("until",), "until")
-        return self
-
-    @property
-    def action(self) -> Literal["set", "multiply", "add"]:
-        return "set" if self.set is not None else "add" if self.add is not None else "multiply"
-
-    @property
-    def expressions(self) -> dict[str, str]:
-        """The times and the amount that were given."""
-        start, end = self.during or (self.at, None)
-        given = {"start": start, "end": end, "every": self.every, "until": self.until}
-        given["amount"] = getattr(self, self.action)
-        return {role: text for role, text in given.items() if text is not None}
-
-
 class Time(Section):
     """The output times."""
 
@@ -258,7 +191,7 @@ class ScenarioOptions(Section):
         {}, description="Initial values that replace the study's."
     )
     changes: list[ChangeOptions] = Field(
-        [], description="Timed interventions, which are applied after the study's own."
+        [], description="Interventions, which are applied after the study's own."
     )
     assumed: Assumption = Field(
         None, description="Your reason for the scenario, if your source does not define it."
@@ -314,7 +247,7 @@ class StudyFile(Section):
         "need it.",
     )
     changes: list[ChangeOptions] = Field(
-        [], description="Timed interventions that hold in every scenario."
+        [], description="Interventions in every scenario, at set times or on a condition."
     )
     scenarios: dict[Label, ScenarioOptions] = Field(
         {},

@@ -53,6 +53,7 @@ def most_intervals(problem: ControlProblem) -> int:
 
 def check_problem(problem: ControlProblem, study: Study, scenario: Scenario, keys: Keys) -> None:
     """Refuse `problem`, whose options stand at `keys`, if it cannot be solved in `scenario`."""
+    _refuse_changes_that_follow_states(scenario)
     check = _Check(problem, study, scenario, keys)
     for control in problem.controls:
         check.control(control)
@@ -63,6 +64,19 @@ def check_problem(problem: ControlProblem, study: Study, scenario: Scenario, key
     for constraint in problem.constraints:
         check.constraint(constraint)
     check.every_control_acts()
+
+
+def _refuse_changes_that_follow_states(scenario: Scenario) -> None:
+    for change in scenario.changes:
+        if change.is_triggered:
+            cause = "optimal control cannot take a change with 'when', whose time would move with "
+            cause += "the controls"
+            fix = "Give the change fixed times, or leave its scenario out of this analysis."
+            raise ConfigError(cause, fix, (*change.keys, "when"))
+        if change.action == "move":
+            cause = "optimal control cannot take a 'move', whose amount depends on the states"
+            fix = "Write it with 'add' or 'multiply', or leave its scenario out of this analysis."
+            raise ConfigError(cause, fix, (*change.keys, "move"))
 
 
 def check_under_control(

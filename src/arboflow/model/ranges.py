@@ -102,6 +102,9 @@ def _changes_in_force(study: Study, scenario: Scenario) -> list[tuple[str, tuple
             [i for i in changed if any(timed[i] is entry for entry in point.active)]
             for point in change_points([*timed.values()], study.time, [study.time.end])
         ]
+        # A trigger may fire at any time. Two that are in force together are not foreseen.
+        triggered = [i for i in changed if scenario.changes[i].is_triggered]
+        together += [sorted([*active, i]) for active in together for i in triggered]
     found = [
         (changed[i], tuple(j for j in active if changed[j] == changed[i]))
         for active in together

@@ -46,7 +46,7 @@ class Scenario:
         name: What the tables call it.
         parameters: Values that replace the study's.
         initial: Initial values that replace the study's.
-        changes: All its timed changes, with those of the study first.
+        changes: All its changes, with those of the study first.
         has_changes: Whether it has any, even where they were left out as not needed.
         scale: Factors on parameters, which apply after `parameters`.
         inputs: Inputs that replace the study's. See `Study.split_by_inputs`.
@@ -216,7 +216,7 @@ class Study:
 
     def timed(self, change: Change, values: Mapping[str, float]) -> ScheduledChange:
         """A change, with its times and amount worked out from the parameters' `values`."""
-        numbers = {role: self.value(x, values) for role, x in change.expressions.items()}
+        numbers = {role: self.value(x, values) for role, x in change.constants.items()}
         return ScheduledChange(change, **numbers)
 
     def with_estimates(self, estimates: Mapping[str, float]) -> Study:

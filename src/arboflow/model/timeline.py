@@ -17,6 +17,9 @@ from arboflow.expression.parser import Parsed
 # Times closer than this share of the time span are one time, so that 3*0.1 meets 0.3.
 _SAME_TIME = 1e-13
 
+Action = Literal["set", "multiply", "add", "move"]
+CONDITION_ROLES = ("when", "stop_when")
+
 
 @dataclass(frozen=True)
 class TimeSpan:
@@ -34,20 +37,63 @@ class TimeSpan:
 
 @dataclass(frozen=True)
 class Change:
-    """A parameter changed during an interval, or a state changed at a moment.
+    """A parameter changed for a while, a state changed at a moment, or a move between two states.
 
     Attributes:
         action: What is done with the amount.
-        expressions: The "amount" and the "start", and where they are given the "end", "every"
-            (the time between repeats) and "until" (the last time at which a repeat may start).
+        expressions: The "amount", and those of the following that are given. A timed change has a
+            "start", an "end", "every" (the time between repeats) and "until" (the last time at
+            which a repeat may start). A triggered one has "when", "stop_when" and a "duration".
+            Each of the two conditions is 1 where it holds, and otherwise 0.
         parameter: The parameter that changes, if it is one.
-        state: The state that changes, if it is one.
+        state: The state that changes, or from which the amount is moved.
+        target: The state to which the amount is moved. Without one, it leaves the model.
+        once: Whether a trigger fires only the first time.
+        number: Its number as it was listed, from 1. The elements of one change share theirs.
+        keys: Where it stands in config.
     """
 
-    action: Literal["set", "multiply", "add"]
+    action: Action
     expressions: dict[str, Parsed]
     parameter: str | None = None
     state: str | None = None
+    target: str | None = None
+    once: bool = False
+    number: int = 0
+    keys: list[str | int] = field(default_factory=list, compare=False)
+
+    @property
+    def is_triggered(self) -> bool:
+        return "when" in self.expressions
+
+    @property
+    def amount_may_vary(self) -> bool:
+        """Whether its amount follows the states, inputs, t and parameters at the moment it acts."""
+        return self.action == "move" or (self.is_triggered and not self.parameter)
+
+    @property
+    def constants(self) -> dict[str, Parsed]:
+        """Those of its `expressions` whose values are known before the solution is."""
+        varying = (*CONDITION_ROLES, "amount") if self.amount_may_vary else CONDITION_ROLES
+        return {role: x for role, x in self.expressions.items() if role not in varying}
+
+
+def condition_text(condition: Parsed) -> str:
+    """`I>100.0`, from the `where(I>100.0,1.0,0.0)` as which a `Change` holds it."""
+    return "".join(condition.tokens[2:-5])
+
+
+def triggers(changes: Sequence[Change]) -> list[tuple[int, ...]]:
+    """The positions of the changes that each trigger makes, in their listed order.
+
+    The elements of one change are one trigger, unless their conditions or durations differ.
+    """
+    found: dict[object, list[int]] = {}
+    for i, change in enumerate(changes):
+        if change.is_triggered:
+            timing = tuple(x for role, x in change.expressions.items() if role != "amount")
+            found.setdefault((change.number or -i, timing), []).append(i)
+    return list(map(tuple, found.values()))
 
 
 def output_count(time: TimeSpan) -> float:
@@ -71,14 +117,15 @@ def _fraction(value: float) -> Fraction:
 
 @dataclass(frozen=True)
 class ScheduledChange:
-    """A `Change` whose times and amount have been worked out as numbers."""
+    """A `Change` whose `constants` have been worked out as numbers."""
 
     change: Change
-    start: float
-    amount: float
+    start: float = 0.0
+    amount: float = 0.0
     end: float = math.inf
     every: float | None = None
     until: float = math.inf
+    duration: float = math.inf
 
     def applied(self, value: float) -> float:
         """A parameter's or a state's `value` after this change."""
@@ -89,11 +136,19 @@ class ScheduledChange:
         return (value if action == "add" else 0 * value) + self.amount
 
     def repeats(self, time: TimeSpan) -> range:
-        """The numbers of the repeats that act within the time span. The first occurrence is 0."""
+        """The numbers of the repeats that act within the time span. The first occurrence is 0.
+
+        A triggered change has none, since its times are not known beforehand.
+        """
         is_finite = math.isfinite(self.start) and math.isfinite(self.amount)
-        if not is_finite or math.isnan(self.end + self.until):
+        if not is_finite or math.isnan(self.end + self.until + self.duration):
             cause = "a time or the amount of this change is not a number"
             raise ConfigError(cause, "Check its values.")
+        if self.duration < 0:
+            note = Note.of("'for' is {duration:g}", duration=self.duration)
+            raise ConfigError.of(note, "Give it a positive length of time.")
+        if self.change.is_triggered:
+            return range(0)
         if self.end < self.start:
             words = "this change ends at {end:g}, before it starts at {start:g}"
             note = Note.of(words, end=self.end, start=self.start)

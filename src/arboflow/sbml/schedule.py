@@ -24,6 +24,11 @@ def assignments(
     if study.time is None:
         raise ConfigError("changes cannot be exported without 'time'", "Add it.", ("study",))
 
+    for change in scenario.changes:
+        if change.is_triggered or change.action == "move":
+            cause = "a change with 'when' or 'move' cannot be exported"
+            raise ConfigError(cause, "Export a scenario without it.", tuple(change.keys))
+
     def applied(timed: ScheduledChange, value: Expr) -> Expr:
         action, amount = timed.change.action, timed.change.expressions["amount"]
         given = unchanged(study.model.inline(amount))

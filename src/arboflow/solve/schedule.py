@@ -13,6 +13,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from arboflow.core.errors import ConfigError
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import ZERO, Expr, names, substitute, symbol
 from arboflow.model.study import Scenario
@@ -81,6 +82,9 @@ class Changes:
     def __init__(self, problem: OdeProblem, scenario: Scenario) -> None:
         study = problem.study
         self.problem, self._changes = problem, scenario.changes
+        for change in scenario.changes:
+            if change.is_triggered or change.action == "move":
+                raise ConfigError("'when' and 'move' cannot be solved", "", tuple(change.keys))
         initial = study.initial_exprs(scenario) or {}
         inputs = {name: symbol(name) for name in study.parameters}
         inputs |= {f"initial {state}": initial.get(state, ZERO) for state in problem.states}
