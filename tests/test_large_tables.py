@@ -185,6 +185,18 @@ def test_timed_changes_r0_and_its_indices(both):
         np.testing.assert_allclose(*numbers, rtol=1e-6, atol=1e-9)
 
 
+def test_optimal_control(both):
+    pytest.importorskip("casadi")
+    options = {"controls": {"gamma": [0.4, 1]}, "minimise": "total(sum(I) + 100*gamma^2)"}
+    small, large = both()
+    expected, found = (x.optimal_control(**options) for x in (small, large))
+    first = next(iter(expected))
+    numbers = (x[first].select_dtypes("number") for x in (found, expected))
+    np.testing.assert_allclose(*numbers, rtol=1e-5, atol=1e-7)
+    with pytest.raises(arboflow.ArboflowError, match="C has too many entries for a control"):
+        large.optimal_control(**options | {"controls": {"C": [0, 1]}})
+
+
 def test_an_element_that_an_analysis_names_is_a_parameter(both, monkeypatch):
     options = {"vary": {"C[a, c]": [0.0, 1.0]}, "of": ["R0"]}
     small, large = both(analyses={"sweep": options})

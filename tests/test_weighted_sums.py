@@ -73,6 +73,16 @@ def test_its_weights_are_taken_as_typed_in_precise_arithmetic():
     assert value.is_zero()
 
 
+def test_rows_with_the_same_terms_share_them():
+    terms = [symbol(f"x{i}") for i in range(40)]
+    other = [*terms[:20], y, *terms[21:]]  # It differs only in the middle.
+    rows = [weighted_sum([k] * 40, own) for k, own in ((1, terms), (2, terms), (3, other))]
+    assert rows[0].args is rows[1].args
+    assert walk(rows) == [*terms, rows[0], rows[1], y, rows[2]]
+    values = {f"x{i}": number(i) for i in range(1, 40)} | {"x0": x, "y": z}
+    assert evaluate(substitute(rows, values), AT) == [785, 2 * 785, 3 * (785 - 20 - 4)]
+
+
 def test_a_deep_graph_is_forgotten_once_it_is_not_used():
     gc.collect()
     before, deep = len(graph._NODES), x

@@ -16,7 +16,7 @@ import casadi
 from arboflow.control.instance import Instance
 from arboflow.control.mesh import DIFFERENCES, NODES
 from arboflow.expression.cancellation import without_overflow
-from arboflow.expression.graph import Expr, walk
+from arboflow.expression.graph import Expr, walk, with_plain_sums
 
 _NEWTON_OPTIONS: dict[str, Any] = {
     "max_iter": 8,
@@ -60,7 +60,7 @@ class PointFunction:
         x, known = casadi.SX.sym("x", len(unknowns)), casadi.SX.sym("known", len(data))
         symbols = {name: x[i] for i, name in enumerate(unknowns)}
         symbols |= {name: known[i] for i, name in enumerate(data)}
-        exprs, made = without_overflow(exprs), dict[Expr, Any]()
+        exprs, made = with_plain_sums(without_overflow(exprs)), dict[Expr, Any]()
         for expr in walk(exprs):
             if expr.args:
                 made[expr] = _OPERATIONS[expr.op](*(made[arg] for arg in expr.args))

@@ -65,6 +65,9 @@ def optimality_system(study: Study, problem: ControlProblem) -> dict[str, list[L
 
     Scenarios differ only through their timed changes, or where a weight's sign does.
     """
+    omitted = {scenario.name: [Line("omitted", note=_TOO_LARGE)] for scenario in study.scenarios}
+    if study.model.tables:  # It would have a term for each of over a thousand entries.
+        return omitted
     try:
         system = _System(replace(study, model=study.model.without_sums()), problem)
         found = {scenario.name: system.lines(scenario) for scenario in study.scenarios}
@@ -72,7 +75,7 @@ def optimality_system(study: Study, problem: ControlProblem) -> dict[str, list[L
             return found
     except (TooLarge, ConfigError, RecursionError):  # `printed` refuses a very long text.
         pass
-    return {scenario.name: [Line("omitted", note=_TOO_LARGE)] for scenario in study.scenarios}
+    return omitted
 
 
 def _line(part: str, name: str, of: str, *exprs: Expr | None) -> Line:

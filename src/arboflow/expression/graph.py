@@ -72,6 +72,9 @@ class _Reference(weakref.ref[Expr]):
 
 # Every node that is in use. A WeakValueDictionary would take twice as long to build a large model.
 _NODES: dict[Hashable, _Reference] = {}
+# The rows of a full matrix all have the same terms. They share one tuple, which a pass visits once.
+_LONG_NODES: weakref.WeakValueDictionary[Hashable, Expr] = weakref.WeakValueDictionary()
+_FEWEST_SHARED = 32
 
 
 def _forget(reference: _Reference, nodes: dict[Hashable, _Reference] = _NODES) -> None:
@@ -99,9 +102,16 @@ def symbol(name: str) -> Expr:
 
 def node(op: str, *args: Expr) -> Expr:
     """`op` applied to `args`, exactly as written."""
-    key = (op, args)
-    known = _NODES.get(key)
-    return (known and known()) or _remembered(key, Expr(op, args))
+    known = _NODES.get(key := (op, args))
+    if known and (found := known()):
+        return found
+    if len(args) < _FEWEST_SHARED:
+        return _remembered(key, Expr(op, args))
+    ends = id(args[0]), id(args[-1]), len(args)
+    if (alike := _LONG_NODES.get(ends)) and alike.args == args:
+        args = alike.args
+    _LONG_NODES[ends] = found = _remembered((op, args), Expr(op, args))
+    return found
 
 
 def _unpickled(records: list[_Record]) -> Expr:
@@ -192,12 +202,18 @@ def walk(roots: Iterable[Expr], leaf: Callable[[Expr], bool] | None = None) -> l
     order: list[Expr] = []
     seen: set[Expr] = set()
     entered: list[Expr] = []
+    shared: set[int] = set()
     waiting = [iter(roots)]  # the roots, then the arguments of each node that has been entered
     while waiting:
         for expr in waiting[-1]:
             if expr not in seen:
                 seen.add(expr)
                 if expr.args and not (leaf and leaf(expr)):
+                    if expr.weights:
+                        if id(expr.args) in shared:
+                            order.append(expr)
+                            continue
+                        shared.add(id(expr.args))
                     entered.append(expr)
                     waiting.append(iter(expr.args))
                     break
@@ -225,25 +241,29 @@ def dependents(roots: Iterable[Expr], symbols: Iterable[str]) -> set[Expr]:
 
 def replace(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
     """`roots` with nodes swapped for others, and simplified as by `build`."""
-    new: dict[Expr, Expr] = {}
-    renewed = new.__getitem__
-    for expr in walk(roots, replacements.__contains__):
-        if expr in replacements:
-            new[expr] = replacements[expr]
-        else:
-            new[expr] = build(expr.op, *map(renewed, expr.args)) if expr.args else expr
-    return [new[root] for root in roots]
+    return _rebuilt(roots, walk(roots, replacements.__contains__), replacements)
 
 
 def substitute(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
     """`roots` with symbols swapped for expressions."""
+    nodes = walk(roots)
+    swaps = {x: values[x.name] for x in nodes if x.op == "symbol" and x.name in values}
+    return _rebuilt(roots, nodes, swaps)
+
+
+def _rebuilt(roots: Sequence[Expr], nodes: list[Expr], swaps: Mapping[Expr, Expr]) -> list[Expr]:
     new: dict[Expr, Expr] = {}
+    shared: dict[int, tuple[Expr, ...]] = {}
     renewed = new.__getitem__
-    for expr in walk(roots):
-        if expr.args:
-            new[expr] = build(expr.op, *map(renewed, expr.args))
+    for expr in nodes:
+        if expr in swaps:
+            new[expr] = swaps[expr]
+        elif expr.weights:
+            if id(expr.args) not in shared:
+                shared[id(expr.args)] = tuple(map(renewed, expr.args))
+            new[expr] = build(expr.op, *shared[id(expr.args)])
         else:
-            new[expr] = values[expr.name] if expr.op == "symbol" and expr.name in values else expr
+            new[expr] = build(expr.op, *map(renewed, expr.args)) if expr.args else expr
     return [new[root] for root in roots]
 
 

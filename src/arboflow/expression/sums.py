@@ -131,7 +131,8 @@ def _total(terms: Sequence[Expr]) -> Expr:
 
 def unopened(parsed: Parsed, shapes: Shapes) -> Sums:
     """What spells out `parsed` with no definitions. Each call stays, as a node that never folds."""
-    called = [name for name, _, _ in parsed.calls if name not in BUILT_IN and name != SUM]
+    calls = [call for own in (parsed, *shapes.formulas.values()) for call in own.calls]
+    called = [name for name, _, _ in calls if name not in BUILT_IN and name != SUM]
     return Sums(shapes, {}, {name: partial(node, "add", symbol(name)) for name in called})
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from arboflow.config.quantities import read_quantity
 from arboflow.core.errors import ConfigError
 from arboflow.expression.compiled import Array
-from arboflow.expression.graph import TIME, evaluate, magnitudes, names, walk
+from arboflow.expression.graph import TIME, evaluate, is_sum, magnitudes, names, walk
 from arboflow.model.quantity import Measure
 from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import output_count
@@ -57,7 +57,7 @@ def curve_floors(study: Study, scenario: Scenario, text: str) -> Array:
     assert study.time is not None
     expr, first = study.expr(text), _floor_at_start(study, scenario, text)
     floors = np.full(int(output_count(study.time)), first)
-    if any(part.op == "add" for part in walk([expr])):
+    if any(map(is_sum, walk([expr]))):
         solver = Solver(study, SaveAt([expr, *magnitudes([expr])]))
         (solution,) = solver.solve(scenario, np.array([list(study.values(scenario).values())]))
         if not isinstance(solution, ConfigError):
@@ -75,7 +75,9 @@ def quantity_floor(study: Study, scenario: Scenario, text: str) -> float:
     wanted = read_quantity(study, text)
     if wanted.alone:
         return _measure_floor(study, scenario, wanted.alone)
-    if not wanted.measures or not any(part.op in ("add", "log") for part in walk([wanted.expr])):
+    if not wanted.measures or not any(
+        is_sum(part) or part.op == "log" for part in walk([wanted.expr])
+    ):
         return 0.0
     measurer = Measurer(study, [text])
     (found,) = measurer.measure(scenario, np.array([list(study.values(scenario).values())]))
