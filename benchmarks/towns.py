@@ -177,8 +177,12 @@ def against_peer(scratch: Path) -> bool:
         if error(project, "peer") < ACCURACY:
             break
     label = f"NumPy and solve_ivp, at a tolerance of {tolerance:g}"
-    theirs, own = medians({label: peer(project, tolerance), "arboflow": ours(project)})
+    tightest = peer(project, 1e-13, "exact")
+    theirs, tight, own = medians(
+        {label: peer(project, tolerance), "the same, at 1e-13": tightest, "arboflow": ours(project)}
+    )
     print(f"{'the error of NumPy and solve_ivp':44}{error(project, 'peer'):9.3g}")
+    print(f"{'arboflow, over NumPy at 1e-13':44}{own.seconds / tight.seconds:9.3g}")
     return all(
         [
             meets("the error of arboflow", error(project, "ours"), ACCURACY),

@@ -259,6 +259,9 @@ def test_mistakes_are_refused_as_in_a_small_table(large, keys, message):
 
 def test_the_workflow_stores_a_table_once(large, tmp_path):
     model, study = files(parameters={"C": {"file": "data/C.csv"}}, analyses={"r0": None})
+    study["claims"] = [
+        {"claim": "A row's sum", "computed": "sum(D[b, j] for j in town)", "equals": "13"}
+    ]
     project, stored = Project(tmp_path), tmp_path / ".arboflow/tables/s"
     for path, content in (("models/m", model), ("studies/s", study | {"model": "m"})):
         project.write(f"config/{path}.yaml", yaml.safe_dump(content, sort_keys=False))
@@ -270,6 +273,7 @@ def test_the_workflow_stores_a_table_once(large, tmp_path):
         return float((tmp_path / "results/s/r0/r0.csv").read_text().split()[1].split(",")[1])
 
     assert r0(C) == pytest.approx(max(np.linalg.eigvals(C).real) / 0.4)
+    assert ",13," in (claims := (tmp_path / "results/s/claims.csv").read_text()), claims
     specs = [json.loads(x.read_text()) for x in tmp_path.glob(".arboflow/steps/s/*/*/*.json")]
     assert specs and "0.15" not in json.dumps([spec.get("settings") for spec in specs])
     assert not out_of_date(project, **settings)

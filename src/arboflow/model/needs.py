@@ -54,8 +54,7 @@ def names_needed(study: Study, needs: Needs, scenarios: Sequence[str], initial: 
     model = study.model
     chosen = [scenario for scenario in study.scenarios if scenario.name in scenarios]
     texts = [x for text in needs.expressions for x in model.elements(text)]  # C is all of C
-    read = study.parsed if model.dimensions else parse
-    roots = [parse(text) if text in study.parameters else read(text) for text in texts]
+    roots = [*map(study.parsed if model.dimensions else parse, texts)]
     if needs.every_parameter:
         roots += map(parse, study.parameters)
     if needs.equations:

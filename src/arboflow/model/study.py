@@ -112,6 +112,8 @@ class Study:
 
     def parsed(self, text: str) -> Parsed:
         """An analysis's own expression, such as a curve that it keeps."""
+        if any(text in table.factors for table in self.model.tables.values()):
+            return parse(text)  # Its subscripts are no labels.
         return resolved(parse_in(text, self._declared), self.model.shapes, self._declared)
 
     def expr(self, text: str) -> Expr:
