@@ -9,7 +9,7 @@ from arboflow import ArboflowError
 @pytest.mark.parametrize(
     ("equation", "said"),
     [
-        ("-x(t - tau)", "delays are not supported"),
+        ("-x(t - tau)", r"write delay\(x, tau\)"),
         ("-x(t)", r"written without \(t\)"),
         ("-x(1 - tau)", r"x\*\(...\) to multiply"),
         ("-tau(t - 1)", r"tau\*\(...\) to multiply"),

@@ -21,6 +21,7 @@ from arboflow.analyses.tables import (
     stacked,
 )
 from arboflow.config.checks import check_period, on_own_inputs
+from arboflow.config.delays import check_analysis
 from arboflow.config.fields import Assumption, Expressions, Label, Labels, Section
 from arboflow.config.quantities import check_quantity
 from arboflow.config.settings import Settings
@@ -89,10 +90,13 @@ class Analysis(Section):
         in_summary: Whether the summary at the end of a run shows its main numbers, which are the
             first `headline` column of the first table that has one. Set it to False if those
             are too many to read in a line.
+        takes_delays: Whether it is right for a model with `delay(X, tau)`. If not, `check` refuses
+            the pair. `Solver` follows delays, but `Model.rates` and `Study.expr` leave them out.
     """
 
     is_random: ClassVar[bool] = False
     in_summary: ClassVar[bool] = True
+    takes_delays: ClassVar[bool] = False
 
     kind: str = Field(
         "",
@@ -305,6 +309,7 @@ class Analysis(Section):
                 raise ConfigError(f"unknown scenario '{name}'", fix, (*keys, "scenarios", i), name)
         self._check_quantities(config, keys)
         needs, model = config.resolved(self.needs()), config.model
+        check_analysis(config, self.kind, self.takes_delays, needs, keys)
         if needs.r0 and not (model.infected and config.whole.model.new_infections):
             fix = f"Add 'infected' and 'new_infections' to the model '{config.file.model}'."
             if model.transitions and not model.infected:

@@ -73,6 +73,7 @@ class FuzzyR0(Analysis):
     The fuzzy expected value (FEV) is the integral of Sugeno (1974) over a possibility measure.
     """
 
+    takes_delays = True
     in_summary = False
 
     variable: Name = Field(description="The parameter that is fuzzy.")

@@ -13,7 +13,7 @@ from arboflow.config.model_file import Described
 from arboflow.config.study import StudyConfig
 from arboflow.expression.identifiers import is_name, normal
 from arboflow.expression.latex import Symbols, distinct_symbols, latex, name_latex
-from arboflow.expression.parser import CALL, SUM, parse
+from arboflow.expression.parser import CALL, DELAY, SUM, parse
 from arboflow.expression.subscripts import declared_name, split_subscripts
 
 _LONGEST_MEANING = 80
@@ -74,8 +74,8 @@ class Labels:
 
     @property
     def _own_sum(self) -> dict[str, str]:
-        """A model's own function named sum is no total."""
-        return {CALL + SUM: name_latex(SUM)} if SUM in self.config.model.bodies else {}
+        """A model's own function named sum or delay is typeset like any other."""
+        return {CALL + x: name_latex(x) for x in (SUM, DELAY) if x in self.config.model.bodies}
 
     def declaration(self, name: str) -> Described:
         """The description, unit and symbol of a name. An element has those of its name."""

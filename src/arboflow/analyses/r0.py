@@ -57,6 +57,8 @@ class R0(Analysis):
     van den Driessche and Watmough 2002).
     """
 
+    takes_delays = True
+
     def needs(self) -> Needs:
         return Needs(r0=True)
 

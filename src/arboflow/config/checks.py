@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from arboflow.config.changes import check_change
+from arboflow.config.delays import check_delays
 from arboflow.config.dimensions import Tables, require_every_parameter
 from arboflow.config.expanded_model import with_stand_in_labels
 from arboflow.config.expanded_study import expanded_files, needs_expansion
@@ -183,6 +184,7 @@ def _check_elements(
         for warning in _check_changes(config, scenario, values):
             warnings.setdefault((warning.keys, warning.cause), warning)
         _check_ranges(config, scenario)
+    check_delays(config)
     return config, [*warnings.values(), *infection_doubts(config)]
 
 

@@ -21,6 +21,7 @@ from arboflow.expression.graph import TIME, Expr, names, number, substitute, sym
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import (
     BUILT_IN,
+    DELAY,
     ROUNDING,
     SUM,
     Parsed,
@@ -224,7 +225,9 @@ def _of_measure(study: Study, measure: Measure) -> Quantity:
 def _unknown(name: str, study: Study) -> ConfigError:
     known = ["R0", *_TIMES, _BASELINE, *study.quantities, *study.parameters]
     fix = suggest(name, known, _CHOICES)
-    if name in (*_TIMES, _BASELINE):
+    if name == DELAY:
+        fix = "Put the delay inside a measure, as in peak(delay(I, tau))."
+    elif name in (*_TIMES, _BASELINE):
         fix = f"It needs brackets. {_CHOICES}"
     elif name in study.quantities:
         fix = f"Write {name} without brackets. For a window, write out its measure."

@@ -15,6 +15,7 @@ from arboflow.expression.inline import argument
 from arboflow.expression.parser import (
     BUILT_IN,
     CALL,
+    DELAY,
     FUNCTIONS,
     MEMBERSHIPS,
     ROUNDING,
@@ -69,11 +70,8 @@ def _called_at_a_time(name: str, kind: str, time: Expr) -> ConfigError:
         else:
             fix = f"Write {name} alone, which is its value at the time t."
         return ConfigError(cause, fix, word=name)
-    cause = f"{name}(...) asks for '{name}' at another time than t, and delays are not supported"
-    if kind == "state":
-        fix = "Approximate a delay tau by a chain of n states, each left at the rate n/tau."
-    else:
-        fix = "To shift a known function of time, declare it under 'functions'."
+    cause = f"{name}(...) asks for '{name}' at another time than t"
+    fix = f"For {name} at the time t - tau, write delay({name}, tau)."
     return ConfigError(cause, f"{fix} If you meant to multiply, write {name}*(...).", word=name)
 
 
@@ -248,6 +246,13 @@ class Scope:
         if entry is None and name == SUM:
             if not self.shapes:
                 raise wrong_sum()
+            return
+        if entry is None and name == DELAY:
+            if count != 2:
+                raise wrong_count(name, 2, count)
+            if reach in ("parameters", "constants"):
+                fix = "Put the delay into the model's equations or definitions."
+                raise ConfigError("this value is a constant, so it has no delay", fix, word=name)
             return
         if entry is None and name in ROUNDING and count != ROUNDING[name]:
             raise wrong_count(name, ROUNDING[name], count)

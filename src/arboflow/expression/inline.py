@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 
+from arboflow.expression.delays import undelayed
 from arboflow.expression.graph import Expr, build, substitute, walk
-from arboflow.expression.parser import CALL, CONDITIONS, ROUNDING, SUM, parse, wrong_count
+from arboflow.expression.parser import CALL, CONDITIONS, DELAY, ROUNDING, SUM, parse, wrong_count
 
 
 def argument(position: int) -> str:
@@ -39,7 +40,8 @@ def inlined(
     Args:
         root: A graph from the parser.
         meanings: Each definition, and each function's body, already inlined. A call of `floor`,
-            `ceil` or `mod` is the built-in one unless that name is here.
+            `ceil` or `mod` is the built-in one unless that name is here. So is one of `delay`,
+            which gives its first argument.
         special: Functions that have no body. Each makes the result of a call from its arguments.
         indexed: What spells out a sum or a name with subscripts. See `sums.Sums`.
     """
@@ -74,6 +76,8 @@ def inlined(
 
 
 def _called(name: str, args: Sequence[Expr], meanings: Mapping[str, Expr]) -> Expr:
+    if name == DELAY and name not in meanings:
+        return undelayed(*args)
     if name in ROUNDING and name not in meanings:
         if len(args) != ROUNDING[name]:
             raise wrong_count(name, ROUNDING[name], len(args))

@@ -10,10 +10,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from arboflow.core.errors import ConfigError
-from arboflow.expression.graph import Expr, walk, with_plain_sums
+from arboflow.expression.graph import TIME, Expr, walk, with_plain_sums
 from arboflow.expression.identifiers import plain_digits
 from arboflow.expression.label_latex import label_latex, with_subscripts
-from arboflow.expression.parser import CALL, SUM, parse
+from arboflow.expression.parser import CALL, DELAY, SUM, parse
 from arboflow.expression.subscripts import QUOTED, declared_name, split_subscripts
 
 GREEK = dict(
@@ -277,6 +277,11 @@ def latex(root: Expr, symbols: Mapping[str, str]) -> str:
             sign = rf"\sum_{{{clauses}}}" if clauses else r"\sum"
             done[expr] = f"{sign} {part(args[0], _PRODUCT)}", _PRODUCT
             closed[expr] = rf"\left({done[expr][0]}\right)"
+        elif expr.op == CALL + DELAY and len(args) == 2 and expr.op not in symbols:
+            time = rf"\left(t - {part(args[1], _PRODUCT)}\right)"
+            value = done[args[0]][0]
+            is_plain = args[0].op == "symbol" and args[0].name != TIME
+            done[expr] = (value if is_plain else rf"\left[{value}\right]") + time, _POWER
         elif expr.op == "%":
             left, right = part(args[0], _POWER), part(args[1], _POWER)
             done[expr] = rf"{left}\,\,\mathrm{{mod}}\,\,{right}", _SUM

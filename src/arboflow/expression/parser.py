@@ -43,6 +43,7 @@ BUILT_IN = FUNCTIONS | MEMBERSHIPS | {"where": 3}
 # These names are not reserved, so they are read as calls of a model's own functions, and get
 # their usual meaning only where the model declares no such name.
 ROUNDING = {"floor": 1, "ceil": 1, "mod": 2}
+DELAY = "delay"  # likewise; see delays.py
 CALL = "call "  # before the name of a model's own function, as a node's operation
 # `sum(X)` is a call like those of ROUNDING. `sum(x for i in patch if c)` is the node
 # sum(x, for(i, patch), if(c)), with its clauses in their written order.
@@ -225,7 +226,7 @@ def cut_out_calls(
 
 
 def not_a_function(name: str, own: Sequence[str] = ()) -> ConfigError:
-    known = list(dict.fromkeys([*FUNCTIONS, *ROUNDING, "where", *own]))
+    known = list(dict.fromkeys([*FUNCTIONS, *ROUNDING, "where", DELAY, *own]))
     fix = f"To multiply, write {name}*(...). Functions are {', '.join(known)}."
     fix = "The natural logarithm is log." if name == "ln" else fix
     return ConfigError(f"'{name}' is not a function", suggest(name, known, fix), word=name)

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from arboflow.expression.delays import delayed
 from arboflow.expression.graph import ZERO, Expr, build, number
 from arboflow.expression.large_tables import LargeTable
 from arboflow.expression.order import in_order
-from arboflow.expression.parser import Parsed, parse_in
+from arboflow.expression.parser import DELAY, Parsed, parse_in
 from arboflow.expression.shapes import Shapes
 from arboflow.expression.sums import Sums
 from arboflow.expression.written_out import written_out
@@ -49,6 +50,9 @@ class Model:
 
     Expressions are kept as they were written, with definitions by name. `inline` spells one out,
     and `rates` gives the whole right-hand side. Numbers for the parameters belong to a `Study`.
+
+    Both put X in the place of `delay(X, tau)`, as R0 and equilibria need. Time courses and
+    stability must use `with_delays`.
 
     Attributes:
         states: Their names, in the order of every array of states.
@@ -173,6 +177,41 @@ class Model:
         own = [*self.definitions, *self.shapes.formulas]  # A table's formula may call a function.
         return {*own, *map(declared_name, own)}
 
+    def is_delayed(self, written: Parsed) -> bool:
+        """Whether it calls the built-in `delay`, itself or through a definition."""
+        if DELAY in self.definitions:
+            return False
+        return _calls_delay(written) or not self.delayed_names.isdisjoint(
+            self.shapes.behind(written.uses) if self.delayed_names else ()
+        )
+
+    @cached_property
+    def delayed_names(self) -> set[str]:
+        """The definitions and functions that hold a delay. An element brings its name in too."""
+        found: set[str] = set()
+        if DELAY not in self.definitions and any(map(_calls_delay, self.definitions.values())):
+            for name in in_order(self.definitions, shapes=self.shapes):
+                written = self.definitions[name]
+                if _calls_delay(written) or found.intersection(self.shapes.behind(written.uses)):
+                    found |= {name, declared_name(name)}
+        return found
+
+    @cached_property
+    def has_delays(self) -> bool:
+        """Whether its equations hold a delay."""
+        rates = (transition.rate for transition in self.transitions)
+        return any(map(self.is_delayed, [*self.equations.values(), *rates]))
+
+    @cached_property
+    def with_delays(self) -> Model:
+        """The same model, whose graphs keep each delay as a node. See `expression.delays`."""
+        return self if DELAY in self.definitions else _WithDelays(**self.__getstate__())
+
+    @property
+    def delayed_rates(self) -> dict[str, Expr]:
+        """`rates`, with any delays."""
+        return self.with_delays.rates if self.has_delays else self.rates
+
     @cached_property
     def _plain_sums(self) -> Sums:
         return self.sums({})
@@ -212,3 +251,16 @@ class Model:
     def infection_rates(self) -> dict[str, Expr]:
         """`new_infections`, spelt out like `rates`."""
         return {state: self.inline(written) for state, written in self.new_infections.items()}
+
+
+class _WithDelays(Model):
+    def sums(
+        self,
+        meanings: Mapping[str, Expr],
+        special: Mapping[str, Callable[..., Expr]] | None = None,
+    ) -> Sums:
+        return super().sums(meanings, {DELAY: delayed, **(special or {})})
+
+
+def _calls_delay(written: Parsed) -> bool:
+    return any(name == DELAY for name, _, _ in written.calls)

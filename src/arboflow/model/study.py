@@ -117,8 +117,13 @@ class Study:
         return resolved(parse_in(text, self._declared), self.model.shapes, self._declared)
 
     def expr(self, text: str) -> Expr:
-        """`text` in terms of states, parameters, inputs and t."""
+        """`text` in terms of states, parameters, inputs and t, with X for any delay(X, tau)."""
         return self.model.inline(self.parsed(text))
+
+    def delayed_expr(self, text: str) -> Expr:
+        """`expr`, with any delays kept. This is what to save of a time course."""
+        written, model = self.parsed(text), self.model
+        return (model.with_delays if model.is_delayed(written) else model).inline(written)
 
     def declares(self, name: str) -> bool:
         """Whether `name` is a state, a parameter, an input, a definition or a function."""
