@@ -45,9 +45,23 @@ WIDTH = 6
 ) = range(26)
 
 _BY_NAME = {
-    **{"add": ADD, "select": SELECT, "min": MIN, "max": MAX, "pow": POW, "exp": EXP, "log": LOG},
-    **{"sqrt": SQRT, "sin": SIN, "cos": COS, "tanh": TANH, "abs": ABS, "floor": FLOOR},
-    **{"rising": RISING, "input": INPUT, "input_low": INPUT_LOW, "input_high": INPUT_HIGH},
+    "add": ADD,
+    "select": SELECT,
+    "min": MIN,
+    "max": MAX,
+    "pow": POW,
+    "exp": EXP,
+    "log": LOG,
+    "sqrt": SQRT,
+    "sin": SIN,
+    "cos": COS,
+    "tanh": TANH,
+    "abs": ABS,
+    "floor": FLOOR,
+    "rising": RISING,
+    "input": INPUT,
+    "input_low": INPUT_LOW,
+    "input_high": INPUT_HIGH,
 }
 _PRODUCTS = {"mul": PRODUCT, "div": PRODUCT, "rate mul": RATE_PRODUCT, "rate div": RATE_PRODUCT}
 

@@ -24,8 +24,8 @@ RUNNING, INTERRUPTED, BAD_RATE, BAD_EVENT, BAD_CHANGE, TOO_MANY_EVENTS, TOO_LARG
 EVERYTHING, RATES, BOUNDS, TIMED_RATES, RECORD, CURVES = range(6)
 
 
-def _array() -> Any:
-    return field(default_factory=lambda: np.zeros(0))
+def _empty() -> NDArray[Any]:
+    return np.zeros(0)
 
 
 @dataclass
@@ -38,66 +38,70 @@ class Machine:
     """
 
     # The instructions. See instructions.py.
-    code: Integers = _array()
-    steps: Integers = _array()
-    routine_starts: Integers = _array()
-    terms: Integers = _array()
-    weights: Floats = _array()
-    first_values: Floats = _array()
+    code: Integers = field(default_factory=_empty)
+    steps: Integers = field(default_factory=_empty)
+    routine_starts: Integers = field(default_factory=_empty)
+    terms: Integers = field(default_factory=_empty)
+    weights: Floats = field(default_factory=_empty)
+    first_values: Floats = field(default_factory=_empty)
     register_count: int = 0
 
     # The input series, one after the other.
-    input_starts: Integers = _array()
-    input_times: Floats = _array()
-    input_values: Floats = _array()
-    input_slopes: Floats = _array()
+    input_starts: Integers = field(default_factory=_empty)
+    input_times: Floats = field(default_factory=_empty)
+    input_values: Floats = field(default_factory=_empty)
+    input_slopes: Floats = field(default_factory=_empty)
 
     # By state: whether any rate depends on it.
     state_count: int = 0
-    is_read: Integers = _array()
+    is_read: Integers = field(default_factory=_empty)
 
     # By transition. An event adds `effects` to the registers `affected`: first to the states, up
     # to `state_effect_ends`, and then to sums of states and counts of events.
     transition_count: int = 0
-    effect_starts: Integers = _array()
-    state_effect_ends: Integers = _array()
-    affected: Integers = _array()
-    effects: Floats = _array()
-    after_event: Integers = _array()  # a routine
-    rate_routine: Integers = _array()  # gives the rate at t; -1 if it does not vary in time
-    rate_register: Integers = _array()
-    low_register: Integers = _array()
-    high_register: Integers = _array()
+    effect_starts: Integers = field(default_factory=_empty)
+    state_effect_ends: Integers = field(default_factory=_empty)
+    affected: Integers = field(default_factory=_empty)
+    effects: Floats = field(default_factory=_empty)
+    after_event: Integers = field(default_factory=_empty)  # a routine
+    rate_routine: Integers = field(
+        default_factory=_empty
+    )  # gives the rate at t; -1 if it does not vary in time
+    rate_register: Integers = field(default_factory=_empty)
+    low_register: Integers = field(default_factory=_empty)
+    high_register: Integers = field(default_factory=_empty)
     varies_in_time: int = 0
 
     # By timed measure: one whose expression holds t, and so moves between events.
     timed_count: int = 0
-    timed_operation: Integers = _array()  # PEAK, TOTAL or FIRST_TIME
-    timed_result: Integers = _array()
-    timed_routine: Integers = _array()  # gives the value at t; the next routine gives the bounds
-    timed_value: Integers = _array()
-    timed_low: Integers = _array()
-    timed_high: Integers = _array()
-    timed_may_jump: Integers = _array()
+    timed_operation: Integers = field(default_factory=_empty)  # PEAK, TOTAL or FIRST_TIME
+    timed_result: Integers = field(default_factory=_empty)
+    timed_routine: Integers = field(
+        default_factory=_empty
+    )  # gives the value at t; the next routine gives the bounds
+    timed_value: Integers = field(default_factory=_empty)
+    timed_low: Integers = field(default_factory=_empty)
+    timed_high: Integers = field(default_factory=_empty)
+    timed_may_jump: Integers = field(default_factory=_empty)
 
     # By change: the register that it changes, and the routine and register of the new value.
-    change_target: Integers = _array()
-    change_routine: Integers = _array()
-    change_value: Integers = _array()
+    change_target: Integers = field(default_factory=_empty)
+    change_routine: Integers = field(default_factory=_empty)
+    change_value: Integers = field(default_factory=_empty)
     restore_parameters: int = 0  # a routine
 
     # By moment, which is a time at which windows open or close: a routine for each.
-    opening: Integers = _array()
-    closing: Integers = _array()
+    opening: Integers = field(default_factory=_empty)
+    closing: Integers = field(default_factory=_empty)
 
     # By point of the schedule: the changes that apply, parameters first, and the moments.
-    point_times: Floats = _array()  # ends with infinity
-    point_is_change: Integers = _array()
-    point_change_starts: Integers = _array()
-    point_changes: Integers = _array()
-    point_moment_starts: Integers = _array()
-    point_moments: Integers = _array()
-    times: Floats = _array()
+    point_times: Floats = field(default_factory=_empty)  # ends with infinity
+    point_is_change: Integers = field(default_factory=_empty)
+    point_change_starts: Integers = field(default_factory=_empty)
+    point_changes: Integers = field(default_factory=_empty)
+    point_moment_starts: Integers = field(default_factory=_empty)
+    point_moments: Integers = field(default_factory=_empty)
+    times: Floats = field(default_factory=_empty)
     time_count: int = 0
     span: float = 0.0
     instant: float = 0.0  # the shortest interval that floats can still halve safely
@@ -105,27 +109,27 @@ class Machine:
     # The block. A row of `rows` has the initial states, and then the parameters.
     key: int = 0
     run_count: int = 0
-    run_numbers: Integers = _array()
-    run_rows: Integers = _array()
-    rows: Floats = _array()
+    run_numbers: Integers = field(default_factory=_empty)
+    run_rows: Integers = field(default_factory=_empty)
+    rows: Floats = field(default_factory=_empty)
     row_length: int = 0
     exact_until: int = 0  # the work after which a run may leap
     most_work: int = MOST_EVENTS
     curve_count: int = 0
-    curve_registers: Integers = _array()
+    curve_registers: Integers = field(default_factory=_empty)
     result_count: int = 0
-    result_registers: Integers = _array()
-    curves: Floats = _array()
-    results: Floats = _array()
-    costs: Floats = _array()  # each run's events, leaps and work
+    result_registers: Integers = field(default_factory=_empty)
+    curves: Floats = field(default_factory=_empty)
+    results: Floats = field(default_factory=_empty)
+    costs: Floats = field(default_factory=_empty)  # each run's events, leaps and work
 
     # The run that is under way.
     status: int = RUNNING
     culprit: int = 0  # the transition, change or state that `status` is about
     culprit_value: float = 0.0
     run: int = 0
-    stream: NDArray[np.uint64] = _array()
-    values: Floats = _array()
+    stream: NDArray[np.uint64] = field(default_factory=_empty)
+    values: Floats = field(default_factory=_empty)
     time: float = 0.0
     due: float = 0.0  # the time of the next event; NaN if it has yet to be drawn
     events: float = 0.0
@@ -134,7 +138,7 @@ class Machine:
     doubtful: int = -1  # a transition whose rate or bounds cannot be used
     # The rate at which each transition is proposed stands at `leaves` + its number. In a large
     # model, each entry i below that is the sum of the entries 2i and 2i + 1.
-    tree: Floats = _array()
+    tree: Floats = field(default_factory=_empty)
     leaves: int = 0
     bounds_end: float = 0.0  # the time up to which the rates' bounds hold
     bounds_length: float = 0.0
@@ -144,12 +148,12 @@ class Machine:
     next_leap: int = 0  # the work after which a leap is tried again
     leap_length: float = 0.0
     is_leaping: int = 0
-    is_leaped: Integers = _array()
-    first_rate: Floats = _array()
-    leap_rate: Floats = _array()
-    leap_rate_since: Floats = _array()
-    owed: Floats = _array()
-    means: Floats = _array()
-    draws: Floats = _array()
-    gains: Floats = _array()
-    losses: Floats = _array()
+    is_leaped: Integers = field(default_factory=_empty)
+    first_rate: Floats = field(default_factory=_empty)
+    leap_rate: Floats = field(default_factory=_empty)
+    leap_rate_since: Floats = field(default_factory=_empty)
+    owed: Floats = field(default_factory=_empty)
+    means: Floats = field(default_factory=_empty)
+    draws: Floats = field(default_factory=_empty)
+    gains: Floats = field(default_factory=_empty)
+    losses: Floats = field(default_factory=_empty)

@@ -35,7 +35,7 @@ class Timetable:
         self._function = Compiled([*exprs, *save_at.windows.times], list(study.parameters))
 
     def set_in_turn(self, machine: Machine, rows: Array) -> Iterator[tuple[int, int]]:
-        """Set the schedule for each range of `rows` that share one, and yield its start and stop."""
+        """Set the schedule for each range of `rows` that share one, and yield that range."""
         with np.errstate(all="ignore"):
             numbers = self._function.over_blocks([rows.T], (len(rows),)).T
         differs = np.flatnonzero((numbers[1:] != numbers[:-1]).any(axis=1)) + 1

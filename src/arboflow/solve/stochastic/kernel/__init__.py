@@ -1,4 +1,4 @@
-"""The compiled loop. It is the same for every model, so Numba compiles it once and keeps it on disk.
+"""The compiled loop. It is the same for every model, so Numba compiles it once and keeps it.
 
 runs.py walks through a run's schedule, with exact.py and leaps.py between its points. They share
 the interpreter, the random streams, and the searches of between_events.py. In all of them, `m` is

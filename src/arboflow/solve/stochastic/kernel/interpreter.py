@@ -11,8 +11,8 @@ from arboflow.solve.stochastic.kernel.native import compiled, inlined
 from arboflow.solve.stochastic.machine import Machine
 
 MOST_WITHOUT_TREE = 16  # transitions. Up to here, it is quicker to add up all their rates.
-# A negative rate is taken for a rounding error, as in (1 - 0.9 - 0.1)*I, and so for 0, if it amounts
-# to fewer events than this in the whole time span.
+# A negative rate is taken for a rounding error, as in (1 - 0.9 - 0.1)*I, and so for 0, if it
+# amounts to fewer events than this in the whole time span.
 NEGLIGIBLE_EVENTS = 1e-6
 # Where a rate may be negative, it is looked at this often in the time span.
 _LOOKS_FOR_NEGATIVE = 4096
