@@ -27,7 +27,7 @@ import numpy as np
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 PEER = Path(__file__).with_name("towns_peer.py")
-REPEATS = 3
+REPEATS = 5
 ACCURACY = 1e-6  # of each state, as a share of its own greatest value
 
 MODEL = """\

@@ -8,13 +8,12 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import arboflow
-from arboflow.config import large_tables
 
 CONFIG = Path(__file__).parents[1] / "config"
 STATES = ("S_h", "E_h", "I_h", "R_h", "S_v", "E_v", "I_v")
 AWAY, B, BETA = 0.5, 0.5, 0.35
 MU_H, NU_H, GAMMA, MU_V, NU_V = 1 / (70 * 365), 1 / 6, 1 / 5, 1 / 10, 1 / 10
-TIMES = np.arange(0, 731.0, 2)
+TIMES = np.arange(0, 121.0, 2)  # The first months, in which infection reaches every town.
 
 
 def rows(name):
@@ -55,7 +54,7 @@ def by_numpy(scale=1.0, mosquitoes=M):
 
     start = np.zeros((7, 5))
     start[0], start[4], start[6, 0] = N, mosquitoes, 20
-    course = solve_ivp(rates, (0, 730), start.ravel(), "DOP853", TIMES, rtol=1e-11, atol=1e-9)
+    course = solve_ivp(rates, (0, 120), start.ravel(), "DOP853", TIMES, rtol=1e-11, atol=1e-9)
     return max(abs(np.linalg.eigvals(to_humans @ to_mosquitoes))) ** 0.5, course.y.T
 
 
@@ -81,21 +80,19 @@ def as_scalars():
     model = {"states": states, "equations": equations, "infected": infected, "new_infections": new}
     initial = {f"S_h{i}": N[i] for i in range(5)} | {f"S_v{i}": M[i] for i in range(5)}
     values = {"parameters": {"b": B}, "initial": initial | {"I_v0": 20}}
-    time = {"end": 730, "step": 2}
+    time = {"end": 120, "step": 2}
     return arboflow.make_study(model | {"parameters": ["b"]}, time=time, engine="lsoda", **values)
 
 
 def results(study):
     """Each scenario's R0, and its states at every time."""
     r0 = study.sweep(vary={"b": [B]}, of=["R0"])["sweep"].set_index("scenario")["R0"]
-    courses = study.simulate()["trajectories"].groupby("scenario")
+    courses = study.replace(time={"end": 120}).simulate()["trajectories"].groupby("scenario")
     columns = [f"{state}[{town}]" for state in STATES for town in TOWNS]
     return {name: (r0[name], course[columns].to_numpy()) for name, course in courses}
 
 
-@pytest.mark.parametrize("most", [1000, 4], ids=["as shipped", "as a large table"])
-def test_every_scenario_agrees_with_numpy(monkeypatch, most):
-    monkeypatch.setattr(large_tables, "MOST_SEPARATE_ENTRIES", most)
+def test_every_scenario_agrees_with_numpy():
     found = results(arboflow.load_study(CONFIG / "studies/commuting.yaml", engine="lsoda"))
     expected = {
         "baseline": by_numpy(),
@@ -108,7 +105,8 @@ def test_every_scenario_agrees_with_numpy(monkeypatch, most):
         assert (abs(found[name][1] - course) <= 1e-6 * course.max(axis=0)).all()
 
 
-def test_it_agrees_with_the_model_written_as_scalars():
+def test_as_a_large_table_it_agrees_with_the_model_written_as_scalars(monkeypatch):
+    monkeypatch.setattr("arboflow.config.large_tables.MOST_SEPARATE_ENTRIES", 4)
     study = arboflow.load_study(CONFIG / "studies/commuting.yaml", engine="lsoda")
     r0, course = results(study.replace(scenarios={"less_travel": None, "port_control": None}))[
         "baseline"

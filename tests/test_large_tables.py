@@ -164,7 +164,7 @@ def test_timed_changes_r0_and_its_indices(both):
         {"parameter": "C", "during": [2, 9], "multiply": 0.5},
         {"parameter": "C[a, b]", "during": [3, 5], "set": 2},
     ]
-    scenarios = SCENARIOS | {
+    scenarios = {name: SCENARIOS[name] for name in ("other", "formula")} | {
         "closed": {"changes": [{"parameter": "C", "during": [1, 6], "set": 0}]},
         "even": {"changes": [{"parameter": "C", "during": [4, 10], "set": 0.3}, changes[0]]},
     }

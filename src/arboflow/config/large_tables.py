@@ -165,7 +165,8 @@ class LargeTables:
             if any(self._template(line, text).varies for text in _expressions(line.given)):
                 fix = "Write the difference between entries into a definition of the model."
                 return "whose entries are changed in different ways", fix, line.keys
-        changes = [x for part in (self._file, *self._file.scenarios.values()) for x in part.changes]
+        changes = [*self._file.changes]
+        changes += [x for scenario in self._file.scenarios.values() for x in scenario.changes]
         changed = {declared_name(change.parameter or "") for change in changes}
         uses = self._formula_uses(name)
         # A timed change does not reach derived parameters, but it would reach a formula.

@@ -62,7 +62,7 @@ class WeightedSum(str):
         return WeightedSum, (self.weights,)
 
     def of(self, *terms: float) -> float:
-        return sum(map(operator.mul, self.weights, terms))
+        return float(sum(map(operator.mul, self.weights, terms)))
 
 
 class _Operations(dict[str, Callable[..., float]]):

@@ -7,6 +7,7 @@ list, which holds plain floats for as long as it can.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import repeat
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -27,7 +28,8 @@ Column = list[Any]  # a value for each place: all floats, or else all of the typ
 Bound = tuple[tuple[str, int], ...]
 
 
-class Run(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Run:
     """The places through which `index` runs, in rising order, while those in `bound` stay."""
 
     index: str
@@ -110,7 +112,7 @@ class Lines:
         name, subscripts = split_subscripts(expr.name)
         if name not in self._shapes.tables:
             return None
-        table, first, axes = self._shapes.tables[name], [], []
+        table, first, axes = self._shapes.tables[name], list[int](), list[int]()
         for dimension, subscript in zip(self._shapes.indexed[name], subscripts, strict=True):
             index, step = subscript.as_index
             if index == run.index:

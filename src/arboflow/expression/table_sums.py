@@ -29,7 +29,7 @@ class _Factor(NamedTuple):
 
     op: str
     expr: Expr
-    index: str
+    along: str  # the index
     bound: Bound
 
 
@@ -112,7 +112,7 @@ class TableSums:
             if not any(self.lines.runs_along_a_table(body, index) for index in loops):
                 runs = [Run(run.index, run.places, case) for case in _cases(loops, run.bound)]
                 return [term for own in runs for term in self._terms(body, own)]
-        if expr.op == "pow" and (power := self._power(*expr.args, run)):
+        if expr.op == "pow" and (power := self._power(expr.args[0], expr.args[1], run)):
             return [power]
         return [self._unopened(expr, run)]
 
