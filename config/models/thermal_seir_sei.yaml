@@ -28,15 +28,19 @@ definitions:
   mu_v: 0.08 + 0.001*(T - 25)^2
   infection_h: b*beta*S_h*I_v/N_h
   infection_v: b*beta*S_v*I_h/N_h
-equations:
-  S_h: mu_h*N_h - infection_h - mu_h*S_h
-  E_h: infection_h - (nu_h + mu_h)*E_h
-  I_h: nu_h*E_h - (gamma + mu_h)*I_h
-  R_h: gamma*I_h - mu_h*R_h
-  S_v: A - infection_v - mu_v*S_v
-  E_v: infection_v - (nu_v + mu_v)*E_v
-  I_v: nu_v*E_v - mu_v*I_v
+transitions:
+  -> S_h: mu_h*N_h
+  S_h -> E_h: infection_h
+  E_h -> I_h: nu_h*E_h
+  I_h -> R_h: gamma*I_h
+  S_h ->: mu_h*S_h
+  E_h ->: mu_h*E_h
+  I_h ->: mu_h*I_h
+  R_h ->: mu_h*R_h
+  -> S_v: A
+  S_v -> E_v: infection_v
+  E_v -> I_v: nu_v*E_v
+  S_v ->: mu_v*S_v
+  E_v ->: mu_v*E_v
+  I_v ->: mu_v*I_v
 infected: [E_h, I_h, E_v, I_v]
-new_infections:
-  E_h: infection_h
-  E_v: infection_v
