@@ -36,6 +36,8 @@ benchmark: setup
 	$(BIN)/python benchmarks/notebook.py
 	$(BIN)/python benchmarks/control.py
 	$(BIN)/python benchmarks/posteriors.py
+	$(BIN)/python benchmarks/ridges.py
+	$(BIN)/python benchmarks/towns.py
 	$(BIN)/python benchmarks/interval_coverage.py
 
 setup: .venv/ready
