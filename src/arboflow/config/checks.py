@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from arboflow.config.chain_ends import chain_end_doubts
 from arboflow.config.changes import check_change
 from arboflow.config.delays import check_delays
 from arboflow.config.dimensions import Tables, require_every_parameter
@@ -123,7 +124,7 @@ def check_study(
     warnings: dict[tuple[Keys, str], ConfigError] = {}
     for warning in map(origins.located, found):  # One for each line, not one for each element.
         warnings.setdefault((warning.keys, warning.fix), warning)
-    return config, [*tables.warnings, *warnings.values()]
+    return config, [*tables.warnings, *warnings.values(), *chain_end_doubts(config)]
 
 
 def _check_elements(

@@ -127,6 +127,11 @@ class _Transfers:
         self.read = {*names(exprs), *study.model.infected}
         new = list(study.model.infection_rates.values())
         self._drivers = set(names(new))
+        self._partners: dict[str, set[str]] = {}  # on the other side of a state's transitions
+        for changes in (transition.changes for transition in study.model.transitions):
+            for state, amount in changes.items():
+                others = (other for other, n in changes.items() if n * amount < 0)
+                self._partners.setdefault(state, set()).update(others)
         self._meanings: dict[Hashable, Expr] = {}
         self._factors: dict[Hashable, float | None] = {}
         named = _with_long_sums_named([*exprs, *new], study.model.infected)
@@ -142,9 +147,9 @@ class _Transfers:
         infections = {
             m for t in terms[len(exprs) :] for m, (x, _) in self._gathered(t).items() if x > 0
         }
-        changes = [pair for m in infections for pair in self.amounts.get(m, {}).items()]
-        self.gainers = {state for state, amount in changes if amount > 0}
-        self.susceptible = {state for state, amount in changes if amount < 0} - self._infected
+        moved = [pair for m in infections for pair in self.amounts.get(m, {}).items()]
+        self.gainers = {state for state, amount in moved if amount > 0}
+        self.susceptible = {state for state, amount in moved if amount < 0} - self._infected
 
     def _gathered(self, terms: Terms) -> dict[Monomial, tuple[float, set[Monomial]]]:
         found: dict[Monomial, list[tuple[float, Monomial]]] = {}
@@ -210,6 +215,8 @@ class _Transfers:
 
     def _claim(self, state: str, sources: list[str]) -> int:
         """Where several states gain one term: a score for how likely this one gets the people."""
+        if not self._partners.get(state, set()).isdisjoint(sources):
+            return 10_000  # A transition says so.
         if state not in self._infected:
             return 2 if state in self.read else 1
         flows = [self.amounts[part] for part in self._parts[state]]
