@@ -6,6 +6,7 @@ The threshold is lowered, so that matrices of four towns count as large.
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from in_process import build, out_of_date
@@ -284,3 +285,37 @@ def test_the_workflow_stores_a_table_once(large, tmp_path):
     assert out_of_date(project, **settings) == {"s/parameters.csv", "s/initial.csv"}
     build(project, **settings)
     assert len(list(stored.iterdir())) == 2
+
+
+CASES = {"file": pd.DataFrame({"t": [4, 8, 12], "n": [90, 900, 1200], "g": "x"}), "time": "t"}
+FIT = {"data": CASES | {"value": "n"}, "observe": {"level": "sum(I)"}}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"estimate": {"C": [0, 2]}}, "too many entries to estimate each"),
+        ({"groups": {"x": {"parameters": {"C": 2}}}}, "for each group to have its own"),
+        ({"groups": {"x": {"parameters": {"C": C}}}}, "for each group to have its own"),
+    ],
+)
+def test_a_fit_never_gives_the_factor_a_value_meant_for_entries(large, options, message):
+    with pytest.raises(arboflow.ArboflowError, match=message):
+        made().fit(**FIT | {"by": "g", "estimate": {"gamma": [0, 1]}} | options)
+
+
+def test_a_part_of_a_large_table_can_be_estimated(large):
+    study = made(analyses={"fit": FIT | {"estimate": {"C[i in town, i]": [0, 2]}}})
+    assert list(whole(study).model.tables["C"].own) == [f"C[{x},{x}]" for x in TOWNS]
+
+
+def test_spread_varies_nothing_that_is_derived_through_a_sum_or_a_table(both):
+    derived = {"gamma": "sum(w)/2", "K[i in town, j in town]": "C[i, j]/N[j]"}
+    force = "sum(K[town, j]*I[j] for j in town)"
+    small, large = (
+        study.prcc(spread=0.1, samples=40)
+        for study in both(force, parameters=derived, tables=("C", "D", "K"))
+    )
+    for result in (small, large):
+        assert {x.partition("[")[0] for x in result["prcc"].parameter} == {"C", "D", "N", "w"}
+    assert "its entries vary together" in large["notes"].note[0]

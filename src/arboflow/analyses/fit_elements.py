@@ -84,6 +84,7 @@ def _for_each_element(written: Options, config: StudyConfig, keys: Keys) -> Opti
             continue
         with _at((*keys, name)):
             left = LeftSide([name], shapes, is_declaration=True)
+            _refuse_large_table(name, left, "to estimate each")
             for positions, (element,) in left.cases():
                 fixed, other = given.get(element, (-1, ""))
                 if fixed == left.fixed:
@@ -93,6 +94,13 @@ def _for_each_element(written: Options, config: StudyConfig, keys: Keys) -> Opti
                     given[element] = left.fixed, name
                     found[element] = _filled(entry, config, left.indices, positions)
     return found
+
+
+def _refuse_large_table(name: str, left: LeftSide, purpose: str) -> None:
+    """The factor of a large table must not take a number that is meant for its entries."""
+    if left.table:
+        fix = "Name some of its elements, or give the model a parameter that multiplies it."
+        raise ConfigError(f"{name} has too many entries {purpose}", fix, word=name)
 
 
 def _filled(entry: Any, config: StudyConfig, indices: Mapping[str, str], at: Positions) -> Any:
@@ -225,6 +233,10 @@ def _group(written: Any, config: StudyConfig, keys: Keys) -> Any:
     helpers = by_name(config.written_file.parameters)
     declared = declared_names(config.written_model) | dict.fromkeys(helpers)
     expander = ValueExpander(config.scope.shapes, declared, Origins(), tables)
+    for name in group.parameters:
+        with _at(here := (*keys, "parameters", name)):
+            left = expander.left_side(name, here, is_declaration=True)
+            _refuse_large_table(name, left, "for each group to have its own")
     sections = expander.part(group, keys)
     return {key: {name: plain(x) for name, x in own.items()} for key, own in sections.items()}
 

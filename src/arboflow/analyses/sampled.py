@@ -16,6 +16,7 @@ from arboflow.config.fields import Invalid, Name, Number, Whole
 from arboflow.config.study import StudyConfig
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys
+from arboflow.expression.subscripts import declared_name
 from arboflow.model.needs import Needs
 from arboflow.model.ranges import Range
 from arboflow.model.study import Scenario, Study, within
@@ -111,6 +112,9 @@ class Sampled(Ensemble):
                 for name, own in (self.vary or {}).items()
             }
         factors = (1 - self.spread, 1 + self.spread)
+        shapes = study.model.shapes
+        # A large table's factor is a number even where its formula uses other parameters.
+        formulas = shapes.formulas
         return {
             name: Marginal(
                 "uniform",
@@ -120,7 +124,9 @@ class Sampled(Ensemble):
             for name, written in study.parameters_in(scenario).items()
             if name not in scenario.inputs
             and values[name] != 0
-            and not any(used in values for used in written.names)
+            and all(
+                declared_name(x) in shapes.dimensions for x in formulas.get(name, written).names
+            )
         }
 
     def varied(self, config: StudyConfig) -> dict[str, list[str]]:
@@ -208,10 +214,18 @@ class Sampled(Ensemble):
         if compares_with_baseline(study, self.quantities):
             baseline, own = study.baseline_study(), self.marginals(study, scenario)
             held = [x for x in self.marginals(baseline, baseline.scenarios[0]) if x not in own]
-        return [
+        marginals = self.marginals(study, scenario)
+        notes = [
             f"{name} does not vary in this scenario, so it does not in baseline(...) either."
             for name in held
-        ] + truncation_notes(self.marginals(study, scenario))
+        ]
+        notes += [
+            f"{name} is a large table, so its entries vary together, by the factor {factor}."
+            for name, table in study.model.tables.items()
+            for factor in table.factors
+            if factor in marginals
+        ]
+        return notes + truncation_notes(marginals)
 
     def results(self, study: Study, parts: Sequence[Path] = ()) -> Tables:
         try:

@@ -287,12 +287,29 @@ def _expressions(given: ChangeOptions | str) -> Iterable[str]:
 
 
 def elements_named(options: Any, shapes: Shapes) -> list[str]:
-    """The elements that are named by their labels anywhere in plain data, such as `options`."""
+    """The elements that are named by their labels anywhere in plain data, such as `options`.
+
+    A key may also name a part of a table, such as its diagonal `C[i in age, i]`.
+    """
     found = []
     for written in (x for text in _texts(options) for x in _ELEMENT.findall(text)):
         with suppress(ConfigError):  # It has an index, or is refused later.
             found.append(shapes.element(respelt(written)))
+    for key in filter(_ELEMENT.fullmatch, _keys(options)):
+        with suppress(ConfigError):
+            left = LeftSide([respelt(key)], shapes, is_declaration=True)
+            if left.count > 1 and not left.whole_indices:
+                found += [element for _, (element,) in left.cases() if element]
     return found
+
+
+def _keys(data: Any) -> Iterator[str]:
+    """Every key in plain data, at any depth."""
+    if isinstance(data, Mapping):
+        yield from (key for key in data if isinstance(key, str))
+    if isinstance(data, Mapping | list | tuple):
+        for item in data.values() if isinstance(data, Mapping) else data:
+            yield from _keys(item)
 
 
 def _texts(data: Any) -> Iterator[str]:
