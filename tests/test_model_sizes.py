@@ -1,9 +1,13 @@
 """An analysis that would take hours on a large model is refused when the study is checked."""
 
 import pytest
+import yaml
 
 import arboflow
+from arboflow.analyses import rt
+from arboflow.cli.check import check_project
 from arboflow.core import limits
+from arboflow.dynamics.r0 import effective
 
 MODEL = {
     "dimensions": ["town"],
@@ -68,3 +72,14 @@ def test_too_many_states_or_entries_are_refused():
     model = MODEL | {"parameters": ["beta", "C[town, town]"]}
     with pytest.raises(arboflow.ArboflowError, match=r"1,002,001 entries .* limit of 1,000,000"):
         arboflow.make_study(model, parameters={"beta": 1, "C": 1}, dimensions={"town": 1001})
+
+
+def test_check_says_where_rt_stops_with_nonlinear_incidence(project, monkeypatch):
+    for module in (rt, effective):
+        monkeypatch.setattr(module, "MOST_INFECTED_IN_NONLINEAR_RT", 2)
+    model = MODEL | {"transitions": {"S[town] -> I[town]": "S[town]*(1 - exp(-beta*I[town]))"}}
+    study = {"model": "m", "dimensions": {"town": 3}, "parameters": {"beta": 2}}
+    study |= {"initial": {"S": 1}, "time": {"end": 1}, "analyses": {"rt": {}}}
+    project.study(yaml.safe_dump(model), yaml.safe_dump(study))
+    with pytest.raises(arboflow.ArboflowError, match="Rt is limited to 2 infected states"):
+        check_project(project.root)

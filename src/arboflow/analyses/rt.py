@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from arboflow.analyses.base import Analysis, time_key
+from arboflow.analyses.base import Analysis, DataReport, time_key
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sizes import enforce_rows
 from arboflow.analyses.tables import SOLVER_TABLE, NoteLog, Table, Tables
 from arboflow.analyses.views import Series, View
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys
+from arboflow.dynamics.size import MOST_INFECTED_IN_NONLINEAR_RT
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
 
@@ -46,6 +47,14 @@ class Rt(Analysis):
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         enforce_rows(config, len(self.chosen(config)), ("study", "time"))
+
+    def check_data(self, name: str, study: Study, report: DataReport) -> None:
+        super().check_data(name, study, report)
+        # The form of a large model's rates decides its limit. Planning has no time to find that.
+        if len(study.model.infected) > MOST_INFECTED_IN_NONLINEAR_RT:
+            from arboflow.dynamics.r0.effective import EffectiveReproduction
+
+            EffectiveReproduction(study)
 
     def run(self, study: Study, notes: NoteLog) -> Tables:
         import numpy as np

@@ -19,14 +19,13 @@ from arboflow.dynamics.r0.matrices import infection_terms
 from arboflow.dynamics.r0.secants import Row, Secants
 from arboflow.dynamics.r0.sparse_secants import SparseSecants, linear_in_carriers
 from arboflow.dynamics.r0.threshold import LEAST_LEAK, STIFF, Threshold, set_radius
-from arboflow.dynamics.size import has_sparse_matrices
+from arboflow.dynamics.size import MOST_INFECTED_IN_NONLINEAR_RT, has_sparse_matrices
 from arboflow.expression.graph import names, walk, with_plain_sums
 from arboflow.model.study import Study
 from arboflow.numerics.arrays import Array, Flags
 from arboflow.numerics.sparse import off_diagonal, reached_from, submatrix
 
 _MOST_VALUES = 20_000_000  # nodes times output times that are held at once
-_MOST_NONLINEAR = 400  # infected states, if each entry of F and V needs its own secant
 _IMPORTED = "Infection is imported into {states}. Rt counts local spread only."
 _UNREACHED = (
     "No infection is in {states} or can reach there, so Rt is that of the other infected states."
@@ -57,10 +56,11 @@ class EffectiveReproduction:
             linear := linear_in_carriers(rows, self._infected)
         ):
             self._sparse = SparseSecants(linear, self._infected, self.inputs)
-        elif count > _MOST_NONLINEAR:
+        elif count > MOST_INFECTED_IN_NONLINEAR_RT:
             raise ConfigError(
-                f"Rt is limited to {_MOST_NONLINEAR} infected states where a rate is not in "
-                f"proportion to one of them, as in 1 - exp(-a*I) or E*I; this model has {count:,}",
+                f"Rt is limited to {MOST_INFECTED_IN_NONLINEAR_RT} infected states where a rate is "
+                "not in proportion to one of them, as in 1 - exp(-a*I) or E*I; this model has "
+                f"{count:,}",
                 "Use fewer groups, or ask for R0, which has no such limit.",
             )
         else:
