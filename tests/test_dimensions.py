@@ -303,9 +303,9 @@ def test_a_fault_in_a_model_is_found_with_or_without_a_study(project, old, new, 
         ),
         (
             "time:",
-            "quantities:\n  x: sum(peak(I[a]) for a in age)\ntime:",
+            "quantities:\n  x[age]: peak(I[age, age])\ntime:",
             ("studies", 16),
-            "inside a sum",
+            "takes 1 index",
         ),
         ("  I: I0", "  I: age", ("studies", 14), "not numbers in a row"),
         (

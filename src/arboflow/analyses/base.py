@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from arboflow.analyses import KINDS
+from arboflow.analyses.element_options import each_element, refuse_two_spellings
 from arboflow.analyses.sizes import enforce_solution_size
 from arboflow.analyses.tables import (
     SOLVER_TABLE,
@@ -22,7 +24,7 @@ from arboflow.analyses.tables import (
 )
 from arboflow.config.checks import check_period, on_own_inputs
 from arboflow.config.delays import check_analysis
-from arboflow.config.fields import Assumption, Expressions, Label, Labels, Section
+from arboflow.config.fields import Assumption, Expressions, Label, Labels, Section, StudyContext
 from arboflow.config.quantities import check_quantity
 from arboflow.config.settings import Settings
 from arboflow.config.study import StudyConfig
@@ -124,6 +126,13 @@ class Analysis(Section):
 
     _linked: dict[str, Analysis] = PrivateAttr(default_factory=dict)
     _read: dict[tuple[str, str], Any] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _each_element_once(cls, options: Any, info: ValidationInfo) -> Any:
+        if isinstance(info.context, StudyContext) and info.context.shapes:
+            refuse_two_spellings(options, info.context.shapes)
+        return options
 
     # What a kind declares.
 
@@ -251,7 +260,12 @@ class Analysis(Section):
 
         It is called before any check, and only for a model with dimensions.
         """
-        return self
+        lists = {
+            option: each_element(texts, config, (*keys, option))
+            for option in ("of", "curves")
+            if isinstance(texts := getattr(self, option, None), list) and self.kind in KINDS
+        }
+        return self.model_copy(update=lists)
 
     def linked(self, sources: dict[str, Analysis]) -> Self:
         """A copy that knows its `sources`, by option. It runs on the estimates that they ran on."""

@@ -191,7 +191,8 @@ class OptimalControl(Analysis):
             key: [control for name in own for control in named(name)]
             for key, own in self.strategies.items()
         }
-        return self.model_copy(update={"controls": controls, "strategies": strategies})
+        listed = super().by_element(config, keys)
+        return listed.model_copy(update={"controls": controls, "strategies": strategies})
 
     def problem(self, study: Study, keys: Keys = ()) -> ControlProblem:
         """The problem as plain expressions. The options stand at `keys`."""

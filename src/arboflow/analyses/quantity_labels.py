@@ -16,6 +16,7 @@ from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import Expr, node, symbol
 from arboflow.expression.latex import GREEK, latex, name_latex
 from arboflow.expression.parser import CALL, as_condition, parse
+from arboflow.expression.subscripts import declared_name, split_element
 from arboflow.model.quantity import Measure
 
 _LABELS = {
@@ -67,9 +68,10 @@ class QuantityLabels:
         """Such as "Peak $I$" for peak(I), and "Cases averted" for cases_averted."""
         labels = self._labels
         if text in self._study.quantities:
-            first = text.split("_")[0]
+            name, elements = split_element(text)
+            first = name.split("_")[0]
             is_word = len(first) > 2 and first.islower() and first not in GREEK.values()
-            words = text[0].upper() + text[1:].replace("_", " ")
+            words = ", ".join([name[0].upper() + name[1:].replace("_", " "), *elements])
             return labels.text(words) if is_word else f"${name_latex(text)}$"
         measure = read_quantity(self._study, text).alone
         if measure is None or measure.kind == "R0":
@@ -99,6 +101,8 @@ class QuantityLabels:
         if len(text) > _LONGEST_TYPESET:
             return self._labels.text(text[:40] + "...")
         written, symbols = as_written(self._study, text), self._labels.symbols
+        if sum(len(x.text) for x in written.measures.values()) > _LONGEST_TYPESET:
+            return self._labels.text(text)  # a sum of measures, with a term for each label
         calls = {}
         for name, measure in written.measures.items():
             times = map(_time, measure.times, measure.written_times)
@@ -142,6 +146,8 @@ class QuantityLabels:
             unit = labels.text(labels.declaration(measure.argument).unit)
         label = self.label(text)
         family = measure.kind if measure and text not in self._study.quantities else f"({text})"
+        if text in self._study.quantities:  # So can the elements of one name.
+            family = f"({declared_name(text)})"
         return Series(
             label, f"{label} ({unit})" if unit else label, family, described=self.described(text)
         )

@@ -18,7 +18,7 @@ DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
 _DASH = "[-\u2010\u2011\u2013\u2212]"  # all but the first come from word processors and PDFs
 _MIDNIGHT = r"(?:[T ]00:00(?::00(?:\.0+)?)?)?"  # pandas and spreadsheets write it after a date
 _YEAR, _PART = r"(?:1[89]|2[01])\d\d", r"(?:[0-2]?\d|3[01])"
-_YEAR_FIRST = re.compile(
+YEAR_FIRST = re.compile(
     rf"(?<![\w.])(\d{{4}}){_DASH}(\d\d?){_DASH}(\d\d?){_MIDNIGHT}(?![\w.]| \d\d?:)", re.ASCII
 )
 _OTHER_SPELLING = re.compile(
@@ -60,7 +60,7 @@ def with_model_times(text: str, calendar: Calendar | None, is_time: bool = False
             raise _other_spelling(written)
         return written
 
-    result = outside_labels(text, lambda part: _YEAR_FIRST.sub(converted, part))
+    result = outside_labels(text, lambda part: YEAR_FIRST.sub(converted, part))
     whole = result.strip()
     # 14/7/52 may be 14 days in years, so one sign of a date is not enough.
     has_two_signs_of_date = sum([is_time, has_origin, _has_leading_zero(result)]) >= 2
@@ -80,7 +80,7 @@ def as_subtractions(text: str) -> str:
     def spaced(match: re.Match[str]) -> str:
         return match[0] if _has_leading_zero(match[0]) else " - ".join(match.groups())
 
-    return outside_labels(text, lambda part: _YEAR_FIRST.sub(spaced, part))
+    return outside_labels(text, lambda part: YEAR_FIRST.sub(spaced, part))
 
 
 def _has_leading_zero(text: str) -> bool:

@@ -125,6 +125,23 @@ def declare_helpers(model: ModelFile, file: StudyFile, shapes: Shapes) -> None:
         _enforce_entries(name, shapes, ("study", "parameters", keys[0]))
 
 
+def declare_quantities(model: ModelFile, file: StudyFile, shapes: Shapes) -> None:
+    """Add to `shapes` the dimensions of the study's named quantities."""
+    taken = by_name(x for section in DECLARATIONS for x in getattr(model, section))
+    taken |= by_name([*file.parameters, *model.dimensions])
+    for name, keys in by_name(file.quantities).items():
+        places: dict[str, Keys] = {key: ("study", "quantities", key) for key in keys if key != name}
+        if not places:
+            continue
+        first = next(iter(places))
+        if name in taken:
+            cause = f"'{name}' is declared already, so it cannot be a quantity"
+            raise ConfigError(cause, "Rename or remove one of the two.", places[first], first)
+        shapes.indexed[name] = _over(places, shapes, by_labels=True)
+        count, fix = shapes.count(shapes.indexed[name]), "Use fewer labels."
+        limits.enforce(count, limits.QUANTITIES, "named quantities", fix, places[first])
+
+
 def require_every_parameter(model: ModelFile, file: StudyFile) -> None:
     """Refuse a study that has no line for one of the model's parameters."""
     declared, given = by_name(model.parameters), by_name(file.parameters)

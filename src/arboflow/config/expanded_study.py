@@ -12,12 +12,15 @@ from arboflow.config.dimensions import (
     by_name,
     declare_helpers,
     declare_model,
+    declare_quantities,
     labels_of,
     require_every_parameter,
 )
 from arboflow.config.expanded_changes import expanded_changes
 from arboflow.config.expanded_model import declared_names, expanded_model
 from arboflow.config.expansion import Expander, Maker, Origins
+from arboflow.config.fields import standing_at
+from arboflow.config.indexed_quantities import QuantityWriter
 from arboflow.config.inputs import series_by_element
 from arboflow.config.large_tables import LargeTables, file_entries, listed_entries
 from arboflow.config.left_sides import LeftSide
@@ -48,7 +51,7 @@ def needs_expansion(model: ModelFile, file: StudyFile) -> bool:
     return (
         model.has_subscripts
         or bool(file.dimensions)
-        or any("[" in key for key in file.parameters)
+        or any("[" in key for key in (*file.parameters, *file.quantities))
         or any(isinstance(x, Labelled) and (type(x) is not Labelled or x.over) for x in values)
     )
 
@@ -65,6 +68,7 @@ def expanded_files(
     declare_model(model, shapes)
     require_every_parameter(model, file)
     declare_helpers(model, file, shapes)
+    declare_quantities(model, file, shapes)
     declared = declared_names(model) | dict.fromkeys(by_name(file.parameters))
     values = ValueExpander(shapes, declared, origins, tables)
     values.of_tables = LargeTables(model, file, values, values.entries, tables.named).values
@@ -74,11 +78,38 @@ def expanded_files(
         for name, keys in by_name(getattr(file, section)).items():
             if name in shapes.indexed:
                 values.require_all(new[section], name, "value", ("study", section, keys[0]))
+    new["quantities"] = _quantities(file.quantities, values)
     new["scenarios"] = {
         name: own.model_copy(update=values.part(own, ("study", "scenarios", name)))
         for name, own in file.scenarios.items()
     }
     return expanded, file.model_copy(update=new)
+
+
+def _quantities(written: Mapping[str, str], values: Expander) -> dict[str, str]:
+    """A named quantity for each element of one such as `attack[age]`."""
+    shapes, section = values.shapes, ("study", "quantities")
+    indexed = {name: keys for name, keys in by_name(written).items() if keys != [name]}
+    expander = Expander(shapes, {*values.declared, *indexed}, values.origins)
+    writer = QuantityWriter(shapes, expander.declared)
+
+    def maker(key: str, text: str, keys: Keys) -> tuple[LeftSide, Maker[str]]:
+        left = expander.left_side(key, keys)
+
+        def make(_: str, __: int, positions: Positions) -> str:
+            with standing_at(keys):
+                return writer.written(text, left.indices, positions)
+
+        return left, make
+
+    found: dict[str, str] = {}
+    for name, keys in by_name(written).items():
+        if name in indexed:
+            found |= expander.section({key: written[key] for key in keys}, section, maker)
+            expander.require_all(found, name, "expression", (*section, keys[0]))
+        else:
+            found[name] = written[name]
+    return found
 
 
 @dataclass

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from arboflow.config.counts import counted_transitions
 from arboflow.config.dates import Calendar, with_model_times
 from arboflow.config.fields import standing_at
+from arboflow.config.indexed_quantities import ALWAYS_MEASURES, QuantityWriter
 from arboflow.config.scope import Scope
 from arboflow.config.transitions import arrow, sides, sum_text
 from arboflow.core import limits
@@ -31,13 +32,13 @@ from arboflow.expression.parser import (
     parse_as_typed,
     wrong_count,
 )
+from arboflow.expression.subscripts import declared_name
+from arboflow.expression.sums import names_visited
 from arboflow.model.model import Model
 from arboflow.model.needs import Needs
 from arboflow.model.quantity import Measure, Quantity, in_baseline
 from arboflow.model.study import Study
 
-# These are measures whatever a model declares. The other words are the user's own once declared.
-ALWAYS_MEASURES = ("peak", "peak_time", "final", "total", "endemic")
 _WINDOWED = ("peak", "peak_time", "trough", "total", "mean", "count")
 # How many times may follow each measure's expression.
 _TIMES = dict.fromkeys(_WINDOWED, (0, 2)) | {
@@ -75,6 +76,8 @@ def as_written(study: Study, text: str) -> Written:
     """The first step of `read_quantity`. A label is typeset from this."""
     what, fix = "characters in an expression", "Split it into named quantities."
     limits.enforce(len(text.strip()), limits.EXPRESSION_LENGTH, what, fix, ())
+    if study.model.dimensions:
+        text = QuantityWriter(study.model.shapes, study.declared).written(text, {}, {})
     calendar = Calendar(study.origin, study.start, study.model.days_per_unit)
     kinds = [kind for kind in _TIMES if kind in ALWAYS_MEASURES or not study.declares(kind)]
     rest, calls = cut_out_calls(text, kinds, _STAND_IN)
@@ -146,13 +149,13 @@ def read_quantity(study: Study, text: str) -> Quantity:
     if text not in known:
         written = as_written(study, text)
         # A loop and not recursion, since a chain of names may be long.
-        named, waiting = dict[str, Written](), list(written.outside.names)
+        named, waiting = dict[str, Written](), _named_in(study, written)
         while waiting:
             name = waiting.pop()
-            if name in study.quantities and name not in named and name not in known:
+            if name not in named and name not in known:
                 named[name] = as_written(study, study.quantities[name])
-                waiting += named[name].outside.names
-        for name in _in_order(named):
+                waiting += _named_in(study, named[name])
+        for name in _in_order(study, named):
             found = _spelt_out(study, named[name], known)
             known[name] = replace(found, named=found.named | {name})
         if text not in known:
@@ -160,9 +163,26 @@ def read_quantity(study: Study, text: str) -> Quantity:
     return known[text]
 
 
-def _in_order(named: Mapping[str, Written]) -> list[str]:
+def _is_named(study: Study, name: str) -> bool:
+    """Whether `name` is a named quantity, or stands for the elements of one."""
+    shapes = study.model.shapes
+    return (shapes.first_element(name) if name in shapes.indexed else name) in study.quantities
+
+
+def _named_in(study: Study, written: Written) -> list[str]:
+    """The named quantities that a text uses. A sum uses the elements that it visits."""
+    used, shapes = list(written.outside.names), study.model.shapes
+    if any(name in shapes.indexed and _is_named(study, name) for name in used):
+        used = names_visited(written.outside, shapes)
+    return [name for name in used if name in study.quantities]
+
+
+def _in_order(study: Study, named: Mapping[str, Written]) -> list[str]:
     # A call is never a named quantity, so `mean: mean(I)` is no circle.
-    uses = {name: replace(written.outside, calls=()) for name, written in named.items()}
+    uses = {
+        name: replace(written.outside, names=dict.fromkeys(_named_in(study, written), 0), calls=())
+        for name, written in named.items()
+    }
     try:
         return in_order(uses, lambda name: ("study", "quantities", name))
     except ConfigError as error:
@@ -172,7 +192,7 @@ def _in_order(named: Mapping[str, Written]) -> list[str]:
 
 def _spelt_out(study: Study, written: Written, known: Mapping[str, Quantity]) -> Quantity:
     outside = written.outside
-    parts = {name: known[name] for name in outside.names if name in study.quantities}
+    parts = {name: known[name] for name in _named_in(study, written)}
     parts |= {name: _of_measure(study, measure) for name, measure in written.measures.items()}
     if "R0" in outside.names:
         parts["R0"] = Quantity(symbol("R0"), {"R0": Measure("R0")}, alone=Measure("R0"))
@@ -253,7 +273,7 @@ def check_named_quantities(study: Study, scope: Scope) -> None:
     keys, fix = ("study", "quantities"), "Use fewer, or split the study."
     limits.enforce(len(study.quantities), limits.QUANTITIES, "named quantities", fix, keys)
     for name in study.quantities:
-        scope.require_free(name, "quantity", (*keys, name))
+        scope.require_free(declared_name(name), "quantity", (*keys, name))
         if name == "pi":
             raise ConfigError("'pi' is a number already", "Choose another name.", (*keys, name))
     for name, text in study.quantities.items():
@@ -272,10 +292,10 @@ def check_quantity(study: Study, scope: Scope, text: str, keys: Keys) -> Quantit
 
 
 def _check_written(study: Study, scope: Scope, written: Written) -> None:
-    _refuse_measures_in_sums(written)
     for measure in written.measures.values():
         _check_measure(study, scope, measure)
     outside, own = written.outside, {"R0", *written.measures, *study.quantities}
+    own.update(map(declared_name, study.quantities))
     functions = [] if _BASELINE in scope else [_BASELINE]
     for name, _, _ in outside.calls:
         if name not in scope and name not in (*BUILT_IN, *ROUNDING, SUM, *functions):
@@ -297,21 +317,10 @@ def _check_written(study: Study, scope: Scope, written: Written) -> None:
     scope.check(outside.text, "constants", (), own, functions)
 
 
-def _refuse_measures_in_sums(written: Written) -> None:
-    outside = written.outside
-    for position in (position for loop in outside.loops for position in loop.span):
-        if measure := written.measures.get(outside.tokens[position]):
-            fix = (
-                "Put the sum inside the measure, as in total(sum(cost[a]*I[a] for a in age)), or "
-                "write a term for each label."
-            )
-            raise ConfigError(f"{measure.text} stands inside a sum", fix, word=measure.kind)
-
-
 def _check_measure(study: Study, scope: Scope, measure: Measure) -> None:
     argument, *times = texts = _texts_of(measure)
     for parsed in map(study.parsed, texts):
-        inner = [name for name in parsed.names if name == "R0" or name in study.quantities]
+        inner = [name for name in parsed.names if name == "R0" or _is_named(study, name)]
         inner += [name for name, _, _ in parsed.calls if name in (*_TIMES, _BASELINE)]
         for name in inner:
             if name not in scope:

@@ -254,10 +254,11 @@ class StudyFile(Section):
         description="Alternatives to compare, by name. The scenario `baseline` always exists and "
         "comes first, and you can give it only a `title`.",
     )
-    quantities: dict[PlainName, Text] = Field(
+    quantities: dict[Indexed, Text] = Field(
         {},
         description=(
-            "Names for quantities, which `of` then takes, as in averted: baseline(cases) - cases."
+            "Names for quantities, which `of` then takes, as in averted: baseline(cases) - cases. "
+            "With an index, as in `attack[age]`, there is one for each label."
         ),
     )
     # Each analysis, figure and claim is checked by the layer that knows its options.

@@ -114,7 +114,7 @@ class Study:
         """An analysis's own expression, such as a curve that it keeps."""
         if any(text in table.factors for table in self.model.tables.values()):
             return parse(text)  # Its subscripts are no labels.
-        return resolved(parse_in(text, self._declared), self.model.shapes, self._declared)
+        return resolved(parse_in(text, self.declared), self.model.shapes, self.declared)
 
     def expr(self, text: str) -> Expr:
         """`text` in terms of states, parameters, inputs and t, with X for any delay(X, tau)."""
@@ -127,7 +127,7 @@ class Study:
 
     def declares(self, name: str) -> bool:
         """Whether `name` is a state, a parameter, an input, a definition or a function."""
-        return name in self._declared
+        return name in self.declared
 
     @cached_property
     def read_quantities(self) -> dict[str, Quantity]:
@@ -135,7 +135,8 @@ class Study:
         return {}
 
     @cached_property
-    def _declared(self) -> set[str]:
+    def declared(self) -> set[str]:
+        """The names that are the user's own, and so hide a built-in word."""
         model = self.model
         return {*model.states, *model.definitions, *model.inputs, *self.parameters, *model.indexed}
 

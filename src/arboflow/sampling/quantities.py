@@ -11,7 +11,8 @@ from pydantic import AfterValidator, BeforeValidator, ValidationInfo, WithJsonSc
 
 from arboflow.config.dates import with_model_times
 from arboflow.config.fields import Invalid, distinct, one_or_many
-from arboflow.config.quantities import ALWAYS_MEASURES, check_quantity, read_quantity
+from arboflow.config.indexed_quantities import ALWAYS_MEASURES
+from arboflow.config.quantities import check_quantity, read_quantity
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import evaluate
