@@ -37,12 +37,31 @@ def _totals(model: Model) -> dict[str, str]:
     return {text: text for name in states for text in [f"{SUM}({name})"]}
 
 
+def _events_table(has_dimensions: bool) -> Table:
+    meanings = {
+        "time": "The time at which the change starts or stops.",
+        "change": "Its number as listed, from 1. A scenario's own changes come after the study's.",
+        "action": "`start` each time that it fires, and `stop` when a changed parameter goes back.",
+    }
+    if has_dimensions:
+        meanings["element"] = "The element that is changed, if each has a condition of its own."
+    return Table(
+        {"change": None, "action": ["start", "stop"]},
+        ["time"],
+        "The starts and stops of the changes that fire on a condition.",
+        meanings=meanings,
+        rows_are="events",
+        empty_means_none=True,
+        holds="When each change with a `when` starts and stops. Without one, it is not written.",
+    )
+
+
 class Simulate(Analysis):
     """Time courses.
 
     The tables are `trajectories`, `summary` (each variable's peak and final value), `totals`
-    (the same for the sum of each state that has dimensions), `quantities` (those in `of`), `solver`
-    and `notes`.
+    (the same for the sum of each state that has dimensions), `quantities` (those in `of`), `events`
+    (when each change with a `when` starts and stops), `solver` and `notes`.
     """
 
     in_summary = False
@@ -90,6 +109,9 @@ class Simulate(Analysis):
                 holds="The peak and final value of sum(X), for each state X that has dimensions.",
             )
             tables = {"summary": tables["summary"], "totals": totals_table} | tables
+        scenarios = [x for x in config.whole.scenarios if x.name in self.chosen(config)]
+        if any(change.is_triggered for x in scenarios for change in x.changes):
+            tables["events"] = _events_table(bool(config.whole.model.indexed))
         if self.of:
             caption = "Quantities of the time courses."
             tables["quantities"] = Table(
@@ -152,7 +174,7 @@ class Simulate(Analysis):
         measurer = Measurer(study, wanted, list(variables.values()), of_states=True)
         assert measurer.solver is not None
         growth, times = ErrorGrowth(study), measurer.solver.times
-        courses, summary, totals, quantities = [], [], [], []
+        courses, summary, totals, quantities, events = [], [], [], [], []
         for scenario in study.scenarios:
             found = measurer.measure_scenario(scenario)
             assert found.solution is not None
@@ -166,6 +188,7 @@ class Simulate(Analysis):
                 summary += [row] if name in variables else []
                 totals += [row] if name in summed else []
             quantities += [(scenario.name, text, found.values[text]) for text in self.of]
+            events += [(scenario.name, *firing) for firing in found.solution.firings]
             states = found.solution.curves[:, : len(study.model.states)]
             # A note if the solution amplifies small errors, as in chaos. This may solve it again.
             sensitive = growth.of_solution(scenario, times, states)
@@ -173,7 +196,9 @@ class Simulate(Analysis):
         names = np.repeat([scenario.name for scenario in study.scenarios], len(times))
         columns = {"scenario": names, "time": np.tile(times, len(courses))}
         columns |= dict(zip(variables, np.vstack(courses).T, strict=True))
+        fired = frame(["scenario", "time", "change", "action", "element"], events)
         return {
+            "events": fired if study.model.indexed else fired.drop(columns="element"),
             "trajectories": pd.DataFrame(columns),
             "summary": frame(["scenario", "variable", *_SUMMARY], summary),
             "totals": frame(["scenario", "variable", *_SUMMARY], totals),

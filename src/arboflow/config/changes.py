@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
@@ -19,8 +20,8 @@ from arboflow.config.fields import (
 from arboflow.config.scope import Reach, Scope
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import ONE, ZERO, Expr
-from arboflow.expression.parser import as_condition, parse_as_typed
-from arboflow.model.timeline import CONDITION_ROLES, Action
+from arboflow.expression.parser import Parsed, as_condition, parse_as_typed
+from arboflow.model.timeline import CONDITION_ROLES, Action, Change
 
 _EXAMPLE = "Write a comparison, such as I > 100. Join several with 'and' and 'or'."
 
@@ -167,11 +168,6 @@ class ChangeOptions(Section):
         return "set" if self.set is not None else "add" if self.add is not None else "multiply"
 
     @property
-    def changed_state(self) -> str | None:
-        """The state that it changes, or from which it moves."""
-        return self.state or self.source
-
-    @property
     def amount_may_vary(self) -> bool:
         """Whether its amount may use states, inputs and t."""
         return bool(self.move or (self.state and self.when))
@@ -185,6 +181,13 @@ class ChangeOptions(Section):
         for role in CONDITION_ROLES:
             given[role] = getattr(self, role) and as_condition(getattr(self, role))
         return {role: text for role, text in given.items() if text is not None}
+
+    def as_change(self, read: Callable[[str], Parsed]) -> Change:
+        """`read` parses each of its expressions."""
+        parsed = {role: read(text) for role, text in self.expressions.items()}
+        return Change(
+            self.action, parsed, self.parameter, self.state or self.source, self.to, self.once
+        )
 
     def keys_of(self, role: str) -> Keys:
         """Where one of its `expressions` stands, below the change's own keys."""

@@ -177,15 +177,10 @@ class StudyConfig:
     def _changes(self, listed: list[ChangeOptions], keys: list[str], before: int) -> list[Change]:
         """The changes that stand below `keys`, and come after `before` others."""
         return [
-            Change(
-                options.action,
-                {role: parse_in(text, self.scope) for role, text in options.expressions.items()},
-                options.parameter,
-                options.changed_state,
-                options.to,
-                options.once,
-                before + options.written_position(i) + 1,
-                [*keys, "changes", options.written_position(i)],
+            replace(
+                options.as_change(lambda text: parse_in(text, self.scope)),
+                number=before + options.written_position(i) + 1,
+                keys=[*keys, "changes", options.written_position(i)],
             )
             for i, options in enumerate(listed)
         ]

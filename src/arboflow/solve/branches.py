@@ -7,9 +7,13 @@ import math
 import numpy as np
 
 from arboflow.expression.compiled import Array
+from arboflow.solve.events import Position
 from arboflow.solve.impulses import Shift
 from arboflow.solve.schedule import Segment
 from arboflow.solve.system import System
+from arboflow.solve.triggers import Triggers
+
+_ONLY = np.zeros(1, dtype=np.intp)  # the position of one solution in its batch of one
 
 
 class Branches:
@@ -20,6 +24,7 @@ class Branches:
         signs: For each event, 1 where its condition is above 0, and otherwise -1.
         totals: The integrals so far. Their derivatives jump where a change or an event moves.
         shifts: The derivative of the time of each change and event so far, or NaN if unknown.
+        ties: See `Solution`.
     """
 
     def __init__(self, system: System) -> None:
@@ -28,6 +33,7 @@ class Branches:
         self.signs: list[float] = []
         self.totals = np.zeros(len(system.totals))
         self.shifts: dict[float, float] = {}
+        self.ties: list[float] = []
 
     def enter(self, segment: Segment, state: Array) -> Array:
         """Start a segment, and return the state after its jump."""
@@ -82,3 +88,54 @@ class Branches:
                 break
             state = self.cross(events[0], time, state)
         return state
+
+    def next_stop(self, triggers: Triggers, end: float) -> float:
+        """The time at which a `for` runs out, or `end` if none does before that."""
+        return float(triggers.next_stop(_ONLY, np.array([end]))[0])
+
+    def settle(
+        self, triggers: Triggers, segment: Segment, time: float, state: Array, crossed: int
+    ) -> tuple[Array, bool, Array]:
+        """`Triggers.settle`. Returns the state, whether anything fired, and each event's slack.
+
+        If a parameter moves this time, the derivatives follow the old equations to the moved time,
+        jump there, and come back on the new equations (Galán, Feehery and Barton 1999).
+        """
+        system, before = self._system, self.point(time, state)
+        parts = (state, self.constants, self.signs)
+        here = Position(np.array([time]), *(np.array(x, dtype=float)[:, None] for x in parts))
+        causes = self._causes(triggers, segment, here, before) if system.has_derivatives else []
+        shift = next((x for x in causes if not math.isnan(x)), 0.0)
+        size, derivatives = system.value_states, here.states[system.value_states : system.own, 0]
+        if shift and system.impulses:
+            gained = shift * system.impulses.rates(before)
+            derivatives += gained[:size]
+        fired, slack = triggers.settle(_ONLY, here, segment, crossed, shift)
+        if triggers.error:
+            raise triggers.error
+        self.constants[:], self.signs = here.constants[:, 0].tolist(), here.signs[:, 0].tolist()
+        if not fired[0] and self.point(time, state) == before:
+            return state, False, slack[:, 0]
+        state = here.states[:, 0]
+        if shift and system.impulses:
+            lost = shift * system.impulses.rates(self.point(time, state))
+            derivatives -= lost[:size]
+            self.totals[len(self.totals) // 2 :] += (gained - lost)[size:]
+        if fired[0] and system.has_derivatives:
+            tolerances = {"rel_tol": 1e-6, "abs_tol": triggers.instant}
+            agree = all(math.isclose(x, shift, **tolerances) for x in causes)
+            self.shifts[time] = shift if agree else math.nan
+            self.ties += [] if agree else [time]
+        return state, bool(fired[0]), slack[:, 0]
+
+    def _causes(
+        self, triggers: Triggers, segment: Segment, here: Position, point: list[float]
+    ) -> list[float]:
+        """The derivative of the time of each thing that could make a trigger fire just now."""
+        watch, impulses, time = self._system.watch, self._system.impulses, point[0]
+        assert watch is not None and impulses is not None
+        passing = np.flatnonzero(watch.passing(here, triggers.span)[2]).tolist()
+        found = triggers.shifts_due(time)
+        found += [self._last.size] if self._last.time == time else []
+        found += [impulses.shift(event, point) for event in passing if event in impulses.events]
+        return found + ([segment.shift] if segment.is_change and segment.start == time else [])

@@ -9,23 +9,46 @@ below n, and one where it reaches n + 1. Crossing either changes the level, and 
 
 Every loop starts and crosses its events here. So `time` may be a float, with lists of `constants`
 and `signs`, or an array of samples, which then lie along the last axis of the other arguments.
+
+The comparisons in a trigger's condition are events like any other. `Watch` reads the conditions
+from their signs, and triggers.py decides from those which changes start and stop.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arboflow.expression.calculus import directional, frozen, landmarks
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import ONE, TIME, ZERO, Expr, names, node, replace, symbol
 from arboflow.solve.engine import Number, Numbers, by_row, evaluated
 from arboflow.solve.scales import condition_scales
+from arboflow.solve.steps import Flags
 
 Event = tuple[Expr, Expr]
+
+INSTANT = 1e-9  # To a trigger, times that are closer than this share of the time span are one.
+
+
+@dataclass(frozen=True)
+class Position:
+    """Where some samples stand. They lie along the last axis of each array."""
+
+    time: Array
+    states: Array
+    constants: Array
+    signs: Array
+
+    def evaluate(self, function: Compiled) -> Array:
+        """A function that takes `Events.arguments`."""
+        blocks = [self.time[None], self.states, self.constants, self.signs]
+        return function.over_blocks(blocks, self.time.shape)
 
 
 class Events:
@@ -86,6 +109,14 @@ class Events:
         further = np.maximum if change > 0 else np.minimum
         new = further(there, constants[level] + change)
         constants[level] = np.where(np.isfinite(constants[level] + there), new, there).tolist()
+
+    def cross_each(self, crossed: NDArray[np.intp], which: NDArray[np.intp], at: Position) -> None:
+        """Cross an event in each of the samples `which`. `crossed` says which event that is."""
+        for event in set(crossed.tolist()):
+            own = which[crossed == event]
+            constants, signs = at.constants[:, own], at.signs[:, own]
+            self.cross(event, at.time[own], at.states[:, own], constants, signs)
+            at.constants[:, own], at.signs[:, own] = constants, signs
 
     def way_back(self, event: int) -> int:
         """The event whose crossing undoes that of `event`."""
@@ -182,3 +213,92 @@ class Floors:
         for level in range(-len(self), 0):
             x = evaluated(self._values, [time, *by_row(states), *constants], time)[level]
             constants[level] = np.floor(x).tolist()
+
+
+class Watch:
+    """The conditions of a scenario's triggers, each 1 where it holds, and the events inside them.
+
+    Attributes:
+        is_watched: For each of the `events`, whether a condition may change there.
+    """
+
+    def __init__(self, conditions: Sequence[Expr], events: Events, floors: Floors) -> None:
+        roots, pairs = list(conditions), set[Event]()
+        for i in reversed(range(len(floors))):
+            if floors.names[i] in names(roots):
+                roots.append(floors.arguments[i])
+                pairs.update(floors.bounds[i])
+        pairs.update(landmarks(roots))
+        self.events, self.is_watched = events, np.array([x in pairs for x in events.pairs], bool)
+        self._truths = Compiled([*events.frozen(conditions), *conditions], events.arguments)
+        own = [a - b if (a, b) in pairs else ZERO for a, b in events.pairs]
+        self.speeds = Compiled(events.time_derivatives(events.frozen(own)), events.arguments)
+
+    def truths(self, here: Position) -> Array:
+        """By condition and sample, as the signs have it. NaN where one is undefined."""
+        by_signs, by_values = np.split(here.evaluate(self._truths), 2)
+        return np.where(np.isnan(by_values), np.nan, by_signs)
+
+    def passing(self, here: Position, span: float) -> tuple[Array, Array, Array]:
+        """Each event's condition, the scale of its error, and its speed if it is passing 0 now.
+
+        The speed is 0 for every other event, and for one that is not watched.
+        """
+        values, scales = np.split(here.evaluate(self.events.on_branches), 2)
+        speeds = here.evaluate(self.speeds)
+        reach = np.abs(speeds) * span
+        # A fast state may be an instant from 0 at its present speed, and yet never get there.
+        allowed = np.clip(1e-6 * scales, 1e-3 * INSTANT * reach, INSTANT * reach)
+        is_near = np.abs(values) <= allowed
+        return values, scales, np.where(is_near & (reach > 1e-9 * scales), speeds, 0.0)
+
+
+class Alignment:
+    """Keeps the signs right at one instant, while triggers alter the states and the constants.
+
+    A condition that lies on 0 gets the sign that it is about to have. So rounding decides nothing,
+    and `I > 100` turns true at the very instant at which `I/N <= 0.1` turns false. One that has
+    jumped exactly onto 0 first gets the sign of 0, so that `I >= 100` holds if I is set to 100.
+
+    Args:
+        here: Its signs and its floors' levels are changed in place.
+        span: The length of the whole time span.
+        has_jumped: For each sample, whether its conditions may just have jumped.
+        crossed: An event whose sign the search has just settled, or -1.
+
+    Attributes:
+        slack: By event and sample, how far a condition still is from the sign that it was given.
+    """
+
+    def __init__(
+        self, watch: Watch, here: Position, span: float, has_jumped: Flags, crossed: int
+    ) -> None:
+        self._watch, self._here, self._span = watch, here, span
+        self._was_clear = np.broadcast_to(has_jumped, here.signs.shape)
+        self._crossed = watch.events.way_back(crossed)
+        self._at_crossing: Array | None = None
+        self.slack = np.zeros(here.signs.shape)
+
+    def align(self, everything: bool) -> bool:
+        """Cross each misplaced event that is watched, or `everything`, inner ones first.
+
+        Returns False if a sign holds only for this moment, so that another call must follow.
+        """
+        watch, here = self._watch, self._here
+        is_watched = watch.is_watched[:, None]
+        for _ in range(2 * len(here.signs) + 1):
+            values, scales, speeds = watch.passing(here, self._span)
+            has_landed = (values == 0) & self._was_clear
+            wrong = (values * here.signs < -1e-10 * scales) & (is_watched | everything)
+            wrong |= (values == 0) & (here.signs > 0) & (is_watched | has_landed)
+            if self._crossed >= 0:
+                if self._at_crossing is None:
+                    self._at_crossing = values[self._crossed]
+                wrong[self._crossed] &= values[self._crossed] != self._at_crossing
+            wrong = np.where((speeds != 0) & ~has_landed, speeds * here.signs < 0, wrong)
+            if not (which := np.flatnonzero(wrong.any(axis=0))).size:
+                break
+            watch.events.cross_each(wrong[:, which].argmax(axis=0), which, here)
+        self._was_clear = (values != 0) & (speeds == 0)
+        self.slack = np.where(values * here.signs < 0, 2 * np.abs(values), 0.0)
+        return not (has_landed & (speeds != 0)).any()

@@ -3,7 +3,7 @@
 The engines run from breakpoint to breakpoint in compiled code, and report only the rows. Events
 that depend on t alone are found beforehand, as in `loop.py`. Any other is noticed at the next row,
 so one that goes and returns between two rows is missed. A fit therefore confirms its optimum with
-`Solver.run`.
+`Solver.run`. No trigger may be missed in that way, so a scenario with one goes to `Solver.run`.
 """
 
 from __future__ import annotations
@@ -53,6 +53,8 @@ class GridSolver:
     @np.errstate(all="ignore")
     def curves(self, schedules: Sequence[Schedule]) -> Array:
         """By schedule, time and curve. A failure is an `IntegrationError` or a `ConfigError`."""
+        if self._system.watch:
+            return np.array([self._solver.run(own).curves for own in schedules])
         system, power = self._system, self._lowest_power(schedules[0])
         if power == 1 and self._taylor and self.failures < _PATIENCE:
             self.failures += 1

@@ -48,6 +48,15 @@ class Impulses:
         outputs = [own, *magnitudes([own]), move, *events.time_derivatives([own])]
         return Compiled(outputs, events.arguments)
 
+    def shift(self, event: int, point: list[float]) -> float:
+        """The derivative of the time of an event whose condition is passing 0 at `point`."""
+        *_, move, speed = self._condition(event)(point)
+        return -move / speed
+
+    def rates(self, point: list[float]) -> Array:
+        """The rates in `changing`."""
+        return np.asarray(np.nan_to_num(self._changing(point)))
+
     def gained(self, event: int, before: list[float], after: list[float], last: Shift) -> Array:
         """By the derivative of each of `changing`, as `event` takes their inputs to `after`."""
         if event not in self.events:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from arboflow.core import limits
+from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array
 from arboflow.solve import locate
 from arboflow.solve.branches import Branches
@@ -17,10 +17,11 @@ from arboflow.solve.engine import Engine, EventDue, IntegrationError, SmoothInte
 from arboflow.solve.extinction import LAST_MOMENT, REMNANT
 from arboflow.solve.health import NEAR_UNDERFLOW, UNDERFLOW, Health
 from arboflow.solve.readings import Readings
-from arboflow.solve.schedule import Schedule
+from arboflow.solve.schedule import Schedule, Segment
 from arboflow.solve.solution import Solution
 from arboflow.solve.steps import Steps, mean
 from arboflow.solve.system import System
+from arboflow.solve.triggers import Triggers
 
 _NO_HEADWAY = 1e-8  # crossings closer together than this share of the time span are a stall
 _MOST_STALLS = 20
@@ -32,7 +33,12 @@ class IntegrationLoop:
     and then read for rows, peaks and totals."""
 
     def __init__(self, system: System, engine: Engine, schedule: Schedule) -> None:
-        self._system, self._engine, self._schedule = system, engine, schedule
+        self._system, self._engine = system, engine
+        self._triggers = Triggers(schedule) if system.watch else None
+        self._schedule = self._triggers.schedule if self._triggers else schedule
+        self._notes: list[Note] = self._triggers.notes if self._triggers else []
+        # For each event, how far past 0 its condition may lie without counting as crossed.
+        self._slack = np.full(len(system.events), UNDERFLOW)
         self._times, self._start = schedule.times, float(schedule.times[0])
         self._curves = np.empty((len(self._times) if system.curves.size else 0, system.curves.size))
         self._written = self._crossings = 0
@@ -43,39 +49,105 @@ class IntegrationLoop:
     @np.errstate(all="ignore")
     def solve(self) -> Solution:
         system, branches, state = self._system, self._branches, self._schedule.initial
-        has_pulse = system.has_timed_pulse
         for segment in self._schedule:
             before, start, end = state, segment.start, segment.end
-            state = branches.enter(segment, state)
-            stops = locate.stops(system, start, end, branches.constants) if has_pulse else []
-            for first, last in pairwise([start, *stops, end]):
-                state = self._restart(first, state)
-                self._readings.restart(first, state, segment if first == start else None, before)
-                state = self._integrate_until(first, last, state)
-        constants, has_jumped = branches.constants, start == end and segment.is_change
+            self._note_shortfalls(segment, state)
+            state = self._restart(start, branches.enter(segment, state))
+            state, has_fired = self._settle(segment, start, state)
+            if has_fired:
+                parameters = segment.parameters[0], self._schedule.parameters_in(segment)
+                segment = replace(segment, parameters=parameters)
+            self._readings.restart(start, state, segment, before)
+            time = start
+            while time < end:
+                time, state = self._integrate_to_firing(segment, time, state)
+        state, has_fired = self._fire(segment, end, state)
+        constants, has_jumped = (
+            branches.constants,
+            has_fired or (start == end and segment.is_change),
+        )
         if not has_jumped and system.ends_on_pole(self._start, end, state, np.array(constants)):
             raise IntegrationError("a state's rate grows without bound", end, state)
         point = [end, *state.tolist(), *constants]
         self._curves[self._written :] = system.curves(point)
         solution = self._readings.solution(point, self._curves)
         solution.engine, solution.hand_over = self._engine.name, self._engine.hand_over
-        solution.warnings = self._health.warnings()
+        first_of_each = {note.kind: note for note in reversed(self._notes)}
+        solution.warnings = [*self._health.warnings(), *reversed(first_of_each.values())]
+        if self._triggers:
+            solution.firings, solution.ties = self._triggers.firings, branches.ties
         return solution
+
+    def _note_shortfalls(self, segment: Segment, state: Array) -> None:
+        changes, own = self._schedule.changes, state[: self._system.own].tolist()
+        if segment.jumps:
+            numbers = changes.with_time(self._schedule.numbers, segment.start, 0.0)
+            self._notes += changes.shortfalls(segment.jumps, segment.active, own, numbers)
+
+    def _settle(
+        self, segment: Segment, time: float, state: Array, crossed: int = -1
+    ) -> tuple[Array, bool]:
+        """Start and stop the triggered changes that are due. Says whether any was."""
+        if not (triggers := self._triggers):
+            return state, False
+        state, has_fired, slack = self._branches.settle(triggers, segment, time, state, crossed)
+        self._slack[:] = np.maximum(UNDERFLOW if has_fired else self._slack, slack)
+        if has_fired:
+            self._see_jump(time, state)
+            # A row at this very time shows the values after the change.
+            self._written = min(
+                self._written, int(self._times.searchsorted(time - triggers.instant))
+            )
+        return state, has_fired
+
+    def _fire(
+        self, segment: Segment, time: float, state: Array, crossed: int = -1
+    ) -> tuple[Array, bool]:
+        """`_settle`, past the start of a segment."""
+        state, has_fired = self._settle(segment, time, state, crossed)
+        if has_fired:
+            self._readings.restart(time, state, None, state)
+        return state, has_fired
+
+    def _integrate_to_firing(
+        self, segment: Segment, time: float, state: Array
+    ) -> tuple[float, Array]:
+        """Integrate to the segment's end, or until a trigger fires, which may move the stops."""
+        system, end, constants = self._system, segment.end, self._branches.constants
+        for stop in locate.stops(system, time, end, constants) if system.has_timed_pulse else ():
+            time, state, has_fired = self._integrate_until(segment, time, stop, state)
+            if not has_fired:
+                state, has_fired = self._settle(segment, time, self._restart(time, state))
+                self._readings.restart(time, state, None, state)
+            if has_fired:
+                return time, state
+        return self._integrate_until(segment, time, end, state)[:2]
 
     def _restart(self, time: float, state: Array) -> Array:
         """The state from which the engine starts afresh, after a change or at a stop."""
-        if not np.isfinite(state).all():
-            raise IntegrationError("a state is not a finite number", time, state)
+        self._require_finite(time, state)
         state = self._branches.realign(time, self._system.with_inputs(state, time))
         self._health.see(np.array([[time]]), state[:, None, None])
+        self._slack[:] = UNDERFLOW
         return state
 
-    def _integrate_until(self, time: float, until: float, state: Array) -> Array:
-        """Integrate to `until`, from event to event."""
+    def _see_jump(self, time: float, state: Array) -> None:
+        """As `_restart`, after a trigger has fired. The events have their new signs already."""
+        self._require_finite(time, state)
+        self._health.see(np.array([[time]]), state[:, None, None])
+
+    def _require_finite(self, time: float, state: Array) -> None:
+        if not np.isfinite(state).all():
+            raise IntegrationError("a state is not a finite number", time, state)
+
+    def _integrate_until(
+        self, segment: Segment, time: float, end: float, state: Array
+    ) -> tuple[float, Array, bool]:
+        """Integrate from event to event, up to `end` or a firing. Says whether it was a firing."""
         system, branches, constants = self._system, self._branches, self._branches.constants
-        # For each event: its crossings without headway, and how far past 0 it may be unnoticed.
-        stalls, slack = np.zeros(len(system.events)), np.full(len(system.events), UNDERFLOW)
-        while time < until:
+        stalls, slack = np.zeros(len(system.events)), self._slack  # crossings without headway
+        until = branches.next_stop(self._triggers, end) if self._triggers else end
+        while time < end:
             interval = SmoothInterval(
                 time, until - time, self._times[-1] - time, state, constants, list(branches.signs)
             )
@@ -93,9 +165,14 @@ class IntegrationLoop:
                 stalls[crossing.event] += 1
                 self._count_crossing(crossing.event, stalls[crossing.event], time, state)
                 slack[stalls > _MOST_STALLS] = np.inf  # a pole, in a branch that is not taken
-            if time < until:
+            if time < end:
                 state = branches.cross_misplaced(time, state, slack)
-        return state
+                state, has_fired = self._fire(
+                    segment, time, state, crossing.event if crossing else -1
+                )
+                if has_fired:
+                    return time, state, True
+        return time, state, False
 
     def _count_crossing(self, event: int, stalls: float, time: float, state: Array) -> None:
         self._crossings += 1

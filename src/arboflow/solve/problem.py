@@ -19,6 +19,7 @@ from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import (
     ONE,
     TIME,
+    ZERO,
     Expr,
     dependents,
     names,
@@ -27,8 +28,8 @@ from arboflow.expression.graph import (
     symbol,
     walk,
 )
-from arboflow.model.study import Study
-from arboflow.model.timeline import output_times
+from arboflow.model.study import Scenario, Study
+from arboflow.model.timeline import CONDITION_ROLES, output_times, triggers
 from arboflow.solve.extinction import finite_at_zero
 from arboflow.solve.margins import margins
 from arboflow.solve.solution import SaveAt
@@ -51,6 +52,8 @@ class OdeProblem:
         derivatives: Whether to integrate the derivative of every state too. The curves, totals
             and finals of a `Solution` then hold the values first and their derivatives after them.
             Each half of its totals then ends with the integrals of the peaks' expressions.
+        conditions: The `trigger_conditions` of the scenarios that it solves. The default is those
+            of the study's first.
 
     Attributes:
         states: The model's states, then the `margins`.
@@ -59,8 +62,17 @@ class OdeProblem:
         system: The compiled functions that the engines call.
     """
 
-    def __init__(self, study: Study, save_at: SaveAt, derivatives: bool = False) -> None:
+    def __init__(
+        self,
+        study: Study,
+        save_at: SaveAt,
+        derivatives: bool = False,
+        conditions: tuple[Expr, ...] | None = None,
+    ) -> None:
         assert study.time is not None
+        if conditions is None:
+            conditions = trigger_conditions(study, study.scenarios[0]) if study.scenarios else ()
+        self.conditions = conditions
         self.study, self.save_at, self.has_derivatives = study, save_at, derivatives
         time = study.time
         times = output_times(time) if save_at.curves else [time.start, time.end]
@@ -74,6 +86,7 @@ class OdeProblem:
             tuple((n, *x.times, *x.values, *x.slopes) for n, x in study.series.items()),
             save_at.expressions,
             derivatives,
+            conditions,
         )
         if (known := _RECENT.pop(key, None)) is None:
             self._compile(changed)
@@ -94,14 +107,16 @@ class OdeProblem:
         as_states = {expr: symbol(name) for name, expr in self.margins.items()}
         if added:
             rates = replace([*rates, *added.values()], as_states)
-        curves, peaks, totals, finals = (
-            replace(without_overflow(exprs), as_states) for exprs in save_at.expressions
+        curves, peaks, totals, finals, conditions = (
+            replace(without_overflow(exprs), as_states)
+            for exprs in (*save_at.expressions, self.conditions)
         )
         moves = None
         if derivatives:
             totals += peaks  # so that their derivatives are monitored on every step
-            moving = dependents([*rates, *totals], [TIME, *self.states, *study.series])
-            tests = [e.args[0] for e in walk([*rates, *totals]) if e.op in ("select", "floor")]
+            followed = [*rates, *totals, *conditions]
+            moving = dependents(followed, [TIME, *self.states, *study.series])
+            tests = [e.args[0] for e in walk(followed) if e.op in ("select", "floor")]
             tests = [test for test in dict.fromkeys(tests) if test in moving]
             moves = dict(zip(tests, self.with_derivatives(tests)[len(tests) :], strict=True))
         self._flows, self._finals = [*rates, *totals], finals
@@ -114,6 +129,7 @@ class OdeProblem:
             study.series,
             len(model.states),
             moves,
+            conditions,
         )
 
     def symbols(self, own: Iterable[str]) -> list[str]:
@@ -152,6 +168,16 @@ class OdeProblem:
         inputs = [*study.series, *(slope.name for slope in slopes.values())]
         outputs = [*exprs, *directional(exprs, rates, list(rates))]
         return Compiled(outputs, [TIME, *self.states, *inputs, *study.parameters])
+
+
+def trigger_conditions(study: Study, scenario: Scenario) -> tuple[Expr, ...]:
+    """The `when` and the `stop_when` of each of a scenario's triggers. One that is not given is 0.
+
+    They are compiled with the equations, so only scenarios that share them share a problem.
+    """
+    firsts = [scenario.changes[own[0]].expressions for own in triggers(scenario.changes)]
+    inline = study.model.inline
+    return tuple(inline(x[role]) if role in x else ZERO for x in firsts for role in CONDITION_ROLES)
 
 
 def _derivative_name(name: str) -> str:

@@ -1,7 +1,8 @@
 """A scenario's timed changes, as the segments that every kind of solve walks through.
 
 What a change does is written once, as expressions, in `Changes._compiled`. The same code thus
-serves one set of floats and arrays of samples, and its derivatives follow automatically.
+serves one set of floats and arrays of samples, and its derivatives follow automatically. It serves
+triggered changes too, whenever triggers.py finds that they are due.
 """
 
 from __future__ import annotations
@@ -10,21 +11,26 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import groupby
 
 import numpy as np
 
-from arboflow.core.errors import ConfigError
+from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import ZERO, Expr, names, substitute, symbol
+from arboflow.expression.graph import TIME, ZERO, Expr, build, names, substitute, symbol
 from arboflow.model.study import Scenario
-from arboflow.model.timeline import Change, ScheduledChange, TimeSpan, change_points
+from arboflow.model.timeline import Change, ScheduledChange, TimeSpan, change_points, triggers
 from arboflow.solve.engine import Number, Numbers, by_row, evaluated
-from arboflow.solve.problem import OFFSET, OdeProblem
+from arboflow.solve.problem import OFFSET, OdeProblem, trigger_conditions
 
-Update = Callable[[Sequence[Number], Sequence[Number]], list[Number]]
+Update = Callable[[Sequence[Number], Numbers], list[Number]]
 
 # A change that does nothing but start a new segment, at one of `Windows.times`.
 _MOMENT = Change("add", {}, state="moment")
+_SHORTFALL = (
+    "At t = {time:.6g}, change {number} was to move {asked:.6g} from {state}, but moved "
+    "{moved:.6g}. A move takes no more than the state holds, and no less than 0."
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,8 @@ class Point:
 
     Attributes:
         jumps: The changes of states that happen here.
-        active: The changes of parameters that hold from here to the next point.
+        active: The changes of parameters that hold from here to the next point, with every
+            triggered one, which acts only while it is on.
         edges: Each change that has its "start" or "end" here, and which repeat it is.
         moments: The positions of the `Windows.times` that fall here.
     """
@@ -47,7 +54,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Segment:
-    """An interval with fixed parameters.
+    """An interval in which only triggers change the parameters.
 
     Attributes:
         constants: The parameters, in the form that the system's functions take.
@@ -57,6 +64,7 @@ class Segment:
         moments: The positions of the `Windows.times` that fall on `start`.
         is_change: False if it starts only for those.
         parameters: Those before `start`, and those after it.
+        jumps: Those of its `Point`. So is `active`.
     """
 
     start: Number
@@ -67,6 +75,8 @@ class Segment:
     moments: tuple[int, ...]
     is_change: bool
     parameters: tuple[list[Number], list[Number]]
+    jumps: tuple[int, ...]
+    active: tuple[int, ...]
 
 
 class Changes:
@@ -75,31 +85,53 @@ class Changes:
     Attributes:
         exprs: The parameters, the initial states, the changes' times and amounts, and the windows'
             times, each as an expression in the parameters. Their values are the `numbers` that the
-            methods take.
+            methods take. Some numbers are 0 until they are filled in on the way: whether each
+            trigger is on, and the time and the inputs at which an amount is worked out.
+        varying_exprs: The triggers' conditions, and the amounts that may use states.
         position: Where each lies among the numbers, by a name such as "amount 0" or "start 0".
+        listed: The scenario's changes.
+        triggers: For each trigger, the positions of its changes.
     """
 
     def __init__(self, problem: OdeProblem, scenario: Scenario) -> None:
         study = problem.study
-        self.problem, self._changes = problem, scenario.changes
-        for change in scenario.changes:
-            if change.is_triggered or change.action == "move":
-                raise ConfigError("'when' and 'move' cannot be solved", "", tuple(change.keys))
+        self.problem, self.listed = problem, scenario.changes
+        self.triggers = triggers(scenario.changes)
+        assert trigger_conditions(study, scenario) == problem.conditions, "use Solver.of(scenario)"
         initial = study.initial_exprs(scenario) or {}
         inputs = {name: symbol(name) for name in study.parameters}
         inputs |= {f"initial {state}": initial.get(state, ZERO) for state in problem.states}
+        now = {name: symbol(f"current {name}") for name in (TIME, *study.series)}
+        self._amounts: dict[int, Expr] = {}
         for i, change in enumerate(scenario.changes):
-            for role, expr in change.expressions.items():
+            for role, expr in change.constants.items():
                 inputs[f"{role} {i}"] = study.model.inline(expr)
+            if change.amount_may_vary:
+                self._amounts[i] = study.model.inline(change.expressions["amount"])
+        self.varying_exprs = [*problem.conditions, *self._amounts.values()]
+        self._amounts = dict(
+            zip(self._amounts, substitute([*self._amounts.values()], now), strict=True)
+        )
         moments = {f"moment {i}": x for i, x in enumerate(problem.save_at.windows.times)}
-        inputs |= moments
+        current = [x.name for x in now.values()] if self._amounts else []
+        switches = [f"on {k}" for k in range(len(self.triggers))]
+        self._switch_of = {i: switches[k] for k, own in enumerate(self.triggers) for i in own}
+        inputs |= moments | dict.fromkeys([*current, *switches], ZERO)
         self.exprs = list(inputs.values())
-        self.position = {name: i for i, name in enumerate(problem.symbols(inputs))}
-        rows = range(len(study.parameters) + len(problem.states), len(inputs))
-        self.amount_rows = [self.position[f"amount {i}"] for i in range(len(scenario.changes))]
-        self.moment_rows = [self.position[name] for name in moments]
-        self.time_rows = sorted(set(rows) - set(self.amount_rows))
-        self.updates = cache(self._compiled)
+        self.position = position = {name: i for i, name in enumerate(problem.symbols(inputs))}
+
+        def rows(*roles: str) -> list[int]:
+            named = (f"{role} {i}" for i in range(len(scenario.changes)) for role in roles)
+            return [position[name] for name in named if name in position]
+
+        self.amount_rows = rows("amount")
+        self.moment_rows = [position[name] for name in moments]
+        self.time_rows = [*rows("start", "end", "every", "until"), *self.moment_rows]
+        self.on_rows = [position[name] for name in switches]
+        durations = (position.get(f"duration {own[0]}") for own in self.triggers)
+        self.duration_rows = {k: row for k, row in enumerate(durations) if row is not None}
+        self._current_rows = [position[name] for name in current]
+        self.updates, self._moves = cache(self._compiled), cache(self._compiled_moves)
 
     def schedule(self, numbers: list[float], times: Array) -> Schedule:
         """In a problem with derivatives, `numbers` ends with the derivatives of the `exprs`."""
@@ -108,31 +140,79 @@ class Changes:
     def points(self, numbers: Sequence[float], times: Array) -> list[Point]:
         """The start of the output `times`, and each later time at which something changes."""
         changes = [
-            ScheduledChange(c, **{r: numbers[self.position[f"{r} {i}"]] for r in c.expressions})
-            for i, c in enumerate(self._changes)
+            ScheduledChange(c, **{r: numbers[self.position[f"{r} {i}"]] for r in c.constants})
+            for i, c in enumerate(self.listed)
         ]
         position = {id(change): i for i, change in enumerate(changes)}
         due = [i for i, row in enumerate(self.moment_rows) if math.isfinite(numbers[row])]
         moments = [ScheduledChange(_MOMENT, numbers[self.moment_rows[i]], 0.0) for i in due]
+        switched = [i for i in self._switch_of if self.listed[i].parameter]
         span, count = TimeSpan(float(times[0]), float(times[-1])), len(changes)
         return [
             Point(
                 float(point.time),
                 tuple(position[id(change)] for change in point.jumps if id(change) in position),
-                tuple(position[id(change)] for change in point.active),
+                tuple(sorted([*(position[id(change)] for change in point.active), *switched])),
                 [edge for edge in point.edges if edge[0] < count],
                 tuple(due[i - count] for i, _, _ in point.edges if i >= count),
             )
             for point in change_points([*changes, *moments], span, times.tolist())
         ]
 
+    def part(self, numbers: Numbers, first: int, count: int) -> list[Number]:
+        """Some of the numbers, followed by their derivatives if there are any."""
+        starts = range(first, len(numbers), len(self.exprs))
+        return [x for start in starts for x in numbers[start : start + count]]
+
+    def parameters(self, numbers: Numbers) -> list[Number]:
+        """Their values before any change."""
+        return self.part(numbers, 0, len(self.problem.study.parameters))
+
+    def with_time(self, numbers: Numbers, time: Number, shift: float) -> Numbers:
+        """`numbers` for amounts that are worked out at `time`, whose derivative is `shift`."""
+        if not self._current_rows:
+            return numbers
+        numbers, inputs = list(numbers), by_row(self.problem.system.forcing.at(time))
+        values, slopes = [time, *inputs[: len(inputs) // 2]], [1.0, *inputs[len(inputs) // 2 :]]
+        for row, value, slope in zip(self._current_rows, values, slopes, strict=True):
+            numbers[row] = value
+            if self.problem.has_derivatives:
+                numbers[len(self.exprs) + row] = shift * slope
+        return numbers
+
+    def shortfalls(
+        self, jumps: tuple[int, ...], active: tuple[int, ...], states: Numbers, numbers: Numbers
+    ) -> list[Note]:
+        """In one solution, a note on each move among `jumps` that cannot take its whole amount."""
+        if not (moves := [self.listed[i] for i in jumps if self.listed[i].action == "move"]):
+            return []
+        found = np.reshape(self._moves(jumps, active)(states, numbers), (-1, 2)).tolist()
+        time = np.ravel(numbers[self._current_rows[0]]).item()
+        return [
+            Note.of(
+                _SHORTFALL,
+                number=str(x.number),
+                state=x.state or "",
+                time=time,
+                asked=asked,
+                moved=moved,
+            )
+            for x, (asked, moved) in zip(moves, found, strict=True)
+            if abs(asked - moved) > 1e-9 * max(abs(asked), 1e-3)
+        ]
+
+    def _compiled_moves(self, jumps: tuple[int, ...], active: tuple[int, ...]) -> Update:
+        """For each move in turn, what it asks for and what it takes."""
+        amounts = self._applied(jumps, self._applied(active, {})[0])[1]
+        return self._function(amounts, self.problem.symbols(self.problem.states))
+
     def _compiled(
         self, jumps: tuple[int, ...], active: tuple[int, ...], before: tuple[int, ...] | None
     ) -> tuple[Update, Update]:
         """How a point updates the parameters and the states. `before` were active until then."""
         problem = self.problem
-        parameters, states = self._applied(active), self._applied(jumps)
-        earlier = self._applied(before or ())
+        parameters, earlier = self._applied(active, {})[0], self._applied(before or (), {})[0]
+        states = self._applied(jumps, parameters)[0]
         moved = {name for name, _ in parameters.items() ^ earlier.items()}
         moved, new = moved.union(states), parameters | states
         for name, margin in problem.margins.items():
@@ -143,16 +223,47 @@ class Changes:
             self._update(states, problem.states, OFFSET),
         )
 
-    def _applied(self, positions: Sequence[int]) -> dict[str, Expr]:
-        """The new value of each parameter or state, after these changes in their order."""
+    def _applied(
+        self, positions: Sequence[int], parameters: dict[str, Expr]
+    ) -> tuple[dict[str, Expr], list[Expr]]:
+        """The new value of each parameter or state, after these changes in their order.
+
+        An amount that may vary uses the changed `parameters`. The elements of one change all use
+        the states from before it. The second result holds what each move asks for and takes.
+        """
         new: dict[str, Expr] = {}
-        for i in positions:
-            change, amount = self._changes[i], symbol(f"amount {i}")
-            name = change.parameter or change.state or ""
-            old = new.get(name, symbol(name))
-            results = {"set": amount, "add": old + amount, "multiply": old * amount}
-            new[name] = results[change.action]
-        return new
+        moves: list[Expr] = []
+        for _, run in groupby(positions, lambda i: self.listed[i].number or -i):
+            own, left = list(run), dict[str, Expr]()
+            amounts = [self._amounts.get(i) or symbol(f"amount {i}") for i in own]
+            if own[0] in self._amounts:
+                amounts = substitute(amounts, parameters | new)
+                left = {x: new.get(x, symbol(x)) for i in own if (x := self.listed[i].state)}
+            for i, amount in zip(own, amounts, strict=True):
+                change = self.listed[i]
+                name = change.parameter or change.state or ""
+                old = new.get(name, symbol(name))
+                if change.action == "move":
+                    taken = build("max", build("min", amount, left[name]), ZERO)
+                    new[name], left[name] = old - taken, left[name] - taken
+                    if change.target:
+                        new[change.target] = new.get(change.target, symbol(change.target)) + taken
+                    moves += [amount, taken]
+                    continue
+                results = {"set": amount, "add": old + amount, "multiply": old * amount}
+                new[name] = results[change.action]
+                if change.parameter and change.is_triggered:
+                    new[name] = build("select", symbol(self._switch_of[i]), new[name], old)
+        return new, moves
+
+    def _function(self, exprs: list[Expr], symbols: list[str]) -> Update:
+        """`exprs` as a function of the values of `symbols`, and of the numbers."""
+        own = set(symbols)
+        used = [name for name in names(exprs) if name not in own]
+        function, positions = Compiled(exprs, [*used, *symbols]), [self.position[x] for x in used]
+        return lambda old, numbers: evaluated(
+            function, [*(numbers[i] for i in positions), *old], numbers[0]
+        )
 
     def _update(self, new: dict[str, Expr], variables: list[str], offset: float) -> Update:
         """A function from the old values of `variables`, and the numbers, to their new values."""
@@ -163,13 +274,10 @@ class Changes:
         problem, symbols = self.problem, self.problem.symbols(variables)
         row_of = {name: row for row, name in enumerate(symbols)}
         rows = [row_of[name] for name in problem.symbols(new)]
-        exprs = problem.with_derivatives(list(new.values()), offset)
-        used = [name for name in names(exprs) if name not in row_of]
-        function, positions = Compiled(exprs, [*used, *symbols]), [self.position[x] for x in used]
+        function = self._function(problem.with_derivatives(list(new.values()), offset), symbols)
 
-        def update(old: Sequence[Number], numbers: Sequence[Number]) -> list[Number]:
-            found = evaluated(function, [*(numbers[i] for i in positions), *old], numbers[0])
-            values = dict(zip(rows, found, strict=True))
+        def update(old: Sequence[Number], numbers: Numbers) -> list[Number]:
+            values = dict(zip(rows, function(old, numbers), strict=True))
             return [values.get(row, x) for row, x in enumerate(old)]
 
         return update
@@ -177,7 +285,10 @@ class Changes:
 
 @dataclass(frozen=True)
 class Schedule:
-    """All that one solve needs besides the equations. Iterate over it for its segments."""
+    """All that one solve needs besides the equations. Iterate over it for its segments.
+
+    Each segment is made when it is reached, from the `numbers` as `Triggers` has left them.
+    """
 
     changes: Changes
     points: list[Point]
@@ -188,14 +299,16 @@ class Schedule:
     def initial(self) -> Array:
         """The states before any change."""
         problem = self.changes.problem
-        first = np.array(self._part(len(problem.study.parameters), len(problem.states)))
+        first = np.array(
+            self.changes.part(self.numbers, len(problem.study.parameters), len(problem.states))
+        )
         if problem.has_derivatives:
             first[len(problem.states) :] += OFFSET * first[: len(problem.states)]
         return first
 
     def __iter__(self) -> Iterator[Segment]:
         problem = self.changes.problem
-        base = earlier = self._part(0, len(problem.study.parameters))
+        base = earlier = self.changes.parameters(self.numbers)
         ends = [*(point.time for point in self.points[1:]), float(self.times[-1])]
         before = None
         for point, end in zip(self.points, ends, strict=True):
@@ -214,13 +327,17 @@ class Schedule:
                 point.moments,
                 is_change,
                 (earlier, parameters),
+                point.jumps,
+                point.active,
             )
             before, earlier = point.active, parameters
+            if self.changes.triggers:
+                earlier = of_parameters(base, self.numbers)
 
-    def _part(self, first: int, count: int) -> list[Number]:
-        """Some of the numbers, followed by their derivatives if there are any."""
-        starts = range(first, len(self.numbers), len(self.changes.exprs))
-        return [x for start in starts for x in self.numbers[start : start + count]]
+    def parameters_in(self, segment: Segment) -> list[Number]:
+        """Their values in a `segment`, with the triggered changes that are on now."""
+        of_parameters, _ = self.changes.updates((), segment.active, segment.active)
+        return of_parameters(self.changes.parameters(self.numbers), self.numbers)
 
     def _shift(self, point: Point) -> float:
         """The derivative of the point's time."""
@@ -235,8 +352,9 @@ class Schedule:
         self, update: Update, time: float, shift: float, parameters: Sequence[Numbers], state: Array
     ) -> tuple[Array, Array | float]:
         """`parameters` are those before `time`, and those after it."""
+        numbers = self.changes.with_time(self.numbers, time, shift if abs(shift) > 0 else 0.0)
         if not abs(shift) > 0:
-            return np.array(update(by_row(state), self.numbers)), 0.0
+            return np.array(update(by_row(state), numbers)), 0.0
         problem, size, (earlier, later) = self.changes.problem, len(state) // 2, parameters
         inputs = [series.at(time) for series in problem.study.series.values()]
 
@@ -247,7 +365,7 @@ class Schedule:
         # Follow the states to the moved time, jump there, and come back on the new equations.
         gained, state = gain(state, earlier), state.copy()
         state[size:] += gained[:size]
-        state = np.array(update(state.tolist(), self.numbers))
+        state = np.array(update(state.tolist(), numbers))
         lost = gain(state, later)
         state[size:] -= lost[:size]
         return state, np.concatenate([np.zeros(len(lost) - size), (gained - lost)[size:]])

@@ -21,6 +21,7 @@ from arboflow.solve.schedule import Changes
 from arboflow.solve.solution import SaveAt, Solution
 from arboflow.solve.solver import Solver
 from arboflow.solve.steps import derivatives, interpolate
+from arboflow.solve.system import System
 
 _RELATIVE_STEP = 1e-5
 _BY_DIFFERENCES = Note(
@@ -61,13 +62,14 @@ class ForwardSensitivities:
 
     def along(self, scenario: Scenario, names: Sequence[str]) -> Iterator[ParameterSensitivity]:
         """One solve for each of the parameters `names`."""
-        moved, changes = Perturbation(self._study, scenario), Changes(self.solver.problem, scenario)
+        solver = self.solver.of(scenario)
+        moved, changes = Perturbation(self._study, scenario), Changes(solver.problem, scenario)
         numbers, matrix = (
             evaluate(changes.exprs, moved.values),
             moved.slopes_by(changes.exprs, names),
         )
         changes.points(numbers, self.solver.times)  # a fault in the changes is no solver's failure
-        kinked = moved.at_kinks([*self._exprs, *changes.exprs])
+        kinked = moved.at_kinks([*self._exprs, *changes.exprs, *changes.varying_exprs])
         failed = False  # finding that out is slow, and other parameters would fare the same
         for name, slopes in zip(names, matrix.T, strict=True):
             scale = abs(moved.values[name]) or 1.0
@@ -79,28 +81,34 @@ class ForwardSensitivities:
                 if math.isnan(segment.shift):
                     kink = Note.of(_PAST_ANOTHER, time=segment.start)
             try:
-                solution = None if failed else self.solver.run(schedule)
+                solution = None if failed else solver.run(schedule)
             except ConfigError:
                 if not any(expr.op in ("sqrt", "pow") for expr in walk(self._exprs)):
                     raise
                 solution, failed = None, True
             if solution:
+                if solution.ties:
+                    kink = Note.of(_PAST_ANOTHER, time=solution.ties[0])
                 moves = direction[changes.moment_rows].tolist()
-                yield self._read(
-                    solution, MovingTimes(changes.problem, solution, moves), scale, kink
-                )
+                moving = MovingTimes(changes.problem, solution, moves)
+                yield self._read(solution, solver.system, moving, scale, kink)
             else:
                 yield self._differenced(scenario, name)
 
     def _read(
-        self, solution: Solution, moving: MovingTimes, scale: float, kink: Note | None
+        self,
+        solution: Solution,
+        system: System,
+        moving: MovingTimes,
+        scale: float,
+        kink: Note | None,
     ) -> ParameterSensitivity:
         def pair(values: Array, changes: Array) -> tuple[Array, Array]:
             # Taking the offset off again leaves rounding where the derivative is 0.
             changes = np.where(np.abs(changes) <= 1e-14 * np.abs(values), 0.0, changes)
             return values, changes * (math.nan if kink else 1 / scale)
 
-        peaks = [self._of_peak(solution, moving, i) for i in range(len(solution.peaks))]
+        peaks = [self._of_peak(solution, system, moving, i) for i in range(len(solution.peaks))]
         heights, times = np.reshape(peaks, (-1, 2)).T
         totals = solution.totals.reshape(2, -1)[:, : len(self._save_at.totals)].copy()
         finals = solution.finals.reshape(2, -1).copy()
@@ -120,12 +128,14 @@ class ForwardSensitivities:
             pair(solution.first_times, onsets),
         )
 
-    def _of_peak(self, solution: Solution, moving: MovingTimes, i: int) -> tuple[float, float]:
+    def _of_peak(
+        self, solution: Solution, system: System, moving: MovingTimes, i: int
+    ) -> tuple[float, float]:
         """The derivatives of the i-th peak's height and of its time."""
         step, when = solution.peak_steps[i], float(solution.peak_times[i])
         if step is None or math.isnan(when):
             return math.nan, math.nan
-        system, times = self.solver.system, self.solver.times
+        times = self.solver.times
         derivative = step.monitored[system.total_rows][i - len(system.peaks)]
         slope, curvature = derivatives(step.monitored[system.peak_rows][i], step.share, step.width)
         change, span = float(interpolate(derivative, np.array([step.share]))[0]), np.ptp(times)

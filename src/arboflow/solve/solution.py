@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array
@@ -38,6 +39,15 @@ class Moment:
     time: float
     states: tuple[Array, Array]
     parameters: tuple[list[float], list[float]]
+
+
+class Firing(NamedTuple):
+    """A triggered change starts or stops. It names its `element` if each has its own trigger."""
+
+    time: float
+    change: int  # its number as it was listed, from 1
+    action: Literal["start", "stop"]
+    element: str = ""
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,9 @@ class Solution:
         moments: Those of `Windows.times` that lie in the time span, by their position.
         shifts: In such a problem, by the time of each change and event, that time's derivative
             with respect to the parameter that is varied. It is NaN if unknown.
+        firings: Each start and stop of a triggered change, in their order.
+        ties: In a problem with derivatives, the times at which a trigger fires together with
+            something that the parameter moves differently. No derivative need exist past those.
     """
 
     curves: Array
@@ -99,6 +112,8 @@ class Solution:
     onsets: list[Onset | None] = field(default_factory=list)
     moments: dict[int, Moment] = field(default_factory=dict)
     shifts: dict[float, float] = field(default_factory=dict)
+    firings: list[Firing] = field(default_factory=list)
+    ties: list[float] = field(default_factory=list)
 
     def saved(self) -> tuple[Array, ...]:
         return self.curves, self.peaks, self.peak_times, self.totals, self.finals, self.first_times

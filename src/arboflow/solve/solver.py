@@ -22,7 +22,7 @@ from arboflow.solve.engine import (
     TooManyEvents,
 )
 from arboflow.solve.loop import IntegrationLoop
-from arboflow.solve.problem import MOST_KEPT, OdeProblem
+from arboflow.solve.problem import MOST_KEPT, OdeProblem, trigger_conditions
 from arboflow.solve.schedule import Changes, Schedule
 from arboflow.solve.solution import SaveAt, Solution
 from arboflow.solve.steps import Steps
@@ -49,20 +49,37 @@ class Solver:
     The arguments are those of `OdeProblem`.
     """
 
-    def __init__(self, study: Study, save_at: SaveAt, derivatives: bool = False) -> None:
-        self.problem = OdeProblem(study, save_at, derivatives)
+    def __init__(
+        self,
+        study: Study,
+        save_at: SaveAt,
+        derivatives: bool = False,
+        conditions: tuple[Expr, ...] | None = None,
+    ) -> None:
+        self.problem = OdeProblem(study, save_at, derivatives, conditions)
         self.system, self.times = self.problem.system, self.problem.times
+
+    def of(self, scenario: Scenario) -> Solver:
+        """This solver, or else one like it that watches the conditions of `scenario`'s triggers."""
+        problem = self.problem
+        conditions = trigger_conditions(problem.study, scenario)
+        if conditions == problem.conditions:
+            return self
+        other = Solver(problem.study, problem.save_at, problem.has_derivatives, conditions)
+        other.times = self.times
+        return other
 
     def solve(self, scenario: Scenario, batch: Array) -> Iterator[Solution | ConfigError]:
         """For each row of parameter values in `batch`: its solution, or why there is none.
 
         `batch` has a column for each of `study.parameters`, in that order.
         """
-        changes = Changes(self.problem, scenario)
+        solver = self.of(scenario)
+        changes = Changes(solver.problem, scenario)
         numbers = Compiled(changes.exprs, list(self.problem.study.parameters))
         for row in batch.astype(float).tolist():
             try:
-                yield self.run(changes.schedule(numbers(row), self.times))
+                yield solver.run(changes.schedule(numbers(row), self.times))
             except ConfigError as error:
                 yield error
 

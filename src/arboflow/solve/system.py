@@ -24,7 +24,7 @@ from arboflow.expression.graph import (
 )
 from arboflow.model.series import PiecewiseLinear
 from arboflow.solve.engine import Number, evaluated
-from arboflow.solve.events import Events, Floors
+from arboflow.solve.events import Events, Floors, Watch
 from arboflow.solve.extinction import Extinction, is_root
 from arboflow.solve.forcing import Forcing
 from arboflow.solve.impulses import Impulses
@@ -101,6 +101,7 @@ class System:
         model_states: How many of the first `states` are the user's own.
         moves: In a problem with derivatives, the derivative of each `where` test and each `floor`
             argument. The second half of the states and totals are then derivatives of the first.
+        conditions: The `when` and the `stop_when` of each trigger in turn.
 
     Attributes:
         states: The model's states (up to `model_states`), the margins (up to `value_states`), any
@@ -111,6 +112,7 @@ class System:
         is_kink: For each event, whether the equations bend or jump there. The others mark a pulse.
         time_marks: The events that depend on t alone, with further points on smooth pulses.
         has_timed_pulse: Whether t alone shapes a smooth pulse.
+        watch: Reads the `conditions`, if there are any.
     """
 
     def __init__(
@@ -122,6 +124,7 @@ class System:
         series: Mapping[str, PiecewiseLinear],
         model_states: int,
         moves: Mapping[Expr, Expr] | None,
+        conditions: Sequence[Expr] = (),
     ) -> None:
         self.own, self.model_states, self.forcing = len(states), model_states, Forcing(series)
         self.has_derivatives = moves is not None
@@ -129,22 +132,24 @@ class System:
         self.states = states = [*states, *self.forcing.states]
         parts = [
             [*equations, *self.forcing.equations],
-            *(save_at.peaks, save_at.totals, save_at.curves, save_at.finals),
+            *(save_at.peaks, save_at.totals, save_at.curves, save_at.finals, conditions),
             *([*(moves or {})], [*(moves or {}).values()]),
         ]
         roots = [expr for part in parts for expr in part]
         # What depends on parameters alone is worked out once, so a min or max there is no kink.
         held, fixed = _with_constants(roots, [TIME, *states])
         exprs, constants = iter(held), list(fixed)
-        equations, peaks, totals, curves, finals, *jumps = ([next(exprs) for _ in p] for p in parts)
+        split = ([next(exprs) for _ in part] for part in parts)
+        equations, peaks, totals, curves, finals, conditions, *jumps = split
         # Curves and final values are only read at points, so their floors stay as they are.
-        nodes = walk([*equations, *peaks, *totals])
+        nodes = walk([*equations, *peaks, *totals, *conditions])
         self.floors = floors = Floors(nodes, [TIME, *states, *constants])
         self.equations, peaks, totals = map(floors.held, (equations, peaks, totals))
+        conditions = floors.held(conditions)
         constants += floors.names
         self.constants = Compiled([*fixed.values(), *[ZERO] * len(floors)], parameters)
         self.arguments = [TIME, *states, *constants]
-        followed = [*self.equations, *peaks, *totals, *floors.arguments]
+        followed = [*self.equations, *peaks, *totals, *conditions, *floors.arguments]
         nodes = walk(followed) if floors else nodes
         used_ops, size = {expr.op for expr in nodes}, self.value_states + len(self.forcing.states)
         may_switch = any(kinks(e) or e.op in ("exp", "tanh") for e in nodes)
@@ -167,8 +172,9 @@ class System:
         self.rates = Compiled(self.smooth, self.smooth_arguments)
         jumping = bool(floors) or "select" in used_ops
         self.monitored = Monitored(events, [*peaks, *totals], jumps=jumping, rests=jumping)
+        self.watch = Watch(conditions, events, floors) if conditions else None
         self.impulses = None
-        if moves:
+        if moves or (conditions and self.has_derivatives):
             changing = [*self.equations[: self.value_states], *totals[: len(totals) // 2]]
             derivatives = dict(zip(*map(floors.held, jumps), strict=True))
             moved = {(condition, ZERO): derivative for condition, derivative in derivatives.items()}
@@ -219,10 +225,11 @@ class System:
 
     @cached_property
     def jumping_events(self) -> list[int]:
-        """The events whose conditions jump with a stepwise input."""
-        conditions, level_moves = self.events.differences, self.events.level_moves
+        """The events whose conditions jump with a stepwise input, and that no trigger watches."""
+        conditions, others = self.events.differences, set(self.events.level_moves)
+        others.update(np.flatnonzero(self.watch.is_watched).tolist() if self.watch else ())
         jumping = dependents(conditions, self.forcing.stepwise)
-        return [i for i, x in enumerate(conditions) if x in jumping and i not in level_moves]
+        return [i for i, x in enumerate(conditions) if x in jumping and i not in others]
 
     @cached_property
     def clock(self) -> Monitored:

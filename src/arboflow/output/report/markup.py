@@ -79,13 +79,19 @@ def maths(source: str, display: bool = False) -> Markup:
     return Markup("<wbr>".join(f"{tag}{term}</math>" for term in mathml(source)))
 
 
-def formula(text: str, symbols: Mapping[str, str], display: bool = False) -> Markup:
-    """An expression, typeset unless it is too large to be read that way."""
+def formula(
+    text: str, symbols: Mapping[str, str], display: bool = False, is_condition: bool = False
+) -> Markup:
+    """An expression, typeset unless it is too large to be read that way.
+
+    With `is_condition`, it is a `where`, of which only the condition is shown.
+    """
     if not text:
         return Markup("…")
     if len(text) <= _LONGEST_FORMULA:
         try:
-            source = latex(parse(text).expr, symbols)
+            expr = parse(text).expr
+            source = latex(expr.args[0] if is_condition else expr, symbols)
         except ConfigError:  # A kind from another package may write formulas in its own way.
             return plain(text)
         if max(accumulate((c == "{") - (c == "}") for c in source)) <= _DEEPEST:

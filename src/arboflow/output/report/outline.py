@@ -27,6 +27,7 @@ from arboflow.config.study_file import Labelled
 from arboflow.expression.parser import MEMBERSHIPS, Parsed, parse
 from arboflow.expression.subscripts import declared_name
 from arboflow.model.study import BASELINE, Scenario
+from arboflow.model.timeline import Change
 from arboflow.output.labels import assumptions, with_elements_gathered
 from arboflow.output.tables.symbols import literal
 
@@ -115,10 +116,7 @@ def _scenario(config: StudyConfig, scenario: Scenario) -> dict[str, Any]:
             },
             "scale": _texts(scenario.scale),
             "initial": _texts(scenario.initial),
-            "changes": [
-                _change(config, c.parameter, c.state, c.action, c.expressions)
-                for c in scenario.changes
-            ],
+            "changes": [_change(config, c) for c in scenario.changes],
         }
     file = config.written_file
     own = file.scenarios.get(scenario.name) or config.scenarios[scenario.name]
@@ -129,28 +127,14 @@ def _scenario(config: StudyConfig, scenario: Scenario) -> dict[str, Any]:
         "scale": dict(own.scale),
         # The page shows three dots for a list or a table.
         "initial": {key: x.value if is_formula(x) else "" for key, x in own.initial.items()},
-        "changes": [
-            _change(
-                config,
-                c.parameter,
-                c.state,
-                c.action,
-                {role: parse(x) for role, x in c.expressions.items()},
-            )
-            for c in (*file.changes, *own.changes)
-        ],
+        "changes": [_change(config, c.as_change(parse)) for c in (*file.changes, *own.changes)],
     }
 
 
-def _change(
-    config: StudyConfig,
-    parameter: str | None,
-    state: str | None,
-    action: str,
-    expressions: Mapping[str, Parsed],
-) -> dict[str, Any]:
-    found = {"name": parameter or state, "jump": bool(state), "action": action}
-    return found | _texts(expressions) | {"dates": _dates(config, expressions)}
+def _change(config: StudyConfig, change: Change) -> dict[str, Any]:
+    found = {"name": change.parameter or change.state, "jump": bool(change.state)}
+    found |= {"action": change.action, "to": change.target, "once": change.once}
+    return found | _texts(change.expressions) | {"dates": _dates(config, change.expressions)}
 
 
 def _elsewhere(entry: Any) -> dict[str, Any]:

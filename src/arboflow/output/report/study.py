@@ -151,6 +151,10 @@ class StudyResults:
     def formula(self, text: str, display: bool = False) -> Markup:
         return formula(text, self.names.symbols, display)
 
+    def condition(self, text: str) -> Markup:
+        """A trigger's `I > 100`, from the `where(I > 100, 1, 0)` as which it is held."""
+        return formula(text, self.names.symbols, is_condition=True)
+
     def rate(self, state: str) -> Markup:
         symbol = left_side_latex(state, self.names.symbols)
         return maths(rf"\frac{{d{{{symbol}}}}}{{dt}}", display=True)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import TIME, magnitudes, names, symbol
+from arboflow.solve.forcing import Forcing
 from arboflow.solve.scales import condition_scales
 from arboflow.solve.system import System
 
@@ -26,6 +29,10 @@ class AugmentedSystem:
     The first two kinds are `carried` from step to step. The others are `followed`: they are worked
     out from the states before each step, so that the step gives their polynomials too.
     Its functions take t, the rows, the constants and each event's sign.
+
+    Attributes:
+        is_watched: For each event, whether a lane must stop there for the sake of a trigger.
+        can_stack: Whether the equations, peaks and totals are smooth, as `lsoda` needs them.
     """
 
     def __init__(self, system: System) -> None:
@@ -49,6 +56,20 @@ class AugmentedSystem:
         sizes = magnitudes(followed[: len(peaks)])
         sizes += condition_scales(followed[len(peaks) :], events.rates)
         self.followed = Compiled([*followed, *sizes], self.arguments)
+        self.is_watched = np.zeros(len(events), dtype=bool)
+        self.can_stack = not events
+        if system.watch:
+            self.is_watched[: len(system.events)] = system.watch.is_watched
+            switches = {*system.floors.names, *(sign.name for sign in events.signs.values())}
+            used = names([*system.smooth, *totals, *followed[: len(peaks)]])
+            self.can_stack = bool(self.is_watched.all()) and not marks and switches.isdisjoint(used)
+
+    def forgive_early_signs(self, terms: Array) -> None:
+        """Put on 0 each watched condition that was given its new sign a hair before it crosses.
+
+        `terms` are by power, event and lane, and each condition is negative until it is crossed.
+        """
+        terms[0][self.is_watched[:, None] & (terms[0] > 0) & (terms[1] < 0)] = 0
 
 
 @dataclass
@@ -63,3 +84,9 @@ class Lanes:
 
     def __getitem__(self, which: Indices) -> Self:
         return type(self)(*(part.take(which, -1) for part in vars(self).values()))
+
+    def pieces(self, forcing: Forcing) -> Iterator[tuple[Array, Array]]:
+        """Each lane's start and stop, from one of the inputs' breakpoints to the next."""
+        breakpoints = forcing.times[forcing.between(self.time.min(), self.end.max())]
+        for low, high in pairwise([-np.inf, *breakpoints, np.inf]):
+            yield np.clip(low, self.time, self.end), np.clip(high, self.time, self.end)

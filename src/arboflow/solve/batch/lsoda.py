@@ -4,6 +4,9 @@ A stack starts on DOP853 (Hairer, Nørsett and Wanner 1993), whose steps cost fa
 stiff, LSODA (Petzold 1983) goes on from there, with a banded Jacobian. Both bound the error of
 every sample, so each is as accurate as it would be alone. All samples take the same steps, which
 is why a model with kinks or narrow pulses cannot run here. Nor can a large one that is stiff.
+
+A lane whose trigger's condition crosses 0 is read off the step's interpolant at that point. It is
+carried along unheeded until so many have stopped that a smaller stack is worth starting.
 """
 
 from __future__ import annotations
@@ -11,11 +14,13 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA
 
 from arboflow.expression.compiled import Array
+from arboflow.solve.batch import polynomials
 from arboflow.solve.batch.augmented import DONE, FAILED, SMALLEST, AugmentedSystem, Indices, Lanes
 from arboflow.solve.batch.record import Record
 from arboflow.solve.engine import Pace, negligible
@@ -33,6 +38,8 @@ _MOST_STEPS = 500_000
 _WINDOW = 50  # the steps between two looks at stiffness and progress
 _MOST_NUDGES = 10
 _OUTSET = 1e-3  # the share of the way after which a row that started at 0 is judged by its size
+_FEWEST_DROPPED = 100  # Fewer stopped lanes cost less to carry along than a restart does.
+_EVERY = slice(None)
 
 
 def _expanded(factors: list[tuple[int, int]]) -> Array:
@@ -53,17 +60,30 @@ class _Explicit(Explicit):
     order_of_axes = "C"
     _basis = _expanded([((j + 1) // 2, j // 2) for j in range(8)])
 
-    def polynomials(self, rows: list[int], only_peaks: bool) -> Array:
-        """The last step's interpolant for some rows, by row, power and lane."""
-        shape, weights = (-1, self.lane_count), np.zeros((len(rows), 8, self.lane_count))
-        weights[:, 0] = self.y_old.reshape(shape)[rows]
-        rates = self.K.reshape(len(self.K), *shape)[:, rows]
-        low, high = rates.min(axis=0), rates.max(axis=0)
-        if only_peaks and (high - low <= np.minimum(np.abs(low), np.abs(high))).all():
+    _dense: Any = None
+
+    def polynomials(
+        self, rows: list[int], only_peaks: bool, lanes: Indices | slice = _EVERY
+    ) -> Array:
+        """The last step's interpolant for some rows and lanes, by row, power and lane."""
+
+        def own(flat: Array) -> Array:
+            return flat.reshape(*flat.shape[:-1], -1, self.lane_count)[..., lanes][..., rows, :]
+
+        first = own(self.y_old)
+        weights = np.zeros((len(rows), 8, first.shape[1]))
+        weights[:, 0] = first
+        if only_peaks:
+            rates = own(self.K)
+            low, high = rates.min(axis=0), rates.max(axis=0)
+            only_peaks = (high - low <= np.minimum(np.abs(low), np.abs(high))).all()
+        if only_peaks:
             # No rate comes near 0, so there is no peak. The chord saves three evaluations.
-            weights[:, 1] = self.y.reshape(shape)[rows] - weights[:, 0]
+            weights[:, 1] = own(self.y) - first
         else:
-            weights[:, 1:] = self.dense_output().F.reshape(7, *shape)[:, rows].swapaxes(0, 1)
+            if self._dense is None or self._dense.t != self.t:
+                self._dense = self.dense_output()
+            weights[:, 1:] = own(self._dense.F).swapaxes(0, 1)
         return np.asarray(self._basis @ weights)
 
 
@@ -80,12 +100,14 @@ class _Implicit(LSODA):  # type: ignore[misc]
         earlier, self._jacobians = self._jacobians, self.njev
         return bool(earlier == self.njev)
 
-    def polynomials(self, rows: list[int], only_peaks: bool) -> Array:
+    def polynomials(
+        self, rows: list[int], only_peaks: bool, lanes: Indices | slice = _EVERY
+    ) -> Array:
         """The same, from the Nordsieck array: a Taylor series about the step's end."""
         dense = self.dense_output()
         basis = self._basis[:, dense.p] * (-self.step_size / dense.h) ** dense.p
         weights = dense.yh.reshape(self.lane_count, -1, len(dense.p))
-        return np.asarray(basis @ weights[:, rows].transpose(1, 2, 0))
+        return np.asarray(basis @ weights[lanes][:, rows].transpose(1, 2, 0))
 
 
 class LsodaLanes:
@@ -100,25 +122,40 @@ class LsodaLanes:
         self._augmented, self._was_stiff, self._slack = augmented, False, slack
         self._relative = _RELATIVE_FOR_TIMES if timed else RELATIVE
 
-    def advance(self, lanes: Lanes, horizon: float, record: Record) -> tuple[Array, Indices]:
+    def advance(
+        self, lanes: Lanes, horizon: float, record: Record, signs: Array | None = None
+    ) -> tuple[Array, Indices]:
         """Each lane's rows at its end, and what became of it. If one step fails, they all do.
 
         Args:
-            lanes: The samples, each with its own start and end.
+            lanes: The samples, each with its own start and end. One that stops early, at an event
+                that a trigger watches, has its end moved to that time.
             horizon: The end of the whole simulation.
             record: Is told of every step, and reads peaks and output rows from it.
+            signs: Those of the events at the start, if there are triggers.
         """
-        stack = _Stack(self._augmented, lanes, horizon, record)
-        stack.was_stiff, stack.slack = self._was_stiff, self._slack
-        stops = [1.0] if stack.rows.all() else [_OUTSET, 1.0]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # lanes that fail are then tried alone
-            failed = not all(stack.integrate_to(stop, self._relative) for stop in stops)
-        self._was_stiff = stack.was_stiff
-        if not failed:
-            record.corner(lanes.samples, lanes.end, stack.rows[record.rows])
-        fates = np.where(failed | stack.underflowed, FAILED, DONE)
-        return stack.rows[: self._augmented.carried], fates
+        carried, going = self._augmented.carried, np.arange(len(lanes.samples))
+        signs = np.empty((0, len(going))) if signs is None else signs
+        ends, fates, part, step = lanes.rows.copy(), np.full(len(going), DONE), lanes, np.inf
+        while True:
+            stack = _Stack(self._augmented, part, horizon, record, signs[:, going])
+            stack.was_stiff, stack.slack, stack.first_step = self._was_stiff, self._slack, step
+            stops = [1.0] if stack.rows[: self._augmented.first_event].all() else [_OUTSET, 1.0]
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # lanes that fail are then tried alone
+                failed = not all(stack.integrate_to(stop, self._relative) for stop in stops)
+            self._was_stiff = stack.was_stiff
+            time, rows = stack.reached()
+            if not failed:
+                record.corner(part.samples, time, rows[record.rows])
+            ends[:, going] = rows[:carried]
+            fates[going[failed | stack.underflowed]] = FAILED
+            lanes.end[going[stack.has_stopped]] = time[stack.has_stopped]
+            rest = np.flatnonzero(~stack.has_stopped & (time < part.end))
+            if failed or not rest.size:
+                return ends, fates
+            part, going = replace(part, time=time, rows=rows[:carried])[rest], going[rest]
+            step = stack.last_step / (1 - stack.share)
 
 
 class _Stack:
@@ -126,31 +163,51 @@ class _Stack:
 
     was_stiff: bool  # whether LSODA took the last steps
     slack = 1.0  # a factor on the relative tolerances
+    first_step = last_step = np.inf
 
     def __init__(
-        self, augmented: AugmentedSystem, lanes: Lanes, horizon: float, record: Record
+        self, augmented: AugmentedSystem, lanes: Lanes, horizon: float, record: Record, signs: Array
     ) -> None:
         self._augmented, self._lanes, self._record = augmented, lanes, record
         self._length, self._is_large = lanes.end - lanes.time, augmented.system.is_large
-        self._constants = np.reshape(lanes.constants, (-1, len(self._length)))
+        self._signs = signs
+        self._constants = np.vstack([np.reshape(lanes.constants, (-1, len(self._length))), signs])
         unknown = [0.0] * (augmented.size - augmented.carried)
-        point = [lanes.time, *lanes.rows, *unknown, *lanes.constants]
-        followed = np.split(augmented.followed.over(point, lanes.samples.shape), 2)[0]
+        point = [lanes.time, *lanes.rows, *unknown, *self._constants]
+        followed, sizes = np.split(augmented.followed.over(point, lanes.samples.shape), 2)
+        self._condition_sizes = sizes[len(sizes) - len(signs) :]
         self.share, self.rows = 0.0, np.vstack([lanes.rows, followed])
         self.underflowed = np.zeros(lanes.samples.shape, dtype=bool)
+        self.has_stopped, self._is_thinned = np.zeros(lanes.samples.shape, dtype=bool), False
+        self._stop_times, self._stop_rows = np.empty_like(lanes.time), np.empty_like(self.rows)
         states = lanes.rows[: len(augmented.system.states)]
-        radian = augmented.system.radian_time([lanes.time, *states, *lanes.constants])
+        radian = augmented.system.radian_time([lanes.time, *states, *self._constants])
         self._radian = radian / self._length.max()
         self._to_horizon = float(np.max((horizon - lanes.time) / self._length))
 
+    def reached(self) -> tuple[Array, Array]:
+        """The time and the rows at which each lane has stopped, or else stands."""
+        time = np.where(self.has_stopped, self._stop_times, self._time_at(self.share))
+        return time, np.where(self.has_stopped, self._stop_rows, self.rows)
+
+    def _time_at(self, share: float) -> Array:
+        return self._lanes.end if share >= 1 else self._lanes.time + share * self._length
+
     def integrate_to(self, stop: float, relative: float) -> bool:
-        """Whether the stack reaches the share `stop`. `relative` is DOP853's tolerance."""
+        """Whether the stack reaches the share `stop`. `relative` is DOP853's tolerance.
+
+        It also counts as a success if the stack ends early, since many of its lanes have stopped.
+        """
+        if self._is_thinned:
+            return True
         rates = self._rates(self.share, self.rows)
         if not np.isfinite(self.rows + rates).all():
             return False
         carried = self._augmented.carried
         floors = negligible(self.rows[:carried], rates[:carried], 1.0)
         absolute = np.where(self.rows == 0, _RELATIVE * floors, 1e-300)
+        conditions = absolute[self._augmented.first_event :]  # which pass through 0
+        np.maximum(conditions, _RELATIVE * self._condition_sizes, out=conditions)
         self.was_stiff = not self._run_explicit(stop, relative, absolute)
         if self.was_stiff and self._is_large:
             return False  # A band as wide as the model is too much, so each is solved alone.
@@ -166,7 +223,7 @@ class _Stack:
             self.share,
             self.rows.ravel(),
             stop,
-            first_step=min(step, stop - self.share),
+            first_step=min(step, stop - self.share, self.first_step),
             max_step=step,
             rtol=self.slack * relative,
             atol=absolute.ravel(),
@@ -195,7 +252,6 @@ class _Stack:
 
     def _take_steps(self, solver: _Explicit | _Implicit) -> bool:
         """Take and report a window of steps. Returns False on a failure."""
-        lanes, record, system = self._lanes, self._record, self._augmented.system
         for _ in range(_WINDOW):
             solver.step()
             rows = solver.y.reshape(self.rows.shape, order=solver.order_of_axes)
@@ -206,17 +262,62 @@ class _Stack:
                 return False
             if solver.t > _OUTSET and sizes.min() < SMALLEST:
                 self.underflowed |= ((sizes > 0) & (sizes < SMALLEST)).any(axis=0)
-            if (record.rows or system.curves.size) and solver.t > self.share:
-                start = replace(lanes, time=lanes.time + self.share * self._length)
-                until = lanes.end if solver.t >= 1 else lanes.time + solver.t * self._length
-                only_peaks = not (system.curves.size or record.first_times)
-                terms = solver.polynomials(record.rows, only_peaks)
-                record.step(start, until, terms)
-            record.states(lanes.samples, rows[: system.own])
-            self.share, self.rows = solver.t, rows
+            self._report(solver, rows)
+            self.share, self.rows, self.last_step = solver.t, rows, solver.step_size
+            stopped = np.count_nonzero(self.has_stopped)
+            if stopped == len(self._length) or stopped > max(
+                len(self._length) / 3, _FEWEST_DROPPED
+            ):
+                self._is_thinned, solver.status = True, "finished"
             if solver.status == "finished":
                 break
         return True
+
+    def _report(self, solver: _Explicit | _Implicit, rows: Array) -> None:
+        """Show the last step to the record, and stop each lane at any event on it."""
+        lanes, record, system = self._lanes, self._record, self._augmented.system
+        start, until = self._time_at(self.share), self._time_at(solver.t)
+        live, which, shares = ~self.has_stopped, np.empty(0, dtype=np.intp), np.empty(0)
+        if len(self._signs) and solver.t > self.share:
+            which, shares = self._crossings(solver, start)
+        if which.size:
+            terms = solver.polynomials(list(range(len(rows))), False, which)
+            cut = polynomials.powers(shares, terms.shape[1])
+            until, self.has_stopped[which] = until.copy(), True
+            until[which] = np.minimum(start[which] + shares * (until - start)[which], until[which])
+            self._stop_times[which], self._stop_rows[:, which] = until[which], (terms * cut).sum(1)
+            live &= until > start
+        if (record.rows or system.curves.size) and solver.t > self.share and live.any():
+            only_peaks = not (system.curves.size or record.first_times)
+            terms, moved = solver.polynomials(record.rows, only_peaks), replace(lanes, time=start)
+            if which.size:
+                terms[..., which] *= cut
+            if not live.all():
+                own = np.flatnonzero(live)
+                moved, until, terms = moved[own], until[own], terms.take(own, -1)
+            record.step(moved, until, terms)
+        states = rows[: system.own]
+        if len(self._signs):
+            states = np.where(self.has_stopped, self._stop_rows[: system.own], states)
+        record.states(lanes.samples, states)
+
+    def _crossings(self, solver: _Explicit | _Implicit, start: Array) -> tuple[Indices, Array]:
+        """The lanes that cross an event on the last step, and the share of the step at which."""
+        augmented, count = self._augmented, len(self._signs)
+        blocks = [start[None], self.rows, self._constants]
+        values, sizes = np.split(augmented.followed.over_blocks(blocks, start.shape), 2)
+        terms = solver.polynomials(list(range(augmented.first_event, augmented.size)), False)
+        terms[:, 0] = values[-count:]  # taken afresh from the states, so that they never drift
+        terms = (terms * -self._signs[:, None]).transpose(1, 0, 2)
+        augmented.forgive_early_signs(terms)
+        noise = 10 * _RELATIVE * sizes[-count:]
+        possible = (polynomials.upper_bound(terms) > noise) & ~self.has_stopped
+        shares = np.full(possible.shape, np.inf)
+        if possible.any():
+            shares[possible] = polynomials.first_rise(terms[:, possible], noise[possible])
+        first = shares.min(axis=0)
+        which = np.flatnonzero(first < np.inf)
+        return which, first[which]
 
     def _is_slow(self, pace: Pace) -> bool:
         return bool(pace.too_slow(np.array([0]), np.array([self.share]))[0])

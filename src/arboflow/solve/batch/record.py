@@ -149,6 +149,10 @@ class Record:
         if due := [i for i, moment in windows.finals.items() if moment in moments]:
             self.finals[:, due] = system.finals.over(point, shape)[due].T
 
+    def rewind(self, samples: Indices, time: Array) -> None:
+        """Have the output rows from `time` on written again, since a trigger has fired there."""
+        self._written[samples] = np.minimum(self._written[samples], self._times.searchsorted(time))
+
     def states(self, samples: Indices, states: Array) -> None:
         if not states.min(initial=0) >= 0:
             self.negative[:, samples] |= states < -1e-14 * np.abs(states).max(axis=0)

@@ -1,8 +1,9 @@
 """Curves at the output times alone, for a sampler, which needs very many solves of one problem.
 
 `BatchSolver` looks at every step from Python, which costs far more than taking it. Equations with
-no switch, pulse or root leave nothing to look for, so heyoka takes those from one timed change to
-the next in compiled code. Every other problem, and every sample in doubt, goes to `BatchSolver`.
+no switch, trigger, pulse or root leave nothing to look for, so heyoka takes those from one timed
+change to the next in compiled code. Every other problem, and every sample in doubt, goes to
+`BatchSolver`.
 """
 
 from __future__ import annotations
@@ -38,10 +39,11 @@ class RowSolver(BatchSolver):
     _slack = 100.0  # A likelihood needs fewer digits than a peak's time or a derivative.
 
     def __init__(self, study: Study, one: Solver, scenario: Scenario) -> None:
+        one = one.of(scenario)
         super().__init__(study, one, [])
         self._scenario, self._changes = scenario, Changes(one.problem, scenario)
         system = self._system
-        has_switches = self._augmented.events or system.time_marks or system.floors
+        has_switches = self._augmented.events or system.time_marks or system.floors or system.watch
         self._is_smooth = not has_switches and not any(map(is_root, walk(system.smooth)))
         self._is_compiled = self._is_smooth and suits_taylor(system.smooth, study.engine)
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +15,8 @@ from arboflow.expression.compiled import Array, Compiled
 from arboflow.model.study import Scenario, Study
 from arboflow.solve.batch.augmented import DONE, FAILED, STIFF, AugmentedSystem, Indices, Lanes
 from arboflow.solve.batch.record import Record
+from arboflow.solve.batch.triggered import TriggeredLanes
+from arboflow.solve.problem import MOST_KEPT, trigger_conditions
 from arboflow.solve.schedule import Changes, Point, Schedule
 from arboflow.solve.solution import Solution
 from arboflow.solve.solver import Solver, suits_taylor
@@ -78,17 +79,20 @@ class BatchSolver:
 
     def __init__(self, study: Study, one: Solver, timed: list[bool]) -> None:
         self._study, self._problem, self._times, self._timed = study, one.problem, one.times, timed
-        self._system, self._augmented = one.system, AugmentedSystem(one.system)
+        self._one, self._system, self._augmented = one, one.system, AugmentedSystem(one.system)
+        self._others: dict[object, BatchSolver] = {}
 
     @property
     def stacks_all(self) -> bool:
         """Whether every sample starts in a stack on `lsoda`."""
         augmented = self._augmented
-        return not augmented.events and not suits_taylor(augmented.equations, self._study.engine)
+        return augmented.can_stack and not suits_taylor(augmented.equations, self._study.engine)
 
     @np.errstate(all="ignore")
     def solve(self, scenario: Scenario, batch: Array) -> BatchSolution:
         """`batch` has a row of parameter values for each sample."""
+        if (other := self._of(scenario)) is not self:
+            return other.solve(scenario, batch)
         system, count = self._system, len(batch)
         rows = len(self._times) if system.curves.size else 0
         save_at = self._problem.save_at
@@ -108,7 +112,7 @@ class BatchSolver:
                 many = (fates == FAILED).sum() > _FEWEST_STACKED
                 group = group[np.flatnonzero(fates != DONE if many else fates == STIFF)]
                 result.handed_over |= len(group.samples) > 0
-            if not self._augmented.events:
+            if self._augmented.can_stack:
                 size = self._augmented.size
                 most = (
                     _MOST_LARGE_ROWS // size if system.is_large else _MOST_BAND_ENTRIES // size**2
@@ -116,11 +120,22 @@ class BatchSolver:
                 self._stack(group, min(most, _MOST_STACKED), result)
         return result
 
+    def _of(self, scenario: Scenario) -> BatchSolver:
+        """This solver, or else one like it that watches the conditions of `scenario`'s triggers."""
+        conditions = trigger_conditions(self._problem.study, scenario)
+        if conditions == self._problem.conditions:
+            return self
+        if conditions not in self._others:
+            self._others = dict(list(self._others.items())[-MOST_KEPT:])
+            self._others[conditions] = BatchSolver(self._study, self._one.of(scenario), self._timed)
+        return self._others[conditions]
+
     def _groups(self, changes: Changes, batch: Array) -> Iterator[_Group]:
         """A sample whose changes make no sense is in none."""
         function = Compiled(changes.exprs, list(self._study.parameters))
         numbers = function.over(list(batch.T), (len(batch),))
-        usable = np.flatnonzero(np.isfinite(numbers[changes.amount_rows]).all(axis=0))
+        may_last = (numbers[list(changes.duration_rows.values())] >= 0).all(axis=0)
+        usable = np.flatnonzero(np.isfinite(numbers[changes.amount_rows]).all(axis=0) & may_last)
         timings = numbers[changes.time_rows][:, usable]
         alike: dict[tuple[float, ...], list[int]] = {}
         if len(usable) and (timings == timings[:, :1]).all():
@@ -160,13 +175,21 @@ class BatchSolver:
         record = Record(self._augmented, self._problem.save_at, count, times, self._timed)
         rows, fates = np.zeros((self._augmented.carried, count)), np.full(count, DONE)
         rows[: system.own] = group.schedule.initial
-        for segment in group.schedule:
+        triggered = None
+        if system.watch:
+            triggered = TriggeredLanes(self._augmented, group.schedule, engine, record, fates)
+        for segment in triggered.schedule if triggered else group.schedule:
             rows[: system.own] = segment.jump(rows[: system.own])[0]
             start, end = np.full(count, segment.start), np.full(count, segment.end)
             lanes = Lanes(np.arange(count), start, end, rows, segment.constants)
+            if triggered:
+                triggered.through_segment(lanes, segment)
+                continue
             if segment.moments:
                 record.pass_moments(lanes, segment.moments)
             self._through_segment(engine, lanes, record, fates)
+        if triggered:
+            triggered.finish(lanes, segment)
         states = rows[: len(system.states)]
         on_pole = system.ends_on_pole(times[0], times[-1], states, lanes.constants)
         fates[(fates == DONE) & on_pole] = FAILED
@@ -180,9 +203,7 @@ class BatchSolver:
         """Bring `lanes.rows` from one change to the next, by way of the inputs' breakpoints."""
         system, rows, forcing = self._system, lanes.rows, self._system.forcing
         size, horizon = len(system.states), float(self._times[-1])
-        breakpoints = forcing.times[forcing.between(lanes.time.min(), lanes.end.max())]
-        for low, high in pairwise([-np.inf, *breakpoints, np.inf]):
-            start, stop = (np.clip(time, lanes.time, lanes.end) for time in (low, high))
+        for start, stop in lanes.pieces(forcing):
             piece = replace(lanes, time=start, end=stop)
             rows[system.own : size] = forcing.at(start)
             system.floors.start(start, rows[:size], lanes.constants)

@@ -25,6 +25,7 @@ from arboflow.solve.batch.augmented import (
 from arboflow.solve.batch.kernel import Kernel, Series
 from arboflow.solve.batch.record import Record
 from arboflow.solve.engine import Pace, negligible
+from arboflow.solve.events import Position
 from arboflow.solve.extinction import LAST_MOMENT, REMNANT
 
 _MOST_DEFECT = 1e-8  # the error in a step's value is about a fifteenth of that in its slope
@@ -49,11 +50,13 @@ class TaylorLanes:
         self._augmented, self._budget = augmented, budget
         self._kernel = Kernel(augmented)
 
-    def advance(self, lanes: Lanes, horizon: float, record: Record) -> tuple[Array, Indices]:
-        """Each lane's rows at its end, and what became of it."""
+    def advance(
+        self, lanes: Lanes, horizon: float, record: Record, signs: Array | None = None
+    ) -> tuple[Array, Indices]:
+        """Each lane's rows at its end, and what became of it. See `LsodaLanes.advance`."""
         augmented, size = self._augmented, self._augmented.system.own
         ends, fates = lanes.rows.copy(), np.full(len(lanes.samples), DONE)
-        pace, run = Pace(lanes.time, horizon, self._budget, _WINDOW), self._started(lanes)
+        pace, run = Pace(lanes.time, horizon, self._budget, _WINDOW), self._started(lanes, signs)
         rooted = augmented.system.extinction.rows
         largest, earlier = np.abs(lanes.rows[rooted]), lanes.rows[rooted]
         for steps in count(1):
@@ -76,6 +79,8 @@ class TaylorLanes:
             run.time, run.rows = until, rows[: augmented.carried]
             if augmented.events:
                 self._cross(run, run.crossed_event[crossed], np.flatnonzero(crossed))
+                if (stopped := crossed & augmented.is_watched[run.crossed_event]).any():
+                    lanes.end[run.position[stopped]], arrived = until[stopped], arrived | stopped
             if rooted:
                 largest[:, run.position] = np.maximum(largest[:, run.position], rows[rooted])
                 self._extinguish(run, largest[:, run.position], lanes.time[run.position])
@@ -110,10 +115,11 @@ class TaylorLanes:
                 left = system.extinction.time_left(row, point)
                 x[small[left < LAST_MOMENT * (own.time - start[small])]] = 0
 
-    def _started(self, lanes: Lanes) -> _ActiveLanes:
+    def _started(self, lanes: Lanes, signs: Array | None) -> _ActiveLanes:
         augmented, size = self._augmented, len(lanes.samples)
         states = lanes.rows[: len(augmented.system.states)]
-        signs = augmented.events.start(lanes.time, states, lanes.constants)
+        if signs is None:
+            signs = augmented.events.start(lanes.time, states, lanes.constants)
         point = self._point(lanes.time, lanes.rows, lanes.constants, signs)
         rates = augmented.rates.over(point, (size,))[: augmented.carried]
         floors = negligible(lanes.rows, rates, lanes.end - lanes.time)
@@ -157,12 +163,9 @@ class TaylorLanes:
     def _cross(self, run: _ActiveLanes, crossed: Indices, which: Indices) -> None:
         """Cross an event in each of the lanes `which`. `crossed` says which event that is."""
         events, states = self._augmented.events, run.rows[: len(self._augmented.system.states)]
+        events.cross_each(crossed, which, Position(run.time, states, run.constants, run.signs))
         for event in set(crossed.tolist()):
-            own, changing = which[crossed == event], (states, run.constants, run.signs)
-            parts = [part[:, own] for part in changing]
-            events.cross(event, run.time[own], *parts)
-            for whole, part in zip(changing, parts, strict=True):
-                whole[:, own] = part
+            own = which[crossed == event]
             run.trusted[own], run.crossed_event[own] = 0, max(event, events.way_back(event))
 
     def _settle(self, run: _ActiveLanes, series: Series) -> Array:
@@ -237,7 +240,10 @@ class TaylorLanes:
     def _condition_terms(self, run: _ActiveLanes, series: Series) -> Array:
         """By power, event and lane. Each condition is negative until it is crossed."""
         conditions = series.terms(range(self._augmented.first_event, self._augmented.size))
-        return (conditions * -run.signs[:, None]).transpose(1, 0, 2)
+        terms = (conditions * -run.signs[:, None]).transpose(1, 0, 2)
+        if self._augmented.system.watch:
+            self._augmented.forgive_early_signs(terms)
+        return terms
 
     def _sharpen(self, series: Series, terms: Array) -> bool:
         """Shorten each step on which rounding could hide or move a crossing. Says if any was.
