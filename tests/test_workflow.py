@@ -1,6 +1,7 @@
 """The rules, through real Snakemake runs. test_reruns.py has what needs only the plan."""
 
 import os
+import re
 import shutil
 import sys
 from importlib.util import find_spec
@@ -12,13 +13,16 @@ from in_process import build, clean_build, out_of_date, rebuilt
 from snakemake.cli import parse_cores
 from support import REPOSITORY, SIR, TOWN, Project
 from test_archive import served
-from test_reruns import COURSE, NO_FIGURES, A, B, steps, write_two_studies
+from test_reruns import COURSE, MODEL, NO_FIGURES, A, B, steps, write_two_studies
 
 from arboflow.analyses import KINDS
 from arboflow.core.errors import ArboflowError
 from arboflow.core.permissions import require_writable
 from arboflow.workflow import fingerprint, snakemake_internals, warm
 
+SIR_EVENTS = re.sub(
+    r"equations:\n(  .*\n)+", "transitions: {S -> I: infection, I -> R: gamma*I}\n", SIR
+)
 EVERY_KIND = """\
 analyses:
   fit:
@@ -53,6 +57,7 @@ analyses:
     draws: 100
     starts: 2
   uncertainty: {draws_from: posterior}
+  stochastic: {runs: 4, of: [peak(I)], curves: [I]}
   forecast: {from: posterior, horizon: 1}
 """
 
@@ -66,6 +71,7 @@ def test_each_kind_has_one_rule_and_a_deleted_result_is_all_that_returns(project
     project.write("config/config.yaml", NO_FIGURES)
     (project.root / B).unlink()
     with served("t,n\n0,10\n1,14\n2,17\n3,25\n", tmp_path) as (url, checksum):
+        project.write(MODEL, SIR_EVENTS)
         project.write(A, TOWN + EVERY_KIND.replace("SOURCE", f"url: '{url}', sha256: '{checksum}'"))
         shown = snakemake(project, "archive", cores=1, env={"TZ": "Asia/Manila", "USER": "other"})
     counts = job_counts(shown)

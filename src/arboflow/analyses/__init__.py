@@ -30,6 +30,7 @@ KINDS = {
     "prcc": "Prcc",
     "sobol": "Sobol",
     "uncertainty": "Uncertainty",
+    "stochastic": "Stochastic",
     "optimal_control": "OptimalControl",
     "cost_effectiveness": "CostEffectiveness",
 }

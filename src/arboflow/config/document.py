@@ -110,7 +110,8 @@ class Document:
             width = min(width or len(token[0] if token else ""), len(shown) - (column - cut))
             underline = " " * (column - cut) + "^" * max(1, width)
             parts += [f"    {_printable(shown)}", f"    {underline}"]
-        return ArboflowError("\n".join([*parts, f"  {_printable(fix[:6000])}"]))
+        # A fix may end with lines for the user to paste.
+        return ArboflowError("\n".join([*parts, *map(_printable, f"  {fix[:6000]}".split("\n"))]))
 
     def _read(self, path: Path) -> str:
         try:

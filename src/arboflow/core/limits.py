@@ -30,6 +30,7 @@ SOLVES = 10_000_000
 ROWS = 20_000_000
 CELLS = 250_000_000
 CURVE_VALUES = 1_000_000_000
+RUN_VALUES = 10_000_000_000
 
 
 def enforce(count: float, limit: int, what: str, fix: str, keys: Keys) -> None:

@@ -73,6 +73,8 @@ def failure_of_baseline(error: ConfigError) -> ConfigError:
 class Combination:
     """Says which measures some quantities need, and works the quantities out from them.
 
+    With `is_exact`, the measures are counts, which have no error for a difference to magnify.
+
     Attributes:
         quantities: By their text.
         own: The measures to find in each scenario.
@@ -80,8 +82,8 @@ class Combination:
         baseline: The study in which to find those, if any quantity uses `baseline`.
     """
 
-    def __init__(self, study: Study, texts: Sequence[str]) -> None:
-        self._study = study
+    def __init__(self, study: Study, texts: Sequence[str], is_exact: bool = False) -> None:
+        self._study, self._is_exact = study, is_exact
         self.quantities = {text: read_quantity(study, text) for text in texts}
         wanted = self.quantities.values()
         self._measures = {name: x for quantity in wanted for name, x in quantity.measures.items()}
@@ -144,7 +146,8 @@ class Combination:
             if quantity.expr.op != "symbol":  # R0 by itself may be infinite.
                 row[empty] = np.nan
                 notes.append((Note.of(_NO_NUMBER, quantity=text), unexplained))
-        notes += self._small_differences(known, values)
+        if not self._is_exact:
+            notes += self._small_differences(known, values)
         merged: dict[Note, Flags] = {}
         for note, which in notes:
             merged[note] = merged.get(note, which) | which

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +31,8 @@ class Place(NamedTuple):
 class CourseMeasures:
     """What a solver must save for some measures and curves.
 
-    With `of_states`, it also saves the peak and the final value of every state.
+    With `of_states`, it also saves the peak and the final value of every state. Random runs give
+    `events_of`, which makes what to total for a `count` from the positions of its transitions.
 
     Attributes:
         save_at: What to ask of the solver.
@@ -44,6 +45,7 @@ class CourseMeasures:
         measures: Sequence[Measure],
         curves: Sequence[str] = (),
         of_states: bool = False,
+        events_of: Callable[[tuple[int, ...]], Expr] | None = None,
     ) -> None:
         moments: dict[Expr, int] = {}
         # By kind: the position of each expression or condition, with its moments.
@@ -55,7 +57,9 @@ class CourseMeasures:
         for measure in (measure for measure in measures if measure.kind in OF_A_COURSE):
             kind = _SAVED_AS.get(measure.kind, measure.kind)
             when = tuple(moments.setdefault(study.expr(x), len(moments)) for x in measure.times)
-            position = lists[kind].setdefault((_saved(study, measure), when), len(lists[kind]))
+            events = events_of(measure.transitions) if events_of and measure.counted else None
+            what = events or _saved(study, measure)
+            position = lists[kind].setdefault((what, when), len(lists[kind]))
             self.places[measure.symbol] = Place(
                 kind, position, -1 if measure.kind == "trough" else 1
             )

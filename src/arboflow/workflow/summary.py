@@ -95,7 +95,7 @@ def headline(table: Table, file: str) -> str:
 def _lines_by_scenario(table: Table, rows: list[Row]) -> list[str]:
     """Several intervals for each of several scenarios or groups are too long for one line."""
     column, found = table.headline[0], dict[str, list[str]]()
-    for row in rows if table.keys and column == "median" else ():
+    for row in rows if table.keys and column in ("median", "mean") else ():
         name = " ".join(_key(key, row[key]) for key in table.keys if row.get(key))
         found.setdefault(row[table.first_column], []).append(f"{name} = {_value(row, column)}")
     if any(len(own) > _MOST_VALUES for own in found.values()):
@@ -110,19 +110,21 @@ def _key(column: str, cell: str) -> str:
 
 
 def _value(row: Row, column: str) -> str:
-    low, high = row.get("low", ""), row.get("high", "")
+    # Beside a mean over runs belongs its own interval, and not the range of the runs.
+    of_runs = column == "mean" and "mean_low" in row
+    low, high = (row.get(f"mean_{end}" if of_runs else end, "") for end in ("low", "high"))
     digits = _digits_that_differ(low, row[column], high)
     interval = f"{_rounded(low, digits)} to {_rounded(high, digits)}"
     if column == "low" and "high" in row:
         return interval
-    is_exact = column == "median" and low == high  # such as what the baseline averts
+    is_exact = column in ("median", "mean") and low == high  # such as what the baseline averts
     remarks = [interval] if (low or high) and not is_exact else []
     if row.get("status") not in (None, "", "ok"):
         remarks.append(row["status"].replace("_", " "))
     if row.get("converged") == "false":
         remarks.append("not converged")
     if row.get("undefined") not in (None, "", "0"):
-        remarks.append(f"undefined at {row['undefined']} draws")
+        remarks.append(f"undefined at {row['undefined']} {'runs' if of_runs else 'draws'}")
     value = _rounded(row[column], digits)
     return f"{value} ({', '.join(remarks)})" if remarks else value
 

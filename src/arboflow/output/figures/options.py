@@ -188,8 +188,9 @@ class PanelOptions(Section):
         "has `membership` and `bands`. `bifurcation` has `branches`, against the parameter, and "
         "`branches_r0`, against R0. `optimal_control` has `strategies` and `bars`, and "
         "`cost_effectiveness` has `plane`, and with draws `plane_of_draws` and `acceptability`. "
-        "`uncertainty` has `distribution` and `bands`. The time courses of a state with dimensions "
-        "can be `lines` or a `heatmap`.",
+        "`uncertainty` has `distribution` and `bands`. `stochastic` has `paths`, `run_bands`, "
+        "`histogram`, `means`, `extinction` and `outbreak`. "
+        "The time courses of a state with dimensions can be `lines` or a `heatmap`.",
     )
     x: Label | None = Field(None, description="In a sweep, the parameter that runs along x.")
     where: dict[Label, Number] = Field(

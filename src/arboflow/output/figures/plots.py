@@ -109,6 +109,12 @@ PLOTS = {
     "distribution": _bars(
         "distribution.draw_distribution", "distribution.distribution_rows", options=_NAMED
     ),
+    "paths": Plot("run_curves.draw_paths", 2, one_scenario=True, options=_COLOURED),
+    "run_bands": Plot("run_curves.draw_run_bands", 3),
+    "extinction": Plot("run_curves.draw_extinction", 8),
+    "histogram": _bars("run_outcomes.draw_histogram", "run_outcomes.histogram_rows"),
+    "means": _bars("run_outcomes.draw_means", "run_outcomes.mean_rows"),
+    "outbreak": _bars("run_outcomes.draw_outbreak", "run_outcomes.outbreak_rows"),
     "fans": Plot("fans.draw_fans", is_wide=True),
     "membership": Plot("bands.draw_membership", 8, values_along="x"),
     "strategies": Plot("strategies.draw_strategies", 3, one_scenario=True),
