@@ -7,14 +7,16 @@ from collections.abc import Iterable, Mapping
 
 from arboflow.core.errors import OWN_OPTIONS, ConfigError, listed
 from arboflow.core.notes import Note
-from arboflow.expression.graph import names
+from arboflow.expression.graph import ZERO, names
 from arboflow.model.model import Model, Transition
 from arboflow.model.study import Scenario
+from arboflow.model.timeline import condition_text
 from arboflow.solve.stochastic import machine
 from arboflow.solve.stochastic.instructions import FIRST_STATE
-from arboflow.solve.stochastic.machine import LARGEST_COUNT, Machine
+from arboflow.solve.stochastic.machine import LARGEST_COUNT, MOST_FIRINGS, Machine
 
 _WHEN = "at t = {time:.6g} in run {run}"
+_UNDEFINED = "Look for a division by 0, or the root or log of a negative number."
 _MOST_STATES_SHOWN = 8
 
 
@@ -26,6 +28,15 @@ def arrow(transition: Transition) -> str:
 
 
 def require_whole_events(model: Model) -> None:
+    """Refuse a model that is more than events which change whole counts."""
+    for state, written in model.equations.items():
+        if model.inline(written) is not ZERO:
+            cause = f"the equation of {state} does not say which events happen"
+            fix = "A stochastic run needs every term as one of the model's 'transitions'."
+            raise ConfigError(cause, fix, ("model", "equations", state))
+    if model.has_delays:
+        fix = "Replace the delay by a chain of stages."
+        raise ConfigError("a stochastic run cannot take a delay", fix, ("model", "transitions"))
     for transition in model.transitions:
         for state, amount in transition.changes.items():
             if not float(amount).is_integer():
@@ -67,20 +78,30 @@ def explained(m: Machine, model: Model, scenario: Scenario) -> ConfigError:
                 "transitions, or stop the rate at 0 with max(0, ...)."
             )
         else:
-            what = "not a finite number"
-            fix = "Look for a division by 0, or the root or log of a negative number."
+            what, fix = "not a finite number", _UNDEFINED
         template = f"the rate of '{{text}}' is {what} {_WHEN}, where {{states}}"
         cause = note(template, text=text, rate=m.culprit_value, states=states)
         return ConfigError.of(cause, fix, keys)
+    if m.status in (machine.CHATTER, machine.BAD_CONDITION):
+        change = scenario.changes[m.culprit]
+        if m.status == machine.CHATTER:
+            what = f"fires again and again at one instant, or over {MOST_FIRINGS:,} times in all,"
+            fix = "Let it stop at another level than it starts, or give it 'for' or 'once'."
+        else:
+            what, fix = "has a condition that is not defined", _UNDEFINED
+        text = condition_text(change.expressions["when"])
+        cause = note(f"the change with 'when: {{text}}' {what} {_WHEN}", text=text)
+        return ConfigError.of(cause, fix, tuple(change.keys))
     if m.status == machine.BAD_CHANGE:
-        state = scenario.changes[m.culprit].state or ""
+        change = scenario.changes[m.culprit]
+        state = change.state or ""
         template = f"a change would take {{state}} from {{old:.0f}} to {{new:.6g}} {_WHEN}"
         fix = (
             f"A count must lie between 0 and {LARGEST_COUNT:g}, and it differs from run to run. "
-            "To remove a share of it, use 'multiply'."
+            "To remove a share of it, use 'multiply'; to remove no more than there is, use 'move'."
         )
         cause = note(template, state=state, old=counts[state], new=m.culprit_value)
-        return ConfigError.of(cause, fix)
+        return ConfigError.of(cause, fix, tuple(change.keys))
     largest = max(counts, key=counts.__getitem__)
     if m.status == machine.TOO_LARGE:
         template = f"{{state}} grows past {LARGEST_COUNT:g} {_WHEN}"

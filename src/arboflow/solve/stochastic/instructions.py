@@ -24,6 +24,7 @@ WIDTH = 6
     TOTAL,  # integrates a. The next two registers hold its last value, and the time of that
     FIRST_TIME,  # keeps the time at which a was first not 0
     ZERO_SINCE,  # keeps the time since which a has been 0
+    WATCH,  # calls for the triggers if a differs from the register that remembers it
     SUM,  # of the `Machine.terms` from position a up to b, each times its weight
     COPY,
     SELECT,
@@ -42,7 +43,7 @@ WIDTH = 6
     INPUT,  # the series a at the time b
     INPUT_LOW,  # its least value from the time b to the time c
     INPUT_HIGH,
-) = range(26)
+) = range(27)
 
 _BY_NAME = {
     "add": ADD,

@@ -13,15 +13,20 @@ Integers = NDArray[np.int64]
 
 # The work after which a run is given up: its exact events, and as many as its leaps have cost.
 MOST_EVENTS = 100_000_000
+MOST_FIRINGS = 1_000_000  # of one trigger in one run
 LARGEST_COUNT = 1e15  # Not far beyond it, floats no longer hold every whole number.
 
 # Why the kernel stopped.
 RUNNING, INTERRUPTED, BAD_RATE, BAD_EVENT, BAD_CHANGE, TOO_MANY_EVENTS, TOO_LARGE = range(7)
+BAD_CONDITION, CHATTER = 7, 8
+
+ACTIONS = ("set", "multiply", "add", "move")
+SET, MULTIPLY, ADD, MOVE = range(4)
 
 # The first routines. They work out, in turn: all that does not depend on t; all that the rates need
 # after the states have moved; what they need after their interval of time has; the rates that
-# vary in time, at t; the measures that do not; and the curves.
-EVERYTHING, RATES, BOUNDS, TIMED_RATES, RECORD, CURVES = range(6)
+# vary in time, at t; the measures and triggers that do not; those triggers alone; and the curves.
+EVERYTHING, RATES, BOUNDS, TIMED_RATES, RECORD, WATCHES, CURVES = range(7)
 
 
 def _empty() -> NDArray[Any]:
@@ -64,41 +69,51 @@ class Machine:
     affected: Integers = field(default_factory=_empty)
     effects: Floats = field(default_factory=_empty)
     after_event: Integers = field(default_factory=_empty)  # a routine
-    rate_routine: Integers = field(
-        default_factory=_empty
-    )  # gives the rate at t; -1 if it does not vary in time
+    rate_routine: Integers = field(default_factory=_empty)  # -1 if the rate does not hold t
     rate_register: Integers = field(default_factory=_empty)
     low_register: Integers = field(default_factory=_empty)
     high_register: Integers = field(default_factory=_empty)
     varies_in_time: int = 0
 
-    # By timed measure: one whose expression holds t, and so moves between events.
+    # By timed measure: one whose expression holds t, and so moves between events. After the
+    # `timed_count` measures come two rows for each trigger, its "when" and its "stop_when".
     timed_count: int = 0
-    timed_operation: Integers = field(default_factory=_empty)  # PEAK, TOTAL or FIRST_TIME
+    timed_operation: Integers = field(default_factory=_empty)  # PEAK, TOTAL, FIRST_TIME or WATCH
     timed_result: Integers = field(default_factory=_empty)
-    timed_routine: Integers = field(
-        default_factory=_empty
-    )  # gives the value at t; the next routine gives the bounds
+    timed_routine: Integers = field(default_factory=_empty)  # the next one gives the bounds
     timed_value: Integers = field(default_factory=_empty)
     timed_low: Integers = field(default_factory=_empty)
     timed_high: Integers = field(default_factory=_empty)
     timed_may_jump: Integers = field(default_factory=_empty)
+    timed_conditions: Integers = field(default_factory=_empty)  # the triggers' rows that do hold t
+    timed_condition_count: int = 0
 
-    # By change: the register that it changes, and the routine and register of the new value.
+    # By change. Its routine puts its amount into the register `change_amount`.
+    change_count: int = 0
+    change_action: Integers = field(default_factory=_empty)
+    change_number: Integers = field(default_factory=_empty)
+    change_is_timed: Integers = field(default_factory=_empty)
     change_target: Integers = field(default_factory=_empty)
+    change_destination: Integers = field(default_factory=_empty)  # of a move; otherwise -1
     change_routine: Integers = field(default_factory=_empty)
-    change_value: Integers = field(default_factory=_empty)
+    change_amount: Integers = field(default_factory=_empty)
     restore_parameters: int = 0  # a routine
+
+    # By trigger. `listed_changes` has the changes of each trigger, and then those of each point.
+    trigger_count: int = 0
+    trigger_starts: Integers = field(default_factory=_empty)
+    trigger_is_once: Integers = field(default_factory=_empty)
+    trigger_duration: Integers = field(default_factory=_empty)  # a register
+    listed_changes: Integers = field(default_factory=_empty)
 
     # By moment, which is a time at which windows open or close: a routine for each.
     opening: Integers = field(default_factory=_empty)
     closing: Integers = field(default_factory=_empty)
 
-    # By point of the schedule: the changes that apply, parameters first, and the moments.
+    # By point of the schedule: the changes that apply, and the moments.
     point_times: Floats = field(default_factory=_empty)  # ends with infinity
     point_is_change: Integers = field(default_factory=_empty)
     point_change_starts: Integers = field(default_factory=_empty)
-    point_changes: Integers = field(default_factory=_empty)
     point_moment_starts: Integers = field(default_factory=_empty)
     point_moments: Integers = field(default_factory=_empty)
     times: Floats = field(default_factory=_empty)
@@ -143,6 +158,14 @@ class Machine:
     bounds_end: float = 0.0  # the time up to which the rates' bounds hold
     bounds_length: float = 0.0
     rejections: float = 0.0
+
+    # Its changes. A trigger's `expiry` is the time at which it stops, or NaN while it is off.
+    needs_triggers: int = 0  # whether a condition may have changed
+    next_expiry: float = 0.0
+    change_is_on: Integers = field(default_factory=_empty)
+    expiry: Floats = field(default_factory=_empty)
+    is_firing: Integers = field(default_factory=_empty)
+    firings_left: Integers = field(default_factory=_empty)
 
     # Its leaps. `owed` is the integral of a leaped rate, less the means of the draws so far.
     next_leap: int = 0  # the work after which a leap is tried again

@@ -24,13 +24,14 @@ from arboflow.expression.graph import (
     walk,
 )
 from arboflow.model.study import Study
-from arboflow.model.timeline import Change
+from arboflow.model.timeline import CONDITION_ROLES, Change, triggers
 from arboflow.solve.conditions import Condition, Formula
 from arboflow.solve.solution import SaveAt
 from arboflow.solve.stochastic import instructions as ops
 from arboflow.solve.stochastic.bounds import Bounds, in_basic_operations
+from arboflow.solve.stochastic.dependencies import Readers, sums_of_states
 from arboflow.solve.stochastic.instructions import CLOCKS, FIRST_STATE, Assembler
-from arboflow.solve.stochastic.machine import Floats, Integers, Machine
+from arboflow.solve.stochastic.machine import ACTIONS, Floats, Integers, Machine
 
 _EVENTS = "events"
 
@@ -82,15 +83,19 @@ class Program:
         totals = self._basic([ZERO if x.op == _EVENTS else x for x in save_at.totals])
         truths = self._basic([_truth(x, x.formula) for x in save_at.conditions])
         infected = build("add", ZERO, *map(symbol, model.infected))
-        measured = [*peaks, *totals, *truths]
+        self._triggers = triggers(changes)
+        leading = [changes[positions[0]] for positions in self._triggers]
+        conditions = self._of_changes([(x, role) for x in leading for role in CONDITION_ROLES])
+        durations = self._of_changes([(x, "duration") for x in leading])
+        amounts = self._of_changes([(x, "amount") for x in changes])
+        measured = [*peaks, *totals, *truths, *conditions]
         self._search = Bounds(measured, (symbol(CLOCKS[3]), symbol(CLOCKS[4])), self._states)
         searched = [x for expr in measured if self._search.varies(expr) for x in self._parts(expr)]
-        new_values = self._basic([self._new_value(change) for change in changes])
 
-        roots = [*triples, *measured, *searched, *finals, *curves, infected, *new_values]
+        roots = [*triples, *measured, *searched, *finals, *curves, infected, *amounts, *durations]
         self._code = Assembler(symbols, roots)
         self._moving = dependents(roots, [*CLOCKS, *model.states])
-        self._sums = _sums_of_states(roots, self._states)
+        self._sums = sums_of_states(roots, self._states)
         # What is brought up to date after every event. All else is worked out when it is wanted.
         steady = [x for x in measured if not self._search.varies(x)]
         kept = walk([*self._lows, *self._highs, *steady, infected], self._sums.__contains__)
@@ -106,10 +111,11 @@ class Program:
         self._opening: list[list[int]] = [[] for _ in moments]
         self._closing: list[list[int]] = [[] for _ in moments]
         self._add_measures(peaks, totals, finals, truths, infected)
+        self._add_conditions(conditions)
         self._add_first_routines(roots, curves)
         self._add_transitions()
         self._add_timed_measures()
-        self._add_changes(changes, new_values)
+        self._add_changes(changes, amounts, durations)
         self._add_inputs()
         self._finish()
 
@@ -122,6 +128,9 @@ class Program:
             setattr(machine, name, np.zeros(shared.transition_count))
         machine.is_leaped = np.zeros(shared.transition_count, np.int64)
         machine.gains, machine.losses = np.zeros(shared.state_count), np.zeros(shared.state_count)
+        machine.change_is_on = np.zeros(shared.change_count, np.int64)
+        machine.is_firing, machine.firings_left = np.zeros((2, shared.trigger_count), np.int64)
+        machine.expiry = np.zeros(shared.trigger_count)
         machine.values = np.zeros(shared.register_count)
         return machine
 
@@ -131,12 +140,16 @@ class Program:
     def _parts(self, measured: Expr) -> list[Expr]:
         return [*self._search.of(measured), self._search.may_jump(measured)]
 
-    def _new_value(self, change: Change) -> Expr:
-        (amount,) = substitute(
-            [self._study.model.inline(change.expressions["amount"])], self._usual
-        )
-        old = symbol(change.parameter or change.state or "")
-        return {"set": amount, "add": old + amount, "multiply": old * amount}[change.action]
+    def _of_changes(self, wanted: Sequence[tuple[Change, str]]) -> list[Expr]:
+        """Each change's expression with that role, such as "amount" or "when"."""
+        model, exprs = self._study.model, []
+        for change, role in wanted:
+            if role not in change.expressions:
+                exprs.append(number(math.inf) if role == "duration" else ZERO)
+            else:
+                usual = self._usual if role in change.constants else {}
+                exprs += substitute([model.inline(change.expressions[role])], usual)
+        return _zero_if_empty(self._basic(exprs), model.states)
 
     def _when_wanted(self, roots: Sequence[Expr]) -> list[int]:
         """The instructions that give `roots` their present values."""
@@ -195,6 +208,19 @@ class Program:
         else:
             self._records[self._code.write(operation, register, self._code.register[expr])] = [expr]
 
+    def _add_conditions(self, conditions: list[Expr]) -> None:
+        """Each trigger's two conditions follow the timed measures. Their results are remembered."""
+        code, first = self._code, len(self._timed)
+        self._watches = []
+        for expr in conditions:
+            self._timed.append((ops.WATCH, code.allocate(0.0), expr))
+            if not self._search.varies(expr):
+                self._watches.append(code.write(ops.WATCH, self._timed[-1][1], code.register[expr]))
+                self._records[self._watches[-1]] = [expr]
+        timed = [k for k, expr in enumerate(conditions, first) if self._search.varies(expr)]
+        self.machine.timed_count, self.machine.timed_conditions = first, integers(timed)
+        self.machine.timed_condition_count = len(timed)
+
     def _add_first_routines(self, roots: list[Expr], curves: list[Expr]) -> None:
         """Those that machine.py names, in its order."""
         code, register = self._code, self._code.register
@@ -213,6 +239,7 @@ class Program:
         code.routine([*code.instructions_of(in_an_interval), *(rate_steps[j] for j in timed)])
         code.routine(self._when_wanted([self._rates[j] for j in timed]))
         code.routine(self._records)
+        code.routine(self._watches)
         code.routine(self._when_wanted(curves))
         self.machine.curve_registers = integers(register[x] for x in curves)
         self.machine.curve_count = len(curves)
@@ -224,7 +251,7 @@ class Program:
         for total in self._kept_sums:
             for state, weight in self._sums[total].items():
                 in_sums[state].append((total, weight))
-        readers = _Readers(code, self._kept - self._sums.keys(), self._rate_steps | self._records)
+        readers = Readers(code, self._kept - self._sums.keys(), self._rate_steps | self._records)
         routines: dict[frozenset[Expr], int] = {}
         everything = code.routine(self._after_any_event)
         effects, after_event = [], []
@@ -267,7 +294,6 @@ class Program:
             routine = code.routine(self._when_wanted([expr]))
             code.routine(self._when_wanted(parts))
             rows.append([operation, result, routine, *(code.register[x] for x in (expr, *parts))])
-        machine.timed_count = len(rows)
         (
             machine.timed_operation,
             machine.timed_result,
@@ -278,14 +304,30 @@ class Program:
             machine.timed_may_jump,
         ) = (integers(row[column] for row in rows) for column in range(7))
 
-    def _add_changes(self, changes: Sequence[Change], new_values: list[Expr]) -> None:
+    def _add_changes(
+        self, changes: Sequence[Change], amounts: list[Expr], durations: list[Expr]
+    ) -> None:
         code, machine, register = self._code, self.machine, self._code.register
-        targets = [symbol(change.parameter or change.state or "") for change in changes]
-        machine.change_target = integers(register[x] for x in targets)
-        machine.change_value = integers(register[x] for x in new_values)
-        machine.change_routine = integers(
-            code.routine(code.instructions_of(walk([x]))) for x in new_values
+        machine.change_count, machine.trigger_count = len(changes), len(self._triggers)
+        machine.change_action = integers(ACTIONS.index(x.action) for x in changes)
+        machine.change_number = integers(x.number or -i for i, x in enumerate(changes))
+        machine.change_is_timed = integers(not x.is_triggered for x in changes)
+        machine.change_target = integers(
+            register[symbol(x.parameter or x.state or "")] for x in changes
         )
+        machine.change_destination = integers(
+            register[symbol(x.target)] if x.target else -1 for x in changes
+        )
+        results = [code.allocate(0.0) for _ in changes]
+        machine.change_amount = integers(results)
+        machine.change_routine = integers(
+            code.routine([*code.instructions_of(walk([x])), code.write(ops.COPY, own, register[x])])
+            for own, x in zip(results, amounts, strict=True)
+        )
+        machine.trigger_starts = starts_of(self._triggers)
+        machine.listed_changes = integers(i for own in self._triggers for i in own)
+        machine.trigger_is_once = integers(changes[own[0]].once for own in self._triggers)
+        machine.trigger_duration = integers(register[x] for x in durations)
         copies = [(register[symbol(name)], register[x]) for name, x in self._usual.items()]
         machine.restore_parameters = code.routine([code.write(ops.COPY, *x) for x in copies])
 
@@ -308,31 +350,6 @@ class Program:
         assert code.register[symbol(self._study.model.states[0])] == FIRST_STATE
 
 
-class _Readers:
-    """Finds the instructions whose results may change when some registers do."""
-
-    def __init__(self, code: Assembler, nodes: set[Expr], others: dict[int, Sequence[Expr]]):
-        self._node_of = {code.instruction[x]: x for x in nodes if x in code.instruction}
-        self._direct: dict[Expr, set[int]] = defaultdict(set)
-        self._known: dict[Expr, set[int]] = {}
-        reads = {step: code.arguments[expr] for step, expr in self._node_of.items()} | others
-        for step, arguments in reads.items():
-            for argument in arguments:
-                self._direct[argument].add(step)
-
-    def of(self, sources: Iterable[Expr]) -> set[int]:
-        return set().union(*map(self._of_one, sources))
-
-    def _of_one(self, source: Expr) -> set[int]:
-        if source not in self._known:
-            found, waiting = self._known.setdefault(source, set()), [source]
-            while waiting:
-                new = self._direct[waiting.pop()] - found
-                found |= new
-                waiting += [self._node_of[step] for step in new if step in self._node_of]
-        return self._known[source]
-
-
 def _truth(condition: Condition, formula: Formula) -> Expr:
     """1 where the condition holds, and 0 where it does not."""
     if isinstance(formula, int):
@@ -353,19 +370,3 @@ def _zero_if_empty(roots: Sequence[Expr], states: Sequence[str]) -> list[Expr]:
         op = f"rate {expr.op}" if expr.op in ("mul", "div") and expr in counted else expr.op
         new[expr] = node(op, *(new[arg] for arg in expr.args)) if expr.args else expr
     return [new[root] for root in roots]
-
-
-def _sums_of_states(roots: Sequence[Expr], states: set[str]) -> dict[Expr, dict[str, float]]:
-    """The nodes such as S + I + R, with each state's weight in them.
-
-    They are whole numbers, so an event can add to them without any rounding error, however many
-    terms they have. An event that leaves one unchanged then costs nothing there.
-    """
-    sums = {symbol(state): {state: 1.0} for state in states}
-    for expr in walk(roots):
-        if expr.op in ("add", "neg") and all(arg in sums for arg in expr.args):
-            own = sums[expr] = defaultdict(float)
-            for arg in expr.args:
-                for state, weight in sums[arg].items():
-                    own[state] += weight if expr.op == "add" else -weight
-    return sums

@@ -26,7 +26,7 @@ class Timetable:
     ) -> None:
         self._changes, self._times = changes, times.tolist()
         # The kernel works out the amounts itself.
-        self._roles = [[role for role in x.expressions if role != "amount"] for x in changes]
+        self._roles = [[role for role in x.constants if role != "amount"] for x in changes]
         exprs = [
             study.model.inline(change.expressions[role])
             for change, roles in zip(changes, self._roles, strict=True)
@@ -68,6 +68,8 @@ class Timetable:
             point is points[0] or len(point.edges) > len(own)
             for point, own in zip(points, due, strict=True)
         )
-        machine.point_change_starts, machine.point_moment_starts = map(starts_of, (applied, due))
-        machine.point_changes = integers(i for own in applied for i in own)
+        of_triggers = machine.listed_changes[: machine.trigger_starts[-1]]
+        machine.listed_changes = integers([*of_triggers, *(i for own in applied for i in own)])
+        machine.point_change_starts = starts_of(applied) + len(of_triggers)
+        machine.point_moment_starts = starts_of(due)
         machine.point_moments = integers(i for own in due for i in own)

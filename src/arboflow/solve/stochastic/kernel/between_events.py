@@ -1,4 +1,4 @@
-"""Measures whose expressions hold t, such as total(beta(t)*S*I), from one event to the next.
+"""Measures and conditions that hold t, such as total(beta(t)*S*I), from one event to the next.
 
 The states hold still there. Each search walks through the interval with a step that it halves and
 doubles, and the expression's bounds (bounds.py) make sure that no narrow pulse is stepped over.
@@ -23,8 +23,13 @@ _GROWTH = 1.02
 
 
 @compiled
-def follow_measures(m: Machine, end: float) -> None:
-    """Take in the time from now to `end`."""
+def follow(m: Machine, end: float) -> float:
+    """Take in the time from now to `end`, or until a trigger's condition changes. Returns that."""
+    for i in range(m.timed_condition_count):
+        k = m.timed_conditions[i]
+        time = _first_departure(m, k, m.values[m.timed_result[k]], end)
+        if time <= end:
+            end, m.needs_triggers = time, True
     for k in range(m.timed_count):
         result, operation = m.timed_result[k], m.timed_operation[k]
         if math.isnan(m.values[result]):
@@ -34,12 +39,14 @@ def follow_measures(m: Machine, end: float) -> None:
         elif operation == ops.PEAK:
             _search_peak(m, k, end)
         elif m.values[result] == math.inf:
-            time = first_departure(m, k, 0.0, end)
-            m.values[result] = time + 0.0 * m.values[m.timed_value[k]]  # NaN if that is
+            time = _first_departure(m, k, 0.0, end)
+            if time < math.inf:
+                m.values[result] = time + 0.0 * m.values[m.timed_value[k]]  # NaN if that is
+    return end
 
 
 @compiled
-def _value(m: Machine, k: int, time: float) -> float:
+def value_at(m: Machine, k: int, time: float) -> float:
     m.values[ops.NOW] = time
     execute(m, m.timed_routine[k])
     return float(m.values[m.timed_value[k]])
@@ -53,10 +60,13 @@ def _bounds(m: Machine, k: int, start: float, end: float) -> tuple[float, float]
 
 
 @compiled
-def first_departure(m: Machine, k: int, truth: float, end: float) -> float:
+def _first_departure(m: Machine, k: int, truth: float, end: float) -> float:
     """The first time up to `end` at which a condition's value is not `truth`, or else infinity."""
     start, step, shortest = m.time, end - m.time, m.instant
-    while _value(m, k, start) == truth:
+    low, high = _bounds(m, k, start, end)
+    if low == truth and high == truth:
+        return math.inf
+    while value_at(m, k, start) == truth:
         if start >= end:
             return math.inf
         stop = start + step if start + step < end else end
@@ -72,7 +82,7 @@ def first_departure(m: Machine, k: int, truth: float, end: float) -> float:
 
 @compiled
 def _try_peak(m: Machine, k: int, time: float) -> None:
-    values, result, x = m.values, m.timed_result[k], _value(m, k, time)
+    values, result, x = m.values, m.timed_result[k], value_at(m, k, time)
     best, tie = values[result], _TIE * abs(x)
     if x > best + tie or (x >= best - tie and time < values[result + 1]) or not abs(x) < math.inf:
         values[result], values[result + 1] = best if x < best else x, time
@@ -116,8 +126,8 @@ def _integrate(m: Machine, k: int, end: float) -> None:
         if low != high:
             may_jump = values[m.timed_may_jump[k]] > 0.0
             middle, offset = 0.5 * (start + stop), 0.5 * width * _LOBATTO_NODE
-            a, b, c = _value(m, k, start), _value(m, k, middle - offset), _value(m, k, middle)
-            d, e = _value(m, k, middle + offset), _value(m, k, stop)
+            a, b, c = value_at(m, k, start), value_at(m, k, middle - offset), value_at(m, k, middle)
+            d, e = value_at(m, k, middle + offset), value_at(m, k, stop)
             mean = (a + e) / 20.0 + (b + d) * (49.0 / 180.0) + c * (16.0 / 45.0)
             size, seen = abs(a) + abs(c) + abs(e), abs(a - c) + abs(c - e)
             is_accurate = abs(mean - (a + 4.0 * c + e) / 6.0) <= _SIMPSON_ERROR * size

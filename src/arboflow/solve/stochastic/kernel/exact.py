@@ -11,7 +11,7 @@ import math
 
 from arboflow.solve.stochastic import instructions as ops
 from arboflow.solve.stochastic import machine
-from arboflow.solve.stochastic.kernel.between_events import follow_measures
+from arboflow.solve.stochastic.kernel.between_events import follow
 from arboflow.solve.stochastic.kernel.interpreter import (
     MOST_WITHOUT_TREE,
     NEGLIGIBLE_EVENTS,
@@ -145,12 +145,14 @@ def add_events(m: Machine, j: int, count: float) -> bool:
 
 @compiled
 def exact_events(m: Machine, stop: float, most_work: int) -> None:
-    """Go on to `stop`, unless the work reaches `most_work` or the bounds have to be renewed."""
+    """Go on to `stop`, unless the work reaches `most_work`, or bounds or triggers need care."""
     while m.work < most_work and m.status == machine.RUNNING:
         total = _total_rate(m)
         due = m.time - math.log(uniform(m)) / total if math.isnan(m.due) else m.due
-        if m.timed_count:
-            follow_measures(m, due if due < stop else stop)
+        if m.timed_count + m.timed_condition_count:
+            reached = follow(m, due if due < stop else stop)
+            if m.needs_triggers:
+                stop = reached
         if not due < stop:  # It stays due, so that output times make no difference to a run.
             m.time, m.due = stop, due
             return
@@ -171,5 +173,9 @@ def exact_events(m: Machine, stop: float, most_work: int) -> None:
         m.events += 1.0
         execute_inline(m, m.after_event[j])
         if m.doubtful >= 0:
-            check_rates(m)
+            if not m.needs_triggers:  # A trigger may be just what puts the rate right.
+                check_rates(m)
+            m.bounds_end = m.time
+            return
+        if m.needs_triggers:
             return

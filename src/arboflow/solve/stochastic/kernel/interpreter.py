@@ -107,6 +107,9 @@ def _result(m: Machine, at: int) -> float:
         return old
     if operation == ops.FIRST_TIME:
         return m.time + 0.0 * a if old == math.inf and a != 0.0 else old  # NaN if a is
+    if operation == ops.WATCH:
+        m.needs_triggers |= a != old
+        return old
     if operation == ops.COPY:
         return a
     if operation == ops.SELECT:

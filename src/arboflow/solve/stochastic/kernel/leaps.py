@@ -19,6 +19,7 @@ import math
 
 from arboflow.solve.stochastic import machine
 from arboflow.solve.stochastic.instructions import FIRST_STATE
+from arboflow.solve.stochastic.kernel.between_events import value_at
 from arboflow.solve.stochastic.kernel.exact import (
     LOOSEST,
     add_events,
@@ -32,7 +33,7 @@ from arboflow.solve.stochastic.kernel.streams import poisson
 from arboflow.solve.stochastic.machine import Machine
 
 ABUNDANT = 100.0  # times what one event adds or takes
-TURNOVER = 0.05  # the share of a state that may leave or arrive in one leap, on average
+TURNOVER = 0.03  # the share of a state that may leave or arrive in one leap, on average
 _FEWEST_LEAPS = 100  # in the time span
 _COST = 3  # of a leap, in exact events for each transition
 _UNSEEN_EVENTS = 0.01  # A rate may vary in time as it likes, if no more than this hangs on it.
@@ -64,6 +65,9 @@ def leap(m: Machine, stop: float) -> bool:
             exact += rate * (1 - m.is_leaped[j])
         if leaped * length < _COST * count + 10:
             break
+        if m.trigger_count and _nears_trigger(m, length):
+            length *= 0.5
+            continue
         is_possible = _draw(m)
         change = _rate_change(m, length) if is_possible else math.inf
         if change <= _MOST_RATE_CHANGE:
@@ -131,6 +135,25 @@ def _longest(m: Machine, length: float) -> float:
         if size > 0.0 and flow > 0.0:
             longest = _least(longest, TURNOVER * size / flow)
     return longest
+
+
+@compiled
+def _nears_trigger(m: Machine, length: float) -> bool:
+    """Whether two such leaps would be expected to change a trigger's condition.
+
+    Leaps thus shorten on the way to a threshold, and exact events cross it.
+    """
+    for j in range(m.transition_count):
+        m.draws[j] = float(int(2.0 * length * m.first_rate[j])) if m.is_leaped[j] else 0.0
+        add_events(m, j, m.draws[j])
+    execute(m, machine.RATES)
+    execute(m, machine.WATCHES)
+    for i in range(m.timed_condition_count):
+        k = m.timed_conditions[i]
+        m.needs_triggers |= value_at(m, k, m.time + length) != m.values[m.timed_result[k]]
+    is_near, m.needs_triggers = m.needs_triggers != 0, False
+    _take_back(m)
+    return is_near
 
 
 @compiled

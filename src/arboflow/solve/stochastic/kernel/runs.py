@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from arboflow.solve.stochastic import machine
-from arboflow.solve.stochastic.instructions import FIRST_STATE, NOW, RATES_FROM, RATES_TO
-from arboflow.solve.stochastic.kernel.between_events import follow_measures
-from arboflow.solve.stochastic.kernel.exact import check_rates, exact_events, fail, renew_bounds
+from arboflow.solve.stochastic.instructions import FIRST_STATE, NOW
+from arboflow.solve.stochastic.kernel.between_events import follow
+from arboflow.solve.stochastic.kernel.changes import apply_changes, settle_triggers, start_triggers
+from arboflow.solve.stochastic.kernel.exact import exact_events, fail, renew_bounds
 from arboflow.solve.stochastic.kernel.interpreter import execute
 from arboflow.solve.stochastic.kernel.leaps import leap
 from arboflow.solve.stochastic.kernel.native import compiled
-from arboflow.solve.stochastic.kernel.streams import start_stream, uniform
+from arboflow.solve.stochastic.kernel.streams import start_stream
 from arboflow.solve.stochastic.machine import LARGEST_COUNT, Machine
 
 
@@ -31,6 +30,8 @@ def make_runs(m: Machine) -> None:
                     _visit(m, point)
                 point += 1
             _advance(m, m.times[row])
+            if _is_trigger_due(m):
+                settle_triggers(m)
             if m.status != machine.RUNNING:
                 return
             if m.curve_count:
@@ -47,6 +48,7 @@ def make_runs(m: Machine) -> None:
 @compiled
 def _start(m: Machine) -> None:
     start_stream(m)
+    start_triggers(m)
     for i in range(m.register_count):
         m.values[i] = m.first_values[i]
     for i in range(m.row_length):
@@ -58,9 +60,17 @@ def _start(m: Machine) -> None:
 
 
 @compiled
-def _advance(m: Machine, stop: float) -> None:
-    while m.time < stop and m.status == machine.RUNNING:
-        if m.work >= m.most_work:
+def _is_trigger_due(m: Machine) -> bool:
+    return m.needs_triggers != 0 or m.time >= m.next_expiry
+
+
+@compiled
+def _advance(m: Machine, end: float) -> None:
+    while m.time < end and m.status == machine.RUNNING:
+        stop = end if end < m.next_expiry else m.next_expiry
+        if _is_trigger_due(m):
+            settle_triggers(m)
+        elif m.work >= m.most_work:
             fail(m, machine.TOO_MANY_EVENTS, 0, 0.0)
         elif m.work < m.next_leap:
             if m.time >= m.bounds_end:
@@ -78,42 +88,17 @@ def _advance(m: Machine, stop: float) -> None:
 @compiled
 def _visit(m: Machine, point: int) -> None:
     """Apply the changes at a point of the schedule, and open and close the windows there."""
-    values = m.values
-    values[NOW] = m.time
     if m.point_is_change[point]:
-        execute(m, m.restore_parameters)
-        for k in range(m.point_change_starts[point], m.point_change_starts[point + 1]):
-            _apply(m, m.point_changes[k])
-        values[RATES_FROM], values[RATES_TO] = m.time, m.time
-        execute(m, machine.EVERYTHING)
-        check_rates(m)
-        m.due = math.nan
+        for change in range(m.change_count):
+            if m.change_is_timed[change]:
+                m.change_is_on[change] = 0
+        apply_changes(m, m.point_change_starts[point], m.point_change_starts[point + 1])
+    settle_triggers(m)
     first, last = m.point_moment_starts[point], m.point_moment_starts[point + 1]
-    execute(m, machine.RECORD)
     for k in range(first, last):
         execute(m, m.opening[m.point_moments[k]])
     execute(m, machine.RECORD)
-    follow_measures(m, m.time)
-    values[NOW] = m.time
+    follow(m, m.time)
+    m.values[NOW] = m.time
     for k in range(first, last):
         execute(m, m.closing[m.point_moments[k]])
-
-
-@compiled
-def _apply(m: Machine, change: int) -> None:
-    execute(m, m.change_routine[change])
-    target, new = m.change_target[change], m.values[m.change_value[change]]
-    if target < FIRST_STATE + m.state_count:
-        if not -1e-9 <= new <= LARGEST_COUNT:
-            fail(m, machine.BAD_CHANGE, change, new)
-            return
-        new = _whole(m, new)
-    if m.status == machine.RUNNING:
-        m.values[target] = new
-
-
-@compiled
-def _whole(m: Machine, x: float) -> float:
-    """One of the two whole numbers next to `x`, with such chances that the mean is `x`."""
-    below = float(np.floor(x + 1e-9))
-    return below + 1.0 if x - below > 1e-9 and uniform(m) < x - below else below
