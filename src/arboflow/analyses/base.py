@@ -29,6 +29,7 @@ from arboflow.config.quantities import check_quantity
 from arboflow.config.settings import Settings
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys, suggest
+from arboflow.dynamics.starts import with_starts
 from arboflow.expression.parser import parse
 from arboflow.model.needs import Needs
 from arboflow.model.ranges import require_in_range
@@ -342,11 +343,13 @@ class Analysis(Section):
                 check_period(config, config.whole.scenarios[0])
         if needs.course and not needs.own_span and config.file.time is None:
             raise ConfigError("this analysis needs 'time'", "Add time: {end: 100, step: 1}.", keys)
-        own_initial = all(config.scenarios[name].initial for name in self.chosen(config))
+        start_of = config.whole.start_of  # An equilibrium may need no initial values.
+        own_initial = all(x.initial or start_of(x) for x in self.chosen_scenarios(config))
         if needs.course and config.file.initial is None and not own_initial:
             fix = "Add the states' first values."
             raise ConfigError("this analysis needs 'initial'", fix, keys)
-        if needs.course and needs.baseline and config.file.initial is None:
+        is_given = config.file.initial is not None or start_of(config.whole.scenarios[0])
+        if needs.course and needs.baseline and not is_given:
             cause = "a quantity compares with the baseline, which has no 'initial'"
             raise ConfigError(cause, "Add the states' first values to the study itself.", keys)
         self.check(config, keys)
@@ -401,14 +404,15 @@ class Analysis(Section):
     def with_inputs(self, study: Study) -> tuple[Study, list[str]]:
         """`study` with its input files read if it has time courses, and warnings about them.
 
-        Its scenarios must share their inputs, as those of `Study.split_by_inputs` do.
+        It can then be solved, from its `start` too. Its scenarios must share their inputs, as
+        those of `Study.split_by_inputs` do.
         """
         if study.baseline:
             own, warnings = self.with_inputs(replace(study, baseline=None))
             baseline, more = self.with_inputs(replace(study.baseline, root=study.root))
             return replace(own, baseline=baseline), list(dict.fromkeys([*warnings, *more]))
         if not study.input_files or study.time is None:
-            return study, []
+            return with_starts(study), []
         from arboflow.data.inputs import with_series
 
         with on_own_inputs(study.scenarios[0].name, study.scenarios[0].inputs):
@@ -416,7 +420,7 @@ class Analysis(Section):
         if self.parameters_from and forced.origin != study.origin:
             cause = "the fit and this analysis would count time from different dates"
             raise ConfigError(cause, "Give time.origin.", ("study", "time"))
-        return forced, warnings
+        return with_starts(forced), warnings
 
     def results(self, study: Study, parts: Sequence[Path] = ()) -> Tables:
         """The tables of `run`, with dates beside their times, and the table `notes`.

@@ -144,7 +144,7 @@ def parameter_tables(
     for part in map(_with_initial_series, study.with_estimates(estimates).split_by_inputs()):
         for scenario in part.scenarios:
             origins = Provenance(part, scenario, text["origins"], estimates)
-            values, exprs = part.values(scenario), part.initial_exprs(scenario) or {}
+            values, exprs = part.values(scenario), part.written_initial(scenario) or {}
             shared = {name: cells(name, 0, origins.of_parameter(name))[2:] for name in values}
             listed = list(listed_values(part, scenario))
             for factor in _with_zeros_left_out(part, listed) & shared.keys():
@@ -188,7 +188,7 @@ def fitted_tables(study: Study, text: dict[str, Any], fits: Sequence[EarlierFit]
 
 def _with_initial_series(study: Study) -> Study:
     """`study`, after reading the input files that its initial values use."""
-    used = names(x for v in study.scenarios for x in (study.initial_exprs(v) or {}).values())
+    used = names(x for v in study.scenarios for x in (study.written_initial(v) or {}).values())
     inputs = {name: options for name, options in study.input_files.items() if name in used}
     if not inputs:
         return study

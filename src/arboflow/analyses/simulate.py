@@ -9,6 +9,7 @@ from pydantic import Field
 from arboflow.analyses.base import Analysis, time_key
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sizes import enforce_rows
+from arboflow.analyses.start_table import start_rows, start_table
 from arboflow.analyses.tables import SOLVER_TABLE, NoteLog, Table, Tables, frame
 from arboflow.analyses.views import Series, SeriesOnDemand, View
 from arboflow.config.fields import Expression, Label
@@ -61,7 +62,8 @@ class Simulate(Analysis):
 
     The tables are `trajectories`, `summary` (each variable's peak and final value), `totals`
     (the same for the sum of each state that has dimensions), `quantities` (those in `of`), `events`
-    (when each change with a `when` starts and stops), `solver` and `notes`.
+    (when each change with a `when` starts and stops), `start` (the first states, in a study with
+    a `start`), `solver` and `notes`.
     """
 
     in_summary = False
@@ -112,6 +114,8 @@ class Simulate(Analysis):
         scenarios = [x for x in config.whole.scenarios if x.name in self.chosen(config)]
         if any(change.is_triggered for x in scenarios for change in x.changes):
             tables["events"] = _events_table(bool(config.whole.model.indexed))
+        if any(map(config.whole.start_of, scenarios)):
+            tables["start"] = start_table(config)
         if self.of:
             caption = "Quantities of the time courses."
             tables["quantities"] = Table(
@@ -199,6 +203,7 @@ class Simulate(Analysis):
         fired = frame(["scenario", "time", "change", "action", "element"], events)
         return {
             "events": fired if study.model.indexed else fired.drop(columns="element"),
+            "start": start_rows(study, notes),
             "trajectories": pd.DataFrame(columns),
             "summary": frame(["scenario", "variable", *_SUMMARY], summary),
             "totals": frame(["scenario", "variable", *_SUMMARY], totals),

@@ -20,6 +20,7 @@ _PARTS = {
     "scenarios": "the scenarios or timed changes",
     "initial": "the initial values",
     "start": "time",
+    "start_from": "the start",
     "origin": "time",
     "input_files": "the inputs",
     "engine": "the engine",

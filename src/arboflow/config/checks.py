@@ -19,6 +19,7 @@ from arboflow.config.inputs import with_constant_inputs, with_inputs_of
 from arboflow.config.model_file import ModelFile, signature
 from arboflow.config.quantities import check_named_quantities
 from arboflow.config.scope import Reach, Scope
+from arboflow.config.starts import check_starts
 from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import Labelled, ScenarioOptions, StudyFile
 from arboflow.config.transitions import check_transitions
@@ -186,6 +187,7 @@ def _check_elements(
             warnings.setdefault((warning.keys, warning.cause), warning)
         _check_ranges(config, scenario)
     check_delays(config)
+    check_starts(config.whole)
     return config, [*warnings.values(), *infection_doubts(config)]
 
 
@@ -287,7 +289,7 @@ def _check_numbers(config: StudyConfig, scenario: Scenario) -> dict[str, float]:
     values = study.values(scenario)
     for name in order:
         require_number(name, values[name], keys(name))
-    initial = study.initial_exprs(scenario) or {}
+    initial = study.written_initial(scenario) or {}
     initial = {s: x for s, x in initial.items() if study.input_files.keys().isdisjoint(names([x]))}
     for state, value in evaluate_named(initial, values).items():
         require_number(state, value, keys(state))

@@ -16,6 +16,7 @@ from arboflow.config.inputs import series_of
 from arboflow.config.model_file import Described, ModelFile
 from arboflow.config.quantities import resolved_needs
 from arboflow.config.scope import Scope
+from arboflow.config.starts import built_start
 from arboflow.config.study_file import Labelled, ScenarioOptions, StudyFile
 from arboflow.config.transitions import built_transitions
 from arboflow.config.value_table import TableFile
@@ -151,6 +152,7 @@ class StudyConfig:
             origin=(file.time and file.time.origin) or "",
             input_files={name: _options(series) for name, series in series_of(file).items()},
             quantities=dict(file.quantities),
+            start_from=built_start(file.start),
         )
 
     def _parsed(self, values: dict[str, Labelled]) -> dict[str, Parsed]:
@@ -172,6 +174,7 @@ class StudyConfig:
                 key: parse_in(x.value, self.scope) if isinstance(x, Labelled) else _options(x)
                 for key, x in options.inputs.items()
             },
+            built_start(options.start),
         )
 
     def _changes(self, listed: list[ChangeOptions], keys: list[str], before: int) -> list[Change]:

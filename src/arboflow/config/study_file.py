@@ -36,6 +36,7 @@ from arboflow.config.fields import (
     validated,
 )
 from arboflow.config.model_file import Described
+from arboflow.config.starts import StartOption
 from arboflow.config.value_table import LabelColumn, ValueTable
 from arboflow.core.errors import ConfigError, Keys
 
@@ -190,6 +191,9 @@ class ScenarioOptions(Section):
     initial: dict[Indexed, InitialValue] = Field(
         {}, description="Initial values that replace the study's."
     )
+    start: StartOption = Field(
+        None, description="A start that replaces the study's. `initial` is for having none."
+    )
     changes: list[ChangeOptions] = Field(
         [], description="Interventions, which are applied after the study's own."
     )
@@ -235,6 +239,13 @@ class StudyFile(Section):
         None,
         description="The states' values at the start, in the same forms as `parameters`. A state "
         "that you leave out starts at 0. Only analyses that use initial values need this key.",
+    )
+    start: StartOption = Field(
+        None,
+        description="Where time courses start: `endemic` for the stable endemic equilibrium, "
+        "`disease_free`, or `{burn_in: 3650}` for the end of a run of that length without "
+        "`changes`. Each scenario and sample has its own. `initial` then gives the conserved "
+        "totals, and the point from which the start is reached.",
     )
     disease_free: dict[Indexed, InitialValue] = Field(
         {},

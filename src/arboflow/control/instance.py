@@ -36,6 +36,7 @@ from arboflow.expression.graph import (
 from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import TimeSpan, change_points, output_times
 from arboflow.solve import SaveAt, locate
+from arboflow.solve.starts import first_states
 from arboflow.solve.steps import Flags
 from arboflow.solve.system import System
 
@@ -87,7 +88,7 @@ class Instance:
         self.start, self.end = study.time.start, study.time.end
         self.span, self._values = self.end - self.start, study.values(scenario)
         self.low, self.high = np.array([self._numbers(x) for x in problem.bounds.values()]).T
-        self.initial = np.array(self._numbers([*(study.initial_exprs(scenario) or {}).values()]))
+        (self.initial,) = first_states(study, scenario, np.array([[*self._values.values()]]))
         changes = [study.timed(change, self._values) for change in scenario.changes]
         self.output_times = np.array(output_times(study.time), dtype=float)
         self._points = change_points(changes, study.time, self.output_times.tolist())

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from arboflow.control.mesh import Controls
+from arboflow.dynamics.starts import with_fixed_start
 from arboflow.model.series import PiecewiseLinear
 from arboflow.model.study import Scenario, Study
 from arboflow.sampling.measure import Measured, Measurer
@@ -61,6 +62,7 @@ def with_controls(study: Study, scenario: Scenario, controls: Mapping[str, Corne
     def others(named: Mapping[str, object]) -> dict:  # type: ignore[type-arg]
         return {name: x for name, x in named.items() if name not in controls}
 
+    study = with_fixed_start(study, scenario)
     own = replace(
         scenario,
         parameters=others(scenario.parameters),

@@ -7,6 +7,7 @@ Each package builds on those before it:
 - `r0` linearises the infected states' equations there, for R0, its formula and its indices. It
   also gives Rt along a solution.
 - `bifurcation` follows the equilibria as one parameter varies.
+- `starts` finds the equilibrium, or the end of the burn-in, from which a time course starts.
 
 `size` says when a model is large. The modules whose names begin with `sparse_` then take over.
 

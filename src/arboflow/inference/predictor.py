@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arboflow.core.errors import ConfigError
+from arboflow.dynamics.starts import with_fixed_start
 from arboflow.expression.calculus import jacobian
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import ZERO, Expr, substitute, symbol
@@ -46,7 +47,7 @@ def with_running_totals(
 
     As a state, an integral has the solver's own accuracy.
     """
-    totals, curves = {}, []
+    study, totals, curves = with_fixed_start(study, study.scenarios[0]), {}, []
     for i, (kind, text) in enumerate(observations, 1):
         if kind == "level":
             curves.append(study.expr(text))

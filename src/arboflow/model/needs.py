@@ -49,6 +49,12 @@ class Needs:
     dates: bool = False
 
 
+def _reads_infection(study: Study, needs: Needs, scenarios: Sequence[str]) -> bool:
+    """R0 reads which states are infected, and so does a start at an equilibrium."""
+    starts = [study.start_of(x) for x in study.scenarios if x.name in scenarios]
+    return needs.r0 or (needs.course and any(x and x.is_equilibrium for x in starts))
+
+
 def names_needed(study: Study, needs: Needs, scenarios: Sequence[str], initial: bool) -> set[str]:
     """The names that `needs` uses in these scenarios; through the initial values if `initial`."""
     model = study.model
@@ -59,7 +65,7 @@ def names_needed(study: Study, needs: Needs, scenarios: Sequence[str], initial: 
         roots += map(parse, study.parameters)
     if needs.equations:
         roots += [*model.equations.values(), *(event.rate for event in model.transitions)]
-    if needs.r0:
+    if _reads_infection(study, needs, scenarios):
         roots += [*model.new_infections.values(), *model.disease_free.values()]
         roots += [model.period] if model.period else []
     if initial:
@@ -94,6 +100,7 @@ def sliced(study: Study, needs: Needs, scenarios: Sequence[str], used: set[str])
             scale=kept(scenario.scale),
             inputs=kept(scenario.inputs),
             changes=scenario.changes if needs.course else [],
+            start_from=scenario.start_from if needs.course else None,
         )
         for scenario in study.scenarios
         if scenario.name in scenarios
@@ -117,7 +124,7 @@ def sliced(study: Study, needs: Needs, scenarios: Sequence[str], used: set[str])
     )
     if not needs.equations:
         model = replace(model, equations={}, transitions=[])
-    if not needs.r0:
+    if not _reads_infection(study, needs, scenarios):
         model = replace(model, infected=[], new_infections={}, disease_free={}, period=None)
         model = replace(model, strains={})
     return replace(
@@ -133,4 +140,5 @@ def sliced(study: Study, needs: Needs, scenarios: Sequence[str], used: set[str])
         engine=study.engine if needs.course else "auto",
         quantities=kept(study.quantities),
         baseline=baseline,
+        start_from=study.start_from if needs.course else None,
     )

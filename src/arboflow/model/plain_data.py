@@ -10,6 +10,7 @@ from arboflow.expression.large_tables import LargeTable, Layer
 from arboflow.expression.parser import Parsed, parse
 from arboflow.model.model import Model, Transition
 from arboflow.model.series import PiecewiseLinear
+from arboflow.model.start import Start
 from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import Change, TimeSpan
 
@@ -20,6 +21,7 @@ _TYPES = {
         Model,
         Transition,
         Scenario,
+        Start,
         Change,
         TimeSpan,
         PiecewiseLinear,

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import groupby
 from typing import Any, Literal
 
-from arboflow.core.errors import ConfigError
+from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import (
     TIME,
     ZERO,
@@ -29,6 +29,7 @@ from arboflow.model.elements import declared_name
 from arboflow.model.model import Model
 from arboflow.model.quantity import Quantity
 from arboflow.model.series import PiecewiseLinear
+from arboflow.model.start import Start
 from arboflow.model.timeline import Change, ScheduledChange, TimeSpan
 
 BASELINE = "baseline"
@@ -50,6 +51,7 @@ class Scenario:
         has_changes: Whether it has any, even where they were left out as not needed.
         scale: Factors on parameters, which apply after `parameters`.
         inputs: Inputs that replace the study's. See `Study.split_by_inputs`.
+        start_from: A start that replaces the study's.
     """
 
     name: str = BASELINE
@@ -59,6 +61,7 @@ class Scenario:
     has_changes: bool = False
     scale: dict[str, Parsed] = field(default_factory=dict)
     inputs: dict[str, Parsed | FileOptions] = field(default_factory=dict)
+    start_from: Start | None = None
 
     @property
     def place(self) -> str:
@@ -92,6 +95,8 @@ class Study:
         quantities: The text of each named quantity.
         baseline: The study with the baseline scenario alone, if a quantity compares with that. It
             has the study's own inputs, whichever `scenarios` are computed.
+        start_from: Where time courses start, if not at `initial`. See `start_of`.
+        start_finder: What finds that start. `dynamics.starts` sets it, and `solve.starts` calls it.
     """
 
     model: Model
@@ -109,6 +114,10 @@ class Study:
     cores: int = 1
     quantities: dict[str, str] = field(default_factory=dict)
     baseline: Study | None = None
+    start_from: Start | None = None
+    start_finder: Callable[[Study, Scenario], Any] | None = field(
+        default=None, repr=False, compare=False
+    )
 
     def parsed(self, text: str) -> Parsed:
         """An analysis's own expression, such as a curve that it keeps."""
@@ -213,8 +222,33 @@ class Study:
     def _values(self) -> dict[str, dict[str, float]]:
         return {}
 
+    def start_of(self, scenario: Scenario) -> Start | None:
+        """Where a scenario's time course starts, unless that is at its initial values."""
+        start = scenario.start_from or self.start_from
+        return start if start and start.kind != "initial" else None
+
+    def start_keys(self, scenario: Scenario) -> Keys:
+        """Where that start stands in config."""
+        own = ("scenarios", scenario.name) if scenario.start_from else ()
+        return ("study", *own, "start")
+
+    @property
+    def has_starts(self) -> bool:
+        return any(map(self.start_of, self.scenarios))
+
     def initial_exprs(self, scenario: Scenario) -> dict[str, Expr] | None:
-        """Each state's initial value in terms of parameters, if the study gives any."""
+        """Each state's first value in a time course, in terms of parameters, if there are any.
+
+        A `start` has no such formulas, and is refused. `solve.starts.first_states` follows one.
+        """
+        if self.start_of(scenario):
+            cause = "'start' cannot be followed here, where the first values must be written out"
+            fix = "Remove 'start', and copy the values in a simulation's start.csv to 'initial'."
+            raise ConfigError(cause, fix, self.start_keys(scenario))
+        return self.written_initial(scenario)
+
+    def written_initial(self, scenario: Scenario) -> dict[str, Expr] | None:
+        """What `initial` says of each state. It sizes conserved totals, whatever the start is."""
         if self.initial is None and not scenario.initial:
             return None
         written, states = (self.initial or {}) | scenario.initial, self.model.states

@@ -7,6 +7,7 @@ largest variation that rounding alone could cause in it.
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import output_count
 from arboflow.sampling.measure import Measurer
 from arboflow.solve import SaveAt, Solver
+from arboflow.solve.starts import first_states
 
 _RELATIVE_NOISE = 1e-9  # no result is promised to be more exact
 _CANCELLATION_NOISE = 1e-12  # what is left of terms that cancel, as a share of their size
@@ -38,10 +40,14 @@ def _floor_at_start(study: Study, scenario: Scenario, text: str) -> float:
     Such a value is all noise, so it is judged by the size of its terms at the start.
     """
     values = study.values(scenario) | {TIME: study.start}
-    initial = study.initial_exprs(scenario) or {}
+    initial = study.written_initial(scenario) or {}
     values |= dict.fromkeys([*study.model.states, *study.model.inputs], 0.0)
     values |= {name: series.at(study.start) for name, series in study.series.items()}
     values |= dict(zip(initial, evaluate(list(initial.values()), values), strict=True))
+    if study.start_of(scenario) and study.time:
+        with suppress(ConfigError):  # Samples may have a start where the study's values have none.
+            (first,) = first_states(study, scenario, np.array([[*study.values(scenario).values()]]))
+            values |= dict(zip(study.model.states, first.tolist(), strict=True))
     expr = study.expr(text)
     (centre,) = evaluate([expr], values)
     nudged = (values | {name: values[name] * (1 + _NUDGE)} for name in sorted(names([expr])))

@@ -7,7 +7,7 @@ Every solve is described by the same three things:
 
 - An `OdeProblem` (problem.py) holds the equations and a `SaveAt`, compiled into a `System`.
 - A `Schedule` (schedule.py) holds one set of numbers: the initial states, and the segments into
-  which the timed changes cut the time span.
+  which the timed changes cut the time span. With a `start`, starts.py gives those states.
 - A `Solution` (solution.py) holds what was saved. readings.py collects its peaks, totals and first
   times (conditions.py), each within its window. The ends of a window cut the time span too.
 

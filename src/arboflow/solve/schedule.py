@@ -22,6 +22,7 @@ from arboflow.model.study import Scenario
 from arboflow.model.timeline import Change, ScheduledChange, TimeSpan, change_points, triggers
 from arboflow.solve.engine import Number, Numbers, by_row, evaluated
 from arboflow.solve.problem import OFFSET, OdeProblem, trigger_conditions
+from arboflow.solve.starts import FirstStates
 
 Update = Callable[[Sequence[Number], Numbers], list[Number]]
 
@@ -89,6 +90,7 @@ class Changes:
             trigger is on, and the time and the inputs at which an amount is worked out.
         varying_exprs: The triggers' conditions, and the amounts that may use states.
         position: Where each lies among the numbers, by a name such as "amount 0" or "start 0".
+        start: With a `start`, what gives the first states in place of the initial ones.
         listed: The scenario's changes.
         triggers: For each trigger, the positions of its changes.
     """
@@ -98,7 +100,9 @@ class Changes:
         self.problem, self.listed = problem, scenario.changes
         self.triggers = triggers(scenario.changes)
         assert trigger_conditions(study, scenario) == problem.conditions, "use Solver.of(scenario)"
-        initial = study.initial_exprs(scenario) or {}
+        has_start = study.start_of(scenario) is not None
+        self.start = FirstStates(study, scenario, problem.states) if has_start else None
+        initial = study.written_initial(scenario) or {}
         inputs = {name: symbol(name) for name in study.parameters}
         inputs |= {f"initial {state}": initial.get(state, ZERO) for state in problem.states}
         now = {name: symbol(f"current {name}") for name in (TIME, *study.series)}
@@ -297,11 +301,13 @@ class Schedule:
 
     @property
     def initial(self) -> Array:
-        """The states before any change."""
-        problem = self.changes.problem
-        first = np.array(
-            self.changes.part(self.numbers, len(problem.study.parameters), len(problem.states))
-        )
+        """The states before any change. A start that does not exist is refused: see starts.py."""
+        changes, problem = self.changes, self.changes.problem
+        if changes.start:
+            first = changes.start(changes.parameters(self.numbers))
+        else:
+            count = len(problem.study.parameters)
+            first = np.array(changes.part(self.numbers, count, len(problem.states)))
         if problem.has_derivatives:
             first[len(problem.states) :] += OFFSET * first[: len(problem.states)]
         return first

@@ -52,7 +52,7 @@ class ParameterSensitivity:
 
 class ForwardSensitivities:
     """Total derivatives of all that `save_at` keeps, including effects through derived parameters,
-    initial values, the times and amounts of changes, and the ends of windows."""
+    initial values or the start, the times and amounts of changes, and the ends of windows."""
 
     def __init__(self, study: Study, save_at: SaveAt) -> None:
         self._study, self._save_at = study, save_at
@@ -76,6 +76,10 @@ class ForwardSensitivities:
             direction, kink = scale * slopes, None
             if name in kinked or not np.isfinite(direction).all():
                 direction, kink = np.zeros_like(direction), _ON_A_KINK
+            if changes.start and not failed:
+                moving_by = changes.parameters([*numbers, *direction.tolist()])
+                if why := changes.start.why_no_derivative(moving_by):
+                    direction, kink = np.zeros_like(direction), why
             schedule = changes.schedule([*numbers, *direction.tolist()], self.solver.times)
             for segment in schedule:
                 if math.isnan(segment.shift):

@@ -165,7 +165,7 @@ class DiseaseFreeSolver:
                 return result
         if scenario is not self._scenario:
             self._scenario = scenario
-            self._initial = self._study.initial_exprs(scenario)
+            self._initial = self._study.written_initial(scenario)
             self._populations = lru_cache(maxsize=8)(partial(populations, self._study, scenario))
         result = self._solve(self._constants(scenario, values))
         read = [*self._parameters, *names([*self._given.values(), *(self._initial or {}).values()])]

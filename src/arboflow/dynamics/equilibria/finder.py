@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 from typing import Any
@@ -154,7 +154,7 @@ class EquilibriumFinder:
         result = Equilibria(notes=[SEARCHED], totals=totals, known=sizes)
         result.equations = with_totals({state: self.rates[state] for state in self.states}, totals)
         known = {**values, **evaluate_named(sizes, values)}
-        initial = evaluate_named(self.study.initial_exprs(scenario) or {}, values)
+        initial = evaluate_named(self.study.written_initial(scenario) or {}, values)
         try:
             healthy = self._disease_free.solve(scenario, values).values
         except Unsettled as why:
@@ -178,18 +178,28 @@ class EquilibriumFinder:
         In an SIR model with no births, R is such a state: it is the initial total less S and I.
         """
         everything = self.model.states
-        initial = self.study.initial_exprs(scenario) if len(state) < len(everything) else None
+        initial = self.study.written_initial(scenario) if len(state) < len(everything) else None
         if not initial:
             return state
-        unread = [i for i, name in enumerate(everything) if name not in state]
         here = np.array([state.get(name, 0.0) for name in everything])
         first = list(evaluate_named(initial, values).values())
         found = {}
-        for i, row in echelon(self._all_weights(scenario, values), unread).items():
-            if np.count_nonzero(row[unread]) == 1 and set(row.tolist()) <= {0, 1}:
-                left = float(row @ (first - here))
-                found[everything[i]] = left if abs(left) > 1e-14 * (row @ np.abs(first)) else 0.0
+        for sink, row in self.sink_totals(state, scenario, values).items():
+            left = float(row @ (first - here))
+            found[sink] = left if abs(left) > 1e-14 * (row @ np.abs(first)) else 0.0
         return state | found
+
+    def sink_totals(
+        self, known: Container[str], scenario: Scenario, values: Mapping[str, float]
+    ) -> dict[str, Array]:
+        """For each state that a plain sum of it and `known` states fixes, that sum's weights."""
+        everything = self.model.states
+        unread = [i for i, name in enumerate(everything) if name not in known]
+        return {
+            everything[i]: row
+            for i, row in echelon(self._all_weights(scenario, values), unread).items()
+            if np.count_nonzero(row[unread]) == 1 and set(row.tolist()) <= {0, 1}
+        }
 
     def _all_weights(self, scenario: Scenario, values: Mapping[str, float]) -> Array:
         """A row of weights for each total that is conserved, with the running counts included."""
@@ -230,7 +240,7 @@ class EquilibriumFinder:
         self, totals: Totals, scenario: Scenario, values: Mapping[str, float]
     ) -> dict[str, Expr]:
         """Each total's size, from the initial values or else from the disease-free state."""
-        start = self.study.initial_exprs(scenario) if totals else {}
+        start = self.study.written_initial(scenario) if totals else {}
         if start is None:
             state = self._disease_free.solve(scenario, values)
             start = {name: state.known.get(name, number(x)) for name, x in state.values.items()}
@@ -257,7 +267,7 @@ class EquilibriumFinder:
 
         @cache
         def guides() -> tuple[State | None, State | None]:
-            initial = evaluate_named(self.study.initial_exprs(scenario) or {}, known)
+            initial = evaluate_named(self.study.written_initial(scenario) or {}, known)
             try:
                 return self._disease_free.solve(scenario, known).values, initial or None
             except Unsettled as why:

@@ -26,6 +26,7 @@ from arboflow.config.study import StudyConfig
 from arboflow.config.study_file import Labelled
 from arboflow.expression.parser import MEMBERSHIPS, Parsed, parse
 from arboflow.expression.subscripts import declared_name
+from arboflow.model.start import Start
 from arboflow.model.study import BASELINE, Scenario
 from arboflow.model.timeline import Change
 from arboflow.output.labels import assumptions, with_elements_gathered
@@ -64,6 +65,7 @@ def outline(name: str, config: StudyConfig, analyses: Mapping[str, Analysis]) ->
         "model": model.title or file.model,
         "time_unit": model.time_unit,
         "time": file.time and file.time.model_dump(include={"start", "end", "origin"}),
+        "start": _start(config.whole.start_from),
         "symbols": labels.symbols_in_claims,
         "descriptions": {
             key: text for key in labels.symbols if (text := labels.declaration(key).description)
@@ -106,6 +108,7 @@ def _scenario(config: StudyConfig, scenario: Scenario) -> dict[str, Any]:
     found: dict[str, Any] = {
         "name": scenario.name,
         "assumed": config.scenarios[scenario.name].assumed,
+        "start": _start(scenario.start_from),
     }
     if not config.whole.model.indexed:
         return found | {
@@ -129,6 +132,18 @@ def _scenario(config: StudyConfig, scenario: Scenario) -> dict[str, Any]:
         "initial": {key: x.value if is_formula(x) else "" for key, x in own.initial.items()},
         "changes": [_change(config, c.as_change(parse)) for c in (*file.changes, *own.changes)],
     }
+
+
+def _start(start: Start | None) -> str:
+    """Where time courses start, for the end of a sentence. It is empty if that is not said."""
+    if start is None:
+        return ""
+    return {
+        "initial": "at the initial values",
+        "endemic": "at the stable endemic equilibrium",
+        "disease_free": "at the disease-free state",
+        "burn_in": f"after a burn-in of length {start.length:g} from the initial values",
+    }[start.kind]
 
 
 def _change(config: StudyConfig, change: Change) -> dict[str, Any]:
