@@ -70,6 +70,7 @@ class AlphaCuts(WithCurves):
     This is the extension principle of Zadeh (1975), taken one level at a time (Nguyen 1978).
     """
 
+    takes_delays = True
     in_summary = False
 
     vary: dict[Name, Membership] = Field(

@@ -60,6 +60,8 @@ class CostEffectiveness(WithDraws):
     `acceptability`.
     """
 
+    takes_delays = True
+
     cost: Text = Field(
         description="The quantity that says what an option costs, such as total(2*u_1 + 5*u_2)."
     )

@@ -37,6 +37,8 @@ class Fit(WithData):
     asked for.
     """
 
+    takes_delays = True
+
     estimate: dict[Name, tuple[Expression, Expression]] = Field(
         min_length=1, description="For each parameter to estimate, its bounds: [low, high]."
     )

@@ -70,6 +70,7 @@ class Forecast(Analysis):
     `summary`, `fans` and `notes`.
     """
 
+    takes_delays = True
     is_random: ClassVar[bool] = True
 
     basis: Label = Field(

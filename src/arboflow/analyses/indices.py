@@ -40,6 +40,7 @@ class Indices(Analysis):
     See Chitnis, Hyman and Cushing (2008).
     """
 
+    takes_delays = True
     in_summary = False
 
     of: Quantities = Field(

@@ -44,6 +44,8 @@ class Posterior(WithData):
     `densities` and `notes`.
     """
 
+    takes_delays = True
+
     priors: dict[Name, Distribution] = Field(
         min_length=1,
         max_length=_MOST_PRIORS,

@@ -55,6 +55,7 @@ class Prcc(WithCurves, SampledOrDrawn):
     See McKay, Beckman and Conover (1979) for the design, and Marino and others (2008) for PRCC.
     """
 
+    takes_delays = True
     in_summary = False
 
     samples: Whole = Field(

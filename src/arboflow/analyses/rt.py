@@ -24,6 +24,8 @@ _MEANINGS = {
 class Rt(Analysis):
     """The reproduction number at each time, from the states and the rates then."""
 
+    takes_delays = True
+
     def needs(self) -> Needs:
         return Needs(r0=True, course=True, threshold=False)
 

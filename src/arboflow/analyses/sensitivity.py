@@ -36,6 +36,7 @@ _RANKING_MEANINGS = {
 class Sensitivity(Analysis):
     """Sensitivities in time, from the forward sensitivity system."""
 
+    takes_delays = True
     in_summary = False
 
     variables: Expressions = Field(
@@ -148,7 +149,9 @@ class Sensitivity(Analysis):
         study = with_common_factors(study)
         variables = self.variables or study.model.states
         parameters = self.parameters or without_factors(study.model, study.parameters)
-        system = ForwardSensitivities(study, SaveAt([study.expr(text) for text in variables]))
+        system = ForwardSensitivities(
+            study, SaveAt([study.delayed_expr(text) for text in variables])
+        )
         engines, growth, parts = EngineLog(study.engine), ErrorGrowth(study), []
         keys = pd.MultiIndex.from_product(
             [system.solver.times, variables, parameters], names=["time", "variable", "parameter"]

@@ -66,6 +66,7 @@ class Simulate(Analysis):
     a `start`), `solver` and `notes`.
     """
 
+    takes_delays = True
     in_summary = False
 
     outputs: dict[Label, Expression] = Field(

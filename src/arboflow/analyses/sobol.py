@@ -44,6 +44,7 @@ class Sobol(Sampled):
     SALib computes them with the design and estimators of Saltelli and others (2010).
     """
 
+    takes_delays = True
     in_summary = False
 
     samples: Whole = Field(

@@ -81,6 +81,7 @@ Vary = dict[
 class Sweep(WithCurves, Ensemble):
     """Quantities and curves over a full grid of parameter values."""
 
+    takes_delays = True
     in_summary = False
 
     noun: ClassVar[str] = "points"

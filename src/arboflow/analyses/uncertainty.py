@@ -50,6 +50,8 @@ class Uncertainty(WithCurves, SampledOrDrawn):
     difference from the baseline has the interval of that difference.
     """
 
+    takes_delays = True
+
     curves: Expressions = Field(
         [],
         description=(

@@ -86,12 +86,14 @@ def _lingers(states: Array) -> bool:
 def _linearised_growth(course: Course, first: int = 0) -> float:
     """The most by which a relative error grows, from the Jacobian along the rows from `first` on.
 
-    It is NaN where that cannot be trusted: at jumps, or with rows too far apart.
+    It is NaN where that cannot be trusted: at jumps, with delays, or with rows too far apart.
     """
     study, times, states = course.study, course.times[first:], course.states[first:]
     too_large = len(times) * states.shape[1] ** 2 > _MOST_MATRIX_ENTRIES
     too_large |= states.shape[1] > _MOST_STATES
     equations = tuple(study.model.rates.items())
+    if study.model.has_delays:
+        return np.nan
     if course.scenario.changes or too_large or (block := _block(equations)).has_jumps:
         return np.nan
     steps, middles = np.diff(times), (times[1:] + times[:-1]) / 2

@@ -14,6 +14,7 @@ from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.study import Study
 from arboflow.solve import SaveAt, Solver
 from arboflow.solve.batch.rows import RowSolver
+from arboflow.solve.health import GOES_NEGATIVE
 
 _MOST_IN_A_BATCH = 4096
 _MOST_VALUES_IN_A_BATCH = 2_000_000
@@ -64,7 +65,10 @@ class BatchPredictor:
         times, self._rows = row_positions(study.start, series)
         self._one = Solver(study, SaveAt(curves))
         self._one.times = times
-        self._many = RowSolver(study, self._one, self._scenario)
+        self._shape = len(times), len(curves)
+        self._many = (
+            None if self._one.problem.delays else RowSolver(study, self._one, self._scenario)
+        )
         fitting = _MOST_VALUES_IN_A_BATCH // (len(times) * len(curves))
         self._batch_size = min(_MOST_IN_A_BATCH, max(fitting, 16))
         self.count, self.negative = SolveCount(), set[str]()
@@ -81,9 +85,12 @@ class BatchPredictor:
     @np.errstate(all="ignore")
     def _batch(self, values: Array) -> Array:
         parameters = self._parameters.batch(values)
-        curves, is_left, negative = self._many.curves(parameters)
-        left, is_negative = np.flatnonzero(is_left), np.asarray(negative.any(axis=0))
-        self.negative |= {name for name, x in zip(self._states, is_negative, strict=False) if x}
+        if self._many:
+            curves, is_left, negative = self._many.curves(parameters)
+            left, is_negative = np.flatnonzero(is_left), np.asarray(negative.any(axis=0))
+            self.negative |= {name for name, x in zip(self._states, is_negative, strict=False) if x}
+        else:
+            curves, left = np.empty((len(values), *self._shape)), np.arange(len(values))
         causes = {}
         if len(left):
             alone = self._one.solve(self._scenario, parameters[left])
@@ -92,6 +99,8 @@ class BatchPredictor:
                     curves[sample], causes[sample] = np.nan, solution.cause
                 else:
                     curves[sample] = solution.curves
+                    notes = (x for x in solution.warnings if x.template == GOES_NEGATIVE)
+                    self.negative |= {dict(x.names)["state"] for x in notes} & set(self._states)
         parts = [
             curves[:, ends, i] - (0 if starts is None else curves[:, starts, i])
             for i, (ends, starts) in enumerate(self._rows)

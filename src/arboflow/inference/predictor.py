@@ -50,7 +50,7 @@ def with_running_totals(
     study, totals, curves = with_fixed_start(study, study.scenarios[0]), {}, []
     for i, (kind, text) in enumerate(observations, 1):
         if kind == "level":
-            curves.append(study.expr(text))
+            curves.append(study.delayed_expr(text))
         else:
             name = f"the running total of series {i}"  # It may appear in a warning.
             totals[name] = study.parsed(text)
@@ -161,7 +161,7 @@ class Predictor:
             Schedule(self._changes, points, values + direction, self._times)
             for direction in np.where(np.isfinite(directions), directions, 0.0).tolist()
         ]
-        if careful:
+        if careful or self._solver.problem.delays:
             return np.array([self._solver.run(schedule).curves for schedule in schedules])
         return self._grid.curves(schedules)
 

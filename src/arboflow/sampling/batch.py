@@ -116,20 +116,25 @@ class _BatchOfMeasures:
         self.many: BatchSolver | None = None
         self.times: Array = np.empty(0)
         if solver := self._one.solver:
+            self.times = solver.times if curves else self.times
+        if solver and not solver.problem.delays:
             saved = self._one.saved
             timed = {x.position for x in saved.places.values() if x.kind == "peak_time"}
             self.many = BatchSolver(
                 study, solver, [i in timed for i in range(len(saved.save_at.peaks))]
             )
-            self.times = solver.times if curves else self.times
 
     def measure(self, scenario: Scenario, parameters: Array) -> _Measures:
         size = len(parameters)
         values = {name: np.full(size, np.nan) for name in self.symbols}
         solved, no_curves = np.ones(size, dtype=bool), np.empty((size, 0, 0))
         result = _Measures(parameters, values, solved, no_curves, Tally(), {})
-        if self.many:
-            left = self._courses(self.many, scenario, result)
+        if solver := self._one.solver:
+            if self.many:
+                left = self._courses(self.many, scenario, result)
+            else:
+                shape = size, len(self.times), solver.system.curves.size
+                left, result.curves = list(range(size)), np.full(shape, np.nan)
             self._one_by_one(scenario, left, self._one.measure(scenario, parameters[left]), result)
             solved[list(result.failures)] = False
         for samples, r0, notes in self._r0.of(scenario, parameters) if self._r0 else ():

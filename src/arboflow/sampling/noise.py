@@ -49,6 +49,8 @@ def _floor_at_start(study: Study, scenario: Scenario, text: str) -> float:
             (first,) = first_states(study, scenario, np.array([[*study.values(scenario).values()]]))
             values |= dict(zip(study.model.states, first.tolist(), strict=True))
     expr = study.expr(text)
+    if expr is not study.delayed_expr(text):
+        return 0.0  # X - delay(X, tau) starts at 0, and is no noise.
     (centre,) = evaluate([expr], values)
     nudged = (values | {name: values[name] * (1 + _NUDGE)} for name in sorted(names([expr])))
     terms = sum(abs(evaluate([expr], point)[0] - centre) for point in nudged) / _NUDGE
@@ -61,7 +63,7 @@ def curve_floors(study: Study, scenario: Scenario, text: str) -> Array:
     Terms may also come to cancel later, so the scenario is solved once to see where they do.
     """
     assert study.time is not None
-    expr, first = study.expr(text), _floor_at_start(study, scenario, text)
+    expr, first = study.delayed_expr(text), _floor_at_start(study, scenario, text)
     floors = np.full(int(output_count(study.time)), first)
     if any(map(is_sum, walk([expr]))):
         solver = Solver(study, SaveAt([expr, *magnitudes([expr])]))

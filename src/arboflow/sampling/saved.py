@@ -75,7 +75,7 @@ class CourseMeasures:
         saved = {kind: [what for what, _ in entries] for kind, entries in lists.items()}
         names = set(study.model.states)  # Parsing thousands of these would take long.
         self.save_at = SaveAt(
-            [symbol(text) if text in names else study.expr(text) for text in curves],
+            [symbol(text) if text in names else study.delayed_expr(text) for text in curves],
             saved["peak"],
             saved["total"],
             saved["final"],
@@ -104,7 +104,8 @@ class CourseMeasures:
 
 def _saved(study: Study, measure: Measure) -> Expr | Condition:
     if measure.kind == "first_time":
-        written = study.parsed(as_condition(measure.argument)).expr.args[0]
-        return Condition.of(written, study.model.sums(study.model.meanings).inline)
-    expr = study.expr(measure.argument)
+        written, model = study.parsed(as_condition(measure.argument)), study.model
+        model = model.with_delays if model.is_delayed(written) else model
+        return Condition.of(written.expr.args[0], model.sums(model.meanings).inline)
+    expr = study.delayed_expr(measure.argument)
     return -expr if measure.kind == "trough" else expr

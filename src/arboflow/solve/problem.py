@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Hashable, Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from arboflow.core.errors import listed
 from arboflow.expression.calculus import directional
 from arboflow.expression.cancellation import without_overflow
 from arboflow.expression.compiled import Array, Compiled
+from arboflow.expression.delays import delays_in
 from arboflow.expression.graph import (
     ONE,
     TIME,
@@ -30,17 +32,19 @@ from arboflow.expression.graph import (
 )
 from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import CONDITION_ROLES, output_times, triggers
+from arboflow.solve.delays.terms import Delays, derivative_name
 from arboflow.solve.extinction import finite_at_zero
 from arboflow.solve.margins import margins
 from arboflow.solve.solution import SaveAt
-from arboflow.solve.system import System
+from arboflow.solve.system import Delayed, System
 
 # A state's derivative is integrated with this share of the state added to it. One that is truly 0
 # would otherwise be pure rounding noise, which no solver can follow relative to its own size.
 OFFSET = 2.0**-10
 
+_Parts = tuple[dict[str, Expr], list[str], list[Expr], list[Expr], Delays | None, System]
 MOST_KEPT = 8  # compiled problems, for studies that differ only in their numbers
-_RECENT: dict[Hashable, tuple[dict[str, Expr], list[str], list[Expr], list[Expr], System]] = {}
+_RECENT: dict[Hashable, _Parts] = {}
 
 
 class OdeProblem:
@@ -56,8 +60,10 @@ class OdeProblem:
             of the study's first.
 
     Attributes:
-        states: The model's states, then the `margins`.
+        states: The model's states, then the `margins`, then those of any `delays`.
         margins: For each further state, the difference for which it stands. See `margins.py`.
+        delays: The delayed values in the equations or in what is kept, if there are any. Only
+            `Solver` can solve such a problem.
         times: The output times. They are only the two ends if no curves are wanted.
         system: The compiled functions that the engines call.
     """
@@ -80,7 +86,7 @@ class OdeProblem:
         changed = {change.parameter or "" for s in study.scenarios for change in s.changes}
         # All that `_compile` reads. No parameter's value is among it, so a loop compiles once.
         key = (
-            tuple(study.model.rates.items()),
+            tuple(study.model.delayed_rates.items()),
             tuple(study.parameters),
             frozenset(changed),
             tuple((n, *x.times, *x.values, *x.slopes) for n, x in study.series.items()),
@@ -91,8 +97,15 @@ class OdeProblem:
         if (known := _RECENT.pop(key, None)) is None:
             self._compile(changed)
         else:
-            self.margins, self.states, self._flows, self._finals, self.system = known
-        _RECENT[key] = self.margins, self.states, self._flows, self._finals, self.system
+            self.margins, self.states, self._flows, self._finals, self.delays, self.system = known
+        _RECENT[key] = (
+            self.margins,
+            self.states,
+            self._flows,
+            self._finals,
+            self.delays,
+            self.system,
+        )
         for oldest in list(_RECENT)[:-MOST_KEPT]:
             _RECENT.pop(oldest, None)
 
@@ -100,26 +113,38 @@ class OdeProblem:
         """Build `system`. Timed changes act on the parameters in `changed`."""
         study, save_at, derivatives = self.study, self.save_at, self.has_derivatives
         model = study.model
-        given = dict(zip(model.rates, without_overflow([*model.rates.values()]), strict=True))
-        rates, added = margins(given, [TIME, *study.series], changed)
+        rates, saved = [*model.delayed_rates.values()], [*map(list, save_at.expressions)]
+        nodes = delays_in([*(rates if model.has_delays else ()), *chain(*saved)])
+        self.delays = delays = Delays(nodes, study.series, derivatives) if nodes else None
+        timed = [TIME, *study.series, *(delays.names if delays else ())]
+        if delays:
+            rates, *saved = map(delays.named, (rates, *saved))
+        given = dict(zip(model.states, without_overflow(rates), strict=True))
+        rates, added = margins(given, timed, changed)
         self.margins = {_margin_name(i, expr, given): expr for i, expr in enumerate(added)}
-        self.states = [*model.states, *self.margins]
+        self.states = [*model.states, *self.margins, *(delays.states if delays else ())]
         as_states = {expr: symbol(name) for name, expr in self.margins.items()}
         if added:
             rates = replace([*rates, *added.values()], as_states)
         curves, peaks, totals, finals, conditions = (
-            replace(without_overflow(exprs), as_states)
-            for exprs in (*save_at.expressions, self.conditions)
+            replace(without_overflow(exprs), as_states) for exprs in (*saved, self.conditions)
         )
-        moves = None
         if derivatives:
             totals += peaks  # so that their derivatives are monitored on every step
+        self._flows = [*rates, *(delays.rates(in_engine=False) if delays else ()), *totals]
+        self._finals, moves, delayed = finals, None, Delayed()
+        if delays:
+            rates = [*delays.expanded(rates), *delays.rates(in_engine=True)]
+            curves, peaks, totals, finals = map(delays.expanded, (curves, peaks, totals, finals))
+            flow = dict(zip(self.states, rates, strict=True))
+            delayed = Delayed(delays.settings, *delays.followed(flow, self.with_derivatives))
+        if derivatives:
             followed = [*rates, *totals, *conditions]
+            followed += [*delays.expanded(delays.values), *delays.lengths] if delays else []
             moving = dependents(followed, [TIME, *self.states, *study.series])
             tests = [e.args[0] for e in walk(followed) if e.op in ("select", "floor")]
             tests = [test for test in dict.fromkeys(tests) if test in moving]
             moves = dict(zip(tests, self.with_derivatives(tests)[len(tests) :], strict=True))
-        self._flows, self._finals = [*rates, *totals], finals
         curves, totals, finals = map(self.with_derivatives, (curves, totals, finals))
         self.system = System(
             self.symbols(self.states),
@@ -130,19 +155,20 @@ class OdeProblem:
             len(model.states),
             moves,
             conditions,
+            delayed,
         )
 
     def symbols(self, own: Iterable[str]) -> list[str]:
         """These names, then those of their derivatives if the problem has any."""
         own = list(own)
-        return [*own, *map(_derivative_name, own)] if self.has_derivatives else own
+        return [*own, *map(derivative_name, own)] if self.has_derivatives else own
 
     def with_derivatives(self, exprs: Sequence[Expr], offset: float = 0.0) -> list[Expr]:
         """`exprs`, then any derivatives of them, each with `offset` times its value added."""
         if not self.has_derivatives:
             return list(exprs)
-        timed = {TIME, *self.study.series}
-        tangents = {x: symbol(_derivative_name(x)) for x in names(exprs) if x not in timed}
+        timed = {TIME, *self.study.series, *(self.delays.unvaried if self.delays else ())}
+        tangents = {x: symbol(derivative_name(x)) for x in names(exprs) if x not in timed}
         for state in tangents.keys() & self.states:
             tangents[state] -= number(OFFSET) * symbol(state)
         found = directional(exprs, tangents, [*timed, *self.states])
@@ -178,10 +204,6 @@ def trigger_conditions(study: Study, scenario: Scenario) -> tuple[Expr, ...]:
     firsts = [scenario.changes[own[0]].expressions for own in triggers(scenario.changes)]
     inline = study.model.inline
     return tuple(inline(x[role]) if role in x else ZERO for x in firsts for role in CONDITION_ROLES)
-
-
-def _derivative_name(name: str) -> str:
-    return f"derivative of {name}"
 
 
 def _margin_name(position: int, margin: Expr, states: Container[str]) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from arboflow.core.errors import ConfigError
 from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array
+from arboflow.expression.delays import without_delays
 from arboflow.expression.graph import evaluate, walk
 from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.perturbation import Perturbation
@@ -58,7 +59,9 @@ class ForwardSensitivities:
         self._study, self._save_at = study, save_at
         self.solver = Solver(study, save_at, derivatives=True)
         saved = [expr for exprs in save_at.expressions for expr in exprs]
-        self._exprs = [*study.model.rates.values(), *saved]
+        self._exprs = [*study.model.rates.values(), *without_delays(saved)]
+        if delays := self.solver.problem.delays:
+            self._exprs += delays.lengths
 
     def along(self, scenario: Scenario, names: Sequence[str]) -> Iterator[ParameterSensitivity]:
         """One solve for each of the parameters `names`."""

@@ -13,6 +13,7 @@ from arboflow.core.notes import Note
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import Expr
 from arboflow.model.study import Scenario, Study
+from arboflow.solve.delays.loop import DelayLoop
 from arboflow.solve.engine import (
     Engine,
     EventDue,
@@ -90,17 +91,18 @@ class Solver:
         warning. If that fails too, it raises a `ConfigError` that says where and why.
         """
         states, size = self.problem.study.model.states, float(np.abs(schedule.initial).max()) or 1.0
+        loop = DelayLoop if self.problem.delays else IntegrationLoop
         fast = self._taylor if taylor else None
         first = _TaylorThenLsoda(self.system, fast) if fast else _lsoda(self.system)
         try:
-            return IntegrationLoop(self.system, first, schedule).solve()
+            return loop(self.system, first, schedule).solve()
         except TooManyEvents as error:
             raise _explained(error, states, size) from None
         except IntegrationError as error:
             warning = Note.of(_COARSE, time=error.time)
         try:
             coarse = _lsoda(self.system, _COARSE_TOLERANCE * size)
-            solution = IntegrationLoop(self.system, coarse, schedule).solve()
+            solution = loop(self.system, coarse, schedule).solve()
         except IntegrationError as error:
             raise _explained(error, states, size) from None
         solution.hand_over = first.hand_over

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from arboflow.expression.graph import (
     dependents,
     magnitudes,
     names,
+    number,
     symbol,
     walk,
 )
@@ -65,6 +66,25 @@ def _with_constants(
     return [new[root] for root in roots], fixed
 
 
+class Delayed(NamedTuple):
+    """What a problem with delays adds to its system. See delays/terms.py.
+
+    Attributes:
+        settings: Constants that the loop sets. They are NaN until it does.
+        remembered: What the history keeps along every step.
+        lags: The delays' lengths.
+        values: The delayed values.
+    """
+
+    settings: Sequence[str] = ()
+    remembered: Sequence[Expr] = ()
+    lags: Sequence[Expr] = ()
+    values: Sequence[Expr] = ()
+
+
+_NO_DELAYS = Delayed()
+
+
 class Monitored:
     """Events' conditions and other outputs, with a scale for each one's rounding error.
 
@@ -107,6 +127,7 @@ class System:
         states: The model's states (up to `model_states`), the margins (up to `value_states`), any
             derivatives of all those (up to `own`), then the states of the `forcing`.
         constants: From the parameters to every part of the equations that depends on them alone.
+        settings: The names of the first constants, which belong to any delays.
         is_large: Whether one solution is found sooner on arrays, by large.py.
         smooth: The equations with each kink replaced by the branch that its sign selects.
         is_kink: For each event, whether the equations bend or jump there. The others mark a pulse.
@@ -125,6 +146,7 @@ class System:
         model_states: int,
         moves: Mapping[Expr, Expr] | None,
         conditions: Sequence[Expr] = (),
+        delayed: Delayed = _NO_DELAYS,
     ) -> None:
         self.own, self.model_states, self.forcing = len(states), model_states, Forcing(series)
         self.has_derivatives = moves is not None
@@ -133,23 +155,27 @@ class System:
         parts = [
             [*equations, *self.forcing.equations],
             *(save_at.peaks, save_at.totals, save_at.curves, save_at.finals, conditions),
+            *(delayed.remembered, delayed.lags, delayed.values),
             *([*(moves or {})], [*(moves or {}).values()]),
         ]
         roots = [expr for part in parts for expr in part]
         # What depends on parameters alone is worked out once, so a min or max there is no kink.
-        held, fixed = _with_constants(roots, [TIME, *states])
-        exprs, constants = iter(held), list(fixed)
+        held, fixed = _with_constants(roots, [TIME, *states, *delayed.settings])
+        self.settings = delayed.settings
+        exprs, constants = iter(held), [*self.settings, *fixed]
         split = ([next(exprs) for _ in part] for part in parts)
-        equations, peaks, totals, curves, finals, conditions, *jumps = split
+        equations, peaks, totals, curves, finals, conditions, remembered, lags, past, *jumps = split
         # Curves and final values are only read at points, so their floors stay as they are.
-        nodes = walk([*equations, *peaks, *totals, *conditions])
+        nodes = walk([*equations, *peaks, *totals, *conditions, *remembered, *lags])
         self.floors = floors = Floors(nodes, [TIME, *states, *constants])
         self.equations, peaks, totals = map(floors.held, (equations, peaks, totals))
-        conditions = floors.held(conditions)
+        conditions, remembered, lags, past = map(floors.held, (conditions, remembered, lags, past))
         constants += floors.names
-        self.constants = Compiled([*fixed.values(), *[ZERO] * len(floors)], parameters)
+        unset = [number(np.nan)] * len(self.settings)
+        self.constants = Compiled([*unset, *fixed.values(), *[ZERO] * len(floors)], parameters)
         self.arguments = [TIME, *states, *constants]
-        followed = [*self.equations, *peaks, *totals, *conditions, *floors.arguments]
+        followed = [*self.equations, *peaks, *totals, *conditions, *remembered, *lags]
+        followed += floors.arguments
         nodes = walk(followed) if floors else nodes
         used_ops, size = {expr.op for expr in nodes}, self.value_states + len(self.forcing.states)
         may_switch = any(kinks(e) or e.op in ("exp", "tanh") for e in nodes)
@@ -171,7 +197,8 @@ class System:
         self.smooth, self.smooth_arguments = events.frozen(self.equations), events.arguments
         self.rates = Compiled(self.smooth, self.smooth_arguments)
         jumping = bool(floors) or "select" in used_ops
-        self.monitored = Monitored(events, [*peaks, *totals], jumps=jumping, rests=jumping)
+        self.monitored = Monitored(events, [*peaks, *totals, *remembered], jumping, rests=jumping)
+        self._lags, self._delayed = lags, past
         self.watch = Watch(conditions, events, floors) if conditions else None
         self.impulses = None
         if moves or (conditions and self.has_derivatives):
@@ -191,6 +218,7 @@ class System:
         self.extinction = Extinction(states[: self.value_states], rooted, self.arguments)
         self.peak_rows = slice(len(self.events), len(self.events) + len(peaks))
         self.total_rows = slice(self.peak_rows.stop, self.peak_rows.stop + len(totals))
+        self.remembered_rows = slice(self.total_rows.stop, self.total_rows.stop + len(remembered))
         waves = [] if used_ops.isdisjoint(("sin", "cos")) else walk(self.equations)
         phases = [expr.args[0] for expr in waves if expr.op in ("sin", "cos")]
         speeds = [row.get(TIME, ZERO) for row in jacobian(phases, [TIME])]
@@ -247,6 +275,16 @@ class System:
         speeds = np.abs(evaluated(self._speeds, point, point[0]))
         fastest = float(speeds[np.isfinite(speeds)].max(initial=0))
         return 1 / fastest if fastest else np.inf
+
+    @cached_property
+    def lags(self) -> Compiled:
+        """`Delayed.lags` at a point, on its branches."""
+        return Compiled(self.events.frozen(self._lags), self.smooth_arguments)
+
+    @cached_property
+    def delayed(self) -> Compiled:
+        """`Delayed.values` at a point, on its branches."""
+        return Compiled(self.events.frozen(self._delayed), self.smooth_arguments)
 
     @cached_property
     def peak_values(self) -> Compiled:

@@ -192,5 +192,5 @@ class Triggers:
         here.states[: system.own, which] = of_states(states, numbers)
         if not jumps:
             parameters = of_parameters(changes.parameters(numbers), numbers)
-            fixed = len(here.constants) - len(system.floors)
-            here.constants[:fixed, which] = system.constants.over(parameters, which.shape)[:fixed]
+            fixed = slice(len(system.settings), len(here.constants) - len(system.floors))
+            here.constants[fixed, which] = system.constants.over(parameters, which.shape)[fixed]
