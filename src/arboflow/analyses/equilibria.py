@@ -31,7 +31,8 @@ _WHICH_MEANINGS = {
 _MEANINGS = {
     "stability": (
         "Stable if every eigenvalue of the Jacobian has a negative real part, and unstable if "
-        "one has a positive real part. Otherwise it is undecided."
+        "one has a positive real part. Otherwise it is undecided. With delays, the characteristic "
+        "roots take the place of the eigenvalues."
     ),
     "complete": (
         "Whether exact algebra proves that no equilibrium is missing. If not, the list comes "
@@ -60,17 +61,25 @@ _HURWITZ_MEANINGS = {
         "Whether that determinant is positive. The equilibrium is stable if this holds for every k."
     ),
 }
+_NO_HURWITZ = (
+    "Where a delay feeds back, the characteristic equation is no polynomial. So the eigenvalues "
+    "given are its rightmost roots, and there are no Routh-Hurwitz conditions."
+)
 
 
 class Equilibria(Analysis):
     """Every real equilibrium, and its stability."""
 
     in_summary = False
+    takes_delays = True
 
     def needs(self) -> Needs:
         return Needs(r0=True)
 
     def tables(self, config: StudyConfig) -> dict[str, Table]:
+        roots = "Eigenvalues of the Jacobian"
+        if config.whole.model.has_delays:
+            roots = "The rightmost characteristic roots"
         return {
             "equilibria": Table(
                 _WHICH,
@@ -85,12 +94,12 @@ class Equilibria(Analysis):
             "eigenvalues": Table(
                 _WHICH,
                 ["real", "imaginary"],
-                "Eigenvalues of the Jacobian at each equilibrium.",
+                f"{roots} at each equilibrium.",
                 meanings=_WHICH_MEANINGS | _EIGENVALUE_MEANINGS,
                 rows_are="eigenvalues",
                 choices=_CHOICES,
                 holds="The eigenvalues of the Jacobian at each equilibrium, in order of their "
-                "real parts.",
+                "real parts. With delays, the rightmost characteristic roots.",
             ),
             "routh_hurwitz": Table(
                 {**_WHICH, "part": None, "order": None},
@@ -119,6 +128,11 @@ class Equilibria(Analysis):
             f"{labels.config.model.time_unit}. An equilibrium is stable if all its eigenvalues "
             "have a negative real part, and so lie left of the dotted line."
         )
+        if labels.config.whole.model.has_delays:
+            caption = caption.replace(
+                "eigenvalues of the Jacobian", "rightmost characteristic roots"
+            )
+            caption = caption.replace("eigenvalues", "roots")
         plots = ("eigenvalues", "points")
         return [View("eigenvalues", plots, series, axes, caption, text_columns=("kind",))]
 
@@ -140,8 +154,12 @@ class Equilibria(Analysis):
                 points.append(
                     (*key, *which, point.stability, found.complete, *point.values.values())
                 )
-                eigenvalues += [(*key, x.real, x.imag, *which) for x in point.eigenvalues]
-                hurwitz += [(*key, *which, *row) for row in _hurwitz(study, point)]
+                roots = point.eigenvalues if point.roots is None else point.roots
+                eigenvalues += [(*key, x.real, x.imag, *which) for x in roots]
+                if point.roots is None:
+                    hurwitz += [(*key, *which, *row) for row in _hurwitz(study, point)]
+                else:
+                    notes.add(scenario.name, _NO_HURWITZ)
                 closed += [(*key, *item) for item in formulas.of(found, point, values).items()]
         key_columns = ["scenario", "equilibrium"]
         return {

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from arboflow.config.quantities import read_quantity
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.delays import delays_in
@@ -94,12 +93,6 @@ def check_analysis(
     if needs.r0 and needs.threshold and study.model.period:
         cause = "R0 of a seasonal model cannot take a delay, whose length would change it"
         raise ConfigError(cause, _CHAIN, keys)
-    measures = [
-        x for text in needs.quantities for x in read_quantity(study, text).measures.values()
-    ]
-    if any(measure.kind == "endemic" for measure in measures):
-        cause = "endemic(...) cannot take a delay, which may make that equilibrium unstable"
-        raise ConfigError(cause, "Use final(...) after a long time span.", keys, "endemic")
 
 
 def _parsed(study: Study, texts: Sequence[str]) -> list[Parsed]:

@@ -18,6 +18,7 @@ import numpy as np
 from arboflow.core.errors import ConfigError, listed
 from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.block import Block, are_stiff
+from arboflow.dynamics.equilibria.delayed import DelayedRates
 from arboflow.dynamics.equilibria.refinement import PreciseBlock
 from arboflow.expression.blocks import blocks, dependencies
 from arboflow.expression.compiled import Array
@@ -70,6 +71,7 @@ class DiseaseFree:
         signs: Other parameters give the same `notes` and `known`, if these keep their signs.
         start: The initial values, with everyone susceptible.
         restless: The given states that are not at equilibrium.
+        has_delays: Whether delays bear on its stability, so that `signs` do not settle its notes.
     """
 
     values: dict[str, float]
@@ -82,6 +84,7 @@ class DiseaseFree:
     signs: list[Expr] = field(default_factory=list)
     start: dict[str, float] | None = None
     restless: list[str] = field(default_factory=list)
+    has_delays: bool = False
 
     def blocks_behind(self, needed: list[str]) -> list[Block]:
         """The blocks that give the `needed` states, and those on which they depend, in order."""
@@ -146,6 +149,14 @@ class DiseaseFreeSolver:
         self.unknowns = [state for state in self._kept if state not in self._given]
         rates = [self.rates[state] for state in uninfected]
         self._parameters = [name for name in names(rates) if name not in self.rates]
+        self._delayed: DelayedRates | None = None
+        if model.has_delays and not averaged:
+            own = [model.delayed_rates[state] for state in self.unknowns]
+            own = substitute(own, dict.fromkeys(zeros, ZERO))
+            delayed = DelayedRates(study, dict(zip(self.unknowns, own, strict=True)))
+            if delayed.lags:
+                self._delayed = delayed
+                self._parameters += [name for name in names(own) if name in study.parameters]
         self._precise = lru_cache(maxsize=64)(PreciseBlock)
         self._blocks = lru_cache(maxsize=8)(self._split)
         self._scenario: Scenario | None = None
@@ -227,9 +238,28 @@ class DiseaseFreeSolver:
         ]
         if result.restless:
             result.notes.append(restless_note(result.restless))
+        if self._delayed:
+            self._judge_with_delays(self._delayed, result, known)
         result.values = {state: known.get(state, math.nan) for state in self._model.states}
         result.values |= self._count_values(known, evaluate_named(initial or {}, values))
         return result
+
+    def _judge_with_delays(
+        self, delayed: DelayedRates, result: DiseaseFree, known: Mapping[str, float]
+    ) -> None:
+        """The state was chosen with the delays left out, so note where they could matter."""
+        result.has_delays = True
+        if not result.is_unique:
+            result.notes.append(Note("The delays were left out in finding which one is reached."))
+        verdict = delayed.judged(known, result.totals)
+        if verdict and verdict.stability != "stable":
+            text = (
+                "With the delays, the disease-free state is {verdict} even without infection. R0 "
+                "is computed there all the same, but if the population cycles, R0 = 1 is not the "
+                "threshold."
+            )
+            word = "unstable" if verdict.stability == "unstable" else "not known to be stable"
+            result.notes.append(Note.of(text, verdict=word))
 
     def _solve_blocks(
         self, result: DiseaseFree, known: dict[str, float], derived: Mapping[str, Expr]

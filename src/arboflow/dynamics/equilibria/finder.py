@@ -15,6 +15,7 @@ import numpy as np
 from arboflow.core.errors import listed
 from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.block import Block
+from arboflow.dynamics.equilibria.delayed import IN_TRANSIT, DelayedRates
 from arboflow.dynamics.equilibria.disease_free import DiseaseFreeSolver, Unsettled
 from arboflow.dynamics.equilibria.refinement import BlockEquilibrium
 from arboflow.dynamics.equilibria.sparse_disease_free import SparseDiseaseFreeSolver
@@ -52,6 +53,8 @@ class Equilibrium:
         eigenvalues: Those of the Jacobian, in order of real part, or none if it is undefined.
         stability: "stable" if all eigenvalues have a negative real part, "unstable" if one has a
             positive real part, and otherwise "undecided", as also on a kink.
+        roots: If a delay feeds back, the rightmost characteristic roots. They then decide
+            `stability`, and the `eigenvalues`, which leave the delays out, do not.
     """
 
     values: dict[str, float]
@@ -61,6 +64,7 @@ class Equilibrium:
     free: list[str]
     eigenvalues: list[complex]
     stability: str
+    roots: list[complex] | None = None
 
     @property
     def is_isolated(self) -> bool:
@@ -105,16 +109,22 @@ class EquilibriumFinder:
 
         found = EquilibriumFinder(study).at(scenario, study.values(scenario))
 
-    `states` are those that are solved for, which leaves out running counts.
+    `states` are those that are solved for, which leaves out running counts. `delayed` has their
+    rates with the delays, if any of them is delayed.
     """
 
     def __init__(self, study: Study) -> None:
         self.study, self.model, self.rates = study, study.model, study.model.rates
-        used = {*names(self.rates.values()), *study.model.infected}
+        with_delays = study.model.delayed_rates
+        used = {*names(with_delays.values()), *study.model.infected}
         self._uses_time = study.varies_in_time(self.rates.values())
         # A state that no equation reads only counts something, and never stops an equilibrium.
         self.states = [state for state in study.model.states if state in used]
         self._parameters = [name for name in study.parameters if name in used]
+        self.delayed: DelayedRates | None = None
+        if study.model.has_delays:
+            delayed = DelayedRates(study, {state: with_delays[state] for state in self.states})
+            self.delayed = delayed if delayed.lags else None
         self._block = lru_cache(maxsize=4)(self._with_totals)
         self._parts = lru_cache(maxsize=4)(self._unconnected)
 
@@ -129,12 +139,33 @@ class EquilibriumFinder:
             return Equilibria(notes=[Note("A parameter is not a finite number.")])
         result = (self._of_large if is_large(self.model) else self._of_small)(scenario, values)
         points = result.points = sorted(result.points, key=self._rank)
+        if self.delayed:
+            self._judge_with_delays(self.delayed, result, values)
         if idle := [s for s in self.model.states if any(math.isnan(p.values[s]) for p in points)]:
             text = "No equation reads {states}, so it has no fixed value."
             result.notes.append(Note.of(text, states=listed(idle)))
         if scenario.has_changes:
             result.notes.append(Note("The scenario's changes are left out of the equilibria."))
         return result
+
+    def _judge_with_delays(
+        self, delayed: DelayedRates, found: Equilibria, values: Mapping[str, float]
+    ) -> None:
+        notes = []
+        for point in found.points:
+            known = {**values, **point.values}
+            if point.feasible and delayed.holds_some_back(known, found.totals):
+                notes.append(IN_TRANSIT)
+            if (verdict := delayed.judged(known, found.totals)) is None:
+                continue
+            # A root at 0 is the same without the delays, where high precision has settled it.
+            is_singular = not point.is_isolated and verdict.stability == "stable"
+            growth = max((x.real for x in point.eigenvalues), default=None)
+            is_on_kink = point.stability == "undecided" and growth != 0
+            point.stability = "undecided" if is_singular or is_on_kink else verdict.stability
+            point.roots = verdict.roots
+            notes += verdict.notes
+        found.notes += dict.fromkeys(notes)
 
     def _of_small(self, scenario: Scenario, values: Mapping[str, float]) -> Equilibria:
         derived = self.study.spelt_out(scenario, values)

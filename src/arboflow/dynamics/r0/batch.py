@@ -63,6 +63,8 @@ class R0Batch:
                 continue
             on_arrays = not (self._matrices.is_periodic or self._matrices.sparse)
             state = first.disease_free if on_arrays else None
+            if state and state.has_delays:  # Each sample needs its own characteristic roots.
+                state = None
             r0 = np.array([first.r0])
             if len(waiting) > _FEWEST and misses < _PATIENCE and first.r0 >= 0 and state:
                 with np.errstate(all="ignore"):

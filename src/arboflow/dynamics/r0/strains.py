@@ -94,6 +94,13 @@ class _Part(Model):
     def rates(self) -> dict[str, Expr]:
         return substitute_named({s: self.whole.rates[s] for s in self.states}, self._zeros)
 
+    @property
+    def delayed_rates(self) -> dict[str, Expr]:
+        if not self.has_delays:
+            return self.rates
+        whole = self.whole.delayed_rates
+        return substitute_named({s: whole[s] for s in self.states}, self._zeros)
+
     @cached_property
     def infection_rates(self) -> dict[str, Expr]:
         parts = (self.whole.infection_rates, self.more_infections)
