@@ -7,6 +7,7 @@ the disease-free one.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,13 +18,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arboflow.dynamics.equilibria.finder import Equilibria, EquilibriumFinder
+from arboflow.dynamics.equilibria.linear_system import LinearSystem
 from arboflow.dynamics.equilibria.refinement import stiff_eigenvalues
 from arboflow.dynamics.r0.threshold import groups_of
-from arboflow.expression.calculus import cells_of, jacobian_entries, kinks
+from arboflow.expression.calculus import cells_of, jacobian_entries, kink_distances, kinks
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import Expr, magnitudes, substitute, walk
+from arboflow.expression.graph import Expr, dependents, magnitudes, substitute, walk
 from arboflow.model.conserved import echelon, size_of
 from arboflow.numerics.arrays import Flags, Indices
+from arboflow.numerics.characteristic_roots import Roots
 from arboflow.numerics.continuation import Curve, CurvePoint, Span
 from arboflow.numerics.newton import newton
 
@@ -45,6 +48,7 @@ class Node(CurvePoint):
         jacobian: That of the states `free`, with the conserved totals held fixed.
         free: The positions of the states that no total fixes.
         is_stiff: Whether floats would lose the slow eigenvalues.
+        delayed: If there are delays, the linear equation whose roots replace the eigenvalues.
     """
 
     face: Face
@@ -53,22 +57,42 @@ class Node(CurvePoint):
     jacobian: Array
     free: Indices
     is_stiff: bool
+    delayed: LinearSystem | None = None
 
     @property
     def vanishing(self) -> Indices:
         """At the end of a branch, the positions of the states that are falling to 0."""
         return np.array(self.face, dtype=np.intp)[self.tangent[:-1] < -0.01]
 
+    def _eigenvalues(self, matrix: Array) -> Spectrum:
+        if self.is_stiff:
+            return np.asarray(stiff_eigenvalues(matrix))
+        found = np.linalg.eigvals(matrix)
+        return np.where(abs(found.real) > 1e-14 * abs(found).max(), found, found - found.real)
+
+    @cached_property
+    def _roots(self) -> list[tuple[bool, Roots]]:
+        """With delays, for each group of states: whether it is present, and its roots."""
+        if not (system := self.delayed) or not system.is_defined:
+            return []
+        parts = system.parts()
+        return [(self.x[x.states].any(), system.roots(x, self._eigenvalues)) for x in parts]
+
+    @property
+    def has_all_roots(self) -> bool:
+        """Whether no growing eigenvalue or characteristic root can have been missed."""
+        if self.delayed:
+            return self.delayed.is_defined and all(roots.reach for _, roots in self._roots)
+        return bool(np.isfinite(self.jacobian).all())
+
     def _spectra(self, present: bool) -> list[Spectrum]:
+        if self.delayed:
+            return [x.values for own, x in self._roots if own == present and len(x.values)]
         kept = (self.x[self.free] > 0) == present
         matrix = self.jacobian[np.ix_(kept, kept)]
         if not matrix.size or not np.isfinite(matrix).all():
             return []
-        groups = groups_of(matrix != 0)
-        if self.is_stiff:
-            return [stiff_eigenvalues(matrix[np.ix_(group, group)]) for group in groups]
-        found = [np.linalg.eigvals(matrix[np.ix_(group, group)]) for group in groups]
-        return [np.where(abs(x.real) > 1e-14 * abs(x).max(), x, x - x.real) for x in found]
+        return [self._eigenvalues(matrix[np.ix_(x, x)]) for x in groups_of(matrix != 0)]
 
     @cached_property
     def inner(self) -> Spectrum:
@@ -103,6 +127,7 @@ class EquilibriumCurve(Curve[Node]):
         parameter: The one that varies.
         span: Its range.
         is_stiff: Whether eigenvalues need high precision.
+        held: A second parameter that `parameters` leave free. `holding` must then give its value.
     """
 
     def __init__(
@@ -113,21 +138,42 @@ class EquilibriumCurve(Curve[Node]):
         parameter: str,
         span: Span,
         is_stiff: bool,
+        held: str | None = None,
     ) -> None:
         self._is_stiff = is_stiff
         self.span, self.size, states = span, len(finder.states), finder.states
         totals = [like.known[size_of(pivot)] for pivot, _ in like.totals]
         exprs = substitute([*(finder.rates[state] for state in states), *totals], parameters)
-        inputs, self._count = [*states, parameter], len(exprs)
-        derivatives = jacobian_entries(exprs, inputs)
+        inputs, self._count = [*states, parameter, *([held] if held else [])], len(exprs)
+        self._held: list[float] = []
+        derivatives = jacobian_entries(exprs, [*states, parameter])
         self._cells = cells_of(derivatives)
         self._function = Compiled([*exprs, *magnitudes(exprs), *derivatives.values()], inputs)
         # At I = 0, max(I, 0) must have the derivative that it has for a positive I.
         self._zero = 1e-150 if any(map(kinks, walk(exprs))) else 0.0
+        varying = dependents(exprs, states)
+        distances = [x for expr in walk(exprs) if expr in varying for x in kink_distances(expr)]
+        self.has_kinks = bool(distances)
+        self._kinks = Compiled([*distances, *magnitudes(distances)], inputs)
+        self._delayed = delayed = finder.delayed
+        self._past = Compiled(substitute(delayed.exprs, parameters) if delayed else [], inputs)
         weights = [[dict(total).get(state, 0.0) for state in states] for _, total in like.totals]
         self._weights = np.array(weights).reshape(len(totals), self.size)
         self._is_in_total = self._weights.any(axis=0)
         self._pivoted = lru_cache(maxsize=64)(self._with_pivots)
+
+    def holding(self, value: float) -> EquilibriumCurve:
+        """The same equations, with the parameter `held` at this value."""
+        other = copy.copy(self)
+        other._held = [value]
+        return other
+
+    def _inputs(self, x: Array, scaled: float) -> list[float]:
+        return [*np.where(x == 0, self._zero, x).tolist(), self.span.value(scaled), *self._held]
+
+    def _totals_at(self, x: Array) -> tuple[list[int], Array, Array]:
+        """The largest states give way to the totals: a small one would be lost to rounding."""
+        return self._pivoted(tuple(np.argsort(-x * self._is_in_total, kind="stable").tolist()))
 
     def _with_pivots(self, order: tuple[int, ...]) -> tuple[list[int], Array, Array]:
         """The states that the totals fix, the totals' weights, and how they mix the given ones."""
@@ -138,17 +184,36 @@ class EquilibriumCurve(Curve[Node]):
 
     def rates(self, x: Array, scaled: float) -> tuple[Array, Array, Array]:
         """The rates and then the totals: their values, sizes and derivatives."""
-        inputs = [*np.where(x == 0, self._zero, x).tolist(), self.span.value(scaled)]
-        outputs, count = np.array(self._function(inputs)), self._count
+        outputs, count = np.array(self._function(self._inputs(x, scaled))), self._count
         if self._zero:
             outputs[np.abs(outputs) < 1e-130] = 0
         derivatives = np.zeros((count, self.size + 1))
         derivatives[self._cells] = outputs[2 * count :]
         return outputs[:count], outputs[count : 2 * count], derivatives
 
+    def relative_rates(self, x: Array, scaled: float, like: Array) -> Array:
+        """Each rate over its state. For the largest states in `like`, a total's error."""
+        pivots, weights, mix = self._totals_at(like)
+        values = np.array(self._function(self._inputs(x, scaled))[: self._count])
+        relative = values[: self.size] / x
+        if pivots:
+            relative[pivots] = (weights @ x - mix @ values[self.size :]) / like[pivots]
+        return np.asarray(relative)
+
+    def kink_distances(self, x: Array, scaled: float) -> list[Array]:
+        """The values of expressions that are 0 on a kink, and their sizes."""
+        return np.split(np.array(self._kinks(self._inputs(x, scaled))), 2)
+
+    def linear_system(self, x: Array, scaled: float, with_delays: bool = True) -> LinearSystem:
+        """The equation that a small disturbance of the equilibrium `x` follows."""
+        if self._delayed and with_delays:
+            return self._delayed.system(self._past(self._inputs(x, scaled)), self._weights)
+        jacobian = self.rates(x, scaled)[2][: self.size, : self.size]
+        return LinearSystem(jacobian, np.empty((0, *jacobian.shape)), np.empty(0), self._weights)
+
     def is_defined(self, x: Array, scaled: float) -> bool:
         """False where a rate is 0/0, even the rate of a state that is absent."""
-        values = self._function([*x.tolist(), self.span.value(scaled)])
+        values = self._function([*x.tolist(), self.span.value(scaled), *self._held])
         return bool(np.isfinite(values[: self.size]).all())
 
     def corrected(self, near: Node, z: Array, normal: Array, correct: bool = True) -> Node | None:
@@ -179,9 +244,7 @@ class EquilibriumCurve(Curve[Node]):
         z = z if np.abs(z).max() < _LARGEST_LOG else z * np.nan
         x = np.zeros(self.size)
         x[on] = np.exp(z[:-1])
-        # The largest states give way to the totals: a small one would be lost to rounding.
-        order = np.argsort(-x * self._is_in_total, kind="stable")
-        pivots, weights, mix = self._pivoted(tuple(order.tolist()))
+        pivots, weights, mix = self._totals_at(x)
         values, sizes, derivatives = self.rates(x, float(z[-1]))
         jacobian = derivatives[: self.size, : self.size].copy()
         if pivots:
@@ -213,7 +276,10 @@ class EquilibriumCurve(Curve[Node]):
         free = np.array([i for i in range(self.size) if i not in pivots], dtype=np.intp)
         reduced = jacobian[free][:, free] - jacobian[free][:, pivots] @ weights[:, free]
         log_size += math.log(length)
-        return Node(z, tangent / length, sign, face, x, log_size, reduced, free, self._is_stiff)
+        delayed = self.linear_system(x, float(z[-1])) if self._delayed else None
+        return Node(
+            z, tangent / length, sign, face, x, log_size, reduced, free, self._is_stiff, delayed
+        )
 
     def node_at(self, x: Array, scaled: float) -> Node | None:
         """The equilibrium near `x` at this very value of the parameter."""

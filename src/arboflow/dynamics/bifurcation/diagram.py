@@ -14,6 +14,7 @@ from arboflow.core.notes import Note
 from arboflow.dynamics.bifurcation.branches import Branch, Branches
 from arboflow.dynamics.bifurcation.curve import EquilibriumCurve, Node
 from arboflow.dynamics.bifurcation.special_points import SpecialPoint
+from arboflow.dynamics.equilibria.delayed import OUT_OF_REACH
 from arboflow.dynamics.equilibria.disease_free import Unsettled
 from arboflow.dynamics.equilibria.finder import Equilibria, Equilibrium, EquilibriumFinder
 from arboflow.dynamics.equilibria.refinement import stiff_eigenvalues
@@ -38,7 +39,7 @@ _REMARKS = {
     "pitchfork": "There is a pitchfork at {at}, which points.csv does not list.",
     "other": "Stability may change near {at}, at a kink or in a way that points.csv does not list.",
 }
-_OFF_ROUND = 0.3819660112501051  # thresholds often lie at round values, where seeds are singular
+OFF_ROUND = 0.3819660112501051  # thresholds often lie at round values, where seeds are singular
 _MOST_SEEDS = 64  # evenly spaced values at which to look for a branch that joins no other
 
 
@@ -127,7 +128,7 @@ class Diagram:
     def _seed_values(self, count: int) -> list[float]:
         """Values at even steps and, over a wide range, also at even ratios."""
         span, (first, last) = self._span, self._span.ends
-        shares = [(i + _OFF_ROUND) / count for i in range(count)]
+        shares = [(i + OFF_ROUND) / count for i in range(count)]
         even = [span.low + share * span.width for share in shares]
         ratios = shares[:: math.ceil(count / 16)] if last - first > 2.5 else []
         return even + [span.value(first + share * (last - first)) for share in ratios]
@@ -138,11 +139,11 @@ class Diagram:
         usable = [found for found in map(self._listed, seeds) if found.equations]
         if not usable:
             return None
-        kinds = [_totals_of(found) for found in usable]
+        kinds = [totals_of(found) for found in usable]
         if len(set(kinds)) > 1:
             self._note("Which totals are conserved changes with {name}.", name=self._name)
             return None
-        stiff = [p for found in usable for p in found.points if p.feasible and _is_stiff(p)]
+        stiff = [p for found in usable for p in found.points if p.feasible and is_stiff(p)]
         if any(map(_is_lost_in_floats, stiff)):
             self._note(
                 "Some states exchange so much faster than they leak that rounding may spoil the "
@@ -151,7 +152,7 @@ class Diagram:
         like, parameters = usable[0], self._sets.exprs
         curve = EquilibriumCurve(self._finder, like, parameters, self._name, span, bool(stiff))
         thresholds = self._thresholds()
-        windows = [a + _OFF_ROUND * (b - a) for a, b in pairwise(thresholds)]
+        windows = [a + OFF_ROUND * (b - a) for a, b in pairwise(thresholds)]
         branches = Branches(curve, [span.scaled(value) for value in windows])
         # Exact algebra is quick, above all on a few states, and a search is not.
         is_exact = all(found.complete for found in usable)
@@ -161,7 +162,7 @@ class Diagram:
         missed = [value for value in seeds if not self._seed(branches, value)]
         # The number of equilibria changes only at special points, so look once between each two.
         marks = sorted({*span.ends, *(special.node.scaled for special in branches.specials)})
-        checks = [span.value(a + _OFF_ROUND * (b - a)) for a, b in pairwise(marks) if b - a > 1e-5]
+        checks = [span.value(a + OFF_ROUND * (b - a)) for a, b in pairwise(marks) if b - a > 1e-5]
         missed += [value for value in checks if not self._seed(branches, value)]
         missed += [value for value in (*seeds, *checks) if not self._agrees(branches, value)]
         if missed:
@@ -225,6 +226,8 @@ class Diagram:
             for special in branch.specials:
                 self._add_point(number, special, branches.specials)
         self.points.sort(key=lambda point: (point.value, point.branch))
+        if any(x.delayed and not x.has_all_roots for branch in ordered for x in branch.nodes):
+            self.notes.append(OUT_OF_REACH)
         r0 = [row.r0 for row in self.rows]
         if r0 and np.ptp(r0) <= 1e-12 * max(r0):
             text = "R0 does not depend on {name}: it is {r0:.6g} throughout."
@@ -285,7 +288,7 @@ class Diagram:
         return Row(branch, value, self._r0(value), _stability(node, bool(type)), states, type)
 
 
-def _is_stiff(point: Equilibrium) -> bool:
+def is_stiff(point: Equilibrium) -> bool:
     speeds = np.abs(point.eigenvalues)
     return bool(speeds.any() and speeds[speeds > 0].min() < 1e-7 * speeds.max())
 
@@ -296,19 +299,21 @@ def _is_lost_in_floats(point: Equilibrium) -> bool:
     return any(np.abs(rounded - x).min() > 1e-7 * abs(x) for x in point.eigenvalues if x)
 
 
-def _totals_of(found: Equilibria) -> tuple[tuple[str, str], ...]:
+def totals_of(found: Equilibria) -> tuple[tuple[str, str], ...]:
     return tuple((state, f"{w:.7g}") for _, weights in found.totals for state, w in weights)
 
 
 def _stability(node: Node, is_special: bool) -> str:
-    if not np.isfinite(node.jacobian).all():
+    if not (node.delayed or node.has_all_roots):
         return "undecided"
     eigenvalues = np.concatenate([node.inner, node.invaders])
     growths = eigenvalues.real
     if is_special:  # what is left of the eigenvalue that crosses is rounding
-        growths = np.where(np.abs(growths) <= 1.001 * np.abs(growths).min(), 0, growths)
+        growths = np.where(
+            np.abs(growths) <= 1.001 * np.abs(growths).min(initial=1e300), 0, growths
+        )
     growth = growths.max(initial=-np.inf)
     noise = 0 if node.is_stiff else 1e-12 * np.abs(eigenvalues).max(initial=0)
-    if abs(growth) <= noise:
+    if abs(growth) <= noise or (growth < 0 and not node.has_all_roots):
         return "undecided"
     return "stable" if growth < 0 else "unstable"

@@ -80,10 +80,10 @@ def _nearest(spectrum: Spectrum) -> float:
 def _with_near_misses(curve: EquilibriumCurve, nodes: list[Node]) -> list[Node]:
     """Two points in one step cancel, so look closer wherever an eigenvalue dips towards 0."""
     for _ in range(20):
-        distances = np.array([_distances(node) for node in nodes])
+        found = np.array([distances(node) for node in nodes])
         signatures = [_signature(node) for node in nodes]
-        neighbours = np.stack([distances[:-2], distances[2:]])
-        own = distances[1:-1]
+        neighbours = np.stack([found[:-2], found[2:]])
+        own = found[1:-1]
         dips = (own <= neighbours.min(axis=0)) & (own < neighbours.max(axis=0) - 0.35)
         steps = {
             step
@@ -98,12 +98,17 @@ def _with_near_misses(curve: EquilibriumCurve, nodes: list[Node]) -> list[Node]:
     return nodes
 
 
-def _distances(node: Node) -> list[float]:
+def distances(node: Node) -> list[float]:
     """How far the eigenvalues are from the imaginary axis, for absent and for positive states.
 
     Each is the logarithm of a product, so that a slow eigenvalue that stays put hides no other.
+    With delays, roots enter the list at a real part of -1/τ, so there their factor is 1.
     """
-    return [float(np.log(np.abs(x.real)).sum()) for x in (node.invaders, node.inner)]
+    parts = [np.abs(x.real) for x in (node.invaders, node.inner)]
+    if node.delayed:
+        longest = node.delayed.lags.max() or 1e-100
+        parts = [np.minimum(x * longest, 1) for x in parts]
+    return [float(np.log(x).sum()) for x in parts]
 
 
 def _changes(curve: EquilibriumCurve, first: Node, last: Node) -> list[tuple[Node, Node]]:

@@ -125,6 +125,9 @@ PLOTS = {
     "acceptability": Plot("acceptability.draw_acceptability", 6, is_wide=True),
     "branches": _BRANCHES,
     "branches_r0": _BRANCHES,
+    "regions": Plot(
+        "regions.draw_regions", 4, one_scenario=True, options=_MARKS, height=3.1, is_wide=True
+    ),
 }
 
 
