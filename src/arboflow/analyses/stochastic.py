@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import IO, TYPE_CHECKING, ClassVar, Literal, Self
+from typing import IO, TYPE_CHECKING, ClassVar, Literal
 
 from pydantic import Field, PrivateAttr
 
@@ -78,10 +78,6 @@ class Stochastic(WithDraws, Ensemble):
     def followed(self, study: Study) -> list[str]:
         """Its curves."""
         return self.curves or list(study.model.states)
-
-    def by_element(self, config: StudyConfig, keys: Keys) -> Self:
-        curves = [x for text in self.curves for x in config.whole.model.elements(text)]
-        return self.model_copy(update={"curves": list(dict.fromkeys(curves))})
 
     def needs(self) -> Needs:
         needs = replace(needs_of(self.of, self.curves), course=True)
