@@ -149,7 +149,7 @@ def test_dimensions_and_every_figure(project):
     assert result["bands"].variable.unique().tolist() == ["I[0-4]", "I[adult]"]
     assert result["branching"].extinction.tolist() == close([0.2 / 0.5 * 200 / 201.2] * 2)
     assert "round" in notes(result)
-    assert [len(axes.lines) for axes in result.plot().axes] == [21, 21]
+    assert [len(axes.lines) for axes in result.plot().axes] == [22, 22]
     for plot in ("run_bands", "histogram", "means", "extinction", "outbreak"):
         assert result.plot(plot=plot).axes[0].has_data()
 

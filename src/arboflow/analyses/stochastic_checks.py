@@ -89,7 +89,7 @@ def require_counts(study: Study, scenarios: Sequence[Scenario]) -> None:
     """Refuse initial values that are fractions of a population, which rounding would destroy."""
     populations = _linked_states(study.model)
     for scenario in scenarios:
-        exprs, values = study.initial_exprs(scenario) or {}, study.values(scenario)
+        exprs, values = study.written_initial(scenario) or {}, study.values(scenario)
         if not values.keys() >= set(names(exprs.values())):
             continue  # They use an input, whose file is read only when the analysis runs.
         initial = evaluate_named(exprs, values)

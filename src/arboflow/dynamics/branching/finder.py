@@ -21,7 +21,6 @@ from arboflow.expression.graph import (
     TIME,
     ZERO,
     Expr,
-    evaluate_named,
     names,
     substitute,
     substitute_named,
@@ -29,6 +28,7 @@ from arboflow.expression.graph import (
 )
 from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import Change, ChangePoint, change_points, output_times
+from arboflow.solve.starts import first_states
 
 MOST_INFECTED_IN_TIME = 1_000
 _MOST_INFECTED_IN_FORMULA = 6
@@ -84,7 +84,7 @@ class ExtinctionFinder:
     """
 
     def __init__(self, study: Study) -> None:
-        self.process = BranchingProcess(study.model)
+        self._as_given, self.process = study, BranchingProcess(study.model)
         self._study, self._imports = _without_imports(study)
         self._behind = in_time.rates_behind(self._study, self.process)
         self._used = {*self.process.inputs, *names(self._behind.values())}
@@ -244,13 +244,18 @@ class ExtinctionFinder:
         return period if all((np.abs(x - now) <= slack).all() for x in later) else None
 
     def _initial(self, scenario: Scenario, values: Mapping[str, float]) -> dict[str, float]:
-        return evaluate_named(self._study.initial_exprs(scenario) or {}, values)
+        """The states from which the runs start."""
+        study = self._as_given
+        row = np.array([[values[name] for name in study.parameters]])
+        return dict(
+            zip(study.model.states, first_states(study, scenario, row)[0].tolist(), strict=True)
+        )
 
     def _remarks(self, scenario: Scenario, known: Mapping[str, float]) -> list[str]:
         """Where the runs are far from what the branching process takes for granted."""
         notes, initial, infected = [], self._initial(scenario, known), self.process.infected
-        cases = sum(initial.get(state, 0) for state in infected)
-        for state in self._relevant if initial else ():
+        cases = sum(initial[state] for state in infected)
+        for state in self._relevant:
             if abs(initial[state] - known[state]) > _NOTABLE * known[state] + cases + 0.5:
                 notes.append(_ELSEWHERE.format(state, initial[state], known[state]))
                 break

@@ -21,11 +21,14 @@ def draw_paths(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     rows = rows_in_view(panel, table)
     colour = style.scenario_look(panel, next(iter(panel.scenarios)))["color"]
     runs = [own for _, own in rows.groupby(".run")]
-    for i, own in enumerate(runs):
-        look = {"color": colour, "alpha": 0.55, "linewidth": style.width(0.55), "linestyle": "-"}
-        axes.plot(own["time"], own["value"], label="" if i else " One run", **look)
+    look = {"alpha": 0.55, "linewidth": style.width(0.55), "linestyle": "-"}
+    for own in runs:
+        axes.plot(own["time"], own["value"], color=colour, **look)
+    # The legend is in grey, so that one serves the panels of all scenarios.
+    axes.plot([], [], color=style.ink(), label=" One run", **look)
+    _shade(axes, rows[:0], style.ink(), 0.16, " 95% of runs")
     for own in runs[:1]:
-        _shade(axes, own, colour, 0.16, " 95% of runs")
+        _shade(axes, own, colour, 0.16, "")
         _deterministic(axes, own, style.ink(), " Deterministic")
     _finish(axes, panel, rows[["value", "low", "high", "deterministic"]], rows["time"])
     return []
@@ -77,6 +80,10 @@ def _finish(axes: Axes, panel: Panel, drawn: DataFrame, times: Any) -> None:
         write_in_middle(axes)
     elif panel.log_y and values.max() > 0:
         axes.set_yscale("log", nonpositive="mask")
+    elif values.max() < 1 and not drawn.drop(columns="deterministic", errors="ignore").any(
+        axis=None
+    ):
+        axes.set_ylim(-0.05, 1)  # No run has anyone here, and the ODE only a trace of a person.
     else:
         set_y_range(axes, values)
     if panel.log_x and (times > 0).any():
