@@ -14,6 +14,7 @@ from scipy.linalg import expm
 
 from arboflow.config.quantities import read_quantity
 from arboflow.core.errors import ConfigError
+from arboflow.dynamics.starts.__init__ import with_starts
 from arboflow.expression.graph import TIME, evaluate, symbol, walk, weighted_sum
 from arboflow.model.series import PiecewiseLinear
 from arboflow.project import Project
@@ -298,6 +299,13 @@ def test_triggers(project, method):
     assert (crests == 3).all() and rate == pytest.approx(26_000)
     assert np.median(seen) == 4000 and seen.max() <= (4000 if method == "exact" else 4010)
     assert first == pytest.approx(math.asin(0.999999), abs=1e-9)
+
+
+def test_a_start_at_an_equilibrium(project):
+    transitions = {"S -> I": "b*S*I/(S + I)", "I -> S": "g*I"}
+    model = {"infected": ["I"]}
+    study = study_of(project, transitions, {"S": 99, "I": 1}, 1, RATES, model, start="endemic")
+    assert measured(with_starts(study), ["at(I, 0)"], 2)[0].tolist() == [67, 67]
 
 
 def test_an_empty_population_has_no_infections(project):

@@ -1,9 +1,9 @@
 """The instructions that the kernel interprets, and the assembler that writes them from a graph.
 
 Every state, parameter, number and node of the graph has a register: a place in `Machine.values`.
-An instruction is six integers: its operation, the register that it writes, and up to four
-arguments a, b, c and d. A routine is a list of instructions, such as all that must be worked out
-again after one transition's event.
+An instruction is seven integers: its operation, the register that it writes, and up to five
+arguments a to e. A routine is a list of instructions, such as all that must be worked out again
+after one transition's event.
 """
 
 from __future__ import annotations
@@ -13,10 +13,12 @@ from collections.abc import Iterable, Sequence
 
 from arboflow.expression.graph import ONE, TIME, ZERO, Expr, walk
 
-WIDTH = 6
+WIDTH = 7
 
 (
-    RATE_PRODUCT,  # a*b*c/d, which is 0 if a, b or c is: S*I/N is 0 where nobody is left
+    # a*b*c/d, which is 0 if a, b or c is: S*I/N is 0 where nobody is left. Unless e is 0, that
+    # is also the rate of the transition e - 1, which then needs no RATE.
+    RATE_PRODUCT,
     RATE,  # a and b are the upper and the lower bound on the rate of the transition c
     PEAK,  # keeps the greatest a so far, and its time in the next register
     ADD,  # a + b + c
@@ -117,12 +119,20 @@ class Assembler:
 
     def write(self, operation: int, target: int, *arguments: int) -> int:
         """A new instruction."""
-        self.code += [operation, target, *arguments, 0, 0, 0, 0][:WIDTH]
+        self.code += [operation, target, *arguments, 0, 0, 0, 0, 0][:WIDTH]
         return len(self.code) - WIDTH
 
+    def set_rate(self, transition: int, low: Expr, high: Expr) -> int:
+        """The instruction that hands over a transition's rate. It may be the rate's own."""
+        own = self.instruction.get(high, -1)
+        if low is high and _PRODUCTS.get(high.op) == RATE_PRODUCT and not self.code[own + 6]:
+            self.code[own + 6] = transition + 1
+            return own
+        return self.write(RATE, 0, self.register[high], self.register[low], transition)
+
     def routine(self, instructions: Iterable[int]) -> int:
-        """A new routine. Returns its number."""
-        self.steps += instructions
+        """A new routine. Returns its number. An instruction that is listed twice runs once."""
+        self.steps += dict.fromkeys(instructions)
         self.routine_starts.append(len(self.steps))
         return len(self.routine_starts) - 2
 

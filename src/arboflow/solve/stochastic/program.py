@@ -224,11 +224,11 @@ class Program:
     def _add_first_routines(self, roots: list[Expr], curves: list[Expr]) -> None:
         """Those that machine.py names, in its order."""
         code, register = self._code, self._code.register
-        for j, bounds in enumerate(zip(self._highs, self._lows, strict=True)):
-            self._rate_steps[code.write(ops.RATE, 0, *map(register.__getitem__, bounds), j)] = (
-                bounds
-            )
-        rate_steps = list(self._rate_steps)
+        rate_steps = []
+        for j, bounds in enumerate(zip(self._lows, self._highs, strict=True)):
+            rate_steps.append(code.set_rate(j, *bounds))
+            if rate_steps[-1] != code.instruction.get(bounds[1]):
+                self._rate_steps[rate_steps[-1]] = bounds
         timed = [j for j, is_timed in enumerate(self._is_timed) if is_timed]
         at_a_time = dependents(roots, [CLOCKS[0], *CLOCKS[3:]])
         kept = self._kept - self._sums.keys()
@@ -270,7 +270,7 @@ class Program:
                 routines[sources] = everything if is_most else code.routine(sorted(steps))
             after_event.append(routines[sources])
         machine.transition_count, machine.state_count = len(effects), len(model.states)
-        machine.leaves = 1 << max(len(effects) - 1, 1).bit_length()
+        machine.leaves = 1 << max(len(effects) - 1, 3).bit_length()
         machine.effect_starts, machine.after_event = starts_of(effects), integers(after_event)
         counts = integers(sum(map(bool, x.changes.values())) for x in model.transitions)
         machine.state_effect_ends = machine.effect_starts[:-1] + counts

@@ -11,11 +11,11 @@ import numpy as np
 
 from arboflow.core.errors import ConfigError, listed
 from arboflow.core.notes import Note
-from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import ZERO
+from arboflow.expression.compiled import Array
 from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import output_times
 from arboflow.solve.solution import SaveAt, Solution
+from arboflow.solve.starts import first_states
 from arboflow.solve.stochastic.failures import explained, require_whole_events
 from arboflow.solve.stochastic.machine import (
     LARGEST_COUNT,
@@ -196,12 +196,8 @@ class StochasticSolver:
 
     def _initial(self, scenario: Scenario, rows: Array) -> tuple[Array, list[Note]]:
         """The initial counts, by row and state."""
-        study, states = self._study, self._study.model.states
-        exprs = study.initial_exprs(scenario) or {}
-        function = Compiled([exprs.get(state, ZERO) for state in states], list(study.parameters))
-        with np.errstate(all="ignore"):
-            given = function.over_blocks([rows.T], (len(rows),)).T
-        for row, i in np.argwhere(~((given > -1e-9) & (given <= LARGEST_COUNT)))[:1]:
+        states, given = self._study.model.states, first_states(self._study, scenario, rows)
+        for row, i in np.argwhere(~((given > -1e-6) & (given <= LARGEST_COUNT)))[:1]:
             template = "the initial value of {state} is {value:g}, which is not a count"
             cause = Note.of(template, state=states[i], value=given[row, i])
             fix = f"A stochastic run needs a number from 0 to {LARGEST_COUNT:g}."

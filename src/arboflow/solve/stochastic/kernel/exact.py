@@ -19,7 +19,7 @@ from arboflow.solve.stochastic.kernel.interpreter import (
     execute_inline,
 )
 from arboflow.solve.stochastic.kernel.native import compiled, inlined
-from arboflow.solve.stochastic.kernel.streams import uniform
+from arboflow.solve.stochastic.kernel.streams import exponential, uniform
 from arboflow.solve.stochastic.machine import Machine
 
 LOOSEST = 0.2  # the share of the upper bounds by which the lower ones may fall short
@@ -89,10 +89,11 @@ def renew_bounds(m: Machine) -> None:
 def _total_rate(m: Machine) -> float:
     if m.transition_count > MOST_WITHOUT_TREE:
         return float(m.tree[1])
-    total, i = 0.0, m.leaves
-    while i < m.leaves + m.transition_count:
-        total += m.tree[i]
-        i += 1
+    tree, i = m.tree, m.leaves  # There are at least four leaves, and those left over are 0.
+    total: float = (tree[i] + tree[i + 1]) + (tree[i + 2] + tree[i + 3])
+    if m.transition_count > 4:
+        for k in range(i + 4, i + m.transition_count):
+            total += tree[k]
     return total
 
 
@@ -134,11 +135,12 @@ def _is_accepted(m: Machine, j: int) -> bool:
 def add_events(m: Machine, j: int, count: float) -> bool:
     """Returns whether every count is still 0 or more."""
     values, k, is_possible = m.values, m.effect_starts[j], True
-    last, last_state = m.effect_starts[j + 1], m.state_effect_ends[j]
+    last, affected, effects = m.effect_starts[j + 1], m.affected, m.effects
     while k < last:
-        new = values[m.affected[k]] + count * m.effects[k]
-        values[m.affected[k]] = new
-        is_possible &= (new >= 0.0) | (k >= last_state)
+        new = values[affected[k]] + count * effects[k]
+        values[affected[k]] = new
+        if new < 0.0 and k < m.state_effect_ends[j]:
+            is_possible = False
         k += 1
     return is_possible
 
@@ -148,7 +150,7 @@ def exact_events(m: Machine, stop: float, most_work: int) -> None:
     """Go on to `stop`, unless the work reaches `most_work`, or bounds or triggers need care."""
     while m.work < most_work and m.status == machine.RUNNING:
         total = _total_rate(m)
-        due = m.time - math.log(uniform(m)) / total if math.isnan(m.due) else m.due
+        due = m.time + exponential(m) / total if math.isnan(m.due) else m.due
         if m.timed_count + m.timed_condition_count:
             reached = follow(m, due if due < stop else stop)
             if m.needs_triggers:

@@ -34,10 +34,15 @@ def execute_inline(m: Machine, routine: int) -> None:
         operation, target = code[at], code[at + 1]
         if operation == ops.RATE_PRODUCT:
             a, b, c = values[code[at + 2]], values[code[at + 3]], values[code[at + 4]]
-            x = a * b * c / values[code[at + 5]]
+            if code[at + 6]:  # An event seldom changes a or d, so their quotient need not wait.
+                x = a / values[code[at + 5]] * b * c
+            else:
+                x = a * b * c / values[code[at + 5]]
             if math.isnan(x) and (a == 0.0 or b == 0.0 or c == 0.0):
                 x = 0.0
             values[target] = x
+            if code[at + 6]:
+                _set_rate(m, code[at + 6] - 1, x, x)
         elif operation == ops.RATE:
             _set_rate(m, code[at + 4], values[code[at + 3]], values[code[at + 2]])
         elif operation == ops.PEAK:

@@ -16,6 +16,18 @@ from arboflow.solve.stochastic.machine import Machine
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIXER, _SECOND_MIXER = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _LEAST_FOR_REJECTION = 10.0
+_TAIL = 7.69711747013105  # With the tail starting here, 256 layers of equal area cover exp(-x).
+
+
+def _layer_widths() -> list[float]:
+    area, widths = (_TAIL + 1) * math.exp(-_TAIL), [_TAIL + 1, _TAIL]
+    while len(widths) < 256:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return [*widths, 0.0]
+
+
+_WIDTHS = np.array(_layer_widths())
+_HEIGHTS = np.array([math.exp(-x) for x in _WIDTHS])
 
 
 @compiled
@@ -34,8 +46,7 @@ def start_stream(m: Machine) -> None:
 
 
 @inlined
-def uniform(m: Machine) -> float:
-    """A number between 0 and 1 that is neither."""
+def _next_word(m: Machine) -> np.uint64:
     stream = m.stream
     a, b, c, d = stream[0], stream[1], stream[2], stream[3]
     both = a + d
@@ -44,7 +55,34 @@ def uniform(m: Machine) -> float:
     d ^= b
     stream[0], stream[1], stream[2] = a ^ d, b ^ c, c ^ (b << np.uint64(17))
     stream[3] = (d << np.uint64(45)) | (d >> np.uint64(19))
+    return np.uint64(word)
+
+
+@inlined
+def _share(word: np.uint64) -> float:
     return (float(np.int64(word >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
+def uniform(m: Machine) -> float:
+    """A number between 0 and 1 that is neither."""
+    return _share(_next_word(m))
+
+
+@inlined
+def exponential(m: Machine) -> float:
+    """With mean 1, by the ziggurat method (Marsaglia and Tsang 2000). Few draws need a log."""
+    while True:
+        word = _next_word(m)
+        layer = np.int64(word & np.uint64(255))
+        x: float = _share(word) * _WIDTHS[layer]
+        if x < _WIDTHS[layer + 1]:
+            return x
+        share = uniform(m)
+        if layer == 0:
+            return _TAIL - math.log(share)
+        if math.log(_HEIGHTS[layer] + share * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])) < -x:
+            return x
 
 
 @compiled
