@@ -108,3 +108,12 @@ def test_a_faulty_quantity_is_refused(study, quantities, message):
 def test_two_spellings_of_one_element_are_refused(study):
     with pytest.raises(arboflow.ArboflowError, match=r"k\[0-4\] is given twice"):
         study.sweep(vary={"k[first]": [0.1], "k[0-4]": [0.2]}, of=["attack"])
+
+
+def test_the_elements_of_a_quantity_share_one_panel(study):
+    (axes,) = study.simulate(of=["attack"]).plot(show=["attack"]).axes
+    usual, halved = (line.get_ydata().tolist() for line in axes.lines)
+    assert usual == close(attack().tolist(), 1e-6)
+    assert halved == close(attack(rates=RATES / 2).tolist(), 1e-6)
+    assert [label.get_text() for label in axes.get_xticklabels()] == AGES
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Age", "Attack")

@@ -300,7 +300,10 @@ def test_derivatives_match_differences(project):
         {"state": "I", "multiply": "1 + share", "when": "S < 700"},  # Set off by the move.
         {"parameter": "gamma", "multiply": 1.2, "when": "R > 2*level", "stop_when": "I < 50*cut"},
     ]
-    study, of = town(project, *changes), ["final(R)", "total(infection)", "peak(infection)", "peak_time(infection)"]
+    study, of = (
+        town(project, *changes),
+        ["final(R)", "total(infection)", "peak(infection)", "peak_time(infection)"],
+    )
     found = indices(study, of)
     for name in ("beta", "cut", "level", "length", "share"):
         value = study.parameters().set_index("parameter").value[name]

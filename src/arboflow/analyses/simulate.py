@@ -8,6 +8,7 @@ from pydantic import Field
 
 from arboflow.analyses.base import Analysis, time_key
 from arboflow.analyses.labels import Labels
+from arboflow.analyses.quantity_views import quantity_views
 from arboflow.analyses.sizes import enforce_rows
 from arboflow.analyses.start_table import start_rows, start_table
 from arboflow.analyses.tables import SOLVER_TABLE, NoteLog, Table, Tables, frame
@@ -140,14 +141,7 @@ class Simulate(Analysis):
         found = [
             View("trajectories", ("lines",), series, labels.time_axis(), caption, adds_up=True)
         ]
-        if self.of:
-            quantities = {text: labels.quantity_series(text) for text in self.of}
-            caption, long = "For each scenario, {series}.", ("quantity", "value")
-            axes = {"scenario": ""}
-            found.append(
-                View("quantities", ("bars",), quantities, axes, caption, "_quantities", long=long)
-            )
-        return found
+        return found + quantity_views(self.of, labels)
 
     def check(self, config: StudyConfig, keys: Keys) -> None:
         for name, text in self.outputs.items():

@@ -98,7 +98,7 @@ class ViewElements:
                 summed = self._part(text[text.index("(") + 1 : -1])
                 assert summed is not None
                 own = {text: self._total(summed)}
-            elif not part.open:
+            elif not part.open or self._view.plots[0] == "label_points":
                 found += self._elements(part)
             elif self.in_time:
                 own = self._in_time(part, plot, len(show) > 1 and lines <= _MOST_LINES)

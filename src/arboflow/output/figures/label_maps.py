@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
-from arboflow.expression.subscripts import split_element
+from arboflow.expression.subscripts import declared_name, split_element
 from arboflow.output.figures import style
 from arboflow.output.figures.axes import is_constant, set_y_range, write_in_middle
 from arboflow.output.figures.panel import Layout, Panel, plain
@@ -25,6 +25,7 @@ _MOST_BARS = 30
 _MOST_PRINTED_CELLS = 5  # along a side
 _WIDE_RANGE = 300  # A table whose greatest value is this many times its median gets a log scale.
 _MOST_TABLES = 12
+_MARKERS = "os^Dvx"
 
 
 def draw_by_label(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
@@ -84,6 +85,32 @@ def _name_labels(axis: Any, labels: Sequence[str]) -> None:
     if axis.axis_name == "x" and len(texts) * (max(map(len, texts)) + 1) > 40:
         look = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     axis.set_ticks(list(places), [plain(text) for text in texts], **look)
+
+
+def draw_label_points(axes: Axes, panel: Panel, table: pd.DataFrame) -> list[str]:
+    """The elements of one quantity, with a kind of point for each scenario."""
+    elements, (names, numbers) = list(panel.series), panel.long
+    size = style.marker_size(5 if len(elements) <= _MOST_BARS else 2.5)
+    for i, (scenario, label) in enumerate(panel.scenarios.items()):
+        own = table[table["scenario"] == scenario].set_index(names)[numbers].reindex(elements)
+        axes.plot(  # Towns have no order, so no line joins them.
+            own.to_numpy(float),
+            linestyle="none",
+            marker=_MARKERS[i % len(_MARKERS)],
+            markersize=size,
+            color=style.colour(panel, panel.scenario_number(scenario), i, [scenario]),
+            label=f" {label}" if len(panel.scenarios) > 1 else "",
+        )
+    values = table[numbers].to_numpy(float)
+    if np.isfinite(values).any():
+        set_y_range(axes, values[np.isfinite(values)])
+    else:
+        write_in_middle(axes, "Not defined")
+    axes.set_xlim(-0.5, len(elements) - 0.5)
+    over = panel.extra["over"][declared_name(elements[0])]
+    axes.set(xlabel=panel.axis_labels[0] or over, ylabel=panel.value_label)
+    _name_labels(axes.xaxis, [", ".join(split_element(x)[1]) for x in elements])
+    return []
 
 
 def varying_tables(layout: Layout, tables: PanelTables) -> tuple[Layout, list[str]]:

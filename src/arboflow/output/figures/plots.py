@@ -73,6 +73,7 @@ PLOTS = {
     "heatmap": _map("maps.draw_heatmap", options=_MARKS, height=2.9),
     "surface": _map("maps.draw_surface", options=(), height=3.9, is_3d=True),
     "by_label": _map("label_maps.draw_by_label", options=_MARKS, height=2.3),
+    "label_points": Plot("label_maps.draw_label_points", 6, options=("colours",), height=2.7),
     "values": Plot(
         "label_maps.draw_values", options=(), height=2.7, chooser="label_maps.varying_tables"
     ),
