@@ -405,7 +405,7 @@ def test_all_that_cannot_be_carried_is_named_at_once(tmp_path):
         Parameters=[parameter(name, 1) for name in "uvwxyz"] + [parameter("empty")],
         Rules=[
             f"<algebraicRule>{maths('u - 1')}</algebraicRule>",
-            rule("v", "delay(A, 1)"),
+            rule("v", "delay(A, B)"),
             rule("w", "arctan(time) + empty"),
         ],
         Reactions=[reaction("quick", "A", "B", "A", 'fast="true"')],

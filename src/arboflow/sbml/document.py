@@ -15,7 +15,7 @@ from arboflow.config.study import StudyConfig
 from arboflow.expression.graph import TIME, Expr, names, node, number, symbol, walk, with_plain_sums
 from arboflow.expression.inline import argument
 from arboflow.expression.order import in_order
-from arboflow.expression.parser import CALL, Parsed, parse
+from arboflow.expression.parser import CALL, DELAY, Parsed, parse
 from arboflow.model.study import Scenario
 from arboflow.sbml.algebra import rewritten, total, with_symbols
 from arboflow.sbml.descriptions import NAMESPACE, SECONDS
@@ -69,8 +69,12 @@ class Document:
         self._rules: dict[str, Expr] = {}
         self._lambdas: list[Element] = []
         heads = dict(map(signature, config.model.functions))
-        self._functions = {name: study.model.meanings[name] for name in heads}
+        self._functions = {name: study.model.with_delays.meanings[name] for name in heads}
+        # SBML's functions cannot hold a delay, so one that does is written out in place.
+        self._written_out = heads.keys() & study.model.delayed_names
         for name in in_order(study.model.definitions, shapes=study.model.shapes):
+            if name in self._written_out:
+                continue
             body = self._read(study.model.definitions[name])
             if name in heads:
                 own = {argument(i): given for i, given in enumerate(heads[name])}
@@ -90,6 +94,9 @@ class Document:
             for n, x in self._parameters.items()
         }
         start |= {n: symbol(key) for n, key in self._base.items()} | first
+        if study.model.has_delays or study.model.delayed_names:
+            # The initial values hold before the start too, so a change at the start is an event.
+            later, opening = [(study.start, opening), *later], {}
         for target, expr in opening.items():
             start[target] = with_symbols(expr, first.get)
         time_unit = self._config.model.time_unit
@@ -134,14 +141,16 @@ class Document:
             called = expr.op.removeprefix(CALL)
             if expr.op.startswith(CALL) and called in self._extras:
                 return node(expr.op, *expr.args, *map(symbol, self._extras[called]))
+            if called == DELAY:
+                return node(DELAY, *expr.args[:2])
             if called in ("%", "mod"):  # SBML's rem has the sign of x, and ours that of y.
                 return self._call("modulo", "xy", "x - y*floor(x/y)", expr.args)
             is_negative = expr.op == "neg" and expr.args[0].op == "number"
             return number(-expr.args[0].value) if is_negative else _with_rounding(expr)
 
         expr, model = written.expr, self._study.model
-        if model.dimensions:  # MathML has no sums over an index.
-            (expr,) = with_plain_sums([model.sums(self._functions).inline(expr)])
+        if model.dimensions or self._written_out:  # MathML has no sums over an index.
+            (expr,) = with_plain_sums([model.with_delays.sums(self._functions).inline(expr)])
         return rewritten(expr, adapted)
 
     def _call(self, name: str, own: str, body: str, args: Sequence[Expr]) -> Expr:
@@ -236,7 +245,12 @@ class Document:
         )
         return element(
             "event",
-            element("trigger", due, initialValue="true", persistent="true"),
+            element(
+                "trigger",
+                due,
+                initialValue=str(time > self._study.start).lower(),
+                persistent="true",
+            ),
             element("listOfEventAssignments", *entries),
             id=self.ids.new(f"change_at_{time:g}"),
             useValuesFromTriggerTime="true",

@@ -14,7 +14,7 @@ from arboflow.expression.printing import printed
 from arboflow.sbml.algebra import rewritten, uses, with_symbols
 from arboflow.sbml.findings import Findings, Unsupported
 from arboflow.sbml.functions import FOLDED, ROUNDED
-from arboflow.sbml.maths_in import CLOCK, PI
+from arboflow.sbml.maths_in import CLOCK, DELAY_KEY, PI
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,7 @@ class Draft:
     @cached_property
     def _bodies(self) -> dict[str, Expr]:
         bodies = {key: rounding(key[1:], symbol(argument(0))) for key in ROUNDED.values()}
+        bodies[DELAY_KEY] = symbol(argument(0))
         for name, (own, body) in self.functions.items():  # Each follows those that it calls.
             local = with_symbols(body, {a: symbol(argument(i)) for i, a in enumerate(own)}.get)
             bodies[name] = inlined(local, bodies | {PI: number(math.pi)})

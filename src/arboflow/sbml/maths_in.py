@@ -19,6 +19,8 @@ from arboflow.sbml.functions import FOLDED, ROUNDED, WRITTEN_OUT
 from arboflow.sbml.library import libsbml
 
 CLOCK, PI, RATE_OF = "#t", "#pi", "#rate of "
+DELAY_KEY = "#delay"  # the key under which the language's own delay is called
+DELAYED = CALL + DELAY_KEY
 _RELATIONS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!="}
 _OPPOSITES = {"<": ">=", ">": "<=", "==": "!=", "and": "or"}
 _OPPOSITES |= {b: a for a, b in _OPPOSITES.items()}
@@ -126,7 +128,9 @@ class Maths:
             return node(CALL + ROUNDED[kind], *args)
         if kind in _OWN or kind in FOLDED:
             return node(_OWN.get(kind, kind), *args)
-        raise Unsupported("a delay" if kind == "delay" else f"the function {kind}")
+        if kind == "delay" and len(args) == 2:
+            return node(DELAYED, *args)
+        raise Unsupported(f"the function {kind}")
 
     def _call(self, name: str, args: list[Expr]) -> Expr:
         function = self._lambdas.get(name)
@@ -145,7 +149,10 @@ class Maths:
         general = body([symbol(argument) for argument in own])
         # Our functions take arguments, give a number and use nothing else. Any other function
         # is written out in place.
-        is_closed = not any(e.op in FOLDED or e.name not in ("", PI, *own) for e in walk([general]))
+        parts = walk([general])
+        is_closed = not any(
+            e.op in (*FOLDED, DELAYED) or e.name not in ("", PI, *own) for e in parts
+        )
         if not own or general.op in CONDITIONS or not is_closed:
             return body(args)
         self.functions[name] = (own, general)

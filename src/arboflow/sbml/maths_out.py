@@ -8,7 +8,7 @@ from decimal import Decimal
 from xml.etree.ElementTree import Element
 
 from arboflow.expression.graph import Expr
-from arboflow.expression.parser import CALL
+from arboflow.expression.parser import CALL, DELAY
 
 SBML_TIME = "#time"  # the symbol for SBML's own clock, which starts at 0
 _TAGS = {"add": "plus", "mul": "times", "div": "divide", "neg": "minus", "pow": "power"}
@@ -37,6 +37,10 @@ def mathml(expr: Expr, ids: Mapping[str, str]) -> Element:
         return element("csymbol", text="time", encoding="text", definitionURL=address)
     if op == "symbol":
         return element("ci", text=ids[expr.name])
+    if op == DELAY:
+        address = "http://www.sbml.org/sbml/symbols/delay"
+        head = element("csymbol", text="delay", encoding="text", definitionURL=address)
+        return element("apply", head, *(mathml(part, ids) for part in expr.args[:2]))
     parts = list(expr.args)
     while op == "mul" and parts[0].op == "mul":
         parts[:1] = parts[0].args

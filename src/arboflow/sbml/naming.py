@@ -12,7 +12,7 @@ from arboflow.expression.graph import TIME, walk
 from arboflow.expression.parser import BUILT_IN, CALL
 from arboflow.sbml.draft import Draft
 from arboflow.sbml.functions import ROUNDED
-from arboflow.sbml.maths_in import CLOCK, PI
+from arboflow.sbml.maths_in import CLOCK, DELAY_KEY, PI
 
 
 def free_name(wish: str, taken: Container[str]) -> str:
@@ -30,7 +30,7 @@ def choose_names(draft: Draft) -> dict[str, str]:
     nodes = walk(exprs)
     in_use = {e.op for e in nodes if e.op in BUILT_IN} | {"pi" for e in nodes if e.name == PI}
     called = {e.op.removeprefix(CALL) for e in nodes}
-    rounded = {key: key[1:] for key in ROUNDED.values() if key in called}
+    rounded = {key: key[1:] for key in (*ROUNDED.values(), DELAY_KEY) if key in called}
     in_use |= set(rounded.values())
     # Users can rely on the names X_amount and X_concentration, so these win over any id.
     chosen = {

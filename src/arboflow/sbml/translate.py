@@ -8,6 +8,7 @@ from typing import Any
 
 from arboflow.expression.graph import ONE, ZERO, Expr, names, node, number, symbol
 from arboflow.sbml.algebra import product, total, uses
+from arboflow.sbml.delays import drop_delays_at_start, refuse_unlike_delays
 from arboflow.sbml.descriptions import is_counted, unit_of
 from arboflow.sbml.draft import Draft
 from arboflow.sbml.events import Event, add_changes, read_events
@@ -259,6 +260,9 @@ class Translator:
             if name in draft.equations and is_concentration and uses(symbol(home), jumping):
                 refusal = f"'{name}': a rate rule in a compartment that events resize"
                 findings.refusals.append(refusal)
+        refuse_unlike_delays(
+            draft, (x for e in events for x in (e.trigger, *e.assignments.values()))
+        )
         add_changes(draft, events)
         for part in parts:
             for name, expr in part.items():
@@ -266,6 +270,7 @@ class Translator:
                     at_start = part is draft.parameters or part is draft.initial
                     part[name] = draft.folded(expr, at_start)
         draft.settle_start()
+        drop_delays_at_start(draft)
         if not draft.equations:
             findings.notes.append("Nothing is integrated, so a state that counts time is added.")
             draft.equations["#elapsed"], draft.initial["#elapsed"] = ONE, ZERO

@@ -1,4 +1,4 @@
-"""Delay equations, by the method of steps (Bellen and Zennaro 2003).
+"""Delay equations, by the method of steps.
 
 Over a short enough stretch of time, every delay(X, tau) lies in the past and is a known function of
 t. There the model is an ordinary differential equation, which the usual engines solve.
