@@ -32,6 +32,9 @@ def enforce_quantity_size(analysis: Analysis, config: StudyConfig, keys: Keys) -
     ]
     if any(measure.kind == "endemic" for measure in measures):
         _enforce_equilibria(config, "for endemic(...)", keys)
+    starts = map(study.start_of, analysis.chosen_scenarios(config)) if needs.course else ()
+    if any(start and start.kind == "endemic" for start in starts):
+        _enforce_equilibria(config, "for start: endemic", keys)
     if not (needs.r0 and needs.threshold and study.model.period):
         return
     if {TIME, *study.model.inputs}.isdisjoint(

@@ -38,6 +38,7 @@ class OutOfReach(Exception):
 class Solutions:
     points: list[list[Rational]] = field(default_factory=list)
     continuum: bool = False  # some solutions may not be isolated; those are not in `points`
+    most: int = 0  # there are no more isolated solutions than this, with the complex ones
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ class Eliminator:
             if len(chain) < len(self._unknowns):
                 found.continuum = True
             else:
+                found.most += math.prod(int(x.equation.degrees()[x.unknown]) for x in chain)
                 found.points += [[x[i] for i in sorted(x)] for x in _real_points(chain, {})]
         return found
 

@@ -14,7 +14,7 @@ from arboflow.model.study import Scenario, Study
 if TYPE_CHECKING:
     from arboflow.solve.starts import StartFinder
 
-_MOST_KEPT = 8
+_MOST_KEPT = 64  # The groups of a pooled fit take turns.
 _RECENT: dict[tuple[int, str], tuple[Study, StartFinder]] = {}
 
 

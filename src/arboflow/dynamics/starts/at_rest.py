@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from arboflow.dynamics.equilibria.finder import Equilibria, Equilibrium, Equilib
 from arboflow.dynamics.equilibria.sparse_disease_free import SparseDiseaseFreeSolver
 from arboflow.dynamics.size import is_large
 from arboflow.dynamics.starts.counts import UnreadStates
+from arboflow.dynamics.starts.only_endemic import OnlyEndemic
 from arboflow.expression.compiled import Array, Compiled
 from arboflow.expression.graph import ZERO, Expr, evaluate_named, substitute, substitute_named
 from arboflow.expression.sparse_jacobian import SparseJacobian
@@ -32,6 +33,7 @@ from arboflow.solve.starts import NoDerivative, StartFinder, parameters_behind
 
 _NO_START = "there is no endemic equilibrium to start from"
 _BURN_IN = "start: {burn_in: 3650}"
+_NEEDS = "Infection lasts only if R0 is above 1, and births or waning renew the susceptibles."
 _SEVERAL = Note(
     "Several endemic equilibria are stable. The start is the one that the initial values lead to."
 )
@@ -80,13 +82,19 @@ class _AtRest(StartFinder):
     def _found(self, row: tuple[float, ...]) -> _Rest:
         if not all(map(math.isfinite, row)):
             raise ConfigError("a parameter is not a finite number", "Check its value.", self._keys)
-        return self._find(self._usual | dict(zip(self.parameters, row, strict=True)))
+        quickly = self._quickly(np.array([row])).get(0)
+        return quickly or self._find(self._usual | dict(zip(self.parameters, row, strict=True)))
+
+    def _quickly(self, rows: Array) -> dict[int, _Rest]:
+        """The equilibria of those rows, by their positions, for which there is a quick way."""
+        return {}
 
     def states(self, rows: Array) -> list[Array | ConfigError]:
         found: list[Array | ConfigError] = []
-        for row in rows.tolist():
+        quickly = self._quickly(rows) if len(rows) > 1 else {}
+        for i, row in enumerate(rows.tolist()):
             try:
-                values = self._at(tuple(row)).values
+                values = (quickly.get(i) or self._at(tuple(row))).values
             except ConfigError as error:
                 found.append(error)
                 continue
@@ -159,6 +167,32 @@ class EndemicStart(_AtRest):
             [*notes, _SEVERAL] if len(stable) > 1 else notes,
         )
 
+    def _quickly(self, rows: Array) -> dict[int, _Rest]:
+        if self._shortcut is None:
+            return {}
+        usual, only = self._shortcut
+        which, points = only.at(dict(zip(self.parameters, rows.T, strict=True)), len(rows))
+        return {
+            i: replace(usual, values=dict(zip(self._read, point, strict=True)))
+            for i, point in zip(which.tolist(), points.tolist(), strict=True)
+        }
+
+    @cached_property
+    def _shortcut(self) -> tuple[_Rest, OnlyEndemic] | None:
+        """The equilibrium at the scenario's own values, if the others can be found from it."""
+        model = self.study.model
+        if is_large(model) or model.has_delays:
+            return None
+        try:
+            usual = self._find(self._usual)
+        except ConfigError:
+            return None
+        block = Block(usual.equations, [pivot for pivot, _ in usual.totals])
+        only = OnlyEndemic(block, self._rates, model.infected, usual.values)
+        # The weights of a total are numbers here, but all except 1 may move with the parameters.
+        is_plain = all(abs(weight) == 1 for _, weights in usual.totals for _, weight in weights)
+        return (usual, only) if is_plain and only.is_certain(self._usual) else None
+
     def _why_none(self, found: Equilibria, endemic: list[Equilibrium]) -> ConfigError:
         if any(point.stability == "unstable" for point in endemic):
             why = "that is stable: the solution leaves each one, perhaps for a cycle"
@@ -171,10 +205,10 @@ class EndemicStart(_AtRest):
             fix = "Raise the transmission, or use start: disease_free."
         elif found.complete:
             cause = f"{_NO_START}: infection lasts at none of the model's equilibria"
-            fix = "It lasts only if R0 is above 1, and births or waning renew the susceptibles."
+            fix = _NEEDS
         else:
             cause = f"{_NO_START} that could be found"
-            fix = " ".join([*map(str, found.notes), f"Use {_BURN_IN}."])
+            fix = " ".join([*map(str, found.notes), _NEEDS, f"Otherwise use {_BURN_IN}."])
         return ConfigError(cause, fix, self._keys)
 
     def _reached(self, stable: list[Equilibrium], values: dict[str, float]) -> Equilibrium:
