@@ -22,6 +22,7 @@ KINDS = {
     "equilibria": "Equilibria",
     "sensitivity": "Sensitivity",
     "bifurcation": "Bifurcation",
+    "critical": "Critical",
     "rt": "Rt",
     "fit": "Fit",
     "posterior": "Posterior",

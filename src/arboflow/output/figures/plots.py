@@ -70,6 +70,7 @@ _BRANCHES = Plot(
 PLOTS = {
     "lines": Plot("lines.draw_lines", 8),
     "bars": _bars("bars.draw_bars", "bars.bar_rows"),
+    "threshold": Plot("threshold.draw_threshold", 8),
     "heatmap": _map("maps.draw_heatmap", options=_MARKS, height=2.9),
     "surface": _map("maps.draw_surface", options=(), height=3.9, is_3d=True),
     "by_label": _map("label_maps.draw_by_label", options=_MARKS, height=2.3),
