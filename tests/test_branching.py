@@ -131,8 +131,9 @@ def test_a_timed_change_is_followed_to_the_end(project):
     assert "has died out by t = 60" in notes
 
 
-def test_imports_are_left_out_of_the_one_cases_chain(project):
-    model = SIR.replace("beta*S*I/(S + I + R)", "(beta*I/(S + I + R) + 1e-5)*S")
+@pytest.mark.parametrize("imports", ["1e-5", "1e-5*(1 + sin(t))"])
+def test_imports_are_left_out_of_the_one_cases_chain(project, imports):
+    model = SIR.replace("beta*S*I/(S + I + R)", f"(beta*I/(S + I + R) + {imports})*S")
     survival, formulas, notes = branching(project, model, TOWN)
     assert survival == close([0.6]) and formulas == ["gamma/beta"] and "also imported" in notes
 

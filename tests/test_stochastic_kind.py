@@ -138,6 +138,15 @@ def test_each_run_takes_a_draw(project):
     assert result["branching"].extinction[0] == close((1 + 0.5 + 0.25) / 3)
 
 
+def test_runs_start_at_an_equilibrium_unless_it_is_in_fractions(project):
+    model = SIR.replace("[S, I, R]", "[S, I]").replace(" + R", "").replace("I -> R", "I -> S")
+    result = project.study(model, TOWN + "start: endemic\n").stochastic(runs=5)
+    assert result["bands"].query("time == 0")["mean"].tolist() == [120, 180]
+    study = project.study(model, TOWN.replace("299", "0") + "start: endemic\n")
+    with pytest.raises(arboflow.ArboflowError, match="fractions of a population"):
+        study.stochastic()
+
+
 def test_dimensions_and_every_figure(project):
     model = SIR.replace("[S, I, R]", '["S[age]", "I[age]", "R[age]"]') + "dimensions: [age]\n"
     model = model.replace(

@@ -14,7 +14,11 @@ from arboflow.analyses.draws import WithDraws
 from arboflow.analyses.ensemble import Ensemble
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.sizes import enforce_rows, enforce_solves
-from arboflow.analyses.stochastic_checks import require_counts, require_events
+from arboflow.analyses.stochastic_checks import (
+    require_counts,
+    require_events,
+    require_written_counts,
+)
 from arboflow.analyses.tables import NoteLog, Table, Tables, stacked
 from arboflow.analyses.views import View
 from arboflow.config.fields import Expressions, Whole
@@ -23,7 +27,7 @@ from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.core.extras import require_extra
 from arboflow.model.needs import Needs
-from arboflow.model.study import Scenario, Study
+from arboflow.model.study import Scenario, Study, within
 from arboflow.model.timeline import output_count
 from arboflow.sampling.design import Design
 from arboflow.sampling.quantities import Quantities, check_quantities, needs_of
@@ -98,7 +102,7 @@ class Stochastic(WithDraws, Ensemble):
         check_quantities(self.of, config, (*keys, "of"), ["scenario"])
         for i, text in enumerate(self.curves):
             config.scope.check(text, "states", (*keys, "curves", i))
-        require_counts(config.whole, self.chosen_scenarios(config))
+        require_written_counts(config.whole, self.chosen_scenarios(config))
         self.enforce_size(config, "Use fewer runs or scenarios.", (*keys, "runs"))
 
     def enforce_size(self, config: StudyConfig, fix: str, keys: Keys) -> None:
@@ -145,9 +149,15 @@ class Stochastic(WithDraws, Ensemble):
         return RunPlan(self.runs, self.method, self.of, self.followed(study))
 
     def measure_part(self, study: Study, part: int, parts: int, stream: IO[bytes]) -> None:
-        from arboflow.sampling.runs import simulate_chunks
+        import numpy as np
 
-        require_counts(study, study.scenarios)  # Inputs and estimates are known only now.
+        from arboflow.sampling.runs import simulate_chunks
+        from arboflow.solve.starts import first_states
+
+        for own in study.scenarios:  # Inputs, estimates and a `start` are known only now.
+            with within(own):
+                (first,) = first_states(study, own, np.array([[*study.values(own).values()]]))
+            require_counts(study, own, dict(zip(study.model.states, first.tolist(), strict=True)))
         designs = ((own, self._checked_design(study, own)) for own in study.scenarios)
         simulate_chunks(study, self._plan(study), designs, (part, parts), stream)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from arboflow.analyses.as_written import written_model
 from arboflow.analyses.structure import flows_as_written, structure_study, structure_tables
@@ -85,33 +85,35 @@ def _guessed_transitions(config: StudyConfig) -> list[tuple[str, str]]:
     return [(f"{x.source} -> {x.target}", x.rate) for x in flows.itertuples()]
 
 
-def require_counts(study: Study, scenarios: Sequence[Scenario]) -> None:
-    """Refuse initial values that are fractions of a population, which rounding would destroy."""
-    populations = _linked_states(study.model)
+def require_written_counts(study: Study, scenarios: Sequence[Scenario]) -> None:
+    """`require_counts`, for the initial values that are known before any file is read."""
     for scenario in scenarios:
         exprs, values = study.written_initial(scenario) or {}, study.values(scenario)
-        if not values.keys() >= set(names(exprs.values())):
-            continue  # They use an input, whose file is read only when the analysis runs.
-        initial = evaluate_named(exprs, values)
-        if not initial or not all(map(math.isfinite, initial.values())):
-            continue
-        are_all_small = max(initial.values()) <= 1
-        for members in populations:
-            present = [state for state in members if initial[state] > 0]
-            broken = [x for x in present if abs(initial[x] - round(initial[x])) > 1e-12]
-            is_one = len(present) > 1 and sum(initial[x] for x in present) <= _WHOLE_POPULATION
-            if broken and (are_all_small or is_one):
-                state = broken[0]
-                cause = (
-                    f"the states look like fractions of a population{scenario.place} ({state} "
-                    f"starts at {initial[state]:g}), but stochastic runs count individuals"
-                )
-                fix = (
-                    "Give 'initial' in numbers of individuals, and write each rate for the whole "
-                    "population, as in beta*S*I/N."
-                )
-                own = ("scenarios", scenario.name) if state in scenario.initial else ()
-                raise ConfigError(cause, fix, ("study", *own, "initial", state))
+        if exprs and not study.start_of(scenario) and values.keys() >= set(names(exprs.values())):
+            require_counts(study, scenario, evaluate_named(exprs, values))
+
+
+def require_counts(study: Study, scenario: Scenario, initial: Mapping[str, float]) -> None:
+    """Refuse first values that are fractions of a population, which rounding would destroy."""
+    if not all(map(math.isfinite, initial.values())):
+        return
+    broken = {state for state, x in initial.items() if x > 0 and abs(x - round(x)) > 1e-12}
+    are_all_small = max(initial.values()) <= 1
+    for members in _linked_states(study.model) if broken else ():
+        present = [initial[state] for state in members if initial[state] > 0]
+        is_one = len(present) > 1 and sum(present) <= _WHOLE_POPULATION
+        if (are_all_small or is_one) and (state := next(filter(broken.__contains__, members), "")):
+            cause = (
+                f"the states look like fractions of a population{scenario.place} ({state} starts "
+                f"at {initial[state]:g}), but stochastic runs count individuals"
+            )
+            fix = (
+                "Give 'initial' in numbers of individuals, and write each rate for the whole "
+                "population, as in beta*S*I/N."
+            )
+            own = ("scenarios", scenario.name) if state in scenario.initial else ()
+            keys = ("study", *own, "initial", state)
+            raise ConfigError(cause, fix, () if study.start_of(scenario) else keys)
 
 
 def _linked_states(model: Model) -> list[list[str]]:

@@ -183,7 +183,8 @@ class RunTables:
         points, found = design.points[np.arange(count) * total // count], []
         for row in ParameterSets(study, scenario, design.names).batch(points).tolist():
             found.append(finder.at(scenario, dict(zip(study.parameters, row, strict=True))))
-            progress(f"{scenario.name}: the branching process", len(found), count)
+            if len(found) < count:
+                progress(f"{scenario.name}: the branching process", len(found), count)
         # One draw's notes serve for all, and one without a number has the most to say.
         notes = list(max(found, key=lambda x: bool(np.isnan(x.survival).any())).notes)
         chances = np.array([x.survival for x in found])

@@ -223,8 +223,7 @@ class ExtinctionFinder:
             pieces = self._course.pieces(first, points, study.time.end)
             result.survival = in_time.survival_until_end(self.process, pieces)
             result.notes.append(_UNTIL_END.format(study.start, study.time.end))
-        inputs = {name: series.at(study.start) for name, series in study.series.items()}
-        result.notes += self._remarks(scenario, {**first, **inputs, TIME: study.start})
+        result.notes += self._remarks(scenario, first)
 
     def _period(self, values: Mapping[str, float]) -> float | None:
         """The model's period, if the rates use t and do repeat with it at these values."""
@@ -253,6 +252,8 @@ class ExtinctionFinder:
 
     def _remarks(self, scenario: Scenario, known: Mapping[str, float]) -> list[str]:
         """Where the runs are far from what the branching process takes for granted."""
+        start, series = self._study.start, self._study.series
+        known = {**known, **{name: x.at(start) for name, x in series.items()}, TIME: start}
         notes, initial, infected = [], self._initial(scenario, known), self.process.infected
         cases = sum(initial[state] for state in infected)
         for state in self._relevant:

@@ -6,6 +6,7 @@ The numbers are computed first. They choose among the roots, and check the formu
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 
 import sympy
@@ -19,7 +20,7 @@ from arboflow.model.study import Study
 from arboflow.symbolic.algebra import Algebra, NoClosedForm, Symbolic, as_text, budget, tidy
 from arboflow.symbolic.elimination import eliminate
 
-_LONGEST = 600  # characters
+_LONGEST = 400  # characters
 _MOST_WORK = 40_000  # see `symbolic.algebra.budget`
 
 
@@ -81,4 +82,5 @@ def _derived(
     unknown = [j for j, u in enumerate(chances) if u.is_Symbol]
     solved = eliminate(short, [equations[j] for j in unknown], [chances[j] for j in unknown])
     texts = [as_text(tidy(tidy(1 - u.xreplace(solved)).xreplace(meanings))) for u in chances]
-    return [text if len(text) <= _LONGEST else "" for text in texts]
+    # A definition with numbers in it, once spelt out, gives fractions of vast ones.
+    return ["" if len(x) > _LONGEST or re.search(r"\d{10}", x) else x for x in texts]
