@@ -88,7 +88,7 @@ def _of_block(
     ends, before = np.cumsum(counts), np.cumsum(totals) - totals
 
     def ranked(ranks: NDArray[np.int64]) -> Array:
-        return values[np.searchsorted(ends, before + ranks, "right").clip(0, len(values) - 1)]
+        return np.asarray(values.take(np.searchsorted(ends, before + ranks, "right"), mode="clip"))
 
     with np.errstate(all="ignore"):
         for column, level in enumerate(_LEVELS, 2):  # as NumPy's `quantile` interpolates

@@ -12,7 +12,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
-from typing import IO
+from typing import IO, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,7 @@ class RunPlan:
     """What to simulate in each scenario, and what to keep of each run."""
 
     runs: int
-    method: str
+    method: Literal["auto", "exact", "tau_leap"]
     quantities: Sequence[str]
     curves: Sequence[str]
 

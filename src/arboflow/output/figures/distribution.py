@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from pandas import DataFrame
 
-from arboflow.expression.compiled import Array
+from arboflow.numerics.arrays import Array, Flags
 from arboflow.output.figures import style
 from arboflow.output.figures.axes import is_constant, write_in_middle
 from arboflow.output.figures.panel import Panel
@@ -20,7 +20,10 @@ def distribution_rows(panel: Panel, table: DataFrame) -> float:
     return 4 + 2.8 * len(panel.scenarios)
 
 
-def draw_distribution(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
+def row_for_each_scenario(
+    axes: Axes, panel: Panel, table: DataFrame
+) -> tuple[Array, Flags, dict[str, Array]]:
+    """Lay out the rows. Returns all the values, which of them can be shown, and each row's own."""
     quantity = next(iter(panel.series))
     values = table[quantity].to_numpy(float)
     is_shown = np.isfinite(values) & ((values > 0) | (not panel.log_x))
@@ -31,6 +34,11 @@ def draw_distribution(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     labels = list(panel.scenarios.values()) if len(found) > 1 else []
     axes.set_yticks(-np.arange(len(labels)), labels)
     axes.set_ylim(0.75 - len(found), 0.9)
+    return values, is_shown, found
+
+
+def draw_distribution(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
+    values, is_shown, found = row_for_each_scenario(axes, panel, table)
     if not is_shown.any():
         write_in_middle(axes)
         return []

@@ -21,7 +21,7 @@ def draw_paths(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     rows = rows_in_view(panel, table)
     colour = style.scenario_look(panel, next(iter(panel.scenarios)))["color"]
     runs = [own for _, own in rows.groupby(".run")]
-    look = {"alpha": 0.55, "linewidth": style.width(0.55), "linestyle": "-"}
+    look: dict[str, Any] = {"alpha": 0.55, "linewidth": style.width(0.55), "linestyle": "-"}
     for own in runs:
         axes.plot(own["time"], own["value"], color=colour, **look)
     # The legend is in grey, so that one serves the panels of all scenarios.

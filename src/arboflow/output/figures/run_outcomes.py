@@ -10,6 +10,7 @@ from pandas import DataFrame
 from arboflow.expression.compiled import Array
 from arboflow.output.figures import style
 from arboflow.output.figures.axes import name_bars, write_in_middle
+from arboflow.output.figures.distribution import row_for_each_scenario
 from arboflow.output.figures.panel import Panel
 
 _BINS = 40
@@ -24,15 +25,7 @@ def histogram_rows(panel: Panel, table: DataFrame) -> float:
 
 def draw_histogram(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     """All scenarios share their bins and their scale. Counts have bins of whole numbers."""
-    values = table[next(iter(panel.series))].to_numpy(float)
-    is_shown = np.isfinite(values) & ((values > 0) | (not panel.log_x))
-    found = {name: values[is_shown & (table["scenario"] == name)] for name in panel.scenarios}
-    axes.set_xlabel(panel.value_label)
-    axes.spines["left"].set_visible(False)
-    axes.tick_params(axis="y", length=0)
-    labels = list(panel.scenarios.values()) if len(found) > 1 else []
-    axes.set_yticks(-np.arange(len(labels)), labels)
-    axes.set_ylim(0.75 - len(found), 0.9)
+    values, is_shown, found = row_for_each_scenario(axes, panel, table)
     if not is_shown.any():
         write_in_middle(axes)
         return []
