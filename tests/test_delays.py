@@ -1,6 +1,7 @@
 """Delays: against closed forms, against the method of steps on SciPy, and against differences."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +13,9 @@ from arboflow import ArboflowError
 from arboflow.analyses.base import Analysis
 from arboflow.expression.latex import latex
 from arboflow.expression.parser import parse
+from arboflow.inference.batch_predictor import BatchPredictor
+from arboflow.inference.predictor import Observed
+from arboflow.project import Project
 
 pytestmark = pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
 
@@ -149,7 +153,7 @@ def test_a_trigger_and_its_echo(project):
     ("equation", "tau", "changes", "quantities"),
     [
         ("-k*delay(x, tau)", 0.9, [], ["trough(x)", "total(delay(x, tau), k, 2)", "at(x, 2*tau)"]),
-        ("-k*delay(x, tau)", 1e-3, [], []),
+        ("-k*delay(x, tau)", 1e-3, [], ["final(delay(x, k))"]),
         ("-delay(k*delay(x, tau), tau*(1 + sin(t)/3))", 0.6, [], []),
         ("-k*delay(x, tau)", 0.9, [{"state": "x", "add": 1, "at": "k"}], ["peak(delay(x, tau))"]),
         ("-delay(k*x, tau)", 0.9, [{"parameter": "tau", "multiply": 2, "during": ["2*k", 9]}], []),
@@ -183,6 +187,18 @@ def test_a_fit_finds_the_delay(project):
     assert list(found["estimates"].estimate) == close([1.2], 1e-6)
 
 
+def test_many_predictions_at_once_as_a_posterior_makes_them(project):
+    toy(project, DECAY, {"tau": 1})
+    whole = Project(project.root).load("s").config.whole
+    times = np.array([1.5, 2.5])
+    series = [Observed("level", "least_squares", times, times, times)]
+    predictor = BatchPredictor(replace(whole, engine="lsoda"), [("level", "x")], ["tau"], series)
+    found = predictor(np.array([[1.2], [-1]]))
+    assert found[0] == close([decayed(t, 1.2) for t in times], 1e-7)
+    assert np.isnan(found[1]).all() and "negative" in predictor.count.example
+    assert predictor.negative == {"x"}
+
+
 def test_a_fuzzy_delay(project):
     study = toy(project, DECAY, {"tau": 1}, end=2)
     vary = {"tau": {"triangular": [1, 1.2, 1.5]}}
@@ -194,6 +210,31 @@ def test_r0_has_x_in_the_place_of_the_delay(project):
     new = {"I": "delay(beta*I, tau)*exp(-mu*tau)"}
     study = project.equations({"I": f"{new['I']} - mu*I"}, {"beta": 2, "mu": 0.5, "tau": 3}, new)
     assert study.r0()["r0"].R0[0] == close(4 * math.exp(-1.5))
+
+
+def test_r0_through_a_state_that_only_waits(project):
+    """Counted as infected, E would seem to infect nobody, and R0 would be 0."""
+    flows = {"S -> E": "beta*S*I", "E ->": "mu*E", "I ->": "gamma*I"}
+    flows["E -> I"] = "delay(beta*S*I, tau)*exp(-mu*tau)"
+    model = {"states": ["S", "E", "I"], "parameters": ["beta", "mu", "gamma", "tau"]}
+    model["transitions"] = flows
+    values = {"parameters": {"beta": 1, "mu": 0.1, "gamma": 1, "tau": 2}, "initial": {"S": 1}}
+    with pytest.raises(ArboflowError, match="Leave E out of 'infected'"):
+        project.study(model | {"infected": ["E", "I"]}, values).r0()
+    assert project.study(model | {"infected": ["I"]}, values).r0()["r0"].R0[0] == close(
+        math.exp(-0.2)
+    )
+
+
+def test_a_root_of_a_delayed_value_that_reaches_0(project):
+    study = toy(project, {"x": "-sqrt(x)", "y": "sqrt(delay(x, 1))"})
+    assert measured(study, "final(y)") == close([2], 1e-6)
+
+
+def test_a_delay_that_becomes_endless(project):
+    """From t = 1 on, it looks back to before the start. Up to then, t - tau stays below 0 too."""
+    study = toy(project, {"x": "-delay(x, 1/max(1 - t, 0))"}, end=2)
+    assert measured(study, "final(x)") == close([-1])
 
 
 def test_the_name_is_not_reserved(project):

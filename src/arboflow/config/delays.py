@@ -8,12 +8,13 @@ from contextlib import suppress
 
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError, Keys
-from arboflow.expression.delays import delays_in
-from arboflow.expression.graph import evaluate, names
+from arboflow.expression.delays import delays_in, without_delays
+from arboflow.expression.graph import TIME, ZERO, evaluate, names, replace, substitute, symbol
 from arboflow.expression.parser import DELAY, Parsed
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study
 
+_MARK = "share of the delayed terms"
 _CHAIN = "Approximate the delay tau by a chain of n states, each left at the rate n/tau."
 
 
@@ -93,6 +94,32 @@ def check_analysis(
     if needs.r0 and needs.threshold and study.model.period:
         cause = "R0 of a seasonal model cannot take a delay, whose length would change it"
         raise ConfigError(cause, _CHAIN, keys)
+    if needs.r0 and (state := _waiting_state(study)):
+        cause = (
+            f"R0 cannot follow infections through '{state}', which they leave after a delay: with "
+            "X in the place of delay(X, tau), they would skip it"
+        )
+        fix = (
+            f"Leave {state} out of 'infected', so that the delayed flow out of it counts as the "
+            "new infection."
+        )
+        raise ConfigError(cause, fix, ("model", "infected"), state)
+
+
+def _waiting_state(study: Study) -> str | None:
+    """An infected state that loses a delayed flow whose size does not depend on that state."""
+    model = study.model
+    point = dict.fromkeys([*model.states, *model.inputs, TIME], 0.3)
+    point |= study.values(study.scenarios[0])
+    for state in model.infected:
+        rate = model.delayed_rates[state]
+        marked = {x: without_delays([x])[0] * symbol(_MARK) for x in delays_in([rate])}
+        if marked:
+            (rate,) = substitute(replace([rate], marked), {state: ZERO})
+            with_it, without = (evaluate([rate], point | {_MARK: x})[0] for x in (1, 0))
+            if with_it < without:
+                return state
+    return None
 
 
 def _parsed(study: Study, texts: Sequence[str]) -> list[Parsed]:

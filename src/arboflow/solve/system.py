@@ -282,6 +282,10 @@ class System:
         return Compiled(self.events.frozen(self._lags), self.smooth_arguments)
 
     @cached_property
+    def kinked_lags(self) -> Compiled:
+        return Compiled(self._lags, self.smooth_arguments)
+
+    @cached_property
     def delayed(self) -> Compiled:
         """`Delayed.values` at a point, on its branches."""
         return Compiled(self.events.frozen(self._delayed), self.smooth_arguments)

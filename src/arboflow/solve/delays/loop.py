@@ -143,6 +143,12 @@ class DelayLoop(IntegrationLoop):
         if self._lags_vary:
             blocks = [times[None], np.zeros(system.own), system.forcing.at(times), np.array(rest)]
             found = system.lags.over_blocks(blocks, times.shape)
+            is_past_edge = ~(found[: len(self._delays.lags)] >= 0)
+            if is_past_edge.any():  # as the old branch of 1/max(T - 16, 0) is
+                kinked = system.kinked_lags.over_blocks(blocks, times.shape)
+                found = np.where(
+                    np.tile(is_past_edge, (len(found) // len(is_past_edge), 1)), kinked, found
+                )
         else:
             fixed = system.lags([0.0] * (1 + len(system.states)) + rest)
             found = np.repeat(np.array(fixed)[:, None], len(times), axis=1)
@@ -161,7 +167,9 @@ class DelayLoop(IntegrationLoop):
             rows = slice(self._clock + 1, self._clock + len(self._delays.states))
             state[rows] = np.nan_to_num(found[::2].ravel(), posinf=0.0, neginf=0.0)
         if time >= self._end:  # A fast clock would look like a state that blows up.
-            self._use(Stretch.holding(time, self._values, self._parts))
+            last = Stretch.holding(time, self._values, self._parts)
+            last.powers[..., 0] = found[: self._parts]  # with their derivatives
+            self._use(last)
         return state
 
     def _next_stretch(self, time: float, state: Array) -> tuple[Array, bool]:

@@ -202,14 +202,14 @@ class Stretches:
         errors[~np.isfinite(values).any(axis=2)] = 0
         error = float(np.nan_to_num(errors[..., DEGREE + 1 :].sum(axis=2), nan=np.inf).max())
         if (lengths[0][:, times <= self._end] < -self._shortest).any():
-            if width <= self._shortest:
-                raise _negative(now, float(lengths[0].min()))
-            error = math.inf
+            error = math.inf  # The stretch that starts there will refuse it.
+        powers = series[..., : DEGREE + 1] @ _TO_POWERS
+        powers[0, :, 0] += _lifts(values[0], series[0], tolerances[0])
         stretch = Stretch(
             now,
             end,
             np.zeros(len(delays)) if present is None else present,
-            series[..., : DEGREE + 1] @ _TO_POWERS,
+            powers,
             present is not None,
             error,
             float(errors[..., _LOW_DEGREE + 1 :].max()),
@@ -257,6 +257,16 @@ def _tolerances(values: Array, sizes: Array, blur: float) -> Array:
         scales[1] = most[1] + most[0]
     noise = 1e-13 * np.nan_to_num(sizes, posinf=0.0) + blur * np.ptp(values, axis=2)
     return np.asarray(_TOLERANCE * scales + noise + 1e-290)
+
+
+def _lifts(values: Array, series: Array, tolerances: Array) -> Array:
+    """What keeps a polynomial from dipping below 0 where its value only touches 0.
+
+    A root of the delayed value would be undefined there.
+    """
+    lowest, sizes = values.min(axis=1), np.abs(series)
+    errors = sizes[:, DEGREE + 1 :].sum(axis=1) + 1e-14 * sizes.sum(axis=1) - lowest.clip(max=0)
+    return np.where((lowest > -tolerances) & (lowest < errors), errors, 0.0)
 
 
 def _negative(time: float, length: float) -> ConfigError:
