@@ -38,6 +38,7 @@ analyses:
   sensitivity:
   bifurcation: {parameter: beta, range: [0.1, 0.5]}
   critical: {parameter: beta, range: [0.1, 0.5], condition: R0 < 1, points: 3}
+  attractor: {discard: 50, variables: [I], parameters_from: fit}
   sweep: {vary: {beta: [0.3, 0.6]}}
   sobol: {spread: 0.2, samples: 16}
   of_r0: {kind: prcc, spread: 0.2, samples: 20, of: [R0]}

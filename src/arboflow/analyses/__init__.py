@@ -23,6 +23,7 @@ KINDS = {
     "sensitivity": "Sensitivity",
     "bifurcation": "Bifurcation",
     "critical": "Critical",
+    "attractor": "Attractor",
     "rt": "Rt",
     "fit": "Fit",
     "posterior": "Posterior",

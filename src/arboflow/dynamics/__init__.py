@@ -7,6 +7,8 @@ Each package builds on those before it:
 - `r0` linearises the infected states' equations there, for R0, its formula and its indices. It
   also gives Rt along a solution.
 - `bifurcation` follows the equilibria as one parameter varies.
+
+`attractor` needs none of them. It solves the model for a long time, and judges what it settles on.
 - `starts` finds the equilibrium, or the end of the burn-in, from which a time course starts.
 
 `size` says when a model is large. The modules whose names begin with `sparse_` then take over.

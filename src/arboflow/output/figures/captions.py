@@ -27,7 +27,8 @@ def default_caption(drawn: Sequence[Drawn], labels: Labels) -> str:
     held: dict[str, None] = {}
     for item in drawn:
         described = [item.view.series[name].described or name for name in item.panel.series]
-        shown.setdefault(item.view.caption, {}).update(dict.fromkeys(described))
+        caption = "The course of {series}." if item.panel.phase_x else item.view.caption
+        shown.setdefault(caption, {}).update(dict.fromkeys(described))
         held |= {f"{name} = {value:g}": None for name, value in item.panel.where.items()}
     sentences = [text.replace("{series}", in_words(series)) for text, series in shown.items()]
     if held:

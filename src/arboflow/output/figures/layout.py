@@ -22,6 +22,7 @@ from arboflow.output.figures.options import FigureOptions, PanelOptions
 from arboflow.output.figures.panel import Layout, Panel, plain, usual_columns
 from arboflow.output.figures.planned_groups import without_groups
 from arboflow.output.figures.plots import PLOTS
+from arboflow.output.figures.time_options import check_during, in_time, phase_series
 from arboflow.output.figures.unknown_series import how_to_show
 from arboflow.output.labels import assumptions
 from arboflow.output.tables.element_rows import evenly_chosen
@@ -246,6 +247,9 @@ class Layouts:
             raise ConfigError(
                 f"this cannot be drawn as {plot}", suggest("", view.plots), at("plot")
             )
+        phase = phase_series(options, view, elements, plot, at("x"))
+        check_during(options, view, self._analyses[name], self._config, at("during"))
+        options = options.model_copy(update={"x": None}) if phase else options
         for key, columns in (("x", [options.x] if options.x else []), ("where", options.where)):
             for column in columns:
                 varied = [axis for axis in view.axes if axis in view.symbols]
@@ -284,7 +288,7 @@ class Layouts:
             for part in [[s] for s in scenarios] if apart or own_plot != plot else [scenarios]:
                 is_named = len(part) < len(scenarios)
                 panel = self._panel(options, view, own_plot, axes, family, part, is_named)
-                panels.append(replace(panel, remark=remark))
+                panels.append(in_time(replace(panel, remark=remark), options, phase, self._config))
         if view.against:
             panels = _against_each(panels, view, options, at("parameters"))
         return view, panels

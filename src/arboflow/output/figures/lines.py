@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,9 @@ Look = dict[str, Any]
 def draw_lines(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     """Draw a line for each trace, and return what the caption should add."""
     found, remarks = traces(panel, table), []
+    if panel.phase_x:
+        along = traces(replace(panel, series={panel.phase_x: ""}), table)
+        found = [replace(trace, x=own.y) for trace, own in zip(found, cycle(along), strict=False)]
     if len(found) > _MOST_LINES:
         kept = np.linspace(0, len(found) - 1, _MOST_LINES).round().astype(int).tolist()
         how = "those of greatest size" if panel.ranked else "evenly chosen"
@@ -42,9 +47,13 @@ def draw_lines(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
     looks, names, key = _looks(axes, panel, found, remarks)
     lines = []
     for trace, look in zip(found, looks, strict=True):
-        order = np.argsort(trace.x, kind="stable")
-        x, y = trace.x[order], trace.y[order]
-        x, y = points_in_view(x, y, panel.x_range)
+        x, y = trace.x, trace.y
+        if panel.phase_x:  # It passes many times through one region, so it needs a fine line.
+            look = {"linewidth": style.width(0.6)} | look
+            axes.set_xmargin(0.03)
+        else:
+            order = np.argsort(x, kind="stable")
+            x, y = points_in_view(x[order], y[order], panel.x_range)
         if len(x) <= _MOST_MARKED_POINTS:
             look = look | {"marker": "o"}
             axes.set_xmargin(0.03)

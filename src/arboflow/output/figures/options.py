@@ -187,15 +187,23 @@ class PanelOptions(Section):
         "and `lines` for a curve. `fuzzy_r0` has `ranges`, `bars` and `lines`, and `alpha_cuts` "
         "has `membership` and `bands`. `bifurcation` has `branches`, against the parameter, "
         "`branches_r0`, against R0, and with `second` the map `regions`. "
+        "`attractor` has `orbits` (or without a parameter `successive_maxima`) and `exponents`. "
         "`optimal_control` has `strategies` and `bars`, and "
         "`cost_effectiveness` has `plane`, and with draws `plane_of_draws` and `acceptability`. "
         "`uncertainty` has `distribution` and `bands`. `stochastic` has `paths`, `run_bands`, "
         "`histogram`, `means`, `extinction` and `outbreak`. "
         "The time courses of a state with dimensions can be `lines` or a `heatmap`.",
     )
-    x: Label | None = Field(None, description="In a sweep, the parameter that runs along x.")
+    x: Label | None = Field(
+        None,
+        description="In a sweep, the parameter that runs along x. For a time course, a state or "
+        "output to put along x in place of time, which makes a phase plot.",
+    )
     where: dict[Label, Number] = Field(
         {}, description="In a sweep, the values at which the other parameters are held."
+    )
+    during: tuple[TimeNumber, TimeNumber] | None = Field(
+        None, description="Of a time course, the times to draw, as [start, end]. They may be dates."
     )
     title: Text = Field("", description="The text above the panel, or above the whole figure.")
     x_label: Text | None = Field(
@@ -254,6 +262,8 @@ class PanelOptions(Section):
             if limits and not (0 if log else -float("inf")) < limits[0] < limits[1]:
                 fix = "Write [low, high], above 0 on a log scale."
                 raise Invalid(f"'{key}' is not a range", fix, (key,))
+        if self.during and self.during[0] >= self.during[1]:
+            raise Invalid("'during' is empty", "Write it as [start, end].", ("during",))
         return self
 
 

@@ -62,6 +62,8 @@ class Panel:
             label or "" for all. ["I", "", "north"] is I at all ages in the north.
         rows_by: In a heat map by label, the position of the dimension whose labels are its rows.
         remark: A sentence that the caption must add.
+        phase_x: In a phase plot, the series that runs along x in place of time.
+        during: The first and the last time to draw.
     """
 
     plot: str
@@ -105,6 +107,8 @@ class Panel:
     sums: dict[str, list[str]] = field(default_factory=dict)
     rows_by: int = 0
     remark: str = ""
+    phase_x: str = ""
+    during: list[float] | None = None
 
     def __post_init__(self) -> None:
         self.symbols = Symbols(self.symbols)
@@ -112,6 +116,11 @@ class Panel:
     def scenario_number(self, name: str | None) -> int:
         """Which of the palette's colours a scenario has, in every figure of its study."""
         return self.scenario_numbers.get(name or "", 0)
+
+    @property
+    def series_read(self) -> list[str]:
+        """The series whose values it needs."""
+        return [*self.series, self.phase_x] if self.phase_x else list(self.series)
 
     @property
     def names(self) -> list[str]:

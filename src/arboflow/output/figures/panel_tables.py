@@ -86,7 +86,7 @@ def _columns(panel: Panel) -> tuple[set[str], set[str]]:
     """The columns that a panel needs: those that hold text, and the others."""
     texts = {*panel.text_columns, *panel.long[:1], *panel.flags.values()}
     texts |= {panel.first_column} & {"scenario", "group"}
-    wanted = {*panel.axes, *panel.where, *(panel.long or panel.series), *panel.number_columns}
+    wanted = {*panel.axes, *panel.where, *(panel.long or panel.series_read), *panel.number_columns}
     wanted |= {name for key, (_, *ends) in panel.intervals.items() for name in (key, *ends)}
     return texts, wanted - texts - panel.sums.keys()
 
@@ -107,7 +107,10 @@ def _used_rows(panel: Panel, table: pd.DataFrame) -> NDArray[np.bool_]:
     if panel.long:
         names = table[panel.long[0]]
         summed = summed_names(panel, names.unique()) if panel.sums else []
-        used &= names.isin([*panel.series, *summed])
+        used &= names.isin([*panel.series_read, *summed])
+    if panel.during:
+        slack = 1e-12 * max(map(abs, panel.during))
+        used &= table["time"].between(panel.during[0] - slack, panel.during[1] + slack)
     if panel.only:
         names = table["parameter"]
         used &= names.isin([x for x in names.unique() if {x, declared_name(x)} & {*panel.only}])

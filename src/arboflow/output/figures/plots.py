@@ -125,6 +125,9 @@ PLOTS = {
         "acceptability.draw_plane_of_draws", 6, options=_NAMED, height=3.0, is_wide=True
     ),
     "acceptability": Plot("acceptability.draw_acceptability", 6, is_wide=True),
+    "orbits": Plot("orbits.draw_orbits", 3, options=_NAMED, height=3.0, is_wide=True),
+    "successive_maxima": Plot("orbits.draw_successive_maxima", 3, options=_COLOURED),
+    "exponents": Plot("orbits.draw_exponents", 3, options=_NAMED, is_wide=True),
     "branches": _BRANCHES,
     "branches_r0": _BRANCHES,
     "regions": Plot(
