@@ -73,8 +73,13 @@ def test_each_kind_has_one_rule_and_a_deleted_result_is_all_that_returns(project
     project.write("config/config.yaml", NO_FIGURES)
     (project.root / B).unlink()
     with served("t,n\n0,10\n1,14\n2,17\n3,25\n", tmp_path) as (url, checksum):
-        project.write(MODEL, SIR_EVENTS)
-        project.write(A, TOWN + EVERY_KIND.replace("SOURCE", f"url: '{url}', sha256: '{checksum}'"))
+        # A dimension and its table must reach every job, the report and the archive.
+        model = SIR_EVENTS.replace("gamma]", 'gamma, "w[age]"]').replace("beta*S", "sum(w)*beta*S")
+        project.write(MODEL, model + "dimensions: [age]\n")
+        project.write("data/w.csv", "age,w\nchild,1\n")
+        town = TOWN.replace("  gamma", "  w: {file: data/w.csv}\n  gamma")
+        town += "dimensions: {age: {file: data/w.csv}}\n"
+        project.write(A, town + EVERY_KIND.replace("SOURCE", f"url: '{url}', sha256: '{checksum}'"))
         shown = snakemake(project, "archive", cores=1, env={"TZ": "Asia/Manila", "USER": "other"})
     counts = job_counts(shown)
     others = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -21,6 +22,8 @@ _NO_MESSAGE = (
     "  The system may have ended it for want of memory, so try fewer --cores. "
     "See also {log}, or run again with --verbose."
 )
+# Snakemake says this of each output of a step that fails before it has ever been built.
+_NOTHING_TO_RESTORE = re.compile(r"Cannot restore .*: no backup found\.")
 
 
 class Session:
@@ -92,7 +95,7 @@ class Session:
             elif job and not self._was_interrupted:
                 self._failed.append(job)
                 self._display.say(f"Failed: {job.title}")
-        else:
+        elif not _NOTHING_TO_RESTORE.fullmatch(event.text.strip()):
             self._display.say(event.text)
 
     def _explain_failure(self) -> None:
