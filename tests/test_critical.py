@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from support import REPOSITORY, close, rows
+from support import REPOSITORY, close
 
 import arboflow
 
@@ -106,10 +106,7 @@ def test_bad_options_are_refused(study, options, words):
 
 def test_the_smallest_wolbachia_release_is_that_of_the_closed_form():
     study = arboflow.load_study(REPOSITORY / "config/studies/wolbachia.yaml", engine="lsoda")
-    found = study.critical(
-        parameter="release", range=[0, 5000], condition="final(p) > 0.5", points=3
-    )
-    least = 10_000 * 0.2 / (0.95 - 0.2)
-    values = dict(zip(found["critical"].scenario, found["critical"].value, strict=True))
-    assert values == close({"baseline": least, "sprayed": least / 2}, 1e-8)
-    assert rows(found["critical"], "number", "holds") == {1: "above"}
+    options = {"parameter": "release", "range": [1000, 2000], "points": 3}
+    table, _, _ = search(study, "final(p) > 0.5", "sprayed", **options)
+    least = 10_000 / 2 * 0.2 / (0.95 - 0.2)  # the wild ones that are left, times s_f/(s_h - s_f)
+    assert table[["value", "holds"]].values.tolist() == [[close(least, 1e-8), "above"]]

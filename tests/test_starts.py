@@ -24,10 +24,10 @@ VALUES = {"beta": 0.5, "gamma": 0.2, "mu": 0.05}
 SEASONAL = {"x": "a*(1 + 0.5*cos(2*pi*t/10)) - k*x"}
 
 
-def sir(project, engine="lsoda", **study):
+def sir(project, **study):
     study = {"initial": {"S": "N - 1", "I": 1}, "time": {"end": 10}, "start": "endemic"} | study
     new = {"I": "beta*S*I/(S + I + R)"}
-    return project.equations(SIR, VALUES, new, engine, helpers={"N": 1000}, **study)
+    return project.equations(SIR, VALUES, new, "lsoda", helpers={"N": 1000}, **study)
 
 
 def infected(beta=0.5, gamma=0.2, mu=0.05, size=1000):
@@ -81,9 +81,9 @@ def test_each_scenario_starts_where_it_says_and_changes_act_afterwards(project):
     assert rows(found["summary"], "variable", "final") == close(start["baseline"] | {"C": 250})
 
 
-def test_every_sample_has_its_own_equilibrium_or_is_empty(project, engine):
+def test_every_sample_has_its_own_equilibrium_or_is_empty(project):
     betas = [0.1, *np.linspace(0.3, 2, 20).tolist()]
-    found = sir(project, engine).sweep(vary={"beta": betas, "N": [10, 1000]}, of=["final(I)"])
+    found = sir(project).sweep(vary={"beta": betas, "N": [10, 1000]}, of=["final(I)"])
     table = found["sweep"]
     expected = np.where(table.beta > 0.25, infected(table.beta, size=table.N), np.nan)
     np.testing.assert_allclose(table["final(I)"], expected, rtol=1e-8)
@@ -142,6 +142,44 @@ def test_initial_chooses_among_stable_equilibria(project):
     found = study.simulate()
     assert found["start"].value.tolist() == close([1, 3])
     assert "Several endemic equilibria are stable" in notes(found)
+    swept = study.sweep(vary={"top": [3, 4]}, of=["final(I)"])["sweep"]
+    assert swept["final(I)"].tolist() == close([1, 1, 3, 4])
+
+
+def test_a_second_stable_equilibrium_is_seen_where_the_own_values_have_one(project):
+    """At c = 1 the roots of the last factor are complex, and at c = -1 they are 3 and 5."""
+    study = project.equations(
+        {"I": "-I*(I - 1)*((I - 4)^2 + c)"},
+        {"c": 1},
+        {"I": "I"},
+        "lsoda",
+        start="endemic",
+        initial={"I": 6},
+        time={"end": 1},
+    )
+    swept = study.sweep(vary={"c": [1, -1]}, of=["final(I)"])["sweep"]
+    assert swept["final(I)"].tolist() == close([1, 5])
+
+
+def test_with_a_delay_the_start_ends_at_hutchinsons_threshold(project):
+    study = {"engine": "lsoda", "start": "endemic", "time": {"end": 1}}
+    equations, values = {"I": "r*I - r*I*delay(I, tau)"}, {"r": 0.5, "tau": 2}
+    delayed = project.equations(equations, values, {"I": "r*I"}, **study)
+    swept = delayed.sweep(vary={"tau": [3.14, 3.15]}, of=["final(I)"])["sweep"]
+    np.testing.assert_allclose(swept["final(I)"], [1, np.nan])
+    equations = {"S": "I - r*S*I", "I": "delay(r*S*I, tau) - I"}
+    closed = project.equations(equations, values, {"I": "r*S*I"}, initial={"S": 9}, **study)
+    with pytest.raises(arboflow.ArboflowError, match="within a delay"):
+        closed.simulate()
+
+
+def test_optimal_control_starts_where_no_control_has_acted(project):
+    pytest.importorskip("casadi")
+    found = sir(project, time={"end": 2}).optimal_control(
+        controls={"gamma": [0.3, 0.4]}, minimise="total(I)", hold=2, of=["at(I, 0)"]
+    )
+    assert found["quantities"].value.tolist() == close([100, 100])
+    assert found["objective"].status.tolist() == ["fixed", "optimal"]
 
 
 def test_an_unstable_equilibrium_is_no_start(project):
@@ -222,9 +260,10 @@ def test_a_fit_moves_the_start_with_its_estimates(project):
     cases = 0.25 * infected(beta=1)  # each day's, at that equilibrium
     project.write("data/cases.csv", "day,cases\n" + "".join(f"{t},{cases}\n" for t in range(6)))
     data = {"file": "data/cases.csv", "time": "day", "value": "cases"}
-    fit = sir(project).fit(
-        data=data, observe={"count": SIR["C"]}, estimate={"beta": [0.3, 2]}, starts=1
-    )
+    study, options = sir(project), {"data": data, "observe": {"count": SIR["C"]}, "starts": 1}
+    with pytest.raises(arboflow.ArboflowError, match="infection dies out"):
+        study.fit(estimate={"beta": [0.1, 0.2]}, **options)
+    fit = study.fit(estimate={"beta": [0.3, 2]}, **options)
     assert fit["estimates"].estimate.iloc[0] == close(1, 1e-6)
 
 

@@ -93,6 +93,3 @@ def _check_start(study: Study, scenario: Scenario) -> None:
         )
         fix = "Use start: {burn_in: 3650}, which lets the model settle into its seasons."
         raise ConfigError(cause, fix, keys)
-    if start.kind == "endemic" and model.has_delays:
-        cause = "start: endemic cannot take a delay, which may make that equilibrium unstable"
-        raise ConfigError(cause, "Start the study's time earlier, from 'initial'.", keys)

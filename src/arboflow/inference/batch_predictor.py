@@ -61,6 +61,7 @@ class BatchPredictor:
         self._states, self._names = list(study.model.states), names
         study, curves = with_running_totals(study, observations)
         (self._scenario,) = study.scenarios
+        self._has_start = study.has_starts
         self._parameters = ParameterSets(study, self._scenario, names)
         times, self._rows = row_positions(study.start, series)
         self._one = Solver(study, SaveAt(curves))
@@ -110,6 +111,9 @@ class BatchPredictor:
         means[failed], example = np.nan, ""
         if len(failed):
             pairs = zip(self._names, values[failed[0]], strict=True)
+            if failed[0] not in causes and self._has_start and not self.count.example:
+                (first,) = self._one.solve(self._scenario, parameters[failed[:1]])
+                causes |= {failed[0]: first.cause} if isinstance(first, ConfigError) else {}
             cause = causes.get(failed[0], "a rate, an initial value or a row is undefined")
             example = f"at {', '.join(f'{name} = {x:.4g}' for name, x in pairs)}, {cause}"
         self.count += SolveCount(len(values), len(failed), example)

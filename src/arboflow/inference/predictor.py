@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -90,6 +89,7 @@ class Predictor:
     Attributes:
         noise_follows: For each series, the positions in `names` of the parameters on which its
             noise depends, or None if that has no expression.
+        failure: Why the last solve that failed did so, if that is known.
     """
 
     def __init__(
@@ -101,7 +101,7 @@ class Predictor:
     ) -> None:
         study, curves = with_running_totals(study, observations)
         (scenario,) = study.scenarios
-        self._start, self._count = study.start, len(names)
+        self._start, self._count, self.failure = study.start, len(names), ""
         # Solves that need no derivatives use this system too, which saves compiling a second.
         self._solver = solver = Solver(study, SaveAt(curves), derivatives=True)
         self._grid, self._changes = GridSolver(solver), Changes(solver.problem, scenario)
@@ -141,8 +141,12 @@ class Predictor:
         directions = np.zeros_like(both[:1]) if scales is None else both[1:] * scales[:, None]
         curves = np.full((len(directions), len(self._times), 2 * len(self._rows)), np.nan)
         if np.isfinite(both[0]).all():
-            with suppress(ConfigError, IntegrationError):
+            try:
                 curves = self._curves(both[0], directions, careful)
+            except ConfigError as error:
+                self.failure = error.cause
+            except IntegrationError:
+                pass
 
         def rows(offset: int) -> Array:
             parts = [

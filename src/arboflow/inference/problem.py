@@ -57,6 +57,8 @@ class Problem:
             That is slower, so `search` turns it on only if it changes the result.
     """
 
+    failure = ""  # why the last solve that failed did so, if that is known
+
     def __init__(self, predictor: Predictor, series: Sequence[Observed], bounds: Array) -> None:
         predictor.use(series)
         self._predictor, self.careful = predictor, False
@@ -123,6 +125,7 @@ class Problem:
         if self._last is None or self._last[0] != key:
             values = self.unscale(x)
             self._last = key, self._predictor(values, self._d_values_d_x(values), self.careful)
+            self.failure = self._predictor.failure
         return self._last[1]
 
     def mean(self, x: Array) -> Array:

@@ -61,6 +61,8 @@ def search(
     best = min(optima, key=lambda point: point.nll)
     if not math.isfinite(best.nll):
         fix = "Narrow the bounds, and check that it simulates."
+        if problem.failure:
+            fix += f" At the last values tried, {problem.failure}."
         raise ConfigError("the model could not be solved from any start", fix)
     at_best = sum(is_same_optimum(point, best) for point in optima)
     best = optimise(problem, best.x, final_tolerance, fixed)

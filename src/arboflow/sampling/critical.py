@@ -171,7 +171,8 @@ class CriticalSearch:
     def _on_empty_stretches(self) -> Iterator[str]:
         points = sorted(self.measured)
         for side in self._condition.sides:
-            runs = groupby(points, lambda x, side=side: math.isnan(self.measured[x].values[side]))
+            emptiness = {x: math.isnan(self.measured[x].values[side]) for x in points}
+            runs = groupby(points, emptiness.get)
             empty = [list(run) for is_empty, run in runs if is_empty]
             if stretches := [f"from {run[0]:.6g} to {run[-1]:.6g}" for run in empty]:
                 yield (

@@ -60,7 +60,8 @@ class FirstStates:
     def __init__(self, study: Study, scenario: Scenario, states: Sequence[str]) -> None:
         if study.start_finder is None:
             raise RuntimeError("a study with a 'start' must pass through with_starts first")
-        self._finder = finder = study.start_finder(study, scenario)
+        finder: StartFinder = study.start_finder(study, scenario)
+        self._finder = finder
         own, position = list(study.parameters), {state: i for i, state in enumerate(states)}
         self._rows, self._size = [position[x] for x in finder.study.model.states], len(states)
         # A parameter that has become a control keeps its value until the start.
@@ -158,5 +159,5 @@ def first_states(study: Study, scenario: Scenario, batch: Array) -> Array:
 def parameters_behind(study: Study, scenario: Scenario, more: Sequence[Expr] = ()) -> list[str]:
     """The parameters on which a start can depend: those of the equations, `initial` and `more`."""
     initial = study.written_initial(scenario) or {}
-    used = set(names([*study.model.rates.values(), *initial.values(), *more]))
+    used = set(names([*study.model.delayed_rates.values(), *initial.values(), *more]))
     return [name for name in study.parameters if name in used]

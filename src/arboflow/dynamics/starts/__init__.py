@@ -53,8 +53,11 @@ def _finder(study: Study, scenario: Scenario) -> StartFinder:
     assert start is not None
     key = id(study), repr(scenario)  # The study is kept too, so no other can have its id.
     if (known := _RECENT.pop(key, None)) is None:
-        kinds = {"endemic": EndemicStart, "disease_free": DiseaseFreeStart, "burn_in": BurnInStart}
-        known = study, kinds[start.kind](study, scenario)
+        if start.kind == "burn_in":
+            known = study, BurnInStart(study, scenario)
+        else:
+            kind = EndemicStart if start.kind == "endemic" else DiseaseFreeStart
+            known = study, kind(study, scenario)
     _RECENT[key] = known
     for oldest in list(_RECENT)[:-_MOST_KEPT]:
         _RECENT.pop(oldest, None)

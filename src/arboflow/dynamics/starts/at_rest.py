@@ -16,6 +16,7 @@ import numpy as np
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.block import Block
+from arboflow.dynamics.equilibria.delayed import IN_TRANSIT
 from arboflow.dynamics.equilibria.disease_free import DiseaseFreeSolver
 from arboflow.dynamics.equilibria.finder import Equilibria, Equilibrium, EquilibriumFinder
 from arboflow.dynamics.equilibria.sparse_disease_free import SparseDiseaseFreeSolver
@@ -154,6 +155,10 @@ class EndemicStart(_AtRest):
         found = self._finder.at(self.scenario, values)
         endemic = [point for point in found.points if point.kind == "endemic" and point.feasible]
         stable = [point for point in endemic if point.stability == "stable"]
+        if IN_TRANSIT in found.notes:
+            cause = f"{_NO_START}, since it would leave out those who are within a delay"
+            fix = "Remove 'start', and let the study's time begin earlier, from 'initial'."
+            raise ConfigError(cause, fix, self._keys)
         if not stable:
             raise self._why_none(found, endemic)
         point = stable[0] if len(stable) == 1 else self._reached(stable, values)
@@ -201,10 +206,10 @@ class EndemicStart(_AtRest):
             cause = f"{_NO_START} that is clearly stable: it lies at a threshold, kink or continuum"
             fix = f"Change the parameters a little, or use {_BURN_IN}."
         elif any(point.feasible and point.stability == "stable" for point in found.points):
-            cause = f"{_NO_START}: infection dies out, as it does where R0 is below 1"
+            cause = f"{_NO_START}, since infection dies out, as it does where R0 is below 1"
             fix = "Raise the transmission, or use start: disease_free."
         elif found.complete:
-            cause = f"{_NO_START}: infection lasts at none of the model's equilibria"
+            cause = f"{_NO_START}, since infection lasts at none of the model's equilibria"
             fix = _NEEDS
         else:
             cause = f"{_NO_START} that could be found"
@@ -212,6 +217,10 @@ class EndemicStart(_AtRest):
         return ConfigError(cause, fix, self._keys)
 
     def _reached(self, stable: list[Equilibrium], values: dict[str, float]) -> Equilibrium:
+        if self.study.model.has_delays:
+            cause = "several endemic equilibria are stable, and with a delay none is chosen"
+            fix = "Remove 'start', and give one under 'initial'. The kind 'equilibria' lists them."
+            raise ConfigError(cause, fix, self._keys)
         if initial := self.study.written_initial(self.scenario):
             first = evaluate_named(initial, values)
             block = Block({state: self._rates[state] for state in self._read})
@@ -238,7 +247,7 @@ class DiseaseFreeStart(_AtRest):
         try:
             found = self._solver.solve(self.scenario, values)
         except ConfigError as error:
-            cause = f"there is no disease-free state to start from: {error.cause}"
+            cause = f"there is no disease-free state to start from, since {error.cause}"
             raise ConfigError(cause, error.fix, self._keys) from None
         known = found.known | dict.fromkeys(self.study.model.infected, ZERO)
         equations = self._solver.equations(found.totals)
