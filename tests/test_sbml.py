@@ -410,11 +410,9 @@ def test_all_that_cannot_be_carried_is_named_at_once(tmp_path):
         ],
         Reactions=[reaction("quick", "A", "B", "A", 'fast="true"')],
         Events=[
-            event("e1", "A > 1", x="1"),
+            event("e1", "A == 1", x="1"),
             event("e2", "time > 1", "2", x="2"),
-            event("e3", "time > 2", A="B"),
-            event("e4", "time > 3", A="A^2"),
-            event("e5", "time > x", y="1"),
+            event("e3", "time > 2", A="B", B="A"),
             event("e6", "time > 6", z="1"),
             event("e7", "time > 6", z="2"),
         ],
@@ -429,8 +427,6 @@ def test_all_that_cannot_be_carried_is_named_at_once(tmp_path):
         "'e1': a trigger",
         "'e2': a delay",
         "'e3': it sets",
-        "'e4': it sets",
-        "'e5': a trigger",
         "'e7': it depends on its order",
     ):
         assert part in said

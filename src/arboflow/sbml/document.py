@@ -24,7 +24,7 @@ from arboflow.sbml.ids import Ids, spelt
 from arboflow.sbml.maths_out import SBML_TIME, element, math_element, mathml
 from arboflow.sbml.naming import free_name
 from arboflow.sbml.reactions import Reaction, reactions
-from arboflow.sbml.schedule import assignments
+from arboflow.sbml.schedule import assignments, triggered_assignments
 
 _RISING = "where(x >= b, 1, where(x <= a, 0, (x - a)/(b - a)))"
 _FALLING = "where(x <= c, 1, where(x >= d, 0, (d - x)/(d - c)))"
@@ -47,7 +47,7 @@ def _with_rounding(expr: Expr) -> Expr:
 class Document:
     """One scenario of a study, ready to be written by `text`.
 
-    States become species, definitions become assignment rules, and timed changes become events.
+    States become species, definitions become assignment rules, and changes become events.
 
     Attributes:
         ids: The SBML id of each name. Keys that start with # are our own additions.
@@ -122,7 +122,7 @@ class Document:
             ],
             # Made now, because a rate may add to the function definitions.
             "Reactions": list(self._reactions()),
-            "Events": [self._event(time, assigned) for time, assigned in later if assigned],
+            "Events": self._events(later),
         }
         model = element("model", *self._about(notes), metaid="model", id=ids.new(name))
         model.set("name", one_line(self._config.file.title or self._config.model.title or name))
@@ -237,23 +237,40 @@ class Document:
             made.append(element("kineticLaw", self._math(reaction.rate)))
             yield made
 
-    def _event(self, time: float, assigned: Mapping[str, Expr]) -> Element:
-        due = self._math(node(">=", symbol(SBML_TIME), number(time - self._study.start)))
+    def _events(self, timed: Sequence[tuple[float, dict[str, Expr]]]) -> list[Element]:
+        """Priorities keep our order at one instant: the timed changes, then each trigger."""
+        triggered = triggered_assignments(self._study, self._scenario, self._unchanged)
+        events, first = [], len(triggered) + 1 if triggered else None
+        for time, assigned in (pair for pair in timed if pair[1]):
+            due = node(">=", symbol(SBML_TIME), number(time - self._study.start))
+            events.append(self._event(f"change_at_{time:g}", due, assigned, first, False))
+        for i, (when, assigned) in enumerate(triggered):
+            condition, priority = self._read(when).args[0], len(triggered) - i
+            if self._study.model.dimensions:  # Its sums are written out, so it is a number now.
+                condition = node(">", self._read(when), number(0))
+            events.append(self._event(f"trigger_{i + 1}", condition, assigned, priority, True))
+        return events
+
+    def _event(
+        self,
+        name: str,
+        condition: Expr,
+        assigned: Mapping[str, Expr],
+        priority: int | None,
+        can_fire_at_start: bool,
+    ) -> Element:
         entries = (
             element("eventAssignment", self._math(expr), variable=self.ids[name])
             for name, expr in assigned.items()
         )
+        flags = {"initialValue": str(not can_fire_at_start).lower(), "persistent": "true"}
         return element(
             "event",
-            element(
-                "trigger",
-                due,
-                initialValue=str(time > self._study.start).lower(),
-                persistent="true",
-            ),
+            element("trigger", self._math(condition), **flags),
+            *([element("priority", self._math(number(priority)))] if priority else []),
             element("listOfEventAssignments", *entries),
-            id=self.ids.new(f"change_at_{time:g}"),
-            useValuesFromTriggerTime="true",
+            id=self.ids.new(name),
+            useValuesFromTriggerTime=str(priority is None).lower(),
         )
 
     def _about(self, notes: list[str]) -> Iterator[Element]:

@@ -10,6 +10,7 @@ from graphlib import CycleError, TopologicalSorter
 from arboflow.core.errors import ConfigError
 from arboflow.expression.graph import ZERO, Expr, evaluate, names, number, symbol, walk
 from arboflow.expression.inline import argument, inlined, rounding
+from arboflow.expression.parser import CONDITIONS
 from arboflow.expression.printing import printed
 from arboflow.sbml.algebra import rewritten, uses, with_symbols
 from arboflow.sbml.findings import Findings, Unsupported
@@ -19,13 +20,20 @@ from arboflow.sbml.maths_in import CLOCK, DELAY_KEY, PI
 
 @dataclass(frozen=True)
 class DraftChange:
-    """At `time`, the `action` (set, multiply or add) is applied to `target` with `amount`."""
+    """At `time`, the `action` (set, multiply or add) is applied to `target` with `amount`.
+
+    If `time` is a condition, it is applied whenever that becomes true.
+    """
 
     event: str
     target: str
     time: Expr
     action: str
     amount: Expr
+
+    @property
+    def is_triggered(self) -> bool:
+        return self.time.op in CONDITIONS
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class Draft:
         helpers: Further values that only the study has, such as a state's value at time 0.
         definitions: Assignment rules, reactions' rates, and species' amounts and concentrations.
         functions: Each function's arguments and body.
-        changes: The timed changes that events make.
+        changes: The changes that events make.
         changed: The keys that events assign to.
         species: The compartment of each species.
         reactions: The definitions that are rates of reactions.

@@ -82,9 +82,10 @@ def _notes(study: Study, scenario: Scenario) -> list[str]:
         notes.append(f"SBML's time starts at 0, which is t = {study.start:g} in the study.")
     if study.initial_exprs(scenario) is None:
         notes.append("The study has no initial values, so every state starts at 0.")
-    if scenario.changes and study.time:
+    timed = [change for change in scenario.changes if not change.is_triggered]
+    if timed and study.time:
         notes.append(f"Changes are written as events, up to t = {study.time.end:g} only.")
-    times = [x for c in scenario.changes for role, x in c.expressions.items() if role != "amount"]
+    times = [x for c in timed for role, x in c.expressions.items() if role != "amount"]
     if used := names(map(study.model.inline, times)):
         notes.append(f"The events' times are numbers, and no longer follow {listed(used)}.")
     return notes

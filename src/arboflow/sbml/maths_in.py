@@ -52,8 +52,8 @@ def _as_condition(expr: Expr) -> Expr:
     return expr if expr.op in CONDITIONS else node("!=", expr, ZERO)
 
 
-def _negated(condition: Expr) -> Expr:
-    args = map(_negated, condition.args) if condition.op in ("and", "or") else condition.args
+def negated(condition: Expr) -> Expr:
+    args = map(negated, condition.args) if condition.op in ("and", "or") else condition.args
     return node(_OPPOSITES[condition.op], *args)
 
 
@@ -64,7 +64,7 @@ def _joined(word: str, parts: list[Expr]) -> Expr:
 
 
 def _either(a: Expr, b: Expr) -> Expr:
-    return node("or", node("and", a, _negated(b)), node("and", _negated(a), b))
+    return node("or", node("and", a, negated(b)), node("and", negated(a), b))
 
 
 class Maths:
@@ -167,9 +167,9 @@ def _with_built_in_calls(expr: Expr) -> Expr:
 
 def _logic(kind: str, parts: list[Expr]) -> Expr:
     if kind == "not":
-        return _negated(parts[0])
+        return negated(parts[0])
     if kind == "implies":
-        return node("or", _negated(parts[0]), parts[1])
+        return node("or", negated(parts[0]), parts[1])
     if kind == "xor":
         return reduce(_either, parts) if parts else ZERO
     return _joined(kind, parts)

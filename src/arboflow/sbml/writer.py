@@ -140,7 +140,8 @@ class Writer:
         span, why = exported_span(self._model), ""
         if span is None:
             end = 100.0 if self._unit in ("", "day", "week", "month") else 10.0
-            last = max((self._draft.value(c.time) for c in self._draft.changes), default=0.0)
+            times = [c.time for c in self._draft.changes if not c.is_triggered]
+            last = max(map(self._draft.value, times), default=0.0)
             if last >= 0.9 * end:
                 end = float(math.ceil(1.5 * last / end) * end)
             span, why = (end, end / 100), "SBML gives no time span"
@@ -150,10 +151,13 @@ class Writer:
 
     def _changes(self) -> Iterator[str]:
         if self._draft.changes:
-            yield "  # Keep them in order of time: where two overlap, the later line wins."
+            yield "  # Keep their order: where two overlap or coincide, the later line acts last."
         for change in self._draft.changes:
             name, time = scalar(self._names[change.target]), scalar(self._text(change.time), True)
-            if change.target in self._draft.equations:
+            if change.is_triggered:
+                kind = "state" if change.target in self._draft.equations else "parameter"
+                when = f"{kind}: {name}, when: {time}"
+            elif change.target in self._draft.equations:
                 when = f"state: {name}, at: {time}"
             else:
                 when = f"parameter: {name}, during: [{time}, null]"
