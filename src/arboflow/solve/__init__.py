@@ -25,6 +25,9 @@ engines keep to one branch between two events. They are taylor.py (heyoka), lsod
 for a model of many states large.py (SciPy again, through explicit.py and implicit.py).
 What the events are, which signs they start with and what crossing one does stands once, in
 `Events` (events.py), for floats and for arrays of samples. branches.py adds what derivatives gain.
+The comparisons in a trigger's condition are such events. Which changes start and stop at one stands
+once too, in `Triggers` (triggers.py). The conditions are compiled with the equations, so a scenario
+with other triggers has another problem, which `Solver.of` gives.
 
 Only the search for an event's time differs, because each loop has something else to search:
 
@@ -33,7 +36,8 @@ Only the search for an event's time differs, because each loop has something els
 - `BatchSolver` has one power series for each sample, and batch/taylor.py searches thousands at
   once. It too sees a crossing that returns.
 - `GridSolver` has no steps. It compares the signs at each row, and solves again to find the time.
-  So it misses a switch that the states throw and throw back between two rows.
+  So it misses a switch that the states throw and throw back between two rows. For that reason it
+  leaves a scenario with triggers to `Solver`.
 
 From the longest to the shortest: a segment lies between two timed changes. A `SmoothInterval` goes
 from one restart of the engine to the next event. A run (`Steps`) is some consecutive steps, usually

@@ -108,8 +108,15 @@ class Triggers:
         fired = np.zeros(len(samples), dtype=bool)
         alignment = Alignment(self._watch, here, self.span, has_jumped, crossed)
         while True:
-            is_final = alignment.align(everything=bool(fired.any()))
-            stops, starts = self._due_now(samples, here)
+            is_lasting = alignment.align(everything=bool(fired.any()))
+            truths = later = self._watch.truths(here)
+            if not is_lasting:  # What holds only on the threshold itself counts too.
+                alignment.align(everything=False)
+                later = self._watch.truths(here)
+            stops, starts = self._due_now(samples, here.time, np.maximum(truths, later))
+            self._held[:, samples] = later[::2] > 0
+            if not (stops.any() or starts.any()):
+                return fired, alignment.slack
             for trigger, is_start, flags in (
                 *((k, False, stops[k]) for k in np.flatnonzero(stops.any(axis=1)).tolist()),
                 *((k, True, starts[k]) for k in np.flatnonzero(starts.any(axis=1)).tolist()),
@@ -117,20 +124,16 @@ class Triggers:
                 which = np.flatnonzero(flags)
                 self._note(trigger, is_start, samples[which], here.time[which], shift)
                 self._act(trigger, samples[which], here, which, segment, shift)
-                fired, is_final = fired | flags, False
-            if is_final:
-                return fired, alignment.slack
+                fired = fired | flags
 
-    def _due_now(self, samples: Indices, here: Position) -> tuple[Flags, Flags]:
+    def _due_now(self, samples: Indices, time: Array, truths: Array) -> tuple[Flags, Flags]:
         """By trigger and sample, which stop now, and which start."""
-        truths = self._watch.truths(here)
         for row, which in np.argwhere(np.isnan(truths)).tolist():
-            self._fail(row // 2, samples[which], here.time[which], _UNDEFINED, _UNDEFINED_FIX)
+            self._fail(row // 2, samples[which], time[which], _UNDEFINED, _UNDEFINED_FIX)
         holds, on, is_sound = truths[::2] > 0, self._on[:, samples], ~self.failed[samples]
-        stops = on & ((truths[1::2] > 0) | (self._due[:, samples] <= here.time + self.instant))
+        stops = on & ((truths[1::2] > 0) | (self._due[:, samples] <= time + self.instant))
         starts = holds & ~self._held[:, samples] & ~self._spent[:, samples]
         starts &= ~(on & ~stops & self._is_untimed)
-        self._held[:, samples] = holds
         return stops & is_sound, starts & is_sound
 
     def _note(

@@ -5,8 +5,8 @@ stiff, LSODA (Petzold 1983) goes on from there, with a banded Jacobian. Both bou
 every sample, so each is as accurate as it would be alone. All samples take the same steps, which
 is why a model with kinks or narrow pulses cannot run here. Nor can a large one that is stiff.
 
-A lane whose trigger's condition crosses 0 is read off the step's interpolant at that point. It is
-carried along unheeded until so many have stopped that a smaller stack is worth starting.
+With triggers, a lane that reaches a watched event or its own end is read off the step's interpolant
+there. It is carried along unheeded until a third of the lanes have stopped. Then they all return.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ from arboflow.solve.batch import polynomials
 from arboflow.solve.batch.augmented import DONE, FAILED, SMALLEST, AugmentedSystem, Indices, Lanes
 from arboflow.solve.batch.record import Record
 from arboflow.solve.engine import Pace, negligible
+from arboflow.solve.events import INSTANT
 from arboflow.solve.explicit import (
     FEWEST_STEPS,
     LONGEST_IN_RADIANS,
@@ -38,7 +39,6 @@ _MOST_STEPS = 500_000
 _WINDOW = 50  # the steps between two looks at stiffness and progress
 _MOST_NUDGES = 10
 _OUTSET = 1e-3  # the share of the way after which a row that started at 0 is judged by its size
-_FEWEST_DROPPED = 100  # Fewer stopped lanes cost less to carry along than a restart does.
 _EVERY = slice(None)
 
 
@@ -121,6 +121,7 @@ class LsodaLanes:
     def __init__(self, augmented: AugmentedSystem, timed: bool, slack: float = 1.0) -> None:
         self._augmented, self._was_stiff, self._slack = augmented, False, slack
         self._relative = _RELATIVE_FOR_TIMES if timed else RELATIVE
+        self._step = np.inf  # with triggers, the length of the latest, in time
 
     def advance(
         self, lanes: Lanes, horizon: float, record: Record, signs: Array | None = None
@@ -128,42 +129,36 @@ class LsodaLanes:
         """Each lane's rows at its end, and what became of it. If one step fails, they all do.
 
         Args:
-            lanes: The samples, each with its own start and end. One that stops early, at an event
-                that a trigger watches, has its end moved to that time.
+            lanes: The samples, each with its own start and end. With triggers, each end is moved
+                to where that lane has stopped, which is no later than its first watched event.
             horizon: The end of the whole simulation.
             record: Is told of every step, and reads peaks and output rows from it.
             signs: Those of the events at the start, if there are triggers.
         """
-        carried, going = self._augmented.carried, np.arange(len(lanes.samples))
-        signs = np.empty((0, len(going))) if signs is None else signs
-        ends, fates, part, step = lanes.rows.copy(), np.full(len(going), DONE), lanes, np.inf
-        while True:
-            stack = _Stack(self._augmented, part, horizon, record, signs[:, going])
-            stack.was_stiff, stack.slack, stack.first_step = self._was_stiff, self._slack, step
-            stops = [1.0] if stack.rows[: self._augmented.first_event].all() else [_OUTSET, 1.0]
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # lanes that fail are then tried alone
-                failed = not all(stack.integrate_to(stop, self._relative) for stop in stops)
-            self._was_stiff = stack.was_stiff
-            time, rows = stack.reached()
-            if not failed:
-                record.corner(part.samples, time, rows[record.rows])
-            ends[:, going] = rows[:carried]
-            fates[going[failed | stack.underflowed]] = FAILED
-            lanes.end[going[stack.has_stopped]] = time[stack.has_stopped]
-            rest = np.flatnonzero(~stack.has_stopped & (time < part.end))
-            if failed or not rest.size:
-                return ends, fates
-            part, going = replace(part, time=time, rows=rows[:carried])[rest], going[rest]
-            step = stack.last_step / (1 - stack.share)
+        signs = np.empty((0, len(lanes.samples))) if signs is None else signs
+        stack = _Stack(self._augmented, lanes, horizon, record, signs)
+        stack.was_stiff, stack.slack, stack.step = self._was_stiff, self._slack, self._step
+        stops = [1.0] if stack.rows[: self._augmented.first_event].all() else [_OUTSET, 1.0]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # lanes that fail are then tried alone
+            failed = not all(stack.integrate_to(stop, self._relative) for stop in stops)
+        self._was_stiff, self._step = stack.was_stiff, stack.step
+        time, rows = stack.reached()
+        if not failed:
+            lanes.end[:] = time
+            record.corner(lanes.samples, time, rows[record.rows])
+        return rows[: self._augmented.carried], np.where(failed | stack.underflowed, FAILED, DONE)
 
 
 class _Stack:
-    """Lanes as one system. Its time, `share`, runs from 0 to 1 along each lane's own way."""
+    """Lanes as one system. Its time, `share`, runs from 0 to 1 along each lane's own way.
+
+    With triggers the ways differ too much for that, so all lanes go at the pace of the longest.
+    """
 
     was_stiff: bool  # whether LSODA took the last steps
     slack = 1.0  # a factor on the relative tolerances
-    first_step = last_step = np.inf
+    step = np.inf  # as in `LsodaLanes`
 
     def __init__(
         self, augmented: AugmentedSystem, lanes: Lanes, horizon: float, record: Record, signs: Array
@@ -171,6 +166,8 @@ class _Stack:
         self._augmented, self._lanes, self._record = augmented, lanes, record
         self._length, self._is_large = lanes.end - lanes.time, augmented.system.is_large
         self._signs = signs
+        if len(signs):
+            self._length = np.full(len(self._length), self._length.max())
         self._constants = np.vstack([np.reshape(lanes.constants, (-1, len(self._length))), signs])
         unknown = [0.0] * (augmented.size - augmented.carried)
         point = [lanes.time, *lanes.rows, *unknown, *self._constants]
@@ -191,7 +188,8 @@ class _Stack:
         return time, np.where(self.has_stopped, self._stop_rows, self.rows)
 
     def _time_at(self, share: float) -> Array:
-        return self._lanes.end if share >= 1 else self._lanes.time + share * self._length
+        is_end = share >= 1 and not len(self._signs)
+        return self._lanes.end if is_end else self._lanes.time + share * self._length
 
     def integrate_to(self, stop: float, relative: float) -> bool:
         """Whether the stack reaches the share `stop`. `relative` is DOP853's tolerance.
@@ -223,7 +221,7 @@ class _Stack:
             self.share,
             self.rows.ravel(),
             stop,
-            first_step=min(step, stop - self.share, self.first_step),
+            first_step=min(step, stop - self.share, self.step / self._length[0]),
             max_step=step,
             rtol=self.slack * relative,
             atol=absolute.ravel(),
@@ -263,12 +261,11 @@ class _Stack:
             if solver.t > _OUTSET and sizes.min() < SMALLEST:
                 self.underflowed |= ((sizes > 0) & (sizes < SMALLEST)).any(axis=0)
             self._report(solver, rows)
-            self.share, self.rows, self.last_step = solver.t, rows, solver.step_size
-            stopped = np.count_nonzero(self.has_stopped)
-            if stopped == len(self._length) or stopped > max(
-                len(self._length) / 3, _FEWEST_DROPPED
-            ):
-                self._is_thinned, solver.status = True, "finished"
+            self.share, self.rows = solver.t, rows
+            if len(self._signs) and solver.status != "finished":
+                self.step = solver.step_size * self._length[0]
+                if 3 * np.count_nonzero(self.has_stopped) >= len(self._length):
+                    self._is_thinned, solver.status = True, "finished"
             if solver.status == "finished":
                 break
         return True
@@ -279,12 +276,19 @@ class _Stack:
         start, until = self._time_at(self.share), self._time_at(solver.t)
         live, which, shares = ~self.has_stopped, np.empty(0, dtype=np.intp), np.empty(0)
         if len(self._signs) and solver.t > self.share:
-            which, shares = self._crossings(solver, start)
+            crossings = self._crossings(solver, start)
+            arrivals = np.clip((lanes.end - start) / (until - start), 0, 1)
+            arrivals[lanes.end - until > 1e-14 * (np.abs(until) + self._length)] = np.inf
+            # What is due at a lane's very end comes after any timed change there.
+            crossings[(arrivals - crossings) * (until - start) < INSTANT * self._length] = np.inf
+            which = np.flatnonzero(live & (np.minimum(crossings, arrivals) < np.inf))
+            shares = np.minimum(crossings, arrivals)[which]
         if which.size:
             terms = solver.polynomials(list(range(len(rows))), False, which)
             cut = polynomials.powers(shares, terms.shape[1])
-            until, self.has_stopped[which] = until.copy(), True
-            until[which] = np.minimum(start[which] + shares * (until - start)[which], until[which])
+            reached = start[which] + shares * (until - start)[which]
+            until[which] = np.where(shares < arrivals[which], reached, lanes.end[which])
+            self.has_stopped[which] = True
             self._stop_times[which], self._stop_rows[:, which] = until[which], (terms * cut).sum(1)
             live &= until > start
         if (record.rows or system.curves.size) and solver.t > self.share and live.any():
@@ -301,8 +305,8 @@ class _Stack:
             states = np.where(self.has_stopped, self._stop_rows[: system.own], states)
         record.states(lanes.samples, states)
 
-    def _crossings(self, solver: _Explicit | _Implicit, start: Array) -> tuple[Indices, Array]:
-        """The lanes that cross an event on the last step, and the share of the step at which."""
+    def _crossings(self, solver: _Explicit | _Implicit, start: Array) -> Array:
+        """For each lane, the share of the last step at which it first crosses an event, or inf."""
         augmented, count = self._augmented, len(self._signs)
         blocks = [start[None], self.rows, self._constants]
         values, sizes = np.split(augmented.followed.over_blocks(blocks, start.shape), 2)
@@ -314,10 +318,10 @@ class _Stack:
         possible = (polynomials.upper_bound(terms) > noise) & ~self.has_stopped
         shares = np.full(possible.shape, np.inf)
         if possible.any():
-            shares[possible] = polynomials.first_rise(terms[:, possible], noise[possible])
-        first = shares.min(axis=0)
-        which = np.flatnonzero(first < np.inf)
-        return which, first[which]
+            shares[possible] = polynomials.plain_rise(terms[:, possible], noise[possible])
+        if (unclear := np.isnan(shares)).any():
+            shares[unclear] = polynomials.first_rise(terms[:, unclear], noise[unclear])
+        return np.asarray(shares.min(axis=0))
 
     def _is_slow(self, pace: Pace) -> bool:
         return bool(pace.too_slow(np.array([0]), np.array([self.share]))[0])

@@ -5,6 +5,9 @@ Sums go through `einsum`, because a matrix product would start threads in every 
 
 from __future__ import annotations
 
+import math
+from functools import cache
+
 import numpy as np
 
 from arboflow.expression.compiled import Array
@@ -57,6 +60,41 @@ def first_rise(terms: Array, noise: Array) -> Array:
     low, high = low[inside], high[inside]
     result[inside] = _zero(terms[:, inside], low, high, (low + high) / 2)
     return result
+
+
+def plain_rise(terms: Array, noise: Array) -> Array:
+    """`first_rise` for those that stay clear of 0, or that cross it once and steeply; else NaN.
+
+    A polynomial lies between its coefficients in Bernstein's basis, and changes sign no more often
+    than they do. That settles nearly every step, at a fraction of the cost.
+    """
+    result = np.full(terms.shape[1], np.inf)
+    near = np.flatnonzero(~(terms[0] + 1.01 * np.abs(terms[1:]).sum(axis=0) < 0))
+    if near.size:
+        result[near] = _bernstein_rise(terms.take(near, 1), noise[near])
+    return result
+
+
+def _bernstein_rise(terms: Array, noise: Array) -> Array:
+    points = np.einsum("jk,kp->jp", _to_bernstein(len(terms)), terms)
+    margin = noise + 1e-6 * np.abs(points).max(axis=0)
+    starts_low = points[0] <= noise
+    result = np.where(starts_low & (points[1:].max(axis=0) < -margin), np.inf, np.nan)
+    which = np.flatnonzero((points[0] < -margin) & (points[-1] > margin))
+    is_above = points[:, which] > 0
+    is_single = (is_above[1:] >= is_above[:-1]).all(axis=0)
+    if (which := which[is_single]).size:
+        node = is_above[:, is_single].argmax(axis=0)
+        before, after = points[node - 1, which], points[node, which]
+        guess = (node - after / (after - before)) / (len(terms) - 1)
+        result[which] = _zero(terms.take(which, 1), 0 * guess, 0 * guess + 1, guess)
+    return result
+
+
+@cache
+def _to_bernstein(count: int) -> Array:
+    rows = [[math.comb(j, k) / math.comb(count - 1, k) for k in range(count)] for j in range(count)]
+    return np.array(rows)
 
 
 def rises(terms: Array) -> tuple[Indices, Array]:

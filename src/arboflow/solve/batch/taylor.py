@@ -97,6 +97,9 @@ class TaylorLanes:
                 grown = np.abs(rows[:size]).max(axis=0) > 1e6 * np.maximum(first, 1)
                 fates[run.position[slow]] = np.where(grown, FAILED, STIFF)[slow]
                 leaving |= slow
+            if augmented.system.watch and 8 * np.count_nonzero(~leaving) < len(fates):
+                # The last few go on with the others, once those have been settled.
+                lanes.end[run.position], leaving = until, np.ones_like(leaving)
             if leaving.any():
                 ends[:, run.position[leaving]] = run.rows[:, leaving]
                 if leaving.all():
@@ -215,18 +218,14 @@ class TaylorLanes:
 
     def _locate(self, run: _ActiveLanes, series: Series) -> None:
         """End each step at its first event, which becomes the lane's `crossed_event`."""
-        first = self._augmented.first_event
         terms = self._condition_terms(run, series)
-        if self._sharpen(series, terms):
-            terms = self._condition_terms(run, series)
-        clock = 4 * np.spacing(np.abs(run.time)) / series.width  # the rounding of t itself
-        noise = 1e-13 * (series.scales[first:] + np.abs(terms).sum(axis=0))
-        noise += clock * np.abs(terms[1])
-        possible = polynomials.upper_bound(terms) > noise
-        shares = np.full(possible.shape, np.inf)
-        if possible.any():
-            shares[possible] = polynomials.first_rise(terms[:, possible], noise[possible])
-        shares[(run.signs > 0) & ~terms.any(axis=0)] = 0  # lying on 0 is not being above it
+        shares = np.full(terms.shape[1:], np.nan)
+        if self._augmented.system.watch:
+            noise = self._noise(run, series, terms).ravel()
+            found = polynomials.plain_rise(terms.reshape(len(terms), -1), noise)
+            shares = found.reshape(shares.shape)
+        if (lanes := np.flatnonzero(np.isnan(shares).any(axis=0))).size:
+            shares[:, lanes] = self._searched(run, series, terms, lanes)
         run.crossed_event[:] = -1
         if (which := np.flatnonzero(shares.min(axis=0) < np.inf)).size:
             run.crossed_event[which] = event = shares[:, which].argmin(axis=0)
@@ -237,6 +236,23 @@ class TaylorLanes:
                 self._check(run, series, which)
                 run.crossed_event[which[series.width[which] != widths]] = -1
 
+    def _searched(self, run: _ActiveLanes, series: Series, terms: Array, lanes: Indices) -> Array:
+        """By event and each of `lanes`, the share of the step at which it is crossed, or inf."""
+        if self._sharpen(series, terms.take(lanes, -1), lanes):
+            terms = self._condition_terms(run, series)
+        noise, terms = self._noise(run, series, terms)[:, lanes], terms.take(lanes, -1)
+        possible = polynomials.upper_bound(terms) > noise
+        shares = np.full(possible.shape, np.inf)
+        if possible.any():
+            shares[possible] = polynomials.first_rise(terms[:, possible], noise[possible])
+        shares[(run.signs[:, lanes] > 0) & ~terms.any(axis=0)] = 0  # lying on 0 is not being above
+        return shares
+
+    def _noise(self, run: _ActiveLanes, series: Series, terms: Array) -> Array:
+        clock = 4 * np.spacing(np.abs(run.time)) / series.width  # the rounding of t itself
+        noise = 1e-13 * (series.scales[self._augmented.first_event :] + np.abs(terms).sum(axis=0))
+        return np.asarray(noise + clock * np.abs(terms[1]))
+
     def _condition_terms(self, run: _ActiveLanes, series: Series) -> Array:
         """By power, event and lane. Each condition is negative until it is crossed."""
         conditions = series.terms(range(self._augmented.first_event, self._augmented.size))
@@ -245,13 +261,13 @@ class TaylorLanes:
             self._augmented.forgive_early_signs(terms)
         return terms
 
-    def _sharpen(self, series: Series, terms: Array) -> bool:
+    def _sharpen(self, series: Series, terms: Array, lanes: Indices) -> bool:
         """Shorten each step on which rounding could hide or move a crossing. Says if any was.
 
         Over a century, (t - c)² is so large that its rounding hides a dip below w² for a narrow w.
         So a condition near 0 must neither grow nor level off by a factor of over a thousand.
         """
-        scales, start = series.scales[self._augmented.first_event :], np.abs(terms[0])
+        scales, start = series.scales[self._augmented.first_event :, lanes], np.abs(terms[0])
         total = np.abs(terms).sum(axis=0)
         near = polynomials.upper_bound(terms) > -1e-3 * start
         if not near.any():
@@ -270,5 +286,5 @@ class TaylorLanes:
             shares[falling] = np.minimum(shares[falling], np.where(grazing, reached, 1))
         shortest = shares.min(axis=0)
         if (which := np.flatnonzero(shortest < 1)).size:
-            series.shorten(which, series.width[which] * shortest[which])
+            series.shorten(lanes[which], series.width[lanes[which]] * shortest[which])
         return bool(which.size)

@@ -74,7 +74,7 @@ class TriggeredLanes:
             own = own[part.end < lanes.end[own]]
 
     def _sound(self, own: Indices) -> Indices:
-        return own[self._fates[own] == DONE]
+        return own.compress(self._fates[own] == DONE)
 
     def _settled(self, lanes: Lanes, own: Indices, segment: Segment) -> tuple[Lanes, Array]:
         """Fire what is due in the lanes `own`. Returns those lanes, and their events' signs."""
