@@ -17,8 +17,10 @@ definitions:
   N: U + W
   p: W/N
   death: d*(1 + N/K)
-equations:
-  U: b*(1 - s_h*p)*U - death*U
-  W: b*(1 - s_f)*W - death*W
+transitions:
+  -> U: b*(1 - s_h*p)*U
+  -> W: b*(1 - s_f)*W
+  U ->: death*U
+  W ->: death*W
 infected: [W]
 new_infections: {W: b*(1 - s_f)*W}

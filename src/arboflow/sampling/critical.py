@@ -145,7 +145,7 @@ class CriticalSearch:
             where = "everywhere" if self.extent == "always" else "nowhere"
             yield (
                 f"The condition holds {where} from {name} = {grid[0]:.6g} to {grid[-1]:.6g}, so "
-                f"there is no critical value. {len(grid)} values were tried, and each turn."
+                f"there is no critical value. {len(self.measured)} values were tried."
             )
         yield from self._on_empty_stretches()
         for value, i in self._search.turns:
