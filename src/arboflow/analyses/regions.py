@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
@@ -43,7 +44,9 @@ _MAP_MEANINGS = {
     "second": "The second parameter there.",
     "to_value": "The first parameter at a strip's upper right corner.",
     "to_second": "The second parameter there.",
+    "shade": "The number of a strip's colour. A label has the same in every scenario.",
 }
+_USUAL_SHADES = {"disease-free": 0, "endemic": 1, "disease-free + endemic": 2, "none": 3}
 
 
 class Second(Section):
@@ -99,8 +102,16 @@ def region_view(labels: Labels, first: str, second: Second) -> View:
         "_regions",
         one_scenario=True,
         text_columns=("part", "label"),
-        number_columns=("number", "second", "to_value", "to_second"),
+        number_columns=("number", "second", "to_value", "to_second", "shade"),
     )
+
+
+def _shades(labels: Sequence[str]) -> dict[str, int]:
+    """The usual labels keep their colours from map to map, and the others take what is left."""
+    shades = {label: n for label, n in _USUAL_SHADES.items() if label in labels}
+    spare = (n for n in count() if n not in shades.values())
+    others = [x for x in dict.fromkeys(labels) if x not in (*shades, "undecided")]
+    return shades | dict(zip(others, spare, strict=False))
 
 
 def region_frames(scenarios: Sequence[Scenario], maps: Sequence[RegionMap]) -> Tables:
@@ -108,11 +119,13 @@ def region_frames(scenarios: Sequence[Scenario], maps: Sequence[RegionMap]) -> T
     regions: list[tuple[Any, ...]] = []
     boundaries: list[tuple[Any, ...]] = []
     drawn: list[tuple[Any, ...]] = []
+    shades = _shades([region.stable for found in maps for region in found.regions])
     for scenario, found in zip(scenarios, maps, strict=True):
-        name, unused = scenario.name, (math.nan, math.nan)
+        name, unused = scenario.name, [math.nan] * 3
         for number, own in enumerate(found.regions, 1):
             regions.append((name, number, own.stable, own.unstable, own.share, *own.centres[0]))
-            drawn += [(name, "strip", number, own.stable, *strip) for strip in own.strips]
+            shade = shades.get(own.stable, math.nan)
+            drawn += [(name, "strip", number, own.stable, *strip, shade) for strip in own.strips]
             drawn += [(name, "centre", number, own.stable, *at, *unused) for at in own.centres]
         for number, curve in enumerate(found.boundaries, 1):
             boundaries += [(name, number, curve.type, *at) for at in curve.values]

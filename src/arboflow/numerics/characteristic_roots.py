@@ -3,7 +3,7 @@
 They solve det(λI - A - Σ Bₖ·exp(-λτₖ)) = 0. There are infinitely many, but those to the right of
 any vertical line lie within a disc, whose radius `_modulus_bound` gives. The recent past of x is
 replaced by a polynomial, of a degree that is high enough for that disc. This turns the equation
-into an ordinary one, whose eigenvalues approximate the roots (Breda, Maset and Vermiglio 2005).
+into an ordinary one, whose eigenvalues approximate the roots, after Breda, Maset and Vermiglio.
 Newton's method on the determinant then refines each.
 """
 

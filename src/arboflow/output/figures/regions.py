@@ -20,8 +20,7 @@ _CURVES = {
     "hopf": ("Hopf", style.DASHES[3]),
     "kink": ("On a kink", style.DASHES[2]),
 }
-# These have the same colours in every map. Other labels take the rest of the palette in turn.
-_USUAL = {"disease-free": 0, "endemic": 1, "disease-free + endemic": 2, "none": 3}
+_MOST_COLOURS = 5  # Further ones are too like these when they are pale.
 _WORDS = {"none": "No stable equilibrium", "undecided": "Undecided"}
 _CORNERS = ["value", "second", "to_value", "to_second"]
 
@@ -34,7 +33,8 @@ def draw_regions(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
         axes.set(xticks=[], yticks=[])
         return []
     _set_scales(axes, panel, strips)
-    for (label, own), look in zip(strips.groupby("label", sort=False), _looks(strips), strict=True):
+    for label, own in strips.groupby("label", sort=False):
+        look = _look(float(own["shade"].iloc[0]))
         name = _WORDS.get(str(label), f"Stable: {plain(str(label))}")
         axes.add_patch(PathPatch(_rectangles(own), linewidth=0, snap=False, zorder=0.4, **look))
         axes.fill([], [], linewidth=0, label=f" {name}", **look)
@@ -65,21 +65,14 @@ def _set_scales(axes: Axes, panel: Panel, strips: DataFrame) -> None:
         axes.set(**{f"{letter}lim": (low, high)})
 
 
-def _looks(strips: DataFrame) -> list[dict[str, Any]]:
-    """The fill of each label, in order. Hatching takes over when the colours run out."""
-    labels, palette = list(strips["label"].unique()), style.palette()[:6]
-    taken = {_USUAL[label] for label in labels if label in _USUAL}
-    spare = (n for n in range(len(_USUAL) + 2 + len(labels)) if n not in taken)
-    order = sorted(spare, key=lambda n: (n >= len(palette), n < len(_USUAL), n))
-    others = dict(zip(sorted(set(labels) - {*_USUAL, "undecided"}), order, strict=False))
-    looks = []
-    for label in labels:
-        fill, hatch = style.paper(), "xxx"
-        if (number := (_USUAL | others).get(label)) is not None:
-            fill = style.tint(palette[number % len(palette)], 0.4)
-            hatch = style.HATCHES[number // len(palette) % len(style.HATCHES)]
-        looks.append({"facecolor": fill, "hatch": hatch, "edgecolor": style.tint(style.ink(), 0.3)})
-    return looks
+def _look(shade: float) -> dict[str, Any]:
+    """The fill with this number. Hatching takes over when the colours run out."""
+    palette = style.palette()[:_MOST_COLOURS]
+    fill, hatch = style.paper(), "xxx"  # for a region that is undecided
+    if not np.isnan(shade):
+        turn, position = divmod(int(shade), len(palette))
+        fill, hatch = style.tint(palette[position], 0.4), style.HATCHES[turn % len(style.HATCHES)]
+    return {"facecolor": fill, "hatch": hatch, "edgecolor": style.tint(style.ink(), 0.3)}
 
 
 def _rectangles(strips: DataFrame) -> Path:
