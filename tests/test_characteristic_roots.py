@@ -15,12 +15,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
 HUTCHINSON = {"I": "r*I - r*I*delay(I, tau)/K"}
 
 
-@pytest.fixture(autouse=True)
-def sweeps_of_equilibria(monkeypatch):
-    """These sweeps need no time course."""
-    monkeypatch.setattr("arboflow.analyses.sweep.Sweep.takes_delays", True)
-
-
 def lambert(a, b, tau, reach):
     """The roots of x' = a·x + b·x(t - tau) that lie right of -reach."""
     roots = a + lambertw(b * tau * math.exp(-a * tau), np.arange(-200, 201)) / tau
@@ -127,6 +121,7 @@ def test_a_resident_strain_is_judged_with_its_delay(project):
 
 def test_hopf_points_in_the_delay_itself(project, monkeypatch):
     monkeypatch.setattr("arboflow.dynamics.bifurcation.diagram._MOST_SEEDS", 2)
+    monkeypatch.setattr("arboflow.numerics.continuation._longest", lambda *_: 0.5)
     tables = hutchinson(project, 1).bifurcation(parameter="tau", range=[0, 18])
     assert list(tables["points"].type) == ["hopf", "hopf"]
     assert list(tables["points"].value) == close([math.pi, 5 * math.pi], 1e-9)

@@ -1,4 +1,7 @@
-"""Outputs on branches, and maps of two parameters against closed forms."""
+"""Outputs on branches, and maps of two parameters against closed forms.
+
+benchmarks/region_maps.py has more: a cusp, a loop found from a near miss, and a delay.
+"""
 
 import math
 
@@ -15,7 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
 def few_steps(monkeypatch):
     """With fewer seeds and longer steps, a curve is only harder to find."""
     monkeypatch.setattr("arboflow.dynamics.bifurcation.diagram._MOST_SEEDS", 2)
-    monkeypatch.setattr("arboflow.numerics.continuation._STEPS_ACROSS", 20)
+    monkeypatch.setattr("arboflow.numerics.continuation._longest", lambda *_: 2.0)
+    monkeypatch.setattr("arboflow.dynamics.bifurcation.boundary._LONGEST", 0.2)
 
 
 def mapped(project, equations, new, first, second, **study):
@@ -103,24 +107,11 @@ def test_a_hopf_curve_is_that_of_routh_and_hurwitz(project):
     assert shares(tables) == pytest.approx({"endemic": 1.25 / 3, "none": 1.75 / 3}, abs=0.003)
 
 
-def test_a_fold_is_followed_through_its_cusp(project):
-    equations = {"I": "I*(p + q*(I - 3) - (I - 3)**3)"}
-    tables = mapped(project, equations, {"I": "I"}, [-1, 1.2], [-0.5, 1])
-    ((p, q),) = curves(tables, "saddle_node")
-    assert 27 * p**2 == pytest.approx(4 * q**3, abs=1e-8)
-    assert (q[0], q[-1]) == (1, 1) and q.min() < 1e-3
-    assert shares(tables)["2 endemic"] == pytest.approx(1.6 / 27**0.5 / 3.3, abs=0.003)
-
-
-@pytest.mark.parametrize(
-    ("loss", "radius", "type"),
-    [("I", 0.02, "transcritical"), ("(I - 1)**2", 0.05, "saddle_node")],
-    ids=["found from a near miss", "a branch that joins no other"],
-)
-def test_a_closed_curve_that_no_line_meets(project, loss, radius, type):
+def test_a_closed_curve_that_no_line_meets(project):
+    radius, loss = 0.05, "(I - 1)**2"
     gain = f"{radius}**2 - (p - 1.27)**2 - (q - 1.76)**2"
     tables = mapped(project, {"I": f"I*(1 + {gain}) - I - I*{loss}"}, {"I": "I"}, [1, 2], [1, 2])
-    ((p, q),) = curves(tables, type)
+    ((p, q),) = curves(tables, "saddle_node")
     assert np.hypot(p - 1.27, q - 1.76) == close(radius, 1e-7)
     assert (p[0], q[0]) == (p[-1], q[-1]) and np.ptp(p) > 1.95 * radius
     inside = tables["regions"].share.min()
@@ -134,9 +125,18 @@ def test_a_curve_that_cannot_be_followed_leaves_no_label(project):
     assert any("lacks the curve" in note for note in doubts(tables))
 
 
-def test_hutchinsons_threshold_as_a_curve(project):
-    tables = mapped(project, {"I": "p*I - p*I*delay(I, q)"}, {"I": "p*I"}, [0.8, 2], [1, 1.5])
-    ((p, q),) = curves(tables, "hopf")
-    assert p * q == close(math.pi / 2, 1e-8)
-    stable = (math.pi / 2 * math.log(1.5) - 0.4) / 0.6
-    assert shares(tables) == pytest.approx({"endemic": stable, "none": 1 - stable}, abs=0.003)
+def test_elements_as_the_two_parameters(project):
+    model = {"dimensions": ["town"], "states": ["I[town]"]}
+    model |= {"parameters": ["b[town]"], "infected": ["I"]}
+    model["equations"] = {"I[town]": "b[town]*I[town] - I[town] - I[town]**2"}
+    model["new_infections"] = {"I[town]": "b[town]*I[town]"}
+    study = {"dimensions": {"town": ["x", "y"]}, "parameters": {"b": 3}}
+    tables = project.study(model, study).bifurcation(
+        parameter="b[x]",
+        range=[1.5, 2],
+        outputs={"both": "sum(I)"},
+        second={"parameter": "b[y]", "range": [0.5, 2.5], "lines": 3},
+    )
+    assert tables["branches"].both.max() == close(3)
+    expected = {"endemic without I[y]": 0.25, "endemic": 0.75}
+    assert shares(tables) == pytest.approx(expected, abs=0.003)

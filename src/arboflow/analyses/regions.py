@@ -123,7 +123,8 @@ def region_frames(scenarios: Sequence[Scenario], maps: Sequence[RegionMap]) -> T
     for scenario, found in zip(scenarios, maps, strict=True):
         name, unused = scenario.name, [math.nan] * 3
         for number, own in enumerate(found.regions, 1):
-            regions.append((name, number, own.stable, own.unstable, own.share, *own.centres[0]))
+            share = float(f"{own.share:.3g}")  # It counts pixels, so further digits mean nothing.
+            regions.append((name, number, own.stable, own.unstable, share, *own.centres[0]))
             shade = shades.get(own.stable, math.nan)
             drawn += [(name, "strip", number, own.stable, *strip, shade) for strip in own.strips]
             drawn += [(name, "centre", number, own.stable, *at, *unused) for at in own.centres]

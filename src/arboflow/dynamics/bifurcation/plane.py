@@ -75,7 +75,8 @@ class Pieces:
         for piece, box in enumerate(ndimage.find_objects(numbers, count)):
             own = np.where(self._numbers[box] == piece, depths[box], 0)
             deepest = np.argwhere(own >= 0.98 * own.max())
-            i, j = deepest[len(deepest) // 2] + [box[0].start, box[1].start]
+            middle = ((deepest - deepest.mean(axis=0)) ** 2).sum(axis=1).argmin()
+            i, j = deepest[middle] + [box[0].start, box[1].start]
             self.centres.append((float(i + 0.5) / PIXELS, float(j + 0.5) / PIXELS))
         nearest = ndimage.distance_transform_edt(
             ~self._is_free, return_distances=False, return_indices=True
