@@ -16,6 +16,8 @@ from arboflow.expression.parser import parse
 from arboflow.inference.batch_predictor import BatchPredictor
 from arboflow.inference.predictor import Observed
 from arboflow.project import Project
+from arboflow.solve import SaveAt, Solver
+from arboflow.solve.delays.lockstep import LockstepSolver, suits_lockstep
 
 pytestmark = pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")
 
@@ -197,6 +199,27 @@ def test_many_predictions_at_once_as_a_posterior_makes_them(project):
     assert found[0] == close([decayed(t, 1.2) for t in times], 1e-7)
     assert np.isnan(found[1]).all() and "negative" in predictor.count.example
     assert predictor.negative == {"x"}
+    assert np.isnan(predictor(np.array([[-1.0]]))).all()
+
+
+def test_samples_in_lockstep_agree_with_single_solves(project):
+    equations = {"x": "k*x*(1 - delay(x, a))", "y": "delay(k*x*cos(t), b) - 3*y"}
+    changes = [
+        {"state": "x", "add": 0.2, "at": 0},
+        {"parameter": "k", "multiply": 2, "during": [0, 9]},
+    ]
+    toy(project, equations, {"k": 1, "a": 1, "b": 1}, {"x": 0.1}, changes=changes)
+    study = replace(Project(project.root).load("s").config.whole, engine="lsoda")
+    solver = Solver(study, SaveAt([study.delayed_expr(x) for x in ("x", "y", "delay(x, a)")]))
+    samples, scenario = (
+        np.array([[1, 1, 0.7], [0.2, 0.9, 5], [1, 0, 1], [1, 1, -1]]),
+        study.scenarios[0],
+    )
+    assert suits_lockstep(solver, scenario)
+    curves, is_left, negative = LockstepSolver(solver, scenario).curves(samples)
+    assert is_left.tolist() == [False, False, True, True] and negative[0].tolist() == [False, True]
+    for own, alone in zip(curves, solver.solve(scenario, samples[:2]), strict=False):
+        assert own == pytest.approx(alone.curves, rel=1e-8, abs=1e-10)
 
 
 def test_a_fuzzy_delay(project):

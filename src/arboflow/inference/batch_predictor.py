@@ -14,6 +14,7 @@ from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.study import Study
 from arboflow.solve import SaveAt, Solver
 from arboflow.solve.batch.rows import RowSolver
+from arboflow.solve.delays.lockstep import LockstepSolver, suits_lockstep
 from arboflow.solve.health import GOES_NEGATIVE
 
 _MOST_IN_A_BATCH = 4096
@@ -67,9 +68,11 @@ class BatchPredictor:
         self._one = Solver(study, SaveAt(curves))
         self._one.times = times
         self._shape = len(times), len(curves)
-        self._many = (
-            None if self._one.problem.delays else RowSolver(study, self._one, self._scenario)
-        )
+        self._many: RowSolver | LockstepSolver | None = None
+        if not self._one.problem.delays:
+            self._many = RowSolver(study, self._one, self._scenario)
+        elif suits_lockstep(self._one, self._scenario):
+            self._many = LockstepSolver(self._one, self._scenario)
         fitting = _MOST_VALUES_IN_A_BATCH // (len(times) * len(curves))
         self._batch_size = min(_MOST_IN_A_BATCH, max(fitting, 16))
         self.count, self.negative = SolveCount(), set[str]()

@@ -9,4 +9,6 @@ t. There the model is an ordinary differential equation, which the usual engines
 - echoes.py tracks the discontinuities. One at the time b comes back at b + tau, as an echo.
 - stretches.py chooses each stretch, up to the next echo at most, and fits the polynomials.
 - loop.py is the integration loop, which goes from stretch to stretch.
+
+lockstep.py is a quicker way to the curves of many samples of a simple model, for posteriors.
 """
