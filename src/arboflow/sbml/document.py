@@ -243,10 +243,11 @@ class Document:
         events, first = [], len(triggered) + 1 if triggered else None
         for time, assigned in (pair for pair in timed if pair[1]):
             due = node(">=", symbol(SBML_TIME), number(time - self._study.start))
-            events.append(self._event(f"change_at_{time:g}", due, assigned, first, False))
+            is_start = time == self._study.start
+            events.append(self._event(f"change_at_{time:g}", due, assigned, first, is_start))
         for i, (when, assigned) in enumerate(triggered):
             condition, priority = self._read(when).args[0], len(triggered) - i
-            if self._study.model.dimensions:  # Its sums are written out, so it is a number now.
+            if self._study.model.dimensions or self._written_out:  # Spelt out, it is a number now.
                 condition = node(">", self._read(when), number(0))
             events.append(self._event(f"trigger_{i + 1}", condition, assigned, priority, True))
         return events
