@@ -183,7 +183,7 @@ def _generator(equation: LinearDelayEquation, delayed: Indices, nodes: int) -> A
 def _chebyshev(nodes: int) -> tuple[Array, Array, Array]:
     """Chebyshev points from 0 to 1, their barycentric weights, and the differentiation matrix."""
     points = (1 - np.cos(np.pi * np.arange(nodes + 1) / nodes)) / 2
-    weights = (-1.0) ** np.arange(nodes + 1)
+    weights: Array = np.where(np.arange(nodes + 1) % 2, -1.0, 1.0)
     weights[[0, -1]] /= 2
     gaps = points[:, None] - points + np.eye(nodes + 1)
     derivative = weights / weights[:, None] / gaps

@@ -76,7 +76,7 @@ class Node(CurvePoint):
         if not (system := self.delayed) or not system.is_defined:
             return []
         parts = system.parts()
-        return [(self.x[x.states].any(), system.roots(x, self._eigenvalues)) for x in parts]
+        return [(bool(self.x[x.states].any()), system.roots(x, self._eigenvalues)) for x in parts]
 
     @property
     def has_all_roots(self) -> bool:
