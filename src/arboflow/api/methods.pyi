@@ -23,8 +23,9 @@ class AnalysisMethods:
         """Time courses.
 
         The tables are `trajectories`, `summary` (each variable's peak and final value), `totals`
-        (the same for the sum of each state that has dimensions), `quantities` (those in `of`), `solver`
-        and `notes`.
+        (the same for the sum of each state that has dimensions), `quantities` (those in `of`), `events`
+        (when each change with a `when` starts and stops), `start` (the first states, in a study with
+        a `start`), `solver` and `notes`.
 
         It starts from the study's analysis named 'simulate', if there is one, whose options then stand in
         for the defaults below. Keywords replace them, and are as in a study's file. A dict that is not
@@ -242,6 +243,8 @@ class AnalysisMethods:
         *,
         parameter: Any = ...,
         range: Any = ...,
+        outputs: Any = {},
+        second: Any = None,
         scenarios: Any = None,
         parameters_from: Any = None,
         assumed: Any = None,
@@ -258,6 +261,99 @@ class AnalysisMethods:
                 it. It is needed, unless the study's own analysis gives it.
             range: Its least and greatest value, as [low, high]. It is needed, unless the
                 study's own analysis gives it.
+            outputs: Further columns of branches.csv, each as name: expression, such as
+                prevalence: I/N. The default figures then show these in place of the infected
+                states.
+            second: A second parameter. The points are then followed in both, and the regions
+                between their curves are mapped. A dict with the keys parameter, range, lines.
+            scenarios: The scenarios to compute. By default, all of them.
+            parameters_from: The name of a fit, whose estimates then replace the study's values.
+                If it has `by`, each group is a scenario, named GROUP for the baseline and
+                GROUP/SCENARIO otherwise.
+            assumed: Give a reason here if these options are your own choice, and not from your
+                source. Captions repeat it.
+
+        Returns:
+            A dict of DataFrames, by the names of their CSV files, that can `plot`.
+        """
+
+    def critical(
+        self,
+        *,
+        parameter: Any = ...,
+        range: Any = ...,
+        condition: Any = ...,
+        points: Any = 101,
+        log: bool = False,
+        scenarios: Any = None,
+        parameters_from: Any = None,
+        assumed: Any = None,
+    ) -> Result:
+        """The values of a parameter at which a condition, such as R0 < 1, starts or stops holding.
+
+        The tables are `critical` (a row for each crossing), `extent` (whether the condition holds
+        always, never or in part), `scan` (the quantities along the range) and `notes`.
+
+        It starts from the study's analysis named 'critical', if there is one, whose options then stand in
+        for the defaults below. Keywords replace them, and are as in a study's file. A dict that is not
+        complete by itself is merged. A DataFrame may stand for a file, and a result for the name of an
+        analysis.
+
+        Args:
+            parameter: The parameter that varies. Derived parameters, initial values, the start
+                and the changes follow it. It is needed, unless the study's own analysis gives
+                it.
+            range: Its least and greatest value, as [low, high]. It is needed, unless the
+                study's own analysis gives it.
+            condition: Comparisons of quantities with < <= > or >=, joined by `and` or `or`, as
+                in R0 < 1 or peak(I) < 0.5*baseline(peak(I)). A comparison with an empty side
+                does not hold. It is needed, unless the study's own analysis gives it.
+            points: How many values are tried first. More find narrower windows, but do not make
+                a crossing more exact. Default: 101.
+            log: Space those values evenly in the logarithm. Default: False.
+            scenarios: The scenarios to compute. By default, all of them.
+            parameters_from: The name of a fit, whose estimates then replace the study's values.
+                If it has `by`, each group is a scenario, named GROUP for the baseline and
+                GROUP/SCENARIO otherwise.
+            assumed: Give a reason here if these options are your own choice, and not from your
+                source. Captions repeat it.
+
+        Returns:
+            A dict of DataFrames, by the names of their CSV files, that can `plot`.
+        """
+
+    def attractor(
+        self,
+        *,
+        discard: Any = ...,
+        variables: Any = ...,
+        exponents: Any = 1,
+        parameter: Any = None,
+        range: Any = None,
+        points: Any = None,
+        scenarios: Any = None,
+        parameters_from: Any = None,
+        assumed: Any = None,
+    ) -> Result:
+        """The long run: orbit diagrams, Lyapunov exponents, and the regime with its period.
+
+        It starts from the study's analysis named 'attractor', if there is one, whose options then stand in
+        for the defaults below. Keywords replace them, and are as in a study's file. A dict that is not
+        complete by itself is merged. A DataFrame may stand for a file, and a result for the name of an
+        analysis.
+
+        Args:
+            discard: The time up to which the solution is dropped as a transient. What follows,
+                up to time.end, is analysed. It is needed, unless the study's own analysis gives
+                it.
+            variables: The states, or expressions of them, whose maxima and minima are found. A
+                state with dimensions stands for all its elements. It is needed, unless the
+                study's own analysis gives it.
+            exponents: How many Lyapunov exponents, the greatest first. Default: 1.
+            parameter: A parameter to vary, for an orbit diagram. Derived parameters and initial
+                values follow it.
+            range: Its least and greatest value, as [low, high].
+            points: How many evenly spaced values, with both ends. The default is 100.
             scenarios: The scenarios to compute. By default, all of them.
             parameters_from: The name of a fit, whose estimates then replace the study's values.
                 If it has `by`, each group is a scenario, named GROUP for the baseline and
@@ -643,6 +739,53 @@ class AnalysisMethods:
             A dict of DataFrames, by the names of their CSV files, that can `plot`.
         """
 
+    def stochastic(
+        self,
+        *,
+        draws_from: Any = None,
+        runs: Any = 1000,
+        method: Literal['auto', 'exact', 'tau_leap'] = 'auto',
+        of: Any = [],
+        curves: Any = [],
+        scenarios: Any = None,
+        parameters_from: Any = None,
+        assumed: Any = None,
+    ) -> Result:
+        """Random runs of the model's transitions, and the chance that infection dies out.
+
+        States are whole numbers, and each transition happens at random at its rate. If the model names
+        its infected states, the share of runs without infection is given beside the chance of
+        extinction by the multitype branching process.
+
+        It starts from the study's analysis named 'stochastic', if there is one, whose options then stand in
+        for the defaults below. Keywords replace them, and are as in a study's file. A dict that is not
+        complete by itself is merged. A DataFrame may stand for a file, and a result for the name of an
+        analysis.
+
+        Args:
+            draws_from: Where joint values of parameters come from: the name of a posterior, the
+                name of a fit, whose likelihood is then sampled, or `{file: data/draws.csv}`.
+                Each draw replaces the study's values, and all scenarios use the same draws. A
+                dict with the keys file, columns, sheet, header_row, decimal, synthetic.
+            runs: How many runs to simulate in each scenario. Default: 1000.
+            method: `exact` simulates every event. `tau_leap` takes many at once where counts
+                are large, which is quicker and nearly exact. `auto` chooses, and the table
+                `solver` says why.
+            of: The quantities to compute in each run, such as peak(I) or count(S -> I). The
+                mean of where(final(R) > 100, 1, 0) is the chance that the condition holds.
+            curves: States, or expressions of them, to follow at each output time. The default
+                is every state.
+            scenarios: The scenarios to compute. By default, all of them.
+            parameters_from: The name of a fit, whose estimates then replace the study's values.
+                If it has `by`, each group is a scenario, named GROUP for the baseline and
+                GROUP/SCENARIO otherwise.
+            assumed: Give a reason here if these options are your own choice, and not from your
+                source. Captions repeat it.
+
+        Returns:
+            A dict of DataFrames, by the names of their CSV files, that can `plot`.
+        """
+
     def optimal_control(
         self,
         *,
@@ -751,6 +894,7 @@ class PlotMethod:
         plot: Any = None,
         x: Any = None,
         where: Any = {},
+        during: Any = None,
         title: Any = '',
         x_label: Any = None,
         y_label: Any = None,
@@ -791,13 +935,17 @@ class PlotMethod:
                 `densities`, `traces` and `pairs`. `prcc` has `bars` and `scatter` for a
                 quantity, and `bands` and `lines` for a curve. `fuzzy_r0` has `ranges`, `bars`
                 and `lines`, and `alpha_cuts` has `membership` and `bands`. `bifurcation` has
-                `branches`, against the parameter, and `branches_r0`, against R0.
-                `optimal_control` has `strategies` and `bars`, and `cost_effectiveness` has
-                `plane`, and with draws `plane_of_draws` and `acceptability`. `uncertainty` has
-                `distribution` and `bands`. The time courses of a state with dimensions can be
-                `lines` or a `heatmap`.
-            x: In a sweep, the parameter that runs along x.
+                `branches`, against the parameter, `branches_r0`, against R0, and with `second`
+                the map `regions`. `attractor` has `orbits` (or without a parameter
+                `successive_maxima`) and `exponents`. `optimal_control` has `strategies` and
+                `bars`, and `cost_effectiveness` has `plane`, and with draws `plane_of_draws`
+                and `acceptability`. `uncertainty` has `distribution` and `bands`. `stochastic`
+                has `paths`, `run_bands`, `histogram`, `means`, `extinction` and `outbreak`. The
+                time courses of a state with dimensions can be `lines` or a `heatmap`.
+            x: In a sweep, the parameter that runs along x. For a time course, a state or output
+                to put along x in place of time, which makes a phase plot.
             where: In a sweep, the values at which the other parameters are held.
+            during: Of a time course, the times to draw, as [start, end]. They may be dates.
             title: The text above the panel, or above the whole figure.
             x_label: The label of the x axis, in place of the usual one.
             y_label: The label of the y axis, in place of the usual one.
