@@ -107,7 +107,7 @@ def lorenz() -> bool:
     equations = {"x": "10*(y - x)", "y": "x*(r - z) - y", "z": "x*y - 8/3*z"}
     model = {"states": list(equations), "parameters": ["r"], "equations": equations}
     initial = dict.fromkeys(equations, 1)
-    study = arboflow.make_study(model, parameters={"r": 28}, initial=initial, time={"end": 2050})
+    study = arboflow.make_study(model, parameters={"r": 28}, initial=initial, time={"end": 1050})
     found = study.attractor(discard=50, variables=["z"], exponents=3)["lyapunov"]
     for row, published in zip(found.itertuples(), LORENZ, strict=True):
         print(f"Lorenz {row.rank}: {row.exponent:.4f} ± {row.error:.4f}, published {published}")

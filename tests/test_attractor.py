@@ -70,7 +70,7 @@ def test_the_hopf_normal_form_has_its_closed_forms(engine):
         assert list(levels) == close([math.sqrt(x), -math.sqrt(x)], 1e-6)
     assert np.abs(extrema.level[extrema.value < 0]).max() < 1e-12
     if engine == "lsoda":
-        assert len(result.plot().axes[0].lines[0].get_xdata()) == (extrema.extremum == "max").sum()
+        assert sum(len(line.get_xdata()) for line in result.plot().axes[0].lines) == len(extrema)
 
 
 def test_lorenz_is_chaotic_with_the_published_exponents():

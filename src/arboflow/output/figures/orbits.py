@@ -13,6 +13,7 @@ from arboflow.output.figures import style
 from arboflow.output.figures.axes import set_y_range, write_in_middle
 from arboflow.output.figures.panel import Panel
 
+_FEW_AT_ONE_VALUE = 8
 _MOST_AS_SHAPES = 5_000  # more points than this are drawn in pixels, even in a PDF
 
 
@@ -37,9 +38,12 @@ def draw_orbits(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
         remarks.append("Levels that are not above 0 are left out.")
         table = table[table["level"] > 0]
     for i, (kind, label) in enumerate((("max", "Maxima"), ("min", "Minima"))):
-        own, look = table[table["extremum"] == kind], _dots(len(table), style.colour(panel, i, i))
-        axes.plot(own["value"], own["level"], zorder=3 - i, **look)
-        axes.plot([], [], label=f" {label}", **_dots(0, look["color"]))
+        own, colour = table[table["extremum"] == kind], style.colour(panel, i, i)
+        # Dots that are small enough for chaos would leave a cycle's few all but unseen.
+        is_crowded = own.groupby("value")["level"].transform("size") > _FEW_AT_ONE_VALUE
+        for part in (own[~is_crowded], own[is_crowded]):
+            axes.plot(part["value"], part["level"], zorder=3 - i, **_dots(len(part), colour))
+        axes.plot([], [], label=f" {label}", **_dots(0, colour))
     if table.empty:
         write_in_middle(axes, "No extrema")
     elif panel.log_y:
