@@ -3,7 +3,8 @@
 python benchmarks/orbit_diagram.py [fast] [lsoda] [lorenz]
 
 `fast` has heyoka, and its target is to be at least 30 times faster than the loop. `lsoda` is what
-macOS and Windows users get. Our time includes compiling, the greatest exponent and the regime. The
+macOS and Windows users get, and is timed over 100 years, not 2,000.
+Our time includes compiling, the greatest exponent and the regime. The
 loop finds only the extrema, with our relative tolerance and the quicker of DOP853 and LSODA. It is
 timed on every 40th value. `lorenz` checks the published exponents of Lorenz's system.
 
@@ -28,9 +29,10 @@ from scipy.integrate import solve_ivp
 
 import arboflow
 
-STUDY = Path(__file__).parents[1] / "config/studies/aguiar_2008.yaml"
+MODEL = Path(__file__).parents[1] / "config/models/two_strain_dengue.yaml"
+STATES = ["S", "I1", "I2", "R1", "R2", "S1", "S2", "I12", "I21", "R"]
 VALUES, TIMED = np.linspace(0.005, 1, 200), slice(19, None, 40)
-DISCARD, END, TOLERANCE, TARGET = 1000, 2000, 1e-9, 30
+END, SHORT_END, TOLERANCE, TARGET = 2000, 100, 1e-9, 30  # The first half of a span is discarded.
 N, MU, GAMMA, BETA, ALPHA = 100, 1 / 65, 52, 104, 2
 INITIAL = [47, 0.02, 0.01, 0.2, 0.2, 13, 12, 0, 0, 27.57]
 LORENZ = [0.9056, 0, -14.572]
@@ -66,40 +68,43 @@ def by_solve_ivp(phi: float, method: str, discard: float, end: float) -> np.ndar
     return np.reshape(kept.y_events[0], (-1, 10))[:, [1, 2, 7, 8]].sum(axis=1)
 
 
-def loop() -> tuple[float, dict[float, np.ndarray]]:
-    """The time of the whole loop, estimated from some values, and their extrema."""
+def loop(end: float) -> float:
+    """The time of the whole loop, estimated from some values."""
 
     def trial(method: str) -> float:
         start = time.process_time()
-        by_solve_ivp(0.6, method, DISCARD / 20, END / 20)
+        by_solve_ivp(0.6, method, end / 40, end / 20)
         return time.process_time() - start
 
     method, start = min(("DOP853", "LSODA"), key=trial), time.process_time()
-    levels = {phi: by_solve_ivp(phi, method, DISCARD, END) for phi in VALUES[TIMED].tolist()}
+    levels = {phi: by_solve_ivp(phi, method, end / 2, end) for phi in VALUES[TIMED].tolist()}
     seconds = (time.process_time() - start) * len(VALUES) / len(levels)
     print(f"solve_ivp, {method}: {seconds:.0f} s, from {len(levels)} values", flush=True)
-    return seconds, levels
+    return seconds
 
 
-def ours(engine: str, peer: float, levels: dict[float, np.ndarray]) -> float:
-    study, start = arboflow.load_study(STUDY, engine=engine), time.process_time()
+def ours(engine: str, end: float) -> float:
+    """How many times faster we are than the loop."""
+    peer = loop(end)
+    study = arboflow.make_study(
+        MODEL,
+        parameters={"N": N, "mu": MU, "gamma": GAMMA, "beta": BETA, "alpha": ALPHA, "phi": 1},
+        initial=dict(zip(STATES, INITIAL, strict=True)),
+        time={"end": end},
+        engine=engine,
+    )
+    start = time.process_time()
     result = study.attractor(
-        scenarios=["baseline"],
         parameter="phi",
         range=[VALUES[0], VALUES[-1]],
         points=len(VALUES),
-        discard=DISCARD,
+        discard=end / 2,
         variables=["I"],
         exponents=1,
     )
-    seconds, regimes, extrema = time.process_time() - start, result["regimes"], result["extrema"]
+    seconds, regimes = time.process_time() - start, result["regimes"]
     print(f"{engine}: {seconds:.1f} s, {peer / seconds:.1f} times faster")
     print(f"  {regimes.regime.value_counts().to_dict()}")
-    for phi, theirs in levels.items():
-        if regimes.regime[np.isclose(regimes.value, phi)].item() == "cycle":
-            own = extrema.level[np.isclose(extrema.value, phi)].to_numpy()
-            error = np.abs(theirs[-2 * len(own) :, None] / own - 1).min(axis=0).max()
-            print(f"  the cycle at phi = {phi:g}: extrema differ by {error:.1e}", flush=True)
     return peer / seconds
 
 
@@ -117,11 +122,10 @@ def lorenz() -> bool:
 def main(parts: list[str]) -> int:
     warnings.simplefilter("ignore", arboflow.ArboflowWarning)
     met = "lorenz" not in parts or lorenz()
-    peer = loop() if {"fast", "lsoda"} & set(parts) else (0.0, {})
     if "fast" in parts:
-        met &= ours("auto", *peer) >= TARGET
+        met &= ours("auto", END) >= TARGET
     if "lsoda" in parts:
-        ours("lsoda", *peer)
+        ours("lsoda", SHORT_END)
     print("Every target is met." if met else "A target is MISSED.")
     return int(not met)
 

@@ -84,8 +84,8 @@ class Stretch:
             may_rise = np.abs(own[:, 0] - section.level[samples]) < np.abs(own[:, 1:]).sum(axis=1)
             is_due = np.floor(until / period) > np.floor(start / period)
             if (lane := np.where(np.isnan(period), may_rise, is_due).nonzero()[0]).size:
-                step = (samples[lane], start[lane], until[lane], states[..., lane])
-                self._new[_RETURNS, powers].append(step)
+                crossing = (samples[lane], start[lane], until[lane], states[..., lane])
+                self._new[_RETURNS, powers].append(crossing)
 
     def keep(self, samples: Indices) -> None:
         """Of all that was shown since the last call, keep only what concerns these samples."""
@@ -135,7 +135,7 @@ class Observer:
     def end_block(self) -> Array:
         """Search the steps that wait. Returns the least and the greatest values since the last
         call, by state and sample, as far as the ends of the steps show them."""
-        search = {_CORNERS: self._read_corners, _TURNS: self._read_turns}
+        search: dict[str, Any] = {_CORNERS: self._read_corners, _TURNS: self._read_turns}
         for (kind, _), waiting in self._waiting.items():
             search.get(kind, self._read_returns)(*_joined(waiting))
         self._waiting.clear()
