@@ -56,7 +56,7 @@ def ensemble(engine: str, changes: list[dict[str, Any]]) -> tuple[float, Any]:
         MODEL, parameters=RATES, initial=FIRST, time=span, changes=changes, engine=engine
     )
     options = {"of": ["peak(I_h)", "final(R_h)"], "spread": 0.2}
-    study.prcc(samples=16, **options)
+    study.replace(time={"end": 1}).prcc(samples=16, **options)
     start = time.process_time()
     samples = study.prcc(samples=SAMPLES[engine], **options)["samples"]
     return time.process_time() - start, samples
@@ -99,11 +99,12 @@ def by_solve_ivp(change: dict[str, Any], values: dict[str, float]) -> tuple[floa
 
 
 def compare(engine: str) -> bool:
-    results = []
-    for name, change in TRIGGERS.items():
-        rounds = [(ensemble(engine, [])[0], *ensemble(engine, [change])) for _ in range(3)]
-        without, own = np.median([pair[:2] for pair in rounds], axis=0) * 1e6 / SAMPLES[engine]
-        checked = rounds[0][2][:CHECKED]
+    cases = [[], *([change] for change in TRIGGERS.values())]
+    rounds = [[ensemble(engine, changes) for changes in cases] for _ in range(3)]
+    seconds = np.median([[taken for taken, _ in one] for one in rounds], axis=0)
+    (without, *times), results = seconds * 1e6 / SAMPLES[engine], []
+    for (name, change), own, (_, table) in zip(TRIGGERS.items(), times, rounds[0][1:], strict=True):
+        checked = table[:CHECKED]
         truth, firings = np.transpose([by_solve_ivp(change, row) for _, row in checked.iterrows()])
         print(f"{engine}, {name}: {own:.0f} µs a sample, and {without:.0f} µs without")
         print(f"  firings in a sample: {firings.mean():.1f}")

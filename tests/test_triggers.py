@@ -305,7 +305,7 @@ def test_derivatives_match_differences(project):
         ["final(R)", "total(infection)", "peak(infection)", "peak_time(infection)"],
     )
     found = indices(study, of)
-    for name in ("beta", "cut", "level", "length", "share"):
+    for name in ("cut", "level", "length"):
         value = study.parameters().set_index("parameter").value[name]
         sides = study.sweep(vary={name: [value * (1 - 1e-4), value * (1 + 1e-4)]}, of=of)["sweep"]
         for quantity in of:

@@ -84,6 +84,8 @@ def _cut(
     scenario: Scenario, design: Design, smallest: int, largest: int, part: int, parts: int
 ) -> Iterator[Chunk]:
     count = len(design.points)
+    if any(change.is_triggered for change in scenario.changes):
+        smallest = largest  # Each firing restarts the engine, at a cost that all samples share.
     size = min(largest, max(smallest, count // 128 * 16))
     starts = range(0, count, size)
     own = starts[len(starts) * part // parts : len(starts) * (part + 1) // parts]

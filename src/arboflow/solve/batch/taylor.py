@@ -1,7 +1,8 @@
 """Lanes on heyoka's SIMD batches.
 
 Each lane has its own time and step, and its rows are rescaled before every step, so each is
-accurate relative to its own size. No lane's numbers depend on its neighbours.
+accurate relative to its own size. No lane's numbers depend on its neighbours, except that with
+triggers they decide where it is restarted.
 """
 
 from __future__ import annotations
