@@ -82,6 +82,14 @@ def test_thousands_that_lost_their_last_zeros(tmp_path):
     assert not read(tmp_path, column("t,n", range(3), [1.5, 88.2, 120]), COLUMNS).warnings
 
 
+def test_a_point_between_commas_is_not_taken_for_thousands_in_silence(tmp_path):
+    text = column("t,n", range(3), [20, 34.375, 50])
+    assert "34.375 is read as 34375" in read(tmp_path, text, COLUMNS).warnings
+    for mark, value in ((".", 34.375), (",", 34375)):
+        found = read(tmp_path, text, {**COLUMNS, "decimal": mark})
+        assert (found.values[1], found.warnings) == (value, "")
+
+
 def test_a_title_names_the_weeks_and_a_dash_may_be_zero(tmp_path):
     text = "Casos por Semana epidem.\nPeríodo:2015\nLugar;Semana 01;Semana 02;Semana 03\nA;5;-;7\n"
     assert "zero: '-'" in read(tmp_path, text, {"layout": "wide"}).warnings

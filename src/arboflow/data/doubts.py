@@ -10,7 +10,7 @@ from itertools import groupby, pairwise
 
 from arboflow.config.data import Data
 from arboflow.config.dates import DAYS_PER_UNIT, Calendar
-from arboflow.data import years
+from arboflow.data import numbers, years
 from arboflow.data.cells import key, words
 from arboflow.data.days import iso_date
 from arboflow.data.periods import is_month_end
@@ -109,6 +109,24 @@ def warn_of_seasons_in_one_year(table: Table, days: Sequence[float]) -> None:
                 "If that is the next year of a season, give each time its calendar year."
             )
             return
+
+
+def warn_of_points_between_commas(
+    table: Table, rows: Sequence[Row], values: Sequence[float | None]
+) -> None:
+    """Among whole counts, 34.375 is read as 34375. Between commas, it may well be a fraction."""
+    pointed = [
+        (row, value)
+        for row, value in zip(rows, values, strict=True)
+        if value is not None and numbers.is_ambiguous(row.value) and "." in str(row.value)
+    ]
+    if pointed:
+        first, value = pointed[0]
+        table.warn(
+            f"{key(first.value)} is read as {value:.0f}, since the other values are whole counts "
+            f"({on_lines([row.line for row, _ in pointed])}). Confirm that with decimal: ',', "
+            "or read it as a fraction with decimal: '.'."
+        )
 
 
 def warn_of_lost_zeros(table: Table, rows: Sequence[Row], values: Sequence[float | None]) -> None:

@@ -100,6 +100,8 @@ class ValueReader:
             values = self._without_undeclared_codes(rows, values)
         if self._whole and not self._data.decimal:
             doubts.warn_of_lost_zeros(self._table, rows, values)
+        if not self.decimal_marks and "commas" in self._table.conventions:
+            doubts.warn_of_points_between_commas(self._table, rows, values)
         dashes = [row.line for row in rows if key(row.value) == "-"]
         if self._whole and dashes and 0 not in values and "-" not in self._code_words:
             self._table.warn(
