@@ -43,7 +43,7 @@ def test_stopped_runs_and_a_full_disk_leave_whole_files_and_the_next_run_recover
     build(project)
     before = project.snapshot()
     project.edit(STUDY, "beta: 0.5", "beta: 0.6")
-    project.edit(STUDY, "step: 1", "step: 0.01")
+    project.edit(STUDY, "step: 1", "step: 0.005")
     clean, chance = clean_build(project, tmp_path / "clean"), random.Random(1)
     stops = [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL), (os.killpg, signal.SIGKILL)]
     for send, number in stops:
@@ -54,8 +54,11 @@ def test_stopped_runs_and_a_full_disk_leave_whole_files_and_the_next_run_recover
         finished(run, fails=True)
         assert_whole(project, before, clean)
 
+    # There is room for the plan, which grows with the source, but not for the trajectories.
+    room = (tmp_path / "clean/results/s/simulate/trajectories.csv").stat().st_size * 3 // 4
+
     def full_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
     shown = finished(started(project, "--forcerun", "simulate", preexec_fn=full_disk), fails=True)
     assert "The last run was killed" in shown and "free space" in shown
