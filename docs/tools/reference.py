@@ -20,7 +20,7 @@ from arboflow.cli.commands import _parser
 from arboflow.config.data import InputSeries
 from arboflow.config.model_file import ModelFile
 from arboflow.config.settings import Settings
-from arboflow.config.study_file import StudyFile
+from arboflow.config.study_file import Labelled, ListedValue, StudyFile
 from arboflow.config.value_table import LabelColumn, ValueTable
 from arboflow.output.claims.options import Claim
 from arboflow.output.figures.options import FigureOptions
@@ -40,7 +40,15 @@ def pages() -> dict[Path, str]:
         "study": "\n\n".join([key_tables(StudyFile), _analyses()]),
         "data": key_tables(InputSeries),
         "value-tables": "\n\n".join(
-            [key_tables(ValueTable, "Keys of a table"), key_tables(LabelColumn, "Keys of labels")]
+            [
+                key_tables(ValueTable, "Keys of a table"),
+                key_tables(LabelColumn, "Keys of labels"),
+                key_tables(
+                    ListedValue,
+                    "Keys of a list of values",
+                    without=set(Labelled.model_fields) - {"value"},
+                ),
+            ]
         ),
         "figures": key_tables(FigureOptions),
         "claims": key_tables(Claim),
