@@ -146,8 +146,8 @@ def test_a_change_to_a_helper_is_refused_and_a_derived_parameter_warns(project):
 
 
 def test_size_limits(project):
-    many = {"states": [f"x{i}" for i in range(2001)], "equations": {}}
-    assert "2,001 states is past the limit of 2,000" in refusal(project, many, TOWN)
+    many = {"states": [f"x{i}" for i in range(20_001)], "equations": {}}
+    assert "20,001 states is past the limit of 20,000" in refusal(project, many, TOWN)
     many = {"states": ["x"], "parameters": [f"p{i}" for i in range(10_001)], "equations": {}}
     assert "limit of 10,000" in refusal(project, many, TOWN)
     scenarios = "scenarios:\n" + "".join(f"  s{i}:\n" for i in range(1001))

@@ -199,7 +199,8 @@ def test_the_reference_and_the_contents_are_current():
 
 def test_the_page_of_limits_has_the_limits_in_force():
     scales = {"": 1, "MB": 10**6, "million": 10**6, "billion": 10**9}
-    listed = re.findall(r"\| ([\d,]+) ?(\w*) \|$", page("reference/limits.md"), re.M)
+    cells = re.findall(r"^\| [^|]* \| ([^|]*) \|", page("reference/limits.md"), re.M)
+    listed = re.findall(r"(\d[\d,]*) ?(MB|million|billion|)", "; ".join(cells))
     in_force = [x for name, x in vars(limits).items() if name.isupper() and name != "ARCHIVE_BYTES"]
     assert sorted(int(x.replace(",", "")) * scales[unit] for x, unit in listed) == sorted(in_force)
 

@@ -4,10 +4,8 @@ import pytest
 import yaml
 
 import arboflow
-from arboflow.analyses import rt
 from arboflow.cli.check import check_project
 from arboflow.core import limits
-from arboflow.dynamics.r0 import effective
 
 MODEL = {
     "dimensions": ["town"],
@@ -75,8 +73,7 @@ def test_too_many_states_or_entries_are_refused():
 
 
 def test_check_says_where_rt_stops_with_nonlinear_incidence(project, monkeypatch):
-    for module in (rt, effective):
-        monkeypatch.setattr(module, "MOST_INFECTED_IN_NONLINEAR_RT", 2)
+    monkeypatch.setattr(limits, "NONLINEAR_RT_INFECTED", 2)
     model = MODEL | {"transitions": {"S[town] -> I[town]": "S[town]*(1 - exp(-beta*I[town]))"}}
     study = {"model": "m", "dimensions": {"town": 3}, "parameters": {"beta": 2}}
     study |= {"initial": {"S": 1}, "time": {"end": 1}, "analyses": {"rt": {}}}

@@ -456,7 +456,7 @@ def test_packages_and_constraints_are_not_dropped_in_silence(tmp_path):
         (b"\x1f\x8b\x08\x81\x00", "XML"),
         ('<!DOCTYPE sbml [<!ENTITY a "b">]><sbml/>', "entities"),
         ("<sbml>" + "<a>" * 500, "levels of XML is past the limit"),
-        ("<sbml><model><listOfSpecies>" + "<species/>" * 2001, "past the limit of 2,000"),
+        ("<sbml><model><listOfSpecies>" + "<species/>" * 20_001, "past the limit of 20,000"),
     ],
     ids=lambda value: str(value)[:20],
 )

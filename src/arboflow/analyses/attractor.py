@@ -28,7 +28,6 @@ from arboflow.model.study import Scenario, Study
 REGIMES = ["equilibrium", "cycle", "quasiperiodic", "chaos", "undecided"]
 SIDE_BY_SIDE = 256  # values that are solved together, whatever the number of cores
 _USUAL_POINTS, _MOST_PRINTED = 100, 36
-_MOST_STATES, _MOST_ROWS, _MOST_RUNS, _MOST_VARIABLES = 200, 2_000, 20_000, 200
 
 _VALUE = {"value": "The value of the varied parameter. It is empty if none is varied."}
 _REGIME_MEANINGS = _VALUE | {
@@ -216,13 +215,17 @@ class Attractor(Analysis):
     def _enforce_size(self, config: StudyConfig, keys: Keys) -> None:
         states, runs = len(config.model.states), self.count * len(self.chosen(config))
         fix = "Use 'equilibria' or 'simulate' for a model of this size."
-        limits.enforce(states, _MOST_STATES, "states in a study of attractors", fix, keys)
+        limits.enforce(
+            states, limits.ATTRACTOR_STATES, "states in a study of attractors", fix, keys
+        )
         what, fix = "states and components of tangent vectors", "Ask for fewer exponents."
         rows = states * (1 + min(self.exponents, states))
-        limits.enforce(rows, _MOST_ROWS, what, fix, (*keys, "exponents"))
-        limits.enforce(runs, _MOST_RUNS, "long runs", "Use fewer points or scenarios.", keys)
+        limits.enforce(rows, limits.ATTRACTOR_EQUATIONS, what, fix, (*keys, "exponents"))
+        limits.enforce(
+            runs, limits.ATTRACTOR_RUNS, "long runs", "Use fewer points or scenarios.", keys
+        )
         count, here = len(self.variables), (*keys, "variables")
-        limits.enforce(count, _MOST_VARIABLES, "variables", "List fewer.", here)
+        limits.enforce(count, limits.ATTRACTOR_VARIABLES, "variables", "List fewer.", here)
 
     def check_values(self, study: Study, keys: Keys = ()) -> None:
         """The checks that a fit's estimates may change, for scenarios that share their inputs."""

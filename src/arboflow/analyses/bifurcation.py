@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from arboflow.dynamics.equilibria.finder import EquilibriumFinder
     from arboflow.numerics.continuation import Span
 
-_MOST_MAPPED_STATES = 50
 _LEADING = ["scenario", "branch", "value", "R0", "stability"]
 _POINTS = ["type", "direction", "value", "R0", "r0_trend", "branch", "number"]
 _POINT_MEANINGS = {
@@ -171,7 +170,7 @@ class Bifurcation(Analysis):
             raise ConfigError(cause, "Choose another.", (*keys, "parameter"), self.parameter)
         fix = "Use fewer labels, or leave 'second' out and vary that parameter in scenarios."
         what = "states in a map of two parameters"
-        limits.enforce(len(config.model.states), _MOST_MAPPED_STATES, what, fix, keys)
+        limits.enforce(len(config.model.states), limits.MAPPED_STATES, what, fix, keys)
 
     def _check_outputs(self, config: StudyConfig, keys: Keys) -> None:
         for name, text in self.outputs.items():

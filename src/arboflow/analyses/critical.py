@@ -18,12 +18,12 @@ from arboflow.config.checks import PARAMETER
 from arboflow.config.conditions import Condition
 from arboflow.config.fields import Expression, Invalid, Name, Text, Whole
 from arboflow.config.study import StudyConfig
+from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
 from arboflow.sampling.quantities import check_quantities, needs_of
 
-_MOST_POINTS = 10_000
 _CRITICAL = ["value", "holds", "number", "change"]
 _EXTENT = ["extent", "crossings", "resolution"]
 _SCAN = ["value", "quantity", "level", "holds"]
@@ -89,7 +89,7 @@ class Critical(Analysis):
     points: Whole = Field(
         101,
         ge=3,
-        le=_MOST_POINTS,
+        le=limits.CRITICAL_POINTS,
         description="How many values are tried first. More find narrower windows, but do not make "
         "a crossing more exact.",
     )

@@ -311,8 +311,8 @@ class OptimalControl(Analysis):
         controls, states = len(self.controls), len(config.model.states)
         count = 2**controls - 1 if self.strategies == {} else len(self.strategies or [_ALL])
         for size, most, what, key in (
-            (states, checks.MOST_STATES, "states under optimal control", ()),
-            (controls, checks.MOST_CONTROLS, "controls", ("controls",)),
+            (states, limits.CONTROLLED_STATES, "states under optimal control", ()),
+            (controls, limits.CONTROLS, "controls", ("controls",)),
             (count, checks.MOST_STRATEGIES, "strategies", ("strategies",)),
             (len(self.subject_to), checks.MOST_CONSTRAINTS, "constraints", ("subject_to",)),
         ):

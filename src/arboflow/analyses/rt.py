@@ -8,8 +8,8 @@ from arboflow.analyses.sizes import enforce_rows
 from arboflow.analyses.tables import SOLVER_TABLE, NoteLog, Table, Tables
 from arboflow.analyses.views import Series, View
 from arboflow.config.study import StudyConfig
+from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys
-from arboflow.dynamics.size import MOST_INFECTED_IN_NONLINEAR_RT
 from arboflow.model.needs import Needs
 from arboflow.model.study import Study, within
 
@@ -53,7 +53,7 @@ class Rt(Analysis):
     def check_data(self, name: str, study: Study, report: DataReport) -> None:
         super().check_data(name, study, report)
         # The form of a large model's rates decides its limit. Planning has no time to find that.
-        if len(study.model.infected) > MOST_INFECTED_IN_NONLINEAR_RT:
+        if len(study.model.infected) > limits.NONLINEAR_RT_INFECTED:
             from arboflow.dynamics.r0.effective import EffectiveReproduction
 
             EffectiveReproduction(study)

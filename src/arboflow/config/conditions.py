@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError
 
-_MOST_COMPARISONS = 20
 _PIECES = re.compile(r"[()\[\]]|[<>=!]=|[<>=≤≥≠]|\b(?:and|or)\b|'[^']*'|\"[^\"]*\"")
 _SIGNS = {"<": "<", "<=": "<=", "≤": "<=", ">": ">", ">=": ">=", "≥": ">="}
 _EQUALITIES = ("=", "==", "!=", "≠")
@@ -53,7 +52,7 @@ class Condition:
         self.comparisons: list[Comparison] = []
         self._logic = self._read(text, 0)
         what, fix = "comparisons in one condition", "Join some with min or max."
-        limits.enforce(len(self.comparisons), _MOST_COMPARISONS, what, fix, ())
+        limits.enforce(len(self.comparisons), limits.COMPARISONS, what, fix, ())
 
     @property
     def sides(self) -> list[str]:

@@ -22,8 +22,6 @@ from arboflow.expression.graph import (
 from arboflow.model.quantity import OF_A_COURSE, Quantity
 from arboflow.model.study import Scenario, Study
 
-MOST_STATES = 200
-MOST_CONTROLS = 20
 MOST_STRATEGIES = 127
 MOST_CONSTRAINTS = 100
 _MOST_INTERVALS = 20_000

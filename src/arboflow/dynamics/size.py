@@ -5,7 +5,6 @@ from arboflow.model.model import Model
 
 MOST_INFECTED_IN_FORMULA = 24
 MOST_INFECTED_IN_DENSE = 100
-MOST_INFECTED_IN_NONLINEAR_RT = 400  # where each entry of F and V needs its own secant
 _MOST_STATES = 400
 _MOST_LINKS = 10_000  # in the graph of the new infections
 

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arboflow.core import limits
 from arboflow.core.errors import ConfigError, listed
 from arboflow.core.notes import Note
 from arboflow.dynamics.r0.matrices import infection_terms
 from arboflow.dynamics.r0.secants import Row, Secants
 from arboflow.dynamics.r0.sparse_secants import SparseSecants, linear_in_carriers
 from arboflow.dynamics.r0.threshold import LEAST_LEAK, STIFF, Threshold, set_radius
-from arboflow.dynamics.size import MOST_INFECTED_IN_NONLINEAR_RT, has_sparse_matrices
+from arboflow.dynamics.size import has_sparse_matrices
 from arboflow.expression.graph import names, walk, with_plain_sums
 from arboflow.model.study import Study
 from arboflow.numerics.arrays import Array, Flags
@@ -56,9 +57,9 @@ class EffectiveReproduction:
             linear := linear_in_carriers(rows, self._infected)
         ):
             self._sparse = SparseSecants(linear, self._infected, self.inputs)
-        elif count > MOST_INFECTED_IN_NONLINEAR_RT:
+        elif count > limits.NONLINEAR_RT_INFECTED:
             raise ConfigError(
-                f"Rt is limited to {MOST_INFECTED_IN_NONLINEAR_RT} infected states where a rate is "
+                f"Rt is limited to {limits.NONLINEAR_RT_INFECTED} infected states where a rate is "
                 "not in proportion to one of them, as in 1 - exp(-a*I) or E*I; this model has "
                 f"{count:,}",
                 "Use fewer groups, or ask for R0, which has no such limit.",
