@@ -38,6 +38,11 @@ benchmark: setup
 	$(BIN)/python benchmarks/posteriors.py
 	$(BIN)/python benchmarks/ridges.py
 	$(BIN)/python benchmarks/towns.py
+	$(BIN)/python benchmarks/stochastic.py
+	$(BIN)/python benchmarks/delays.py
+	$(BIN)/python benchmarks/triggers.py
+	$(BIN)/python benchmarks/orbit_diagram.py
+	$(BIN)/python benchmarks/region_maps.py
 	$(BIN)/python benchmarks/interval_coverage.py
 
 setup: .venv/ready
