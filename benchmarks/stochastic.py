@@ -1,6 +1,6 @@
 """Stochastic runs: speed against rebop and GillesPy2, large models, memory, and tau_leap's error.
 
-python benchmarks/stochastic.py [compiling] [peers] [size] [memory] [leaps] [mosquitoes]
+python benchmarks/stochastic.py [compiling] [peers] [size] [matrix] [memory] [leaps] [mosquitoes]
 
 The two peers are not among arboflow's dependencies: pip install rebop gillespy2. One that is
 missing is skipped. Times are CPU times on one core. Exits with 1 if a target is missed.
@@ -8,6 +8,7 @@ missing is skipped. Times are CPU times on one core. Exits with 1 if a target is
 
 from __future__ import annotations
 
+import json
 import os
 import resource
 import subprocess
@@ -16,6 +17,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -23,11 +25,13 @@ from scipy.stats import ks_2samp
 
 from arboflow.config.transitions import built_transitions
 from arboflow.expression.graph import symbol
-from arboflow.expression.parser import parse
+from arboflow.expression.parser import as_condition, parse
 from arboflow.model.model import Model
 from arboflow.model.study import Study
 from arboflow.model.timeline import TimeSpan
+from arboflow.project import Project
 from arboflow.solve import SaveAt
+from arboflow.solve.conditions import Condition
 from arboflow.solve.stochastic import Method, Runs, StochasticSolver
 
 SIZE, DAYS, BETA, GAMMA = 100_000, 250, 0.3, 0.1
@@ -47,6 +51,10 @@ def study_of(
 def sir(size: int, cases: int = 10, end: float = DAYS, season: str = "") -> Study:
     transitions = {"S -> I": f"beta{season}*S*I/(S + I + R)", "I -> R": "gamma*I"}
     return study_of(transitions, {"S": size - cases, "I": cases, "R": 0}, end, ["I"])
+
+
+def none_left(infected: str) -> Condition:
+    return Condition.of(parse(as_condition(f"{infected} <= 0")).expr.args[0], lambda x: x)
 
 
 def runner(study: Study, save_at: SaveAt, method: Method, first: int = 0) -> Callable[[int], Runs]:
@@ -179,6 +187,46 @@ def size() -> bool:
     return bool(many <= 5 * few)
 
 
+def matrix() -> bool:
+    """Each group infects every other, through a table that is read from a file."""
+    model = {
+        "dimensions": ["age"],
+        "states": ["S[age]", "I[age]"],
+        "parameters": ["C[age, age]"],
+        "transitions": {
+            "S[age] -> I[age]": "S[age]*sum(C[age, b]*I[b] for b in age)",
+            "I[age] -> S[age]": "0.1*I[age]",
+        },
+    }
+    for groups in (16, 100, 400):
+        written = {
+            "model": "m",
+            "dimensions": {"age": groups},
+            "parameters": {"C": {"file": "contacts.csv"}},
+            "initial": {"S": 300, "I": 700},
+            "time": {"end": 40 / groups},
+        }
+        with tempfile.TemporaryDirectory() as folder:
+            table = np.random.default_rng(0).uniform(0, 6e-4 / groups, (groups, groups))
+            np.savetxt(Path(folder, "contacts.csv"), table, delimiter=",")
+            for name, content in (("models/m", model), ("studies/s", written)):
+                (path := Path(folder, f"config/{name}.yaml")).parent.mkdir(parents=True)
+                path.write_text(json.dumps(content))
+            study = Project(Path(folder)).load("s").config.whole
+        scenario, solver = study.scenarios[0], StochasticSolver(study, SaveAt(), "exact")
+        row, seconds = np.array([[*study.values(scenario).values()]]), []
+        for runs in (1, 1, 6):
+            start = cpu_time()
+            events = next(solver.solve(scenario, row, range(runs))).events
+            seconds.append(cpu_time() - start)
+        each = (seconds[2] - seconds[1]) / events[1:].sum()
+        print(
+            f"A full matrix of {groups} groups: {1e6 * each:.1f} µs an event, "
+            f"and {seconds[0] - seconds[1]:.1f} s to translate"
+        )
+    return True
+
+
 def million_runs() -> bool:
     study = sir(100, cases=1, end=100)
     solver = StochasticSolver(study, SaveAt([symbol(state) for state in "SIR"], [symbol("I")]))
@@ -203,12 +251,12 @@ def memory() -> bool:
 def leaps() -> bool:
     """The two methods use different runs, so that their samples are independent."""
     count, is_right = 4000, True
-    save_at = SaveAt(peaks=[symbol("I")], finals=[symbol("R")])
+    save_at = SaveAt(peaks=[symbol("I")], finals=[symbol("R")], conditions=[none_left("I")])
     for name, season in [("SIR", ""), ("seasonal SIR", "*(1 + 0.5*cos(t/10))")]:
         study, found = sir(30_000, end=400, season=season), []
         for method, first in (("exact", 0), ("tau_leap", count)):
             runs = runner(study, save_at, method, first)(count)
-            values = runs.peaks, runs.peak_times, runs.finals, runs.extinction_times[:, None]
+            values = runs.peaks, runs.peak_times, runs.finals, runs.first_times
             found.append(np.hstack(values))
         print(f"tau_leap against exact, {name} with N = 30,000, {count:,} runs of each:")
         measures = ["peak(I)", "peak_time(I)", "final(R)", "time of extinction"]
@@ -241,7 +289,8 @@ def mosquitoes() -> bool:
     transitions = {"-> M": "1e5", "M ->": "0.1*M", "M -> V": "0.3*M*I/1e6", "V ->": "0.1*V"}
     transitions |= {"-> I": "0.2*V", "I ->": "0.2*I"}
     study = study_of(transitions, {"M": 1e6, "V": 0, "I": 1}, 60, ["I", "V"])
-    count, exact, auto = 20_000, runner(study, SaveAt(), "exact"), runner(study, SaveAt(), "auto")
+    count, save_at = 20_000, SaveAt(conditions=[none_left("I + V")])
+    exact, auto = runner(study, save_at, "exact"), runner(study, save_at, "auto")
     start, _, middle, runs, end = cpu_time(), exact(1), cpu_time(), auto(count), cpu_time()
     print(
         f"One case among a million mosquitoes, 60 days: {1e3 * (middle - start):.0f} ms a run by "
@@ -255,13 +304,13 @@ def mosquitoes() -> bool:
     times, is_right = [1, 10, 60], True
     chances = solve_ivp(backward, (0, 60), [0, 0], t_eval=times, rtol=1e-9).y[0]
     for day, chance in zip(times, chances, strict=True):
-        share, noise = (runs.extinction_times <= day).mean(), np.sqrt(chance * (1 - chance) / count)
+        share, noise = (runs.first_times <= day).mean(), np.sqrt(chance * (1 - chance) / count)
         print(f"  extinct by day {day}: {share:.4f} ± {noise:.4f}; branching process {chance:.4f}")
         is_right &= abs(share - chance) < 4 * noise
     return is_right
 
 
-PARTS = [compiling, peers, size, memory, leaps, mosquitoes]
+PARTS = [compiling, peers, size, matrix, memory, leaps, mosquitoes]
 
 if __name__ == "__main__":
     by_name = {part.__name__: part for part in [*PARTS, first_run, million_runs]}

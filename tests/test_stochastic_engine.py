@@ -94,11 +94,11 @@ def test_extinction_of_a_birth_and_death_process(project, method):
         RATES,
         {"infected": ["I"], "new_infections": {"I": "b*I"}},
     )
-    found = runs_of(study, SaveAt(finals=[symbol("I")]), 10_000, method)
+    ended, final = measured(study, ["first_time(I <= 0)", "final(I)"], 10_000, method)
     for time in (2, 10, 25):
         growth = math.exp(0.2 * time)
-        assert_mean(found.extinction_times <= time, 0.1 * (growth - 1) / (0.3 * growth - 0.1))
-    assert_mean(found.finals[:, 0], math.exp(5))
+        assert_mean(ended <= time, 0.1 * (growth - 1) / (0.3 * growth - 0.1))
+    assert_mean(final, math.exp(5))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -196,8 +196,8 @@ def test_one_case_among_a_million_mosquitoes(project):
     transitions = {"-> M": "1e5", "M ->": "0.1*M", "M -> V": "0.3*M*I/1e6", "V ->": "0.1*V"}
     transitions |= {"-> I": "0.2*V", "I ->": "0.2*I"}
     model = {"infected": ["I", "V"]}
-    study = study_of(project, transitions, {"M": 1e6, "V": 0, "I": 1}, 30, model=model)
-    found = runs_of(study, SaveAt(finals=[symbol("M")]), 3000, "auto")
+    study = study_of(project, transitions, {"M": 1e6, "V": 0, "I": 1}, 30, model=model, step=1)
+    found = runs_of(study, SaveAt([study.expr("I + V")], finals=[symbol("M")]), 3000, "auto")
     assert found.engine == "tau_leap" and found.leaps.max() < 1000
 
     def backward(_, q):  # the chances that one human case, or one mosquito, has died out
@@ -207,7 +207,7 @@ def test_one_case_among_a_million_mosquitoes(project):
     for time, chance in zip(
         times, solve_ivp(backward, (0, 30), [0, 0], t_eval=times).y[0], strict=True
     ):
-        assert_mean(found.extinction_times <= time, chance)
+        assert_mean(found.curves[:, time, 0] == 0, chance)
     assert found.finals.std() == pytest.approx(1000, rel=0.08)
 
 

@@ -192,9 +192,8 @@ class RunTables:
         if not design.names:
             formulas = finder.formulas(scenario, found[0])
         elif np.isfinite(survival).all():
-            notes.append(
-                f"The branching process is averaged over {count:,} of the {total:,} draws."
-            )
+            some = f"{count:,} of the" if count < total else "all"
+            notes.append(f"The branching process is averaged over {some} {total:,} draws.")
             if count < total:
                 error = chances.std(axis=0, ddof=1).max() / np.sqrt(count)
                 notes[-1] += f" That gives it a standard error of up to {error:.1g}."

@@ -38,7 +38,7 @@ from arboflow.sampling.design import Design
 from arboflow.sampling.measure import MeasureSolver
 from arboflow.sampling.run_curves import Cursor, tallied
 from arboflow.sampling.saved import CourseMeasures
-from arboflow.solve.stochastic import Runs, StochasticSolver, events_of
+from arboflow.solve.stochastic import Runs, StochasticSolver, events_of, prepare_kernel
 
 KEPT_PATHS = 20
 _MOST_FLOATS = 4_000_000  # in one chunk's curves
@@ -122,6 +122,7 @@ def simulate_chunks(
                 numbers = range(start, min(start + size, plan.runs + 1))
                 yield scenario, _at_runs(design, plan, numbers), numbers
 
+    prepare_kernel()
     waiting, progress = tasks(), Progress()
     first = list(islice(waiting, study.cores))
     work = parallel_map(partial(_Worker, study, plan), chain(first, waiting), len(first))

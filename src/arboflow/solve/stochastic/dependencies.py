@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from arboflow.expression.graph import Expr, symbol, walk
+from arboflow.expression.graph import Expr, build, is_sum, node, symbol, walk, weighted_sum
 from arboflow.solve.stochastic.instructions import Assembler
+
+_LONGEST_SUM = 24
+_TERMS_IN_A_PART = 12
 
 
 class Readers:
@@ -35,6 +38,29 @@ class Readers:
                 found |= new
                 waiting += [self._node_of[step] for step in new if step in self._node_of]
         return self._known[source]
+
+
+def with_short_sums(roots: Sequence[Expr]) -> list[Expr]:
+    """`roots` with each long sum as a sum of partial sums, and so on until all are short.
+
+    An event changes one term in each row of a contact matrix, so only the parts that hold that term
+    are added up again. Correcting the old sum would be quicker still, but its rounding errors would
+    leave a force of infection where no one is infected.
+    """
+    new: dict[Expr, Expr] = {}
+    for expr in walk(roots):
+        terms, weights = [new[arg] for arg in expr.args], expr.weights
+        if not is_sum(expr) or len(terms) <= _LONGEST_SUM:
+            new[expr] = node(expr.op, *terms) if terms else expr
+            continue
+        while len(terms) > _LONGEST_SUM:
+            cuts = [slice(i, i + _TERMS_IN_A_PART) for i in range(0, len(terms), _TERMS_IN_A_PART)]
+            if weights:
+                terms, weights = [weighted_sum(weights[x], terms[x]) for x in cuts], ()
+            else:
+                terms = [build("add", *terms[x]) for x in cuts]
+        new[expr] = build("add", *terms)
+    return [new[root] for root in roots]
 
 
 def sums_of_states(roots: Sequence[Expr], states: set[str]) -> dict[Expr, dict[str, float]]:

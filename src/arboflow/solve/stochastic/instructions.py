@@ -16,16 +16,15 @@ from arboflow.expression.graph import ONE, TIME, ZERO, Expr, walk
 WIDTH = 7
 
 (
-    # a*b*c/d, which is 0 if a, b or c is: S*I/N is 0 where nobody is left. Unless e is 0, that
-    # is also the rate of the transition e - 1, which then needs no RATE.
-    RATE_PRODUCT,
+    WHOLE_RATE,  # a RATE_PRODUCT that is the rate of the transition e, which then needs no RATE
+    RATE_PRODUCT,  # a*b*c/d, which is 0 if a, b or c is: S*I/N is 0 where nobody is left
     RATE,  # a and b are the upper and the lower bound on the rate of the transition c
     PEAK,  # keeps the greatest a so far, and its time in the next register
     ADD,  # a + b + c
     PRODUCT,  # a*b*c/d
     TOTAL,  # integrates a. The next two registers hold its last value, and the time of that
     FIRST_TIME,  # keeps the time at which a was first not 0
-    ZERO_SINCE,  # keeps the time since which a has been 0
+    AWAIT,  # calls for the triggers if a is not 0, while the FIRST_TIME in its register is to come
     WATCH,  # calls for the triggers if a differs from the register that remembers it
     SUM,  # of the `Machine.terms` from position a up to b, each times its weight
     COPY,
@@ -45,7 +44,7 @@ WIDTH = 7
     INPUT,  # the series a at the time b
     INPUT_LOW,  # its least value from the time b to the time c
     INPUT_HIGH,
-) = range(27)
+) = range(28)
 
 _BY_NAME = {
     "add": ADD,
@@ -125,8 +124,8 @@ class Assembler:
     def set_rate(self, transition: int, low: Expr, high: Expr) -> int:
         """The instruction that hands over a transition's rate. It may be the rate's own."""
         own = self.instruction.get(high, -1)
-        if low is high and _PRODUCTS.get(high.op) == RATE_PRODUCT and not self.code[own + 6]:
-            self.code[own + 6] = transition + 1
+        if low is high and own >= 0 and self.code[own] == RATE_PRODUCT:
+            self.code[own], self.code[own + 6] = WHOLE_RATE, transition
             return own
         return self.write(RATE, 0, self.register[high], self.register[low], transition)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,7 +26,8 @@ SET, MULTIPLY, ADD, MOVE = range(4)
 
 # The first routines. They work out, in turn: all that does not depend on t; all that the rates need
 # after the states have moved; what they need after their interval of time has; the rates that
-# vary in time, at t; the measures and triggers that do not; those triggers alone; and the curves.
+# vary in time, at t; the measures and triggers that do not; whether those triggers or a first
+# time would now come; and the curves.
 EVERYTHING, RATES, BOUNDS, TIMED_RATES, RECORD, WATCHES, CURVES = range(7)
 
 
@@ -57,7 +59,7 @@ class Machine:
     input_values: Floats = field(default_factory=_empty)
     input_slopes: Floats = field(default_factory=_empty)
 
-    # By state: whether any rate depends on it.
+    # By state: whether any rate, or any trigger's condition, depends on it.
     state_count: int = 0
     is_read: Integers = field(default_factory=_empty)
 
@@ -147,6 +149,7 @@ class Machine:
     values: Floats = field(default_factory=_empty)
     time: float = 0.0
     due: float = 0.0  # the time of the next event; NaN if it has yet to be drawn
+    due_transition: int = 0
     events: float = 0.0
     leaps: int = 0
     work: int = 0
@@ -171,8 +174,10 @@ class Machine:
     next_leap: int = 0  # the work after which a leap is tried again
     leap_length: float = 0.0
     is_leaping: int = 0
+    usual_below: float = math.inf  # A rate from 0 up to this needs no care. In a leap, it is 0.
     is_leaped: Integers = field(default_factory=_empty)
     first_rate: Floats = field(default_factory=_empty)
+    highest_rate: Floats = field(default_factory=_empty)  # A rate above it ends the leap.
     leap_rate: Floats = field(default_factory=_empty)
     leap_rate_since: Floats = field(default_factory=_empty)
     owed: Floats = field(default_factory=_empty)

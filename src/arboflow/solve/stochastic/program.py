@@ -29,11 +29,12 @@ from arboflow.solve.conditions import Condition, Formula
 from arboflow.solve.solution import SaveAt
 from arboflow.solve.stochastic import instructions as ops
 from arboflow.solve.stochastic.bounds import Bounds, in_basic_operations
-from arboflow.solve.stochastic.dependencies import Readers, sums_of_states
+from arboflow.solve.stochastic.dependencies import Readers, sums_of_states, with_short_sums
 from arboflow.solve.stochastic.instructions import CLOCKS, FIRST_STATE, Assembler
 from arboflow.solve.stochastic.machine import ACTIONS, Floats, Integers, Machine
 
 _EVENTS = "events"
+_MOST_STEPS = 5_000_000  # in the routines that follow events
 
 
 def events_of(transitions: Iterable[int]) -> Expr:
@@ -56,8 +57,8 @@ def starts_of(lists: Iterable[Sequence[object]]) -> Integers:
 class Program:
     """Compiles a study with one scenario's `changes`. No parameter's value goes into it.
 
-    A run's results are its peaks, their times, its totals, finals and first times, and the time
-    since which no infected is left. The moments are `save_at.windows.times`, the start and the end.
+    A run's results are its peaks, their times, and its totals, finals and first times. The
+    moments are `save_at.windows.times`, the start and the end.
 
     Attributes:
         machine: Has the tables that all runs share.
@@ -82,7 +83,6 @@ class Program:
         peaks, finals, curves = map(self._basic, (save_at.peaks, save_at.finals, save_at.curves))
         totals = self._basic([ZERO if x.op == _EVENTS else x for x in save_at.totals])
         truths = self._basic([_truth(x, x.formula) for x in save_at.conditions])
-        infected = build("add", ZERO, *map(symbol, model.infected))
         self._triggers = triggers(changes)
         leading = [changes[positions[0]] for positions in self._triggers]
         conditions = self._of_changes([(x, role) for x in leading for role in CONDITION_ROLES])
@@ -92,13 +92,13 @@ class Program:
         self._search = Bounds(measured, (symbol(CLOCKS[3]), symbol(CLOCKS[4])), self._states)
         searched = [x for expr in measured if self._search.varies(expr) for x in self._parts(expr)]
 
-        roots = [*triples, *measured, *searched, *finals, *curves, infected, *amounts, *durations]
+        roots = [*triples, *measured, *searched, *finals, *curves, *amounts, *durations]
         self._code = Assembler(symbols, roots)
         self._moving = dependents(roots, [*CLOCKS, *model.states])
         self._sums = sums_of_states(roots, self._states)
         # What is brought up to date after every event. All else is worked out when it is wanted.
         steady = [x for x in measured if not self._search.varies(x)]
-        kept = walk([*self._lows, *self._highs, *steady, infected], self._sums.__contains__)
+        kept = walk([*self._lows, *self._highs, *steady], self._sums.__contains__)
         self._kept = self._moving.intersection(kept)
         self._kept_sums = [x for x in kept if x in self._sums and x.args]
 
@@ -106,14 +106,17 @@ class Program:
         self._rate_steps: dict[int, Sequence[Expr]] = {}
         self._records: dict[int, Sequence[Expr]] = {}
         self._counters: dict[int, list[int]] = defaultdict(list)  # by transition
+        self._watches: list[int] = []
         self._timed: list[tuple[int, int, Expr]] = []
         moments = range(len(save_at.windows.times) + 2)
         self._opening: list[list[int]] = [[] for _ in moments]
         self._closing: list[list[int]] = [[] for _ in moments]
-        self._add_measures(peaks, totals, finals, truths, infected)
+        self._add_measures(peaks, totals, finals, truths)
         self._add_conditions(conditions)
         self._add_first_routines(roots, curves)
         self._add_transitions()
+        read = set(names([*self._rates, *conditions]))
+        self.machine.is_read = integers(state in read for state in model.states)
         self._add_timed_measures()
         self._add_changes(changes, amounts, durations)
         self._add_inputs()
@@ -122,9 +125,9 @@ class Program:
     def new_machine(self) -> Machine:
         """A machine with working memory of its own."""
         shared = self.machine
-        by_transition = ("first_rate", "leap_rate", "leap_rate_since", "owed", "means", "draws")
+        rates = ("first_rate", "highest_rate", "leap_rate", "leap_rate_since")
         machine = replace(shared, stream=np.zeros(4, np.uint64), tree=np.zeros(2 * shared.leaves))
-        for name in by_transition:
+        for name in (*rates, "owed", "means", "draws"):
             setattr(machine, name, np.zeros(shared.transition_count))
         machine.is_leaped = np.zeros(shared.transition_count, np.int64)
         machine.gains, machine.losses = np.zeros(shared.state_count), np.zeros(shared.state_count)
@@ -135,7 +138,7 @@ class Program:
         return machine
 
     def _basic(self, exprs: Sequence[Expr]) -> list[Expr]:
-        return in_basic_operations(exprs, list(self._study.series))
+        return with_short_sums(in_basic_operations(exprs, list(self._study.series)))
 
     def _parts(self, measured: Expr) -> list[Expr]:
         return [*self._search.of(measured), self._search.may_jump(measured)]
@@ -157,12 +160,7 @@ class Program:
         return self._code.instructions_of(self._moving.intersection(nodes) - self._kept)
 
     def _add_measures(
-        self,
-        peaks: list[Expr],
-        totals: list[Expr],
-        finals: list[Expr],
-        truths: list[Expr],
-        infected: Expr,
+        self, peaks: list[Expr], totals: list[Expr], finals: list[Expr], truths: list[Expr]
     ) -> None:
         """A peak or a total is NaN until its window opens, and its result until that closes."""
         code, windows, nan = self._code, self._save_at.windows, math.nan
@@ -197,8 +195,8 @@ class Program:
         for expr in truths:
             others.append(code.allocate(math.inf))
             self._record(ops.FIRST_TIME, others[-1], expr)
-        others.append(code.allocate(math.inf if self._study.model.infected else nan))
-        self._record(ops.ZERO_SINCE, others[-1], infected)
+            if not self._search.varies(expr):
+                self._watches.append(code.write(ops.AWAIT, others[-1], code.register[expr]))
         self.machine.result_registers = integers([*heights, *times, *others])
         self.machine.result_count = len(self.machine.result_registers)
 
@@ -211,7 +209,6 @@ class Program:
     def _add_conditions(self, conditions: list[Expr]) -> None:
         """Each trigger's two conditions follow the timed measures. Their results are remembered."""
         code, first = self._code, len(self._timed)
-        self._watches = []
         for expr in conditions:
             self._timed.append((ops.WATCH, code.allocate(0.0), expr))
             if not self._search.varies(expr):
@@ -264,10 +261,12 @@ class Program:
             own = [(register[expr], amount) for expr, amount in moved.items() if expr in sources]
             effects.append(own + [(counter, 1.0) for counter in self._counters[j]])
             if sources not in routines:
-                steps = readers.of(sources)
+                steps = readers.of(sources) if len(code.steps) < _MOST_STEPS else None
                 # Where nearly all depends on all, a routine for each would only fill the memory.
-                is_most = len(steps) > max(200, len(self._after_any_event) // 2)
-                routines[sources] = everything if is_most else code.routine(sorted(steps))
+                if steps is None or len(steps) > max(200, len(self._after_any_event) // 2):
+                    routines[sources] = everything
+                else:
+                    routines[sources] = code.routine(sorted(steps))
             after_event.append(routines[sources])
         machine.transition_count, machine.state_count = len(effects), len(model.states)
         machine.leaves = 1 << max(len(effects) - 1, 3).bit_length()
@@ -284,8 +283,6 @@ class Program:
             integers(register[x] for x in exprs) for exprs in (self._rates, self._lows, self._highs)
         )
         machine.varies_in_time = any(self._is_timed)
-        read = set(names(self._rates))
-        machine.is_read = integers(state in read for state in model.states)
 
     def _add_timed_measures(self) -> None:
         code, machine, rows = self._code, self.machine, []

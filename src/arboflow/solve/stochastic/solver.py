@@ -42,6 +42,10 @@ _LEAPED = (
     f"Runs that passed {_MOST_AUTO_EVENTS:,} events went on by tau-leaping. "
     "To prevent that, set 'method: exact'."
 )
+_UNSEEN = (
+    "Leaps skip over counts of 100 or more, so the peaks, troughs and first times of those are "
+    "slightly off. If that matters, compare with 'method: exact'."
+)
 
 
 @dataclass(frozen=True)
@@ -58,17 +62,21 @@ class Runs(Solution):
 
     Attributes:
         numbers: The runs' numbers.
-        extinction_times: The time from which no infected is left. It is infinite if some are left
-            at the end, and NaN if the model names no infected states.
         events: How many events each run had.
         leaps: How many leaps it made. A run with none is exact.
     """
 
     _: KW_ONLY
     numbers: Integers
-    extinction_times: Array
     events: Array
     leaps: Array
+
+
+def prepare_kernel() -> None:
+    """Compile the kernel, or load it. Call it before starting workers, or each would compile it."""
+    from arboflow.solve.stochastic import kernel
+
+    kernel.compiled_kernel()
 
 
 class StochasticSolver:
@@ -123,7 +131,7 @@ class StochasticSolver:
         if method == "exact" and self._method == "auto":
             exact_until = _MOST_AUTO_EVENTS
         shared = program.machine
-        per_run = len(self.times) * shared.curve_count + shared.result_count
+        per_run = len(self.times) * shared.curve_count + shared.result_count + 1
         per_run += shared.row_length if len(parameters) > 1 else 0
         size = min(max(_BLOCK_VALUES // per_run, 1), _BLOCK_RUNS)
         for first in range(0, len(runs), size):
@@ -137,6 +145,8 @@ class StochasticSolver:
             block.engine = method
             if method == "exact" and block.leaps.any():
                 block.warnings.append(Note(_LEAPED))
+            if (self._save_at.peaks or self._save_at.conditions) and block.leaps.any():
+                block.warnings.append(Note(_UNSEEN))
             yield block
 
     def _program(self, scenario: Scenario) -> Program:
@@ -213,8 +223,8 @@ class StochasticSolver:
 
     def _read(self, numbers: Integers, curves: Array, results: Array, costs: Array) -> Runs:
         save_at = self._save_at
-        parts = (save_at.peaks, save_at.peaks, save_at.totals, save_at.finals, save_at.conditions)
-        peaks, times, totals, finals, first_times, extinction = np.split(
+        parts = (save_at.peaks, save_at.peaks, save_at.totals, save_at.finals)
+        peaks, times, totals, finals, first_times = np.split(
             results, np.cumsum([len(x) for x in parts]), axis=1
         )
         for values in (curves, peaks, totals, finals):
@@ -223,7 +233,6 @@ class StochasticSolver:
         return Runs(
             *(curves, peaks, times, totals, finals, first_times),
             numbers=numbers,
-            extinction_times=extinction[:, 0],
             events=costs[:, 0],
             leaps=costs[:, 1],
         )

@@ -15,10 +15,28 @@ from pathlib import Path
 from typing import cast
 
 import numba
+from numba.core import event
 
+from arboflow.core.progress import Progress
 from arboflow.solve.stochastic.kernel.native import POSITION, machine_at, packed, unpack
 from arboflow.solve.stochastic.kernel.runs import make_runs
 from arboflow.solve.stochastic.machine import INTERRUPTED, Machine
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says what the wait is for. Numba calls it for each function that it compiles."""
+
+    def __init__(self, is_kept: bool) -> None:
+        self._progress = Progress()
+        self._message = "compiling the simulator, only this once"
+        if not is_kept:
+            self._message = "compiling the simulator; to keep it, set NUMBA_CACHE_DIR"
+
+    def on_start(self, _: object) -> None:
+        self._progress(self._message)
+
+    def on_end(self, _: object) -> None:
+        self._progress(self._message)
 
 
 @cache
@@ -42,10 +60,15 @@ def compiled_kernel() -> Callable[[int], int]:
         # Numba would notice a change in this file alone, but its key includes a closure's values.
         return version
 
+    def compile_it(is_kept: bool) -> object:
+        with event.install_listener("numba:compile", _Notice(is_kept)):
+            options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+            return numba.njit("int64(int64)", cache=is_kept, **options)(kernel)
+
     try:
-        function = numba.njit("int64(int64)", nogil=True, cache=True)(kernel)
+        function = compile_it(is_kept=True)
     except Exception:  # A fault in the kernel itself is raised again here.
-        function = numba.njit("int64(int64)", nogil=True)(kernel)
+        function = compile_it(is_kept=False)
     return cast(Callable[[int], int], function)
 
 

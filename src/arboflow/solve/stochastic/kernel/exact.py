@@ -16,10 +16,10 @@ from arboflow.solve.stochastic.kernel.interpreter import (
     MOST_WITHOUT_TREE,
     NEGLIGIBLE_EVENTS,
     execute,
-    execute_inline,
+    execute_steps,
 )
 from arboflow.solve.stochastic.kernel.native import compiled, inlined
-from arboflow.solve.stochastic.kernel.streams import exponential, uniform
+from arboflow.solve.stochastic.kernel.streams import exponential_and_uniform, uniform
 from arboflow.solve.stochastic.machine import Machine
 
 LOOSEST = 0.2  # the share of the upper bounds by which the lower ones may fall short
@@ -86,34 +86,32 @@ def renew_bounds(m: Machine) -> None:
 
 
 @inlined
-def _total_rate(m: Machine) -> float:
-    if m.transition_count > MOST_WITHOUT_TREE:
-        return float(m.tree[1])
-    tree, i = m.tree, m.leaves  # There are at least four leaves, and those left over are 0.
-    total: float = (tree[i] + tree[i + 1]) + (tree[i + 2] + tree[i + 3])
-    if m.transition_count > 4:
-        for k in range(i + 4, i + m.transition_count):
-            total += tree[k]
-    return total
-
-
-@inlined
-def _chosen(m: Machine, point: float) -> int:
-    """The transition in whose share of the total rate `point` lies."""
+def _total_and_choice(m: Machine, share: float) -> tuple[float, int]:
+    """The total rate, and the transition in whose part of it that `share` of it lies."""
     tree, leaves = m.tree, m.leaves
+    if leaves == 4:  # the fewest there are
+        total = (tree[4] + tree[5]) + (tree[6] + tree[7])
+        i, below, point = 4, tree[4], share * total
+        while below <= point and i < 7:
+            i += 1
+            below += tree[i]
+        return total, i - 4
     if m.transition_count > MOST_WITHOUT_TREE:
-        i = 1
+        i, total, point = 1, tree[1], share * tree[1]
         while i < leaves:
             left = tree[2 * i]
             is_right = point >= left
             point -= left * is_right
             i = 2 * i + is_right
-    else:
-        i, below = leaves, tree[leaves]
-        while below <= point and i + 1 < leaves + m.transition_count:
-            i += 1
-            below += tree[i]
-    return i - leaves
+        return total, i - leaves
+    total, last = 0.0, leaves + m.transition_count - 1
+    for i in range(leaves, last + 1, 4):  # The leaves that are left over hold 0.
+        total += (tree[i] + tree[i + 1]) + (tree[i + 2] + tree[i + 3])
+    i, below, point = leaves, tree[leaves], share * total
+    while below <= point and i < last:
+        i += 1
+        below += tree[i]
+    return total, i - leaves
 
 
 @compiled
@@ -148,19 +146,21 @@ def add_events(m: Machine, j: int, count: float) -> bool:
 @compiled
 def exact_events(m: Machine, stop: float, most_work: int) -> None:
     """Go on to `stop`, unless the work reaches `most_work`, or bounds or triggers need care."""
+    due, j, m.due = m.due, m.due_transition, math.nan
     while m.work < most_work and m.status == machine.RUNNING:
-        total = _total_rate(m)
-        due = m.time + exponential(m) / total if math.isnan(m.due) else m.due
+        if math.isnan(due):
+            wait, share = exponential_and_uniform(m)
+            total, j = _total_and_choice(m, share)
+            due = m.time + wait / abs(total)  # A rate of 0 may be -0.0.
         if m.timed_count + m.timed_condition_count:
             reached = follow(m, due if due < stop else stop)
             if m.needs_triggers:
                 stop = reached
         if not due < stop:  # It stays due, so that output times make no difference to a run.
-            m.time, m.due = stop, due
+            m.time, m.due, m.due_transition = stop, due, j
             return
-        m.time, m.due = due, math.nan
+        m.time, due = due, math.nan
         m.work += 1
-        j = _chosen(m, uniform(m) * total)
         if m.tree[m.leaves + j] == 0.0:  # only by rounding
             continue
         if m.rate_routine[j] >= 0 and not _is_accepted(m, j):
@@ -168,12 +168,14 @@ def exact_events(m: Machine, stop: float, most_work: int) -> None:
                 m.bounds_end = m.time
                 return
             continue
+        # These are read before the counts are written, or the processor would wait for that.
+        first, last = m.routine_starts[m.after_event[j]], m.routine_starts[m.after_event[j] + 1]
         if not add_events(m, j, 1.0):
             add_events(m, j, -1.0)
             fail(m, machine.BAD_EVENT, j, 0.0)
             return
         m.events += 1.0
-        execute_inline(m, m.after_event[j])
+        execute_steps(m, first, last)
         if m.doubtful >= 0:
             if not m.needs_triggers:  # A trigger may be just what puts the rate right.
                 check_rates(m)

@@ -20,48 +20,52 @@ _LOOKS_FOR_NEGATIVE = 4096
 
 @compiled
 def execute(m: Machine, routine: int) -> None:
-    execute_inline(m, routine)
+    execute_steps(m, m.routine_starts[routine], m.routine_starts[routine + 1])
 
 
 @inlined
-def execute_inline(m: Machine, routine: int) -> None:
+def execute_steps(m: Machine, step: int, last: int) -> None:
     """The commonest operations stand here, and the others in a function of their own."""
     values, code, steps = m.values, m.code, m.steps
-    step, last = m.routine_starts[routine], m.routine_starts[routine + 1]
     while step < last:
         at = steps[step]
         step += 1
         operation, target = code[at], code[at + 1]
-        if operation == ops.RATE_PRODUCT:
-            a, b, c = values[code[at + 2]], values[code[at + 3]], values[code[at + 4]]
-            if code[at + 6]:  # An event seldom changes a or d, so their quotient need not wait.
-                x = a / values[code[at + 5]] * b * c
-            else:
-                x = a * b * c / values[code[at + 5]]
-            if math.isnan(x) and (a == 0.0 or b == 0.0 or c == 0.0):
-                x = 0.0
-            values[target] = x
-            if code[at + 6]:
-                _set_rate(m, code[at + 6] - 1, x, x)
+        if operation <= ops.WHOLE_RATE:  # With ==, LLVM would jump here through a table.
+            # An event seldom changes a or d, so their quotient need not wait for it.
+            x, j = values[code[at + 2]] / values[code[at + 5]], code[at + 6]
+            values[target] = x = x * values[code[at + 3]] * values[code[at + 4]]
+            if not 0.0 <= x < m.usual_below:
+                values[target] = x = _zero_if_empty(m, at, x)
+                x = _unusual_rate(m, j, x, x)
+            _propose_at(m, j, x)
+        elif operation == ops.RATE_PRODUCT:
+            x = values[code[at + 2]] * values[code[at + 3]] * values[code[at + 4]]
+            values[target] = _zero_if_empty(m, at, x / values[code[at + 5]])
         elif operation == ops.RATE:
-            _set_rate(m, code[at + 4], values[code[at + 3]], values[code[at + 2]])
+            high, low, j = values[code[at + 2]], values[code[at + 3]], code[at + 4]
+            if not (low >= 0.0 and high < m.usual_below):
+                high = _unusual_rate(m, j, low, high)
+            _propose_at(m, j, high)
         elif operation == ops.PEAK:
             x = values[code[at + 2]]
             if x > values[target] or math.isnan(x):
                 values[target], values[target + 1] = x, m.time
-        elif operation == ops.ZERO_SINCE:
-            if values[code[at + 2]] > 0.0:
-                values[target] = math.inf
-            elif values[target] == math.inf:
-                values[target] = m.time
         else:
             values[target] = _result(m, at)
 
 
 @inlined
-def _set_rate(m: Machine, j: int, low: float, high: float) -> None:
-    if not (low >= 0.0 and high < math.inf) or m.is_leaped[j]:
-        high = _unusual_rate(m, j, low, high)
+def _zero_if_empty(m: Machine, at: int, product: float) -> float:
+    if math.isnan(product):
+        a, b, c = m.values[m.code[at + 2]], m.values[m.code[at + 3]], m.values[m.code[at + 4]]
+        if a == 0.0 or b == 0.0 or c == 0.0:
+            return 0.0
+    return product
+
+
+@inlined
+def _propose_at(m: Machine, j: int, high: float) -> None:
     tree, i = m.tree, m.leaves + j
     tree[i] = high
     if m.transition_count > MOST_WITHOUT_TREE:
@@ -83,6 +87,8 @@ def _unusual_rate(m: Machine, j: int, low: float, high: float) -> float:
     low, high = low if low > 0.0 else 0.0, high if high > 0.0 else 0.0
     if not m.is_leaped[j]:
         return high
+    if high > m.highest_rate[j] and m.doubtful < 0:
+        m.doubtful = j
     m.owed[j] += m.leap_rate[j] * (m.time - m.leap_rate_since[j])
     m.leap_rate[j], m.leap_rate_since[j] = 0.5 * (low + high), m.time
     return 0.0
@@ -114,6 +120,9 @@ def _result(m: Machine, at: int) -> float:
         return m.time + 0.0 * a if old == math.inf and a != 0.0 else old  # NaN if a is
     if operation == ops.WATCH:
         m.needs_triggers |= a != old
+        return old
+    if operation == ops.AWAIT:
+        m.needs_triggers |= old == math.inf and a != 0.0
         return old
     if operation == ops.COPY:
         return a

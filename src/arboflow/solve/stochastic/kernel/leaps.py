@@ -34,6 +34,8 @@ from arboflow.solve.stochastic.machine import Machine
 
 ABUNDANT = 100.0  # times what one event adds or takes
 TURNOVER = 0.03  # the share of a state that may leave or arrive in one leap, on average
+# So many may arrive in an empty state. The first may stop a rate whose draws are already made.
+_FIRST_ARRIVALS = 0.1
 _FEWEST_LEAPS = 100  # in the time span
 _COST = 3  # of a leap, in exact events for each transition
 _UNSEEN_EVENTS = 0.01  # A rate may vary in time as it likes, if no more than this hangs on it.
@@ -49,7 +51,7 @@ def leap(m: Machine, stop: float) -> bool:
     if m.varies_in_time:
         check_rates(m)
     length = _least(stop - m.time, _least(m.leap_length, m.span / _FEWEST_LEAPS))
-    m.is_leaping, is_made = True, False
+    m.is_leaping, m.usual_below, is_made = True, 0.0, False
     while length > m.instant and m.status == machine.RUNNING:
         longest = _longest(m, length) if bound_rates(m, length) else 0.0
         if longest < length:
@@ -65,13 +67,14 @@ def leap(m: Machine, stop: float) -> bool:
             exact += rate * (1 - m.is_leaped[j])
         if leaped * length < _COST * count + 10:
             break
-        if m.trigger_count and _nears_trigger(m, length):
+        if _has_thresholds(m) and _nears_threshold(m, length):
             length *= 0.5
             continue
         is_possible = _draw(m)
         change = _rate_change(m, length) if is_possible else math.inf
         if change <= _MOST_RATE_CHANGE:
             _keep_draws(m)
+            _limit_rates(m, length)
             if length < stop - m.time or change > TURNOVER:
                 m.leap_length = length * _least(2.0, TURNOVER / change)
             end = m.time + length if length < stop - m.time else stop
@@ -104,7 +107,7 @@ def _partition(m: Machine) -> bool:
         is_abundant = True
         for k in range(m.effect_starts[j], m.state_effect_ends[j]):
             is_abundant &= m.values[m.affected[k]] >= ABUNDANT * abs(m.effects[k])
-        m.is_leaped[j], m.leap_rate[j] = is_abundant, 0.0
+        m.is_leaped[j], m.leap_rate[j], m.highest_rate[j] = is_abundant, 0.0, math.inf
         if not is_abundant:
             m.owed[j] = 0.0
         is_any |= is_abundant
@@ -130,16 +133,33 @@ def _longest(m: Machine, length: float) -> float:
     longest = math.inf
     for i in range(m.state_count):
         size, flow = m.values[FIRST_STATE + i], m.losses[i]
-        if size >= ABUNDANT and m.is_read[i] and m.gains[i] > flow:
-            flow = m.gains[i]
         if size > 0.0 and flow > 0.0:
             longest = _least(longest, TURNOVER * size / flow)
+        if m.is_read[i] and m.gains[i] > 0.0:
+            longest = _least(longest, (TURNOVER * size + _FIRST_ARRIVALS) / m.gains[i])
     return longest
 
 
 @compiled
-def _nears_trigger(m: Machine, length: float) -> bool:
-    """Whether two such leaps would be expected to change a trigger's condition.
+def _limit_rates(m: Machine, length: float) -> None:
+    """If a rare event raises a leaped rate beyond what `length` allows, the leap ends there."""
+    for j in range(m.transition_count):
+        events = math.inf
+        for k in range(m.effect_starts[j], m.state_effect_ends[j]):
+            if m.effects[k] < 0.0 or m.is_read[m.affected[k] - FIRST_STATE]:
+                events = _least(events, TURNOVER * m.values[m.affected[k]] / abs(m.effects[k]))
+        m.highest_rate[j] = m.values[m.high_register[j]] + events / length
+
+
+@compiled
+def _has_thresholds(m: Machine) -> bool:
+    watches = m.routine_starts[machine.WATCHES + 1] - m.routine_starts[machine.WATCHES]
+    return bool(watches + m.timed_condition_count > 0)
+
+
+@compiled
+def _nears_threshold(m: Machine, length: float) -> bool:
+    """Whether two such leaps would be expected to change a trigger's condition or a first time's.
 
     Leaps thus shorten on the way to a threshold, and exact events cross it.
     """
@@ -212,7 +232,8 @@ def _finish(m: Machine, is_made: bool) -> None:
             m.owed[j] += m.leap_rate[j] * (m.time - m.leap_rate_since[j])
             m.means[j] = m.owed[j]
         m.is_leaped[j] = False
-    m.is_leaping, m.due, m.bounds_end = False, math.nan, m.time
+    m.is_leaping, m.usual_below = False, math.inf
+    m.due, m.bounds_end = math.nan, m.time
     if not is_made:
         m.leap_length = math.inf
         execute(m, machine.RATES)

@@ -56,6 +56,7 @@ def packed(machine: Machine) -> Integers:
 
 
 _DTYPES = {n: np.dtype(x.dtype.name) for n, x in _FIELDS.items() if isinstance(x, types.CPointer)}
+_FIXED = {*_DTYPES, "leaves", *(name for name in _FIELDS if name.endswith("_count"))}
 
 
 def unpack(struct: Integers, machine: Machine) -> None:
@@ -84,10 +85,14 @@ def _address(context: Any, builder: Any, struct: Any, name: str) -> Any:
 
 
 def _get(context: Any, builder: Any, _: Any, struct: Any, name: str) -> Any:
-    return builder.load(_address(context, builder, struct, name))
+    value = builder.load(_address(context, builder, struct, name))
+    if name in _FIXED:  # LLVM need not read it again after each store.
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
 
 
 def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    assert name not in _FIXED, name
     value = context.cast(builder, args[1], signature.args[1], _FIELDS[name])
     builder.store(value, _address(context, builder, args[0], name))
 

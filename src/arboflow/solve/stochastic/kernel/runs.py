@@ -24,12 +24,13 @@ def make_runs(m: Machine) -> None:
         _start(m)
         point = 0
         for row in range(m.time_count):
-            while m.point_times[point] <= m.times[row] and m.status == machine.RUNNING:
-                _advance(m, m.point_times[point])
-                if m.status == machine.RUNNING:
-                    _visit(m, point)
+            while True:
+                is_point_next = m.point_times[point] <= m.times[row]
+                _advance(m, m.point_times[point] if is_point_next else m.times[row])
+                if not is_point_next or m.status != machine.RUNNING:
+                    break
+                _visit(m, point)
                 point += 1
-            _advance(m, m.times[row])
             if _is_trigger_due(m):
                 settle_triggers(m)
             if m.status != machine.RUNNING:

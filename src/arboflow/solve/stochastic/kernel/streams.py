@@ -70,10 +70,18 @@ def uniform(m: Machine) -> float:
 
 
 @inlined
-def exponential(m: Machine) -> float:
+def exponential_and_uniform(m: Machine) -> tuple[float, float]:
+    """What one event needs. The stream is read and written only once for both."""
+    word, other = _next_word(m), _next_word(m)
+    layer = np.int64(word & np.uint64(255))
+    x: float = _share(word) * _WIDTHS[layer]
+    return x if x < _WIDTHS[layer + 1] else _exponential(m, word), _share(other)
+
+
+@compiled
+def _exponential(m: Machine, word: np.uint64) -> float:
     """With mean 1, by the ziggurat method (Marsaglia and Tsang 2000). Few draws need a log."""
     while True:
-        word = _next_word(m)
         layer = np.int64(word & np.uint64(255))
         x: float = _share(word) * _WIDTHS[layer]
         if x < _WIDTHS[layer + 1]:
@@ -83,6 +91,7 @@ def exponential(m: Machine) -> float:
             return _TAIL - math.log(share)
         if math.log(_HEIGHTS[layer] + share * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])) < -x:
             return x
+        word = _next_word(m)
 
 
 @compiled
