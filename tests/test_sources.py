@@ -67,3 +67,14 @@ def test_the_workflow_and_the_api_pass_on_the_same_digits(project):
 def test_a_source_must_exist_and_come_first(project, analyses, message):
     with pytest.raises(ArboflowError, match=f"s.yaml:7.*{message}"):
         project.study(SIR, f"{TOWN}analyses: {analyses}")
+
+
+def test_fits_cannot_start_from_each_other(project):
+    project.write("data/cases.csv", "time,cases\n1,2\n2,3\n3,5\n")
+    fit = (
+        "kind: fit, data: {file: data/cases.csv, time: time, value: cases}, "
+        "observe: {level: I}, estimate: {beta: [0.1, 1]}"
+    )
+    analyses = f"{{a: {{{fit}, parameters_from: b}}, b: {{{fit}, parameters_from: a}}}}"
+    with pytest.raises(ArboflowError, match="'a' would need its own results: a -> b -> a"):
+        project.study(SIR, f"{TOWN}analyses: {analyses}")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from arboflow.analyses.base import Analysis
-from arboflow.analyses.by_group import check_by_group
+from arboflow.analyses.by_group import check_by_group, fits_of
 from arboflow.analyses.declarations import check_declarations
 from arboflow.analyses.fit_data import WithData
 from arboflow.analyses.groups import with_group_series
@@ -66,7 +66,7 @@ class LoadedStudy:
 
     def fits_behind(self, analysis: Analysis) -> list[str]:
         """The fits whose estimates it runs on, the earliest first."""
-        return list(fits_of(analysis, self.analyses))
+        return list(fits_of(analysis, self.analyses.__getitem__))
 
     def depth(self, analysis: Analysis) -> int:
         """The length of the longest chain of analyses that it builds on."""
@@ -212,16 +212,11 @@ def read_analyses(config: StudyConfig) -> dict[str, Analysis]:
     for name, analysis in analyses.items():
         check_parameters_from(analysis, analyses, ("study", "analyses", name))
     for name in analyses:
-        _refuse_circles([name], analyses)
+        _check_chains([name], analyses)
     for name, analysis in analyses.items():
-        check_by_group(config, analysis, fits_of(analysis, analyses), ("study", "analyses", name))
+        fits = fits_of(analysis, analyses.__getitem__)
+        check_by_group(config, analysis, fits, ("study", "analyses", name))
     return analyses
-
-
-def fits_of(analysis: Analysis, analyses: Mapping[str, Analysis]) -> dict[str, Analysis]:
-    """Those of `analyses` whose estimates it runs on, the earliest first."""
-    source = analysis.parameters_from
-    return fits_of(analyses[source], analyses) | {source: analyses[source]} if source else {}
 
 
 def read_analysis(
@@ -266,10 +261,7 @@ def _read_source(name: str, config: StudyConfig, keys: Keys, chain: Sequence[str
     if name not in written:
         cause = f"the study has no analysis named '{name}'"
         raise ConfigError(cause, suggest(name, written), keys, name)
-    if name in chain:
-        circle = " -> ".join([*chain[chain.index(name) :], name])
-        fix = "Name another analysis here."
-        raise ConfigError(f"'{name}' would need its own results: {circle}", fix, keys, name)
+    _refuse_circle(name, chain, keys)
     return read_analysis(name, written[name], config, ("study", "analyses", name), chain)
 
 
@@ -279,17 +271,22 @@ def check_parameters_from(analysis: Analysis, analyses: Mapping[str, Analysis], 
         _require_estimates(analysis.parameters_from, analyses, (*keys, "parameters_from"))
 
 
-def _refuse_circles(chain: list[str], analyses: Mapping[str, Analysis]) -> None:
-    """Every chain of analyses that build on each other must come to an end."""
+def _check_chains(chain: list[str], analyses: Mapping[str, Analysis]) -> None:
+    """Every chain of analyses that build on each other must come to an end.
+
+    Reading them follows every link but `parameters_from`, so this finds the circles through that.
+    """
     for option, source in analyses[chain[-1]].sources().items():
-        if source in chain:
-            circle = " -> ".join([*chain[chain.index(source) :], source])
-            fix = "A fit can start only from the estimates of an earlier one. Remove this line."
-            keys = ("study", "analyses", chain[-1], option)
-            raise ConfigError(
-                f"'{source}' would need its own estimates: {circle}", fix, keys, source
-            )
-        _refuse_circles([*chain, source], analyses)
+        _refuse_circle(source, chain, ("study", "analyses", chain[-1], option))
+        _check_chains([*chain, source], analyses)
+
+
+def _refuse_circle(source: str, chain: Sequence[str], keys: Keys) -> None:
+    """Refuse the option at `keys` if its `source` is among the analyses that build on it."""
+    if source in chain:
+        circle = " -> ".join([*chain[chain.index(source) :], source])
+        fix = "Name an analysis that does not build on this one, or remove this line."
+        raise ConfigError(f"'{source}' would need its own results: {circle}", fix, keys, source)
 
 
 def _require_estimates(source: str, analyses: Mapping[str, Analysis], keys: Keys) -> None:

@@ -12,7 +12,7 @@ The groups come from the data, which the plan does not read. So the plan knows o
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING
 
@@ -53,15 +53,26 @@ if TYPE_CHECKING:
 # While the workflow is planned.
 
 
-def fits_behind(config: StudyConfig, analysis: Analysis) -> dict[str, Analysis]:
-    """The fits whose estimates it runs on, by name, the earliest first."""
+def fits_of(analysis: Analysis, named: Callable[[str], Analysis]) -> dict[str, Analysis]:
+    """The fits whose estimates it runs on, by name, the earliest first.
+
+    `named` gives the analysis that has a name.
+    """
     fits: dict[str, Analysis] = {}
-    source = analysis.parameters_from
-    while source:
-        options = config.file.analyses[source]
-        fit = validated(analysis_class(options.get("kind") or source), options, (), config.calendar)
-        fits, source = {source: fit} | fits, fit.parameters_from
+    while source := analysis.parameters_from:
+        analysis = named(source)
+        fits = {source: analysis} | fits
     return fits
+
+
+def fits_behind(config: StudyConfig, analysis: Analysis) -> dict[str, Analysis]:
+    """`fits_of`, for a caller that has only the study. Its fits are read again, but not checked."""
+
+    def named(name: str) -> Analysis:
+        options = config.file.analyses[name]
+        return validated(analysis_class(options.get("kind") or name), options, (), config.calendar)
+
+    return fits_of(analysis, named)
 
 
 def runs_by_group(config: StudyConfig, analysis: Analysis) -> bool:

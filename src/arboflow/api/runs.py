@@ -13,6 +13,7 @@ from arboflow.analyses.by_group import (
     check_by_group,
     config_for_groups,
     files_of_groups,
+    fits_of,
     group_sources,
     results_by_group,
 )
@@ -29,7 +30,7 @@ from arboflow.core.errors import ConfigError, Keys
 from arboflow.data.files import checksum, download
 from arboflow.model.plain_data import to_plain
 from arboflow.model.study import Study
-from arboflow.project import check_parameters_from, fits_of, read_analysis
+from arboflow.project import check_parameters_from, read_analysis
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -66,7 +67,7 @@ class Run:
         found = read_analysis(self.name, self.options, self.definition.config, self.keys)
         if found.sources():
             check_parameters_from(found, self.definition.analyses, self.keys)
-            fits = fits_of(found, self.definition.analyses)
+            fits = fits_of(found, self.definition.analyses.__getitem__)
             check_by_group(self.definition.config, found, fits, self.keys)
         found.read_headers(self.definition.config, self.definition.root, self.keys)
         return found
