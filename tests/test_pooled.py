@@ -11,7 +11,6 @@ from support import close
 
 import arboflow
 from arboflow.core.errors import ArboflowError
-from arboflow.inference.fitter import distinct_optima
 from arboflow.inference.predictor import Predictor
 
 TIMES = np.arange(10.0)
@@ -124,8 +123,6 @@ def test_groups_with_free_noise_match_one_joint_scipy_fit():
     assert found["fit"].aic[0] == close(2 * 7 + 2 * peer.fun, 1e-7)
     (joint,) = spy.call_args.args
     assert joint.names == ["k", "a[p00]", "a[p01]", "a[p02]"]
-    best = distinct_optima(joint, {"k": [0.01, 3], "a": [0.1, 500]}, starts=2)[0]
-    assert [*best.values, *np.ravel(list(best.noise.values()))] == close(peer.x, 1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::arboflow.ArboflowWarning")

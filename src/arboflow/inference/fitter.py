@@ -22,7 +22,7 @@ from arboflow.inference.pooled_intervals import PooledInference
 from arboflow.inference.pooled_problem import PooledProblem
 from arboflow.inference.pooled_search import Searched, pooled_search
 from arboflow.inference.predictor import Predictor
-from arboflow.inference.problem import Point, Problem
+from arboflow.inference.problem import Problem
 from arboflow.inference.profiles import ConfidenceRegion
 from arboflow.inference.search import SAME_OPTIMUM, distinct, search, starting_points
 from arboflow.model.study import Study
@@ -82,21 +82,6 @@ class Fitted:
     shared: Estimate | None = None
 
 
-@dataclass(frozen=True)
-class Optimum:
-    """A local maximum of the likelihood.
-
-    Attributes:
-        values: The joint vector, in the model's own units.
-        nll: The negative log-likelihood there.
-        noise: For each group, the noise of each series. That of Poisson counts is 1.
-    """
-
-    values: Array
-    nll: float
-    noise: dict[str, list[float]]
-
-
 class Fitter:
     """Fits one `Joint` after another."""
 
@@ -139,7 +124,7 @@ class Fitter:
                 raise ConfigError(cause, "Write bounds that leave room in every group.")
         return Problem(self._last[1], list(group.series.values()), bounds)
 
-    def search_single(self, joint: Joint) -> tuple[Problem, Searched]:
+    def _search_single(self, joint: Joint) -> tuple[Problem, Searched]:
         """The problem of a `Joint` that has one group, and its optima."""
         (group,) = joint.groups.values()
         problem, settings = self.problem(joint, group), self._settings
@@ -147,7 +132,7 @@ class Fitter:
         best, at_best, optima = search(problem, starts, settings.optimiser, self.progress)
         return problem, Searched(best, len(starts), at_best, optima)
 
-    def search_pooled(self, joint: Joint) -> tuple[PooledProblem, Searched, list[Searched]]:
+    def _search_pooled(self, joint: Joint) -> tuple[PooledProblem, Searched, list[Searched]]:
         """The problem of a `Joint` that has several groups, and what `pooled_search` gives."""
         groups, settings = joint.groups, self._settings
         problem = PooledProblem(
@@ -168,7 +153,7 @@ class Fitter:
 
     def _single(self, joint: Joint) -> Fitted:
         """Find the optimum, and then the intervals, the band and the noise about it."""
-        problem, searched = self.search_single(joint)
+        problem, searched = self._search_single(joint)
         for restarts_left in reversed(range(_MOST_RESTARTS + 1)):
             region = ConfidenceRegion(problem, searched.best, searched.optima, self.progress)
             found = Inference(region, range(len(joint.parameters)), {}, self._settings.profile)
@@ -188,7 +173,7 @@ class Fitter:
 
     def _pooled(self, joint: Joint) -> Fitted:
         _require_rows_for_own_noise(joint)
-        problem, searched, own = self.search_pooled(joint)
+        problem, searched, own = self._search_pooled(joint)
         own_names, names = [joint.parameters[i] for i in problem.own], joint.names
         for restarts_left in reversed(range(_MOST_RESTARTS + 1)):
             found = PooledInference(
@@ -293,39 +278,3 @@ def fit_all(
 def _fit_function(settings: FitSettings) -> Callable[[Joint], Fitted | ConfigError]:
     """Each worker calls this once, so that groups with the same study share a compiled model."""
     return Fitter(settings).fit
-
-
-def distinct_optima(
-    joint: Joint, bounds: Mapping[str, Sequence[float]], starts: int = 32
-) -> list[Optimum]:
-    """The local optima of the likelihood that a search finds, the best first.
-
-    Those of a pooled likelihood include the best one with a single group at another of its own.
-    Points far apart on one ridge count as distinct.
-
-    Args:
-        joint: The data and the unknowns. Its studies give the seed and the first start.
-        bounds: The lower and upper bound of each of `joint.parameters`.
-        starts: How many starting points to optimise from.
-    """
-    fitter = Fitter(FitSettings(bounds, starts=starts))
-    with _quiet_arithmetic():
-        if len(joint.groups) == 1:
-            problem, searched = fitter.search_single(joint)
-            points = [searched.best, *searched.optima]
-            order = np.argsort(joint.positions(next(iter(joint.groups))))
-        else:
-            problem, searched, own = fitter.search_pooled(joint)
-            points, order = [searched.best, *searched.optima], np.arange(problem.size)
-            for places, each in zip(problem.positions, own, strict=True):
-                for other in distinct(each.optima)[1:]:
-                    x = searched.best.x.copy()
-                    x[places] = other.x
-                    points.append(Point(x, searched.best.nll + other.nll - each.best.nll))
-        found = []
-        for point in distinct(points):
-            noise = problem.noise_at(point.x, problem.predict(point.x))
-            by_group = np.reshape(noise, (len(joint.groups), -1)).tolist()
-            named = dict(zip(joint.groups, by_group, strict=True))
-            found.append(Optimum(problem.unscale(point.x)[order], point.nll, named))
-    return found
