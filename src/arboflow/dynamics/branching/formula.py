@@ -14,6 +14,7 @@ import sympy
 from arboflow.core.errors import ConfigError
 from arboflow.dynamics.branching.process import BranchingProcess
 from arboflow.dynamics.equilibria.disease_free import DiseaseFree
+from arboflow.dynamics.equilibria.formulas import disease_free_formulas
 from arboflow.expression.compiled import Array
 from arboflow.expression.graph import names, substitute
 from arboflow.model.study import Study
@@ -52,12 +53,7 @@ def _derived(
     # Each rate is one symbol until the equations are solved, which keeps the algebra small.
     algebra = Algebra({**values, **state.values})
     spelt = substitute(list(process.slopes.values()), state.known)
-    at_rest: dict[Symbolic, Symbolic] = {}
-    for block in state.blocks_behind(names(spelt)):
-        own = [
-            x.xreplace(at_rest) for x in algebra.convert(substitute(block.equations, state.known))
-        ]
-        at_rest |= eliminate(algebra, own, [algebra.symbol(name) for name in block.unknowns])
+    at_rest = disease_free_formulas(algebra, state, names(spelt))
     rates = [tidy(rate.xreplace(at_rest)) for rate in algebra.convert(spelt)]
     groups: dict[tuple[int, bool, bytes], Symbolic] = {}
     gains = process.gains.toarray().astype(int)

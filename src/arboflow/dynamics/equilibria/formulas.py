@@ -8,16 +8,29 @@ from collections.abc import Mapping
 import numpy as np
 
 from arboflow.core.errors import ConfigError
+from arboflow.dynamics.equilibria.disease_free import DiseaseFree
 from arboflow.dynamics.equilibria.finder import Equilibria, Equilibrium
 from arboflow.expression.graph import are_zero, substitute
 from arboflow.model.study import Study
-from arboflow.symbolic.algebra import Algebra, NoClosedForm, as_text, budget
+from arboflow.symbolic.algebra import Algebra, NoClosedForm, Symbolic, as_text, budget
 from arboflow.symbolic.elimination import eliminate
 
 _MOST_STATES = 10
 _LONGEST = 700
 _MOST_WORK = 20_000
 _MOST_DERIVATIONS = 6
+
+
+def disease_free_formulas(
+    algebra: Algebra, state: DiseaseFree, needed: list[str]
+) -> dict[Symbolic, Symbolic]:
+    """Formulas for the `needed` states without infection, and for those on which they depend."""
+    solved: dict[Symbolic, Symbolic] = {}
+    for block in state.blocks_behind(needed):
+        equations = algebra.convert(substitute(block.equations, state.known))
+        unknowns = [algebra.symbol(name) for name in block.unknowns]
+        solved |= eliminate(algebra, [e.xreplace(solved) for e in equations], unknowns)
+    return solved
 
 
 class EquilibriumFormulas:

@@ -16,6 +16,7 @@ import sympy
 
 from arboflow.core.errors import ConfigError
 from arboflow.dynamics.equilibria.disease_free import DiseaseFree
+from arboflow.dynamics.equilibria.formulas import disease_free_formulas
 from arboflow.dynamics.r0.next_generation import NextGeneration
 from arboflow.dynamics.r0.threshold import Threshold
 from arboflow.dynamics.size import MOST_INFECTED_IN_FORMULA
@@ -25,7 +26,6 @@ from arboflow.expression.parser import parse
 from arboflow.model.named_parts import nonlinear_definitions, with_names
 from arboflow.model.study import Scenario
 from arboflow.symbolic.algebra import Algebra, NoClosedForm, Symbolic, as_text, budget, tidy
-from arboflow.symbolic.elimination import eliminate
 
 _MOST_UNKNOWNS = 6
 _LONGEST = 900  # characters
@@ -145,7 +145,10 @@ def _derived(
         values = values | {n: study.value(n, at_rest) for n in nonlinear_definitions(study)}
     algebra = Algebra(values | state.values)
     exprs = substitute(exprs, state.known)
-    solved = _disease_free(algebra, state, names(exprs))
+    needed = names(exprs)
+    if any(len(block.unknowns) > _MOST_UNKNOWNS for block in state.blocks_behind(needed)):
+        raise NoClosedForm("a state at rest has no small one")
+    solved = disease_free_formulas(algebra, state, needed)
     entries = iter(tidy(entry.xreplace(solved)) for entry in algebra.convert(exprs))
     f, v = (sympy.zeros(size) for _ in "fv")
     for matrix, cells in ((f, matrices.f), (v, matrices.v)):
@@ -167,20 +170,6 @@ def _refuse_high_degree(here: Threshold) -> None:
         rank = np.linalg.matrix_rank(k[cells], rtol=1e-11)
         if rank > 2 and present[cells].sum() > len(group):
             raise NoClosedForm(f"R0 is a root of a polynomial of degree {rank}")
-
-
-def _disease_free(
-    algebra: Algebra, state: DiseaseFree, needed: list[str]
-) -> dict[Symbolic, Symbolic]:
-    """Formulas for the `needed` states, and for those on which they depend."""
-    solved: dict[Symbolic, Symbolic] = {}
-    for block in state.blocks_behind(needed):
-        if len(block.unknowns) > _MOST_UNKNOWNS:
-            raise NoClosedForm("a state at rest has no small one")
-        equations = algebra.convert(substitute(block.equations, state.known))
-        unknowns = [algebra.symbol(name) for name in block.unknowns]
-        solved |= eliminate(algebra, [e.xreplace(solved) for e in equations], unknowns)
-    return solved
 
 
 def _next_generation_matrix(f: Symbolic, v: Symbolic) -> Symbolic:
