@@ -12,11 +12,12 @@ from dataclasses import dataclass
 from itertools import product
 
 from arboflow.analyses.as_written import WrittenModel, renamed, without_bindings
-from arboflow.config.transitions import Side, arrow, each_transition
+from arboflow.config.transitions import Side, each_transition
 from arboflow.expression.graph import Expr, build
 from arboflow.expression.parser import SUM, parse
 from arboflow.expression.subscripts import declared_name, split_subscripts
 from arboflow.expression.terms import Monomial, Terms, as_exprs, expand
+from arboflow.model.arrows import arrow
 from arboflow.model.model import Model
 from arboflow.model.study import Study
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from arboflow.config.transitions import Side, arrow, sides
+from arboflow.config.transitions import Side, sides
 from arboflow.core.errors import ConfigError, suggest
 from arboflow.expression.subscripts import split_subscripts
+from arboflow.model.arrows import arrow
 from arboflow.model.elements import split_element
 from arboflow.model.model import Model
 

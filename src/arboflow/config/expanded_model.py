@@ -10,11 +10,12 @@ from arboflow.config.expansion import Expander, Origins
 from arboflow.config.fields import standing_at
 from arboflow.config.left_sides import LeftSide
 from arboflow.config.model_file import ModelFile, signature
-from arboflow.config.transitions import Side, arrow, sides
+from arboflow.config.transitions import Side, sides
 from arboflow.core.errors import ConfigError, Keys, listed
 from arboflow.expression.parser import Parsed, parse
 from arboflow.expression.shapes import ENDS, Shapes, UnlabelledShapes
 from arboflow.expression.subscripts import declared_name, respelt, split_subscripts
+from arboflow.model.arrows import arrow
 
 
 def declared_names(model: ModelFile) -> dict[str, None]:

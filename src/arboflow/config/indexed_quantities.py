@@ -11,7 +11,7 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import product
 
 from arboflow.config.dates import YEAR_FIRST
-from arboflow.config.transitions import Side, arrow, sides
+from arboflow.config.transitions import Side, sides
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError
 from arboflow.expression.indices import Indices, Positions, Template, check_index
@@ -25,6 +25,7 @@ from arboflow.expression.parser import (
 )
 from arboflow.expression.shapes import Shapes
 from arboflow.expression.subscripts import Subscript, quoted, split_subscripts, written_label
+from arboflow.model.arrows import arrow
 
 # These are measures whatever a model declares. The other words are the user's own once declared.
 ALWAYS_MEASURES = ("peak", "peak_time", "final", "total", "endemic")

@@ -15,7 +15,7 @@ from arboflow.config.dates import Calendar, with_model_times
 from arboflow.config.fields import standing_at
 from arboflow.config.indexed_quantities import ALWAYS_MEASURES, QuantityWriter
 from arboflow.config.scope import Scope
-from arboflow.config.transitions import arrow, sides, sum_text
+from arboflow.config.transitions import sides, sum_text
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, suggest
 from arboflow.expression.graph import TIME, Expr, names, number, substitute, symbol, walk
@@ -34,6 +34,7 @@ from arboflow.expression.parser import (
 )
 from arboflow.expression.subscripts import declared_name
 from arboflow.expression.sums import names_visited
+from arboflow.model.arrows import arrow
 from arboflow.model.model import Model
 from arboflow.model.needs import Needs
 from arboflow.model.quantity import Measure, Quantity, in_baseline

@@ -17,6 +17,7 @@ from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.identifiers import is_name, normal
 from arboflow.expression.parser import parse, parse_in
 from arboflow.expression.subscripts import BRACKETS
+from arboflow.model.arrows import amount_text, arrow
 from arboflow.model.infection import is_infection
 from arboflow.model.model import Transition
 
@@ -81,19 +82,6 @@ def _side(text: str) -> Side:
         state = name.strip() + bracket + rest
         amounts[state] = amounts.get(state, 0.0) + amount
     return tuple(amounts.items())
-
-
-def _number(amount: float) -> str:
-    return repr(float(amount)).removesuffix(".0").replace("e+", "e")
-
-
-def arrow(left: Iterable[tuple[str, float]], right: Iterable[tuple[str, float]]) -> str:
-    """The text that `sides` reads as these two sides."""
-    texts = (
-        " + ".join(state if n == 1 else f"{_number(n)} {state}" for state, n in side)
-        for side in (left, right)
-    )
-    return " -> ".join(texts).strip()
 
 
 def _key(text: str) -> str:
@@ -202,7 +190,7 @@ def sum_text(terms: Iterable[tuple[float, str]]) -> str:
         if parse(term).expr.op in ("add", "%") or term.lstrip()[0] in "+-\u2212\u2013":
             term = f"({term})"
         if abs(amount) != 1:
-            term = f"{_number(abs(amount))}*{f'({term})' if '%' in term else term}"
+            term = f"{amount_text(abs(amount))}*{f'({term})' if '%' in term else term}"
         text += f" - {term}" if amount < 0 else f" + {term}"
     return "-" + text[3:] if text.startswith(" - ") else text[3:] or "0"
 

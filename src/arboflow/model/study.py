@@ -10,6 +10,7 @@ from itertools import groupby
 from typing import Any, Literal
 
 from arboflow.core.errors import ConfigError, Keys
+from arboflow.core.scenario_names import BASELINE as BASELINE
 from arboflow.expression.graph import (
     TIME,
     ZERO,
@@ -31,8 +32,6 @@ from arboflow.model.quantity import Quantity
 from arboflow.model.series import PiecewiseLinear
 from arboflow.model.start import Start
 from arboflow.model.timeline import Change, ScheduledChange, TimeSpan
-
-BASELINE = "baseline"
 
 Engine = Literal["auto", "taylor", "lsoda"]
 # The options with which `arboflow.data` reads an input's series. Nothing here looks inside them.

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from arboflow.config.transitions import arrow
 from arboflow.expression.graph import ZERO, Expr, number
 from arboflow.expression.printing import printed
+from arboflow.model.arrows import arrow
 from arboflow.sbml.descriptions import exported_span, source, time_unit
 from arboflow.sbml.draft import Draft
 from arboflow.sbml.findings import one_line

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from arboflow.core.errors import ConfigError, suggest
-from arboflow.core.scenario_names import group_and_scenario, scenario_in_group
+from arboflow.core.scenario_names import BASELINE, group_and_scenario, scenario_in_group
 from arboflow.data.cells import key
 from arboflow.output.figures.dates import calendar_of
 from arboflow.output.figures.panel import Layout, Panel, plain, usual_columns
@@ -20,7 +20,6 @@ from arboflow.output.figures.table_sources import TableSource, read_parts
 
 _MOST_FIT_PANELS, _MOST_PANELS, _MOST_CHOSEN_PANELS = 12, 24, 36
 _MOST_BARS, _MOST_LINES = 40, 8
-_BASELINE = "baseline"
 
 
 def for_each_group(layout: Layout, source: TableSource) -> tuple[Layout, list[str]]:
@@ -116,7 +115,7 @@ def _together(panel: Panel, groups: list[str]) -> Panel:
     labels, numbers, several = {}, {}, len(panel.scenarios) > 1
     for i, group in enumerate(groups):
         for scenario, label in panel.scenarios.items():
-            name, is_named = scenario_in_group(group, scenario), several or scenario != _BASELINE
+            name, is_named = scenario_in_group(group, scenario), several or scenario != BASELINE
             labels[name] = f"{plain(group)}: {label}" if is_named else plain(group)
             is_bar = panel.axes[0] == "scenario"
             numbers[name] = panel.scenario_number(scenario) if is_bar else i

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
+from arboflow.core.scenario_names import BASELINE
 from arboflow.expression.subscripts import BRACKETS, declared_name
 from arboflow.output.report.markup import formula, maths, plain, rich, rounded
 from arboflow.output.report.names import Names
@@ -107,14 +108,14 @@ def values_excerpt(
 ) -> Excerpt:
     """Parameters or initial values: the baseline's, or those that differ in other scenarios."""
     rows: Iterable[Row]
-    first = next(read_rows(path), {"scenario": "baseline"})["scenario"]  # or the first group
+    first = next(read_rows(path), {"scenario": BASELINE})["scenario"]  # or the first group
     if at_baseline:
         rows = takewhile(lambda row: row["scenario"] == first, read_rows(path))
     else:
         rows = differences(read_rows(path))
     rows = (row for row in each_name_once(rows) if at_baseline or row["scenario"] != first)
     chosen = first_of(map(with_origin_in_note, rows), most)
-    return _Arranger(chosen, declared, names, not at_baseline or first != "baseline").excerpt()
+    return _Arranger(chosen, declared, names, not at_baseline or first != BASELINE).excerpt()
 
 
 class _Arranger:

@@ -12,6 +12,7 @@ from typing import Any
 from markupsafe import Markup
 
 from arboflow.config.doi import doi_address
+from arboflow.core.scenario_names import BASELINE
 from arboflow.expression.latex import Symbols, left_side_latex
 from arboflow.output.report.anchors import anchor
 from arboflow.output.report.excerpts import Declared, Excerpt, excerpt, values_excerpt
@@ -135,7 +136,7 @@ class StudyResults:
 
     def has_groups(self, table: str) -> bool:
         """Whether a table of values starts with a fit's first group, and not with the baseline."""
-        return any(row["scenario"] != "baseline" for row in self.head(table, 1).rows)
+        return any(row["scenario"] != BASELINE for row in self.head(table, 1).rows)
 
     def formula_sets(self, table: str) -> tuple[list[FormulaSet], int]:
         return formula_sets(self._path(table), self.declared(table), self.names)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from arboflow.core.scenario_names import BASELINE
 from arboflow.expression.latex import number_latex
 from arboflow.output.tables.rows import Row
 
@@ -53,7 +54,7 @@ HEADINGS = {
 }
 # What a reader would take for granted if the column were missing.
 _DEFAULT_CELLS = {
-    "scenario": "baseline", "origin": "given", "unit": "", "group": "", "description": "",
+    "scenario": BASELINE, "origin": "given", "unit": "", "group": "", "description": "",
     "note": "", "date": "", "strategy": "", "transition": "",
 }  # fmt: skip
 

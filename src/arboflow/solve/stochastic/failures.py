@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 from arboflow.core.errors import OWN_OPTIONS, ConfigError, listed
 from arboflow.core.notes import Note
 from arboflow.expression.graph import ZERO, names
+from arboflow.model.arrows import arrow
 from arboflow.model.model import Model, Transition
 from arboflow.model.study import Scenario
 from arboflow.model.timeline import condition_text
@@ -20,11 +21,8 @@ _UNDEFINED = "Look for a division by 0, or the root or log of a negative number.
 _MOST_STATES_SHOWN = 8
 
 
-def arrow(transition: Transition) -> str:
-    def side(amounts: Mapping[str, float]) -> str:
-        return " + ".join(state if n == 1 else f"{n:g} {state}" for state, n in amounts.items())
-
-    return f"{side(transition.left)} -> {side(transition.right)}".strip()
+def _text(transition: Transition) -> str:
+    return arrow(transition.left.items(), transition.right.items())
 
 
 def require_whole_events(model: Model) -> None:
@@ -40,9 +38,9 @@ def require_whole_events(model: Model) -> None:
     for transition in model.transitions:
         for state, amount in transition.changes.items():
             if not float(amount).is_integer():
-                cause = f"one event of '{arrow(transition)}' changes {state} by {amount:g}"
+                cause = f"one event of '{_text(transition)}' changes {state} by {amount:g}"
                 fix = "A stochastic run counts individuals. Put a share into the rate."
-                raise ConfigError(cause, fix, ("model", "transitions", arrow(transition)))
+                raise ConfigError(cause, fix, ("model", "transitions", _text(transition)))
 
 
 def explained(m: Machine, model: Model, scenario: Scenario) -> ConfigError:
@@ -58,7 +56,7 @@ def explained(m: Machine, model: Model, scenario: Scenario) -> ConfigError:
 
     if m.status in (machine.BAD_RATE, machine.BAD_EVENT):
         transition = model.transitions[m.culprit]
-        text, keys = arrow(transition), ("model", "transitions", arrow(transition))
+        text, keys = _text(transition), ("model", "transitions", _text(transition))
         states = shown(
             [*transition.left, *names([model.inline(transition.rate)]), *transition.right]
         )

@@ -9,6 +9,7 @@ from typing import Any
 from pandas import DataFrame
 
 from arboflow.core.errors import ConfigError
+from arboflow.core.scenario_names import BASELINE
 from arboflow.output.claims.verdicts import COLUMNS, judge
 from arboflow.output.tables.csv_writer import write_csv
 from arboflow.output.tables.rows import read_rows
@@ -17,9 +18,7 @@ from arboflow.output.tables.rows import read_rows
 def run(settings: dict[str, Any], _: list[Path], drafts: dict[str, Path]) -> list[str]:
     ((name, draft),) = drafts.items()
     folder = Path(name).parent
-    read = cache(
-        lambda table: [{"scenario": "baseline"} | row for row in read_rows(folder / table)]
-    )
+    read = cache(lambda table: [{"scenario": BASELINE} | row for row in read_rows(folder / table)])
     rows = []
     for i, claim in enumerate(settings["claims"]):
         try:
