@@ -2,8 +2,8 @@
 
 python benchmarks/fitting.py [speed] [coverage] [places] [pooled] [reader]
 
-`speed` and `places` use the Philippine file of the study la_union, from data/ or from
-../shared/data/cases/. Exits with 1 if a target is missed.
+`speed` and `places` use the Philippine file of the study la_union, from data/ or from among the
+third-party files of docs/validation.md. Exits with 1 if a target is missed.
 """
 
 from __future__ import annotations

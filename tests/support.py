@@ -17,10 +17,16 @@ import yaml
 import arboflow
 
 REPOSITORY = Path(__file__).resolve().parents[1]
-CASES = REPOSITORY.parent / "shared/data/cases"
-needs_cases = pytest.mark.skipif(
-    not CASES.is_dir(), reason="the public case files are not in ../shared/data/cases"
-)
+PUBLIC_DATA = REPOSITORY.parent / "shared/data"  # See docs/validation.md.
+
+
+def needs_public(folder):
+    """Skips a test unless that folder of third-party files is in place."""
+    return pytest.mark.skipif(not folder.is_dir(), reason=f"the public files are not in {folder}")
+
+
+CASES = PUBLIC_DATA / "cases"
+needs_cases = needs_public(CASES)
 needs_heyoka = pytest.mark.skipif(not find_spec("heyoka"), reason="heyoka is not installed")
 
 SIR = """\

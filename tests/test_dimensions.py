@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from in_process import build, out_of_date
 from scipy.integrate import solve_ivp
-from support import REPOSITORY, close, refusal
+from support import PUBLIC_DATA, close, needs_public, refusal
 
 from arboflow import ArboflowError, ArboflowWarning
 from arboflow.core import limits
@@ -15,7 +15,7 @@ from arboflow.model.elements import element_name, split_element
 from arboflow.model.plain_data import from_plain, to_plain
 from arboflow.project import Project
 
-STRUCTURE = REPOSITORY.parent / "shared/data/structure"
+STRUCTURE = PUBLIC_DATA / "structure"
 AGES = """\
 dimensions: [age]
 states:
@@ -386,7 +386,7 @@ def test_an_edit_to_a_table_reruns_what_reads_it(project):
     assert reruns_simulation()
 
 
-@pytest.mark.skipif(not STRUCTURE.is_dir(), reason="the public contact matrix is not at hand")
+@needs_public(STRUCTURE)
 def test_the_final_size_of_an_epidemic_with_indias_contacts(project):
     for name, file in {"C": "M_overall_contact_matrix", "N": "age_distribution"}.items():
         project.write(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import yaml
 from scipy import stats
-from support import CASES, REPOSITORY
+from support import CASES, REPOSITORY, needs_public
 
 import arboflow
 from arboflow import ArboflowError
@@ -270,7 +270,7 @@ def test_a_pooled_linear_model_gives_the_joint_normal_posterior():
     assert result["loo"].group.tolist() == list(offsets) and result["summary"].converged.all()
 
 
-@pytest.mark.skipif(not SCHOOL.exists(), reason="the school's counts are not in ../shared")
+@pytest.mark.skipif(not SCHOOL.exists(), reason="the school's counts are not at hand")
 def test_the_boarding_school_has_the_means_of_grinsztajn_et_al():
     equations = {"S": "-beta*S*I/763", "I": "beta*S*I/763 - gamma*I"}
     study = arboflow.make_study(
@@ -294,7 +294,7 @@ def test_the_boarding_school_has_the_means_of_grinsztajn_et_al():
     assert (draws.beta / draws.gamma).mean() == pytest.approx(3.2, abs=0.05)
 
 
-@pytest.mark.skipif(not CASES.is_dir(), reason="the public case files are not in ../shared")
+@needs_public(CASES)
 def test_the_search_does_not_settle_for_calling_an_outbreak_noise(project, monkeypatch):
     """La Union's peak lies in the 2% tail of rho's prior, and is e^20 above a plain decline."""
     from arboflow.inference.posterior import sampler

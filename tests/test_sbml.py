@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import yaml
 from in_process import build
-from support import REPOSITORY, SIR, TOWN, Project, close
+from support import PUBLIC_DATA, REPOSITORY, SIR, TOWN, Project, close, needs_public
 
 import arboflow
 from arboflow.cli.commands import main
@@ -23,10 +23,8 @@ from arboflow.sbml.ids import spelt
 from arboflow.sbml.importing import import_sbml
 
 libsbml = pytest.importorskip("libsbml", reason="python-libsbml is not installed")
-FILES = REPOSITORY.parent / "shared/data/sbml"
-needs_files = pytest.mark.skipif(
-    not FILES.is_dir(), reason="the SBML files are not in ../shared/data/sbml"
-)
+FILES = PUBLIC_DATA / "sbml"
+needs_files = needs_public(FILES)
 needs_roadrunner = pytest.mark.skipif(
     not find_spec("roadrunner"), reason="libRoadRunner is not installed"
 )
@@ -641,14 +639,24 @@ def test_shipped_study_in_roadrunner(name, project):
     shutil.copytree(REPOSITORY / "config", project.root / "config")
     path = project.root / f"config/studies/{name}.yaml"
     study = yaml.safe_load(path.read_text("utf-8"))
+    if "discard" in str(study.get("analyses")):
+        study["time"] = {"end": 5, "step": 0.05}  # In chaos, any two solvers part before long.
     study = {k: v for k, v in study.items() if k not in ("analyses", "figures", "claims")}
+    if "start" in study:
+        project.write(path, study)
+        with pytest.raises(ArboflowError, match="'start' cannot be followed here"):
+            export_sbml(project.root, name)
+        del study["start"]
     if "file" in str(study.get("inputs")):
         project.write(path, study)
         with pytest.raises(ArboflowError, match="an input series cannot be exported: T"):
             export_sbml(project.root, name)
         study["inputs"] = {"T": 25}
     project.write(path, study)
-    states = Studies(project.root).load(name).config.whole.model.states
+    model = Studies(project.root).load(name).config.whole.model
+    if model.has_delays:
+        pytest.skip("libRoadRunner cannot solve a model with delays")
+    states = model.states
     project.write(path, {"time": {"end": 100}, "initial": dict.fromkeys(states, 100)} | study)
     scenarios = ["baseline", *list(study.get("scenarios", ()))[-1:]]
     table = arboflow.load_study(path).simulate(scenarios=[*dict.fromkeys(scenarios)])[

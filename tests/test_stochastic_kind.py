@@ -9,7 +9,7 @@ import pytest
 import yaml
 from in_process import build
 from scipy import stats
-from support import REPOSITORY, close, refusal
+from support import PUBLIC_DATA, close, needs_public, refusal
 
 import arboflow
 from arboflow.analyses import ensemble
@@ -19,7 +19,7 @@ from arboflow.sbml.importing import import_sbml
 
 pytestmark = pytest.mark.filterwarnings("ignore::arboflow.core.errors.ArboflowWarning")
 
-SUITE = REPOSITORY.parent / "shared/data/sbml/stochastic"
+SUITE = PUBLIC_DATA / "sbml/stochastic"
 SIR = """\
 states: [S, I, R]
 parameters: [beta, gamma]
@@ -202,7 +202,7 @@ def test_the_suggested_transitions_can_be_pasted(project):
     pd.testing.assert_frame_equal(found, expected, rtol=1e-7)
 
 
-@pytest.mark.skipif(not SUITE.is_dir(), reason="the public suite is not in ../shared/data/sbml")
+@needs_public(SUITE)
 @pytest.mark.parametrize("case", sorted(path.name for path in SUITE.glob("0*")))
 def test_the_public_suite_of_stochastic_models(project, case):
     pytest.importorskip("libsbml")

@@ -7,13 +7,13 @@ import sys
 
 import pytest
 from openpyxl import Workbook
-from support import REPOSITORY
+from support import PUBLIC_DATA, needs_public
 
 from arboflow.config.value_table import LabelColumn, ValueTable
 from arboflow.core.errors import ConfigError
 from arboflow.data.value_tables import read_labels, read_values
 
-STRUCTURE = REPOSITORY.parent / "shared/data/structure"
+STRUCTURE = PUBLIC_DATA / "structure"
 AGE, BANDS = ("age", ["child", "adult"]), ("age", ["0-4", "5-9", "10-14"])
 YEARS, STRAIN = ("age", ["0", "1"]), ("strain", ["a", "b", "c"])
 
@@ -232,7 +232,7 @@ def test_labels_from_a_column(tmp_path, write):
             labels(text)
 
 
-@pytest.mark.skipif(not STRUCTURE.is_dir(), reason="India's tables are not in ../shared/data")
+@needs_public(STRUCTURE)
 def test_published_tables_for_india():
     import numpy as np
 
