@@ -6,7 +6,9 @@ the report, the LaTeX macros and the Snakemake rule all follow from that. `rt.py
 to read first. Kinds that solve many parameter sets build on `ensemble.py` and `sampled.py`.
 
 Another package can add a kind: `registry.py` finds it, and `plugin.py` is what it imports.
-`parameters.py`, `provenance.py` and `structure.py` make the tables that every study gets.
+`parameters.py`, `provenance.py` and `structure.py` make the tables that every study gets. For a
+model with dimensions, `as_written.py` and `written_flows.py` give the equations and flows once for
+each declared state.
 
 No module here writes a file. The kinds load while Snakemake plans, which must be quick, so each
 imports NumPy and the numerical layers only when it runs.

@@ -19,7 +19,10 @@ SHARED = {
     "note": "What a reader should know about this row, such as why a cell is empty.",
 }
 SOLVER = {
-    "engine": ("The integrator: taylor is heyoka's Taylor method, and lsoda is SciPy's LSODA."),
+    "engine": (
+        "The integrator: taylor is heyoka's Taylor method, and lsoda is SciPy's LSODA. For a large "
+        "model or many samples, lsoda also stands for SciPy's DOP853 and BDF."
+    ),
     "solves": "How many time courses that engine computed.",
     "note": "Why this engine took over from the other, if it did.",
 }

@@ -68,6 +68,7 @@ class Second(Section):
 
 
 def region_tables() -> dict[str, Table]:
+    """The tables that `second` adds to those of `bifurcation`."""
     return {
         "regions": Table(
             {"region": None},
@@ -87,6 +88,7 @@ def region_tables() -> dict[str, Table]:
 
 
 def region_view(labels: Labels, first: str, second: Second) -> View:
+    """The map, with the parameter `first` along x."""
     caption = (
         f"The stable equilibria as {labels.described(first)} and "
         f"{labels.described(second.parameter)} vary, with the regions numbered as in their table. "

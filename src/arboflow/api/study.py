@@ -131,12 +131,12 @@ class Study(AnalysisMethods):
             initial: The states' first values.
             time: Any of start, end, step and origin.
             inputs: For each input, a number, an expression in t, or a file or DataFrame.
-            changes: The timed changes that hold in every scenario.
+            changes: Interventions in every scenario, at set times or on a condition.
             scenarios: What differs from the baseline, by the scenario's name.
             analyses: Options by the analysis's name. Write {} for one that has no options.
             model: A dict to merge into the model, or the path of another model's file. A dict
-                with all of `states`, `parameters` and `equations` replaces the model.
-            **keys: Any other key of a study's file, such as title, figures or claims.
+                with `states`, `parameters`, and `equations` or `transitions` replaces the model.
+            **keys: Any other key of a study's file, such as dimensions, start, figures or claims.
         """
         named = {"parameters": parameters, "initial": initial, "time": time, "inputs": inputs}
         named |= {"changes": changes, "scenarios": scenarios, "analyses": analyses}
@@ -356,14 +356,14 @@ def make_study(
         initial: The states' first values. A state that is left out starts at 0.
         time: The output times: end, and optionally start, step and origin, the date at start.
         inputs: For each of the model's inputs, a number, an expression in t, or a file.
-        changes: Timed changes that hold in every scenario.
+        changes: Interventions in every scenario, at set times or on a condition.
         scenarios: What differs from the baseline, by the scenario's name.
         analyses: Options by the analysis's name, for `Study.run` and `Study.save`.
         engine: The integrator: "auto", "taylor" or "lsoda".
         seed: For analyses that draw random samples.
         style: The figures' matplotlib style, as a name or a file.
         cores: The most processes that a large analysis may use. No result depends on it.
-        **keys: Any other key of a study's file, such as title, figures or claims.
+        **keys: Any other key of a study's file, such as dimensions, start, figures or claims.
     """
     call = "make_study()"
     chosen = {"engine": engine, "seed": seed, "style": style}

@@ -93,7 +93,7 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument(
         "--papers",
         action="store_true",
-        help="Copy the studies of the five dengue papers, in place of the small one.",
+        help="Copy the five dengue papers and the optional studies, in place of the small one.",
     )
 
     check = command("check", "validate every model and study without running anything", _check)

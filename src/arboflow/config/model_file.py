@@ -126,7 +126,7 @@ Signature = Annotated[str, AfterValidator(lambda text: signature(text) and text)
 
 
 class ModelFile(Section):
-    """A system of ordinary differential equations."""
+    """A system of differential equations."""
 
     title: Text = Field("", description="The model's name, for readers.")
     time_unit: Literal["day", "week", "month", "year"] = Field(

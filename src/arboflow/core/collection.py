@@ -1,4 +1,4 @@
-"""Sparing a large model the cost of Python's search for garbage."""
+"""Sparing a large model or table the cost of Python's search for garbage."""
 
 import gc
 from collections.abc import Iterator
@@ -11,8 +11,9 @@ _OBJECTS_BETWEEN_SEARCHES = 100_000
 def rare_collections() -> Iterator[None]:
     """Search for reference cycles less often inside this. It also serves as a decorator.
 
-    A model's graph is many small objects with no cycles. By default Python searches after every
-    700 new objects, which takes an eighth of the time for 2,000 states, and finds nothing.
+    A model's graph or a table's rows are many small objects with no cycles. By default Python
+    searches after every 700 new objects, and finds nothing. That takes an eighth of the time for
+    2,000 states, and half of it for a long table.
     """
     before = gc.get_threshold()
     if 0 < before[0] < _OBJECTS_BETWEEN_SEARCHES:

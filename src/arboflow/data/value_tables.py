@@ -11,14 +11,13 @@ Planning calls this, so none of it imports a numerical library.
 
 from __future__ import annotations
 
-import gc
 import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from arboflow.config.value_table import Dimension, LabelColumn, TableValues, ValueTable
+from arboflow.core.collection import rare_collections
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.data import long_tables, matrices, table_layout
 from arboflow.data.cells import Cell, is_blank, key
@@ -28,19 +27,7 @@ from arboflow.data.table_numbers import read_numbers
 from arboflow.data.table_rows import Grid, enforce_entries, open_grid
 
 
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Python would search a long table's rows for cycles again and again, doubling the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@_without_garbage_collection()
+@rare_collections()
 def read_values(
     options: ValueTable, dimensions: Sequence[Dimension], root: Path, keys: Keys
 ) -> TableValues:

@@ -6,10 +6,11 @@ Each package builds on those before it:
 - `periodic` finds the disease-free cycle, which takes that state's place in a seasonal model.
 - `r0` linearises the infected states' equations there, for R0, its formula and its indices. It
   also gives Rt along a solution.
-- `bifurcation` follows the equilibria as one parameter varies.
+- `bifurcation` follows the equilibria as one or two parameters vary.
+- `starts` finds the equilibrium, or the end of the burn-in, from which a time course starts.
+- `branching` gives the chance that one case starts no outbreak.
 
 `attractor` needs none of them. It solves the model for a long time, and judges what it settles on.
-- `starts` finds the equilibrium, or the end of the burn-in, from which a time course starts.
 
 `size` says when a model is large. The modules whose names begin with `sparse_` then take over.
 

@@ -14,6 +14,10 @@ An expression passes through these stages:
 4. Evaluating. `graph.evaluate` gives a value once. `compiled` makes a fast function of floats or
    arrays, after `cancellation` has rewritten forms that lose digits. `precise` works to 120 digits.
 
+A large model has stand-ins for some of these. A sum over one of the `large_tables` becomes a single
+node in `table_sums`. `layers` evaluates a large graph on arrays, and `sparse_jacobian` gives its
+Jacobian as numbers. `delays` has the node for `delay(X, tau)`, which no evaluator takes.
+
 For example:
 
     rate = inlined(parse("beta*S*I/N").expr, {"N": parse("S + I").expr})

@@ -1,4 +1,4 @@
-"""A system of ordinary differential equations, apart from any values for it."""
+"""A system of differential equations, apart from any values for it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Output times and timed changes, and the times at which the changes make a solver restart."""
+"""Output times and changes, and the times at which the timed changes make a solver restart."""
 
 from __future__ import annotations
 

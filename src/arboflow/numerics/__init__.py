@@ -9,5 +9,6 @@
 - `floquet`: how much a linear system that varies in time grows over a period.
 - `romberg`: the limit of a result as its mesh is refined.
 - `crossings`: every place where a function of one variable is 0, or passes a whole number.
+- `sign_changes`: where costly functions of one variable change sign, jump or become undefined.
 - `fuzzy`: membership functions, fuzzy integrals, and the least and greatest value over a box.
 """

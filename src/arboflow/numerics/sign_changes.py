@@ -24,7 +24,7 @@ _TINY = 1e-300
 Signs = tuple[bool | None, ...]
 
 
-class TooManySwitches(Exception):
+class TooManyValues(Exception):
     """The search would need more values than it is allowed."""
 
 
@@ -32,10 +32,10 @@ class _Stop(Exception):
     """Leaves one of SciPy's searches early."""
 
 
-class SwitchSearch:
+class SignChangeSearch:
     """Evaluates `margins` until every change of sign lies between two very close points.
 
-        search = SwitchSearch(lambda x: [2 - x**2], [True], np.linspace(0, 2, 11).tolist())
+        search = SignChangeSearch(lambda x: [2 - x**2], [True], np.linspace(0, 2, 11).tolist())
         ((low, high),) = search.brackets()  # both are the root of 2, to ten digits
 
     Args:
@@ -74,7 +74,7 @@ class SwitchSearch:
     def signs(self, x: float) -> Signs:
         if x not in self.values:
             if len(self.values) >= self._most:
-                raise TooManySwitches
+                raise TooManyValues
             self.values[x] = self._margins(x)
         return tuple(
             None if math.isnan(value) else value > 0 or (value == 0 and not strict)

@@ -14,6 +14,9 @@ A sample is one set of parameter values. An analysis takes its samples through t
    other analyses, which outputs vary only by rounding.
 
 A search for α-cuts chooses its samples as it goes, so `cut_rows` calls `batch` directly.
+`critical` chooses them too, to find where a condition starts to hold.
+
+Stochastic runs take the place of samples in `runs`, and `run_curves` sums up their curves.
 
 `quantities`, `distributions` and `design` are imported while a study is checked, and so must not
 import NumPy or SciPy at the top.

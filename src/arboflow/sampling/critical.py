@@ -15,7 +15,7 @@ from arboflow.core.notes import Note
 from arboflow.core.progress import Progress
 from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.study import Scenario, Study
-from arboflow.numerics.switches import TOLERANCE, SwitchSearch, TooManySwitches, roundest
+from arboflow.numerics.sign_changes import TOLERANCE, SignChangeSearch, TooManyValues, roundest
 from arboflow.sampling.measure import Measured, Measurer
 
 _ROUNDING = 1e-13  # Sides that differ by less than this share of their size are equal.
@@ -75,8 +75,8 @@ class CriticalSearch:
         self.measured: dict[float, Measured] = {}
         strict = [comparison.is_strict for comparison in condition.comparisons]
         try:
-            self._search = search = SwitchSearch(self._margins, strict, grid)
-        except TooManySwitches:
+            self._search = search = SignChangeSearch(self._margins, strict, grid)
+        except TooManyValues:
             cause = "the condition changes too often within the range to locate every crossing"
             fix = (
                 "Narrow the range. If its two sides are equal but for rounding, move one a little."

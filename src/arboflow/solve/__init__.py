@@ -18,7 +18,8 @@ Three loops walk through a schedule:
 - `GridSolver` (grid.py) gives a fit its curves, and nothing else.
 - `BatchSolver` (batch/) advances thousands of samples side by side.
 
-Only `Solver` takes a model with delays. It then runs the loop in delays/.
+Of the three, only `Solver` takes a model with delays. It then runs the loop in delays/. Random runs
+of the transitions have a loop of their own, in stochastic/.
 
 Within a segment, the equations may bend or jump at events, such as a `min` or a `where`. The
 engines keep to one branch between two events. They are taylor.py (heyoka), lsoda.py (SciPy), and

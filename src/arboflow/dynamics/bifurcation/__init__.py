@@ -1,4 +1,4 @@
-"""Branches of equilibria as one parameter varies, and their special points.
+"""Branches of equilibria as one parameter varies, their special points, and maps of two parameters.
 
 Start at `diagram.Diagram`. It takes the equilibria at some values of the parameter as seeds.
 `branches` follows each seed by `numerics.continuation`, on the equations that `curve` sets up, and

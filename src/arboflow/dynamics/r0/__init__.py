@@ -9,6 +9,7 @@ Start at `next_generation.NextGeneration.at`. It takes F and V from `matrices`, 
 
 - `formula`: R0 as an expression in the parameters.
 - `indices` and `periodic_indices`: its normalised sensitivity indices.
+- `strains`: each strain's R0, and its invasion numbers.
 - `batch`: R0 for thousands of parameter sets.
 - `profile`: R0 as a function of one parameter.
 

@@ -37,6 +37,8 @@ _TINY = (
 
 
 class BurnInStart(StartFinder):
+    """Solves a copy of `study` whose time span is the burn-in of `scenario`."""
+
     def __init__(self, study: Study, scenario: Scenario) -> None:
         start, end = study.start_of(scenario), study.start
         assert start is not None

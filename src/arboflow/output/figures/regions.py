@@ -26,6 +26,7 @@ _CORNERS = ["value", "second", "to_value", "to_second"]
 
 
 def draw_regions(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
+    """The table's column `part` tells the regions' strips, the curves and the centres apart."""
     axes.set(xlabel=panel.axis_labels[0], ylabel=panel.value_label)
     strips = table[table["part"] == "strip"]
     if strips.empty:

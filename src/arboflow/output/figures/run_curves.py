@@ -35,6 +35,7 @@ def draw_paths(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
 
 
 def draw_run_bands(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
+    """Each scenario's median and 95% band, with its deterministic solution."""
     rows, alone = rows_in_view(panel, table), len(panel.scenarios) == 1
     for scenario, title in panel.scenarios.items():
         own, look = rows[rows["scenario"] == scenario], style.scenario_look(panel, scenario)
@@ -50,6 +51,7 @@ def draw_run_bands(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
 
 
 def draw_extinction(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
+    """Each scenario's chance that no one is infected, with its 95% interval."""
     rows, alone = rows_in_view(panel, table), len(panel.scenarios) == 1
     for scenario, title in panel.scenarios.items():
         own, look = rows[rows["scenario"] == scenario], style.scenario_look(panel, scenario)

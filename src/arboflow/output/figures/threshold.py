@@ -12,6 +12,7 @@ from arboflow.output.figures.panel import Panel
 
 
 def draw_threshold(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
+    """The quantities as lines, the levels that they are compared with, and each crossing."""
     remarks, condition = draw_lines(axes, panel, table), panel.extra["condition"]
     levels = {x for name in panel.series for x in panel.extra["levels"].get(name, ())}
     for level in sorted(levels):

@@ -42,6 +42,7 @@ def phase_series(
 def check_during(
     options: PanelOptions, view: View, analysis: Analysis, config: StudyConfig, keys: Keys
 ) -> None:
+    """Refuse a `during` that is not on a time course, or that lies outside its time span."""
     if not options.during:
         return
     if not _is_in_time(view):
