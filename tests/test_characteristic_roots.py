@@ -81,14 +81,17 @@ def test_nested_delays_add_up(project):
 
 @pytest.mark.parametrize("in_transit", [False, True])
 def test_a_conserved_total_gives_no_root(project, in_transit):
-    """At S = 1/2, either I' = -I(t - 1), or else I' = S(t - 1) + I(t - 1) - I and S' = -S."""
+    """At S = 1/2, either I' = -I(t - 1), or else I' = S(t - 1)/2 + I(t - 1) - I and S' = -S/2.
+
+    In the second case I is 1/4, and as many again are within the delay.
+    """
     new = "delay(2*S*I, 1)" if in_transit else "2*I*delay(S, 1)"
     equations = {"S": f"I - {'2*S*I' if in_transit else new}", "I": f"{new} - I"}
     tables = project.equations(equations, {}, {"I": new}, initial={"S": 0.9, "I": 0.1}).equilibria()
     assert list(tables["equilibria"].stability) == ["unstable", "stable"]
     expected = lambert(-1, 1, 1, 2) if in_transit else lambert(0, -1, 1, 1)
     if in_transit:
-        expected = [-1, *expected[np.abs(expected) > 1e-9]]
+        expected = [-0.5, *expected[np.abs(expected) > 1e-9]]
         expected = [x for x in expected if x.real >= roots_of(tables).real.min() - 1e-9]
     assert_same(roots_of(tables), expected)
     assert ("within a delay" in " ".join(tables["notes"].note)) == in_transit

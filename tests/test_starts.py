@@ -169,8 +169,8 @@ def test_with_a_delay_the_start_ends_at_hutchinsons_threshold(project):
     np.testing.assert_allclose(swept["final(I)"], [1, np.nan])
     equations = {"S": "I - r*S*I", "I": "delay(r*S*I, tau) - I"}
     closed = project.equations(equations, values, {"I": "r*S*I"}, initial={"S": 9}, **study)
-    with pytest.raises(arboflow.ArboflowError, match="within a delay"):
-        closed.simulate()
+    # Of the 9, S is 1/r, and for each I there are tau within the delay.
+    assert closed.simulate()["start"].value.tolist() == close([2, 7 / 3])
 
 
 def test_optimal_control_starts_where_no_control_has_acted(project):

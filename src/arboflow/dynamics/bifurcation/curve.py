@@ -23,7 +23,7 @@ from arboflow.dynamics.equilibria.refinement import stiff_eigenvalues
 from arboflow.dynamics.r0.threshold import groups_of
 from arboflow.expression.calculus import cells_of, jacobian_entries, kink_distances, kinks
 from arboflow.expression.compiled import Array, Compiled
-from arboflow.expression.graph import Expr, dependents, magnitudes, substitute, walk
+from arboflow.expression.graph import ZERO, Expr, dependents, magnitudes, substitute, walk
 from arboflow.model.conserved import echelon, size_of
 from arboflow.numerics.arrays import Flags, Indices
 from arboflow.numerics.characteristic_roots import Roots
@@ -142,7 +142,8 @@ class EquilibriumCurve(Curve[Node]):
     ) -> None:
         self._is_stiff = is_stiff
         self.span, self.size, states = span, len(finder.states), finder.states
-        totals = [like.known[size_of(pivot)] for pivot, _ in like.totals]
+        # What is left of each total for the states, beside those who are within a delay.
+        totals = [like.known[size_of(x)] - like.in_transit.get(x, ZERO) for x, _ in like.totals]
         exprs = substitute([*(finder.rates[state] for state in states), *totals], parameters)
         inputs, self._count = [*states, parameter, *([held] if held else [])], len(exprs)
         self._held: list[float] = []
@@ -155,6 +156,7 @@ class EquilibriumCurve(Curve[Node]):
         distances = [x for expr in walk(exprs) if expr in varying for x in kink_distances(expr)]
         self.has_kinks = bool(distances)
         self._kinks = Compiled([*distances, *magnitudes(distances)], inputs)
+        self._has_transit = bool(like.in_transit)
         self._delayed = delayed = finder.delayed
         self._past = Compiled(substitute(delayed.exprs, parameters) if delayed else [], inputs)
         weights = [[dict(total).get(state, 0.0) for state in states] for _, total in like.totals]
@@ -205,8 +207,11 @@ class EquilibriumCurve(Curve[Node]):
         return np.split(np.array(self._kinks(self._inputs(x, scaled))), 2)
 
     def linear_system(self, x: Array, scaled: float, with_delays: bool = True) -> LinearSystem:
-        """The equation that a small disturbance of the equilibrium `x` follows."""
-        if self._delayed and with_delays:
+        """The equation that a small disturbance of the equilibrium `x` follows.
+
+        A root at 0 is the same without the delays, unless they hold part of a conserved total.
+        """
+        if self._delayed and (with_delays or self._has_transit):
             return self._delayed.system(self._past(self._inputs(x, scaled)), self._weights)
         jacobian = self.rates(x, scaled)[2][: self.size, : self.size]
         return LinearSystem(jacobian, np.empty((0, *jacobian.shape)), np.empty(0), self._weights)
@@ -250,7 +255,7 @@ class EquilibriumCurve(Curve[Node]):
         if pivots:
             values[pivots] = weights @ x - mix @ values[self.size :]
             sizes[pivots] = np.abs(weights) @ x
-            derivatives[pivots, :-1] = weights
+            derivatives[pivots, :-1] = weights - mix @ derivatives[self.size :, :-1]
             derivatives[pivots, -1] = -mix @ derivatives[self.size :, -1]
         residuals, matrix = np.zeros(len(z)), np.empty((len(z), len(z)))
         rows = derivatives[on][:, [*on, -1]] * np.array([*x[on].tolist(), self.span.slope(z[-1])])

@@ -42,10 +42,6 @@ OUT_OF_REACH = Note(
     "The characteristic roots could not all be found, so stability may be undecided. That happens "
     "if very many states are delayed, or if a delay is very long beside the fastest feedback."
 )
-IN_TRANSIT = Note(
-    "A total is conserved only if those who are within a delay are counted too. The equilibria "
-    "give it its initial size without them, so a solution may settle at other values."
-)
 
 
 @dataclass
@@ -98,6 +94,14 @@ class DelayedRates:
     def _at_rest(self, exprs: Sequence[Expr]) -> list[Expr]:
         return substitute(exprs, {name: symbol(x) for name, (x, _) in self._meanings.items()})
 
+    def change_of(self, weights: Mapping[str, float], states: Sequence[Mapping[str, Expr]]) -> Expr:
+        """The rate of a weighted sum, given the `states` now and then at each of `lags`."""
+        at_lag = dict(zip([ZERO, *self.lags], states, strict=True))
+        rates = dict(zip(self.states, self._rates, strict=True))
+        change = build("add", *(number(weight) * rates[x] for x, weight in weights.items()))
+        given = {name: at_lag[lag][state] for name, (state, lag) in self._meanings.items()}
+        return substitute([change], given)[0]
+
     @cached_property
     def _derivatives(self) -> tuple[tuple[list[int], ...], list[Expr]]:
         """Each one's matrix, row and column, and its expression. Matrix 0 has no delay."""
@@ -135,11 +139,13 @@ class DelayedRates:
             matrices[np.abs(matrices) < 1e-80] = 0
         return LinearSystem(matrices[0], matrices[1:], np.array(values[:count]), weights)
 
-    def judged(self, known: Mapping[str, float], totals: Totals) -> Verdict | None:
+    def judged(
+        self, known: Mapping[str, float], totals: Totals, always: bool = False
+    ) -> Verdict | None:
         """The verdict where the states and parameters are as `known` has them.
 
-        It is None if no delay lies in a feedback loop there. The Jacobian's eigenvalues are then
-        all the roots.
+        Without `always`, it is None if no delay lies in a feedback loop there. The Jacobian's
+        eigenvalues are then all the roots.
         """
         if self.is_varying:
             return Verdict("undecided", notes=[VARYING])
@@ -155,7 +161,7 @@ class DelayedRates:
         if not system.is_defined or any(are_zero(self.kinks, known, 1e-12)):
             return Verdict("undecided")
         parts = system.parts()
-        if not any(len(system.of(part).lags) for part in parts):
+        if not always and not any(len(system.of(part).lags) for part in parts):
             return None
         spectra, is_whole = [], True
         for part in parts:

@@ -15,8 +15,9 @@ import numpy as np
 from arboflow.core.errors import listed
 from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.block import Block
-from arboflow.dynamics.equilibria.delayed import IN_TRANSIT, DelayedRates
+from arboflow.dynamics.equilibria.delayed import DelayedRates
 from arboflow.dynamics.equilibria.disease_free import DiseaseFreeSolver, Unsettled
+from arboflow.dynamics.equilibria.in_transit import BEFORE_THE_START, UNCOUNTED, InTransit
 from arboflow.dynamics.equilibria.refinement import BlockEquilibrium
 from arboflow.dynamics.equilibria.sparse_disease_free import SparseDiseaseFreeSolver
 from arboflow.dynamics.equilibria.sparse_search import NONE_ENDEMIC, SEARCHED, SparseSearch
@@ -24,7 +25,16 @@ from arboflow.dynamics.equilibria.sparse_system import SparseRates
 from arboflow.dynamics.equilibria.subsystem import State, Subsystem
 from arboflow.dynamics.size import is_large
 from arboflow.expression.blocks import blocks, dependencies
-from arboflow.expression.graph import ZERO, Expr, evaluate_named, names, number, substitute_named
+from arboflow.expression.graph import (
+    ZERO,
+    Expr,
+    are_zero,
+    evaluate,
+    evaluate_named,
+    names,
+    number,
+    substitute_named,
+)
 from arboflow.expression.precise import Constants
 from arboflow.model.conserved import (
     ConservedTotals,
@@ -83,6 +93,7 @@ class Equilibria:
         block: Those equations with their Jacobian, unless the model is large.
         known: Expressions for the sizes of the totals, which those equations use.
         totals: The conserved totals.
+        in_transit: By the state that a total fixes, how many of that total are within a delay.
     """
 
     points: list[Equilibrium] = field(default_factory=list)
@@ -92,6 +103,7 @@ class Equilibria:
     block: Block | None = None
     known: dict[str, Expr] = field(default_factory=dict)
     totals: Totals = ()
+    in_transit: dict[str, Expr] = field(default_factory=dict)
 
     def stable_endemic(self) -> tuple[Equilibrium | None, list[Note]]:
         """The stable endemic equilibrium if there is exactly one, and the notes to go with it."""
@@ -141,6 +153,12 @@ class EquilibriumFinder:
         points = result.points = sorted(result.points, key=self._rank)
         if self.delayed:
             self._judge_with_delays(self.delayed, result, values)
+        if result.in_transit:
+            first = evaluate_named(self.study.written_initial(scenario) or {}, values)
+            if first and not all(
+                are_zero([*result.in_transit.values()], {**values, **first}, 1e-12)
+            ):
+                result.notes.append(BEFORE_THE_START)
         if idle := [s for s in self.model.states if any(math.isnan(p.values[s]) for p in points)]:
             text = "No equation reads {states}, so it has no fixed value."
             result.notes.append(Note.of(text, states=listed(idle)))
@@ -152,11 +170,12 @@ class EquilibriumFinder:
         self, delayed: DelayedRates, found: Equilibria, values: Mapping[str, float]
     ) -> None:
         notes = []
+        uncounted = tuple(total for total in found.totals if total[0] not in found.in_transit)
         for point in found.points:
             known = {**values, **point.values}
-            if point.feasible and delayed.holds_some_back(known, found.totals):
-                notes.append(IN_TRANSIT)
-            if (verdict := delayed.judged(known, found.totals)) is None:
+            if point.feasible and delayed.holds_some_back(known, uncounted):
+                notes.append(UNCOUNTED)
+            if (verdict := delayed.judged(known, found.totals, bool(found.in_transit))) is None:
                 continue
             # A root at 0 is the same without the delays, where high precision has settled it.
             is_singular = not point.is_isolated and verdict.stability == "stable"
@@ -171,17 +190,21 @@ class EquilibriumFinder:
         derived = self.study.spelt_out(scenario, values)
         weights = self._conserved.weights(Constants(values, derived))
         totals = named_totals(echelon(weights, range(len(self.states))), self.states)
-        block = self._block(totals)
-        result = Equilibria(block=block, totals=totals, known=self._sizes(totals, scenario, values))
+        start = self._counted_from(totals, scenario, values)
+        held = {pivot: self.in_transit(dict(total), start, values) for pivot, total in totals}
+        in_transit = {pivot: x for pivot, x in held.items() if x is not None and x is not ZERO}
+        block = self._block(totals, tuple(in_transit.items()))
+        result = Equilibria(block=block, totals=totals, in_transit=in_transit)
+        result.known = sizes_of(totals, start)
         result.equations = dict(zip(block.unknowns, block.equations, strict=True))
         known = {**values, **evaluate_named(result.known, values)}
         sizes = substitute_named(result.known, derived)
-        result.points = self._find(result, scenario, Constants(known, derived | sizes))
+        result.points = self._find(result, block, scenario, Constants(known, derived | sizes))
         return result
 
     def _of_large(self, scenario: Scenario, values: Mapping[str, float]) -> Equilibria:
         totals = self._search.totals(values)
-        sizes = self._sizes(totals, scenario, values)
+        sizes = sizes_of(totals, self._counted_from(totals, scenario, values))
         result = Equilibria(notes=[SEARCHED], totals=totals, known=sizes)
         result.equations = with_totals({state: self.rates[state] for state in self.states}, totals)
         known = {**values, **evaluate_named(sizes, values)}
@@ -216,9 +239,18 @@ class EquilibriumFinder:
         first = list(evaluate_named(initial, values).values())
         found = {}
         for sink, row in self.sink_totals(state, scenario, values).items():
-            left = float(row @ (first - here))
+            weights = {name: w for name, w in zip(everything, row.tolist(), strict=True) if w}
+            if (held := self.in_transit(weights, initial, values)) is None:
+                continue
+            left = float(row @ (first - here)) - evaluate([held], {**values, **state})[0]
             found[sink] = left if abs(left) > 1e-14 * (row @ np.abs(first)) else 0.0
         return state | found
+
+    def in_transit(
+        self, weights: Mapping[str, float], initial: Mapping[str, Expr], values: Mapping[str, float]
+    ) -> Expr | None:
+        """How many of a total are within a delay at an equilibrium. See `InTransit.of`."""
+        return self._in_transit.of(weights, initial, values) if self.model.has_delays else ZERO
 
     def sink_totals(
         self, known: Container[str], scenario: Scenario, values: Mapping[str, float]
@@ -243,6 +275,10 @@ class EquilibriumFinder:
         return np.reshape(rows, (len(totals), len(states)))
 
     @cached_property
+    def _in_transit(self) -> InTransit:
+        return InTransit(self.study)
+
+    @cached_property
     def _search(self) -> SparseSearch:
         return SparseSearch(self.model, self.states)
 
@@ -263,35 +299,36 @@ class EquilibriumFinder:
         kind = SparseDiseaseFreeSolver if is_large(self.model) else DiseaseFreeSolver
         return kind(self.study, [])
 
-    def _with_totals(self, totals: Totals) -> Block:
+    def _with_totals(self, totals: Totals, in_transit: tuple[tuple[str, Expr], ...]) -> Block:
         equations = with_totals({state: self.rates[state] for state in self.states}, totals)
+        equations |= {pivot: equations[pivot] + held for pivot, held in in_transit}
         return Block(equations, [pivot for pivot, _ in totals])
 
-    def _sizes(
+    def _counted_from(
         self, totals: Totals, scenario: Scenario, values: Mapping[str, float]
     ) -> dict[str, Expr]:
-        """Each total's size, from the initial values or else from the disease-free state."""
+        """What gives each total its size: the initial values, or else the disease-free state."""
         start = self.study.written_initial(scenario) if totals else {}
         if start is None:
             state = self._disease_free.solve(scenario, values)
             start = {name: state.known.get(name, number(x)) for name, x in state.values.items()}
-        return sizes_of(totals, start)
+        return start
 
-    def _unconnected(self, totals: Totals, zeros: tuple[str, ...]) -> list[Subsystem]:
+    def _unconnected(self, whole: Block, zeros: tuple[str, ...]) -> list[Subsystem]:
         """The parts that do not affect one another while the parameters `zeros` are 0."""
-        whole, absent = self._block(totals), dict.fromkeys(zeros, ZERO)
+        absent = dict.fromkeys(zeros, ZERO)
         equations = substitute_named(dict(zip(self.states, whole.equations, strict=True)), absent)
         rates = substitute_named({state: self.rates[state] for state in self.states}, absent)
         uses = dependencies(equations) | dependencies(rates)
         groups = [[self.states[i] for i in group] for group in sorted(blocks(uses | uses.T))]
         if len(groups) == 1:
             return [Subsystem(whole, self.model, {})]
-        pivots = [pivot for pivot, _ in totals]
+        pivots = [state for state in self.states if state not in whole.free]
         parts = [Block({state: equations[state] for state in group}, pivots) for group in groups]
         return [Subsystem(part, self.model, absent) for part in parts]
 
     def _find(
-        self, result: Equilibria, scenario: Scenario, constants: Constants
+        self, result: Equilibria, block: Block, scenario: Scenario, constants: Constants
     ) -> list[Equilibrium]:
         known = constants.values
         unsettled: list[Unsettled] = []
@@ -305,7 +342,7 @@ class EquilibriumFinder:
                 unsettled.append(why)
                 return None, initial or None
 
-        parts = self._parts(result.totals, tuple(n for n in self._parameters if known[n] == 0))
+        parts = self._parts(block, tuple(n for n in self._parameters if known[n] == 0))
         found = [part.solve(constants, guides) for part in parts]
         if unsettled and any(each.has_continuum for each in found):
             raise unsettled[0]

@@ -132,6 +132,13 @@ class PreciseBlock:
         if not fixed.any():
             return matrix
         free, totals = matrix[~fixed], matrix[fixed]
+        # Those within a delay may give a fixed state a weight other than 1, or one in other totals.
+        for row, column in enumerate(np.flatnonzero(fixed).tolist()):
+            if totals[row, column] != 1:
+                totals[row] = totals[row] / totals[row, column]
+            for other in range(len(totals)):
+                if other != row and totals[other, column] != 0:
+                    totals[other] = totals[other] - totals[row] * totals[other, column]
         reduced = free[:, ~fixed] - free[:, fixed] @ totals[:, ~fixed]
         for cell, x in np.ndenumerate(reduced):
             if x.is_finite() and x.contains(0):

@@ -16,9 +16,9 @@ import numpy as np
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.block import Block
-from arboflow.dynamics.equilibria.delayed import IN_TRANSIT
 from arboflow.dynamics.equilibria.disease_free import DiseaseFreeSolver
 from arboflow.dynamics.equilibria.finder import Equilibria, Equilibrium, EquilibriumFinder
+from arboflow.dynamics.equilibria.in_transit import BEFORE_THE_START, UNCOUNTED
 from arboflow.dynamics.equilibria.sparse_disease_free import SparseDiseaseFreeSolver
 from arboflow.dynamics.size import is_large
 from arboflow.dynamics.starts.counts import UnreadStates
@@ -155,7 +155,7 @@ class EndemicStart(_AtRest):
         found = self._finder.at(self.scenario, values)
         endemic = [point for point in found.points if point.kind == "endemic" and point.feasible]
         stable = [point for point in endemic if point.stability == "stable"]
-        if IN_TRANSIT in found.notes:
+        if UNCOUNTED in found.notes:
             cause = f"{_NO_START}, since it would leave out those who are within a delay"
             fix = "Remove 'start', and let the study's time begin earlier, from 'initial'."
             raise ConfigError(cause, fix, self._keys)
@@ -164,6 +164,7 @@ class EndemicStart(_AtRest):
         point = stable[0] if len(stable) == 1 else self._reached(stable, values)
         equations = substitute([found.equations[state] for state in self._read], found.known)
         notes = [note for note in found.notes if not note.template.startswith("No equation reads")]
+        notes = [note for note in notes if note != BEFORE_THE_START]  # The start is the history.
         return _Rest(
             {state: point.values[state] for state in self._read},
             dict(zip(self._read, equations, strict=True)),

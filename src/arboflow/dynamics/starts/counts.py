@@ -29,11 +29,13 @@ class UnreadStates:
         if not self.counts:
             return
         now = {TIME: study.start} | {name: x.at(study.start) for name, x in study.series.items()}
-        totals = finder.sink_totals(read, scenario, study.values(scenario) | now)
-        for sink, weights in totals.items():
+        values = study.values(scenario) | now
+        for sink, weights in finder.sink_totals(read, scenario, values).items():
             members = [state for state, weight in zip(states, weights, strict=True) if weight]
-            if lost := [initial[state] - symbol(state) for state in members if state != sink]:
-                self.formulas[sink] = build("add", initial[sink], *lost)
+            lost = [initial[state] - symbol(state) for state in members if state != sink]
+            held = finder.in_transit(dict.fromkeys(members, 1.0), initial, values)
+            if held is not None and (lost or held is not ZERO):
+                self.formulas[sink] = build("add", initial[sink], *lost, -held)
                 self.counts.remove(sink)
 
     def notes(self) -> list[Note]:
