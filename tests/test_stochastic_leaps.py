@@ -39,6 +39,12 @@ def test_leaps_shorten_on_the_way_to_a_first_time(project):
     assert stats.kstest(times, stats.gamma(103_000, scale=1e-4).cdf).pvalue > 1e-3
 
 
+def test_leaps_stop_at_a_capacity(project):
+    study = study_of(project, {"-> H": "where(H < 10000, 1000, 0)"}, {"H": 1000}, 15)
+    found = runs_of(study, SaveAt(finals=[symbol("H")]), 100, "tau_leap")
+    assert (found.finals == 10_000).all() and found.leaps.all()
+
+
 def test_a_peak_from_leaps_has_a_note(project):
     study = study_of(project, {"-> X": "1e6", "X ->": "X"}, {"X": 1e6}, 5)
     (note,) = runs_of(study, SaveAt(peaks=[symbol("X")]), 2, "auto").warnings

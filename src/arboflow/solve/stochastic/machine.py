@@ -76,6 +76,7 @@ class Machine:
     low_register: Integers = field(default_factory=_empty)
     high_register: Integers = field(default_factory=_empty)
     varies_in_time: int = 0
+    rates_may_jump: int = 0  # whether a `where` or a `floor` in a rate reads a state
 
     # By timed measure: one whose expression holds t, and so moves between events. After the
     # `timed_count` measures come two rows for each trigger, its "when" and its "stop_when".

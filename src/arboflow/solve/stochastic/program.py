@@ -283,6 +283,10 @@ class Program:
             integers(register[x] for x in exprs) for exprs in (self._rates, self._lows, self._highs)
         )
         machine.varies_in_time = any(self._is_timed)
+        counted = dependents(self._rates, self._states)
+        machine.rates_may_jump = any(
+            x.op in ("select", "floor") and x.args[0] in counted for x in counted
+        )
 
     def _add_timed_measures(self) -> None:
         code, machine, rows = self._code, self.machine, []

@@ -154,12 +154,12 @@ def _limit_rates(m: Machine, length: float) -> None:
 @compiled
 def _has_thresholds(m: Machine) -> bool:
     watches = m.routine_starts[machine.WATCHES + 1] - m.routine_starts[machine.WATCHES]
-    return bool(watches + m.timed_condition_count > 0)
+    return bool(watches + m.timed_condition_count + m.rates_may_jump > 0)
 
 
 @compiled
 def _nears_threshold(m: Machine, length: float) -> bool:
-    """Whether two such leaps would be expected to change a trigger's condition or a first time's.
+    """Whether two such leaps would be expected to change a condition, or make a rate jump.
 
     Leaps thus shorten on the way to a threshold, and exact events cross it.
     """
@@ -171,7 +171,8 @@ def _nears_threshold(m: Machine, length: float) -> bool:
     for i in range(m.timed_condition_count):
         k = m.timed_conditions[i]
         m.needs_triggers |= value_at(m, k, m.time + length) != m.values[m.timed_result[k]]
-    is_near, m.needs_triggers = m.needs_triggers != 0, False
+    jumps = m.rates_may_jump != 0 and _rate_change(m, length) > _MOST_RATE_CHANGE
+    is_near, m.needs_triggers = jumps or m.needs_triggers != 0, False
     _take_back(m)
     return is_near
 

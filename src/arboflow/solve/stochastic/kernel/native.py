@@ -31,7 +31,8 @@ POSITION = {name: i for i, name in enumerate(_FIELDS)}
 
 def compiled(function: Function) -> Function:
     """A function of the kernel. As in NumPy, a division by 0 gives an infinity or NaN."""
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    # Unless told otherwise, it would inherit "forceinline" from its caller.
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False}
     return cast(Function, extending.register_jitable(**options)(function))
 
 
@@ -85,6 +86,8 @@ def _address(context: Any, builder: Any, struct: Any, name: str) -> Any:
 
 
 def _get(context: Any, builder: Any, _: Any, struct: Any, name: str) -> Any:
+    # The kernel's loops are short. Unrolling them would only make it slower to compile.
+    builder.function.attributes.add("optsize")
     value = builder.load(_address(context, builder, struct, name))
     if name in _FIXED:  # LLVM need not read it again after each store.
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
