@@ -207,7 +207,7 @@ class Attractor(Analysis):
                     raise ConfigError(cause, "Write it as [low, high].", (*keys, "range"))
         self._enforce_size(config, keys)
         self.checked_numbers([self.discard], config, (*keys, "discard"))
-        study = self.study(config, Settings())
+        study = self.study(config, Settings.model_validate({}))
         refuse_changes_and_inputs(study, keys)
         for part in study.split_by_inputs():
             self.check_values(part, keys)

@@ -265,7 +265,8 @@ class _Run:
             growth[:, alive] += np.log(lengths)
         for lane, error in outcome.errors.items():
             self._fail(alive[lane], error.time, error.state[:size], error.reason)
-        for lane in np.flatnonzero(going & (np.abs(states).max(axis=0) > self._bound[alive])):
+        is_unbounded = going & (np.abs(states).max(axis=0) > self._bound[alive])
+        for lane in np.flatnonzero(is_unbounded).tolist():
             self._fail(alive[lane], until, states[:, lane], "")
 
     def _fail(self, lane: Indices, time: float, states: Array, reason: str) -> None:
