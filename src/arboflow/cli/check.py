@@ -27,8 +27,7 @@ def check_project(folder: Path) -> None:
     errors: dict[str, None] = {}
     for name in project.studies:
         try:
-            loaded = project.load(name)
-            report = _check_data(project, loaded)
+            loaded, report = check_study(project, name)
         except ArboflowError as error:
             errors[str(error)] = None
             continue
@@ -53,6 +52,12 @@ def check_project(folder: Path) -> None:
         print("There is no study in config/studies/.")
     if errors:
         raise ArboflowError("\n\n".join(errors))
+
+
+def check_study(project: Project, name: str) -> tuple[LoadedStudy, DataReport]:
+    """Check one study's config, and the data files that are at hand."""
+    loaded = project.load(name)
+    return loaded, _check_data(project, loaded)
 
 
 def _check_style(project: Project) -> None:
