@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from arboflow.analyses import KINDS
 from arboflow.analyses.element_options import each_element, refuse_two_spellings
 from arboflow.analyses.sizes import enforce_solution_size
+from arboflow.analyses.start_notes import start_notes
 from arboflow.analyses.tables import (
     SOLVER_TABLE,
     NoteLog,
@@ -440,11 +441,21 @@ class Analysis(Section):
         study, warnings = self.with_inputs(study)
         notes.add(study.scenarios[0].name, *warnings)
         tables = self.run_on_parts(study, parts, notes) if parts else self.run(study, notes)
+        if study.has_starts and not self.needs().own_span:
+            self.note_starts(study, notes)
         for table in tables.values() if study.origin else ():
             if "time" in table and "date" not in table:
                 days = {time: date_at(study, time) for time in table["time"].unique().tolist()}
                 table.insert(list(table).index("time") + 1, "date", table["time"].map(days))
         return tables | {"notes": notes.table()}
+
+    def note_starts(self, study: Study, notes: NoteLog) -> None:
+        """Add the notes on each scenario's start, such as that a burn-in has not settled."""
+        ranges = {name: texts for name, (texts, _) in self.tried_values().items()}
+        for part in filter(None, (study, study.baseline)):
+            own = {name: texts for name, texts in ranges.items() if name in part.parameters}
+            for scenario in part.scenarios:
+                notes.add(scenario.name, *start_notes(part, scenario, own))
 
 
 class WithCurves(Analysis):

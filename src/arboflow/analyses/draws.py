@@ -19,7 +19,7 @@ from arboflow.analyses.fit import Fit
 from arboflow.analyses.fit_data import WithData
 from arboflow.analyses.posterior import LIBRARIES, Posterior
 from arboflow.analyses.provenance import file_name, names_used
-from arboflow.analyses.tables import Tables
+from arboflow.analyses.tables import NoteLog, Tables
 from arboflow.config.checks import PARAMETER
 from arboflow.config.data import Data
 from arboflow.config.fields import Invalid, Label, Name, Section, Text, Whole, validated
@@ -283,6 +283,15 @@ class WithDraws(Analysis):
             return self.finished(super().results(study, parts), study)
         finally:
             self._draws = None
+
+    def note_starts(self, study: Study, notes: NoteLog) -> None:
+        """The study's own values of drawn parameters are not used, so their medians stand in."""
+        if self._draws:
+            import numpy as np
+
+            medians = np.median(self._draws.points, axis=0).tolist()
+            study = study.with_estimates(dict(zip(self._draws.names, medians, strict=True)))
+        super().note_starts(study, notes)
 
     def finished(self, tables: Tables, study: Study) -> Tables:
         """The last step, which sees the tables of all of one group's scenarios together."""

@@ -18,6 +18,7 @@ from arboflow.analyses.base import Analysis, DataReport
 from arboflow.analyses.fit import Fit
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.posterior import LIBRARIES, Posterior
+from arboflow.analyses.start_notes import start_notes_of_posterior
 from arboflow.analyses.tables import NoteLog, Table, Tables
 from arboflow.analyses.views import View
 from arboflow.config.data import Data
@@ -237,7 +238,7 @@ class Forecast(Analysis):
                 failures |= dict.fromkeys(joint.groups, error)
             else:
                 made["series"] += series
-                made["notes"] += said
+                made["notes"] += [*said, *start_notes_of_posterior(draws)]
         if not made["series"]:
             failure = failures[next(iter(outlooks))]
             raise replace(failure, cause=f"from the cutoff {label(cutoff)}, {failure.cause}")

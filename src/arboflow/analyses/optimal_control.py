@@ -14,6 +14,7 @@ from arboflow.analyses.control_views import control_views
 from arboflow.analyses.labels import Labels
 from arboflow.analyses.optimality_table import OPTIMALITY_TABLE, optimality_table
 from arboflow.analyses.sizes import enforce_rows
+from arboflow.analyses.start_notes import start_notes
 from arboflow.analyses.tables import SOLVER_TABLE, NoteLog, Table, Tables
 from arboflow.analyses.views import View
 from arboflow.config.expansion import Expander, Maker, Origins
@@ -212,6 +213,11 @@ class OptimalControl(Analysis):
 
     def tried_values(self) -> TriedValues:
         return {name: (bounds, ("controls", name)) for name, bounds in self.controls.items()}
+
+    def note_starts(self, study: Study, notes: NoteLog) -> None:
+        """No control acts before the start, so their bounds do not matter to it."""
+        for scenario in study.scenarios:
+            notes.add(scenario.name, *start_notes(study, scenario))
 
     def threads(self, config: StudyConfig) -> int:
         return min(MOST_THREADS, len(self.strategy_controls) * len(self.chosen(config)))

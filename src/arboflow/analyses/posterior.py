@@ -12,6 +12,7 @@ from pydantic import Field
 from arboflow.analyses import posterior_outputs as outputs
 from arboflow.analyses.fit_data import WithData
 from arboflow.analyses.labels import Labels
+from arboflow.analyses.start_notes import start_notes_of_posterior
 from arboflow.analyses.tables import NoteLog, Table, Tables
 from arboflow.analyses.views import View
 from arboflow.config.checks import PARAMETER
@@ -191,7 +192,9 @@ class Posterior(WithData):
             try:
                 sampler = self._sampler(joint)
                 chains = [part for found in by_chain if (part := found[i])]
-                tables.add(sampler.finish(chains or sampler.parts(range(CHAINS))))
+                tables.add(draws := sampler.finish(chains or sampler.parts(range(CHAINS))))
+                for group, note in start_notes_of_posterior(draws):
+                    notes.add(group or BASELINE, note)
                 notes.add(BASELINE, *_truncations(self.priors_of(joint).values()))
             except ConfigError as error:
                 failures |= dict.fromkeys(joint.groups, error)

@@ -29,10 +29,10 @@ def start_table(config: StudyConfig) -> Table:
 
 
 def start_rows(study: Study, notes: NoteLog) -> DataFrame:
-    """That table. What a reader should know about each start goes into `notes`."""
+    """That table. A start that no infection ever reaches gets a note."""
     import numpy as np
 
-    from arboflow.solve.starts import FirstStates, first_states
+    from arboflow.solve.starts import first_states
 
     rows, model = [], study.model
     for scenario in study.scenarios:
@@ -40,8 +40,6 @@ def start_rows(study: Study, notes: NoteLog) -> DataFrame:
         with within(scenario):
             (first,) = first_states(study, scenario, np.array([values])).tolist()
         rows += [(scenario.name, *pair) for pair in zip(model.states, first, strict=True)]
-        if start:
-            notes.add(scenario.name, *FirstStates(study, scenario, model.states).notes(values))
         if start and start.kind == "disease_free" and not scenario.changes:
             notes.add(scenario.name, _NO_CASE.format(model.infected[0], study.start))
     return frame(["scenario", "state", "value"], rows)

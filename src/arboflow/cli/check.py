@@ -11,6 +11,7 @@ from pathlib import Path
 from arboflow.analyses.base import DataReport
 from arboflow.analyses.by_group import runs_by_group
 from arboflow.analyses.registry import plugin_problems
+from arboflow.analyses.start_notes import refuse_start_within_a_delay
 from arboflow.config.data import InputSeries, files_of_inputs
 from arboflow.config.sources import Sources
 from arboflow.core.errors import ArboflowError
@@ -96,6 +97,7 @@ def _check_data(project: Project, loaded: LoadedStudy) -> DataReport:
             continue
         with loaded.sources.explaining(("study", "analyses", name)):
             analysis.check_data(name, study, report)
+            refuse_start_within_a_delay(study)
     report.warnings = list(dict.fromkeys(report.warnings))
     return report
 
