@@ -19,7 +19,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from combinations.cells import with_each_other, with_kinds
+from combinations.cells import is_empty, with_each_other, with_kinds
 from combinations.kinds import Case
 
 
@@ -38,6 +38,10 @@ def outcome(case, engine, seconds):
         if refusal := case.refusal():
             return "refused", refusal.splitlines()[0]
         error = case.error(engine)
+        if (error is None) != is_empty(case.name, case.features):
+            return "WRONG", "the manual does not say rightly whether the result is empty"
+        if error is None:
+            return "empty", ""
         return "right" if error <= case.setting.tolerance else "WRONG", f"{error:.1e}"
     except TooSlow:
         return "SLOW", ""
@@ -66,7 +70,7 @@ def main():
             counts[word] += 1
             print(f"{word:8}{title} ({time.process_time() - began:.1f} s) {details}", flush=True)
     print(dict(counts))
-    return not counts.keys() <= {"right", "refused"}
+    return not counts.keys() <= {"right", "refused", "empty"}
 
 
 if __name__ == "__main__":

@@ -6,6 +6,18 @@ from combinations.kinds import EXPORT, SETTINGS
 from combinations.study import FEATURES
 
 _DRAWING = ("prcc", "uncertainty", "stochastic", "cost_effectiveness")
+_IN_TIME = ("seasons", "input_file")
+
+# `check` accepts these, as another scenario may have a number for the input. A note explains them.
+EMPTY = {
+    *((name, "input_file") for name in ("r0", "fuzzy_r0")),
+    *((name, x) for name in SETTINGS if name.startswith("bifurcation") for x in _IN_TIME),
+    *(("equilibria", x) for x in _IN_TIME),
+}
+
+
+def is_empty(name, features):
+    return any((name, feature) in EMPTY for feature in features)
 
 
 def applies(name, feature):

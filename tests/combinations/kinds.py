@@ -118,7 +118,7 @@ _BETA = {"parameter": "beta", "range": [0.1, 0.7]}
 _SAMPLED = {"vary": {"beta": {"uniform": [0.45, 0.6]}}, "samples": 6, "of": ["Q"]}
 _FIT = observed("cases") | {"estimate": {"beta": [0.5, 0.7]}, "starts": 2}
 _POSTERIOR = observed("cases") | {"priors": {"beta": {"uniform": [0.5, 0.7]}}}
-_POSTERIOR |= {"kind": "posterior", "draws": 100, "starts": 2, "budget": 4000}
+_POSTERIOR |= {"kind": "posterior", "draws": 100, "starts": 2}
 _CONTROL = {"controls": {"u": [0, 0.5]}, "minimise": "total(sick/10000 + 20*u^2)", "hold": 10}
 _FUZZY = {"triangular": [0.55, TRUE_BETA, 0.65]}
 
@@ -210,17 +210,25 @@ class Case:
         return None
 
     def error(self, engine="auto"):
-        """Run it, and return the greatest relative difference from the twin."""
+        """Run it, and return the greatest relative difference from the twin.
+
+        It is None if the result is empty, and a note says why.
+        """
+        result = self.result(engine)
+        found, expected = self.setting.compare(result, self.twin)
+        found = np.asarray(found, float)
+        if np.isnan(found).all():
+            assert len(result["notes"]), "the result is empty, and no note says why"
+            return None
+        return float(np.max(np.abs(found - expected) / np.maximum(np.abs(expected), 1e-300)))
+
+    def result(self, engine="auto"):
         true = self.twin.at(beta=TRUE_BETA)
         courses = dict(zip(_FILES, (true.sick, self.twin.sick), strict=True))
         write(self.root, self.features, self._analyses(true.quantity), courses, engine)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            result = self._exported_sick() if self.name == EXPORT else self._tables()
-        found, expected = self.setting.compare(result, self.twin)
-        found = np.asarray(found, float)
-        assert found.size, "there is no result"
-        return float(np.max(np.abs(found - expected) / np.maximum(np.abs(expected), 1e-300)))
+            return self._exported_sick() if self.name == EXPORT else self._tables()
 
     def _analyses(self, quantity):
         if self.name == EXPORT:
@@ -233,7 +241,9 @@ class Case:
             options["of"] = [text.format(Q=quantity) for text in options["of"]]
         if has("draws_from") or has("posterior_draws"):
             options = {key: x for key, x in options.items() if key not in ("vary", "samples")}
-            options["draws_from"] = "belief" if has("posterior_draws") else {"file": "data/draws.csv"}
+            options["draws_from"] = (
+                "belief" if has("posterior_draws") else {"file": "data/draws.csv"}
+            )
         if has("posterior_draws"):
             before["belief"] = _POSTERIOR
         analyses = before | {"it": options}

@@ -106,7 +106,10 @@ class Twin:
         s, i, j = y[:-2].reshape(3, -1)
         infectious = i if earlier is None else earlier[len(s) : 2 * len(s)]
         exposure = beta * self._weather(t) * s / PEOPLE
-        first, second = exposure * (self.contacts @ infectious), 0.8 * exposure * (self.contacts @ j)
+        first, second = (
+            exposure * (self.contacts @ infectious),
+            0.8 * exposure * (self.contacts @ j),
+        )
         return np.concatenate(
             [
                 MU * PEOPLE / len(s) - first - second - MU * s,
