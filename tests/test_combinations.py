@@ -118,7 +118,8 @@ def test_check_refuses_an_endemic_start_that_would_miss_those_within_a_delay(tmp
     Case(tmp_path, "simulate", ("delay", "endemic_start")).refusal()
     check_project(tmp_path)
     path = tmp_path / "config/models/m.yaml"
-    closed = {"S": "gamma*I - beta*S*I", "I": "delay(beta*S*I, tau) - gamma*I", "R": "-R"}
+    varying = "delay(beta*S*I, tau + sin(t)/2)"
+    closed = {"S": "gamma*I - beta*S*I", "I": f"{varying} - gamma*I", "R": "-R"}
     path.write_text(json.dumps(json.loads(path.read_text()) | {"equations": closed}))
     with pytest.raises(ArboflowError, match=r"s\.yaml:\d+: .*within a delay"):
         check_project(tmp_path)

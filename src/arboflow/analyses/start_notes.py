@@ -69,19 +69,15 @@ def refuse_start_within_a_delay(study: Study) -> None:
         return
     import numpy as np
 
-    from arboflow.dynamics.equilibria.delayed import IN_TRANSIT
     from arboflow.dynamics.equilibria.finder import EquilibriumFinder
+    from arboflow.dynamics.equilibria.in_transit import UNCOUNTED
     from arboflow.solve.starts import first_states
 
     for part in study.split_by_inputs():
         finder = EquilibriumFinder(part)
         for scenario in part.scenarios:
             start, values = part.start_of(scenario), part.values(scenario)
-            if (
-                start
-                and start.kind == "endemic"
-                and IN_TRANSIT in finder.at(scenario, values).notes
-            ):
+            if start and start.kind == "endemic" and UNCOUNTED in finder.at(scenario, values).notes:
                 # This raises the error that a run would.
                 first_states(with_starts(part), scenario, np.array([[*values.values()]]))
 
