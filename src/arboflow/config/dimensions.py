@@ -16,7 +16,7 @@ from arboflow.core.errors import ConfigError, Keys, listed, suggest
 from arboflow.expression.identifiers import normal
 from arboflow.expression.parser import parse
 from arboflow.expression.shapes import Shapes
-from arboflow.expression.subscripts import split_subscripts
+from arboflow.expression.subscripts import declared_name, split_subscripts
 
 DECLARATIONS = ("states", "parameters", "inputs", "definitions")
 
@@ -163,7 +163,7 @@ def by_name(keys: Iterable[str]) -> dict[str, list[str]]:
     """The keys of a section, such as `E[stage]` and `E[first]`, by the name that they share."""
     found: dict[str, list[str]] = {}
     for key in keys:
-        found.setdefault(key.partition("[")[0], []).append(key)
+        found.setdefault(declared_name(key), []).append(key)
     return found
 
 

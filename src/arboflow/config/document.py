@@ -20,7 +20,7 @@ from arboflow.config.transitions import ARROW, GIVEN_TWICE
 from arboflow.core import limits
 from arboflow.core.errors import ArboflowError, ConfigError, Keys
 from arboflow.expression.identifiers import normal
-from arboflow.expression.subscripts import quoted, respelt
+from arboflow.expression.subscripts import declared_name, quoted, respelt
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
@@ -81,7 +81,7 @@ class Document:
             return self._error(key_start, error.cause, error.fix, word)
         if node.children or node.value is None:
             return self._error(key_start, error.cause, error.fix)
-        word = word if word in normal(str(node.value)) else word.partition("[")[0]
+        word = word if word in normal(str(node.value)) else declared_name(word)
         return self._error(self._find(word, node), error.cause, error.fix, word)
 
     def _find(self, word: str, node: _Node) -> Position:

@@ -16,7 +16,7 @@ from arboflow.config.scope import Scope
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.identifiers import is_name, normal
 from arboflow.expression.parser import parse, parse_in
-from arboflow.expression.subscripts import BRACKETS
+from arboflow.expression.subscripts import BRACKETS, declared_name
 from arboflow.model.arrows import amount_text, arrow
 from arboflow.model.infection import is_infection
 from arboflow.model.model import Transition
@@ -246,13 +246,13 @@ def keys_in_file(keys: Keys, model: Any) -> Keys:
         return keys
     if section and (keys[0] == "new_infections" or not isinstance(section, dict)):
         return keys
-    name = str(keys[1]).partition("[")[0] if len(keys) > 1 else ""
-    if any(str(key).partition("[")[0] == name for key in section or ()):
+    name = declared_name(str(keys[1])) if len(keys) > 1 else ""
+    if any(declared_name(str(key)) == name for key in section or ()):
         return keys
     found = []
     for key in transitions:
         try:
-            left, right = ({state.partition("[")[0] for state, _ in side} for side in sides(key))
+            left, right = ({declared_name(state) for state, _ in side} for side in sides(key))
         except ConfigError:
             continue
         if name in (right if keys[0] == "new_infections" else left | right):

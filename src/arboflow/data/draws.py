@@ -27,6 +27,7 @@ from arboflow.data.table import (
     says_total,
 )
 from arboflow.expression.identifiers import normal
+from arboflow.expression.subscripts import declared_name
 
 # Row numbers, the sampler's statistics, and the noise that a `posterior` samples by default.
 _NOT_A_PARAMETER = re.compile(
@@ -154,7 +155,7 @@ class DrawsReader:
                 positions[alike[0]] = i
                 if alike[0] != heading:
                     self.table.warn(f"the column '{heading}' is read as {alike[0]}.")
-        if not positions and not any(x.partition("[")[0] in parameters for x in unknown):
+        if not positions and not any(declared_name(x) in parameters for x in unknown):
             fix = (
                 f"It needs a header with a column for each drawn parameter, out of "
                 f"{listed(parameters, 12)}. If the file calls them otherwise, add "

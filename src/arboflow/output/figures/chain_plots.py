@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from pandas import DataFrame
 
+from arboflow.expression.subscripts import declared_name
 from arboflow.output.figures import style
 from arboflow.output.figures.axes import write_in_middle
 from arboflow.output.figures.panel import Layout, Panel, plain, usual_columns
@@ -73,7 +74,7 @@ def closest_pairs(layout: Layout, tables: PanelTables) -> tuple[Layout, list[str
     shown: list[tuple[str, ...]] = [*pairs]
     if len(pairs) > _MOST_PANELS:
         # One pair in twenty groups would fill the figure, so each kind of pair comes once first.
-        kinds = {tuple(x.partition("[")[0] for x in pair): pair for pair in reversed(pairs)}
+        kinds = {tuple(declared_name(x) for x in pair): pair for pair in reversed(pairs)}
         firsts = set(kinds.values())
         shown = [*sorted(pairs, key=lambda pair: pair not in firsts)[:_MOST_PANELS]]
         remarks.append(f"Of {len(pairs):,} pairs, it shows {len(shown)} of the most correlated.")
