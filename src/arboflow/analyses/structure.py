@@ -13,7 +13,9 @@ from arboflow.analyses.as_written import WrittenModel, written_model
 from arboflow.analyses.tables import Tables, frame
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError
+from arboflow.expression.delays import delays_in, without_delays
 from arboflow.expression.graph import ZERO, Expr, evaluate, names, substitute, symbol, walk
+from arboflow.expression.graph import replace as replace_nodes
 from arboflow.expression.identifiers import is_name
 from arboflow.expression.order import used_by
 from arboflow.expression.parser import parse
@@ -85,7 +87,7 @@ def structure_tables(study: Study | None) -> tuple[Tables, list[ConfigError]]:
         roots = {name: symbol(name) for name, text in study.parameters.items() if text == _ONE}
         spelt_out = Flows(study, study.resolved(Scenario(""), roots))
         leaking = {flow.source for flow in spelt_out if flow.is_infection and not flow.target}
-        found = Flows(study)
+        found = Flows(study, keep_delays=True)
         rates = _Rates(study, found)
         for flow in found:
             rate = rates.text(flow)
@@ -153,7 +155,7 @@ class _Rates:
             model = replace(study.model, definitions=rest)
             parameters = study.parameters | dict.fromkeys(kept, _ONE)
             named = replace(study, model=model, parameters=parameters)
-            found.append((named, list(Flows(named))))
+            found.append((named, list(Flows(named, keep_delays=True))))
         return found
 
     def _agree(self, rate: Expr, other: Expr) -> bool:
@@ -161,7 +163,7 @@ class _Rates:
         study = self._study
         meanings = {name: expr for expr, name in self._flows.totals.items()}
         meanings |= {name: study.expr(name) for name in filter(is_name, study.model.definitions)}
-        both = substitute([rate, other], meanings)
+        both = substitute(without_delays([rate, other]), meanings)
         point = {name: 0.3 + 0.5 / (i + 1.7) for i, name in enumerate(sorted(names(both)))}
         one, two = evaluate(both, point)
         return one != 0 and math.isclose(one, two, rel_tol=1e-9)
@@ -174,6 +176,11 @@ def _text(expr: Expr, study: Study, split_fractions: bool = False) -> str:
     """
     from arboflow.symbolic.algebra import Algebra, NoClosedForm, as_text, tidy
 
+    # Algebra knows no delay, so each is a symbol whose name is its text.
+    texts = {x: [_text(arg, study) for arg in x.args[:2]] for x in delays_in([expr])}
+    if not all(map(all, texts.values())):
+        return ""
+    (expr,) = replace_nodes([expr], {x: symbol(f"delay({', '.join(y)})") for x, y in texts.items()})
     try:
         product = tidy(Algebra(defaultdict(lambda: math.nan)).convert([expr])[0])
     except NoClosedForm:

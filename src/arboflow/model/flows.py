@@ -62,12 +62,15 @@ class Flows:
     Args:
         study: Its model is read, and none of its values.
         parameters: Expressions to put in place of parameters first, such as 1 - p for q.
+        keep_delays: Whether delay(X, tau) is a term of its own, and not the same as X.
     """
 
-    def __init__(self, study: Study, parameters: Mapping[str, Expr] | None = None) -> None:
+    def __init__(
+        self, study: Study, parameters: Mapping[str, Expr] | None = None, keep_delays: bool = False
+    ) -> None:
         self._study, self._states = study, set(study.model.states)
         self._infected = set(study.model.infected)
-        model = study.model
+        model = study.model.with_delays if keep_delays and study.model.has_delays else study.model
         equations = substitute(list(model.rates.values()), parameters or {})
         # Births in proportion to a total come from outside, not from each state in the total.
         self.totals = self._totals(equations)
