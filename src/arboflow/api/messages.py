@@ -137,7 +137,8 @@ def without_paths(text: str) -> str:
 def warn(text: str) -> None:
     """Issue a warning, as coming from the user's own line."""
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(("arboflow.", "functools")):
+    ours = ("arboflow.", "functools", "contextlib")
+    while frame and frame.f_globals.get("__name__", "").startswith(ours):
         level, frame = level + 1, frame.f_back
     progress.clear()
     warnings.warn(text, ArboflowWarning, stacklevel=level)

@@ -21,9 +21,15 @@ from arboflow.config.scope import Reach, Scope
 from arboflow.core.errors import ConfigError, Keys
 from arboflow.expression.graph import ONE, ZERO, Expr
 from arboflow.expression.parser import Parsed, as_condition, parse_as_typed
+from arboflow.model.quantity import OF_A_COURSE
 from arboflow.model.timeline import CONDITION_ROLES, Action, Change
 
 _EXAMPLE = "Write a comparison, such as I > 100. Join several with 'and' and 'or'."
+_NOT_AT_A_MOMENT = {
+    **dict.fromkeys(OF_A_COURSE, "Compare a state or a definition itself, as in I > 100."),
+    **dict.fromkeys(("R0", "Rt"), "Write its formula in states and parameters."),
+    "total": "For a running total, add a state whose equation is what it counts, and use that.",
+}
 
 
 def _comparisons(condition: Expr) -> list[Expr]:
@@ -229,4 +235,12 @@ def check_change(scope: Scope, change: ChangeOptions, keys: Keys, place: str) ->
     for role, text in change.expressions.items():
         may_vary = role in CONDITION_ROLES or (role == "amount" and change.amount_may_vary)
         reach: Reach = "states" if may_vary else "constants"
-        scope.check(text, reach, (*keys, *change.keys_of(role)))
+        try:
+            scope.check(text, reach, (*keys, *change.keys_of(role)))
+        except ConfigError as error:
+            if not may_vary or error.word in scope or error.word not in _NOT_AT_A_MOMENT:
+                raise
+            cause = (
+                f"a change sees only the values of its own moment, so it cannot use {error.word}"
+            )
+            raise ConfigError(cause, _NOT_AT_A_MOMENT[error.word], error.keys, error.word) from None

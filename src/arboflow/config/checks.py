@@ -26,14 +26,16 @@ from arboflow.config.transitions import check_transitions
 from arboflow.config.value_table import TableFile
 from arboflow.core import limits
 from arboflow.core.errors import ConfigError, Keys, listed
-from arboflow.expression.graph import evaluate_named, names
+from arboflow.expression.graph import evaluate, evaluate_named, names
 from arboflow.expression.order import in_order
 from arboflow.expression.parser import parse
 from arboflow.model.period import unrepeated
 from arboflow.model.ranges import ranged_values
-from arboflow.model.study import BASELINE, Scenario
+from arboflow.model.study import BASELINE, Scenario, Study
 from arboflow.model.table_entries import check_entries
-from arboflow.model.timeline import ScheduledChange, count_jumps
+from arboflow.model.timeline import Change, ScheduledChange, count_jumps
+
+_PLAINLY_A_COUNT = 50  # A state this large holds individuals, and not a share of them.
 
 PARAMETER = ("parameter", "helper value")
 
@@ -218,7 +220,7 @@ def check_period(config: StudyConfig, scenario: Scenario) -> None:
     if found := unrepeated(study, rates, values, period):
         state, time = study.model.states[found[0]], found[1]
         cause = (
-            f"the equations do not have this period{scenario.place}: that of {state} differs "
+            f"the equations do not have this period{scenario.place}. That of {state} differs "
             f"between t = {time:.6g} and t = {time + period:.6g}"
         )
         raise ConfigError(cause, "Correct the period or the equation; write 2*pi in full.", keys)
@@ -318,6 +320,7 @@ def _check_changes(
         elif not acts or entry.end == entry.start:
             cause = "this change never acts within the time span"
             yield ConfigError(cause, "Check its times.", keys)
+        yield from _move_doubts(study, scenario, entry.change, values, keys)
         name = entry.change.parameter
         if name and entry.amount < 0 <= values[name]:
             yield ConfigError(f"this change makes '{name}' negative", "Check its amount.", keys)
@@ -326,6 +329,21 @@ def _check_changes(
             cause = f"{listed(followers)} is derived from '{name}', but does not follow this change"
             fix = "If it should, give it a change too, or make it a definition."
             yield ConfigError(cause, fix, keys)
+
+
+def _move_doubts(
+    study: Study, scenario: Scenario, change: Change, values: dict[str, float], keys: Keys
+) -> Iterator[ConfigError]:
+    """A move of 0.8 from a state that counts people was most likely meant as a share."""
+    source, initial = change.state, study.written_initial(scenario) or {}
+    if change.action != "move" or source not in initial:
+        return
+    amount = study.model.inline(change.expressions["amount"])
+    if values.keys() >= set(names([amount])):
+        moved, held = evaluate([amount, initial[source]], values)
+        if 0 < moved < 1 and held > _PLAINLY_A_COUNT:
+            cause = f"this moves {moved:g} of the {held:g} in {source}, as a number and not a share"
+            yield ConfigError(cause, f"For a share, multiply it by {source}.", (*keys, "move"))
 
 
 def _trigger_doubts(

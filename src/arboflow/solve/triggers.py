@@ -31,6 +31,11 @@ _CHATTER_FIX = (
     "Leave room between one firing and the next: a longer 'for', a 'stop_when' further from the "
     "threshold, a larger amount, or 'once: true'."
 )
+_IDLE = (
+    "Change {number} altered nothing when it fired at t = {time:.6g}. A trigger acts only at the "
+    "moment when its condition becomes true. To hold a state at a level, use 'where' or 'min' in "
+    "the equations."
+)
 _UNDEFINED = "the condition of change {number} is undefined at t = {time:.6g}"
 _UNDEFINED_FIX = "Look for a division of 0 by 0. For I/N > 0.1, write I > 0.1*N."
 
@@ -168,6 +173,14 @@ class Triggers:
         time = nearest if abs(nearest - time) <= 1e-3 * self.instant else time
         self.firings.append(Firing(time, change.number, "start" if is_start else "stop", element))
 
+    def _note_if_idle(self, trigger: int, before: list[Array], here: Position) -> None:
+        """{state: I, set: 100, when: I > 100} looks like a cap on I, but leaves I as it is."""
+        change, time = self._firsts[trigger], float(here.time[0])
+        after = here.states[: self._system.own]
+        is_first = self._counts[trigger, 0] == 1 and time > self._times[0]
+        if is_first and not change.once and np.allclose(before, after, rtol=1e-9, atol=0):
+            self.notes.append(Note.of(_IDLE, number=str(change.number), time=time))
+
     def _fail(self, trigger: int, sample: int, time: float, cause: str, fix: str) -> None:
         change, self.failed[sample] = self._firsts[trigger], True
         if self.error is None:
@@ -193,6 +206,8 @@ class Triggers:
         if self._is_single:
             self.notes += changes.shortfalls(jumps, segment.active, states, numbers)
         here.states[: system.own, which] = of_states(states, numbers)
+        if self._is_single and jumps:
+            self._note_if_idle(trigger, states, here)
         if not jumps:
             parameters = of_parameters(changes.parameters(numbers), numbers)
             fixed = slice(len(system.settings), len(here.constants) - len(system.floors))

@@ -83,6 +83,8 @@ def headline(table: Table, file: str) -> str:
         # The scenario or group needs no mention if there is only one.
         is_alone = len({other.get(table.first_column) for other in rows}) == 1
         keys = list(table.keys) if is_alone else table.row_columns
+        if all(other.get("number") == "1" for other in rows):  # It tells no two rows apart.
+            keys = [key for key in keys if key != "number"]
         name = " ".join(_key(key, row[key]) for key in keys if row.get(key))
         values.append(f"{name} = {_value(row, column)}" if name else _value(row, column))
     if len(rows) > _MOST_VALUES:

@@ -13,6 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from pandas import DataFrame
 
+from arboflow.expression.compiled import Array
 from arboflow.expression.latex import printed_width
 from arboflow.output.figures import style
 from arboflow.output.figures.axes import points_in_view, set_y_range, write_in_middle
@@ -29,6 +30,10 @@ _MOST_MARKED_POINTS = 12
 _LONGEST_NAME = 7  # characters; lines with longer names are numbered
 
 Look = dict[str, Any]
+
+
+def _is_at_rest(values: Array) -> bool:
+    return bool(np.allclose(values, values[:1], rtol=1e-4, atol=0))
 
 
 def draw_lines(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
@@ -54,6 +59,8 @@ def draw_lines(axes: Axes, panel: Panel, table: DataFrame) -> list[str]:
         else:
             order = np.argsort(x, kind="stable")
             x, y = points_in_view(x[order], y[order], panel.x_range)
+        if panel.phase_x and _is_at_rest(x) and _is_at_rest(y):  # Its line would have no length.
+            x, y = x[:1], y[:1]
         if len(x) <= _MOST_MARKED_POINTS:
             look = look | {"marker": "o"}
             axes.set_xmargin(0.03)
