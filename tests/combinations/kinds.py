@@ -115,7 +115,7 @@ def _forecast(tables, twin):
 
 
 _BETA = {"parameter": "beta", "range": [0.1, 0.7]}
-_SAMPLED = {"vary": {"beta": {"uniform": [0.45, 0.6]}}, "samples": 6, "of": ["Q"]}
+_SAMPLED = {"vary": {"beta": {"uniform": [0.45, 0.6]}}, "samples": 48, "of": ["Q"]}
 _FIT = observed("cases") | {"estimate": {"beta": [0.5, 0.7]}, "starts": 2}
 _POSTERIOR = observed("cases") | {"priors": {"beta": {"uniform": [0.5, 0.7]}}}
 _POSTERIOR |= {"kind": "posterior", "draws": 100, "starts": 2}
@@ -127,7 +127,7 @@ SETTINGS = {
     "r0": Setting({}, lambda x, twin: (x["r0"].R0, twin.r0)),
     "indices": Setting({"of": ["Q"]}, _index, 1e-4),
     "sweep": Setting(
-        {"vary": {"beta": DRAWS}, "of": ["Q"]},
+        {"vary": {"beta": {"from": 0.45, "to": 0.6, "points": 48}}, "of": ["Q"]},
         lambda x, twin: _samples({"samples": x["sweep"]}, twin),
     ),
     "fuzzy_r0": Setting(
@@ -170,7 +170,7 @@ SETTINGS = {
     ),
     "uncertainty": Setting(_SAMPLED, _samples),
     "stochastic": Setting(
-        {"runs": 60, "of": ["Q"], "curves": ["sick"]}, _runs, 0.02, implies=("transitions",)
+        {"runs": 96, "of": ["Q"], "curves": ["sick"]}, _runs, 0.02, implies=("transitions",)
     ),
     "optimal_control": Setting(_CONTROL | {"of": ["Q"]}, _control),
     "cost_effectiveness": Setting({"cost": "gamma", "burden": "Q"}, _burden, implies=("scenario",)),

@@ -126,7 +126,7 @@ def write(root, features, analyses, courses, engine):
         "towns": [("town", "t", "sick"), *((x, *row) for x in "ab" for row in sick["cases"])],
         "contacts": contacts(features).tolist(),
         "rain": [("t", "rain"), *RAIN.items()],
-        "draws": [("beta",), *zip(DRAWS)],
+        "draws": [("beta",), *zip(DRAWS * 8)],  # enough for the batch solver
     }
     files = {
         f"data/{name}.csv": "".join(",".join(map(str, row)) + "\n" for row in rows)
