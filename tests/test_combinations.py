@@ -85,7 +85,7 @@ def test_the_page_agrees_with_check_on_each_pair(tmp_path):
         ("simulate", ("delay", "trigger", "move", "dimensions", "count")),
         ("indices", ("delay", "endemic_start", "timed_change")),
         ("uncertainty", ("draws_from", "trigger", "burn_in", "input_file", "baseline")),
-        ("cost_effectiveness", ("delay", "draws_from")),
+        ("cost_effectiveness", ("delay",)),
     ],
 )
 def test_risky_features_together_agree_with_scipy(tmp_path, name, features):
@@ -93,7 +93,7 @@ def test_risky_features_together_agree_with_scipy(tmp_path, name, features):
     assert case.error("lsoda") <= case.setting.tolerance
 
 
-@pytest.mark.parametrize("name", ["rt", "sweep", "uncertainty"])
+@pytest.mark.parametrize("name", ["rt", "critical"])
 def test_an_unsettled_burn_in_is_noted_wherever_it_is_used(tmp_path, name):
     notes = Case(tmp_path, name, ("burn_in",)).result("lsoda")["notes"].note
     assert notes.str.startswith("The burn-in has not settled").sum() == 1

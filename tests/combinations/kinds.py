@@ -65,7 +65,8 @@ def _threshold(tables, twin):
 
 def _boundary(tables, twin):
     rows = tables["boundaries"].query("type == 'transcritical'")
-    return min(twin.at(beta=x.value, gamma=x.second).r0 for x in rows.itertuples()), 1
+    r0s = [twin.at(beta=x.value, gamma=x.second).r0 for x in rows.itertuples()]
+    return min(r0s, default=np.nan), 1
 
 
 def _extrema(tables, twin):
