@@ -14,7 +14,6 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA
@@ -60,7 +59,7 @@ class _Explicit(Explicit):
     order_of_axes = "C"
     _basis = _expanded([((j + 1) // 2, j // 2) for j in range(8)])
 
-    _dense: Any = None
+    _extended_at = math.nan  # the end of the last step whose further stages are known
 
     def polynomials(
         self, rows: list[int], only_peaks: bool, lanes: Indices | slice = _EVERY
@@ -81,10 +80,23 @@ class _Explicit(Explicit):
             # No rate comes near 0, so there is no peak. The chord saves three evaluations.
             weights[:, 1] = own(self.y) - first
         else:
-            if self._dense is None or self._dense.t != self.t:
-                self._dense = self.dense_output()
-            weights[:, 1:] = own(self._dense.F).swapaxes(0, 1)
+            # As in SciPy's `dense_output`, which would do this for every row and lane.
+            stages, gain = self.h_previous * own(self._all_stages()), own(self.y) - first
+            weights[:, 1], weights[:, 2] = gain, stages[0] - gain
+            weights[:, 3] = 2 * gain - stages[0] - stages[self.n_stages]
+            weights[:, 4:] = self.D @ stages.swapaxes(0, 1)
         return np.asarray(self._basis @ weights)
+
+    def _all_stages(self) -> Array:
+        """The last step's stages, and the three more that its interpolant needs."""
+        stages, step = self.K_extended, self.h_previous
+        if self._extended_at != self.t:
+            extra = zip(self.A_EXTRA, self.C_EXTRA, strict=True)
+            for i, (weights, share) in enumerate(extra, self.n_stages + 1):
+                rows = self.y_old + (step * weights[:i]) @ stages[:i]
+                stages[i] = self.fun(self.t_old + share * step, rows)
+            self._extended_at = self.t
+        return np.asarray(stages)
 
 
 class _Implicit(LSODA):  # type: ignore[misc]
