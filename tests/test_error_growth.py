@@ -109,3 +109,19 @@ def test_a_share_that_settles_at_1_gets_none(project):
         {"x": "x - x^2", "y": "1 - x - y"}, initial={"x": 0.5}, time={"end": 200}
     )
     assert "sensitive" not in " ".join(study.simulate()["notes"].note)
+
+
+def test_samples_with_a_trigger_are_cleared_side_by_side(project, monkeypatch):
+    monkeypatch.setattr(ErrorGrowth, "_solved", None)
+    refill = [{"state": "x", "set": 2, "when": "x < 1"}]
+    options = {"initial": {"x": 2}, "time": {"end": 5}, "changes": refill, "engine": "lsoda"}
+    study = project.equations({"x": "-k*x"}, {"k": 1}, **options)
+    assert not doubted_from(study.sweep(vary={"k": [0.1, 1]}, of="final(x)"))
+
+
+def test_a_sensitive_sample_with_a_trigger_is_still_named(project):
+    cull = [{"state": "x", "multiply": 0.9, "when": "x > 1.9", "once": True}]
+    options = {"initial": {"x": "1 + 1e-10"}, "time": {"end": 40}, "changes": cull}
+    study = project.equations({"x": "k*x*(x - 1)*(2 - x)"}, {"k": 1}, engine="lsoda", **options)
+    tables = study.sweep(vary={"k": [0.01, 1, 0.02, 0.03, 0.04]}, of="final(x)")
+    assert doubted_from(tables) and "At k = 1," in " ".join(tables["notes"].note)

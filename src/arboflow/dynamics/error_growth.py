@@ -25,10 +25,12 @@ from arboflow.model.parameter_sets import ParameterSets
 from arboflow.model.study import Scenario, Study
 from arboflow.model.timeline import Change
 from arboflow.solve import SaveAt, Solver
+from arboflow.solve.batch.solver import NOBODY, BatchSolver
 
 _ERROR = 1e-9  # the relative error that the less exact engine gathers over many steps
 # As shares of a state's largest value: what is promised, and what a printed table would show.
 _PROMISED, _VISIBLE = 1e-6, 1e-4
+_CLEAR = _VISIBLE / 10  # Twins that stay this close in a batch would not part if solved alone.
 _ROWS = 400
 _NUDGES = 8  # at even times, since an early error may die out before the chaos begins
 _MOST_NUDGED_STATES = 50
@@ -75,11 +77,21 @@ class ErrorGrowth:
         """
         sets = ParameterSets(self._study, scenario, varied)
         times, tested, in_doubt = self._solver.times, set[int](), False
-        for size in (_FEWEST_SAMPLES, _MOST_SAMPLES):
-            evenly = np.linspace(0, len(points) - 1, size).astype(int).tolist()
+        few, more = (
+            np.linspace(0, len(points) - 1, size).astype(int).tolist()
+            for size in (_FEWEST_SAMPLES, _MOST_SAMPLES)
+        )
+        values_of = {
+            sample: dict(zip(sets.exprs, sets.at(*points[sample].tolist()), strict=True))
+            for sample in (*few, *more)
+        }
+        if any(change.is_triggered for change in scenario.changes):
+            tested = self._clearly_insensitive(scenario, values_of)
+            in_doubt = bool(tested)  # Any that the batch did not clear must all be tested.
+        for evenly in (few, more):
             for sample in sorted(set(evenly) - tested):
                 tested.add(sample)
-                values = dict(zip(sets.exprs, sets.at(*points[sample].tolist()), strict=True))
+                values = values_of[sample]
                 states = self._solved(scenario, values, 0.0)
                 time, doubted = self._tested(Course(self._study, scenario, values, times, states))
                 if time is not None:
@@ -88,6 +100,37 @@ class ErrorGrowth:
             if not in_doubt and self._last_engine != "taylor":
                 break
         return None
+
+    def _clearly_insensitive(
+        self, scenario: Scenario, values_of: dict[int, dict[str, float]]
+    ) -> set[int]:
+        """The samples that need no test of their own, as found by solving them side by side.
+
+        Repeated firings look like the swings of chaos, so most samples with a trigger need a twin,
+        and each firing restarts the solver. A batch pays for those restarts only once.
+        """
+        if self._study.model.has_delays:
+            return set()
+        samples, times = list(values_of), self._solver.times
+        rows = np.array([[x[name] for name in self._study.parameters] for x in values_of.values()])
+        clear, suspects = set[int](), []
+        courses = self._solved_together(scenario, rows, 0.0)
+        for i in np.flatnonzero(np.isfinite(courses).all(axis=(1, 2))).tolist():
+            if may_amplify(Course(self._study, scenario, values_of[samples[i]], times, courses[i])):
+                suspects.append(i)
+            else:
+                clear.add(samples[i])
+        if suspects:
+            twins = self._solved_together(scenario, rows[suspects], _ERROR)
+            for i, twin in zip(suspects, twins, strict=True):
+                if (np.abs(courses[i] - twin) <= _CLEAR * np.abs(courses[i]).max(axis=0)).all():
+                    clear.add(samples[i])
+        return clear
+
+    def _solved_together(self, scenario: Scenario, rows: Array, error: float) -> Array:
+        """By sample, time and state. NaN for a sample that the batch leaves unfinished."""
+        found = self._batch_solver.solve(self._nudged(scenario, error), rows)
+        return np.where((found.engines == NOBODY)[:, None, None], np.nan, found.curves)
 
     def _tested(self, course: Course) -> tuple[float | None, bool]:
         """When a course turns sensitive, if it does, and whether its rows raised any doubt."""
@@ -114,24 +157,24 @@ class ErrorGrowth:
 
     def _solved(self, scenario: Scenario, values: dict[str, float], error: float) -> Array:
         """By time and state, with nudges of the relative size `error`. NaN if it fails."""
-        nudged = replace(scenario, changes=[*scenario.changes, *self._nudges(error)])
         row = [values[name] for name in self._study.parameters]
-        (solution,) = self._solver.solve(nudged, np.array([row]))
+        (solution,) = self._solver.solve(self._nudged(scenario, error), np.array([row]))
         if isinstance(solution, ConfigError):
             return np.full((len(self._solver.times), len(self._study.model.states)), np.nan)
         self._last_engine = solution.engine
         return solution.curves
 
-    def _nudges(self, error: float) -> list[Change]:
+    def _nudged(self, scenario: Scenario, error: float) -> Scenario:
         if not error:
-            return []
+            return scenario
         time, states = self._time, self._study.model.states
         timing = {"start": time.start, "every": (time.end - time.start) / _NUDGES}
         parsed = {role: parse(repr(value)) for role, value in timing.items()}
         nudged = states[:: math.ceil(len(states) / _MOST_NUDGED_STATES)]
         # Uneven factors also disturb a solution that is symmetric in two strains.
         factors = {s: parse(repr(1 + error * math.cos(2.4 * i))) for i, s in enumerate(nudged)}
-        return [Change("multiply", parsed | {"amount": x}, state=s) for s, x in factors.items()]
+        nudges = [Change("multiply", parsed | {"amount": x}, state=s) for s, x in factors.items()]
+        return replace(scenario, changes=[*scenario.changes, *nudges])
 
     @cached_property
     def _solver(self) -> Solver:
@@ -144,6 +187,10 @@ class ErrorGrowth:
             step /= math.ceil(step / wanted)
         study = replace(self._study, time=replace(time, step=step))
         return Solver(study, SaveAt([symbol(state) for state in study.model.states]))
+
+    @cached_property
+    def _batch_solver(self) -> BatchSolver:
+        return BatchSolver(self._study, self._solver, [])
 
     def _rounded(self, times: Array) -> Array:
         return np.round((times - self._time.start) / (self._time.end - self._time.start), 11)
