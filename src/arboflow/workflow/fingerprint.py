@@ -29,6 +29,8 @@ _PRESENTING_METHODS = ("tables", "views")
 _PRESENTING_MODULES = ("arboflow.analyses.labels", "arboflow.analyses.views")
 # Every analysis's job can reach the sampler by imports, but few run it.
 _SAMPLER = "arboflow.inference.posterior."
+# Likewise many jobs can reach the search for a start, and so the solver, but only analyses run it.
+_STARTS = ("arboflow.dynamics.starts", "arboflow.analyses.start_notes")
 
 
 def runs_sampler(analysis: Analysis) -> bool:
@@ -67,6 +69,8 @@ class Fingerprints:
             if name in found or top in sys.stdlib_module_names:
                 continue
             if name.startswith(_SAMPLER) and not with_sampler:
+                continue
+            if name.startswith(_STARTS) and not kind:
                 continue
             if top not in followed and (library := _library(top, plugin)):
                 libraries.add(library)
