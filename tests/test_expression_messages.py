@@ -33,7 +33,7 @@ def test_a_date_inside_a_quantity_is_a_time(project):
 
 def test_choices_are_listed_once(project):
     analysis = "analyses: {bifurcation: {parameter: beta, range: [0.1, 1]}}\n"
-    figure = "figures: {f: {from: bifurcation, show: [N]}}\n"
+    figure = "figures: {f: {from: bifurcation, show: [J]}}\n"
     with pytest.raises(ArboflowError, match=r"Choose from: S, I, R\.$"):
         project.study(SIR, TOWN + analysis + figure)
 

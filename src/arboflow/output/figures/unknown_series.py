@@ -17,7 +17,7 @@ def how_to_show(series: str, known: Sequence[str], analysis: Analysis, config: S
     written = f'"{series}"' if "," in series else series
     if _is_time_course(series, config):
         if "outputs" in options and is_name(series):
-            return f"To keep its time course, give the analysis 'outputs: {{{series}: {series}}}'."
+            return f"To keep it, give the analysis 'outputs: {{{series}: {series}}}'."
         if "outputs" in options:
             return (
                 f"Give it a name in the analysis, as in 'outputs: {{my_curve: {written}}}', "
