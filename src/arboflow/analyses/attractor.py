@@ -40,6 +40,7 @@ _EXPONENT_MEANINGS = _VALUE | {
     "error": "Half the width of its 95% interval, which narrows as the time that is kept grows.",
 }
 _EXTREMUM_MEANINGS = _VALUE | {
+    "variable": "The state or expression, from `variables`.",
     "extremum": "Whether this is a local maximum or a local minimum.",
     "level": "The variable's value there. At an equilibrium, both are its steady value.",
 }

@@ -37,6 +37,11 @@ _CURVES = _SPREAD | {
     ),
 }
 _RUN = {".run": "The run's number. It has the same random numbers in every scenario."}
+_PATHS = _RUN | {
+    "time": "The output time.",
+    "variable": "The state or expression that the curve follows.",
+    "value": "The curve's value in this run.",
+}
 _EXTINCTION = {
     "probability": "The share of the runs in which no one is infected at this time.",
     "low": "The lower end of its 95% interval, by Wilson's method. More runs narrow it.",
@@ -107,7 +112,7 @@ def tables(analysis: Stochastic, config: StudyConfig) -> dict[str, Table]:
         holds="The spread of each curve over the runs, beside the deterministic solution.",
     )
     found["paths"] = Table(
-        meanings=_CURVES | _RUN | {"value": "The curve's value in this run."},
+        meanings=_PATHS | _CURVES,
         holds="The curves of the first 20 runs, beside the band of all the runs.",
     )
     found["solver"] = Table(meanings=_SOLVER, holds="The method that was used, and why.")
