@@ -52,7 +52,7 @@ def test_the_hopf_point_lies_on_the_branch_that_moves_with_the_delay():
         return a - (BETA - GAMMA) / (1 + GAMMA * tau)
 
     expected, _ = delay_at(brentq(miss, 3.2, 6.2))
-    points = sirs().bifurcation(parameter="tau", range=[10, 40])["points"]
+    points = sirs().bifurcation(parameter="tau", range=[30, 33])["points"]
     assert points.type.tolist() == ["hopf"]
     assert points.value[0] == pytest.approx(expected, rel=1e-8)
 

@@ -70,3 +70,11 @@ def test_flows_keep_their_delays():
         ["I", "R", "I"],
     ]
     assert not warnings
+
+
+@pytest.mark.parametrize("angle", ["2*pi*t/365", "2*pi/365*t"])
+def test_flows_keep_pi(angle):
+    model = {"states": ["M"], "parameters": ["mu"], "equations": {"M": f"mu*cos({angle})"}}
+    study = arboflow.make_study(model, parameters={"mu": 1})
+    tables, _ = structure_tables(structure_study(study._definition.config))
+    assert tables["flows"].rate.tolist() == ["mu*cos(2*pi*t/365)"]

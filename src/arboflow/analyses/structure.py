@@ -6,6 +6,7 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import asdict, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from arboflow.analyses.tables import Tables, frame
 from arboflow.config.study import StudyConfig
 from arboflow.core.errors import ConfigError
 from arboflow.expression.delays import delays_in, without_delays
-from arboflow.expression.graph import ZERO, Expr, evaluate, names, substitute, symbol, walk
+from arboflow.expression.graph import ZERO, Expr, evaluate, names, number, substitute, symbol, walk
 from arboflow.expression.graph import replace as replace_nodes
 from arboflow.expression.identifiers import is_name
 from arboflow.expression.order import used_by
@@ -182,7 +183,7 @@ def _text(expr: Expr, study: Study, split_fractions: bool = False) -> str:
         return ""
     (expr,) = replace_nodes([expr], {x: symbol(f"delay({', '.join(y)})") for x, y in texts.items()})
     try:
-        product = tidy(Algebra(defaultdict(lambda: math.nan)).convert([expr])[0])
+        product = tidy(Algebra(defaultdict(lambda: math.nan)).convert([_with_pi(expr)])[0])
     except NoClosedForm:
         return ""
     varying = [x for x in product.free_symbols if x.name not in study.parameters]
@@ -196,6 +197,18 @@ def _text(expr: Expr, study: Study, split_fractions: bool = False) -> str:
     else:
         text = "*".join(f"({as_text(part)})" if part.is_Add else as_text(part) for part in parts)
     return text if len(text) <= _LONGEST else ""
+
+
+def _with_pi(expr: Expr) -> Expr:
+    """`expr` with pi written out again, where it has become part of a number, as in 2*pi/365."""
+    swaps = {}
+    for part in walk([expr]):
+        size = abs(part.value) if part.op == "number" else 0
+        if 0 < size < 1000 and float(f"{size:.12g}") != size:
+            times = Fraction(part.value / math.pi).limit_denominator(10_000)
+            if math.isclose(times * math.pi, part.value, rel_tol=1e-15):
+                swaps[part] = number(times.numerator) * symbol("pi") / number(times.denominator)
+    return replace_nodes([expr], swaps)[0]
 
 
 def _with_fractions_split(product: Symbolic, varying: list[Symbolic]) -> Symbolic:
