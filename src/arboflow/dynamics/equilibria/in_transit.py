@@ -14,7 +14,8 @@ import numpy as np
 
 from arboflow.core.notes import Note
 from arboflow.dynamics.equilibria.delayed import DelayedRates
-from arboflow.expression.graph import ZERO, Expr, are_zero, build, evaluate, number, symbol
+from arboflow.expression.delays import delays_in
+from arboflow.expression.graph import ZERO, Expr, are_zero, build, evaluate, names, number, symbol
 from arboflow.model.study import Study
 
 UNCOUNTED = Note(
@@ -48,13 +49,17 @@ class InTransit:
         It is counted from the `initial` state without infection, as the state of R0 is.
         `weights` has each state's weight in the total, and `values` has the parameters'.
         """
+        if not delays_in(self._model.delayed_rates[state] for state in weights):
+            return ZERO
         rates, count = self._rates, len(self._rates.lags)
         points = [{state: number(x) for state, x in point.items()} for point in self._points]
-        if rates.is_varying:
-            return None
         change = rates.change_of(weights, points)
+        if not values.keys() >= set(names([change])):  # It uses t or an input.
+            return None
         if are_zero([change], values, 1e-12)[0]:
             return ZERO
+        if rates.is_varying:
+            return None
         healthy = {x: initial.get(x, ZERO) for x in self._states}
         healthy |= dict.fromkeys(self._model.infected, ZERO)
 
