@@ -93,7 +93,7 @@ def test_risky_features_together_agree_with_scipy(tmp_path, name, features):
     assert case.error("lsoda") <= case.setting.tolerance
 
 
-@pytest.mark.parametrize("name", ["rt", "critical"])
+@pytest.mark.parametrize("name", ["rt", "critical", "fit"])
 def test_an_unsettled_burn_in_is_noted_wherever_it_is_used(tmp_path, name):
     notes = Case(tmp_path, name, ("burn_in",)).result("lsoda")["notes"].note
     assert notes.str.startswith("The burn-in has not settled").sum() == 1

@@ -13,6 +13,7 @@ from arboflow.analyses.base import MOST_THREADS, TriedValues
 from arboflow.analyses.fit_data import WithData
 from arboflow.analyses.fit_meanings import HOLDS, MEANINGS
 from arboflow.analyses.labels import Labels
+from arboflow.analyses.start_notes import start_notes_at_estimates
 from arboflow.analyses.tables import NoteLog, Table, TableKeys, Tables
 from arboflow.analyses.views import Series, View
 from arboflow.config.checks import PARAMETER
@@ -163,6 +164,11 @@ class Fit(WithData):
                     found |= dict.fromkeys(joint.groups, result)
                     continue
                 found |= result.groups
+                shared = result.shared.parameters if result.shared else {}
+                for name, own in result.groups.items():
+                    values = {key: x.value for key, x in (shared | own.parameters).items()}
+                    said = start_notes_at_estimates(joint.groups[name].study, values)
+                    notes.add(name or BASELINE, *said)
                 if result.shared:
                     notes.add(BASELINE, *tables.add_shared(joint.groups, result))
                 elif self.by:
