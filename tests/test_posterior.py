@@ -172,6 +172,18 @@ def test_early_growth_under_wide_priors_fills_the_whole_ridge():
     assert result["summary"].converged.all()
 
 
+def test_a_ridge_that_no_scale_straightens_is_warned_of():
+    """Converged chains have given a 95% interval here that held 88%."""
+    priors = {name: {"uniform": [0.1, 1]} for name in "abc"}
+    study = arboflow.make_study(
+        {"states": ["x"], "parameters": list(priors), "equations": {"x": "a*exp(-b/c)"}},
+        parameters=dict.fromkeys(priors, 0.5),
+        initial={"x": 0},
+    )
+    options = {"loss": "lognormal", "noise": 0.002, "starts": 2, "budget": 10_000}
+    assert "thin, curved ridge" in notes(sampled(study, TIMES / 5, priors=priors, **options))
+
+
 def test_the_factors_of_a_product_reach_the_ends_of_their_ridge():
     """On the logit scale every chain missed both ends, and the intervals held 85 to 91%."""
     priors = {name: {"uniform": [0.1, 1]} for name in "abc"}
@@ -186,7 +198,7 @@ def test_the_factors_of_a_product_reach_the_ends_of_their_ridge():
     a = np.linspace(0.25, 1, 2000)
     cdf, summary = on_grid(a, np.log(4 * a) / a), result["summary"]
     assert cdf(summary.high) - cdf(summary.low) == pytest.approx(0.95, abs=0.017)
-    assert summary.converged.all()
+    assert summary.converged.all() and "ridge" not in notes(result)
 
 
 def test_the_share_that_walkers_have_missed_is_found_from_the_proposals():

@@ -186,9 +186,12 @@ class Runner:
         if not is_warm_up:
             chain.is_mixed = least_bulk_ess(chain.draws(self._draws)) >= _MIXED * self._draws
             # On a ridge that is still curved, the walkers take longer to spread than to mix.
-            is_curved = bool(self._optima.joint_ridge) and chain.accepted.min() < _FEW_ACCEPTED
-            chain.is_mixed &= not is_curved or thinning >= _THINNING_ON_A_CURVE
+            chain.is_mixed &= not self.is_on_a_curve(chain) or thinning >= _THINNING_ON_A_CURVE
         return True
+
+    def is_on_a_curve(self, chain: Chain) -> bool:
+        """Whether there is a ridge, and the jumps of the last round followed it badly."""
+        return bool(self._optima.joint_ridge and chain.accepted.min() < _FEW_ACCEPTED)
 
     def _cost(self, moves: Sequence[tuple[int, int]]) -> int:
         """The solves in one sweep."""

@@ -22,6 +22,12 @@ _VALLEY = 2.0  # how far the log density must fall between two peaks
 _FEWEST_CROSSINGS = 0.1  # as a share of those that independent draws would make
 _SAME_AS_PRIOR = 0.07  # the greatest gap between the two distribution functions
 
+OF_A_CURVED_RIDGE = (
+    "The posterior seems to lie along a thin, curved ridge. Its ends can be missed even by chains "
+    "that pass every test of convergence, so the intervals may be too narrow. The data fix only "
+    "some combination of the parameters: estimate that combination itself, or fix one of them."
+)
+
 
 def of_convergence(density: Density, diagnostics: Diagnostics, missed: float, budget: int) -> str:
     """Why chains that have spent their `budget` of solves have not converged."""

@@ -150,6 +150,8 @@ class Sampler:
         warnings = []
         if not converged:
             warnings.append(doubts.of_convergence(density, diagnostics, missed, self._budget))
+        if any(map(runner.is_on_a_curve, chains)):
+            warnings.append(doubts.OF_A_CURVED_RIDGE)
         warnings += of_modes + doubts.of_failures(count)
         warnings += doubts.of_priors(density, values.reshape(-1, density.size))
         return Draws(density, values, diagnostics, converged and are_weighted, warnings, count)
