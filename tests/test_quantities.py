@@ -79,7 +79,7 @@ def test_a_batch_whose_windows_move(engine, monkeypatch):
             wanted = np.where(wanted > 10, np.nan, wanted)
         np.testing.assert_allclose(table[text], wanted, rtol=1e-7, err_msg=text)
     assert table["first_time(x > 11)"].isna().all()
-    assert "At 24 of 24 points" in " ".join(result["notes"].note)
+    assert "At 24 of 24 points: " in " ".join(result["notes"].note)
 
 
 def test_a_batch_hands_over_what_is_in_doubt(engine):

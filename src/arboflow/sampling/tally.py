@@ -76,12 +76,15 @@ class Tally:
 
     def sentences(self, total: int, noun: str, describe: Callable[[int], str]) -> list[Note]:
         """One for each kind of note. `describe` gives the parameter values at a position."""
-        worded = sorted((first, str(note), count) for count, first, note in self.notes.values())
-        template = "At {count} of {total} {noun}, first at {point}: {text}"
-        return [
-            Note.of(template, count=count, total=total, noun=noun, point=describe(first), text=text)
-            for first, text, count in worded
-        ]
+        found = []
+        for count, first, note in sorted(self.notes.values(), key=lambda x: (x[1], str(x[2]))):
+            # If every sample has the very same note, the first one's values would explain nothing.
+            is_general = count == total > 1 and not note.numbers
+            example = "" if is_general else f", first at {describe(first)}"
+            values = {"noun": noun, "example": example, "text": str(note)}
+            template = "At {count} of {total} {noun}{example}: {text}"
+            found.append(Note.of(template, count=count, total=total, **values))
+        return found
 
     def engine_rows(self, scenario: str) -> list[tuple[str, str, int, str]]:
         """The rows of solver.csv."""
