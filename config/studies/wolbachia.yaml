@@ -13,7 +13,7 @@ parameters:
   K: {value: 5000, assumed: *why}
   s_f: {value: 0.2, assumed: *why}
   s_h: {value: 0.95, assumed: *why}
-  release: {value: 2000, description: Number released, unit: mosquitoes, assumed: *why}
+  release: {value: 2000, description: Number released, latex: W_0, unit: mosquitoes, assumed: *why}
 start: disease_free
 time: {end: 730, step: 2, assumed: long enough for the outcome to show}
 changes:

@@ -103,7 +103,7 @@ class Fit(WithData):
                 sources.append(f"{series.data.label.rstrip('.')}.")
             if series.data.synthetic:
                 sources.append("The data are made up, not observed.")
-        of_fit = f"The data on {{series}} {labels.over_time}, and the fitted model with its 95% "
+        of_fit = "The data on {series} over time, and the fitted model with its 95% "
         of_fit = " ".join([of_fit + "confidence band.", *dict.fromkeys(sources)])
         of_residuals = "Deviance residuals of the fit to {series}, in standard deviations."
         time, long = labels.time_axis(), ("series", "observed")

@@ -113,7 +113,7 @@ def views(forecast: Forecast, labels: Labels) -> list[View]:
         if series.data.synthetic:
             sources.append("The data are made up, not observed.")
     caption = (
-        f"The data on {{series}} {labels.over_time}, and the forecast from each cutoff: its "
+        "The data on {series} over time, and the forecast from each cutoff: its "
         "median, and its 50% and 95% intervals. Each was fitted only to the rows before it begins."
     )
     return [

@@ -125,7 +125,7 @@ def views(posterior: Posterior, labels: Labels) -> list[View]:
         if each.data.synthetic:
             sources.append("The data are made up, not observed.")
     of_predictive = (
-        f"The data on {{series}} {labels.over_time}, and the median and 95% interval of a new "
+        "The data on {series} over time, and the median and 95% interval of a new "
         "observation under the posterior."
     )
     found = [

@@ -162,7 +162,10 @@ class ViewElements:
         return element_name(part.name, [label or dimension for label, dimension in pairs])
 
     def _over(self, part: _Part, positions: Iterable[int]) -> str:
-        return in_words(self._dimensions(part)[i] for i in positions)
+        names = [self._dimensions(part)[i] for i in positions]
+        if len(names) == 2 and names[0] == names[1]:
+            return f"first and second {names[0]}"
+        return in_words(names)
 
     def _total(self, part: _Part) -> Series:
         whole = self._labels.series(self._text(part))

@@ -184,8 +184,13 @@ def _draw_matrix(axes: Axes, panel: Panel, labels: list[list[str]], grid: Any) -
     _name_labels(axes.xaxis, labels[1])
     if max(grid.shape) <= _MOST_PRINTED_CELLS:
         for i, j in np.argwhere(np.isfinite(grid)):
-            text, size = f"{grid[i, j]:.3g}", style.font_size(8)
+            text, size = _cell_text(grid[i, j]), style.font_size(8)
             is_dark = np.mean(painted.to_rgba(grid[i, j])[:3]) < 0.45
             colour = "white" if is_dark else "black"
             axes.text(j, i, text, ha="center", va="center", size=size, color=colour)
     return remarks + _merging_remark(grid.size, cells.size)
+
+
+def _cell_text(value: float) -> str:
+    """Thousands are written out, as far as a cell has room for them."""
+    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
