@@ -7,7 +7,9 @@ notes: >-
   Phenomena 3(4), 48-70. Only that paper's abstract could be consulted, so every value is marked as
   assumed. The abstract reports bifurcations up to chaos even where a second infection is less
   infectious than a first, with phi below 1. Attractors coexist in this model, so other initial
-  values may lead to others.
+  values may lead to others. Transients fade over centuries and the exponents are small, so 1000
+  years leave many regimes undecided, the baseline's among them. Raise discard and time.end to
+  decide more.
 
 parameters:
   N: {value: 100, assumed: &why not checked against the paper}
@@ -29,7 +31,7 @@ time: {end: 2000, step: 0.025}
 
 scenarios:
   steady: {title: "{phi} = 0.05", parameters: {phi: {value: 0.05, assumed: *own}}}
-  cycle: {title: "{phi} = 0.3", parameters: {phi: {value: 0.3, assumed: *own}}}
+  cycle: {title: "{phi} = 0.25", parameters: {phi: {value: 0.25, assumed: *own}}}
   wild: {title: "{phi} = 0.9", parameters: {phi: {value: 0.9, assumed: *own}}}
 
 analyses:
@@ -54,7 +56,7 @@ figures:
     during: [1700, 2000]
     log_y: true
     panels:
-      - {scenarios: [cycle], title: "{phi} = 0.3"}
+      - {scenarios: [cycle], title: "{phi} = 0.25"}
       - {scenarios: [baseline], title: "{phi} = 0.6"}
       - {scenarios: [wild], title: "{phi} = 0.9"}
   orbit_diagram:
