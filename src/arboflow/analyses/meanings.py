@@ -49,7 +49,7 @@ VALUES = {
 FLOWS = {
     "source": "The state that the flow leaves. It is empty for a flow from outside the model.",
     "target": "The state that it enters. It is empty for a flow out of the model.",
-    "rate": "How much moves in a unit of time. In flows.csv, any delay(X, tau) is written as X.",
+    "rate": "How much moves in a unit of time.",
     "influences": "The other states on which that rate depends.",
 }
 NEXT_GENERATION = {

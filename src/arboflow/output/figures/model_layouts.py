@@ -28,8 +28,8 @@ def flow_chart(labels: Labels) -> Layout:
         caption += " Infected states are darker."
     if labels.has_dimensions:
         caption += " A box with a subscript stands for all its elements."
-    elif config.whole.model.has_delays:
-        caption += " The delays are left out of these rates. The model's equations have them."
+        if config.whole.model.has_delays:
+            caption += " The delays are left out of these rates. The model's equations have them."
     return Layout([panel], 1, caption=caption)
 
 
