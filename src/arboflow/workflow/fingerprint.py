@@ -28,8 +28,8 @@ _DISTRIBUTIONS = {"docx": "python-docx", "yaml": "PyYAML", "flint": "python-flin
 _PRESENTING_METHODS = ("tables", "views")
 _PRESENTING_MODULES = ("arboflow.analyses.labels", "arboflow.analyses.views")
 # Every analysis's job can reach the sampler by imports, but few run it.
-_SAMPLER = "arboflow.inference.posterior."
-# Likewise many jobs can reach the search for a start, and so the solver, but only analyses run it.
+_SAMPLER = ("arboflow.inference.posterior.",)
+# Many jobs import the code behind `start: endemic`, and so the solver, but only analyses run it.
 _STARTS = ("arboflow.dynamics.starts", "arboflow.analyses.start_notes")
 
 
@@ -61,16 +61,13 @@ class Fingerprints:
         plugin = package_of(kind) if kind else ""
         followed = {PACKAGE.name, *(base.__module__.partition(".")[0] for base in classes)}
         libraries = {plugin} if plugin else set()
+        never_run = (() if with_sampler else _SAMPLER) + (() if kind else _STARTS)
         found: dict[str, str] = {}
         waiting = [*modules, *(base.__module__ for base in classes)]
         while waiting:
             name = waiting.pop()
             top = name.partition(".")[0]
-            if name in found or top in sys.stdlib_module_names:
-                continue
-            if name.startswith(_SAMPLER) and not with_sampler:
-                continue
-            if name.startswith(_STARTS) and not kind:
+            if name in found or name.startswith(never_run) or top in sys.stdlib_module_names:
                 continue
             if top not in followed and (library := _library(top, plugin)):
                 libraries.add(library)
