@@ -10,5 +10,8 @@ _SAYS_SO = re.compile(r"\b(chains|draws)\b.* not converged")
 
 
 def is_unconverged(notes: Iterable[str]) -> bool:
-    """Whether an analysis's notes say so. Its table of draws can have no column for that."""
+    """Whether one of these notes says that the draws have not converged.
+
+    The notes are read because draws.csv has only the parameters, and no column `converged`.
+    """
     return any(map(_SAYS_SO.search, notes))
